@@ -1,0 +1,111 @@
+//! Names of things: peers, operations, keys and stored values.
+
+use std::fmt;
+use std::num::NonZeroU64;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+/// A peer's address.
+///
+/// Emulated peers are numbered from 0 in the order in which they first start. On a real network
+/// the number stands for a socket address, so a protocol should not read meaning into it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct PeerId(u64);
+
+impl PeerId {
+    /// Emulated servers are numbered from here, above every emulated peer.
+    const FIRST_SERVER: u64 = 1 << 31;
+    const SERVERS: u64 = 1 << 16;
+
+    /// The peer with this number.
+    pub const fn new(number: u64) -> Self {
+        Self(number)
+    }
+
+    /// The peer's number.
+    pub const fn number(self) -> u64 {
+        self.0
+    }
+
+    /// The address of an emulated server; see [`Protocol::servers`](crate::Protocol::servers).
+    pub const fn server(index: u16) -> Self {
+        Self(Self::FIRST_SERVER + index as u64)
+    }
+
+    pub(crate) fn server_index(self) -> Option<u64> {
+        self.0.checked_sub(Self::FIRST_SERVER).filter(|&index| index < Self::SERVERS)
+    }
+
+    pub(crate) fn is_server(self) -> bool {
+        self.server_index().is_some()
+    }
+}
+
+impl fmt::Display for PeerId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.server_index() {
+            Some(index) => write!(f, "server-{index}"),
+            None => self.0.fmt(f),
+        }
+    }
+}
+
+impl fmt::Debug for PeerId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// Names one operation of a workload, such as a single lookup.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct OpId(NonZeroU64);
+
+impl OpId {
+    /// The id carries its workload, so that a message can be charged to it without a look-up.
+    pub(crate) const WORKLOADS: usize = 256;
+
+    pub(crate) fn new(index: usize, workload: usize) -> Self {
+        Self(NonZeroU64::MIN.saturating_add((index * Self::WORKLOADS + workload) as u64))
+    }
+
+    /// The operation's place in the order of issue.
+    pub(crate) fn index(self) -> usize {
+        (self.0.get() - 1) as usize / Self::WORKLOADS
+    }
+
+    pub(crate) fn workload(self) -> usize {
+        (self.0.get() - 1) as usize % Self::WORKLOADS
+    }
+}
+
+impl fmt::Debug for OpId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "op{}", self.index())
+    }
+}
+
+/// What an operation is about: a place in a key space, or the name of some content.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Key(pub u64);
+
+/// A stored text. Clones share one allocation.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Value(Arc<str>);
+
+impl Value {
+    /// The text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self(text.into())
+    }
+}

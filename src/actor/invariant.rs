@@ -1,0 +1,84 @@
+//! Statements about peers that the observer holds a run to.
+
+use serde::{Deserialize, Serialize};
+
+use super::{PeerId, Protocol, View};
+
+/// How an invariant fails.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Violation {
+    /// The peers concerned.
+    pub peers: Vec<PeerId>,
+    /// What is wrong.
+    pub words: String,
+}
+
+impl Violation {
+    const MOST_PEERS: usize = 20;
+
+    /// A violation that concerns `peers`, of which the first 20 are kept.
+    pub fn new(peers: impl IntoIterator<Item = PeerId>, words: impl Into<String>) -> Self {
+        Self { peers: peers.into_iter().take(Self::MOST_PEERS).collect(), words: words.into() }
+    }
+}
+
+/// When an invariant must hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Promise {
+    Always,
+    Eventually,
+}
+
+type GlobalCheck<P> = dyn Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync;
+type LocalCheck<P> = dyn Fn(&P, &<P as Protocol>::Settings) -> Result<(), String> + Send + Sync;
+
+pub(crate) enum Check<P: Protocol> {
+    AtLooks(Box<GlobalCheck<P>>),
+    AfterEvents(Box<LocalCheck<P>>),
+}
+
+/// Something that must be true of the peers. A run in which it is not ends with exit status 1.
+pub struct Invariant<P: Protocol> {
+    pub(crate) name: &'static str,
+    pub(crate) promise: Promise,
+    pub(crate) check: Check<P>,
+}
+
+impl<P: Protocol> Invariant<P> {
+    /// Must hold at every look of the observer.
+    pub fn always(
+        name: &'static str,
+        check: impl Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, promise: Promise::Always, check: Check::AtLooks(Box::new(check)) }
+    }
+
+    /// Must hold once `observe.settle` has passed since the last join, departure or fault.
+    pub fn eventually(
+        name: &'static str,
+        check: impl Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync + 'static,
+    ) -> Self {
+        Self { promise: Promise::Eventually, ..Self::always(name, check) }
+    }
+
+    /// Must hold of each peer and server after every event that it handles, so keep it cheap.
+    pub fn each_peer(
+        name: &'static str,
+        check: impl Fn(&P, &P::Settings) -> Result<(), String> + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, promise: Promise::Always, check: Check::AfterEvents(Box::new(check)) }
+    }
+
+    /// `connected`: eventually, the links of all live peers form one component.
+    pub fn connected() -> Self {
+        Self::eventually("connected", |view| match view.outside_largest_component() {
+            [] => Ok(()),
+            cut_off => {
+                let words = format!("{} of {} peers are outside the largest component", cut_off.len(), view.len());
+                Err(Violation::new(cut_off.iter().copied(), words))
+            }
+        })
+    }
+}

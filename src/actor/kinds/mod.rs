@@ -1,0 +1,80 @@
+//! Names the kinds of a message type from its serde derives, so that protocols need no code for it.
+
+mod classify;
+mod survey;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// The kinds of one message type.
+#[derive(Debug, Default)]
+pub(crate) struct Kinds {
+    names: Vec<String>,
+    /// The variants of the outermost enum, then those of each enum that a variant wraps.
+    variants: Vec<Variant>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Variant {
+    Kind(u16),
+    /// The wrapped enum's variants begin at this place in the table.
+    Wraps(u16),
+}
+
+impl Kinds {
+    pub fn of<M: DeserializeOwned>() -> Self {
+        let mut kinds = Self::default();
+        if kinds.add_enum(&survey::variants_at::<M>, &mut Vec::new()).is_none() {
+            kinds.add("message");
+        }
+        kinds
+    }
+
+    /// The index of the kind with this name, which is added if it is new.
+    pub fn add(&mut self, name: &str) -> u16 {
+        let known = self.names.iter().position(|known| known == name);
+        known.unwrap_or_else(|| {
+            self.names.push(name.to_owned());
+            self.names.len() - 1
+        }) as u16
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The index of the kind of `message` among the [names](Self::names).
+    #[inline]
+    pub fn classify(&self, message: &impl Serialize) -> u16 {
+        classify::kind(&self.variants, message)
+    }
+
+    /// Adds the enum that the variants in `path` lead to, and says where its variants begin.
+    fn add_enum(&mut self, variants_at: &dyn Fn(&[u32]) -> survey::Names, path: &mut Vec<u32>) -> Option<u16> {
+        /// Ends the descent into a message type that wraps itself.
+        const DEEPEST: usize = 4;
+        let names = variants_at(path).filter(|_| path.len() < DEEPEST)?;
+        let first = self.variants.len();
+        self.variants.resize(first + names.len(), Variant::Kind(0));
+        for (index, name) in names.iter().enumerate() {
+            path.push(index as u32);
+            self.variants[first + index] = match self.add_enum(variants_at, path) {
+                Some(inner) => Variant::Wraps(inner),
+                None => Variant::Kind(self.add(&kebab_case(name))),
+            };
+            path.pop();
+        }
+        Some(first as u16)
+    }
+}
+
+fn kebab_case(name: &str) -> String {
+    let mut kebab = String::new();
+    for letter in name.chars() {
+        if letter.is_uppercase() && !kebab.is_empty() {
+            kebab.push('-');
+        }
+        kebab.extend(letter.to_lowercase());
+    }
+    kebab
+}

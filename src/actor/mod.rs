@@ -1,0 +1,36 @@
+//! What a protocol is written against: its handlers, its context, and the observer's hooks.
+
+mod context;
+mod figures;
+mod id;
+mod invariant;
+mod kinds;
+mod layered;
+mod operation;
+mod probability;
+mod protocol;
+mod rng;
+mod setup;
+mod time;
+mod truth;
+mod view;
+
+pub use context::Context;
+pub use figures::Figures;
+pub use id::{Key, OpId, PeerId, Value};
+pub use invariant::{Invariant, Violation};
+pub use operation::{Answer, Operation, Request, Target, Verdict};
+pub use probability::Probability;
+pub use protocol::{Footing, Place, Protocol, Start};
+pub use rng::Rng;
+pub use setup::{SettingError, Setup};
+pub use time::{Duration, Time};
+pub use truth::Truth;
+pub use view::View;
+
+pub(crate) use context::Effect;
+pub(crate) use invariant::{Check, Promise};
+pub(crate) use kinds::Kinds;
+pub(crate) use layered::{Layered, Layers};
+pub(crate) use rng::{Stream, mix};
+pub(crate) use view::Surroundings;

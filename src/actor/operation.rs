@@ -1,0 +1,139 @@
+//! Operations: what a workload asks of a peer, what comes back, and who judges it.
+
+use super::{Duration, Key, OpId, PeerId, Time, Truth, Value};
+
+/// An operation for a peer to carry out.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// What to pass to [`Context::finish`](super::Context::finish).
+    pub id: OpId,
+    /// The [`Operation`]'s name.
+    pub op: &'static str,
+    /// The peer that was asked.
+    pub origin: PeerId,
+    /// What to look for, or where to store.
+    pub key: Key,
+    /// What to store, for a [`Target::Write`].
+    pub value: Option<Value>,
+    /// How long the caller waits for an answer.
+    pub timeout: Duration,
+    pub(crate) issued: Time,
+}
+
+/// What a peer found.
+///
+/// ```
+/// use peerlab::{Answer, PeerId};
+///
+/// let answer = Answer::after_hops(3).peer(PeerId::new(7));
+/// assert_eq!((answer.hops, answer.peer), (3, Some(PeerId::new(7))));
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The messages on the way from the origin to where the answer was found.
+    pub hops: u32,
+    /// The peer that was found.
+    pub peer: Option<PeerId>,
+    /// The value that was found.
+    pub value: Option<Value>,
+    /// The peer that gave this answer. [`Context::finish`](super::Context::finish) fills it in.
+    pub by: Option<PeerId>,
+}
+
+impl Answer {
+    /// An answer that took so many hops.
+    pub fn after_hops(hops: u32) -> Self {
+        Self { hops, peer: None, value: None, by: None }
+    }
+
+    /// Names the peer that was found.
+    pub fn peer(self, peer: PeerId) -> Self {
+        Self { peer: Some(peer), ..self }
+    }
+
+    /// Gives the value that was found.
+    pub fn value(self, value: Value) -> Self {
+        Self { value: Some(value), ..self }
+    }
+}
+
+/// How a workload picks the key of a [`Request`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// 64 random bits.
+    Random,
+    /// A key that a random live peer has [claimed](super::Context::claim): if there is any
+    /// choice, another peer than the origin.
+    Claimed,
+    /// A key to store a fresh value under. The observer remembers both.
+    Write,
+    /// A key that a write has succeeded on.
+    Read,
+}
+
+/// A judge's word on an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The operation ends well.
+    Succeeded,
+    /// The operation ends badly.
+    Failed,
+    /// The operation stays open for more answers, until its timeout.
+    Pending,
+}
+
+impl From<bool> for Verdict {
+    fn from(right: bool) -> Self {
+        if right { Self::Succeeded } else { Self::Failed }
+    }
+}
+
+type Judge = dyn Fn(&Truth, &Request, &Answer, &[Answer]) -> Verdict + Send + Sync;
+
+/// A kind of operation that workloads can name, with the observer's rule for judging it.
+///
+/// ```
+/// use peerlab::{Operation, Target};
+///
+/// // A lookup is right if it names the first peer at or after the key.
+/// let lookup = Operation::new("lookup", Target::Claimed, |truth, request, answer| {
+///     answer.peer == truth.successor(request.key).map(|(_, owner)| owner)
+/// });
+/// ```
+pub struct Operation {
+    pub(crate) name: &'static str,
+    pub(crate) target: Target,
+    pub(crate) judge: Box<Judge>,
+}
+
+impl Operation {
+    /// An operation that ends with its first answer, and succeeds if `is_right` says so.
+    pub fn new(
+        name: &'static str,
+        target: Target,
+        is_right: impl Fn(&Truth, &Request, &Answer) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        Self::gathering(name, target, move |truth, request, answer, _| is_right(truth, request, answer).into())
+    }
+
+    /// An operation that may take many answers, such as a broadcast. `judge` gets each new
+    /// answer, and then those that came before it.
+    pub fn gathering(
+        name: &'static str,
+        target: Target,
+        judge: impl Fn(&Truth, &Request, &Answer, &[Answer]) -> Verdict + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, target, judge: Box::new(judge) }
+    }
+
+    /// `get`: right if it returns what was put; see [`Truth::is_current`].
+    pub fn get() -> Self {
+        Self::new("get", Target::Read, |truth, request, answer| {
+            answer.value.as_ref().is_some_and(|value| truth.is_current(request, value))
+        })
+    }
+}

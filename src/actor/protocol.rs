@@ -1,0 +1,189 @@
+//! The trait that every protocol implements.
+
+use std::fmt::Debug;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{Context, Figures, Invariant, Operation, PeerId, Request, SettingError, Setup, View};
+
+/// One peer's part in a protocol: a state machine without I/O.
+///
+/// The handlers ([`start`](Self::start) and `on_*`) are the protocol. They reach the world only
+/// through their [`Context`]. The other functions speak to the scenario checker and to the
+/// observer, which alone sees every peer; nothing that they learn flows back into a handler.
+///
+/// Messages are datagrams: they can be lost, doubled, delayed and reordered.
+///
+/// ```
+/// use peerlab::{Context, PeerId, Protocol, Start};
+/// use serde::{Deserialize, Serialize};
+///
+/// /// Greets its contacts, and counts who greeted it.
+/// struct Greeter {
+///     greeted_by: Vec<PeerId>,
+/// }
+///
+/// #[derive(Clone, Serialize, Deserialize)]
+/// struct Settings {}
+///
+/// #[derive(Clone, Debug, Serialize, Deserialize)]
+/// enum Message {
+///     Hello,
+/// }
+///
+/// impl Protocol for Greeter {
+///     const KIND: &'static str = "greeter";
+///     type Settings = Settings;
+///     type Message = Message;
+///     type Timer = ();
+///
+///     fn start(cx: &mut Context<'_, Self>, start: Start) -> Self {
+///         for contact in start.contacts {
+///             cx.send(contact, Message::Hello);
+///         }
+///         Self { greeted_by: Vec::new() }
+///     }
+///
+///     fn on_message(&mut self, _: &mut Context<'_, Self>, from: PeerId, _: Message) {
+///         self.greeted_by.push(from);
+///     }
+/// }
+/// ```
+#[allow(unused_variables)]
+pub trait Protocol: Sized + Send + 'static {
+    /// The `kind` that a scenario's `[protocol]` table names.
+    const KIND: &'static str;
+
+    /// How a peer first knows of others. The default is [`Footing::Contacts`].
+    const FOOTING: Footing = Footing::Contacts;
+
+    /// The other keys of the `[protocol]` table: a struct, best with `#[serde(default)]`.
+    type Settings: Clone + Serialize + DeserializeOwned + Send + Sync + 'static;
+
+    /// What peers send each other: an enum with serde's default tagging.
+    ///
+    /// Results count each variant as a kind, under its name in kebab case. A variant that only
+    /// wraps another enum is counted under that enum's variants. A message's size is that of its
+    /// `postcard` encoding.
+    type Message: Clone + Debug + Serialize + DeserializeOwned + Send + 'static;
+
+    /// What a peer reminds itself of.
+    type Timer: Debug + Send + 'static;
+
+    /// Makes the state of a peer that joins, or that restarts after a crash.
+    fn start(cx: &mut Context<'_, Self>, start: Start) -> Self;
+
+    /// Handles a message.
+    fn on_message(&mut self, cx: &mut Context<'_, Self>, from: PeerId, message: Self::Message);
+
+    /// Handles a timer that [`Context::set_timer`] set.
+    fn on_timer(&mut self, cx: &mut Context<'_, Self>, timer: Self::Timer) {}
+
+    /// Begins one of the [`operations`](Self::operations). The peer may still be joining.
+    fn on_request(&mut self, cx: &mut Context<'_, Self>, request: Request) {
+        cx.fail(request.id);
+    }
+
+    /// The failure detector suspects a watched peer, which is then no longer watched.
+    /// With heartbeats the peer may well be alive.
+    fn on_neighbour_down(&mut self, cx: &mut Context<'_, Self>, peer: PeerId) {}
+
+    /// The overlay that this protocol runs on has changed [`Context::neighbours`].
+    fn on_neighbours_changed(&mut self, cx: &mut Context<'_, Self>) {}
+
+    /// Says goodbye. What it sends still goes out; then the peer is gone.
+    fn on_leave(&mut self, cx: &mut Context<'_, Self>) {}
+
+    /// Checks the settings against the scenario, and fills in those that follow from it.
+    /// It runs once, before any peer starts.
+    fn prepare(settings: &mut Self::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        Ok(())
+    }
+
+    /// The JSON Schema of the settings, for editors and the settings reference.
+    fn settings_schema() -> Option<serde_json::Value> {
+        None
+    }
+
+    /// How many servers to run. They run this same protocol with [`Start::is_server`] set, are
+    /// not counted as peers and are spared by churn.
+    fn servers(settings: &Self::Settings) -> u16 {
+        0
+    }
+
+    /// Whether the peer has finished joining. Only such peers are handed out as contacts.
+    fn has_joined(&self) -> bool {
+        true
+    }
+
+    /// Adds the peer's overlay links to `links`, which starts empty. Under [`Footing::Graph`] the
+    /// observer takes the given graph instead.
+    fn links(&self, links: &mut Vec<PeerId>) {}
+
+    /// Where the peer belongs in a picture of the overlay.
+    fn place(&self, settings: &Self::Settings) -> Place {
+        Place::Anywhere
+    }
+
+    /// The operations that workloads can ask for, and how each is judged.
+    fn operations(settings: &Self::Settings) -> Vec<Operation> {
+        Vec::new()
+    }
+
+    /// What must be true of the peers, always or eventually.
+    fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {
+        Vec::new()
+    }
+
+    /// Reports the protocol's own figures at the end of a run, as `protocol.*` in the summary.
+    fn figures(view: &View<'_, Self>, figures: &mut Figures) {}
+
+    /// The peers that churn must spare for now, as if a provider ran them. It is asked every 30
+    /// virtual seconds of churn, until it answers `None`.
+    fn spared(view: &View<'_, Self>) -> Option<Vec<PeerId>> {
+        None
+    }
+}
+
+/// How the peers of a protocol first know of each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Footing {
+    /// They join over time, each given a few [`Start::contacts`], and build their own overlay.
+    Contacts,
+    /// They run on the scenario's `[topology]` or `[overlay]`: see [`Context::neighbours`].
+    Graph,
+    /// They all start at once, and address each other as `0..peers`: see [`Setup::peers`].
+    Numbered,
+}
+
+/// What a peer is given when it starts.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Start {
+    /// Under [`Footing::Contacts`], some peers that were live a moment ago, in random order.
+    /// The first peer of a network has none.
+    pub contacts: Vec<PeerId>,
+    /// The addresses of all of the protocol's [servers](Protocol::servers).
+    pub servers: Vec<PeerId>,
+    /// Whether this is one of the servers.
+    pub is_server: bool,
+    /// The peer's own capacity, in a topology that draws one for each peer.
+    pub capacity: Option<f64>,
+}
+
+/// A peer's place in a picture of the overlay.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Place {
+    /// Wherever its links pull it.
+    Anywhere,
+    /// On a ring, this share of the way round.
+    Ring(f64),
+    /// At the top of a tree.
+    Top,
+    /// In a tree, under this peer.
+    Under(PeerId),
+}

@@ -1,0 +1,160 @@
+//! What the observer knows for certain, moment by moment: who is live, who holds which key, and
+//! what was written.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Key, OpId, PeerId, Request, Time, Value};
+
+/// The global facts that an answer is judged by, as they are when the answer is given.
+#[derive(Default)]
+pub struct Truth {
+    members: FxHashMap<PeerId, Member>,
+    /// Live peers that have finished joining, in an order that only the run's history decides.
+    joined: Vec<PeerId>,
+    claims: BTreeSet<(Key, PeerId)>,
+    writes: BTreeMap<Key, Vec<Write>>,
+    /// Keys that a write has succeeded on, oldest first.
+    stored: Vec<Key>,
+}
+
+struct Member {
+    since: Time,
+    place_in_joined: Option<u32>,
+    keys: SmallVec<[Key; 2]>,
+}
+
+struct Write {
+    op: OpId,
+    value: Value,
+    issued: Time,
+    /// Absent if the write never succeeded; it may then still take effect at any time.
+    done: Option<Time>,
+}
+
+const LOWEST: PeerId = PeerId::new(0);
+const HIGHEST: PeerId = PeerId::new(u64::MAX);
+
+impl Truth {
+    /// How many peers are live.
+    pub fn live(&self) -> usize {
+        self.members.len()
+    }
+
+    /// Whether `peer` is live.
+    pub fn is_live(&self, peer: PeerId) -> bool {
+        self.members.contains_key(&peer)
+    }
+
+    /// The peers that have been live ever since `request` was issued, in ascending order.
+    pub fn live_throughout(&self, request: &Request) -> Vec<PeerId> {
+        let stayed = self.members.iter().filter(|(_, member)| member.since <= request.issued);
+        let mut peers: Vec<PeerId> = stayed.map(|(&peer, _)| peer).collect();
+        peers.sort_unstable();
+        peers
+    }
+
+    /// Whether `peer` is live and has claimed `key`.
+    pub fn holds(&self, peer: PeerId, key: Key) -> bool {
+        self.claims.contains(&(key, peer))
+    }
+
+    /// Every claim of a live peer, in order of key.
+    pub fn claims(&self) -> impl Iterator<Item = (Key, PeerId)> + '_ {
+        self.claims.iter().copied()
+    }
+
+    /// The first claim at or after `key`, going round to the lowest.
+    pub fn successor(&self, key: Key) -> Option<(Key, PeerId)> {
+        self.claims.range((key, LOWEST)..).next().or(self.claims.first()).copied()
+    }
+
+    /// The last claim at or before `key`, going round to the highest.
+    pub fn predecessor(&self, key: Key) -> Option<(Key, PeerId)> {
+        self.claims.range(..=(key, HIGHEST)).next_back().or(self.claims.last()).copied()
+    }
+
+    /// The keys that a write has succeeded on, oldest first.
+    pub fn stored(&self) -> &[Key] {
+        &self.stored
+    }
+
+    /// Whether `read` may return `value`: it was written to the key, and no write that began after
+    /// that one had ended had itself succeeded when the read began.
+    pub fn is_current(&self, read: &Request, value: &Value) -> bool {
+        let writes = self.writes.get(&read.key).map_or(&[][..], Vec::as_slice);
+        let newest = writes.iter().rev().find(|write| write.done.is_some_and(|done| done < read.issued));
+        let outdated = |write: &Write| write.done.zip(newest).is_some_and(|(done, newest)| done < newest.issued);
+        writes.iter().rev().any(|write| write.value == *value && !outdated(write))
+    }
+
+    pub(crate) fn joined(&self) -> &[PeerId] {
+        &self.joined
+    }
+
+    pub(crate) fn live_since(&self, peer: PeerId) -> Option<Time> {
+        self.members.get(&peer).map(|member| member.since)
+    }
+
+    pub(crate) fn keys_of(&self, peer: PeerId) -> &[Key] {
+        self.members.get(&peer).map_or(&[], |member| &member.keys)
+    }
+
+    pub(crate) fn add(&mut self, peer: PeerId, since: Time) {
+        self.members.insert(peer, Member { since, place_in_joined: None, keys: SmallVec::new() });
+    }
+
+    pub(crate) fn mark_joined(&mut self, peer: PeerId) {
+        if let Some(member) = self.members.get_mut(&peer) {
+            member.place_in_joined = Some(self.joined.len() as u32);
+            self.joined.push(peer);
+        }
+    }
+
+    pub(crate) fn remove(&mut self, peer: PeerId) {
+        let Some(member) = self.members.remove(&peer) else { return };
+        for key in member.keys {
+            self.claims.remove(&(key, peer));
+        }
+        if let Some(place) = member.place_in_joined {
+            self.joined.swap_remove(place as usize);
+            if let Some(moved) = self.joined.get(place as usize).and_then(|moved| self.members.get_mut(moved)) {
+                moved.place_in_joined = Some(place);
+            }
+        }
+    }
+
+    pub(crate) fn claim(&mut self, peer: PeerId, key: Key) {
+        if let Some(member) = self.members.get_mut(&peer)
+            && self.claims.insert((key, peer))
+        {
+            member.keys.push(key);
+        }
+    }
+
+    pub(crate) fn release(&mut self, peer: PeerId, key: Key) {
+        if let Some(member) = self.members.get_mut(&peer) {
+            member.keys.retain(|held| *held != key);
+            self.claims.remove(&(key, peer));
+        }
+    }
+
+    pub(crate) fn begin_write(&mut self, request: &Request) {
+        if let Some(value) = request.value.clone() {
+            let write = Write { op: request.id, value, issued: request.issued, done: None };
+            self.writes.entry(request.key).or_default().push(write);
+        }
+    }
+
+    pub(crate) fn complete_write(&mut self, request: &Request, now: Time) {
+        let Some(writes) = self.writes.get_mut(&request.key) else { return };
+        if writes.iter().all(|write| write.done.is_none()) {
+            self.stored.push(request.key);
+        }
+        if let Some(write) = writes.iter_mut().rev().find(|write| write.op == request.id) {
+            write.done = Some(now);
+        }
+    }
+}

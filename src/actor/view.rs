@@ -1,0 +1,101 @@
+//! The observer's view of every peer at one instant.
+
+use std::collections::BTreeMap;
+
+use super::{PeerId, Protocol, Time, Truth};
+
+/// The part of a [`View`] that does not depend on the protocol.
+#[derive(Clone, Copy)]
+pub(crate) struct Surroundings<'a> {
+    pub now: Time,
+    pub truth: &'a Truth,
+    pub counters: &'a BTreeMap<&'static str, u64>,
+    pub cut_off: &'a [PeerId],
+    pub class_of: &'a dyn Fn(PeerId) -> Option<&'a str>,
+}
+
+/// The state of every live peer, for invariants and figures. No handler ever gets one.
+pub struct View<'a, P: Protocol> {
+    pub(crate) settings: &'a P::Settings,
+    /// In ascending order of address, each with the number of messages that it has received.
+    pub(crate) peers: Vec<(PeerId, &'a P, u64)>,
+    pub(crate) servers: Vec<(PeerId, &'a P, u64)>,
+    pub(crate) around: Surroundings<'a>,
+}
+
+impl<'a, P: Protocol> View<'a, P> {
+    /// The true time.
+    pub fn now(&self) -> Time {
+        self.around.now
+    }
+
+    /// The protocol's settings.
+    pub fn settings(&self) -> &'a P::Settings {
+        self.settings
+    }
+
+    /// The claims and writes so far.
+    pub fn truth(&self) -> &'a Truth {
+        self.around.truth
+    }
+
+    /// How many peers are live.
+    pub fn len(&self) -> usize {
+        self.peers.len()
+    }
+
+    /// Whether no peer is live.
+    pub fn is_empty(&self) -> bool {
+        self.peers.is_empty()
+    }
+
+    /// Every live peer, joined or not, in ascending order. Servers are not peers.
+    pub fn peers(&self) -> impl Iterator<Item = (PeerId, &'a P)> + '_ {
+        self.peers.iter().map(|&(peer, state, _)| (peer, state))
+    }
+
+    /// Every live server.
+    pub fn servers(&self) -> impl Iterator<Item = (PeerId, &'a P)> + '_ {
+        self.servers.iter().map(|&(server, state, _)| (server, state))
+    }
+
+    /// The state of `peer`, if it is live.
+    pub fn get(&self, peer: PeerId) -> Option<&'a P> {
+        self.find(peer).map(|&(_, state, _)| state)
+    }
+
+    /// How many messages a live peer has received since it started, heartbeats included.
+    pub fn received(&self, peer: PeerId) -> u64 {
+        self.find(peer).map_or(0, |&(_, _, received)| received)
+    }
+
+    /// The class of `peer`, in a topology that mixes several degree laws.
+    pub fn class(&self, peer: PeerId) -> Option<&'a str> {
+        (self.around.class_of)(peer)
+    }
+
+    /// The sum of every [`Context::count`](super::Context::count) of this name so far.
+    pub fn counter(&self, name: &str) -> u64 {
+        self.around.counters.get(name).copied().unwrap_or(0)
+    }
+
+    /// The live peers that the overlay's links do not join to its largest component.
+    pub fn outside_largest_component(&self) -> &'a [PeerId] {
+        self.around.cut_off
+    }
+
+    /// The same instant, showing one part of each peer.
+    pub(crate) fn part<Q: Protocol>(&self, settings: &'a Q::Settings, part: fn(&P) -> Option<&Q>) -> View<'a, Q> {
+        let parts = |wholes: &[(PeerId, &'a P, u64)]| {
+            wholes.iter().filter_map(|&(peer, state, received)| Some((peer, part(state)?, received))).collect()
+        };
+        View { settings, peers: parts(&self.peers), servers: parts(&self.servers), around: self.around }
+    }
+
+    fn find(&self, peer: PeerId) -> Option<&(PeerId, &'a P, u64)> {
+        let list = if peer.is_server() { &self.servers } else { &self.peers };
+        // Until someone leaves, a peer's number is its place in the list.
+        let guess = list.get(peer.number() as usize).filter(|entry| entry.0 == peer);
+        guess.or_else(|| list.binary_search_by_key(&peer, |entry| entry.0).ok().map(|place| &list[place]))
+    }
+}
