@@ -1,0 +1,49 @@
+//! What is wrong with a file, and where.
+
+use std::path::{Path, PathBuf};
+
+/// A file that cannot be used. It displays as one line: `path:12: cause; fix`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}{}: {}", printable(&path.to_string_lossy()), flaw.place(), printable(&flaw.cause))]
+pub(crate) struct InputError {
+    path: PathBuf,
+    flaw: Flaw,
+}
+
+/// What a reader found wrong with a text, before it is known which file that came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Flaw {
+    line: Option<usize>,
+    cause: String,
+}
+
+impl Flaw {
+    /// A flaw of the whole file.
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self { line: None, cause: cause.into() }
+    }
+
+    pub fn at(line: usize, cause: impl Into<String>) -> Self {
+        Self { line: Some(line), cause: cause.into() }
+    }
+
+    pub fn in_file(self, path: &Path) -> InputError {
+        InputError { path: path.to_owned(), flaw: self }
+    }
+
+    fn place(&self) -> String {
+        self.line.map(|line| format!(":{line}")).unwrap_or_default()
+    }
+}
+
+/// Some of a file's text, fit for a message: in quotes, escaped, and cut if long.
+pub(super) fn quoted(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((cut, _)) => format!("{:?}...", &text[..cut]),
+        None => format!("{text:?}"),
+    }
+}
+
+fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() }).collect()
+}
