@@ -2,6 +2,7 @@
 
 mod actor;
 mod formats;
+mod protocols;
 mod stats;
 mod topology;
 

@@ -1,0 +1,3 @@
+//! The built-in protocols, one module each.
+
+mod support;

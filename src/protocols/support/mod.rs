@@ -1,0 +1,7 @@
+//! Plain helpers that several protocols share. None of them sends a message or sets a timer.
+
+mod pending;
+mod store;
+
+pub(crate) use pending::{Pending, Ticket};
+pub(crate) use store::{Entry, Store, Version};

@@ -1,0 +1,85 @@
+//! Stored values with versions, so that copies agree whatever order they arrive in.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::actor::{Key, PeerId, Time, Value};
+
+/// Orders the writes to one key. The writer stamps it, so a doubled write changes nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Version {
+    stamp: u64,
+    writer: PeerId,
+}
+
+impl Version {
+    pub fn new(now: Time, writer: PeerId) -> Self {
+        Self { stamp: now.since_start().as_nanos(), writer }
+    }
+
+    /// A version that beats this one: for a writer whose clock turns out to be behind.
+    pub fn next(self, writer: PeerId) -> Self {
+        Self { stamp: self.stamp.saturating_add(1), writer }
+    }
+}
+
+/// One write, as it is stored and sent.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Entry {
+    pub key: Key,
+    pub version: Version,
+    pub value: Value,
+}
+
+/// The newest write to each key, with the protocol's own `Note` on it, such as who else has it.
+#[derive(Debug)]
+pub(crate) struct Store<Note = ()>(BTreeMap<Key, (Entry, Note)>);
+
+impl<Note> Default for Store<Note> {
+    fn default() -> Self {
+        Self(BTreeMap::new())
+    }
+}
+
+impl<Note: Default> Store<Note> {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn get(&self, key: Key) -> Option<&Entry> {
+        self.0.get(&key).map(|(entry, _)| entry)
+    }
+
+    pub fn get_mut(&mut self, key: Key) -> Option<(&Entry, &mut Note)> {
+        self.0.get_mut(&key).map(|(entry, note)| (&*entry, note))
+    }
+
+    /// Keeps `entry`, with a fresh note, if it is newer than what is held, and says whether it
+    /// was. A new key is refused once `capacity` keys are held.
+    pub fn merge(&mut self, entry: Entry, capacity: usize) -> bool {
+        let is_news = self.get(entry.key).map_or(self.len() < capacity, |held| held.version < entry.version);
+        if is_news {
+            self.0.insert(entry.key, (entry, Note::default()));
+        }
+        is_news
+    }
+
+    /// The entries in order of key.
+    pub fn iter(&self) -> impl Iterator<Item = &Entry> {
+        self.0.values().map(|(entry, _)| entry)
+    }
+
+    /// Visits the entries in order of key, and drops those that `keep` refuses.
+    pub fn retain(&mut self, mut keep: impl FnMut(&Entry, &mut Note) -> bool) {
+        self.0.retain(|_, (entry, note)| keep(entry, note));
+        if self.0.is_empty() {
+            // An emptied map still holds a node.
+            self.0 = BTreeMap::new();
+        }
+    }
+}
