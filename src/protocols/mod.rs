@@ -1,3 +1,6 @@
 //! The built-in protocols, one module each.
 
+mod power_law_dht;
+mod soft_hierarchy;
 mod support;
+mod tree_store;

@@ -74,6 +74,15 @@ impl<Note: Default> Store<Note> {
         self.0.values().map(|(entry, _)| entry)
     }
 
+    /// The entries from `key` on, in order of key.
+    pub fn iter_mut_from(&mut self, key: Key) -> impl Iterator<Item = (&Entry, &mut Note)> {
+        self.0.range_mut(key..).map(|(_, (entry, note))| (&*entry, note))
+    }
+
+    pub fn remove(&mut self, key: Key) {
+        self.0.remove(&key);
+    }
+
     /// Visits the entries in order of key, and drops those that `keep` refuses.
     pub fn retain(&mut self, mut keep: impl FnMut(&Entry, &mut Note) -> bool) {
         self.0.retain(|_, (entry, note)| keep(entry, note));

@@ -1,0 +1,166 @@
+//! `power-law-dht`: sections II to IV of Reittu and Norros, "A power-law graph as a distributed hash
+//! table with quick search and small tables".
+//!
+//! Neighbours tell each other their [`Status`](messages::Status). From that alone the largest peer
+//! becomes the top, and the tree grows from it layer by layer.
+
+mod election;
+mod messages;
+mod neighbours;
+mod observe;
+mod routing;
+mod settings;
+
+use super::tree_store::{self, Policy, Query, Storage, Tree};
+use crate::actor::{
+    Context, Figures, Footing, Invariant, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
+    View,
+};
+use election::Top;
+use messages::{Capacity, Journey, Message, Timer};
+use neighbours::Neighbour;
+use settings::Settings;
+
+type Cx<'a> = Context<'a, PowerLawDht>;
+
+/// One node of the graph.
+pub(crate) struct PowerLawDht {
+    capacity: Capacity,
+    /// Names the node's own permutation of keys, and its choice of the link to mark.
+    secret: u64,
+    /// In the order of [`Context::neighbours`].
+    neighbours: Box<[Neighbour]>,
+    top: Option<Top>,
+    /// The largest neighbour, if it is larger than this node.
+    uphill: Option<PeerId>,
+    /// Absent outside the tree, and at the top.
+    parent: Option<PeerId>,
+    /// In ascending order. Each has an equal interval of the node's hash ring.
+    children: Vec<PeerId>,
+    /// The sum of the neighbours' degrees.
+    reach: u32,
+    /// Ticks since the neighbours were last told the status.
+    quiet_ticks: u8,
+    has_news: bool,
+    review_is_set: bool,
+    stand_is_set: bool,
+    /// Most peers never need it.
+    store: Option<Box<Storage>>,
+}
+
+impl PowerLawDht {
+    fn is_top(&self) -> bool {
+        self.top.as_ref().is_some_and(|top| top.via.is_none())
+    }
+
+    fn is_in_tree(&self) -> bool {
+        self.is_top() || self.parent.is_some()
+    }
+}
+
+impl Protocol for PowerLawDht {
+    const KIND: &'static str = "power-law-dht";
+    const FOOTING: Footing = Footing::Graph;
+    type Settings = Settings;
+    type Message = Message;
+    type Timer = Timer;
+
+    fn start(cx: &mut Cx<'_>, start: Start) -> Self {
+        let peer = Self {
+            capacity: Capacity::from(start.capacity.unwrap_or(1.0) as f32),
+            secret: cx.rng().bits(),
+            neighbours: vec![Neighbour::UNHEARD; cx.neighbours().len()].into(),
+            top: None,
+            uphill: None,
+            parent: None,
+            children: Vec::new(),
+            reach: 0,
+            quiet_ticks: 0,
+            has_news: false,
+            review_is_set: false,
+            stand_is_set: false,
+            store: None,
+        };
+        peer.greet(cx);
+        peer
+    }
+
+    fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
+        match message {
+            Message::Status(status) => self.on_status(cx, from, status),
+            Message::Climb(journey) => self.climb(cx, journey),
+            Message::Escape(journey) => self.escape(cx, journey),
+            Message::Descend(journey) => self.descend(cx, journey),
+            Message::Goodbye => self.on_goodbye(cx, from),
+            Message::Storage(reply) => tree_store::on_reply(self, cx, from, reply),
+        }
+    }
+
+    fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
+        match timer {
+            Timer::Tick => self.tick(cx),
+            Timer::Review => {
+                self.review_is_set = false;
+                self.review(cx);
+            }
+            Timer::Stand => self.stand(cx),
+            Timer::Storage(reminder) => tree_store::on_reminder(self, cx, reminder),
+        }
+    }
+
+    fn on_request(&mut self, cx: &mut Cx<'_>, request: Request) {
+        if cx.neighbours().is_empty() {
+            cx.fail(request.id);
+        } else {
+            tree_store::begin(self, cx, request);
+        }
+    }
+
+    fn on_leave(&mut self, cx: &mut Cx<'_>) {
+        cx.neighbours().iter().for_each(|&neighbour| cx.send(neighbour, Message::Goodbye));
+        if self.store.is_some() && !self.is_top() {
+            tree_store::bequeath(self, cx);
+        }
+    }
+
+    fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        settings.prepare(setup)
+    }
+
+    fn settings_schema() -> Option<serde_json::Value> {
+        Some(schemars::schema_for!(Settings).to_value())
+    }
+
+    fn place(&self, _: &Settings) -> Place {
+        match &self.top {
+            Some(top) => self.parent.or(top.via).map_or(Place::Top, Place::Under),
+            None => Place::Anywhere,
+        }
+    }
+
+    fn operations(_: &Settings) -> Vec<Operation> {
+        tree_store::operations().into()
+    }
+
+    fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
+        observe::invariants()
+    }
+
+    fn figures(view: &View<'_, Self>, figures: &mut Figures) {
+        observe::figures(view, figures);
+    }
+}
+
+impl Tree for PowerLawDht {
+    fn policy(settings: &Settings) -> Policy {
+        settings.policy()
+    }
+
+    fn storage(&mut self, rng: &mut Rng) -> &mut Storage {
+        self.store.get_or_insert_with(|| Box::new(Storage::new(rng)))
+    }
+
+    fn launch(&mut self, cx: &mut Cx<'_>, query: Box<Query>, attempt: u8) {
+        self.set_out(cx, Journey { origin: cx.me(), hops: 0, query }, attempt);
+    }
+}

@@ -1,0 +1,59 @@
+//! The way of a key: up to the top by the largest neighbours, then down the tree by hashes.
+
+use super::messages::{Journey, Message};
+use super::settings::Ascent;
+use super::{Cx, PowerLawDht};
+use crate::actor::PeerId;
+use crate::protocols::tree_store::{self, private_hash};
+
+/// Ends a journey that stale pointers have sent in a circle.
+const MOST_HOPS: u8 = 128;
+
+fn forward(cx: &mut Cx<'_>, to: PeerId, leg: fn(Journey) -> Message, journey: Journey) {
+    if journey.hops < MOST_HOPS {
+        cx.send(to, leg(Journey { hops: journey.hops + 1, ..journey }));
+    }
+}
+
+impl PowerLawDht {
+    /// Every other try escapes from the start, in case a large neighbour on the way is down.
+    pub(super) fn set_out(&mut self, cx: &mut Cx<'_>, journey: Journey, attempt: u8) {
+        if attempt % 2 == 1 && cx.settings().ascent == Ascent::Escape {
+            self.escape(cx, journey);
+        } else {
+            self.climb(cx, journey);
+        }
+    }
+
+    pub(super) fn climb(&mut self, cx: &mut Cx<'_>, journey: Journey) {
+        match self.uphill {
+            _ if self.is_top() => self.escape(cx, journey),
+            Some(uphill) => forward(cx, uphill, Message::Climb, journey),
+            None if cx.settings().ascent == Ascent::Escape => self.escape(cx, journey),
+            None => {}
+        }
+    }
+
+    pub(super) fn escape(&mut self, cx: &mut Cx<'_>, journey: Journey) {
+        let Some(top) = &self.top else { return };
+        if let Some(via) = top.via {
+            return forward(cx, via, Message::Escape, journey);
+        }
+        let Journey { origin, hops, query } = journey;
+        for query in query.copies(cx.settings().policy()) {
+            self.descend(cx, Journey { origin, hops, query });
+        }
+    }
+
+    /// The node's own permutation of the key falls in one of equal intervals, one for each child.
+    pub(super) fn descend(&mut self, cx: &mut Cx<'_>, mut journey: Journey) {
+        let count = self.children.len();
+        if count > 0 {
+            let interval = (u128::from(private_hash(self.secret, journey.query.key().0)) * count as u128) >> u64::BITS;
+            let child = self.children[(interval as usize + journey.query.fork(count)) % count];
+            forward(cx, child, Message::Descend, journey);
+        } else if self.is_in_tree() {
+            tree_store::serve(self, cx, journey.origin, journey.hops, &journey.query);
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The invariants and figures of `soft-hierarchy`. Only the observer runs this.
+
+use std::cmp::Reverse;
+
+use serde_json::json;
+
+use super::SoftHierarchy;
+use super::forest::{Forest, live_uplink};
+use crate::actor::{Figures, Invariant, PeerId, View, Violation};
+
+type Peers<'a> = View<'a, SoftHierarchy>;
+
+/// The tail exponent is fitted to degrees from here up, if there are at least as many of them.
+const TAIL_FROM: u32 = 10;
+
+pub(super) fn invariants() -> Vec<Invariant<SoftHierarchy>> {
+    vec![
+        Invariant::always("no-uplink-cycle", no_uplink_cycle),
+        Invariant::eventually("one-top", one_top),
+        Invariant::eventually("under-live-supernode", under_live_supernode),
+        Invariant::eventually("subtree-counts", subtree_counts),
+    ]
+}
+
+fn no_uplink_cycle(view: &Peers<'_>) -> Result<(), Violation> {
+    let Some(cycle) = Forest::of(view).cycle() else { return Ok(()) };
+    let round: Vec<String> = cycle.iter().chain(cycle.first()).map(PeerId::to_string).collect();
+    Err(Violation::new(cycle, format!("the uplinks {} form a cycle", round.join(" -> "))))
+}
+
+fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
+    let tops: Vec<PeerId> = Forest::of(view).tops().collect();
+    if tops.len() == 1 || view.is_empty() {
+        return Ok(());
+    }
+    let words = format!("{} supernodes have no uplink", tops.len());
+    Err(Violation::new(tops, words))
+}
+
+fn under_live_supernode(view: &Peers<'_>) -> Result<(), Violation> {
+    none_of(view, "are not under a live supernode that lists them", |id, peer| {
+        let is_top = peer.supernode.is_some() && peer.uplink.is_none();
+        !is_top && live_uplink(view, peer).is_none_or(|above| !above.has_dependant(id))
+    })
+}
+
+/// The weighted FindUP is uniform exactly when this holds.
+fn subtree_counts(view: &Peers<'_>) -> Result<(), Violation> {
+    none_of(view, "are supernodes with a wrong count of the peers under them", |id, peer| {
+        peer.supernode.as_ref().is_some_and(|own| {
+            own.dependants().any(|dependant| {
+                let below = view.get(dependant).filter(|below| below.uplink_peer() == Some(id));
+                let counted = own.children.subtree(dependant).map(|subtree| subtree.peers);
+                below.is_none_or(|below| below.supernode.as_ref().map(|below| below.peers()) != counted)
+            })
+        })
+    })
+}
+
+fn none_of(view: &Peers<'_>, what: &str, is_wrong: impl Fn(PeerId, &SoftHierarchy) -> bool) -> Result<(), Violation> {
+    let wrong: Vec<PeerId> = view.peers().filter(|&(id, peer)| is_wrong(id, peer)).map(|(id, _)| id).collect();
+    let words = format!("{} of {} peers {what}", wrong.len(), view.len());
+    if wrong.is_empty() { Ok(()) } else { Err(Violation::new(wrong, words)) }
+}
+
+pub(super) fn provider_backed(view: &Peers<'_>) -> Option<Vec<PeerId>> {
+    let count = Some(view.settings().provider_backed).filter(|&count| count > 0)?;
+    let by_degree = |(id, peer): (_, &SoftHierarchy)| Some((Reverse(peer.supernode.as_ref()?.degree()), id));
+    let mut supernodes: Vec<_> = view.peers().filter_map(by_degree).collect();
+    supernodes.sort_unstable();
+    Some(supernodes.into_iter().take(count).map(|(_, id)| id).collect())
+}
+
+pub(super) fn figures(view: &Peers<'_>, figures: &mut Figures) {
+    let forest = Forest::of(view);
+    let tree = forest.largest_tree();
+    let tree = tree.as_ref();
+    figures.set("supernodes", forest.nodes.len());
+    figures.set("tops", forest.tops().count());
+    figures.set("cut_off_supernodes", forest.nodes.len() - tree.map_or(0, |tree| tree.supernodes));
+    figures.set("supernode_mean_distance", tree.and_then(|tree| tree.mean_distance));
+    figures.set("tree_height", tree.map(|tree| tree.height));
+    figures.set("tree_diameter", tree.map(|tree| tree.diameter));
+
+    let degrees: Vec<u32> = forest.nodes.iter().map(|node| node.own.degree()).collect();
+    figures.distribution("supernode_degree", degrees.iter().map(|&degree| degree.into()));
+    figures.set("degree_tail", degree_tail(&degrees));
+    figures.set("degree_tail_exponent", tail_exponent(&degrees));
+    figures.set("predicted_tail_exponent", 1.0 / (1.0 - view.settings().supernode_probability));
+
+    let leaves = forest.nodes.iter().filter(|node| node.own.is_leaf());
+    figures.distribution("table_size", leaves.map(|leaf| (leaf.peer.entries() + leaf.own.directory.len()) as u64));
+    let received: u64 = view.peers().map(|(id, _)| view.received(id)).sum();
+    figures.set("top_traffic_share", tree.map(|tree| view.received(tree.top) as f64 / received as f64));
+    for counter in ["improvements", "backtracks", "fallbacks", "empty_leaves"] {
+        figures.set(counter, view.counter(counter));
+    }
+}
+
+/// The share of supernodes with a degree of at least 1, 2, 4 and so on.
+fn degree_tail(degrees: &[u32]) -> Vec<serde_json::Value> {
+    let counts = (0..u32::BITS).map(|bit| (1 << bit, degrees.iter().filter(|&&degree| degree >= 1 << bit).count()));
+    let point = |(degree, count): (u32, _)| json!({ "degree": degree, "share": count as f64 / degrees.len() as f64 });
+    counts.take_while(|&(_, count)| count > 0).map(point).collect()
+}
+
+/// Hill's estimate of `a` in P(degree ≥ k) ~ k^-a, with the usual half step for whole numbers.
+fn tail_exponent(degrees: &[u32]) -> Option<f64> {
+    let tail = degrees.iter().filter(|&&degree| degree >= TAIL_FROM);
+    let logs: Vec<f64> = tail.map(|&degree| libm::log(f64::from(degree) / (f64::from(TAIL_FROM) - 0.5))).collect();
+    (logs.len() >= TAIL_FROM as usize).then(|| logs.len() as f64 / logs.iter().sum::<f64>())
+}

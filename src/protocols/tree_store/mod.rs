@@ -1,0 +1,210 @@
+//! `put` and `get` on a tree: a key climbs to the top, then descends to a leaf that stores it.
+//!
+//! The protocol does the routing. This module does the two ends: the origin, which retries, and the
+//! holder, which keeps a table. Holders put their entries again from time to time. That restores lost
+//! replicas, and moves an entry when the tree has changed under it.
+
+mod origin;
+mod table;
+
+use serde::{Deserialize, Serialize};
+
+use super::support::{Entry, Pending, Ticket, Version};
+use crate::actor::{Context, Duration, Key, Operation, PeerId, Protocol, Rng, SettingError, Target, Value};
+use origin::Open;
+use table::Table;
+
+pub(crate) use origin::begin;
+pub(crate) use table::{bequeath, hand_over, serve};
+
+/// A protocol that routes [`Query`]s over a tree.
+pub(crate) trait Tree: Protocol<Message: From<Reply>, Timer: From<Reminder>> {
+    fn policy(settings: &Self::Settings) -> Policy;
+
+    fn storage(&mut self, rng: &mut Rng) -> &mut Storage;
+
+    /// Sends `query` towards the top. `attempt` counts from 0, so that a retry can go another way.
+    fn launch(&mut self, cx: &mut Context<'_, Self>, query: Box<Query>, attempt: u8);
+}
+
+/// The settings that storage needs.
+#[derive(Clone, Copy)]
+pub(crate) struct Policy {
+    pub replicas: u8,
+    pub retry: Duration,
+    pub republish: Duration,
+}
+
+impl Policy {
+    pub fn check(self) -> Result<(), SettingError> {
+        if !(1..=Receipts::MOST).contains(&self.replicas) {
+            let cause = format!("{} is out of range; use 1 to {}", self.replicas, Receipts::MOST);
+            return Err(SettingError::new("replicas", cause));
+        }
+        at_least("retry", self.retry, Duration::from_millis(10))?;
+        at_least("republish", self.republish, Duration::from_secs(1))
+    }
+}
+
+/// Refuses a period so short that upkeep would swamp the run.
+pub(crate) fn at_least(key: &str, period: Duration, least: Duration) -> Result<(), SettingError> {
+    if period < least {
+        return Err(SettingError::new(key, format!("{period} is too short; use at least {least}")));
+    }
+    Ok(())
+}
+
+/// One peer's entries and open requests.
+pub(crate) struct Storage {
+    open: Pending<Open>,
+    table: Table,
+}
+
+impl Storage {
+    pub fn new(rng: &mut Rng) -> Self {
+        Self { open: Pending::new(rng), table: Table::default() }
+    }
+
+    /// How many entries the peer holds.
+    pub fn entries(&self) -> usize {
+        self.table.len()
+    }
+}
+
+/// A `put` or `get` on its way through the tree.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Query {
+    replica: u8,
+    /// What is left of `replica` after the forks so far.
+    offset: u8,
+    task: Task,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Task {
+    Get(Ticket, Key),
+    /// Without a ticket, a holder is passing an entry on.
+    Put(Option<Ticket>, Entry),
+}
+
+impl Query {
+    fn new(replica: u8, task: Task) -> Box<Self> {
+        Box::new(Self { replica, offset: replica, task })
+    }
+
+    pub fn key(&self) -> Key {
+        match &self.task {
+            Task::Get(_, key) | Task::Put(_, Entry { key, .. }) => *key,
+        }
+    }
+
+    /// What the top sends down: a `get` as it is, a `put` once for each replica.
+    pub fn copies(self: Box<Self>, policy: Policy) -> impl Iterator<Item = Box<Self>> {
+        let count = if matches!(self.task, Task::Put(..)) { policy.replicas } else { 1 };
+        let others: Vec<_> = (1..count).map(|replica| Self::new(replica, self.task.clone())).collect();
+        std::iter::once(self).chain(others)
+    }
+
+    /// How many places after the key's own child this replica goes, among `children` (at least one).
+    /// Replicas part at the first fork, so no two share a leaf while the tree has enough of them.
+    pub fn fork(&mut self, children: usize) -> usize {
+        let offset = usize::from(self.offset);
+        self.offset = (offset / children) as u8;
+        offset % children
+    }
+}
+
+/// A holder's answer to the origin of a [`Query`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Reply {
+    /// The replica is in place.
+    Stored {
+        ticket: Ticket,
+        version: Version,
+        replica: u8,
+        hops: u8,
+    },
+    /// The holder has a later entry, of this version.
+    Outdated {
+        ticket: Ticket,
+        version: Version,
+    },
+    /// The holder has this version of an entry that was passed on.
+    Kept {
+        key: Key,
+        version: Version,
+        replica: u8,
+    },
+    Hit {
+        ticket: Ticket,
+        value: Value,
+        hops: u8,
+    },
+    Miss {
+        ticket: Ticket,
+        replica: u8,
+    },
+}
+
+/// The timers of storage.
+#[derive(Debug)]
+pub(crate) enum Reminder {
+    Retry(Ticket),
+    /// The period has passed.
+    Republish,
+    /// The tree has had a moment to come to rest after a change.
+    HandOver,
+    /// Goes on through the table from this key.
+    Sweep {
+        from: Key,
+        only_stale: bool,
+    },
+}
+
+/// The replicas that have answered.
+#[derive(Clone, Copy, Default)]
+struct Receipts(u8);
+
+impl Receipts {
+    const MOST: u8 = 8;
+
+    /// Notes `replica`, and says whether all have now answered.
+    fn complete_with(&mut self, replica: u8, policy: Policy) -> bool {
+        if replica < policy.replicas {
+            self.0 |= 1 << replica;
+        }
+        self.0.count_ones() == u32::from(policy.replicas)
+    }
+}
+
+pub(crate) fn on_reply<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: PeerId, reply: Reply) {
+    match reply {
+        Reply::Kept { key, version, replica } => peer.storage(cx.rng()).table.on_kept(cx, from, key, version, replica),
+        Reply::Stored { ticket, .. }
+        | Reply::Outdated { ticket, .. }
+        | Reply::Hit { ticket, .. }
+        | Reply::Miss { ticket, .. } => origin::on_reply(peer, cx, from, ticket, reply),
+    }
+}
+
+pub(crate) fn on_reminder<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, reminder: Reminder) {
+    match reminder {
+        Reminder::Retry(ticket) => origin::retry(peer, cx, ticket),
+        Reminder::Republish => table::republish(peer, cx),
+        Reminder::HandOver => table::begin_hand_over(peer, cx),
+        Reminder::Sweep { from, only_stale } => table::sweep(peer, cx, from, only_stale),
+    }
+}
+
+/// `put`, which is right if a live peer then holds the key, and `get`.
+pub(crate) fn operations() -> [Operation; 2] {
+    let put = Operation::new("put", Target::Write, |truth, request, _| {
+        truth.successor(request.key).is_some_and(|(held, _)| held == request.key)
+    });
+    [put, Operation::get()]
+}
+
+/// One node's own permutation of the keys, which its `secret` names.
+pub(crate) fn private_hash(secret: u64, key: u64) -> u64 {
+    Rng::new(secret ^ key).bits()
+}

@@ -1,0 +1,134 @@
+//! The holding end of `put` and `get`.
+
+use super::{Query, Receipts, Reminder, Reply, Storage, Task, Tree};
+use crate::actor::{Context, Duration, Key, PeerId, Time};
+use crate::protocols::support::{Entry, Store, Version};
+
+/// A sweep passes on this many entries, then pauses, so that a large table is not one burst.
+const BATCH: usize = 64;
+const PAUSE: Duration = Duration::from_millis(20);
+
+/// A full table takes no more entries, and their `put`s get no answer.
+const MOST_ENTRIES: usize = 1 << 20;
+
+#[derive(Default)]
+pub(super) struct Table {
+    rows: Store<Note>,
+    republish_is_set: bool,
+    hand_over_is_set: bool,
+}
+
+#[derive(Default)]
+struct Note {
+    /// When the tree last led a `put` of this key here.
+    confirmed: Time,
+    /// While the entry is being passed on: the replicas that others have taken.
+    taken: Option<Receipts>,
+}
+
+impl Table {
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Takes `entry` unless a later one is here, and returns the version that stays.
+    fn offer<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry) -> Option<Version> {
+        if self.rows.merge(entry.clone(), MOST_ENTRIES) {
+            cx.claim(entry.key);
+        }
+        let (held, note) = self.rows.get_mut(entry.key)?;
+        *note = Note { confirmed: cx.now(), taken: None };
+        if !std::mem::replace(&mut self.republish_is_set, true) {
+            remind(cx, P::policy(cx.settings()).republish, Reminder::Republish);
+        }
+        Some(held.version)
+    }
+
+    /// Drops an entry once others hold every replica. A `put` that arrives meanwhile stops the
+    /// count, so two holders never both drop an entry on each other's word.
+    pub fn on_kept<P: Tree>(&mut self, cx: &mut Context<'_, P>, from: PeerId, key: Key, version: Version, replica: u8) {
+        if let Some((entry, Note { taken: Some(taken), .. })) = self.rows.get_mut(key)
+            && from != cx.me()
+            && version >= entry.version
+            && taken.complete_with(replica, P::policy(cx.settings()))
+        {
+            self.rows.remove(key);
+            cx.release(key);
+        }
+    }
+}
+
+/// Sets a timer that no operation pays for.
+fn remind<P: Tree>(cx: &mut Context<'_, P>, after: Duration, reminder: Reminder) {
+    let op = cx.operation();
+    cx.charge_to(None);
+    cx.set_timer(after, reminder.into());
+    cx.charge_to(op);
+}
+
+/// Answers a query that has reached its leaf.
+pub(crate) fn serve<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, origin: PeerId, hops: u8, query: &Query) {
+    let (table, replica) = (&mut peer.storage(cx.rng()).table, query.replica);
+    let reply = match &query.task {
+        &Task::Get(ticket, key) => match table.rows.get(key) {
+            Some(entry) => Reply::Hit { ticket, value: entry.value.clone(), hops },
+            None => Reply::Miss { ticket, replica },
+        },
+        Task::Put(ticket, entry) => {
+            let Some(version) = table.offer(cx, entry) else { return };
+            match *ticket {
+                Some(ticket) if version == entry.version => Reply::Stored { ticket, version, replica, hops },
+                Some(ticket) => Reply::Outdated { ticket, version },
+                None => Reply::Kept { key: entry.key, version, replica },
+            }
+        }
+    };
+    cx.send(origin, reply.into());
+}
+
+/// Soon passes every entry on, because the tree may now lead its key elsewhere.
+pub(crate) fn hand_over<P: Tree>(store: &mut Storage, cx: &mut Context<'_, P>) {
+    if store.entries() > 0 && !std::mem::replace(&mut store.table.hand_over_is_set, true) {
+        remind(cx, P::policy(cx.settings()).retry / 2, Reminder::HandOver);
+    }
+}
+
+/// Passes every entry on at once, for a peer that is leaving.
+pub(crate) fn bequeath<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
+    for entry in std::mem::take(&mut peer.storage(cx.rng()).table).rows.iter() {
+        peer.launch(cx, Query::new(0, Task::Put(None, entry.clone())), 0);
+    }
+}
+
+pub(super) fn begin_hand_over<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
+    peer.storage(cx.rng()).table.hand_over_is_set = false;
+    sweep(peer, cx, Key(0), false);
+}
+
+pub(super) fn republish<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
+    let table = &mut peer.storage(cx.rng()).table;
+    table.republish_is_set = !table.rows.is_empty();
+    if table.republish_is_set {
+        remind(cx, P::policy(cx.settings()).republish, Reminder::Republish);
+        sweep(peer, cx, Key(0), true);
+    }
+}
+
+/// With `only_stale`, skips entries that another holder has just put: one holder does it for all.
+pub(super) fn sweep<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Key, only_stale: bool) {
+    let fresh_since = cx.now() - P::policy(cx.settings()).republish;
+    let mut rows = peer.storage(cx.rng()).table.rows.iter_mut_from(from);
+    let mut queries = Vec::new();
+    for (entry, note) in rows.by_ref().take(BATCH).filter(|(_, note)| !only_stale || note.confirmed <= fresh_since) {
+        // An entry whose last journey got no answer tries the other way.
+        let attempt = u8::from(note.taken.replace(Receipts::default()).is_some());
+        queries.push((Query::new(0, Task::Put(None, entry.clone())), attempt));
+    }
+    if let Some(from) = rows.next().map(|(entry, _)| entry.key) {
+        remind(cx, PAUSE, Reminder::Sweep { from, only_stale });
+    }
+    drop(rows);
+    for (query, attempt) in queries {
+        peer.launch(cx, query, attempt);
+    }
+}
