@@ -81,6 +81,11 @@ impl Truth {
         &self.stored
     }
 
+    /// When the latest write to `key` was issued, whether or not it succeeded.
+    pub fn last_write(&self, key: Key) -> Option<Time> {
+        self.writes.get(&key)?.last().map(|write| write.issued)
+    }
+
     /// Whether `read` may return `value`: it was written to the key, and no write that began after
     /// that one had ended had itself succeeded when the read began.
     pub fn is_current(&self, read: &Request, value: &Value) -> bool {
