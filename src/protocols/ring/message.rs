@@ -1,0 +1,194 @@
+//! What ring peers send each other, and what they remind themselves of.
+
+use serde::{Deserialize, Serialize};
+
+use super::cache::Cached;
+use super::chart::Mark;
+use super::seat::Neighbours;
+use super::space::{Contact, Side};
+use crate::actor::{Duration, Key, PeerId, Value};
+use crate::protocols::support::{Entry, Ticket, Version};
+
+/// A peer has a seat on the ring for each of its keys. `from` and `to` name the seats of the sender
+/// and the receiver.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Message {
+    /// Asks for a way into the receiver's ring.
+    Knock,
+    /// Answers a knock.
+    Here {
+        from: Key,
+    },
+    /// The receiver's key belongs to the sender. The next one to the right that may be free is `vacancy`.
+    Taken {
+        key: Key,
+        vacancy: Key,
+    },
+    /// Asks for a welcome.
+    Greet(Box<Neighbourhood>),
+    Welcome(Box<Neighbourhood>),
+    /// News that needs an answer only if the receiver knows better.
+    Neighbours(Box<Neighbourhood>),
+    /// The sender is leaving this seat.
+    Goodbye {
+        from: Key,
+    },
+    /// The sender was addressed at a seat that it does not have.
+    Gone {
+        from: Key,
+    },
+
+    Route(Route),
+    /// One hop of a route has arrived.
+    Ack(Ticket),
+    /// Answers a lookup, or with `value` a get.
+    Found {
+        ticket: Ticket,
+        hops: u16,
+        owner: PeerId,
+        value: Option<Value>,
+    },
+    /// Leaves an answer with a peer on its path.
+    Cache {
+        answer: Box<Cached>,
+        lifetime: Duration,
+    },
+
+    /// The sender owns the key that a long link aimed at.
+    Link {
+        from: Key,
+        to: Key,
+        slot: u16,
+    },
+    /// The sender has a long link to the receiver, which may use it backwards.
+    Linked {
+        from: Key,
+        to: Key,
+    },
+    Unlinked {
+        from: Key,
+        to: Key,
+    },
+    /// Answers one step of a survey.
+    Milestone {
+        to: Key,
+        ticket: Ticket,
+        mark: Mark,
+    },
+
+    /// Tells a writer whom to write to, the owner first.
+    Holders {
+        ticket: Ticket,
+        hops: u16,
+        peers: Vec<PeerId>,
+    },
+    Write {
+        ticket: Ticket,
+        entry: Box<Entry>,
+    },
+    /// Answers a write with the version that the sender now holds.
+    Written {
+        ticket: Ticket,
+        version: Version,
+    },
+    /// Asks which versions of these keys the receiver holds.
+    Offer {
+        to: Key,
+        keys: Vec<Key>,
+    },
+    /// Answers an offer or a copy.
+    Have(Vec<(Key, Option<Version>)>),
+    Copy(Vec<Entry>),
+}
+
+/// The neighbours of the seat `from`, nearest first, to the left and to the right.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Neighbourhood {
+    pub from: Key,
+    pub to: Key,
+    pub sides: [Neighbours; 2],
+}
+
+/// An errand on its way to the owner of `key`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Route {
+    pub errand: Errand,
+    pub key: Key,
+    pub origin: Contact,
+    pub ticket: Ticket,
+    pub care: Care,
+    pub hops: u16,
+    /// The seat that the sender means. Without it, stale links could lead in a circle.
+    pub to: Key,
+    /// Present if the sender waits for an [`Ack`](Message::Ack).
+    pub receipt: Option<Ticket>,
+    /// Under successor ownership: the route has passed its key, and may now only step back.
+    pub passed: bool,
+    /// The peers on the way that want to cache the answer.
+    #[allow(clippy::box_collection, reason = "most routes have none, and every hop moves this struct")]
+    pub trail: Option<Box<Vec<PeerId>>>,
+}
+
+impl Route {
+    pub fn new(errand: Errand, key: Key, origin: Contact, ticket: Ticket, care: Care) -> Self {
+        Self { errand, key, origin, ticket, care, hops: 0, to: origin.key, receipt: None, passed: false, trail: None }
+    }
+
+    /// Equal for the copies of one try that reach a peer, and almost never for anything else.
+    #[inline]
+    pub fn fingerprint(&self) -> u32 {
+        let attempt = if let Care::Retry(attempt) = self.care { u32::from(attempt) } else { 0 };
+        self.ticket.0 ^ (self.key.0 as u32).rotate_left(7) ^ (attempt << 24) ^ (u32::from(self.passed) << 23)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Errand {
+    Lookup,
+    Get,
+    Put,
+    /// Introduces the origin to the peer nearest its key.
+    Join,
+    Link {
+        slot: u16,
+    },
+    /// Asks for the owner's farthest milestone within `2^doublings` peers to `side`.
+    Survey {
+        side: Side,
+        doublings: u8,
+    },
+}
+
+impl Errand {
+    /// Whether a user asked for it, as opposed to upkeep.
+    #[inline]
+    pub fn is_request(self) -> bool {
+        matches!(self, Self::Lookup | Self::Get | Self::Put)
+    }
+}
+
+/// Whether the hops of a route are acknowledged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Care {
+    /// Only those from a peer that has lately seen trouble.
+    Usual,
+    EveryHop,
+    /// Every hop, since so many tries have failed. That counts as trouble for the peers on the way.
+    Retry(u8),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Timer {
+    Join(Ticket),
+    Upkeep(Ticket),
+    Greeting(Ticket),
+    Hop(Ticket),
+    Request(Ticket),
+    /// A get found nothing, perhaps because the value was being handed over.
+    Miss(Ticket),
+    Write(Ticket),
+    Links,
+    Replicate,
+    /// Time to take a key from the new density.
+    Move,
+}

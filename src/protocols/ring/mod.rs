@@ -1,0 +1,18 @@
+//! Overlays on a ring of keys: `shortcut-ring`, `small-world` and `chord`.
+//!
+//! They share one peer, which joins, keeps the ring whole, routes greedily and stores values.
+//! Each [overlay](overlays::Overlay) only says where keys lie and where long links should point.
+
+mod cache;
+mod chart;
+mod message;
+mod observe;
+mod overlays;
+mod peer;
+mod seat;
+mod settings;
+mod space;
+
+pub(crate) type ShortcutRing = peer::RingPeer<overlays::ShortcutRing>;
+pub(crate) type SmallWorld = peer::RingPeer<overlays::SmallWorld>;
+pub(crate) type Chord = peer::RingPeer<overlays::Chord>;

@@ -1,0 +1,253 @@
+//! The peer that all ring overlays share. Each file here adds the handlers of one concern.
+
+mod joining;
+mod links;
+mod memory;
+mod neighbours;
+mod replication;
+mod requests;
+mod rounds;
+mod routing;
+
+use std::marker::PhantomData;
+
+use smallvec::SmallVec;
+
+use self::joining::Joining;
+use self::memory::Memory;
+use self::neighbours::Tone;
+use self::replication::Replication;
+use self::requests::Asked;
+use self::routing::{Hop, Seen};
+use super::cache::Cache;
+use super::message::{Message, Timer};
+use super::observe;
+use super::overlays::Overlay;
+use super::seat::Seat;
+use super::settings::Rules;
+use super::space::Contact;
+use crate::actor::{
+    Context, Duration, Figures, Invariant, Key, OpId, Operation, PeerId, Place, Protocol, Request, SettingError, Setup,
+    Start, Time, View,
+};
+use crate::protocols::support::{Entry, Pending, Ticket};
+
+/// How often a message goes unanswered before its receiver counts as gone.
+const TRIES: u8 = 3;
+
+type Cx<'a, O> = Context<'a, RingPeer<O>>;
+
+pub(crate) struct RingPeer<O> {
+    /// These two are for the observer, which asks for links without a context.
+    me: PeerId,
+    near: u16,
+    /// One for each of the peer's keys.
+    seats: SmallVec<[Seat; 1]>,
+    joining: Option<Box<Joining>>,
+    memory: Memory,
+    watched: SmallVec<[PeerId; 2]>,
+    /// The one upkeep timer that counts.
+    upkeep: Ticket,
+    /// Rounds of upkeep since a neighbour last changed.
+    calm_rounds: u8,
+    /// How often the reply timeout has been doubled because replies came late.
+    patience: u8,
+    /// Until then, this peer asks for an acknowledgement of every hop that it sends.
+    wary_until: Time,
+    seen: Seen,
+    hops: Pending<Hop>,
+    asked: Pending<Asked>,
+    /// The last request answered, so that its retry is not a second sample for Result 6.
+    answered: Ticket,
+    is_links_timer_set: bool,
+    cache: Cache,
+    replication: Replication,
+    overlay: PhantomData<O>,
+}
+
+#[inline]
+fn rules<O: Overlay>(cx: &Cx<'_, O>) -> Rules {
+    O::rules(cx.settings())
+}
+
+fn fresh_ticket<O: Overlay>(cx: &mut Cx<'_, O>) -> Ticket {
+    Ticket(cx.rng().bits() as u32)
+}
+
+/// Charges `work` to `op`, and not to the operation that happened to set it off.
+fn charged_to<O: Overlay>(cx: &mut Cx<'_, O>, op: Option<OpId>, work: impl FnOnce(&mut Cx<'_, O>)) {
+    let outer = cx.operation();
+    cx.charge_to(op);
+    work(cx);
+    cx.charge_to(outer);
+}
+
+impl<O: Overlay> RingPeer<O> {
+    pub(super) fn seats(&self) -> &[Seat] {
+        &self.seats
+    }
+
+    pub(super) fn stored(&self) -> impl Iterator<Item = &Entry> {
+        self.replication.store.iter()
+    }
+
+    pub(super) fn stored_at(&self, key: Key) -> Option<&Entry> {
+        self.replication.store.get(key)
+    }
+
+    #[inline]
+    fn joined_seats(&self) -> impl Iterator<Item = &Seat> {
+        self.seats.iter().filter(|seat| seat.joined)
+    }
+
+    #[inline]
+    fn seat_at(&self, key: Key) -> Option<usize> {
+        self.seats.iter().position(|seat| seat.key == key)
+    }
+
+    /// The seat that `from` addressed. If there is none, `from` is told so.
+    #[inline]
+    fn addressed_seat(&self, cx: &mut Cx<'_, O>, from: PeerId, key: Key) -> Option<usize> {
+        let seat = self.seat_at(key);
+        if seat.is_none() {
+            cx.send(from, Message::Gone { from: key });
+        }
+        seat
+    }
+
+    fn reply_timeout(&self, cx: &Cx<'_, O>) -> Duration {
+        rules(cx).upkeep.reply_timeout * (1 << self.patience)
+    }
+
+    /// Answers `to`, without crossing the network if that is this peer.
+    fn reply(&mut self, cx: &mut Cx<'_, O>, to: PeerId, message: Message) {
+        if to == cx.me() { self.on_message(cx, to, message) } else { cx.send(to, message) }
+    }
+}
+
+impl<O: Overlay> Protocol for RingPeer<O> {
+    const KIND: &'static str = O::KIND;
+    type Settings = O::Settings;
+    type Message = Message;
+    type Timer = Timer;
+
+    fn start(cx: &mut Cx<'_, O>, start: Start) -> Self {
+        let mut peer = Self {
+            me: cx.me(),
+            near: rules(cx).near as u16,
+            seats: SmallVec::new(),
+            joining: None,
+            memory: Memory::new(start.contacts),
+            watched: SmallVec::new(),
+            upkeep: Ticket::default(),
+            calm_rounds: u8::MAX,
+            patience: 0,
+            wary_until: Time::ZERO,
+            seen: Seen::default(),
+            hops: Pending::new(cx.rng()),
+            asked: Pending::new(cx.rng()),
+            answered: Ticket::default(),
+            is_links_timer_set: false,
+            cache: Cache::default(),
+            replication: Replication::default(),
+            overlay: PhantomData,
+        };
+        peer.arrive(cx);
+        peer
+    }
+
+    fn on_message(&mut self, cx: &mut Cx<'_, O>, peer: PeerId, message: Message) {
+        let sender = |key| Contact { key, peer };
+        match message {
+            Message::Route(route) => self.on_route(cx, peer, route),
+            Message::Ack(ticket) => self.on_ack(cx, peer, ticket),
+            Message::Knock => self.on_knock(cx, peer),
+            Message::Here { from } => self.on_here(cx, sender(from)),
+            Message::Taken { key, vacancy } => self.on_taken(cx, sender(key), vacancy),
+            Message::Greet(news) => self.on_neighbourhood(cx, peer, &news, Tone::Greet),
+            Message::Welcome(news) => self.on_neighbourhood(cx, peer, &news, Tone::Welcome),
+            Message::Neighbours(news) => self.on_neighbourhood(cx, peer, &news, Tone::News),
+            Message::Goodbye { from } | Message::Gone { from } => self.forget_seat(cx, sender(from)),
+            Message::Found { ticket, hops, owner, value } => self.on_found(cx, ticket, hops, owner, value),
+            Message::Cache { answer, lifetime } => self.on_cache(cx, *answer, lifetime),
+            Message::Link { from, to, slot } => self.on_link(cx, sender(from), to, slot),
+            Message::Linked { from, to } => self.on_linked(cx, sender(from), to),
+            Message::Unlinked { from, to } => self.on_unlinked(sender(from), to),
+            Message::Milestone { to, ticket, mark } => self.on_milestone(cx, to, ticket, mark),
+            Message::Holders { ticket, hops, peers } => self.on_holders(cx, ticket, hops, peers),
+            Message::Write { ticket, entry } => self.on_write(cx, peer, ticket, *entry),
+            Message::Written { ticket, version } => self.on_written(cx, peer, ticket, version),
+            Message::Offer { to, keys } => self.on_offer(cx, peer, to, &keys),
+            Message::Have(versions) => self.on_have(cx, peer, &versions),
+            Message::Copy(entries) => self.on_copy(cx, peer, entries),
+        }
+    }
+
+    fn on_timer(&mut self, cx: &mut Cx<'_, O>, timer: Timer) {
+        match timer {
+            Timer::Join(ticket) => self.on_join_timer(cx, ticket),
+            Timer::Upkeep(ticket) => self.on_upkeep_timer(cx, ticket),
+            Timer::Greeting(ticket) => self.on_greeting_timer(cx, ticket),
+            Timer::Hop(ticket) => self.on_hop_timer(cx, ticket),
+            Timer::Request(ticket) => self.on_request_timer(cx, ticket),
+            Timer::Miss(ticket) => self.on_miss_timer(cx, ticket),
+            Timer::Write(ticket) => self.on_write_timer(cx, ticket),
+            Timer::Links => self.on_links_timer(cx),
+            Timer::Replicate => self.on_replicate_timer(cx),
+            Timer::Move => self.on_move_timer(cx),
+        }
+    }
+
+    fn on_request(&mut self, cx: &mut Cx<'_, O>, request: Request) {
+        self.begin_request(cx, request);
+    }
+
+    fn on_neighbour_down(&mut self, cx: &mut Cx<'_, O>, peer: PeerId) {
+        self.watched.retain(|watched| *watched != peer);
+        self.forget_silent(cx, peer);
+    }
+
+    fn on_leave(&mut self, cx: &mut Cx<'_, O>) {
+        self.bequeath(cx);
+        for seat in 0..self.seats.len() {
+            self.say_goodbye(cx, seat);
+        }
+    }
+
+    fn prepare(settings: &mut O::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        O::prepare(settings, setup)?;
+        let rules = O::rules(settings);
+        rules.upkeep.check(rules.replicas)
+    }
+
+    fn settings_schema() -> Option<serde_json::Value> {
+        Some(schemars::schema_for!(O::Settings).to_value())
+    }
+
+    fn has_joined(&self) -> bool {
+        self.joining.is_none()
+    }
+
+    fn links(&self, links: &mut Vec<PeerId>) {
+        links.extend(self.joined_seats().flat_map(|seat| seat.table(self.near.into())).map(|contact| contact.peer));
+        links.sort_unstable();
+        links.dedup();
+        links.retain(|&peer| peer != self.me);
+    }
+
+    fn place(&self, settings: &O::Settings) -> Place {
+        self.seats.first().map_or(Place::Anywhere, |seat| Place::Ring(O::rules(settings).space.share(seat.key)))
+    }
+
+    fn operations(settings: &O::Settings) -> Vec<Operation> {
+        observe::operations(O::rules(settings))
+    }
+
+    fn invariants(_: &O::Settings) -> Vec<Invariant<Self>> {
+        observe::invariants()
+    }
+
+    fn figures(view: &View<'_, Self>, figures: &mut Figures) {
+        observe::figures(view, figures);
+    }
+}

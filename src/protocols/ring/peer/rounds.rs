@@ -1,0 +1,68 @@
+//! The periodic round of upkeep, which makes good whatever lost messages left undone.
+
+use super::{Cx, RingPeer, fresh_ticket, rules};
+use crate::actor::Duration;
+use crate::protocols::ring::message::{Message, Timer};
+use crate::protocols::ring::overlays::Overlay;
+use crate::protocols::support::Ticket;
+
+/// About how many peers of a ring at rest, whatever its size, check their place in one round.
+const CHECKS_A_ROUND: f64 = 8.0;
+
+impl<O: Overlay> RingPeer<O> {
+    /// Something changed nearby: the next rounds of upkeep come soon.
+    pub(super) fn stir(&mut self, cx: &mut Cx<'_, O>) {
+        if self.calm_rounds > 0 {
+            self.calm_rounds = 0;
+            self.schedule_upkeep(cx);
+        }
+    }
+
+    pub(super) fn schedule_upkeep(&mut self, cx: &mut Cx<'_, O>) {
+        let upkeep = rules(cx).upkeep;
+        let longest = upkeep.every.min(upkeep.reply_timeout * (2 << (2 * self.calm_rounds.min(16))));
+        // Peers that started together should not all speak together.
+        let mut wait = cx.rng().between(longest - longest / 4, longest);
+        if let Some(redraw) = self.seats.iter().filter_map(|seat| seat.drawn?.again_at).min() {
+            wait = wait.min((redraw - cx.now()).max(Duration::from_secs(1)));
+        }
+        self.upkeep = fresh_ticket(cx);
+        cx.set_timer(wait, Timer::Upkeep(self.upkeep));
+    }
+
+    pub(super) fn on_upkeep_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+        if ticket != self.upkeep {
+            return;
+        }
+        self.calm_rounds = self.calm_rounds.saturating_add(1);
+        if self.calm_rounds > 4 {
+            self.patience = self.patience.saturating_sub(1);
+        }
+        for seat in 0..self.seats.len() {
+            self.remind_neighbours(cx, seat);
+            self.tend_links(cx, seat);
+        }
+        self.seek_other_rings(cx);
+        self.review_replicas(cx);
+        self.schedule_upkeep(cx);
+    }
+
+    /// Knocks on peers that fell silent and, now and then, on distant ones.
+    fn seek_other_rings(&mut self, cx: &mut Cx<'_, O>) {
+        let rules = rules(cx);
+        let Some(seat) = self.seats.iter().find(|seat| seat.joined) else { return };
+        let mut doors = self.memory.worth_a_knock(cx.now(), rules.upkeep.every);
+        let share_of_ring = seat.mean_gap(rules.space) / rules.space.size();
+        if self.watched.is_empty() {
+            doors.extend(&self.memory.acquaintances);
+        } else if self.memory.checks_due > 0 || cx.rng().chance(CHECKS_A_ROUND * share_of_ring) {
+            self.memory.checks_due = self.memory.checks_due.saturating_sub(1);
+            doors.extend(cx.rng().pick(&self.memory.acquaintances));
+            doors.extend(cx.rng().pick(&seat.links).and_then(|link| link.contact()).map(|contact| contact.peer));
+        }
+        doors.sort_unstable();
+        doors.dedup();
+        doors.retain(|&peer| peer != cx.me());
+        doors.into_iter().for_each(|peer| cx.send(peer, Message::Knock));
+    }
+}

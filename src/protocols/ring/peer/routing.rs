@@ -1,0 +1,187 @@
+//! Greedy routing, hop by hop, around peers that do not answer.
+//!
+//! Every hop goes to a seat that is strictly nearer to the key, and the receiver checks that it
+//! does sit there. So no route can circle, however stale the tables are.
+
+use super::{Cx, RingPeer, TRIES, charged_to, rules};
+use crate::actor::{OpId, PeerId, Time};
+use crate::protocols::ring::message::{Care, Errand, Message, Route, Timer};
+use crate::protocols::ring::overlays::Overlay;
+use crate::protocols::ring::settings::Rules;
+use crate::protocols::ring::space::{Contact, Ownership, Side};
+use crate::protocols::support::Ticket;
+
+/// Beyond so many unacknowledged hops, further ones are sent and forgotten.
+const MOST_OPEN_HOPS: usize = 1024;
+const WARY_ROUNDS: u64 = 5;
+
+/// A hop that waits for its acknowledgement.
+pub(super) struct Hop {
+    /// As it arrived here.
+    route: Route,
+    next: Contact,
+    passes_key: bool,
+    /// Whom to charge if it has to take another way.
+    op: Option<OpId>,
+}
+
+impl Hop {
+    #[inline]
+    fn send<O: Overlay>(self, cx: &mut Cx<'_, O>, receipt: Option<Ticket>) {
+        let Self { route, next, passes_key, .. } = self;
+        let onward = Route { to: next.key, hops: route.hops + 1, passed: passes_key, receipt, ..route };
+        cx.send(next.peer, Message::Route(onward));
+    }
+}
+
+/// The last few routes that came by. Without it, doubled messages would multiply at every hop.
+#[derive(Default)]
+pub(super) struct Seen {
+    fingerprints: [u32; 8],
+    next: u8,
+}
+
+impl Seen {
+    #[inline]
+    fn is_new(&mut self, fingerprint: u32) -> bool {
+        let is_new = !self.fingerprints.contains(&fingerprint);
+        if is_new {
+            self.fingerprints[usize::from(self.next) % self.fingerprints.len()] = fingerprint;
+            self.next = self.next.wrapping_add(1);
+        }
+        is_new
+    }
+}
+
+enum Step {
+    /// This seat owns the key.
+    Arrived(usize),
+    Towards(Contact),
+    /// To a seat at or after the key.
+    Past(Contact),
+}
+
+impl<O: Overlay> RingPeer<O> {
+    pub(super) fn wary_from_now(cx: &Cx<'_, O>) -> Time {
+        cx.now() + rules(cx).upkeep.every * WARY_ROUNDS
+    }
+
+    #[inline]
+    pub(super) fn on_route(&mut self, cx: &mut Cx<'_, O>, from: PeerId, route: Route) {
+        if self.addressed_seat(cx, from, route.to).is_none() {
+            return;
+        }
+        if let Some(receipt) = route.receipt {
+            cx.send(from, Message::Ack(receipt));
+        }
+        if route.hops < u16::MAX && rules(cx).space.contains(route.origin.key) && self.seen.is_new(route.fingerprint())
+        {
+            self.accept(cx, route);
+        }
+    }
+
+    #[inline]
+    pub(super) fn accept(&mut self, cx: &mut Cx<'_, O>, route: Route) {
+        if self.joining.is_some() && self.seat_at(route.to).is_some_and(|seat| !self.seats[seat].joined) {
+            return self.keep_for_later(cx, route);
+        }
+        self.advance(cx, route);
+    }
+
+    /// Takes `route` one step on from here, or ends it.
+    pub(super) fn advance(&mut self, cx: &mut Cx<'_, O>, mut route: Route) {
+        let rules = rules(cx);
+        if let Care::Retry(_) = route.care {
+            self.wary_until = Self::wary_from_now(cx);
+        }
+        let (next, passes_key) = match self.next_step(&rules, &route) {
+            None => return,
+            Some(Step::Arrived(seat)) => return self.conclude(cx, seat, route),
+            Some(Step::Towards(next)) => (next, false),
+            Some(Step::Past(next)) => (next, true),
+        };
+        if rules.cache.is_none() || !self.answer_from_cache(cx, &mut route) {
+            self.forward(cx, route, next, passes_key);
+        }
+    }
+
+    #[inline]
+    fn next_step(&self, rules: &Rules, route: &Route) -> Option<Step> {
+        let (space, target) = (rules.space, rules.space.place_of(route.key));
+        let remoteness = |key| space.remoteness(rules.ownership, key, target);
+        let seats = self.seats.iter().enumerate().filter(|(_, seat)| seat.joined);
+        let (index, seat) = seats.min_by_key(|(_, seat)| remoteness(seat.key))?;
+        // Requests keep to the overlay under study. Upkeep takes any way that it knows.
+        let each_side = if route.errand.is_request() { rules.near } else { usize::MAX };
+        let table = || self.joined_seats().flat_map(|seat| seat.table(each_side));
+        let is_nearer = |contact: &Contact| remoteness(contact.key) < remoteness(seat.key);
+
+        if rules.ownership == Ownership::Nearest {
+            let best = table().min_by_key(|contact| remoteness(contact.key));
+            return Some(best.filter(is_nearer).map_or(Step::Arrived(index), Step::Towards));
+        }
+        let Some(predecessor) = seat.neighbour(Side::Left).filter(is_nearer) else { return Some(Step::Arrived(index)) };
+        if route.passed {
+            return Some(Step::Past(predecessor));
+        }
+        // Chord heads for the last peer before the key, so a seat at the key counts as farthest.
+        let shortfall = |key| space.along(Side::Right, key, target).wrapping_sub(1);
+        let best = table().min_by_key(|contact| shortfall(contact.key));
+        match best.filter(|contact| shortfall(contact.key) < shortfall(seat.key)) {
+            Some(finger) => Some(Step::Towards(finger)),
+            None => seat.neighbour(Side::Right).map(Step::Past),
+        }
+    }
+
+    fn conclude(&mut self, cx: &mut Cx<'_, O>, seat: usize, route: Route) {
+        let (from, origin) = (self.seats[seat].key, route.origin);
+        match route.errand {
+            Errand::Lookup | Errand::Get | Errand::Put => self.serve(cx, seat, route),
+            Errand::Join => self.admit(cx, seat, origin),
+            Errand::Link { slot } => self.reply(cx, origin.peer, Message::Link { from, to: origin.key, slot }),
+            Errand::Survey { side, doublings } => self.give_milestone(cx, seat, &route, side, doublings),
+        }
+    }
+
+    #[inline]
+    pub(super) fn forward(&mut self, cx: &mut Cx<'_, O>, route: Route, next: Contact, passes_key: bool) {
+        let op = cx.operation();
+        let wants_ack = route.care != Care::Usual || cx.now() < self.wary_until;
+        let receipt = (wants_ack && self.hops.len() < MOST_OPEN_HOPS).then(|| {
+            let ticket = self.hops.open(Hop { route: route.clone(), next, passes_key, op });
+            cx.set_timer(self.reply_timeout(cx), Timer::Hop(ticket));
+            ticket
+        });
+        Hop { route, next, passes_key, op }.send(cx, receipt);
+    }
+
+    pub(super) fn on_ack(&mut self, cx: &mut Cx<'_, O>, from: PeerId, ticket: Ticket) {
+        if self.hops.close(ticket).is_none() {
+            self.note_if_late(cx, from);
+        }
+    }
+
+    pub(super) fn on_hop_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+        let wait = self.reply_timeout(cx);
+        let Some((tries, hop)) = self.hops.retry(ticket) else { return };
+        if tries < TRIES {
+            Hop { route: hop.route.clone(), ..*hop }.send(cx, Some(ticket));
+            cx.set_timer(wait, Timer::Hop(ticket));
+            self.wary_until = Self::wary_from_now(cx);
+        } else {
+            let silent = hop.next.peer;
+            self.forget_silent(cx, silent);
+        }
+    }
+
+    /// Finds another way for the routes that were sent to a seat that has gone.
+    pub(super) fn reroute(&mut self, cx: &mut Cx<'_, O>, is_gone: &impl Fn(Contact) -> bool) {
+        let stranded: Vec<Ticket> =
+            self.hops.iter().filter(|(_, hop)| is_gone(hop.next)).map(|(ticket, _)| ticket).collect();
+        for ticket in stranded {
+            if let Some(hop) = self.hops.close(ticket) {
+                charged_to(cx, hop.op, |cx| self.advance(cx, hop.route));
+            }
+        }
+    }
+}
