@@ -1,8 +1,16 @@
 //! An emulator of peer-to-peer networks.
 
 mod actor;
+mod cli;
+mod experiment;
 mod formats;
+mod network;
+mod observe;
+mod population;
 mod protocols;
+mod report;
+mod runtime;
+mod scenario;
 mod stats;
 mod topology;
 
@@ -10,3 +18,6 @@ pub use actor::{
     Answer, Context, Duration, Figures, Footing, Invariant, Key, OpId, Operation, PeerId, Place, Probability, Protocol,
     Request, Rng, SettingError, Setup, Start, Target, Time, Truth, Value, Verdict, View, Violation,
 };
+pub use experiment::{Error, Lab, Outcome, RunOptions};
+pub use report::OutputError;
+pub use scenario::{Scenario, ScenarioError};

@@ -24,9 +24,10 @@ impl Violation {
 }
 
 /// When an invariant must hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Promise {
+    #[default]
     Always,
     Eventually,
 }

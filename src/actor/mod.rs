@@ -33,4 +33,4 @@ pub(crate) use invariant::{Check, Promise};
 pub(crate) use kinds::Kinds;
 pub(crate) use layered::{Layered, Layers};
 pub(crate) use rng::{Stream, mix};
-pub(crate) use view::Surroundings;
+pub(crate) use view::{Classes, Surroundings};

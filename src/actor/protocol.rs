@@ -137,6 +137,9 @@ pub trait Protocol: Sized + Send + 'static {
     }
 
     /// Reports the protocol's own figures at the end of a run, as `protocol.*` in the summary.
+    ///
+    /// Report the same names whatever the view: before the run, this is called with no peers at
+    /// all, to check the scenario's `[[expect]]` paths.
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {}
 
     /// The peers that churn must spare for now, as if a provider ran them. It is asked every 30

@@ -11,7 +11,12 @@ pub(crate) struct Surroundings<'a> {
     pub truth: &'a Truth,
     pub counters: &'a BTreeMap<&'static str, u64>,
     pub cut_off: &'a [PeerId],
-    pub class_of: &'a dyn Fn(PeerId) -> Option<&'a str>,
+    pub classes: Option<&'a dyn Classes>,
+}
+
+/// A topology's division of its peers into named classes.
+pub(crate) trait Classes {
+    fn class(&self, peer: PeerId) -> Option<&str>;
 }
 
 /// The state of every live peer, for invariants and figures. No handler ever gets one.
@@ -71,7 +76,7 @@ impl<'a, P: Protocol> View<'a, P> {
 
     /// The class of `peer`, in a topology that mixes several degree laws.
     pub fn class(&self, peer: PeerId) -> Option<&'a str> {
-        (self.around.class_of)(peer)
+        self.around.classes?.class(peer)
     }
 
     /// The sum of every [`Context::count`](super::Context::count) of this name so far.

@@ -1,0 +1,62 @@
+//! The command line: one file a command, and what they share.
+
+mod check;
+mod exit;
+mod logging;
+mod progress;
+mod run;
+mod scenario_args;
+mod scenarios;
+mod summary;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::experiment::Lab;
+
+/// Emulates peer-to-peer networks: every peer runs a real protocol, through latency, churn and faults.
+#[derive(Parser)]
+#[command(name = "peerlab", version, after_help = AFTER_HELP)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// What to log on standard error: a level (warn, info, debug, trace), or target=level pairs
+    /// [default: $RUST_LOG, or warn]
+    #[arg(long, global = true, value_name = "FILTER")]
+    log: Option<tracing_subscriber::filter::Targets>,
+}
+
+const AFTER_HELP: &str = "Start with: peerlab run percolation\n\n\
+    Exit status: 0 if all went well, 1 if an expectation or invariant failed or a protocol panicked,\n\
+    2 for bad input, 130 when interrupted.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a scenario and print its summary
+    Run(run::Arguments),
+    /// Check a scenario and its files, and show what was understood; run nothing
+    Check(check::Arguments),
+    /// List the built-in scenarios, or print one to start from
+    Scenarios(scenarios::Arguments),
+}
+
+impl Lab {
+    /// Runs the whole `peerlab` command line, with this lab's protocols.
+    ///
+    /// ```no_run
+    /// fn main() -> std::process::ExitCode {
+    ///     peerlab::Lab::new().main()
+    /// }
+    /// ```
+    pub fn main(&self) -> ExitCode {
+        let arguments = Arguments::parse();
+        logging::install(arguments.log);
+        exit::conclude(match arguments.command {
+            Command::Run(arguments) => run::execute(self, &arguments),
+            Command::Check(arguments) => check::execute(self, &arguments),
+            Command::Scenarios(arguments) => scenarios::execute(&arguments),
+        })
+    }
+}

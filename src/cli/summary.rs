@@ -1,0 +1,187 @@
+//! The summary that `peerlab run` prints for a person.
+
+use super::terminal::{Stream, table};
+use crate::actor::Duration;
+use crate::observe::Summary;
+use crate::report::{Results, for_terminal, grouped, rounded};
+
+pub(super) fn describe(results: &Results) -> String {
+    let (summary, timing) = (&results.observations.summary, &results.timing);
+    let heading = format!(
+        "{}  seed {}, {} of virtual time in {} s\n",
+        Stream::Out.bold(&for_terminal(&summary.scenario)),
+        summary.seed,
+        span(summary.virtual_ms),
+        rounded(timing.wall_seconds.max(0.001)),
+    );
+    let sections =
+        [heading, operations(summary), messages(summary), network(summary), faults(summary), verdict(summary)];
+    sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+fn span(millis: f64) -> String {
+    let unit = if millis >= 10_000.0 { 100.0 } else { 1.0 };
+    Duration::from_millis(((millis / unit).round() * unit) as u64).to_string()
+}
+
+fn figure(number: Option<f64>) -> String {
+    number.map_or("-".into(), rounded)
+}
+
+/// A table of `rows` under `header`, or nothing if there are none.
+fn section(header: &[&str], rows: Vec<Vec<String>>) -> String {
+    let header = header.iter().map(|&cell| cell.to_owned()).collect();
+    if rows.is_empty() { String::new() } else { table(&[vec![header], rows].concat(), 1) }
+}
+
+fn operations(summary: &Summary) -> String {
+    let rows = summary.operations.iter().map(|(name, report)| {
+        let counts = [report.issued, report.failed, report.timed_out, report.abandoned].map(grouped);
+        let rate =
+            report.success_rate.map_or("-".into(), |rate| format!("{:.1}%", (1000.0 * rate + 1e-9).floor() / 10.0));
+        let figures =
+            [report.hops.mean, report.latency_ms.p50, report.latency_ms.p99, report.messages.mean].map(figure);
+        [name.clone()].into_iter().chain(counts).chain([rate]).chain(figures).collect()
+    });
+    let header =
+        ["operation", "issued", "failed", "timed out", "abandoned", "success", "hops", "p50 ms", "p99 ms", "messages"];
+    section(&header, rows.collect())
+}
+
+fn messages(summary: &Summary) -> String {
+    const MOST_KINDS: usize = 12;
+    let messages = &summary.messages;
+    let mut kinds: Vec<(String, [u64; 3])> =
+        messages.by_kind.iter().map(|(name, kind)| (name.clone(), [kind.sent, kind.delivered, kind.bytes])).collect();
+    kinds.retain(|(_, [sent, ..])| *sent > 0);
+    kinds.sort_by_key(|(_, [sent, ..])| std::cmp::Reverse(*sent));
+    if kinds.len() > MOST_KINDS {
+        let rest = kinds.split_off(MOST_KINDS - 1);
+        let sum = |column: usize| rest.iter().map(|(_, counts)| counts[column]).sum();
+        kinds.push((format!("({} other kinds)", rest.len()), [0, 1, 2].map(sum)));
+    }
+    if kinds.len() != 1 {
+        kinds.push(("all".into(), [messages.sent, messages.delivered, messages.bytes]));
+    }
+    let rows = kinds.into_iter().map(|(name, counts)| [name].into_iter().chain(counts.map(grouped)).collect());
+    section(&["message", "sent", "delivered", "bytes"], rows.collect())
+}
+
+/// The counts that are not zero, each before its word.
+fn listed(counts: &[(u64, &str)]) -> String {
+    let given = counts.iter().filter(|(count, _)| *count > 0);
+    given.map(|(count, word)| format!("{} {word}", grouped(*count))).collect::<Vec<_>>().join(", ")
+}
+
+fn network(summary: &Summary) -> String {
+    let Summary { peers, overlay, messages, detector, .. } = summary;
+    let mut lines = vec![("peers", format!("{} live", grouped(peers.live)))];
+    if peers.joined != peers.live {
+        lines[0].1 +=
+            &format!("; {}", listed(&[(peers.joined, "joined"), (peers.left, "left"), (peers.crashed, "crashed")]));
+    }
+    if overlay.edges > 0 {
+        let components = if overlay.components == 1 {
+            "connected".into()
+        } else {
+            format!("{} components", grouped(overlay.components as u64))
+        };
+        let (edges, degree) = (grouped(overlay.edges as u64), figure(overlay.degree.mean));
+        let diameter = format!("{}{}", if overlay.sampled { "at least " } else { "" }, overlay.diameter);
+        lines.push(("overlay", format!("{edges} links, {components}, mean degree {degree}, diameter {diameter}")));
+    }
+    let dropped = messages.dropped;
+    let causes = [
+        (dropped.loss, "lost"),
+        (dropped.partition, "at a partition"),
+        (dropped.dead, "to dead peers"),
+        (dropped.overflow, "by full queues"),
+    ];
+    lines.push(("dropped", listed(&causes)));
+    lines.push((
+        "detector",
+        listed(&[(detector.suspicions, "suspicions"), (detector.false_suspicions, "of them false")]),
+    ));
+    let numbers =
+        summary.protocol.iter().filter_map(|(name, value)| Some(format!("{name} {}", rounded(value.as_f64()?))));
+    let mut label = "protocol";
+    for number in numbers {
+        match lines.last_mut() {
+            Some((_, text)) if label.is_empty() && text.len() + number.len() < 84 => *text += &format!(", {number}"),
+            _ => lines.push((std::mem::take(&mut label), number)),
+        }
+    }
+    let line = |(label, text): &(&str, String)| {
+        format!("{}  {}\n", Stream::Out.bold(&format!("{label:<8}")), for_terminal(text))
+    };
+    lines.iter().filter(|(_, text)| !text.is_empty()).map(line).collect()
+}
+
+fn faults(summary: &Summary) -> String {
+    let rows = summary.faults.iter().map(|fault| {
+        let after = |millis: Option<f64>| match (fault.until_ms, millis) {
+            (None, _) => "-".into(),
+            (_, None) => "never".into(),
+            (_, Some(millis)) if millis <= 1.0 => "at once".into(),
+            (_, Some(millis)) => span(millis),
+        };
+        let (at, until) = (span(fault.at_ms), fault.until_ms.map_or("-".into(), span));
+        vec![
+            fault.kind.name().into(),
+            at,
+            until,
+            grouped(fault.peers as u64),
+            after(fault.reconnected_ms),
+            after(fault.recovery_ms),
+        ]
+    });
+    section(&["fault", "at", "until", "peers", "reconnected in", "recovered in"], rows.collect())
+}
+
+/// A line for each invariant and expectation that did not hold.
+pub(super) fn failures(summary: &Summary) -> Vec<String> {
+    let invariants = summary.invariants.iter().filter(|it| !it.held).map(|it| {
+        let (at, words) = (span(it.time_ms.unwrap_or(0.0)), it.words.as_deref().unwrap_or_default());
+        let peers = if it.peers.is_empty() { String::new() } else { format!(" (peers {})", it.peers.join(", ")) };
+        format!("invariant {} was violated at {at}: {words}{peers}", it.name)
+    });
+    let expectations = summary.expectations.iter().filter(|it| !it.held).map(|it| {
+        let bounds = [it.min.map(|min| format!("at least {min}")), it.max.map(|max| format!("at most {max}"))];
+        let value = it.value.map_or("has no value".into(), |value| format!("is {value}"));
+        format!(
+            "{} {value}, but was expected to be {}",
+            it.metric,
+            bounds.into_iter().flatten().collect::<Vec<_>>().join(" and ")
+        )
+    });
+    invariants.chain(expectations).map(|line| for_terminal(&line)).collect()
+}
+
+fn verdict(summary: &Summary) -> String {
+    let counted =
+        |count: usize, word: &str| (count > 0).then(|| format!("{count} {word}{}", if count == 1 { "" } else { "s" }));
+    let (checked, not_due): (Vec<_>, Vec<_>) = summary.invariants.iter().partition(|it| it.checked);
+    let mut lines: Vec<String> =
+        failures(summary).iter().map(|line| format!("{} {line}\n", Stream::Out.red("FAILED"))).collect();
+    let held: Vec<String> = [counted(checked.len(), "invariant"), counted(summary.expectations.len(), "expectation")]
+        .into_iter()
+        .flatten()
+        .collect();
+    if summary.partial {
+        lines.push(format!(
+            "{} these results are of the first {} only\n",
+            Stream::Out.yellow("PARTIAL"),
+            span(summary.virtual_ms)
+        ));
+    } else if lines.is_empty() && !held.is_empty() {
+        lines.push(format!("{} {} held\n", Stream::Out.green("PASSED"), held.join(" and ")));
+    }
+    if !not_due.is_empty() {
+        let names: Vec<&str> = not_due.iter().map(|it| it.name.as_str()).collect();
+        lines.push(format!(
+            "Never due, as the run had no quiet stretch of observe.settle: {}\n",
+            for_terminal(&names.join(", "))
+        ));
+    }
+    lines.concat()
+}

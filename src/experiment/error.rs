@@ -1,0 +1,23 @@
+//! Why a scenario gave no results.
+
+use crate::report::OutputError;
+use crate::scenario::ScenarioError;
+
+/// Why a scenario could not be run to its end. A failed invariant or expectation is no error, but
+/// part of an [`Outcome`](super::Outcome).
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The scenario, or a file that it names, is wrong.
+    #[error(transparent)]
+    Scenario(#[from] ScenarioError),
+    /// Results could not be written or read.
+    #[error(transparent)]
+    Output(#[from] OutputError),
+    /// The protocol panicked. The text names the peer and the virtual time.
+    #[error("{0}")]
+    Panic(String),
+    /// A timer loop or a message storm reached its limit.
+    #[error("{0}")]
+    Limit(String),
+}

@@ -1,0 +1,66 @@
+//! The library's front door.
+
+use super::{Error, Outcome, RunOptions, run};
+use crate::actor::Protocol;
+use crate::scenario::{Plan, Registry, Scenario, ScenarioError};
+
+/// The protocols that scenarios can name, and the means to run them.
+///
+/// ```
+/// use peerlab::{Lab, Scenario};
+///
+/// let scenario = Scenario::load("relay")?.with("population.peers", 100)?;
+/// let outcome = Lab::new().run(&scenario)?;
+/// assert_eq!(outcome.metric("messages.in_flight"), Some(100.0));
+/// # Ok::<(), peerlab::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Lab {
+    pub(crate) registry: Registry,
+}
+
+impl Default for Lab {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Lab {
+    /// A lab with the built-in protocols.
+    pub fn new() -> Self {
+        Self { registry: Registry::built_in() }
+    }
+
+    /// Adds a protocol under its [`KIND`](Protocol::KIND), in place of any that had it.
+    pub fn register<P: Protocol>(mut self) -> Self {
+        self.registry.add::<P>();
+        self
+    }
+
+    /// Lets scenarios run `P`, a registered protocol that [wants a graph](crate::Footing::Graph),
+    /// on the links that the `[overlay]` protocol `O` keeps.
+    pub fn register_over<O: Protocol, P: Protocol>(mut self) -> Self {
+        self.registry.add_over::<O, P>();
+        self
+    }
+
+    /// Checks a scenario and reads its files, but runs nothing.
+    pub fn check(&self, scenario: &Scenario) -> Result<(), ScenarioError> {
+        self.plan(scenario).map(drop)
+    }
+
+    /// Runs a scenario in virtual time.
+    pub fn run(&self, scenario: &Scenario) -> Result<Outcome, Error> {
+        self.run_with(scenario, &RunOptions::default())
+    }
+
+    /// Runs a scenario as `options` say.
+    pub fn run_with(&self, scenario: &Scenario, options: &RunOptions) -> Result<Outcome, Error> {
+        let finished = run(&self.plan(scenario)?, options, false, &mut ())?;
+        finished.error.map_or(Ok(Outcome::new(finished.results)), Err)
+    }
+
+    pub(crate) fn plan(&self, scenario: &Scenario) -> Result<Plan, ScenarioError> {
+        Plan::new(scenario, &self.registry)
+    }
+}

@@ -1,0 +1,48 @@
+//! A finished run, as a program sees it.
+
+use std::fmt;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::report::{Folder, OutputError, Results};
+use crate::scenario::metric;
+
+/// The results of one run.
+pub struct Outcome {
+    results: Results,
+    summary: Value,
+}
+
+impl Outcome {
+    pub(crate) fn new(results: Results) -> Self {
+        Self { summary: results.observations.summary.to_value(), results }
+    }
+
+    /// Whether every invariant and expectation held.
+    pub fn passed(&self) -> bool {
+        self.results.observations.summary.passed()
+    }
+
+    /// The number at a dotted path into the summary, such as `operations.get.success_rate`, if
+    /// there is one.
+    pub fn metric(&self, path: &str) -> Option<f64> {
+        metric(&self.summary, path).ok().flatten()
+    }
+
+    /// The content of `summary.json`.
+    pub fn summary(&self) -> &Value {
+        &self.summary
+    }
+
+    /// Writes the result files into a folder that is new or empty.
+    pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), OutputError> {
+        self.results.write(&Folder::claim(folder.as_ref(), false)?)
+    }
+}
+
+impl fmt::Debug for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#}", self.summary)
+    }
+}

@@ -1,0 +1,108 @@
+//! The network faults that are in force at one moment.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::actor::{Duration, PeerId, Rng, mix};
+
+/// The disruptions in force, each under the number of the fault that caused it.
+#[derive(Clone, Default)]
+pub(crate) struct Conditions(Vec<(usize, Arc<Disruption>)>);
+
+pub(crate) enum Disruption {
+    Partition(Partition),
+    /// On every link that has one of these peers at an end, or on all links.
+    Burst(Burst, Option<FxHashSet<PeerId>>),
+}
+
+/// What a fault adds to the network's own behaviour.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Burst {
+    pub loss: f64,
+    pub duplicate: f64,
+    pub delay: Duration,
+    pub jitter: Duration,
+}
+
+pub(crate) struct Partition {
+    groups: FxHashMap<PeerId, u32>,
+    others: Others,
+    one_way: bool,
+}
+
+/// Where a peer goes that the partition does not list.
+enum Others {
+    /// By lot, with these running totals of the groups' shares. Servers go to the first group.
+    Drawn {
+        totals: Vec<f64>,
+        salt: u64,
+    },
+    InGroup(u32),
+}
+
+impl Partition {
+    /// Deals `peers` to groups of exactly these shares, as near as whole peers allow.
+    pub fn by_shares(shares: &[f64], mut peers: Vec<PeerId>, one_way: bool, rng: &mut Rng) -> Self {
+        let totals: Vec<f64> = (1..=shares.len()).map(|groups| shares[..groups].iter().sum()).collect();
+        rng.shuffle(&mut peers);
+        let group_of = |place: usize| group_at(&totals, (place as f64 + 0.5) / peers.len() as f64);
+        let groups = peers.iter().enumerate().map(|(place, &peer)| (peer, group_of(place))).collect();
+        Self { groups, others: Others::Drawn { totals, salt: rng.bits() }, one_way }
+    }
+
+    /// Everyone who is not listed forms one more group, the last.
+    pub fn by_lists(lists: &[Vec<PeerId>], one_way: bool) -> Self {
+        let groups = (0..).zip(lists).flat_map(|(group, list)| list.iter().map(move |&peer| (peer, group))).collect();
+        Self { groups, others: Others::InGroup(lists.len() as u32), one_way }
+    }
+
+    fn group(&self, peer: PeerId) -> u32 {
+        self.groups.get(&peer).copied().unwrap_or_else(|| match &self.others {
+            Others::Drawn { .. } if peer.is_server() => 0,
+            Others::Drawn { totals, salt } => group_at(totals, Rng::new(mix(*salt, peer.number())).unit()),
+            Others::InGroup(group) => *group,
+        })
+    }
+
+    fn cuts(&self, from: PeerId, to: PeerId) -> bool {
+        let (from, to) = (self.group(from), self.group(to));
+        if self.one_way { from < to } else { from != to }
+    }
+}
+
+fn group_at(totals: &[f64], point: f64) -> u32 {
+    totals.partition_point(|&total| total <= point).min(totals.len() - 1) as u32
+}
+
+impl Conditions {
+    pub fn impose(&mut self, fault: usize, disruption: Disruption) {
+        self.0.push((fault, Arc::new(disruption)));
+    }
+
+    pub fn lift(&mut self, fault: usize) {
+        self.0.retain(|(cause, _)| *cause != fault);
+    }
+
+    #[inline]
+    pub fn is_cut(&self, from: PeerId, to: PeerId) -> bool {
+        self.0.iter().any(|(_, it)| matches!(&**it, Disruption::Partition(partition) if partition.cuts(from, to)))
+    }
+
+    /// The bursts on this link, taken together: chances are independent, and delays add up.
+    #[inline]
+    pub(super) fn burst(&self, from: PeerId, to: PeerId) -> Burst {
+        let mut total = Burst::default();
+        for (_, disruption) in &self.0 {
+            if let Disruption::Burst(burst, peers) = &**disruption
+                && peers.as_ref().is_none_or(|peers| peers.contains(&from) || peers.contains(&to))
+            {
+                total.loss += (1.0 - total.loss) * burst.loss;
+                total.duplicate += (1.0 - total.duplicate) * burst.duplicate;
+                total.delay += burst.delay;
+                total.jitter += burst.jitter;
+            }
+        }
+        total
+    }
+}

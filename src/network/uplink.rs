@@ -1,0 +1,97 @@
+//! A peer's uplink: a rate, and a bounded queue in front of it.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::actor::{Duration, Time};
+
+const PREFIXES: [(&str, f64); 8] = [
+    ("", 1.0),
+    ("k", 1e3),
+    ("K", 1e3),
+    ("M", 1e6),
+    ("G", 1e9),
+    ("Ki", 1024.0),
+    ("Mi", 1_048_576.0),
+    ("Gi", 1_073_741_824.0),
+];
+
+/// A rate with its unit: bit/s or B/s, after k, M or G.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(inline)]
+pub(crate) struct Bandwidth {
+    bits_a_second: f64,
+}
+
+/// A size with its unit: B, after k, M, G, Ki, Mi or Gi.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(inline)]
+pub(crate) struct Bytes(f64);
+
+impl Bytes {
+    pub(super) const DEFAULT_QUEUE: Self = Self(65_536.0);
+}
+
+/// Reads a positive number, a prefix and one of `units`, each given with its worth.
+fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+    let (prefix, worth) = units.iter().find_map(|(name, worth)| Some((unit.trim().strip_suffix(name)?, worth)))?;
+    let (_, factor) = PREFIXES.iter().find(|(name, _)| *name == prefix)?;
+    Some(number.trim().parse::<f64>().ok()? * factor * worth).filter(|amount| amount.is_finite() && *amount > 0.0)
+}
+
+impl TryFrom<String> for Bandwidth {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        quantity(&text, &[("bit/s", 1.0), ("bps", 1.0), ("B/s", 8.0)])
+            .map(|bits_a_second| Self { bits_a_second })
+            .ok_or_else(|| {
+                format!("{text:?} is not a rate above zero with a unit; write it like \"1Mbit/s\" or \"64kB/s\"")
+            })
+    }
+}
+
+impl From<Bandwidth> for String {
+    fn from(rate: Bandwidth) -> Self {
+        format!("{}bit/s", rate.bits_a_second)
+    }
+}
+
+impl TryFrom<String> for Bytes {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        quantity(&text, &[("B", 1.0)]).map(Self).ok_or_else(|| {
+            format!("{text:?} is not a size above zero with a unit; write it like \"64KiB\" or \"1500B\"")
+        })
+    }
+}
+
+impl From<Bytes> for String {
+    fn from(size: Bytes) -> Self {
+        format!("{}B", size.0)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Uplink {
+    pub rate: Bandwidth,
+    pub queue: Bytes,
+}
+
+impl Uplink {
+    /// When the message's last byte leaves, or `None` if the queue has no room. An idle uplink
+    /// takes a message of any size.
+    pub fn enqueue(&self, now: Time, bytes: usize, free: &mut Time) -> Option<Time> {
+        let time_for = |bytes: f64| Duration::from_secs_f64(8.0 * bytes / self.rate.bits_a_second);
+        let done = now.max(*free) + time_for(bytes as f64);
+        if *free > now && done - now > time_for(self.queue.0) {
+            return None;
+        }
+        *free = done;
+        Some(done)
+    }
+}

@@ -1,0 +1,88 @@
+//! The undirected graph of the links among live peers.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::Scene;
+use super::ledger::share;
+use super::summary::OverlayReport;
+use crate::actor::{Classes, PeerId, Rng, Stream};
+use crate::stats::Histogram;
+use crate::topology::{self, Components, Distances, Effort, Graph, Topology};
+
+pub(crate) struct Overlay {
+    /// In ascending order. A peer's place here is its node in the graph.
+    pub peers: Vec<PeerId>,
+    pub graph: Graph,
+    pub components: Components,
+    /// The peers outside the largest component.
+    pub cut_off: Vec<PeerId>,
+    pub joined: usize,
+    /// The share of the joined peers that are in the largest component.
+    pub joined_connected: Option<f64>,
+}
+
+impl Overlay {
+    /// The links are those of `given`, if the protocol runs on a topology.
+    pub fn of(scene: &dyn Scene, given: Option<&Arc<Topology>>) -> Self {
+        let (mut peers, mut has_joined, mut links) = (Vec::new(), Vec::new(), Vec::new());
+        scene.each_peer(&mut |seen| {
+            let node = peers.len() as u32;
+            let number = |peer: &PeerId| u32::try_from(peer.number()).unwrap_or(u32::MAX);
+            match given {
+                Some(topology) => {
+                    let neighbours = topology.graph.neighbours(seen.peer.number() as usize);
+                    links.extend(
+                        neighbours.iter().filter(|&&other| other > seen.peer).map(|other| (node, number(other))),
+                    );
+                }
+                None => links.extend(seen.links.iter().map(|other| (node, number(other)))),
+            }
+            peers.push(seen.peer);
+            has_joined.push(seen.has_joined);
+        });
+        if peers.last().is_none_or(|last| last.number() + 1 == peers.len() as u64) {
+            links.retain(|&(_, other)| (other as usize) < peers.len());
+        } else {
+            let node_of: FxHashMap<u32, u32> = peers.iter().map(|peer| peer.number() as u32).zip(0..).collect();
+            links.retain_mut(|(_, other)| node_of.get(other).map(|&node| *other = node).is_some());
+        }
+        let graph = Graph::from_edges(peers.len(), links);
+        let components = topology::components(&graph);
+        let inside = || components.in_largest.iter().copied();
+        let joined = has_joined.iter().filter(|&&joined| joined).count();
+        let joined_inside = inside().zip(&has_joined).filter(|&(inside, &joined)| inside && joined).count();
+        let cut_off = inside().zip(&peers).filter(|(inside, _)| !inside).map(|(_, &peer)| peer).collect();
+        let joined_connected = share(joined_inside as u64, joined as u64);
+        Self { peers, graph, components, cut_off, joined, joined_connected }
+    }
+
+    pub fn distances(&self, effort: Effort, seed: u64) -> Distances {
+        topology::distances(&self.graph, &self.components, effort, &mut Rng::stream(seed, Stream::Observer, 0))
+    }
+
+    pub fn degree(&self, peer: PeerId) -> Option<usize> {
+        self.peers.binary_search(&peer).ok().map(|node| self.graph.neighbours(node).len())
+    }
+
+    pub fn report(&self, seed: u64) -> OverlayReport {
+        let distances = self.distances(Effort::Thorough, seed);
+        OverlayReport {
+            peers: self.peers.len(),
+            edges: self.graph.edge_count(),
+            components: self.components.count,
+            largest_component: self.components.largest,
+            degree: self.graph.degrees().into_iter().map(u64::from).collect::<Histogram>().distribution(),
+            diameter: distances.diameter,
+            mean_distance: distances.mean,
+            sampled: distances.sampled,
+        }
+    }
+}
+
+impl Classes for Topology {
+    fn class(&self, peer: PeerId) -> Option<&str> {
+        self.class_of(peer.number() as usize)
+    }
+}

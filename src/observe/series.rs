@@ -1,0 +1,101 @@
+//! The time series: a row for each regular look.
+
+use serde::{Deserialize, Serialize};
+
+use super::ledger::share;
+use super::overlay::Overlay;
+use super::summary::Extremes;
+use crate::actor::Time;
+use crate::topology::Effort;
+
+/// A line of `timeseries.csv`. Counts of messages, operations and suspicions are of the time
+/// since the row before.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct SeriesRow {
+    pub time_ms: f64,
+    pub peers: usize,
+    pub joined_peers: usize,
+    pub edges: usize,
+    pub components: usize,
+    pub largest_component: usize,
+    pub joined_connected: Option<f64>,
+    pub degree_mean: Option<f64>,
+    pub degree_max: u32,
+    pub diameter: u32,
+    pub sent: u64,
+    pub delivered: u64,
+    pub dropped: u64,
+    pub bytes: u64,
+    pub operations: u64,
+    pub succeeded: u64,
+    pub success_rate: Option<f64>,
+    pub false_suspicions: u64,
+}
+
+/// The counts of a row, from the start of the run.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
+    pub sent: u64,
+    pub delivered: u64,
+    pub dropped: u64,
+    pub bytes: u64,
+    pub operations: u64,
+    pub succeeded: u64,
+    pub false_suspicions: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Series {
+    pub rows: Vec<SeriesRow>,
+    before: Totals,
+}
+
+impl SeriesRow {
+    /// The columns that the overlay alone decides.
+    pub(super) fn shape(overlay: &Overlay, seed: u64) -> Self {
+        let (peers, edges) = (overlay.peers.len(), overlay.graph.edge_count());
+        Self {
+            peers,
+            joined_peers: overlay.joined,
+            edges,
+            components: overlay.components.count,
+            largest_component: overlay.components.largest,
+            joined_connected: overlay.joined_connected,
+            degree_mean: share(2 * edges as u64, peers as u64),
+            degree_max: overlay.graph.degrees().into_iter().max().unwrap_or(0),
+            diameter: overlay.distances(Effort::Quick, seed).diameter,
+            ..Self::default()
+        }
+    }
+}
+
+impl Series {
+    pub fn push(&mut self, now: Time, shape: SeriesRow, totals: Totals) {
+        let before = std::mem::replace(&mut self.before, totals);
+        let (operations, succeeded) = (totals.operations - before.operations, totals.succeeded - before.succeeded);
+        self.rows.push(SeriesRow {
+            time_ms: now.millis(),
+            sent: totals.sent - before.sent,
+            delivered: totals.delivered - before.delivered,
+            dropped: totals.dropped - before.dropped,
+            bytes: totals.bytes - before.bytes,
+            operations,
+            succeeded,
+            success_rate: share(succeeded, operations),
+            false_suspicions: totals.false_suspicions - before.false_suspicions,
+            ..shape
+        });
+    }
+
+    pub fn extremes(&self) -> Extremes {
+        let rows = || self.rows.iter();
+        Extremes {
+            count: self.rows.len(),
+            min_peers: rows().map(|row| row.peers).min().unwrap_or(0),
+            min_joined_connected: rows().filter_map(|row| row.joined_connected).reduce(f64::min),
+            max_components: rows().map(|row| row.components).max().unwrap_or(0),
+            max_degree: rows().map(|row| row.degree_max).max().unwrap_or(0),
+            max_diameter: rows().map(|row| row.diameter).max().unwrap_or(0),
+        }
+    }
+}

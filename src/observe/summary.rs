@@ -1,0 +1,172 @@
+//! The shape of `summary.json`. Fields may be added, with `#[serde(default)]`, but never changed.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::brief::Brief;
+use super::tally::{Dropped, KindCount};
+use crate::actor::Promise;
+use crate::population::FaultKind;
+use crate::stats::Distribution;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    pub format: u32,
+    pub scenario: String,
+    pub seed: u64,
+    pub digest: String,
+    /// The run stopped early, at `virtual_ms`.
+    pub partial: bool,
+    pub virtual_ms: f64,
+    pub peers: PeerCounts,
+    pub messages: Messages,
+    pub operations: BTreeMap<String, OperationsReport>,
+    pub load: Distribution,
+    pub overlay: OverlayReport,
+    pub looks: Extremes,
+    pub detector: Suspicions,
+    pub protocol: Map<String, Value>,
+    pub faults: Vec<FaultReport>,
+    pub invariants: Vec<InvariantReport>,
+    pub expectations: Vec<ExpectationReport>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct PeerCounts {
+    pub live: u64,
+    /// Every start, restarts included.
+    pub joined: u64,
+    pub left: u64,
+    pub crashed: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Messages {
+    pub sent: u64,
+    pub duplicated: u64,
+    pub delivered: u64,
+    pub in_flight: u64,
+    pub bytes: u64,
+    pub dropped: Dropped,
+    pub by_kind: BTreeMap<String, KindCount>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct OperationsReport {
+    pub issued: u64,
+    pub succeeded: u64,
+    pub failed: u64,
+    pub timed_out: u64,
+    pub abandoned: u64,
+    pub success_rate: Option<f64>,
+    pub hops: Distribution,
+    pub latency_ms: Distribution,
+    pub messages: Distribution,
+    pub messages_by_kind: BTreeMap<String, f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct OverlayReport {
+    pub peers: usize,
+    pub edges: usize,
+    pub components: usize,
+    pub largest_component: usize,
+    pub degree: Distribution,
+    /// Within the largest component, like `mean_distance`.
+    pub diameter: u32,
+    pub mean_distance: Option<f64>,
+    /// The two distances come from samples, so the diameter is a lower bound.
+    pub sampled: bool,
+}
+
+/// The worst that any row of the time series showed.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Extremes {
+    pub count: usize,
+    pub min_peers: usize,
+    pub min_joined_connected: Option<f64>,
+    pub max_components: usize,
+    pub max_degree: u32,
+    pub max_diameter: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Suspicions {
+    pub suspicions: u64,
+    /// Those of a peer that was live all along.
+    pub false_suspicions: u64,
+}
+
+/// Times of recovery count from the fault's end, and are absent if it never came.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FaultReport {
+    pub kind: FaultKind,
+    pub at_ms: f64,
+    /// Absent if it was still in force when the run ended.
+    pub until_ms: Option<f64>,
+    /// How many it struck.
+    pub peers: usize,
+    /// Until the joined peers were as connected as before.
+    pub reconnected_ms: Option<f64>,
+    /// Until, besides, every "eventually" invariant that held before held again.
+    pub recovery_ms: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct InvariantReport {
+    pub name: String,
+    pub kind: Promise,
+    pub held: bool,
+    /// Whether it ever fell due. An "eventually" invariant does not while disturbances go on.
+    pub checked: bool,
+    /// Whether it was true at the last look, due or not.
+    pub holds_at_end: bool,
+    /// The first violation: when, in milliseconds, among whom, and what was wrong.
+    pub time_ms: Option<f64>,
+    pub peers: Vec<String>,
+    pub words: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct ExpectationReport {
+    pub metric: String,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    pub value: Option<f64>,
+    pub held: bool,
+}
+
+impl Summary {
+    /// The version of the result format that this release writes.
+    pub const FORMAT: u32 = 1;
+
+    /// The summary of a run in which nothing has happened yet, with every name in place.
+    pub fn blank(brief: &Brief, faults: usize) -> Self {
+        let kinds = || brief.kinds.iter().cloned();
+        let operations =
+            OperationsReport { messages_by_kind: kinds().map(|kind| (kind, 0.0)).collect(), ..Default::default() };
+        let invariant =
+            |&(name, kind): &(&str, Promise)| InvariantReport { name: name.into(), kind, ..Default::default() };
+        Self {
+            messages: Messages {
+                by_kind: kinds().map(|kind| (kind, KindCount::default())).collect(),
+                ..Messages::default()
+            },
+            operations: brief.workloads.iter().map(|workload| (workload.name.clone(), operations.clone())).collect(),
+            faults: vec![FaultReport::default(); faults],
+            invariants: brief.invariants.iter().map(invariant).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Whether every invariant and expectation held.
+    pub fn passed(&self) -> bool {
+        self.invariants.iter().all(|it| it.held) && self.expectations.iter().all(|it| it.held)
+    }
+
+    pub fn to_value(&self) -> Value {
+        serde_json::to_value(self).expect("a summary has only text for keys")
+    }
+}

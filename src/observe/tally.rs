@@ -1,0 +1,130 @@
+//! Counts that each thread keeps by itself. They are all sums, so neither the order of events nor
+//! their division among threads can show in the totals.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::actor::OpId;
+use crate::network::DropCause;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct KindCount {
+    pub sent: u64,
+    pub delivered: u64,
+    /// Of those sent.
+    pub bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Dropped {
+    pub loss: u64,
+    pub partition: u64,
+    pub dead: u64,
+    pub overflow: u64,
+}
+
+impl Dropped {
+    pub fn total(&self) -> u64 {
+        self.loss + self.partition + self.dead + self.overflow
+    }
+}
+
+/// The part of a [`Tally`] that is small enough to gather at every look.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Traffic {
+    pub by_kind: Vec<KindCount>,
+    pub duplicated: u64,
+    pub dropped: Dropped,
+    pub counters: BTreeMap<&'static str, u64>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tally {
+    pub traffic: Traffic,
+    /// Messages sent for each operation, by its index.
+    pub by_operation: Vec<u64>,
+    /// Messages sent for each workload and kind, with the workloads as rows.
+    pub by_workload: Vec<u64>,
+    /// The sum of the hashes of all events.
+    pub digest: u64,
+    /// Runtimes count these where they lie, at the end, so that the accounts can fail to balance.
+    pub in_flight: u64,
+}
+
+fn add_at(counts: &mut Vec<u64>, index: usize, amount: u64) {
+    if index >= counts.len() {
+        counts.resize(index + 1, 0);
+    }
+    counts[index] += amount;
+}
+
+impl Traffic {
+    pub fn total(&self) -> KindCount {
+        self.by_kind.iter().fold(KindCount::default(), |total, kind| total.plus(kind))
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.by_kind.resize(other.by_kind.len(), KindCount::default());
+        for (mine, theirs) in self.by_kind.iter_mut().zip(&other.by_kind) {
+            *mine = mine.plus(theirs);
+        }
+        self.duplicated += other.duplicated;
+        self.dropped.loss += other.dropped.loss;
+        self.dropped.partition += other.dropped.partition;
+        self.dropped.dead += other.dropped.dead;
+        self.dropped.overflow += other.dropped.overflow;
+        for (&name, amount) in &other.counters {
+            *self.counters.entry(name).or_default() += amount;
+        }
+    }
+}
+
+impl KindCount {
+    fn plus(self, other: &Self) -> Self {
+        Self {
+            sent: self.sent + other.sent,
+            delivered: self.delivered + other.delivered,
+            bytes: self.bytes + other.bytes,
+        }
+    }
+}
+
+impl Tally {
+    pub fn new(kinds: usize) -> Self {
+        let traffic = Traffic { by_kind: vec![KindCount::default(); kinds], ..Traffic::default() };
+        Self { traffic, ..Self::default() }
+    }
+
+    #[inline]
+    pub fn count_sent(&mut self, kind: u16, bytes: usize, op: Option<OpId>) {
+        let count = &mut self.traffic.by_kind[usize::from(kind)];
+        count.sent += 1;
+        count.bytes += bytes as u64;
+        if let Some(op) = op {
+            add_at(&mut self.by_operation, op.index(), 1);
+            add_at(&mut self.by_workload, op.workload() * self.traffic.by_kind.len() + usize::from(kind), 1);
+        }
+    }
+
+    pub fn count_dropped(&mut self, cause: DropCause) {
+        let dropped = &mut self.traffic.dropped;
+        *match cause {
+            DropCause::Loss => &mut dropped.loss,
+            DropCause::Partition => &mut dropped.partition,
+            DropCause::Dead => &mut dropped.dead,
+            DropCause::Overflow => &mut dropped.overflow,
+        } += 1;
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.traffic.add(&other.traffic);
+        for (mine, theirs) in
+            [(&mut self.by_operation, &other.by_operation), (&mut self.by_workload, &other.by_workload)]
+        {
+            theirs.iter().enumerate().rev().for_each(|(index, &amount)| add_at(mine, index, amount));
+        }
+        self.digest = self.digest.wrapping_add(other.digest);
+        self.in_flight += other.in_flight;
+    }
+}

@@ -1,0 +1,175 @@
+//! The `[churn]` table: how peers come and go by themselves.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::lengths::Lengths;
+use crate::actor::{Duration, Probability, SettingError, Time};
+use crate::formats::{self, Sessions, TraceFormat};
+
+/// How peers come and go: by a model (`session`, or a `preset`), or by replaying a `trace`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ChurnSpec {
+    /// When churn begins. Default: when the first peers have all started.
+    pub from: Option<Duration>,
+    /// When churn stops; from then on nobody comes or goes. Default: the end of the run.
+    pub until: Option<Duration>,
+    /// Published fits that stand in for `session`, and for `offline` when peers rejoin.
+    pub preset: Option<Preset>,
+    /// How peers arrive. Default: "rejoin" if `offline` is given, else "poisson".
+    pub arrivals: Option<Arrivals>,
+    /// How long a peer stays.
+    pub session: Option<Lengths>,
+    /// How long a peer stays away before it rejoins.
+    pub offline: Option<Lengths>,
+    /// The share of departures that say goodbye. The rest are crashes.
+    #[serde(default = "half")]
+    pub graceful: Probability,
+    /// An availability trace to replay from time 0, relative to the scenario.
+    pub trace: Option<PathBuf>,
+    /// The trace's layout, if it is not to be recognised from the content.
+    pub format: Option<TraceFormat>,
+}
+
+fn half() -> Probability {
+    Probability::new(0.5)
+}
+
+/// A published churn model.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Preset {
+    /// The Weibull fits of Steiner et al. to the KAD network.
+    Kad,
+}
+
+/// How peers arrive. On a `[topology]`, a newcomer takes a place that someone has left.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Arrivals {
+    /// New peers arrive at random, at the rate peers / mean session.
+    Poisson,
+    /// A new peer arrives whenever one departs.
+    Replace,
+    /// Each peer comes back to its address, with fresh state, after a time `offline`.
+    Rejoin,
+}
+
+#[derive(Clone)]
+pub(crate) struct Churn {
+    pub from: Time,
+    pub until: Time,
+    pub graceful: f64,
+    pub(super) source: Source,
+}
+
+#[derive(Clone)]
+pub(super) enum Source {
+    Model { session: Lengths, renewal: Renewal },
+    Trace(Arc<Sessions>),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Renewal {
+    Poisson,
+    Replace,
+    Rejoin(Lengths),
+}
+
+impl ChurnSpec {
+    /// Reads the trace, if there is one. It comes first, since it decides the number of peers.
+    pub fn read_trace(&self) -> Result<Option<Arc<Sessions>>, SettingError> {
+        let Some(path) = &self.trace else {
+            let unused = |_| Err(SettingError::new("format", "only a trace has a format; give `trace`, or remove it"));
+            return self.format.map_or(Ok(None), unused);
+        };
+        let modelled = [
+            ("from", self.from.is_some()),
+            ("preset", self.preset.is_some()),
+            ("arrivals", self.arrivals.is_some()),
+            ("session", self.session.is_some()),
+            ("offline", self.offline.is_some()),
+        ];
+        if let Some((key, _)) = modelled.iter().find(|(_, given)| *given) {
+            return Err(SettingError::new(
+                *key,
+                format!("the trace decides who comes and goes; remove `{key}` or `trace`"),
+            ));
+        }
+        let sessions = formats::read_sessions(path, self.format);
+        sessions.map(|sessions| Some(Arc::new(sessions))).map_err(|error| SettingError::new("trace", error.to_string()))
+    }
+
+    /// Checks the table and fills in its defaults.
+    pub fn check(
+        &mut self,
+        trace: Option<Arc<Sessions>>,
+        join_over: Duration,
+        duration: Duration,
+    ) -> Result<Churn, SettingError> {
+        let (from, source) = match trace {
+            Some(sessions) => (Duration::ZERO, Source::Trace(sessions)),
+            None => (*self.from.get_or_insert(join_over), self.model()?),
+        };
+        let (from, until) = super::span(("from", from), *self.until.get_or_insert(duration), duration)?;
+        Ok(Churn { from, until, graceful: self.graceful.get(), source })
+    }
+
+    fn model(&mut self) -> Result<Source, SettingError> {
+        let usual = if self.offline.is_some() { Arrivals::Rejoin } else { Arrivals::Poisson };
+        let arrivals = *self.arrivals.get_or_insert(usual);
+        if let Some(Preset::Kad) = self.preset.take() {
+            if self.session.is_some() {
+                return Err(SettingError::new(
+                    "preset",
+                    "the preset gives the session lengths; remove it or `session`",
+                ));
+            }
+            let weibull = |shape, minutes| Lengths::Weibull { shape, scale: Duration::from_mins(1).mul_f64(minutes) };
+            self.session = Some(weibull(0.61511, 169.5385));
+            if arrivals == Arrivals::Rejoin {
+                self.offline.get_or_insert(weibull(0.47648, 413.6765));
+            }
+        }
+        let example = "{ kind = \"exponential\", mean = \"1h\" }";
+        let session = self.session.ok_or_else(|| {
+            SettingError::new(
+                "",
+                format!("churn needs session lengths; add session = {example}, a `preset` or a `trace`"),
+            )
+        })?;
+        let renewal = match (arrivals, self.offline) {
+            (Arrivals::Poisson, None) => Renewal::Poisson,
+            (Arrivals::Replace, None) => Renewal::Replace,
+            (Arrivals::Rejoin, Some(offline)) => {
+                Renewal::Rejoin(offline.check().map_err(|error| error.within("offline"))?)
+            }
+            (Arrivals::Rejoin, None) => {
+                return Err(SettingError::new(
+                    "arrivals",
+                    format!("rejoining needs a time away; add offline = {example}"),
+                ));
+            }
+            (_, Some(_)) => {
+                return Err(SettingError::new(
+                    "offline",
+                    "only peers that rejoin are offline; set arrivals = \"rejoin\"",
+                ));
+            }
+        };
+        Ok(Source::Model { session: session.check().map_err(|error| error.within("session"))?, renewal })
+    }
+}
+
+impl Churn {
+    pub fn trace(&self) -> Option<&Sessions> {
+        match &self.source {
+            Source::Trace(sessions) => Some(sessions),
+            Source::Model { .. } => None,
+        }
+    }
+}

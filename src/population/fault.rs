@@ -1,0 +1,301 @@
+//! The `[[fault]]` tables: what goes wrong, for whom, and when.
+
+use std::collections::BTreeSet;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::names::{Names, PeerName};
+use super::{Exit, Population};
+use crate::actor::{Duration, PeerId, Probability, SettingError, Time};
+use crate::network::Burst;
+
+/// One fault on the timeline. At most one of `share`, `count`, `peers` and `highest_degree` says
+/// whom it strikes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct FaultSpec {
+    /// What goes wrong.
+    pub kind: FaultKind,
+    /// When it begins.
+    pub at: Duration,
+    /// When it ends. Default: never. A `join` is spread up to this time.
+    pub until: Option<Duration>,
+    /// Whom: this share of the live peers, picked at random.
+    pub share: Option<Probability>,
+    /// Whom: so many live peers, picked at random. For `join`, how many arrive.
+    pub count: Option<usize>,
+    /// Whom: these peers or servers.
+    pub peers: Option<Vec<PeerName>>,
+    /// Whom: so many of the peers with the most links.
+    pub highest_degree: Option<usize>,
+    /// For `crash` and `leave`: they start again this much later, with fresh state.
+    pub restart_after: Option<Duration>,
+    /// For `partition`: the groups, as shares that add up to 1 (servers are in the first), or as
+    /// lists of peers (everyone else forms a last group).
+    pub groups: Option<GroupsSpec>,
+    /// For `partition`: only messages from an earlier group to a later one are dropped.
+    pub one_way: Option<bool>,
+    /// For `loss`: the chance that a message is lost, on top of the network's own.
+    pub loss: Option<Probability>,
+    /// For `duplicate`: the chance that a message arrives twice, on top of the network's own.
+    pub duplicate: Option<Probability>,
+    /// For `delay`: added to every message.
+    pub delay: Option<Duration>,
+    /// For `delay`: a further uniform amount from zero to this, which reorders messages.
+    pub jitter: Option<Duration>,
+    /// For `clock-drift`: how much faster the clocks run. 0.1 gains 10%, and -0.1 loses 10%.
+    pub drift: Option<f64>,
+}
+
+/// What goes wrong.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum FaultKind {
+    /// Peers lose their state, mailbox and timers without a word.
+    #[default]
+    Crash,
+    /// Peers say goodbye and go.
+    Leave,
+    /// Messages between groups are dropped.
+    Partition,
+    /// Peers' messages and timers are held, then released.
+    Pause,
+    /// A burst of loss, on the links of the chosen peers or on all.
+    Loss,
+    /// A burst of duplication, on the links of the chosen peers or on all.
+    Duplicate,
+    /// A burst of delay, on the links of the chosen peers or on all.
+    Delay,
+    /// The clocks of the chosen peers, or of all, run fast or slow.
+    ClockDrift,
+    /// A flash crowd of new peers.
+    Join,
+}
+
+/// The groups of a partition.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "groups are shares such as [0.5, 0.5], or lists of peers such as [[0, 1], [2]]")]
+pub(crate) enum GroupsSpec {
+    Shares(Vec<f64>),
+    Lists(Vec<Vec<PeerName>>),
+}
+
+/// A checked fault.
+#[derive(Clone, Debug)]
+pub(crate) struct Fault {
+    pub kind: FaultKind,
+    pub at: Time,
+    /// When it is lifted, its peers restart, or its crowd is all in.
+    pub until: Option<Time>,
+    pub whom: Whom,
+    pub action: Action,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Action {
+    Depart(Exit),
+    Partition { groups: Groups, one_way: bool },
+    Pause,
+    Burst(Burst),
+    Drift(f64),
+    Join(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Groups {
+    Shares(Vec<f64>),
+    Lists(Vec<Vec<PeerId>>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Whom {
+    Everyone,
+    Share(f64),
+    Count(usize),
+    Peers(Vec<PeerId>),
+    HighestDegree(usize),
+}
+
+const WHOM: [&str; 4] = ["share", "count", "peers", "highest_degree"];
+
+impl FaultKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Crash => "crash",
+            Self::Leave => "leave",
+            Self::Partition => "partition",
+            Self::Pause => "pause",
+            Self::Loss => "loss",
+            Self::Duplicate => "duplicate",
+            Self::Delay => "delay",
+            Self::ClockDrift => "clock-drift",
+            Self::Join => "join",
+        }
+    }
+
+    /// The keys that it takes besides `kind` and `at`.
+    fn keys(self) -> Vec<&'static str> {
+        let own: &[&str] = match self {
+            Self::Partition => return vec!["until", "groups", "one_way"],
+            Self::Join => return vec!["until", "count"],
+            Self::Crash | Self::Leave => &["restart_after"],
+            Self::Pause => &["until"],
+            Self::Loss => &["until", "loss"],
+            Self::Duplicate => &["until", "duplicate"],
+            Self::Delay => &["until", "delay", "jitter"],
+            Self::ClockDrift => &["until", "drift"],
+        };
+        [own, &WHOM].concat()
+    }
+}
+
+impl FaultSpec {
+    /// How many peers it adds.
+    pub fn crowd(&self) -> Option<usize> {
+        self.count.filter(|_| self.kind == FaultKind::Join)
+    }
+
+    pub fn is_departure(&self) -> bool {
+        matches!(self.kind, FaultKind::Crash | FaultKind::Leave)
+    }
+
+    /// `most_peers` bounds the counts that a fault can ask for.
+    pub fn check(
+        &self,
+        population: &Population,
+        names: &Names,
+        most_peers: usize,
+        duration: Duration,
+    ) -> Result<Fault, SettingError> {
+        let (kind, keys) = (self.kind, self.kind.keys());
+        if let Some(key) = self.given_keys().find(|key| !keys.contains(key)) {
+            let cause = format!("a {} fault has no `{key}`; it takes {}", kind.name(), keys.join(", "));
+            return Err(SettingError::new(key, cause));
+        }
+        let (at, until) = super::span(("at", self.at), self.until.unwrap_or(duration), duration)?;
+        if at == until && kind != FaultKind::Join {
+            return Err(SettingError::new(
+                "until",
+                format!("it ends at {at}, as it starts; make `until` later than `at`"),
+            ));
+        }
+        let needs = |what: &str| SettingError::new("", format!("a {} fault lacks a setting; add {what}", kind.name()));
+        let burst = Burst::default();
+        let action = match kind {
+            FaultKind::Crash => Action::Depart(Exit::Crash),
+            FaultKind::Leave => Action::Depart(Exit::Leave),
+            FaultKind::Pause => Action::Pause,
+            FaultKind::Partition => {
+                let groups = self.groups.as_ref().ok_or_else(|| needs("groups = [0.5, 0.5]"))?;
+                let groups = groups.check(names).map_err(|cause| SettingError::new("groups", cause))?;
+                Action::Partition { groups, one_way: self.one_way.unwrap_or(false) }
+            }
+            FaultKind::Loss => {
+                Action::Burst(Burst { loss: self.loss.ok_or_else(|| needs("loss = 0.2"))?.get(), ..burst })
+            }
+            FaultKind::Duplicate => Action::Burst(Burst {
+                duplicate: self.duplicate.ok_or_else(|| needs("duplicate = 0.2"))?.get(),
+                ..burst
+            }),
+            FaultKind::Delay => {
+                self.delay.or(self.jitter).ok_or_else(|| needs("delay = \"200ms\", jitter = \"200ms\" or both"))?;
+                Action::Burst(Burst {
+                    delay: self.delay.unwrap_or_default(),
+                    jitter: self.jitter.unwrap_or_default(),
+                    ..burst
+                })
+            }
+            FaultKind::ClockDrift => match self.drift.ok_or_else(|| needs("drift = 0.05"))? {
+                drift if (-0.99..=100.0).contains(&drift) => Action::Drift(drift),
+                drift => return Err(SettingError::new("drift", format!("{drift} is out of range; use -0.99 to 100"))),
+            },
+            FaultKind::Join if population.fixed_places => {
+                let cause = "a given topology has no places for new peers; use an overlay that builds itself";
+                return Err(SettingError::new("kind", cause));
+            }
+            FaultKind::Join => Action::Join(self.count.ok_or_else(|| needs("count = 1000"))?),
+        };
+        let whom = if kind == FaultKind::Join { Whom::Everyone } else { self.whom(names, most_peers)? };
+        if matches!((&action, &whom), (Action::Depart(_) | Action::Pause, Whom::Everyone)) {
+            return Err(needs("whom it strikes: share, count, peers or highest_degree"));
+        }
+        let until = self.restart_after.map(|after| at + after).or(self.until.map(|_| until));
+        Ok(Fault { kind, at, until, whom, action })
+    }
+
+    fn given_keys(&self) -> impl Iterator<Item = &'static str> {
+        let keys = [
+            ("until", self.until.is_some()),
+            ("share", self.share.is_some()),
+            ("count", self.count.is_some()),
+            ("peers", self.peers.is_some()),
+            ("highest_degree", self.highest_degree.is_some()),
+            ("restart_after", self.restart_after.is_some()),
+            ("groups", self.groups.is_some()),
+            ("one_way", self.one_way.is_some()),
+            ("loss", self.loss.is_some()),
+            ("duplicate", self.duplicate.is_some()),
+            ("delay", self.delay.is_some()),
+            ("jitter", self.jitter.is_some()),
+            ("drift", self.drift.is_some()),
+        ];
+        keys.into_iter().filter_map(|(key, given)| given.then_some(key))
+    }
+
+    fn whom(&self, names: &Names, most_peers: usize) -> Result<Whom, SettingError> {
+        if let [first, second, ..] = self.given_keys().filter(|key| WHOM.contains(key)).collect::<Vec<_>>()[..] {
+            return Err(SettingError::new(
+                second,
+                format!("`{first}` already says whom it strikes; keep one of the two"),
+            ));
+        }
+        let counted = |key: &str, count: usize| match (1..=most_peers).contains(&count) {
+            true => Ok(count),
+            false => {
+                Err(SettingError::new(key, format!("{count} is not a number of these peers; use 1 to {most_peers}")))
+            }
+        };
+        Ok(match self {
+            Self { share: Some(share), .. } => Whom::Share(share.get()),
+            Self { count: Some(count), .. } => Whom::Count(counted("count", *count)?),
+            Self { highest_degree: Some(count), .. } => Whom::HighestDegree(counted("highest_degree", *count)?),
+            Self { peers: Some(peers), .. } => Whom::Peers(
+                find_all(peers, names, &mut BTreeSet::new()).map_err(|cause| SettingError::new("peers", cause))?,
+            ),
+            _ => Whom::Everyone,
+        })
+    }
+}
+
+impl GroupsSpec {
+    fn check(&self, names: &Names) -> Result<Groups, String> {
+        match self {
+            Self::Shares(shares) => {
+                let total: f64 = shares.iter().sum();
+                if shares.len() < 2 || !shares.iter().all(|&share| share > 0.0) {
+                    Err("a partition needs two or more shares above zero; write it like [0.5, 0.5]".into())
+                } else if (total - 1.0).abs() > 0.0015 {
+                    Err(format!("the shares add up to {}, not 1; write them like [0.7, 0.3]", total as f32))
+                } else {
+                    Ok(Groups::Shares(shares.iter().map(|share| share / total).collect()))
+                }
+            }
+            Self::Lists(lists) => {
+                let mut seen = BTreeSet::new();
+                lists.iter().map(|list| find_all(list, names, &mut seen)).collect::<Result<_, _>>().map(Groups::Lists)
+            }
+        }
+    }
+}
+
+fn find_all(list: &[PeerName], names: &Names, seen: &mut BTreeSet<PeerId>) -> Result<Vec<PeerId>, String> {
+    if list.is_empty() {
+        return Err("the list is empty; name at least one peer".into());
+    }
+    let find = |name: &PeerName| {
+        let peer = names.find(name)?;
+        if seen.insert(peer) { Ok(peer) } else { Err(format!("peer {name} is named twice; remove one")) }
+    };
+    list.iter().map(find).collect()
+}

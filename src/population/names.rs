@@ -1,0 +1,65 @@
+//! Peers' names: those of the user's file where there is one, else their numbers.
+
+use std::fmt;
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::actor::PeerId;
+
+/// A peer, by its name in the topology or trace file, or by its number from 0, or a server, as
+/// "server-0".
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "a peer is named by a number from 0, or by a name in quotes")]
+pub(crate) enum PeerName {
+    Number(u64),
+    Text(String),
+}
+
+impl fmt::Display for PeerName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Names {
+    pub from_file: Option<Arc<[String]>>,
+    pub peers: usize,
+    pub servers: u16,
+}
+
+impl Names {
+    pub fn of(&self, peer: PeerId) -> String {
+        match self.from_file.as_ref().map(|names| names.get(peer.number() as usize)) {
+            Some(Some(name)) => name.clone(),
+            // A bare number could be some other peer's name in the file.
+            Some(None) if !peer.is_server() => format!("new-{peer}"),
+            _ => peer.to_string(),
+        }
+    }
+
+    pub(super) fn find(&self, name: &PeerName) -> Result<PeerId, String> {
+        let text = name.to_string();
+        let number = match &self.from_file {
+            Some(names) => names.iter().position(|name| *name == text),
+            None => text.parse().ok().filter(|&number| number < self.peers),
+        };
+        let server = || (0..self.servers).map(PeerId::server).find(|server| server.to_string() == text);
+        number.map(|number| PeerId::new(number as u64)).or_else(server).ok_or_else(|| {
+            let peers = match self.from_file.as_deref() {
+                Some([first, ..]) => format!("peers have the names of their file, such as {first:?}"),
+                _ => format!("peers are numbered 0 to {}", self.peers.saturating_sub(1)),
+            };
+            let servers = match self.servers {
+                0 => String::new(),
+                count => format!(", and servers \"server-0\" to \"server-{}\"", count - 1),
+            };
+            format!("there is no peer {text:?}; {peers}{servers}")
+        })
+    }
+}

@@ -1,0 +1,284 @@
+//! Decides who starts and who departs, and when.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::churn::{Churn, Renewal, Source};
+use super::spread;
+use crate::actor::{Duration, PeerId, Rng, Stream, Time};
+
+/// The checked `[population]` and `[churn]` tables.
+#[derive(Clone)]
+pub(crate) struct Population {
+    pub peers: usize,
+    pub join_over: Duration,
+    pub contacts: usize,
+    /// The addresses are those of a given graph, so a newcomer takes one that is vacant.
+    pub fixed_places: bool,
+    pub churn: Option<Churn>,
+}
+
+/// How a peer departs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exit {
+    Leave,
+    Crash,
+}
+
+pub(crate) enum Change {
+    Start(PeerId),
+    Depart(PeerId, Exit),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Step {
+    /// The next of the first peers, or the next session of a trace.
+    Founder(usize),
+    BeginChurn,
+    PoissonArrival,
+    Newcomer,
+    Rejoin(PeerId),
+    Restart(PeerId),
+    /// Ends the life with this number. A trace's sessions end whichever life is under way.
+    EndSession(PeerId, Option<u32>),
+}
+
+/// Who is live, as far ahead as the run has been planned.
+pub(crate) struct Roster {
+    population: Population,
+    agenda: BinaryHeap<Reverse<(Time, u64, Step)>>,
+    scheduled: u64,
+    live: Vec<PeerId>,
+    /// Each live peer's place in `live`.
+    places: FxHashMap<PeerId, u32>,
+    /// How often each address has been used, for those that can be used again. Counting by address
+    /// keeps one peer's random numbers apart from what befalls the others.
+    lives: FxHashMap<PeerId, u32>,
+    next_number: u64,
+    vacant: Vec<PeerId>,
+    /// Peers whose session in the trace is under way, even if a fault has them down.
+    in_session: FxHashSet<PeerId>,
+    spared: FxHashSet<PeerId>,
+    arrivals_rng: Rng,
+    sessions_rng: Rng,
+}
+
+impl Roster {
+    pub fn new(population: Population, seed: u64) -> Self {
+        let mut roster = Self {
+            next_number: population.peers as u64,
+            population,
+            agenda: BinaryHeap::new(),
+            scheduled: 0,
+            live: Vec::new(),
+            places: FxHashMap::default(),
+            lives: FxHashMap::default(),
+            vacant: Vec::new(),
+            in_session: FxHashSet::default(),
+            spared: FxHashSet::default(),
+            arrivals_rng: Rng::stream(seed, Stream::Churn, 0),
+            sessions_rng: Rng::stream(seed, Stream::Churn, 1),
+        };
+        if let Some(Churn { from, source: Source::Model { .. }, .. }) = roster.population.churn {
+            roster.schedule(from, Step::BeginChurn);
+        }
+        roster.schedule_founder(0);
+        roster
+    }
+
+    pub fn live(&self) -> &[PeerId] {
+        &self.live
+    }
+
+    pub fn is_live(&self, peer: PeerId) -> bool {
+        self.places.contains_key(&peer)
+    }
+
+    /// How many times the address has been given up before.
+    pub fn life(&self, peer: PeerId) -> u32 {
+        self.lives.get(&peer).copied().unwrap_or(0)
+    }
+
+    pub fn end_life(&mut self, peer: PeerId) {
+        *self.lives.entry(peer).or_default() += 1;
+    }
+
+    pub fn next_due(&self) -> Time {
+        self.agenda.peek().map_or(Time::NEVER, |Reverse((at, ..))| *at)
+    }
+
+    /// Carries out the step that is due next. Not every step changes who is live.
+    pub fn step(&mut self) -> Option<Change> {
+        let Reverse((now, _, step)) = self.agenda.pop()?;
+        match step {
+            Step::Founder(index) => self.start_founder(index, now),
+            Step::BeginChurn => {
+                for peer in self.live.clone() {
+                    self.schedule_departure(peer, now, true);
+                }
+                self.schedule_poisson_arrival(now);
+                None
+            }
+            Step::PoissonArrival => {
+                self.schedule_poisson_arrival(now);
+                self.admit_newcomer(now)
+            }
+            Step::Newcomer => self.admit_newcomer(now),
+            Step::Restart(peer)
+                if self.replays_trace() && self.is_founder(peer) && !self.in_session.contains(&peer) =>
+            {
+                None
+            }
+            Step::Rejoin(peer) | Step::Restart(peer) => self.start(peer, now, false),
+            Step::EndSession(peer, life) => self.end_session(peer, life, now),
+        }
+    }
+
+    /// Takes out a peer that a fault has struck. Says whether it was live.
+    pub fn remove(&mut self, peer: PeerId, restart_at: Option<Time>) -> bool {
+        let was_live = self.forget(peer, restart_at.is_some());
+        match restart_at {
+            Some(at) if was_live => self.schedule(at, Step::Restart(peer)),
+            None if was_live && self.population.fixed_places => self.vacant.push(peer),
+            _ => {}
+        }
+        was_live
+    }
+
+    /// Adds a crowd of newcomers, spread over a span.
+    pub fn add_crowd(&mut self, count: usize, from: Time, until: Time) {
+        for index in 0..count {
+            self.schedule(spread(from, until, index, count), Step::Newcomer);
+        }
+    }
+
+    /// From now on, the sessions of these peers are renewed instead of ended.
+    pub fn spare(&mut self, peers: Vec<PeerId>) {
+        self.spared = peers.into_iter().collect();
+    }
+
+    fn replays_trace(&self) -> bool {
+        self.population.churn.as_ref().is_some_and(|churn| churn.trace().is_some())
+    }
+
+    fn is_founder(&self, peer: PeerId) -> bool {
+        peer.number() < self.population.peers as u64
+    }
+
+    fn schedule(&mut self, at: Time, step: Step) {
+        self.scheduled += 1;
+        self.agenda.push(Reverse((at, self.scheduled, step)));
+    }
+
+    fn schedule_in_churn(&mut self, at: Time, step: Step) {
+        if self.population.churn.as_ref().is_some_and(|churn| at < churn.until) {
+            self.schedule(at, step);
+        }
+    }
+
+    fn schedule_founder(&mut self, index: usize) {
+        let Population { peers, join_over, ref churn, .. } = self.population;
+        match churn.as_ref().and_then(Churn::trace).map(|trace| trace.sessions.get(index)) {
+            Some(Some(session)) => self.schedule_in_churn(session.start, Step::Founder(index)),
+            None if index < peers => {
+                self.schedule(spread(Time::ZERO, Time::ZERO + join_over, index, peers), Step::Founder(index));
+            }
+            _ => {}
+        }
+    }
+
+    fn start_founder(&mut self, index: usize, now: Time) -> Option<Change> {
+        let mut peer = PeerId::new(index as u64);
+        if let Some(trace) = self.population.churn.as_ref().and_then(Churn::trace) {
+            let (number, end) = (trace.sessions[index].peer, trace.sessions[index].end);
+            peer = PeerId::new(number.into());
+            self.in_session.insert(peer);
+            self.schedule_in_churn(end, Step::EndSession(peer, None));
+        }
+        self.schedule_founder(index + 1);
+        self.start(peer, now, true)
+    }
+
+    fn schedule_poisson_arrival(&mut self, now: Time) {
+        if let Some(Churn { source: Source::Model { session, renewal: Renewal::Poisson }, .. }) = self.population.churn
+        {
+            let gap = session.mean().mul_f64(self.arrivals_rng.exponential() / self.population.peers as f64);
+            self.schedule_in_churn(now + gap.max(Duration::from_nanos(1)), Step::PoissonArrival);
+        }
+    }
+
+    fn admit_newcomer(&mut self, now: Time) -> Option<Change> {
+        let peer = if self.population.fixed_places {
+            let place = self.arrivals_rng.index(self.vacant.len());
+            (place < self.vacant.len()).then(|| self.vacant.swap_remove(place))?
+        } else {
+            self.next_number += 1;
+            PeerId::new(self.next_number - 1)
+        };
+        self.start(peer, now, false)
+    }
+
+    fn start(&mut self, peer: PeerId, now: Time, mid_session: bool) -> Option<Change> {
+        if self.is_live(peer) {
+            return None;
+        }
+        self.places.insert(peer, self.live.len() as u32);
+        self.live.push(peer);
+        self.schedule_departure(peer, now, mid_session);
+        Some(Change::Start(peer))
+    }
+
+    fn schedule_departure(&mut self, peer: PeerId, now: Time, mid_session: bool) {
+        if let Some(Churn { from, source: Source::Model { session, .. }, .. }) = self.population.churn
+            && now >= from
+        {
+            let rng = &mut self.sessions_rng;
+            let length = if mid_session { session.draw_remainder(rng) } else { session.draw(rng) };
+            self.schedule_in_churn(now + length, Step::EndSession(peer, Some(self.life(peer))));
+        }
+    }
+
+    fn end_session(&mut self, peer: PeerId, life: Option<u32>, now: Time) -> Option<Change> {
+        self.in_session.remove(&peer);
+        if !self.is_live(peer) || life.is_some_and(|life| life != self.life(peer)) {
+            return None;
+        } else if self.spared.contains(&peer) {
+            self.schedule_departure(peer, now, false);
+            return None;
+        }
+        let source = self.population.churn.as_ref().map(|churn| &churn.source);
+        self.forget(peer, matches!(source, Some(Source::Model { renewal: Renewal::Rejoin(_), .. })));
+        let churn = self.population.churn.as_ref()?;
+        let exit = if self.sessions_rng.chance(churn.graceful) { Exit::Leave } else { Exit::Crash };
+        match churn.source {
+            Source::Model { renewal: Renewal::Rejoin(offline), .. } => {
+                let back = now + offline.draw(&mut self.sessions_rng);
+                self.schedule_in_churn(back, Step::Rejoin(peer));
+            }
+            Source::Model { renewal, .. } => {
+                self.vacant.extend(self.population.fixed_places.then_some(peer));
+                if matches!(renewal, Renewal::Replace) {
+                    self.schedule(now, Step::Newcomer);
+                }
+            }
+            Source::Trace(_) => {}
+        }
+        Some(Change::Depart(peer, exit))
+    }
+
+    fn forget(&mut self, peer: PeerId, may_return: bool) -> bool {
+        let Some(place) = self.places.remove(&peer) else { return false };
+        if may_return || self.population.fixed_places || self.replays_trace() {
+            self.end_life(peer);
+        } else {
+            self.lives.remove(&peer);
+        }
+        self.live.swap_remove(place as usize);
+        if let Some(moved) = self.live.get(place as usize).and_then(|moved| self.places.get_mut(moved)) {
+            *moved = place;
+        }
+        true
+    }
+}

@@ -1,0 +1,301 @@
+//! The `[[workload]]` tables: which operations are asked of whom, and when.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Roster, spread};
+use crate::actor::{
+    Duration, Key, OpId, Operation, PeerId, Request, Rng, SettingError, Stream, Target, Time, Truth, Value, mix,
+};
+
+const MOST_OPERATIONS: usize = 100_000_000;
+const LARGEST_VALUE: usize = 1 << 20;
+
+/// Operations of one kind, evenly spread over a span, each from a random live peer.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct WorkloadSpec {
+    /// Its key in the results. Default: the op.
+    pub name: Option<String>,
+    /// One of the protocol's operations, such as search, lookup, put, get or find-up.
+    pub op: String,
+    /// When the first is issued. Default: a tenth of the run after the first peers have started
+    /// or, for a get, after the puts have begun.
+    pub from: Option<Duration>,
+    /// They are all issued before this. Default: one timeout before the end, if the run allows.
+    pub until: Option<Duration>,
+    /// How many to issue. Give this or `rate`.
+    pub count: Option<usize>,
+    /// How often to issue one, such as "5/s" or "100/m".
+    pub rate: Option<Rate>,
+    /// How long each may take.
+    #[serde(default = "half_a_minute")]
+    pub timeout: Duration,
+    /// How popular each key is.
+    #[serde(default)]
+    pub keys: Popularity,
+    /// For writes: the size of each value in bytes. Default: a few bytes that name the write.
+    pub value_size: Option<usize>,
+}
+
+fn half_a_minute() -> Duration {
+    Duration::from_secs(30)
+}
+
+/// How a workload picks among keys: those of live peers for a lookup or search, and those stored
+/// so far for a get.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum Popularity {
+    /// All alike.
+    Uniform {
+        /// Pick among only so many keys. Without it, every put takes a new key.
+        count: Option<usize>,
+    },
+    /// The key of rank r is picked in proportion to r^-exponent. Older keys rank higher.
+    Zipf {
+        /// How steeply popularity falls.
+        #[serde(default = "one")]
+        exponent: f64,
+        /// Pick among only so many keys. Without it, puts pick among as many keys as there are puts.
+        count: Option<usize>,
+    },
+}
+
+fn one() -> f64 {
+    1.0
+}
+
+impl Default for Popularity {
+    fn default() -> Self {
+        Self::Uniform { count: None }
+    }
+}
+
+/// So many in a span of time.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(inline)]
+pub(crate) struct Rate(f64, Duration);
+
+impl TryFrom<String> for Rate {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let parse = || {
+            let (count, span) = text.split_once('/')?;
+            let span: Duration = span.parse().or_else(|_| format!("1{span}").parse()).ok()?;
+            let count: f64 = count.trim().parse().ok()?;
+            (count.is_finite() && count > 0.0 && span > Duration::ZERO).then_some(Self(count, span))
+        };
+        parse()
+            .ok_or_else(|| format!("{text:?} is not a rate above zero with a unit; write it like \"5/s\" or \"100/m\""))
+    }
+}
+
+impl From<Rate> for String {
+    fn from(Rate(count, span): Rate) -> Self {
+        format!("{count}/{span}")
+    }
+}
+
+/// A checked workload.
+#[derive(Clone, Debug)]
+pub(crate) struct Workload {
+    pub name: String,
+    /// Its place among the protocol's operations.
+    pub operation: usize,
+    pub op: &'static str,
+    pub target: Target,
+    pub from: Time,
+    pub until: Time,
+    pub count: usize,
+    pub timeout: Duration,
+    pub keys: Popularity,
+    pub value_size: usize,
+}
+
+impl WorkloadSpec {
+    /// Checks the table and fills in its defaults.
+    pub fn check(
+        &mut self,
+        operations: &[Operation],
+        join_over: Duration,
+        first_write: Option<Time>,
+        duration: Duration,
+    ) -> Result<Workload, SettingError> {
+        let operation = operations.iter().position(|operation| operation.name == self.op).ok_or_else(|| {
+            let names: Vec<&str> = operations.iter().map(|operation| operation.name).collect();
+            let fix = if names.is_empty() {
+                "it has none, so remove the workload".into()
+            } else {
+                format!("use {}", names.join(", "))
+            };
+            SettingError::new("op", format!("the protocol has no op {:?}; {fix}", self.op))
+        })?;
+        let Operation { name: op, target, .. } = operations[operation];
+        if self.timeout == Duration::ZERO {
+            return Err(SettingError::new("timeout", "nothing can finish in no time; use more than 0s"));
+        }
+        let ready = first_write.filter(|_| target == Target::Read).map_or(join_over, Time::since_start);
+        let latest = self.until.unwrap_or(duration).min(duration);
+        let from = *self.from.get_or_insert((ready + duration / 10).min((ready.min(latest) + latest) / 2));
+        let last_with_time = duration - self.timeout;
+        let until = *self.until.get_or_insert(if last_with_time > from {
+            last_with_time
+        } else {
+            from + (duration - from) / 2
+        });
+        let (from, until) = super::span(("from", from), until, duration)?;
+        let (key, count) = match (self.count, self.rate) {
+            (Some(count), None) => ("count", count),
+            (None, Some(Rate(count, span))) => {
+                ("rate", (count * (until - from).as_secs_f64() / span.as_secs_f64()).round() as usize)
+            }
+            (Some(_), Some(_)) => {
+                return Err(SettingError::new("rate", "`count` already says how many; keep one of the two"));
+            }
+            (None, None) => {
+                return Err(SettingError::new("", "the workload has no size; add count = 1000 or rate = \"5/s\""));
+            }
+        };
+        if !(1..=MOST_OPERATIONS).contains(&count) {
+            return Err(SettingError::new(
+                key,
+                format!("it comes to {count} operations; a workload has 1 to {MOST_OPERATIONS}"),
+            ));
+        }
+        self.keys.check().map_err(|error| error.within("keys"))?;
+        match self.value_size {
+            Some(_) if target != Target::Write => {
+                return Err(SettingError::new("value_size", format!("{op} writes no value; remove the setting")));
+            }
+            Some(size) if size > LARGEST_VALUE => {
+                return Err(SettingError::new(
+                    "value_size",
+                    format!("{size} is too large; use at most {LARGEST_VALUE}"),
+                ));
+            }
+            _ => {}
+        }
+        let name = self.name.get_or_insert_with(|| op.to_owned()).clone();
+        let (timeout, keys, value_size) = (self.timeout, self.keys, self.value_size.unwrap_or(0));
+        Ok(Workload { name, operation, op, target, from, until, count, timeout, keys, value_size })
+    }
+}
+
+impl Popularity {
+    fn limit(self) -> Option<usize> {
+        let (Self::Uniform { count } | Self::Zipf { count, .. }) = self;
+        count
+    }
+
+    fn check(self) -> Result<(), SettingError> {
+        match self {
+            Self::Zipf { exponent, .. } if !(exponent > 0.0 && exponent <= 10.0) => Err(SettingError::new(
+                "exponent",
+                format!("{exponent} is out of range; use more than 0 and at most 10"),
+            )),
+            _ if self.limit().is_some_and(|count| !(1..=MOST_OPERATIONS).contains(&count)) => {
+                Err(SettingError::new("count", format!("it is out of range; use 1 to {MOST_OPERATIONS}")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// One workload's progress.
+struct Source {
+    workload: Workload,
+    issued: usize,
+    origins: Rng,
+    keys: Rng,
+    /// Running totals of Zipf's weights, grown as more keys exist.
+    weights: Vec<f64>,
+}
+
+/// Issues the requests of all workloads, in order of time.
+pub(crate) struct Workloads {
+    sources: Vec<Source>,
+    issued: usize,
+    /// All workloads share the ranked keys, so that two of them can write to the same ones.
+    key_salt: u64,
+}
+
+impl Workloads {
+    /// Stands for the origin of an operation that fell due with nobody live.
+    pub const NOBODY: PeerId = PeerId::new(u64::MAX);
+
+    pub fn new(workloads: &[Workload], seed: u64) -> Self {
+        let source = |(index, workload): (u64, &Workload)| Source {
+            workload: workload.clone(),
+            issued: 0,
+            origins: Rng::stream(seed, Stream::Workload, 2 * index),
+            keys: Rng::stream(seed, Stream::Workload, 2 * index + 1),
+            weights: Vec::new(),
+        };
+        let key_salt = Rng::stream(seed, Stream::Workload, u64::MAX).bits();
+        Self { sources: (0..).zip(workloads).map(source).collect(), issued: 0, key_salt }
+    }
+
+    pub fn next_due(&self) -> Time {
+        self.sources.iter().map(Source::next_due).min().unwrap_or(Time::NEVER)
+    }
+
+    /// The request that is due next.
+    pub fn step(&mut self, roster: &Roster, truth: &Truth) -> Option<Request> {
+        let (index, source) = self.sources.iter_mut().enumerate().min_by_key(|(_, source)| source.next_due())?;
+        let at = source.next_due();
+        source.issued += 1;
+        let origin = source.origins.pick(roster.live()).copied().unwrap_or(Self::NOBODY);
+        Some(self.request(index, origin, at, truth))
+    }
+
+    /// One more request of the workload with this index.
+    pub fn request(&mut self, index: usize, origin: PeerId, issued: Time, truth: &Truth) -> Request {
+        let (id, source) = (OpId::new(self.issued, index), &mut self.sources[index]);
+        self.issued += 1;
+        let key = source.pick_key(origin, truth, self.key_salt).unwrap_or_else(|| Key(source.keys.bits()));
+        let Workload { op, target, timeout, value_size, .. } = source.workload;
+        let value = (target == Target::Write).then(|| {
+            let name = format!("v{}", id.index());
+            Value::from((".".repeat(value_size.saturating_sub(name.len())) + &name).as_str())
+        });
+        Request { id, op, origin, key, value, timeout, issued }
+    }
+}
+
+impl Source {
+    fn next_due(&self) -> Time {
+        let Workload { from, until, count, .. } = self.workload;
+        if self.issued < count { spread(from, until, self.issued, count) } else { Time::NEVER }
+    }
+
+    /// `None` calls for a fresh random key.
+    fn pick_key(&mut self, origin: PeerId, truth: &Truth, salt: u64) -> Option<Key> {
+        const TRIES: usize = 64;
+        match (self.workload.target, self.workload.keys) {
+            (Target::Read, _) => truth.stored().get(self.rank(truth.stored().len())).copied(),
+            (Target::Claimed, _) => (1..=TRIES).find_map(|attempt| {
+                let holder = *truth.joined().get(self.rank(truth.joined().len()))?;
+                self.keys.pick(truth.keys_of(holder)).copied().filter(|_| holder != origin || attempt == TRIES)
+            }),
+            (_, Popularity::Uniform { count: None }) => None,
+            (_, keys) => Some(Key(mix(salt, self.rank(keys.limit().unwrap_or(self.workload.count)) as u64))),
+        }
+    }
+
+    fn rank(&mut self, keys: usize) -> usize {
+        let keys = self.workload.keys.limit().map_or(keys, |limit| limit.min(keys));
+        match self.workload.keys {
+            Popularity::Zipf { exponent, .. } if keys > 0 => {
+                for rank in self.weights.len() + 1..=keys {
+                    self.weights.push(self.weights.last().unwrap_or(&0.0) + libm::pow(rank as f64, -exponent));
+                }
+                let point = self.keys.unit() * self.weights[keys - 1];
+                self.weights[..keys - 1].partition_point(|&total| total <= point)
+            }
+            _ => self.keys.index(keys),
+        }
+    }
+}

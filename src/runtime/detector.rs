@@ -1,0 +1,94 @@
+//! The two failure detectors: their settings, and each peer's record of whom it watches.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::actor::{Duration, PeerId, SettingError, Time};
+
+/// How a peer learns that one it watches has gone.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum DetectorSpec {
+    /// Real, counted messages. Loss, delay or a partition can make a live peer look gone.
+    Heartbeat {
+        /// The time between heartbeats to each watched peer.
+        #[serde(default = "seconds::<5>")]
+        interval: Duration,
+        /// A peer is suspected at the first heartbeat after it has been silent this long.
+        #[serde(default = "seconds::<20>")]
+        timeout: Duration,
+    },
+    /// Reports every real departure, and nothing else, at no cost. The papers assume this one.
+    Ideal {
+        /// The time from a departure to its report.
+        #[serde(default = "seconds::<1>")]
+        delay: Duration,
+    },
+}
+
+fn seconds<const COUNT: u64>() -> Duration {
+    Duration::from_secs(COUNT)
+}
+
+impl Default for DetectorSpec {
+    fn default() -> Self {
+        Self::Heartbeat { interval: seconds::<5>(), timeout: seconds::<20>() }
+    }
+}
+
+impl DetectorSpec {
+    pub fn check(self) -> Result<Self, SettingError> {
+        const SHORTEST: Duration = Duration::from_millis(1);
+        let too_short =
+            |key, span| Err(SettingError::new(key, format!("{span} is too short; use at least {SHORTEST}")));
+        match self {
+            Self::Ideal { delay } if delay < SHORTEST => too_short("delay", delay),
+            Self::Heartbeat { interval, .. } if interval < SHORTEST => too_short("interval", interval),
+            Self::Heartbeat { interval, timeout } if timeout <= interval => {
+                let cause = format!("{timeout} is not longer than the interval, {interval}; try {}", interval * 4);
+                Err(SettingError::new("timeout", cause))
+            }
+            _ => Ok(self),
+        }
+    }
+}
+
+/// The heartbeat detector's messages. `life` rises when the sender restarts.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) enum Beat {
+    /// Two peers that watch each other need no acknowledgements, unless one `insists`.
+    Heartbeat {
+        life: u32,
+        insists: bool,
+    },
+    HeartbeatAck {
+        life: u32,
+    },
+}
+
+/// The ideal detector's bookkeeping. It is no message: nothing loses, delays or counts it. Each
+/// signal goes with the time at which its watch began.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Signal {
+    Watch,
+    Unwatch,
+    Down,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Watch {
+    /// When the peer was last known to be there: at its last heartbeat, or when the watch began.
+    pub heard: Time,
+    pub life: Option<u32>,
+    pub silent_ticks: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Watches {
+    pub watched: BTreeMap<PeerId, Watch>,
+    /// Under the ideal detector: who watches this peer, and since when.
+    pub watchers: BTreeMap<PeerId, Time>,
+    pub is_ticking: bool,
+}

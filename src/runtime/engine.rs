@@ -1,0 +1,31 @@
+//! What the director needs of a runtime.
+
+use super::Failure;
+use super::event::Order;
+use crate::actor::{PeerId, Time};
+use crate::network::Conditions;
+use crate::observe::{Note, Scene, Tally, Traffic};
+
+pub(crate) trait Engine {
+    /// Puts an order in a peer's mailbox at a time that has not yet passed.
+    fn order(&mut self, at: Time, peer: PeerId, order: Order);
+
+    /// Changes the network from now on.
+    fn set_conditions(&mut self, conditions: &Conditions);
+
+    /// Lets everything happen that is due before the time returned, which is at most `limit`. It
+    /// returns early now and then, so that the caller can show progress.
+    fn advance(&mut self, limit: Time) -> Result<Time, Failure>;
+
+    /// Hands over the notes of the time that has passed.
+    fn take_notes(&mut self, notes: &mut Vec<Note>);
+
+    /// Shows every peer, at rest.
+    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Scene, &Traffic));
+
+    /// The final counts.
+    fn tally(&mut self) -> Tally;
+
+    /// How many threads share the peers.
+    fn threads(&self) -> usize;
+}

@@ -1,0 +1,155 @@
+//! A calendar queue: items filed by the number of their window, in no order within it.
+
+use std::collections::BTreeMap;
+
+/// Windows are stored in chunks of this many items, which are reused. A window's memory thus
+/// follows its load, and nothing is copied as it grows.
+pub(super) const CHUNK: usize = 32;
+/// The ring holds this many pages, the first of them under way. Later windows wait by the page.
+const PAGES: u64 = 8;
+const PAGE: u64 = 1024;
+const RING: usize = (PAGES * PAGE) as usize;
+
+pub(super) type Chunk<T> = Vec<Option<T>>;
+
+struct Bucket<T> {
+    last: Chunk<T>,
+    full: Vec<Chunk<T>>,
+}
+
+/// The items of a far page, and the earliest of their windows.
+struct Page<T> {
+    first_window: u64,
+    items: Bucket<T>,
+}
+
+pub(super) struct Calendar<T> {
+    ring: Vec<Bucket<T>>,
+    /// A bit for each bucket of the ring that holds something, and one for each word of those bits.
+    occupied: [u64; RING / 64],
+    occupied_words: u128,
+    far: BTreeMap<u64, Page<T>>,
+    /// No item is earlier than this window.
+    cursor: u64,
+    spare: Vec<Chunk<T>>,
+    len: usize,
+}
+
+impl<T> Bucket<T> {
+    const EMPTY: Self = Self { last: Vec::new(), full: Vec::new() };
+
+    #[inline]
+    fn push(&mut self, item: T, spare: &mut Vec<Chunk<T>>) {
+        if self.last.len() == self.last.capacity() {
+            let full = std::mem::replace(&mut self.last, spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK)));
+            if !full.is_empty() {
+                self.full.push(full);
+            }
+        }
+        self.last.push(Some(item));
+    }
+
+    fn items(&self) -> impl Iterator<Item = &T> {
+        self.full.iter().chain([&self.last]).flatten().flatten()
+    }
+}
+
+impl<T> Calendar<T> {
+    pub fn new() -> Self {
+        let ring = (0..RING).map(|_| Bucket::EMPTY).collect();
+        Self { ring, occupied: [0; _], occupied_words: 0, far: BTreeMap::new(), cursor: 0, spare: Vec::new(), len: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn items(&self) -> impl Iterator<Item = &T> {
+        self.ring.iter().chain(self.far.values().map(|page| &page.items)).flat_map(Bucket::items)
+    }
+
+    /// `window` must not be before the one last taken.
+    #[inline]
+    pub fn push(&mut self, window: u64, item: T) {
+        self.len += 1;
+        if window / PAGE - self.cursor / PAGE < PAGES {
+            let place = window as usize % RING;
+            if self.ring[place].last.is_empty() {
+                self.occupied[place / 64] |= 1 << (place % 64);
+                self.occupied_words |= 1 << (place / 64);
+            }
+            self.ring[place].push(item, &mut self.spare);
+        } else {
+            self.push_far(window, item);
+        }
+    }
+
+    fn push_far(&mut self, window: u64, item: T) {
+        let page = self.far.entry(window / PAGE).or_insert(Page { first_window: window, items: Bucket::EMPTY });
+        page.first_window = page.first_window.min(window);
+        page.items.push(item, &mut self.spare);
+    }
+
+    /// The earliest window that holds something.
+    #[inline]
+    pub fn first_window(&self) -> Option<u64> {
+        if self.occupied_words == 0 {
+            return self.far.first_key_value().map(|(_, page)| page.first_window);
+        }
+        let start = self.cursor as usize % RING;
+        let ahead_in_word = self.occupied[start / 64] >> (start % 64);
+        if ahead_in_word != 0 {
+            return Some(self.cursor + u64::from(ahead_in_word.trailing_zeros()));
+        }
+        let next_word = start / 64 + 1;
+        let word =
+            (next_word + self.occupied_words.rotate_right(next_word as u32).trailing_zeros() as usize) % (RING / 64);
+        let place = word * 64 + self.occupied[word].trailing_zeros() as usize;
+        Some(self.cursor + ((place + RING - start) % RING) as u64)
+    }
+
+    /// Moves the items of `window`, before which there must be none, into `chunks`. All chunks
+    /// but the last are full. `window_of` files the items that come in from far pages.
+    #[inline]
+    pub fn take(&mut self, window: u64, chunks: &mut Vec<Chunk<T>>, window_of: impl Fn(&T) -> u64) {
+        let turns_page = window / PAGE != self.cursor / PAGE;
+        self.cursor = window;
+        if turns_page {
+            self.bring_near(window_of);
+        }
+        let place = window as usize % RING;
+        let bucket = &mut self.ring[place];
+        if bucket.last.is_empty() {
+            return;
+        }
+        self.len -= bucket.full.len() * CHUNK + bucket.last.len();
+        if !bucket.full.is_empty() {
+            chunks.extend(std::mem::take(&mut bucket.full));
+        }
+        chunks.push(std::mem::take(&mut bucket.last));
+        self.occupied[place / 64] &= !(1 << (place % 64));
+        if self.occupied[place / 64] == 0 {
+            self.occupied_words &= !(1 << (place / 64));
+        }
+    }
+
+    fn bring_near(&mut self, window_of: impl Fn(&T) -> u64) {
+        while let Some(page) = self.far.first_entry().filter(|page| page.key() - self.cursor / PAGE < PAGES) {
+            let Bucket { last, full } = page.remove().items;
+            for mut chunk in full.into_iter().chain([last]) {
+                self.len -= chunk.len();
+                chunk.drain(..).flatten().for_each(|item| self.push(window_of(&item), item));
+                self.spare.push(chunk);
+            }
+        }
+    }
+
+    /// Takes back chunks for reuse.
+    #[inline]
+    pub fn recycle(&mut self, chunks: &mut Vec<Chunk<T>>) {
+        while let Some(mut chunk) = chunks.pop() {
+            chunk.clear();
+            self.spare.push(chunk);
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! How time is cut into windows, and peers into shards.
+
+use crate::actor::{Duration, PeerId, Time};
+use crate::runtime::EPOCH;
+
+/// How many threads a run may use.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Threads {
+    /// Up to so many, where they help.
+    AtMost(usize),
+    /// So many, on every window, however small.
+    Exactly(usize),
+}
+
+/// With fewer peers to a thread, or a shorter lookahead, windows hold too little to share.
+const PEERS_A_THREAD: usize = 10_000;
+const LOOKAHEAD_FOR_THREADS: Duration = Duration::from_micros(500);
+/// A window is shared out if the one before held this many events. Handing over costs about as
+/// much as a hundred.
+const EVENTS_FOR_THREADS: usize = 200;
+const MOST_THREADS: usize = 256;
+
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    window_nanos: u64,
+    shards: u32,
+    first_peers: u32,
+    pub events_for_threads: usize,
+}
+
+impl Layout {
+    pub fn new(lookahead: Duration, peers: usize, threads: Threads) -> Self {
+        let (shards, events_for_threads) = match threads {
+            Threads::Exactly(threads) => (threads, 0),
+            Threads::AtMost(_) if lookahead < LOOKAHEAD_FOR_THREADS => (1, 0),
+            Threads::AtMost(threads) => (threads.min(peers / PEERS_A_THREAD), EVENTS_FOR_THREADS),
+        };
+        // A length that divides the epoch, so that the director seldom has to stop in mid-window.
+        let epoch = EPOCH.as_nanos();
+        let windows = (epoch.div_ceil(lookahead.as_nanos())..).find(|&windows| epoch.is_multiple_of(windows));
+        Self {
+            window_nanos: epoch / windows.unwrap_or(epoch),
+            shards: shards.clamp(1, MOST_THREADS) as u32,
+            first_peers: peers as u32,
+            events_for_threads,
+        }
+    }
+
+    #[inline]
+    pub fn window_of(self, time: Time) -> u64 {
+        time.nanos() / self.window_nanos
+    }
+
+    #[inline]
+    pub fn start_of(self, window: u64) -> Time {
+        Time::from_nanos(window.saturating_mul(self.window_nanos))
+    }
+
+    pub fn shards(self) -> usize {
+        self.shards as usize
+    }
+
+    #[inline]
+    pub fn shard_of(self, peer: PeerId) -> usize {
+        if self.shards == 1 { 0 } else { (peer.number() as u32 % self.shards) as usize }
+    }
+
+    /// How many slots each shard keeps for the first peers.
+    pub fn fixed_slots(self) -> usize {
+        self.first_peers.div_ceil(self.shards) as usize
+    }
+
+    #[inline]
+    pub fn fixed_slot(self, number: u32) -> Option<u32> {
+        (number < self.first_peers).then(|| if self.shards == 1 { number } else { number / self.shards })
+    }
+}

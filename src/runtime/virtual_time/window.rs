@@ -1,0 +1,110 @@
+//! The events of the window under way, sorted into mailboxes.
+
+use std::ops::Range;
+
+use super::calendar::{CHUNK, Chunk};
+use crate::actor::Protocol;
+use crate::runtime::event::Event;
+
+/// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
+pub(super) type Mailbox = Range<u32>;
+
+pub(super) struct Window<P: Protocol> {
+    pub chunks: Vec<Chunk<Event<P>>>,
+    /// For each event, its addressee in the high half and its place among the chunks in the low.
+    entries: Vec<u64>,
+    scratch: Vec<u64>,
+    /// The entries before this have been handed out.
+    handed: usize,
+}
+
+impl<P: Protocol> Window<P> {
+    pub fn new() -> Self {
+        Self { chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), handed: 0 }
+    }
+
+    /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
+    pub fn sort(&mut self) {
+        self.entries.clear();
+        self.handed = 0;
+        for (first, chunk) in (0u64..).step_by(CHUNK).zip(&self.chunks) {
+            let entry = |(place, event): (u64, &Option<Event<P>>)| {
+                Some(event.as_ref()?.to.number().min(u32::MAX.into()) << 32 | place)
+            };
+            self.entries.extend((first..).zip(chunk).filter_map(entry));
+        }
+        sort_by_high_half(&mut self.entries, &mut self.scratch);
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// The next addressee's number and mail.
+    #[inline]
+    pub fn next_mailbox(&mut self) -> Option<(u32, Mailbox)> {
+        let (start, addressee) = (self.handed, self.entries.get(self.handed)? >> 32);
+        self.handed += self.entries[start..].iter().take_while(|&entry| entry >> 32 == addressee).count();
+        Some((addressee as u32, start as u32..self.handed as u32))
+    }
+
+    #[inline]
+    pub fn addressee(&self, mailbox: &Mailbox) -> u32 {
+        (self.entries[mailbox.start as usize] >> 32) as u32
+    }
+
+    /// Puts a mailbox in the order in which its events must be handled.
+    #[inline]
+    pub fn arrange(&mut self, mailbox: &Mailbox) {
+        if mailbox.len() > 1 {
+            let chunks = &self.chunks;
+            let rank = |&entry: &u64| chunks[place(entry).0][place(entry).1].as_ref().map(Event::rank);
+            self.entries[mailbox.start as usize..mailbox.end as usize].sort_unstable_by_key(rank);
+        }
+    }
+
+    #[inline]
+    pub fn peek(&self, index: u32) -> Option<&Event<P>> {
+        let (chunk, item) = place(self.entries[index as usize]);
+        self.chunks[chunk][item].as_ref()
+    }
+
+    #[inline]
+    pub fn take(&mut self, index: u32) -> Option<Event<P>> {
+        let (chunk, item) = place(self.entries[index as usize]);
+        self.chunks[chunk][item].take()
+    }
+}
+
+#[inline]
+fn place(entry: u64) -> (usize, usize) {
+    (entry as u32 as usize / CHUNK, entry as u32 as usize % CHUNK)
+}
+
+/// A radix sort, where there are enough entries for it to beat comparing.
+fn sort_by_high_half(entries: &mut Vec<u64>, scratch: &mut Vec<u64>) {
+    const FEW: usize = 400;
+    const MOST_BITS: u32 = 11;
+    if entries.len() < FEW {
+        return entries.sort_unstable();
+    }
+    let bits = 64 - (entries.iter().fold(0, |all, entry| all | entry) >> 32).leading_zeros();
+    let passes = bits.div_ceil(MOST_BITS);
+    scratch.resize(entries.len(), 0);
+    for pass in 0..passes {
+        let width = bits.div_ceil(passes);
+        let digit = |entry: u64| (entry >> (32 + pass * width)) as usize & ((1 << width) - 1) & ((1 << MOST_BITS) - 1);
+        let mut starts = [0u32; 1 << MOST_BITS];
+        entries.iter().for_each(|&entry| starts[digit(entry)] += 1);
+        let mut total = 0;
+        for start in &mut starts[..1 << width] {
+            total += std::mem::replace(start, total);
+        }
+        for &entry in entries.iter() {
+            let start = &mut starts[digit(entry)];
+            scratch[*start as usize] = entry;
+            *start += 1;
+        }
+        std::mem::swap(entries, scratch);
+    }
+}

@@ -1,0 +1,39 @@
+//! The emulated world that a scenario describes.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::DetectorSpec;
+use crate::actor::Duration;
+use crate::network::Network;
+use crate::observe::Brief;
+use crate::population::{Fault, Population};
+
+/// The director plans in stretches of this length, on a fixed grid, knowing what happened before
+/// the stretch began. That is what lets threads run ahead of it without changing the result.
+pub(super) const EPOCH: Duration = Duration::from_millis(10);
+
+/// Where a run gives up.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Limits {
+    /// A run with more messages and timers than this waiting at once is stopped as a storm.
+    pub pending_events: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { pending_events: 30_000_000 }
+    }
+}
+
+/// All of a checked scenario but its protocol.
+#[derive(Clone)]
+pub(crate) struct World {
+    pub brief: Brief,
+    pub network: Network,
+    pub detector: DetectorSpec,
+    pub population: Population,
+    pub faults: Vec<Fault>,
+    pub limits: Limits,
+}

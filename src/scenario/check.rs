@@ -1,0 +1,270 @@
+//! Checks a scenario as a whole, reads its files and fills in its defaults.
+
+use std::sync::Arc;
+
+use toml::{Table, Value};
+
+use super::expect::{metric, outline};
+use super::file::ScenarioFile;
+use super::typed::typed;
+use super::{Registry, Scenario, ScenarioError};
+use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Target, Time};
+use crate::formats::{self, Sessions};
+use crate::observe::{Brief, Summary};
+use crate::population::{Action, Names, Population, Workload};
+use crate::runtime::{Program, World, machine};
+use crate::topology::Topology;
+
+/// A scenario that is ready to run.
+pub(crate) struct Plan {
+    pub source: Scenario,
+    /// The scenario with its overrides and defaults filled in.
+    pub file: ScenarioFile,
+    pub world: World,
+    pub program: Box<dyn Program>,
+    pub warnings: Vec<String>,
+}
+
+impl Plan {
+    pub fn new(scenario: &Scenario, registry: &Registry) -> Result<Self, ScenarioError> {
+        check(scenario, registry).map_err(|error| scenario.blame(error))
+    }
+
+    /// Adds the expectations' verdicts to a summary. Paths deep inside a protocol's figures can
+    /// only now be found wrong; the summary is complete even then.
+    pub fn judge(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
+        let (figures, mut result) = (summary.to_value(), Ok(()));
+        for (index, expectation) in self.file.expect.iter().enumerate() {
+            let value = metric(&figures, &expectation.metric);
+            summary.expectations.push(expectation.report(value.clone().unwrap_or(None)));
+            if let (Err(cause), false) = (value, summary.partial) {
+                result = result.and(Err(self.source.blame(SettingError::new(format!("expect.{index}.metric"), cause))));
+            }
+        }
+        result
+    }
+}
+
+fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError> {
+    let mut file = read_file(scenario)?;
+    let (seed, duration, mut warnings) = (file.seed, file.duration, Vec::new());
+    let mut program = registry.configure(&file.protocol, file.overlay.as_ref())?;
+
+    let trace =
+        file.churn.as_ref().map_or(Ok(None), |churn| churn.read_trace().map_err(|error| error.within("churn")))?;
+    let (peers, topology) = check_peers(&mut file, &*program, trace.as_deref())?;
+    warnings
+        .extend(trace.iter().flat_map(|it| &it.warnings).chain(topology.iter().flat_map(|it| &it.warnings)).cloned());
+    let from_file = match &trace {
+        Some(trace) => Some(trace.names.as_slice().into()),
+        None => topology.as_ref().and_then(|topology| topology.names.as_deref()).map(Arc::from),
+    };
+    let population = check_population(&mut file, program.footing(), peers, trace)?;
+    let network = file.network.check(seed, &mut warnings).map_err(|error| error.within("network"))?;
+    let detector = file.detector.unwrap_or_default().check().map_err(|error| error.within("detector"))?;
+
+    prepare(&mut file, &mut *program, peers, topology.as_ref())?;
+    if program.footing() == Footing::Contacts {
+        file.detector = Some(detector);
+    }
+    let names = Names { from_file, peers, servers: program.servers() };
+    let most_peers = file.fault.iter().filter_map(|fault| fault.crowd()).fold(peers, usize::saturating_add);
+    machine::check_room("fault", most_peers, program.state_bytes())?;
+    let faults = each("fault", &mut file.fault, |fault| fault.check(&population, &names, most_peers, duration))?;
+    let workloads = check_workloads(&mut file, &program.operations(), population.join_over)?;
+    let brief = Brief {
+        scenario: file.name.get_or_insert_with(|| scenario.default_name()).clone(),
+        seed,
+        end: Time::ZERO + duration,
+        every: file.observe.check(duration).map_err(|error| error.within("observe"))?,
+        settle: file.observe.settle,
+        names,
+        topology: topology.map(Arc::new),
+        workloads,
+        kinds: program.kinds(),
+        invariants: program.invariants(),
+    };
+    if !file.expect.is_empty() {
+        let outline = outline(&brief, faults.len(), program.figure_names());
+        each("expect", &mut file.expect, |expectation| expectation.check(&outline))?;
+    }
+    for fault in &faults {
+        if matches!(fault.action, Action::Depart(_)) && fault.until.is_some_and(|restart| restart >= brief.end) {
+            warnings.push(format!(
+                "the peers of the {} at {} do not restart before the run ends",
+                fault.kind.name(),
+                fault.at
+            ));
+        }
+    }
+    let world = World { brief, network, detector, population, faults, limits: file.limits };
+    Ok(Plan { source: scenario.clone(), file, world, program, warnings })
+}
+
+fn read_file(scenario: &Scenario) -> Result<ScenarioFile, SettingError> {
+    let mut table = scenario.table().clone();
+    // The version comes first: a newer file's other keys would only mislead.
+    if let Some(format) =
+        table.get("format").and_then(Value::as_integer).filter(|&it| it != ScenarioFile::FORMAT as i64)
+    {
+        let cause = format!("this release reads format {}, not {format}; use a newer peerlab", ScenarioFile::FORMAT);
+        return Err(SettingError::new("format", cause));
+    }
+    if let Some(Value::Table(detector)) = table.get_mut("detector") {
+        detector.entry("kind").or_insert("heartbeat".into());
+    }
+    let file: ScenarioFile = typed(&table)?;
+    if file.duration == Duration::ZERO {
+        return Err(SettingError::new("duration", "nothing can happen in no time; use more than 0s"));
+    } else if i64::try_from(file.seed).is_err() {
+        return Err(SettingError::new("seed", format!("it is too large for TOML; use at most {}", i64::MAX)));
+    }
+    Ok(file)
+}
+
+/// Checks each entry of the list `name`.
+fn each<S, T>(
+    name: &str,
+    specs: &mut [S],
+    mut check: impl FnMut(&mut S) -> Result<T, SettingError>,
+) -> Result<Vec<T>, SettingError> {
+    let checked = |(index, spec)| check(spec).map_err(|error| error.within(&format!("{name}.{index}")));
+    specs.iter_mut().enumerate().map(checked).collect()
+}
+
+/// Settles the number of peers, and builds the topology if the protocol runs on one.
+fn check_peers(
+    file: &mut ScenarioFile,
+    program: &dyn Program,
+    trace: Option<&Sessions>,
+) -> Result<(usize, Option<Topology>), SettingError> {
+    const KEY: &str = "population.peers";
+    let given = match (file.population.peers, trace.map(|trace| trace.names.len())) {
+        (Some(0), _) => return Err(SettingError::new(KEY, "a network needs a peer; use 1 or more")),
+        (Some(peers), Some(traced)) if peers != traced => {
+            return Err(SettingError::new(
+                KEY,
+                format!("the churn trace has {traced} peers, not {peers}; remove `peers`"),
+            ));
+        }
+        (peers, traced) => peers.or(traced),
+    };
+    machine::check_room(KEY, given.unwrap_or(0), program.state_bytes())?;
+    let topology = match (&file.topology, program.footing() == Footing::Graph) {
+        (Some(spec), true) => Some(spec.build(given, file.seed)?),
+        (None, false) => None,
+        (None, true) => {
+            let cause = "this protocol runs on a given graph; add a [topology] table, such as kind = \"power-law\", or an [overlay]";
+            return Err(SettingError::new("protocol.kind", cause));
+        }
+        (Some(_), false) => {
+            return Err(SettingError::new(
+                "topology",
+                "these peers find their own links, and would ignore it; remove this table",
+            ));
+        }
+    };
+    let missing =
+        || SettingError::new("population", "the number of peers is missing; add [population] with peers = 1000");
+    let peers = topology.as_ref().map(|topology| topology.graph.len()).or(given).ok_or_else(missing)?;
+    machine::check_room("topology", peers, program.state_bytes())?;
+    Ok((peers, topology))
+}
+
+fn check_population(
+    file: &mut ScenarioFile,
+    footing: Footing,
+    peers: usize,
+    trace: Option<Arc<Sessions>>,
+) -> Result<Population, SettingError> {
+    const MOST_CONTACTS: usize = 100;
+    let (spec, duration) = (&mut file.population, file.duration);
+    let refuse = |key: &str, cause: &str| Err(SettingError::new(key, cause).within("population"));
+    let join_over = match spec.join_over {
+        Some(span) if span > duration => {
+            return refuse("join_over", &format!("{span} is longer than the run, {duration}; shorten it"));
+        }
+        _ if footing == Footing::Contacts && trace.is_none() => {
+            *spec.join_over.get_or_insert((duration / 10).min(Duration::from_mins(1)))
+        }
+        None | Some(Duration::ZERO) => Duration::ZERO,
+        Some(_) if trace.is_some() => return refuse("join_over", "the churn trace says when peers join; remove it"),
+        Some(_) => return refuse("join_over", "this protocol's peers all start at 0; remove it"),
+    };
+    let contacts = match spec.contacts {
+        Some(count) if !(1..=MOST_CONTACTS).contains(&count) => {
+            return refuse("contacts", &format!("{count} is out of range; use 1 to {MOST_CONTACTS}"));
+        }
+        _ if footing == Footing::Contacts => *spec.contacts.get_or_insert(5),
+        None => 0,
+        Some(_) => return refuse("contacts", "this protocol's peers already know each other; remove it"),
+    };
+    let churn = file.churn.as_mut().map(|churn| churn.check(trace, join_over, duration));
+    let churn = churn.transpose().map_err(|error| error.within("churn"))?;
+    Ok(Population { peers, join_over, contacts, fixed_places: footing != Footing::Contacts, churn })
+}
+
+/// Lets the protocol check its settings, and writes them back with their defaults.
+fn prepare(
+    file: &mut ScenarioFile,
+    program: &mut dyn Program,
+    peers: usize,
+    topology: Option<&Topology>,
+) -> Result<(), SettingError> {
+    let degrees = topology.map(|topology| topology.graph.degrees());
+    let setup = Setup {
+        peers,
+        duration: file.duration,
+        degrees: degrees.as_deref(),
+        tail_index: topology.and_then(|topology| topology.capacity_exponent),
+        has_departures: file.churn.is_some() || file.fault.iter().any(|fault| fault.is_departure()),
+        has_detector: file.detector.is_some(),
+        read_numbers: |path| formats::read_numbers(path).map_err(|error| error.to_string()),
+    };
+    let is_pair = file.overlay.is_some();
+    program.prepare(&setup).map_err(|error| if is_pair { error } else { error.within("protocol") })?;
+    let unwritable = |error| SettingError::new("protocol", format!("its settings cannot be written as TOML: {error}"));
+    let mut settings = program.settings().map_err(unwritable)?;
+    let fill = |table: &mut Table, settings: Table| {
+        table.retain(|key, _| key == "kind");
+        table.extend(settings);
+    };
+    if let Some(overlay) = &mut file.overlay {
+        let mut layer = |name: &str| settings.remove(name).and_then(|it| it.as_table().cloned()).unwrap_or_default();
+        fill(overlay, layer("overlay"));
+        settings = layer("protocol");
+    }
+    fill(&mut file.protocol, settings);
+    Ok(())
+}
+
+fn check_workloads(
+    file: &mut ScenarioFile,
+    operations: &[Operation],
+    join_over: Duration,
+) -> Result<Vec<Workload>, SettingError> {
+    if file.workload.len() > OpId::WORKLOADS {
+        return Err(SettingError::new("workload", format!("there are too many; use at most {}", OpId::WORKLOADS)));
+    }
+    let mut first_write: Option<Time> = None;
+    let workloads = each("workload", &mut file.workload, |spec| {
+        let workload = spec.check(operations, join_over, first_write, file.duration)?;
+        first_write = first_write.or((workload.target == Target::Write).then_some(workload.from));
+        Ok(workload)
+    })?;
+    for (index, workload) in workloads.iter().enumerate() {
+        let is_written_first = |other: &Workload| other.target == Target::Write && other.from < workload.from;
+        let cause = if workloads[..index].iter().any(|earlier| earlier.name == workload.name) {
+            format!("another workload is already named {:?}; give this one a `name` of its own", workload.name)
+        } else if workload.target == Target::Read && !workloads.iter().any(is_written_first) {
+            format!(
+                "nothing has been put by {}, so there is nothing to {}; add a put workload that starts earlier",
+                workload.from, workload.op
+            )
+        } else {
+            continue;
+        };
+        return Err(SettingError::new(format!("workload.{index}"), cause));
+    }
+    Ok(workloads)
+}

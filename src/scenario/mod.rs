@@ -1,0 +1,21 @@
+//! From a scenario file to a checked plan.
+
+mod builtin;
+mod check;
+mod error;
+mod expect;
+mod file;
+mod path;
+mod registry;
+mod source;
+mod typed;
+mod understood;
+
+pub(crate) use builtin::BUILT_IN;
+pub(crate) use check::Plan;
+pub use error::ScenarioError;
+pub(crate) use error::suggest;
+pub(crate) use expect::metric;
+pub(crate) use registry::Registry;
+pub use source::Scenario;
+pub(crate) use understood::Understood;

@@ -1,0 +1,97 @@
+//! The protocols that a scenario can name, by `kind`.
+
+use toml::{Table, Value};
+
+use super::error::suggest;
+use super::typed::typed;
+use crate::actor::{Layered, Layers, Protocol, SettingError};
+use crate::protocols;
+use crate::runtime::{Configured, Program};
+
+/// Makes a program from the settings of `[protocol]` and of `[overlay]`.
+type Configure = fn(&Value, &Value) -> Result<Box<dyn Program>, SettingError>;
+
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub kind: &'static str,
+    /// The kind of the overlay that it runs on, if it is one of a pair.
+    pub overlay: Option<&'static str>,
+    pub schema: fn() -> Option<serde_json::Value>,
+    configure: Configure,
+}
+
+#[derive(Clone)]
+pub(crate) struct Registry {
+    pub entries: Vec<Entry>,
+}
+
+impl Registry {
+    pub fn built_in() -> Self {
+        let mut registry = Self { entries: Vec::new() };
+        registry.add::<protocols::ShortcutRing>();
+        registry.add::<protocols::SmallWorld>();
+        registry.add::<protocols::Chord>();
+        registry.add::<protocols::SoftHierarchy>();
+        registry.add::<protocols::PowerLawDht>();
+        registry.add::<protocols::Relay>();
+        registry
+    }
+
+    pub fn add<P: Protocol>(&mut self) {
+        let configure: Configure = |protocol, _| Ok(Box::new(Configured::<P>(settings::<P>("protocol", protocol)?)));
+        self.insert(Entry { kind: P::KIND, overlay: None, schema: P::settings_schema, configure });
+    }
+
+    /// Lets `P` run on the links that `O` keeps.
+    pub fn add_over<O: Protocol, P: Protocol>(&mut self) {
+        let configure: Configure = |protocol, overlay| {
+            let layers =
+                Layers { overlay: settings::<O>("overlay", overlay)?, protocol: settings::<P>("protocol", protocol)? };
+            Ok(Box::new(Configured::<Layered<O, P>>(layers)))
+        };
+        self.insert(Entry { kind: P::KIND, overlay: Some(O::KIND), schema: P::settings_schema, configure });
+    }
+
+    fn insert(&mut self, entry: Entry) {
+        self.entries.retain(|old| (old.kind, old.overlay) != (entry.kind, entry.overlay));
+        self.entries.push(entry);
+    }
+
+    /// The program that these two tables describe. It has yet to be [prepared](Program::prepare).
+    pub fn configure(&self, protocol: &Table, overlay: Option<&Table>) -> Result<Box<dyn Program>, SettingError> {
+        let alone = self.entries.iter().filter(|entry| entry.overlay.is_none());
+        let (kind, protocol) = split_kind("protocol", protocol, alone.map(|entry| entry.kind).collect())?;
+        let of_kind = || self.entries.iter().filter(|entry| entry.kind == kind);
+        let overlays: Vec<&str> = of_kind().filter_map(|entry| entry.overlay).collect();
+        let (overlay_kind, overlay) = match overlay {
+            None => (None, Table::new().into()),
+            Some(_) if overlays.is_empty() => {
+                return Err(SettingError::new(
+                    "overlay",
+                    format!("{kind} does not run on an overlay; remove this table"),
+                ));
+            }
+            Some(table) => split_kind("overlay", table, overlays).map(|(kind, settings)| (Some(kind), settings))?,
+        };
+        let entry =
+            of_kind().find(|entry| entry.overlay == overlay_kind).expect("both kinds were found in the registry");
+        (entry.configure)(&protocol, &overlay)
+    }
+}
+
+fn settings<P: Protocol>(table: &str, value: &Value) -> Result<P::Settings, SettingError> {
+    typed(value).map_err(|error| error.within(table))
+}
+
+/// Parts the table `name` into its kind, which must be one of `kinds`, and the other settings.
+fn split_kind(name: &str, table: &Table, kinds: Vec<&'static str>) -> Result<(&'static str, Value), SettingError> {
+    let mut settings = table.clone();
+    let cause = match settings.remove("kind") {
+        Some(Value::String(given)) => match kinds.iter().find(|&&kind| kind == given) {
+            Some(kind) => return Ok((kind, settings.into())),
+            None => format!("there is no {name} `{given}`; {}", suggest(&given, kinds)),
+        },
+        _ => format!("`kind` must name the {name}, in quotes; {}", suggest("", kinds)),
+    };
+    Err(SettingError::new("kind", cause).within(name))
+}

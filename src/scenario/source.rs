@@ -1,0 +1,146 @@
+//! A scenario as its user gave it: a text, and any overrides.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use toml::{Table, Value};
+
+use super::error::{Excerpt, ScenarioError, suggest};
+use super::{BUILT_IN, path};
+use crate::actor::SettingError;
+use crate::formats;
+
+const LARGEST_FILE: usize = 16 << 20;
+
+/// A scenario that has been read but not yet checked; a [`Lab`](crate::Lab) checks and runs it.
+///
+/// ```
+/// use peerlab::Scenario;
+///
+/// let scenario = Scenario::load("relay")?.with("population.peers", 100)?.with("network.loss", 0.01)?;
+/// # Ok::<(), peerlab::ScenarioError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    /// How the user named it: a path, or a built-in name.
+    origin: String,
+    text: Arc<str>,
+    table: Value,
+    /// Each override's key in full, and the way it was written.
+    overrides: Vec<(String, String)>,
+}
+
+impl Scenario {
+    /// Reads the file at this path or, if there is none, the built-in scenario of this name.
+    pub fn load(path_or_name: impl AsRef<Path>) -> Result<Self, ScenarioError> {
+        let path = path_or_name.as_ref();
+        let origin = path.display().to_string();
+        match BUILT_IN.iter().find(|(name, _)| *name == origin) {
+            Some((_, text)) if !path.is_file() => Self::parse(origin, text, Path::new("")),
+            _ if !path.exists() => {
+                let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+                let fix = suggest(&stem, BUILT_IN.iter().map(|(name, _)| *name));
+                Err(ScenarioError::new(origin, format!("there is no such file or built-in scenario; {fix}")))
+            }
+            _ => {
+                let text = formats::read_text(path).map_err(|error| ScenarioError::new("", error.to_string()))?;
+                Self::parse(origin, &text, path.parent().unwrap_or(Path::new("")))
+            }
+        }
+    }
+
+    /// Reads a scenario from its text. Paths in it are relative to the working directory.
+    pub fn from_toml(text: &str) -> Result<Self, ScenarioError> {
+        Self::parse("scenario".into(), text, Path::new(""))
+    }
+
+    /// Overrides one key, as `--set KEY=VALUE` does. The value is read as TOML if it can be, and
+    /// is text otherwise, so `"5m"` and `"chord"` need no quotes of their own. A new `kind`
+    /// drops the other keys of its table, which belonged to the old one.
+    pub fn with(mut self, key: &str, value: impl ToString) -> Result<Self, ScenarioError> {
+        let text = value.to_string();
+        let written = format!("{key}={text}");
+        let is_text = matches!(path::steps(key).last(), Some("name" | "path" | "trace"));
+        let mut value = match text.parse::<Value>() {
+            Ok(value) if value.is_str() || !(is_text || value.is_datetime()) => value,
+            _ => Value::String(text),
+        };
+        resolve_paths(path::steps(key).last().unwrap_or_default(), &mut value, Path::new(""));
+        let key = path::set(&mut self.table, key.trim(), value)
+            .map_err(|cause| ScenarioError::new(format!("--set {written}"), cause))?;
+        self.overrides.push((key, written));
+        Ok(self)
+    }
+
+    /// Makes several overrides. Those of a `kind` go first, since they clear the rest of their table.
+    pub(crate) fn with_all(self, mut overrides: Vec<(String, String)>) -> Result<Self, ScenarioError> {
+        overrides.sort_by_key(|(key, _)| path::steps(key).last() != Some("kind"));
+        overrides.into_iter().try_fold(self, |scenario, (key, value)| scenario.with(&key, value))
+    }
+
+    pub(crate) fn parse(origin: String, text: &str, folder: &Path) -> Result<Self, ScenarioError> {
+        if text.len() > LARGEST_FILE {
+            let cause =
+                format!("it is larger than the limit of {} MiB for a scenario; is it a data file?", LARGEST_FILE >> 20);
+            return Err(ScenarioError::new(origin, cause));
+        }
+        let mut table = Value::Table(text.parse::<Table>().map_err(|error| {
+            let excerpt = error.span().map(|span| Excerpt::of(text, span));
+            let cause =
+                format!("{}; in TOML, text and durations go in quotes, as in duration = \"10m\"", error.message());
+            ScenarioError::new(&origin, format!("this is not valid TOML: {cause}")).pointing_at(String::new(), excerpt)
+        })?);
+        resolve_paths("", &mut table, folder);
+        Ok(Self { origin, text: text.into(), table, overrides: Vec::new() })
+    }
+
+    /// The whole scenario, with the overrides made and every path absolute.
+    pub(crate) fn table(&self) -> &Value {
+        &self.table
+    }
+
+    /// The name that results use if the scenario gives none.
+    pub(super) fn default_name(&self) -> String {
+        Path::new(&self.origin).file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    /// The arguments of `peerlab run` that give this scenario.
+    pub(crate) fn arguments(&self) -> Vec<String> {
+        let overrides = self.overrides.iter().filter(|(key, _)| key != "seed");
+        [self.origin.clone()]
+            .into_iter()
+            .chain(overrides.flat_map(|(_, written)| ["--set".into(), written.clone()]))
+            .collect()
+    }
+
+    /// Points an error at the override or the line that it comes from.
+    pub(crate) fn blame(&self, error: SettingError) -> ScenarioError {
+        let SettingError { key, cause } = error;
+        let lies_in = |outer: &str, inner: &str| {
+            inner.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        let span = path::span_in(&self.text, &key);
+        let blamed =
+            self.overrides.iter().rfind(|(set, _)| lies_in(set, &key) || (span.is_none() && lies_in(&key, set)));
+        match blamed {
+            Some((_, written)) => ScenarioError::new(format!("--set {written}"), cause).pointing_at(key, None),
+            None => {
+                ScenarioError::new(&self.origin, cause).pointing_at(key, span.map(|span| Excerpt::of(&self.text, span)))
+            }
+        }
+    }
+}
+
+/// Makes every `path` and `trace` absolute, so that the scenario replays from anywhere.
+fn resolve_paths(key: &str, value: &mut Value, folder: &Path) {
+    match value {
+        Value::String(text) if matches!(key, "path" | "trace") => {
+            let joined: PathBuf = folder.join(&text);
+            *text =
+                joined.canonicalize().or(std::path::absolute(&joined)).unwrap_or(joined).to_string_lossy().into_owned();
+        }
+        Value::Table(table) => table.iter_mut().for_each(|(key, value)| resolve_paths(key, value, folder)),
+        Value::Array(items) => items.iter_mut().for_each(|item| resolve_paths("", item, folder)),
+        _ => {}
+    }
+}

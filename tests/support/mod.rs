@@ -1,0 +1,99 @@
+//! What the integration tests share.
+#![allow(dead_code, reason = "each test binary uses its own part")]
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use peerlab::{Lab, Outcome, RunOptions, Scenario};
+
+pub fn scenario(text: &str) -> Scenario {
+    Scenario::from_toml(text).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// A built-in scenario or a file, with `KEY=VALUE` overrides.
+pub fn load(name: &str, overrides: &[&str]) -> Scenario {
+    with(Scenario::load(name).unwrap_or_else(|error| panic!("{error}")), overrides)
+}
+
+pub fn with(scenario: Scenario, overrides: &[&str]) -> Scenario {
+    overrides.iter().fold(scenario, |scenario, assignment| {
+        let (key, value) = assignment.split_once('=').expect("KEY=VALUE");
+        scenario.with(key, value).unwrap_or_else(|error| panic!("{error}"))
+    })
+}
+
+pub fn run(scenario: &Scenario) -> Outcome {
+    run_in(&Lab::new(), scenario)
+}
+
+/// Runs on one thread, since tests run side by side, and checks that every message is accounted for.
+pub fn run_in(lab: &Lab, scenario: &Scenario) -> Outcome {
+    let mut options = RunOptions::default();
+    options.threads = Some(1);
+    let outcome = lab.run_with(scenario, &options).unwrap_or_else(|error| panic!("{error}"));
+    let sum = |fields: &[&str]| fields.iter().map(|field| number(&outcome, &format!("messages.{field}"))).sum::<f64>();
+    let ends = ["delivered", "in_flight", "dropped.loss", "dropped.partition", "dropped.dead", "dropped.overflow"];
+    assert_eq!(sum(&["sent", "duplicated"]), sum(&ends), "the accounts do not balance: {outcome:?}");
+    outcome
+}
+
+#[track_caller]
+pub fn number(outcome: &Outcome, path: &str) -> f64 {
+    outcome.metric(path).unwrap_or_else(|| panic!("no number at {path} in {outcome:?}"))
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance, "{value} is not within {tolerance} of {expected}");
+}
+
+/// Why the scenario is refused.
+#[track_caller]
+pub fn refusal(scenario: &Scenario) -> String {
+    Lab::new().check(scenario).expect_err("the scenario should be refused").to_string()
+}
+
+/// The text of one result file.
+pub fn result_file(outcome: &Outcome, name: &str) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    outcome.write(folder.path()).unwrap();
+    std::fs::read_to_string(folder.path().join(name)).unwrap()
+}
+
+/// One column of a CSV result file.
+pub fn column(outcome: &Outcome, file: &str, name: &str) -> Vec<String> {
+    let text = result_file(outcome, file);
+    let mut reader = csv::Reader::from_reader(text.as_bytes());
+    let index = reader.headers().unwrap().iter().position(|header| header == name).expect("no such column");
+    reader.records().map(|record| record.unwrap()[index].to_owned()).collect()
+}
+
+pub fn shared_data(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(path)
+}
+
+pub fn command(folder: &Path, arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_peerlab"));
+    command.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
+    command
+}
+
+/// What a call of the program left.
+#[derive(Debug)]
+pub struct Call {
+    pub status: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl From<Output> for Call {
+    fn from(output: Output) -> Self {
+        let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
+        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+    }
+}
+
+/// Calls the program in `folder`.
+pub fn peerlab(folder: &Path, arguments: &[&str]) -> Call {
+    command(folder, arguments).output().unwrap().into()
+}
