@@ -27,6 +27,11 @@ impl Flaw {
         Self { line: Some(line), cause: cause.into() }
     }
 
+    /// A flaw at a byte `offset` into `text`.
+    pub fn within(text: impl AsRef<[u8]>, offset: usize, cause: impl Into<String>) -> Self {
+        Self::at(1 + text.as_ref().iter().take(offset).filter(|&&byte| byte == b'\n').count(), cause)
+    }
+
     pub fn in_file(self, path: &Path) -> InputError {
         InputError { path: path.to_owned(), flaw: self }
     }
@@ -42,6 +47,20 @@ pub(super) fn quoted(text: &str) -> String {
         Some((cut, _)) => format!("{:?}...", &text[..cut]),
         None => format!("{text:?}"),
     }
+}
+
+/// "1 line" or "3 lines".
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Another library's message, which may repeat any amount of the file.
+pub(super) fn abridged(message: impl ToString) -> String {
+    message.to_string().chars().take(160).collect()
+}
+
+pub(super) fn too_deep() -> String {
+    format!("it is nested deeper than the limit of {} levels; flatten it", super::limits::NESTING)
 }
 
 fn printable(text: &str) -> String {

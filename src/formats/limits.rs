@@ -2,13 +2,25 @@
 
 /// Bytes in a file, and in what a gzipped file unpacks to.
 pub(super) const BYTES: u64 = 1 << 30;
+/// How many times its size a gzipped file may unpack to, beyond [`ALWAYS_UNPACKED`]. Real data
+/// stays under 50, and a file made to exhaust memory is near 1,000.
+pub(super) const UNPACK_RATIO: u64 = 200;
+pub(super) const ALWAYS_UNPACKED: u64 = 32 << 20;
 /// Bytes in a line of a table.
 pub(super) const LINE: usize = 16 << 20;
 /// Levels of nesting in GraphML, GML and JSON.
 pub(super) const NESTING: usize = 64;
 /// Rows of a latency matrix.
 pub(super) const SITES: usize = 10_000;
+/// Cells that a latency file may leave to be filled in, and peers that a graph file may count
+/// without naming, beyond a hundred for each that it gives. A small file thus stays cheap.
+pub(super) const IMPLIED: usize = 1_000_000;
 /// Peers in a graph or a trace.
 pub(crate) const PEERS: usize = 50_000_000;
 /// Edges in a graph.
 pub(crate) const EDGES: usize = 100_000_000;
+
+/// Whether a file that spells out `given` items may stand for `implied` of them.
+pub(super) fn may_imply(given: usize, implied: u64) -> bool {
+    implied <= (IMPLIED + 100 * given) as u64
+}

@@ -6,6 +6,8 @@ mod generate;
 mod graph;
 mod measures;
 mod spec;
+#[cfg(test)]
+mod tests;
 
 use serde::Serialize;
 

@@ -1,0 +1,93 @@
+//! Lists with a peer a row, followed by its neighbours.
+
+use super::Links;
+use super::counts::Counts;
+use crate::formats::error::{Flaw, quoted};
+use crate::formats::header::words;
+use crate::formats::names::whole_number;
+use crate::formats::separator::{content_lines, is_decimal, opening_lines};
+use crate::formats::table::{Row, Table, refuse_long_lines};
+
+pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
+    if has_marked_heads(text) {
+        return read_marked(text, links);
+    }
+    let table = Table::new(text)?;
+    let skipped = rows_above(&table)?;
+    links.notes.skip_headings(&table.sample[..skipped]);
+    table.each_row(skipped, |row| add(row.cell(0), row.filled().skip(1), links).map_err(|cause| row.flaw(cause)))
+}
+
+fn add<'a>(head: &str, mut neighbours: impl Iterator<Item = &'a str>, links: &mut Links) -> Result<(), String> {
+    links.names.index(head)?;
+    neighbours.try_for_each(|neighbour| links.link(head, neighbour))
+}
+
+/// How many rows of titles, header and counts stand above the first peer's.
+pub(super) fn rows_above(table: &Table) -> Result<usize, Flaw> {
+    let are_numbered = table.mostly(|row| row.filled().all(is_decimal));
+    let is_heading =
+        |row: &&Row| are_numbered && !row.filled().take(2).any(is_decimal) || names_neighbours(row.cell(1));
+    let headings = table.sample.iter().take_while(is_heading).count();
+    let Some(counts) = Counts::opening(&table.sample[headings..]) else { return Ok(headings) };
+    let (mut rows, mut arcs) = (0, 0);
+    table.all_rows(headings + counts.rows, |row| {
+        rows += 1;
+        arcs += row.width() as u64 - 1;
+        Ok(Some(rows) <= counts.peers)
+    })?;
+    let hold =
+        counts.peers == Some(rows) && counts.edges.is_none_or(|edges| arcs == edges || arcs == edges.saturating_mul(2));
+    Ok(headings + if hold { counts.rows } else { 0 })
+}
+
+fn names_neighbours(cell: &str) -> bool {
+    words(cell).any(|word| ["neighbours", "neighbors", "adjacent"].contains(&word.as_str()))
+}
+
+/// Whether rows set the peer apart from its neighbours: `a: b, c`, or `1 2,3` with a tab or space.
+pub(super) fn has_marked_heads(text: &str) -> bool {
+    let lines = opening_lines(text);
+    let body = &lines[lines.len() / 2..];
+    let lists_several = |line: &String| line.contains([':', ',']);
+    body.iter().all(|line| split_head(line).is_some()) && body.iter().any(lists_several)
+}
+
+fn split_head(line: &str) -> Option<(&str, &str)> {
+    let is_numbers = |text: &str| text.split([',', ' ']).all(|cell| cell.is_empty() || whole_number(cell).is_some());
+    // A name can hold colons too, as addresses do.
+    let spaced = [": ", ":\t"].iter().find_map(|mark| line.split_once(mark)).or(line.strip_suffix(':').zip(Some("")));
+    let by_colon = (spaced.filter(|(head, _)| !head.contains([',', ';', '\t']) && !head.ends_with(':')))
+        .or_else(|| line.split_once(':').filter(|(head, rest)| whole_number(head).is_some() && is_numbers(rest)));
+    by_colon.or_else(|| {
+        let (head, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
+        let rest = rest.trim().trim_matches(['[', ']']);
+        let is_list = rest.split(',').all(|cell| whole_number(cell.trim()).is_some());
+        (whole_number(head).is_some() && (rest.is_empty() || is_list)).then_some((head, rest))
+    })
+}
+
+fn read_marked(text: &str, links: &mut Links) -> Result<(), Flaw> {
+    refuse_long_lines(text)?;
+    // Names may hold spaces only where commas part them.
+    let has_commas = content_lines(text).any(|(line, _)| split_head(line).is_some_and(|(_, rest)| rest.contains(',')));
+    let are_numbered = opening_lines(text).last().and_then(|line| whole_number(split_head(line)?.0.trim())).is_some();
+    for (line, number) in content_lines(text) {
+        let parts = split_head(line.split(" # ").next().unwrap_or(line));
+        let parts = parts.filter(|(head, rest)| !names_neighbours(rest) && (!are_numbered || is_decimal(head.trim())));
+        let Some((head, rest)) = parts else {
+            if links.names.len() > 0 {
+                let cause = format!("{} is not like the other rows; write `peer: neighbours`", quoted(line));
+                return Err(Flaw::at(number, cause));
+            } else if links.notes.skipped.len() < 20 {
+                links.notes.skip(format!("the heading {} on line {number}", quoted(line)));
+            }
+            continue;
+        };
+        let bare = |name| str::trim_matches(name, [' ', '\t', '"', '\'', '[', ']', '{', '}']);
+        let parts_names = |c: char| c == ',' || c == ';' || c.is_whitespace() && (are_numbered || !has_commas);
+        let neighbours = rest.split(parts_names).map(bare).filter(|name| !name.is_empty());
+        add(bare(head), neighbours, links).map_err(|cause| Flaw::at(number, cause))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,128 @@
+//! A matrix with gaps, and the rule that fills them.
+
+use super::delays::MISSING;
+use super::{LatencyMatrix, MatrixFormat};
+use crate::actor::Duration;
+use crate::formats::error::{Flaw, counted};
+use crate::formats::limits;
+use crate::formats::names::{Name, Names};
+use crate::formats::notes::Notes;
+
+/// One-way delays as the file gives them, row by row.
+pub(super) struct Grid {
+    pub sites: usize,
+    pub names: Option<Vec<String>>,
+    pub cells: Vec<Duration>,
+}
+
+/// Delays between named sites, in any order.
+pub(super) struct Measurements {
+    names: Names,
+    given: Vec<(u32, u32, Duration)>,
+}
+
+pub(super) fn check_sites(sites: usize) -> Result<(), String> {
+    if sites > limits::SITES {
+        return Err(format!("there are more sites than the limit of {}; use a part of the file", limits::SITES));
+    }
+    Ok(())
+}
+
+impl Measurements {
+    pub fn within(text: &str) -> Self {
+        Self { names: Names::within(text), given: Vec::new() }
+    }
+
+    pub fn add(&mut self, from: &str, to: &str, delay: Duration) -> Result<(), String> {
+        self.given.push((self.names.index(from)?, self.names.index(to)?, delay));
+        check_sites(self.names.len())
+    }
+
+    pub fn into_grid(mut self, notes: &mut Notes) -> Result<Grid, Flaw> {
+        let sites = self.names.len();
+        if !limits::may_imply(self.given.len(), (sites * sites) as u64) {
+            let given = self.given.len();
+            return Err(Flaw::new(format!(
+                "{given} values are too few for {sites} sites; give most pairs, or fewer sites"
+            )));
+        }
+        self.names.warn_of_lookalikes(notes);
+        // Sites keep the order of the matrix that the rows were written from: by number, or by row.
+        let mut first_row = vec![usize::MAX; sites];
+        for (row, &(from, ..)) in self.given.iter().enumerate().rev() {
+            first_row[from as usize] = row;
+        }
+        let names = self.names.list();
+        let mut order: Vec<usize> = (0..sites).collect();
+        order.sort_by_key(|&site| names[site].number().ok_or(first_row[site]));
+        let mut places = vec![0; sites];
+        for (place, &site) in order.iter().enumerate() {
+            places[site] = place;
+        }
+
+        self.given.retain(|&(.., delay)| delay != MISSING);
+        self.given.sort_unstable();
+        let (mut cells, mut repeated) = (vec![MISSING; sites * sites], 0);
+        for same_pair in self.given.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let (from, to, upper) = same_pair[same_pair.len() / 2];
+            cells[places[from as usize] * sites + places[to as usize]] =
+                (same_pair[(same_pair.len() - 1) / 2].2 + upper) / 2;
+            repeated += usize::from(same_pair.len() > 1);
+        }
+        if repeated > 0 {
+            notes.warn(format!("{} given more than once took the median of their values", counted(repeated, "pair")));
+        }
+        Ok(Grid { sites, names: Some(order.iter().map(|&site| Name::to_string(&names[site])).collect()), cells })
+    }
+}
+
+impl Grid {
+    /// A missing cell takes the value of the opposite direction, or else the median of the given
+    /// cells. A missing diagonal cell takes the least delay in its row.
+    pub fn fill(self, format: MatrixFormat, mut notes: Notes) -> Result<LatencyMatrix, Flaw> {
+        let Self { sites, names, mut cells } = self;
+        let is_off_diagonal = |place: &usize| !place.is_multiple_of(sites + 1);
+        let given = (0..cells.len()).filter(is_off_diagonal).map(|place| cells[place]).filter(|&cell| cell != MISSING);
+        let median = median(given.collect()).ok_or_else(|| {
+            Flaw::new("it gives no delay between two sites; it needs a number above 0 off the diagonal")
+        })?;
+        let (mut mirrored, mut typical) = (0, 0);
+        for row in 0..sites {
+            for column in 0..row {
+                let (there, back) = (row * sites + column, column * sites + row);
+                let known = cells[there].max(cells[back]);
+                if known == MISSING {
+                    (cells[there], cells[back]) = (median, median);
+                    typical += 2;
+                } else if cells[there].min(cells[back]) == MISSING {
+                    (cells[there], cells[back]) = (known, known);
+                    mirrored += 1;
+                }
+            }
+        }
+        for (site, row) in cells.chunks_mut(sites).enumerate() {
+            if row[site] == MISSING {
+                row[site] = row.iter().copied().filter(|&cell| cell != MISSING).min().unwrap_or(median);
+            }
+        }
+        let (filled, median_ms) = (mirrored + typical, median.as_millis_f64());
+        if filled > 0 {
+            notes.warn(format!(
+                "{} of {} filled in: {mirrored} from the opposite direction, {typical} with the median of {median_ms} ms",
+                counted(filled, "missing cell"),
+                sites * (sites - 1),
+            ));
+        }
+        if !(0.01..=5_000.0).contains(&median_ms) {
+            notes.warn(format!("the median delay is {median} one way, which is unlike any network; check `unit`"));
+        }
+        let Notes { skipped, warnings } = notes;
+        Ok(LatencyMatrix { sites, names, one_way: cells, median_ms, filled, format, skipped, warnings })
+    }
+}
+
+fn median(mut delays: Vec<Duration>) -> Option<Duration> {
+    let count = delays.len();
+    let lower = *delays.select_nth_unstable(count.checked_sub(1)? / 2).1;
+    Some((lower + *delays.select_nth_unstable(count / 2).1) / 2)
+}

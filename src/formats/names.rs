@@ -1,0 +1,148 @@
+//! Numbering the peers that a file names.
+
+use std::fmt;
+
+use rustc_hash::FxHashMap;
+
+use super::error::quoted;
+use super::limits;
+use super::notes::Notes;
+use super::separator::is_formula_error;
+
+const UNSEEN: u32 = u32::MAX;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Name {
+    Number(u64),
+    Text(Box<str>),
+}
+
+/// The names met so far, each with an index in order of appearance.
+pub(super) struct Names {
+    list: Vec<Name>,
+    /// The indexes of small numbers. Most files have no other names, and this is far faster than a map.
+    small: Vec<u32>,
+    small_limit: u64,
+    large: FxHashMap<u64, u32>,
+    texts: FxHashMap<Box<str>, u32>,
+}
+
+impl Names {
+    /// An empty set for the names in `text`, whose size bounds the memory used.
+    pub fn within(text: &str) -> Self {
+        let (large, texts) = Default::default();
+        Self { list: Vec::new(), small: Vec::new(), small_limit: text.len() as u64 / 2, large, texts }
+    }
+
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    pub fn list(&self) -> &[Name] {
+        &self.list
+    }
+
+    /// The index of `name`, which is added if new, or why it cannot be a name.
+    pub fn index(&mut self, name: &str) -> Result<u32, String> {
+        if let Some(number) = whole_number(name) {
+            return self.index_of_number(number);
+        } else if let Some(&index) = self.texts.get(name) {
+            return Ok(index);
+        } else if name.is_empty() {
+            return Err("a name is missing; fill it in or remove the row".to_owned());
+        } else if name.contains(char::is_control) {
+            return Err(format!("the name {} holds a control character; remove it", quoted(name)));
+        } else if is_formula_error(name) || ["n/a", "NaN", "NULL"].contains(&name) || name == "N/A" {
+            return Err(format!("{} stands where a name should; fill it in or remove the row", quoted(name)));
+        }
+        let index = push(&mut self.list, Name::Text(name.into()))?;
+        self.texts.insert(name.into(), index);
+        Ok(index)
+    }
+
+    pub fn index_of_number(&mut self, number: u64) -> Result<u32, String> {
+        let slot = if number < self.small_limit {
+            if number as usize >= self.small.len() {
+                self.small.resize(number as usize + 1, UNSEEN);
+            }
+            &mut self.small[number as usize]
+        } else {
+            self.large.entry(number).or_insert(UNSEEN)
+        };
+        if *slot == UNSEEN {
+            *slot = push(&mut self.list, Name::Number(number))?;
+        }
+        Ok(*slot)
+    }
+
+    /// Warns if two names are likely to be spellings of one.
+    pub fn warn_of_lookalikes(&self, notes: &mut Notes) {
+        let mut seen = FxHashMap::default();
+        for name in &self.list {
+            let Name::Text(text) = name else { continue };
+            if let Some(other) = seen.insert(text.trim_end_matches('.').to_lowercase(), text) {
+                let (first, second) = (quoted(other), quoted(text));
+                return notes
+                    .warn(format!("{first} and {second} count as two names; if they are one, spell them alike"));
+            }
+        }
+    }
+
+    /// The names in their natural order (2 before 10, `n2` before `n10`), which does not depend on
+    /// the order of a file's rows; and for each index, its name's place in that order.
+    pub fn into_sorted(self) -> (Vec<Name>, Vec<u32>) {
+        let mut indexed: Vec<(Name, u32)> = self.list.into_iter().zip(0..).collect();
+        indexed.sort_unstable_by(|(a, _), (b, _)| a.order().cmp(&b.order()));
+        let mut places = vec![0; indexed.len()];
+        for (&(_, index), place) in indexed.iter().zip(0..) {
+            places[index as usize] = place;
+        }
+        (indexed.into_iter().map(|(name, _)| name).collect(), places)
+    }
+}
+
+fn push(list: &mut Vec<Name>, name: Name) -> Result<u32, String> {
+    if list.len() == limits::PEERS {
+        return Err(format!("there are more names than the limit of {}; use a part of the file", limits::PEERS));
+    }
+    list.push(name);
+    Ok(list.len() as u32 - 1)
+}
+
+impl Name {
+    pub fn number(&self) -> Option<u64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            Self::Text(_) => None,
+        }
+    }
+
+    fn order(&self) -> Result<u64, (&str, usize, &str)> {
+        match self {
+            Self::Number(number) => Ok(*number),
+            Self::Text(text) => Err((text.trim_end_matches(|c: char| c.is_ascii_digit()), text.len(), text)),
+        }
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+/// The number in `12`, or in `12.0` and `1.2e+01` as NumPy and spreadsheets write it. `012` is a
+/// name of its own.
+pub(super) fn whole_number(text: &str) -> Option<u64> {
+    if !matches!(text.as_bytes(), [b'1'..=b'9', ..] | [b'0'] | [b'0', b'.' | b'e' | b'E', ..]) {
+        return None;
+    }
+    text.parse().ok().or_else(|| {
+        // In "1.000" the point may mark thousands, and a large number with an exponent has lost digits.
+        let number: f64 = text.parse().ok().filter(|_| text.contains(['.', '+']) && !text.ends_with(".000"))?;
+        (number.fract() == 0.0 && number < 1e9).then_some(number as u64)
+    })
+}

@@ -1,0 +1,82 @@
+//! Numbers as people write them, and files that list them.
+
+use std::path::Path;
+
+use super::error::{Flaw, InputError, quoted};
+use super::separator::Separator;
+use super::table::Table;
+use super::text::read_data;
+
+/// Reads one file's numbers, and sees that they agree on a decimal mark.
+pub(super) struct Decimals {
+    /// Whether a comma is known to be the decimal mark, and not a thousands mark.
+    comma_is_decimal: bool,
+    first_comma: Option<(usize, String)>,
+    first_point: Option<(usize, String)>,
+}
+
+impl Decimals {
+    pub fn new(separator: Separator) -> Self {
+        Self { comma_is_decimal: separator == Separator::SEMICOLON, first_comma: None, first_point: None }
+    }
+
+    /// The finite number in `cell`, if that is what it holds.
+    pub fn parse(&mut self, cell: &str, line: usize) -> Option<f64> {
+        let (number, first) = match cell.split_once(',') {
+            Some((whole, fraction)) => {
+                let number: f64 = format!("{whole}.{fraction}").parse().ok()?;
+                self.comma_is_decimal |= fraction.len() != 3 || whole.len() > 3 || whole.starts_with('0');
+                (number, Some(&mut self.first_comma))
+            }
+            None => (cell.parse().ok()?, cell.contains('.').then_some(&mut self.first_point)),
+        };
+        if let Some(first) = first {
+            first.get_or_insert_with(|| (line, quoted(cell)));
+        }
+        number.is_finite().then_some(number)
+    }
+
+    /// Call this once every number is read.
+    pub fn check(self) -> Result<(), Flaw> {
+        let Some((line, comma)) = self.first_comma else { return Ok(()) };
+        let cause = match self.first_point {
+            Some((other, point)) => format!("{comma} has a comma, but {point} on line {other} has a point"),
+            None if self.comma_is_decimal => return Ok(()),
+            None => format!("the comma in {comma} could mark decimals or thousands"),
+        };
+        Err(Flaw::at(line, cause + "; write decimal points and no thousands marks"))
+    }
+}
+
+/// Why `cell` cannot be read as a number.
+pub(super) fn not_a_number(cell: &str) -> String {
+    let is_grouped = cell.chars().all(|c| c.is_ascii_digit() || c.is_whitespace() || ",.'".contains(c));
+    let fix = if is_grouped { "write one number, with no thousands marks" } else { "write it like 12.5" };
+    format!("{} is not a number; {fix}", quoted(cell))
+}
+
+/// A file with one number a line, under any headings.
+pub(crate) fn read_numbers(path: &Path) -> Result<Vec<f64>, InputError> {
+    read_data(path, |text, _| {
+        let table = Table::split_by(text, Separator::SEMICOLON)?;
+        let is_heading = |cell: &str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();
+        let headings = table.sample.iter().take_while(|row| is_heading(row.cell(0))).count();
+        let several_columns = "there are several columns; keep one number a line";
+        if let Some(header) =
+            table.sample[..headings].last().filter(|row| row.cell(0).trim_end_matches(',').contains(','))
+        {
+            return Err(header.flaw(several_columns));
+        }
+        let (mut numbers, mut decimals) = (Vec::new(), Decimals::new(Separator::Spaces));
+        table.each_row(headings, |row| {
+            let cell = row.cell(0).trim_end_matches(',');
+            if row.width() > 1 {
+                return Err(row.flaw(several_columns));
+            } else if !cell.is_empty() {
+                numbers.push(decimals.parse(cell, row.line).ok_or_else(|| row.flaw(not_a_number(cell)))?);
+            }
+            Ok(())
+        })?;
+        decimals.check().map(|()| numbers)
+    })
+}

@@ -1,0 +1,246 @@
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+
+use super::*;
+
+type Edges = Vec<(String, String)>;
+
+/// The edges by name, each once, and then the peers that have none: `a-b b-c d`.
+fn describe(file: GraphFile) -> String {
+    let name = |peer: u32| file.names.as_ref().map_or(peer.to_string(), |names| names[peer as usize].clone());
+    let edges: BTreeSet<(u32, u32)> = file.edges.iter().map(|&(a, b)| (a.min(b), a.max(b))).collect();
+    let lone = (0..file.peers as u32).filter(|&peer| edges.iter().all(|&(a, b)| a != peer && b != peer));
+    edges.iter().map(|&(a, b)| format!("{}-{}", name(a), name(b))).chain(lone.map(name)).collect::<Vec<_>>().join(" ")
+}
+
+fn described(text: &str) -> Result<String, String> {
+    graph(text).map(describe)
+}
+
+fn rows(edges: &Edges, row: impl Fn(&str, &str) -> String) -> String {
+    edges.iter().map(|(a, b)| row(a, b) + "\n").collect()
+}
+
+fn peers(edges: &Edges) -> Vec<&str> {
+    edges.iter().flat_map(|(a, b)| [a.as_str(), b]).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+fn adjacency(edges: &Edges, after_head: &str, between: &str) -> String {
+    let neighbours = |peer: &str| {
+        let others = edges.iter().filter_map(|(a, b)| (a == peer).then_some(b).or((b == peer).then_some(a)));
+        others.cloned().collect::<Vec<_>>().join(between)
+    };
+    peers(edges).iter().map(|peer| format!("{peer}{after_head}{}\n", neighbours(peer))).collect()
+}
+
+const FORMS: [fn(&Edges) -> String; 20] = [
+    |edges| rows(edges, |a, b| format!("{a} {b}")),
+    |edges| {
+        "# Directed graph, of a kind\n# FromNodeId\tToNodeId\n".to_owned() + &rows(edges, |a, b| format!("{a}\t{b}"))
+    },
+    |edges| "Source,Target\n".to_owned() + &rows(edges, |a, b| format!("{a},{b}")),
+    |edges| "My crawl, 2002\n\nWEIGHT;TO;FROM\n".to_owned() + &rows(edges, |a, b| format!("1,5;{b};{a}")),
+    |edges| rows(edges, |a, b| format!("\"{a}\", \"{b}\", 0.25,")),
+    |edges| rows(edges, |a, b| format!("{a}|{b}\n{b}|{a}")),
+    |edges| rows(edges, |a, b| format!("  {a}   {b}  0,5  # a comment")),
+    |edges| rows(edges, |a, b| format!("{a} {b} {{'weight': 2, 'colour': 'red'}}")),
+    |edges| rows(edges, |a, b| format!("{a} -> {b};")),
+    |edges| "% sym unweighted\n".to_owned() + &rows(edges, |a, b| format!("{a} {b}\t1 1700000000")),
+    |edges| format!("{} {}\n", peers(edges).len(), edges.len()) + &rows(edges, |a, b| format!("{a} {b}")),
+    |edges| format!("{}\n{}\n", peers(edges).len(), edges.len()) + &rows(edges, |a, b| format!("{a} {b}")),
+    |edges| "sep=;\n;source;target\n".to_owned() + &rows(edges, |a, b| format!("7;{a};{b}")) + ";;\n",
+    |edges| adjacency(edges, " ", " "),
+    |edges| adjacency(edges, ",", ","),
+    |edges| adjacency(edges, ": ", " "),
+    |edges| adjacency(edges, ": ", ", "),
+    |edges| {
+        let nodes: String =
+            peers(edges).iter().map(|id| format!("<node id='{id}'><data key='x'>1</data></node>")).collect();
+        let edges = rows(edges, |a, b| format!("<edge target=\"{b}\" source=\"{a}\"/>"));
+        format!("<?xml version='1.0'?>\n<graphml><graph edgedefault='directed'>{edges}{nodes}</graph></graphml>\n")
+    },
+    |edges| {
+        let names = peers(edges);
+        let id = |name: &str| names.iter().position(|own| *own == name).unwrap() + 100;
+        let nodes: String = names.iter().map(|name| format!("node [ id {} label \"{name}\" ]\n", id(name))).collect();
+        let edges = rows(edges, |a, b| format!("edge\n[\nsource {} target {} graphics [ width 1.5 ]\n]", id(a), id(b)));
+        format!("Creator \"a [tool]\"\ngraph\n[\ndirected 0\n{nodes}{edges}]\n")
+    },
+    |edges| "from to\n".to_owned() + &rows(edges, |a, b| format!("{a} {b}")),
+];
+
+const NAMINGS: [fn(usize) -> String; 6] = [
+    |peer| peer.to_string(),
+    |peer| (peer + 1).to_string(),
+    |peer| (peer * 1_000_003 + 17).to_string(),
+    |peer| format!("node{peer}"),
+    |peer| format!("Zürich_{peer}"),
+    |peer| format!("10.0.0.{peer}:6346"),
+];
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn a_graph_reads_back_the_same_from_every_form(
+        pairs in prop::collection::btree_set((0..30usize, 0..30usize), 8..90),
+        naming in 0..NAMINGS.len(),
+        saving in 0..SAVINGS.len(),
+    ) {
+        let pairs: BTreeSet<_> = pairs.into_iter().filter(|(a, b)| a != b).map(|(a, b)| (a.min(b), a.max(b))).collect();
+        let edges: Edges = pairs.iter().map(|&(a, b)| (NAMINGS[naming](a), NAMINGS[naming](b))).collect();
+        let expected: BTreeSet<String> = edges.iter().map(|(a, b)| format!("{a}-{b}")).collect();
+        let plain = described(&FORMS[0](&edges)).unwrap();
+        let flipped = |edge: &str| edge.rsplit('-').collect::<Vec<_>>().join("-");
+        prop_assert_eq!(plain.split(' ').count(), expected.len());
+        prop_assert!(plain.split(' ').all(|edge| expected.contains(edge) || expected.contains(&flipped(edge))));
+        for form in FORMS {
+            let text = form(&edges);
+            let found = graph(SAVINGS[saving](&text)).map(describe);
+            prop_assert_eq!(found.as_ref(), Ok(&plain), "{}", text);
+        }
+        let entries: String = pairs.iter().map(|(a, b)| format!("{} {} 0.5\n", b + 1, a + 1)).collect();
+        let market = format!("%%MatrixMarket matrix coordinate real symmetric\n%\n30 30 {}\n{entries}", pairs.len());
+        let file = graph(SAVINGS[saving](&market)).unwrap();
+        prop_assert_eq!(file.peers, 30);
+        prop_assert!(file.edges.iter().map(|&(b, a)| (a as usize, b as usize)).eq(pairs));
+    }
+}
+
+#[test]
+fn small_edge_lists_are_read_as_meant() {
+    assert_read(
+        described,
+        &[
+            ("0 1", "0-1"),
+            ("a b\nb c\n", "a-b b-c"),
+            ("a,b\nb,c\n", "a-b b-c"),
+            ("1:2\n2:3\n", "1-2 2-3"),
+            ("u v\n1 2\n2 3\n", "1-2 2-3"),
+            ("node_1,node_2\n1,2\n", "1-2"),
+            ("node1,node2\nann,bob\n", "ann-bob"),
+            ("node1,node2\nnode2,node3\n", "node1-node2 node2-node3"),
+            ("who,whom,weight\nann,bob,1\nbob,cy,2\n", "ann-bob bob-cy"),
+            ("A crawl\nNodes: 3\n1 2\n2 3\n3 1\n", "1-2 1-3 2-3"),
+            ("A small network\nann,bob\nbob,cy\n", "ann-bob bob-cy"),
+            ("New York,Boston\n\"Washington, DC\",Boston\n", "Boston-New York Boston-Washington, DC"),
+            ("Site 1\tSite 2\nSite 2\tSite 10\n", "Site 1-Site 2 Site 2-Site 10"),
+            ("from,to,note\n1,2,\"two\nlines\"\nfrom,to,note\n2,3,x;y\n", "1-2 2-3"),
+            ("1,2 # first\n2,3\n", "1-2 2-3"),
+            ("1.0 2.0\n2 3.000000e+00\n", "1-2 2-3"),
+            ("0 00\n00 01\n", "0-00 00-01"),
+            ("0 1 1\n1 2 1\n2 0 1\n", "0-1 0-2 1-2"),
+            ("1 2 10\n2 3 20\n", "1-2 2-3"),
+            ("0 1\n1 2 0.5\n2 3\n", "0-1 1-2 2-3"),
+            ("1\t\t2\n2\t\t3\n3\t\t4\n", "1-2 2-3 3-4"),
+            ("hub 1\nhub 2\nhub 3\n", "1-hub 2-hub 3-hub"),
+            ("3 4\n2 3\n1 2\n", "1-2 2-3 3-4"),
+            ("6 3\n0 1\n1 2\n2 0\n", "0-1 0-2 1-2 3 4 5"),
+            ("3 3 2\n1 2\n2 3\n", "1-2 2-3"),
+            ("4 3\n0 1\n1 0\n1 2\n2 1\n2 3\n3 2\n", "0-1 1-2 2-3"),
+            ("```csv\n1,2\n```\n", "1-2"),
+        ],
+    );
+}
+
+#[test]
+fn small_adjacency_lists_are_read_as_meant() {
+    assert_read(
+        described,
+        &[
+            ("0 1 2\n1 2\n2\n3\n", "0-1 0-2 1-2 3"),
+            ("0 1 2\n1 0 2\n2 0 1\n", "0-1 0-2 1-2"),
+            ("a b c d\nb c d\nc d\n", "a-b a-c a-d b-c b-d c-d"),
+            ("node neighbours\na b c\nb a\nc a\n", "a-b a-c"),
+            ("3 2\n1 2 3\n2 1\n3 1\n", "1-2 1-3"),
+            ("1: [2, 3]\n2: []\n4:\n", "1-2 1-3 4"),
+            ("1:2,3\n2:3\n", "1-2 1-3 2-3"),
+            ("1\t2,3\n2\t1,3\n3\t1,2\n", "1-2 1-3 2-3"),
+            ("New York: Boston, San Jose\nBoston: New York\n", "Boston-New York New York-San Jose"),
+        ],
+    );
+}
+
+#[test]
+fn gml_peers_keep_their_ids_unless_every_label_is_distinct() {
+    assert_read(
+        described,
+        &[
+            (
+                "graph [ node [ id 1 label \"R&#233;my\" ] node [ id 2 label \"B\" ] edge [ source 1 target 2 ] ]",
+                "B-Rémy",
+            ),
+            ("graph[node[id 1 label \"x\"]node[id 2 label \"x\"]node[id 5]edge[source 1 target 2]]", "1-2 5"),
+        ],
+    );
+}
+
+#[test]
+fn what_could_be_misread_is_refused_with_its_place() {
+    assert_refused(
+        graph,
+        &[
+            ("0 1\n1 2\n2\n", ":3: \"2\" is not an edge"),
+            ("0 1\noops\n2 3\n", ":2: \"oops\" is not an edge"),
+            ("7\n0 9\n9 8\n", ":1: \"7\" is not an edge"),
+            ("0 x\n1 2\n2 3\n", ":1: \"x\" is not a whole number"),
+            ("0 1\n1 2\nnot an edge\n2 3\n", ":3: \"not\" is not a whole number"),
+            ("1,2\n2,3\nTotal,5\n", ":3: \"Total\" is not a whole number"),
+            ("1,2\n#REF!,3\n", ":2: \"#REF!\" stands where a name should"),
+            ("a,b\nb,\x1b[31mc\n", ":2: the name \"\\u{1b}[31mc\" holds a control character"),
+            ("0.5 1 2\n0.25 2 3\n", "looks like a measurement"),
+            ("4 5\n0 1\n1 2\n2 3\n1 3\n0 3\n0 2\n\"", ":8: a quote is opened"),
+            ("4 9\n0 1\n1 2\n2 3\n", ":1: this looks like counts of 4 peers and 9 edges, but 3"),
+            ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "a weight or another neighbour"),
+            ("0 1\n1 2 7\n2 3\n", ":2: the third cell"),
+            ("from,to\n", "no rows of data"),
+            ("0 1 1\n1 0 1\n1 1 0\n", "adjacency or latency matrix"),
+            (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency or latency matrix"),
+            ("4 4\n2 3\n1 3\n1 2 4\n3\n", "METIS"),
+            ("c a graph\np edge 2 1\ne 1 2\n", "DIMACS"),
+            ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
+            ("digraph G {\na -> b\n}\n", "DOT"),
+            ("{\n \"nodes\": []\n}", "JSON"),
+            ("<?xml version='1.0'?><gexf></gexf>", "opens with \"gexf\""),
+            (
+                "<graphml><graph>\n<node id='a'/>\n<edge source='a' target='b'/></graph></graphml>",
+                ":3: an edge ends at \"b\"",
+            ),
+            ("<graphml><graph>\n<node id='a'/><node id='a'/></graph></graphml>", ":2: two nodes have the id"),
+            ("<graphml><graph>\n<node id='a'/>", "ends before"),
+            ("<graphml><graph/>\n<graph/></graphml>", ":2: a second graph"),
+            ("<graphml><graph><node id='a'></edge></graph></graphml>", "XML is broken"),
+            ("graph [\n node [ id 1 ]\n edge [ source 1 ]\n]", ":3: this edge lacks"),
+            ("graph [\n node [ id 1 ]\n", ":1: this [ is never closed"),
+            ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", ":2: it counts 2 entries, but 1"),
+            ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n0 2\n", ":3: \"0\" is not a number from 1 to 3"),
+            ("%%MatrixMarket matrix coordinate pattern general\n3 4 1\n1 2\n", "3 by 4"),
+            ("%%MatrixMarket matrix array real general\n1 1\n0\n", "dense array"),
+        ],
+    );
+}
+
+#[test]
+fn a_given_format_settles_what_is_ambiguous() {
+    let read = |text, format| with_file(text, |path| read_graph(path, Some(format))).map(describe);
+    assert_eq!(read("0 1\n1 2 7\n2 3\n", GraphFormat::EdgeList).unwrap(), "0-1 1-2 2-3");
+    assert_eq!(read("0 1\n1 2 7\n2 3\n", GraphFormat::AdjacencyList).unwrap(), "0-1 1-2 1-7 2-3");
+    assert_eq!(read("1 2\n2 3\n3 sink\n", GraphFormat::EdgeList).unwrap(), "1-2 2-3 3-sink");
+    assert_eq!(read("3 3 1\n1 2\n", GraphFormat::MatrixMarket).unwrap(), "1-2 3");
+    assert!(read("graph [ node [ id 1 ] ]", GraphFormat::EdgeList).unwrap_err().contains("not a list"));
+}
+
+#[test]
+fn a_reading_that_may_be_wrong_comes_with_a_warning() {
+    let warning = |text| graph(text).map(|file| file.warnings.concat()).and_then(Err::<(), _>);
+    assert_refused(
+        warning,
+        &[
+            ("3 2\n0 1\n1 2\n", "line 1 was read as counts"),
+            ("person,friend\nann,bob\nbob,cy\n", "\"person friend\" on line 1 was read as an edge"),
+            ("1 2 3\n1 4\n2 3 4 5\n", "rows differ in length"),
+            ("ann,bob\nAnn,cy\nbob,cy\n", "\"ann\" and \"Ann\" count as two"),
+        ],
+    );
+}

@@ -1,0 +1,159 @@
+use proptest::prelude::*;
+
+use super::*;
+
+/// Pieces of every format, so that random mixes get past the first check of each reader.
+const PIECES: [&str; 64] = [
+    "\n",
+    "\n",
+    "\n",
+    "\n",
+    " ",
+    " ",
+    " ",
+    "\t",
+    ",",
+    ",",
+    ";",
+    "|",
+    ":",
+    ": ",
+    "\"",
+    "#",
+    "%",
+    "0",
+    "0",
+    "1",
+    "1",
+    "2",
+    "3",
+    "0.5",
+    "1,5",
+    "-1",
+    "1e9",
+    "1e308",
+    "NaN",
+    "18446744073709551615",
+    "a",
+    "b",
+    "é",
+    "\u{a0}",
+    "\x1b",
+    "from",
+    "to",
+    "peer,start,end\n",
+    "duration",
+    "2024-03-01T10:00:00Z",
+    "-009999-01-02",
+    "{",
+    "}",
+    "[",
+    "]",
+    "{\"a\":",
+    "[[",
+    "graph [",
+    "node [ id ",
+    "edge [ source ",
+    " target ",
+    "<graphml><graph>",
+    "<node id='1'/>",
+    "<edge source='1' target='",
+    "'/>",
+    "</graph></graphml>",
+    "%%MatrixMarket\n",
+    "sep=",
+    "->",
+    "ms",
+    "0 1\n",
+    "1 0 5\n",
+    ",a,b\n",
+    "0 0 1 1 h 1 ",
+];
+
+/// Every reader, in every format, gives a usable result or one short line.
+fn assert_handled(bytes: &[u8]) {
+    let check = |error: InputError| {
+        let message = error.to_string();
+        assert!(message.len() < 1_500 && !message.contains(char::is_control), "{message:?}");
+    };
+    let outcome = with_file(bytes, |path| {
+        use GraphFormat::*;
+        for format in [None, Some(EdgeList), Some(AdjacencyList), Some(MatrixMarket), Some(Graphml), Some(Gml)] {
+            read_graph(path, format).map_or_else(check, |graph| {
+                assert!(graph.peers > 0 && graph.edges.iter().all(|&(a, b)| (a.max(b) as usize) < graph.peers));
+            });
+        }
+        for format in [None, Some(MatrixFormat::Square), Some(MatrixFormat::Pairs), Some(MatrixFormat::Json)] {
+            read_latencies(path, TimeUnit::Ms, MatrixValues::Rtt, format).map_or_else(check, |matrix| {
+                assert_eq!(matrix.one_way.len(), matrix.sites * matrix.sites);
+                assert!(matrix.names.is_none_or(|names| names.len() == matrix.sites));
+                assert!(matrix.one_way.iter().all(|delay| delay.as_nanos() > 0));
+            });
+        }
+        for format in [None, Some(TraceFormat::Avt), Some(TraceFormat::Csv), Some(TraceFormat::Fta)] {
+            read_sessions(path, format).map_or_else(check, |trace| {
+                assert!(trace.sessions.iter().all(|s| s.start < s.end && (s.peer as usize) < trace.names.len()));
+            });
+        }
+        read_numbers(path).map_or_else(check, |numbers| assert!(numbers.iter().all(|number| number.is_finite())));
+        Ok(())
+    });
+    outcome.unwrap();
+}
+
+proptest! {
+    #![proptest_config(seeded(4_000))]
+
+    #[test]
+    fn arbitrary_bytes_never_cause_a_panic(start in 0..5usize, bytes in prop::collection::vec(any::<u8>(), 0..60)) {
+        let starts: [&[u8]; 5] = [b"", b"\xff\xfe", b"\xef\xbb\xbf", b"\x1f\x8b\x08", b"<?xml encoding='"];
+        assert_handled(&[starts[start], &bytes].concat());
+    }
+
+    #[test]
+    fn scrambled_formats_never_cause_a_panic(pieces in prop::collection::vec(prop::sample::select(&PIECES[..]), 1..30)) {
+        assert_handled(pieces.concat().as_bytes());
+    }
+}
+
+#[test]
+fn a_gzip_bomb_is_refused_before_it_is_unpacked() {
+    // Members of a gzip file add up: these unpack to 4 GiB.
+    let bomb = gzip(&b"1 2\n".repeat(1 << 18)).repeat(4_096);
+    assert!(graph(bomb).unwrap_err().contains("unpacks to more than the limit"));
+}
+
+#[test]
+fn a_file_over_the_size_limit_is_refused_unread() {
+    let sparse = tempfile::NamedTempFile::new().unwrap();
+    sparse.as_file().set_len(limits::BYTES + 1).unwrap();
+    assert!(read_text(sparse.path()).unwrap_err().to_string().contains("larger than the limit of 1024 MiB"));
+}
+
+#[test]
+fn an_overlong_line_is_refused() {
+    let text = "1 2\n".to_owned() + &"7".repeat(limits::LINE + 1);
+    assert!(graph(&text).unwrap_err().starts_with(":2: the line is longer than the limit of 16 MiB"));
+    assert!(trace(&text).unwrap_err().starts_with(":2: the line is longer"));
+}
+
+#[test]
+fn deep_nesting_is_refused() {
+    let refusals = [
+        graph("<graphml>".to_owned() + &"<a>".repeat(100_000)).unwrap_err(),
+        graph("graph [ ".to_owned() + &"a [ ".repeat(100_000)).unwrap_err(),
+        latencies("[".repeat(100_000)).unwrap_err(),
+    ];
+    assert!(refusals.iter().all(|message| message.contains("deeper than the limit of 64")), "{refusals:?}");
+}
+
+#[test]
+fn a_small_file_cannot_ask_for_much_memory() {
+    assert!(graph("%%MatrixMarket\n40000000 40000000 1\n1 2\n").unwrap_err().contains("over the limit"));
+    assert_eq!(graph("1 18446744073709551615\n").unwrap().peers, 2);
+    let chain: String = (0..5_000).map(|site| format!("s{site},s{},5\n", site + 1)).collect();
+    assert!(latencies(chain).unwrap_err().contains("too few for 5001 sites"));
+    let entities =
+        "<!DOCTYPE g [<!ENTITY a 'aa'><!ENTITY b '&a;&a;'>]><graphml><graph><node id='&b;'/></graph></graphml>";
+    assert!(graph(entities).unwrap_err().contains("XML is broken"));
+}

@@ -1,0 +1,110 @@
+//! The sessions that a reader has found so far, and the checks that all traces share.
+
+use super::clock::{Clock, Micros, SECOND};
+use super::{Session, Sessions, TraceFormat};
+use crate::actor::{Duration, Time};
+use crate::formats::error::{Flaw, quoted};
+use crate::formats::names::{Name, Names};
+use crate::formats::notes::Notes;
+use crate::formats::separator::Separator;
+use crate::formats::table::Row;
+
+/// A first session this late (three years in, or 1973) shows that times count from 1970.
+const EPOCH: Micros = 100_000_000 * SECOND;
+/// As seconds since 1970 this is the year 5138, and as milliseconds 1973.
+const EPOCH_IN_MILLIS: Micros = 1_000 * EPOCH;
+const YEAR: Micros = 365 * 86_400 * SECOND;
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Entry {
+    peer: u32,
+    start: Micros,
+    end: Micros,
+    line: usize,
+}
+
+pub(super) struct Log {
+    pub clock: Clock,
+    pub names: Names,
+    pub notes: Notes,
+    entries: Vec<Entry>,
+    instants: usize,
+}
+
+impl Log {
+    pub fn new(text: &str, separator: Separator, notes: Notes) -> Self {
+        Self { clock: Clock::new(separator), names: Names::within(text), notes, entries: Vec::new(), instants: 0 }
+    }
+
+    /// Adds the session whose start and end are in these `columns`, each in units of so many seconds.
+    pub fn add_cells(&mut self, peer: &str, row: &Row, columns: [(usize, f64); 2]) -> Result<(), Flaw> {
+        let [start, end] = columns.map(|(column, unit)| self.clock.time(row.cell(column), row.line, unit));
+        let (start, end) = (start?, end?);
+        if end < start {
+            let [start, end] = columns.map(|(column, _)| quoted(row.cell(column)));
+            let cause =
+                format!("a session of {} is reversed: it ends at {end}, before it starts at {start}", quoted(peer));
+            return Err(row.flaw(cause + "; swap or correct the times"));
+        }
+        self.add(peer, start, end, row.line)
+    }
+
+    pub fn add(&mut self, peer: &str, start: Micros, end: Micros, line: usize) -> Result<(), Flaw> {
+        if start == end {
+            self.instants += 1;
+            return Ok(());
+        }
+        let peer = self.names.index(peer).map_err(|cause| Flaw::at(line, cause))?;
+        self.entries.push(Entry { peer, start, end, line });
+        Ok(())
+    }
+
+    pub fn finish(self, format: TraceFormat) -> Result<Sessions, Flaw> {
+        let Self { clock, names, mut notes, mut entries, instants } = self;
+        let are_dates = clock.check()?;
+        entries.sort_unstable();
+        refuse_overlaps(&entries, &names)?;
+        let Some(first) = entries.iter().min_by_key(|entry| entry.start) else {
+            return Err(Flaw::new("no peer is ever online in it; it needs a session that ends after it starts"));
+        };
+        let origin = if are_dates || first.start >= EPOCH { first.start } else { 0 };
+        let are_millis = !are_dates && first.start >= EPOCH_IN_MILLIS;
+        if are_millis {
+            notes.warn("its times are too large for seconds, and were read as milliseconds since 1970");
+        }
+        let elapsed = |time: Micros| (time - origin) / if are_millis { 1_000 } else { 1 };
+        if let Some(late) =
+            entries.iter().find(|entry| elapsed(entry.start) > 20 * YEAR || elapsed(entry.end) > 400 * YEAR)
+        {
+            let cause = format!("this session is decades after the one on line {}", first.line);
+            return Err(Flaw::at(late.line, cause + "; give all times in one unit, and from one origin"));
+        }
+        if instants > 0 {
+            notes.skip(format!("sessions of no length: {instants}"));
+        }
+        names.warn_of_lookalikes(&mut notes);
+        let (names, places) = names.into_sorted();
+        let time = |time| Time::ZERO + Duration::from_micros(elapsed(time) as u64);
+        let session = |entry: &Entry| Session {
+            peer: places[entry.peer as usize],
+            start: time(entry.start),
+            end: time(entry.end),
+        };
+        let mut sessions: Vec<Session> =
+            entries.iter().map(session).filter(|session| session.start < session.end).collect();
+        sessions.sort_unstable_by_key(|session| (session.start, session.peer));
+        let Notes { skipped, warnings } = notes;
+        Ok(Sessions { names: names.iter().map(Name::to_string).collect(), sessions, format, skipped, warnings })
+    }
+}
+
+/// `entries` are sorted by peer, and then by start.
+fn refuse_overlaps(entries: &[Entry], names: &Names) -> Result<(), Flaw> {
+    let overlaps = entries.windows(2).filter(|pair| pair[0].peer == pair[1].peer && pair[1].start < pair[0].end);
+    let Some([earlier, later]) = overlaps.min_by_key(|pair| pair[0].line.max(pair[1].line)) else { return Ok(()) };
+    let peer = quoted(&names.list()[later.peer as usize].to_string());
+    let shared = Duration::from_micros((earlier.end.min(later.end) - later.start) as u64);
+    let (line, other) = (earlier.line.max(later.line), earlier.line.min(later.line));
+    let other = if other == line { "another".to_owned() } else { format!("the one on line {other}") };
+    Err(Flaw::at(line, format!("a session of {peer} overlaps {other} by {shared}; merge them or correct the times")))
+}
