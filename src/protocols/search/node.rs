@@ -1,0 +1,100 @@
+//! The state that a peer has under every method, and the steps that the methods share.
+
+use super::expiring::Expiring;
+use super::method::{Cx, Method, Query};
+use super::neighbourhood::Neighbourhood;
+use super::searcher::Message;
+use super::searches::Searches;
+use crate::actor::{Key, PeerId};
+
+pub(crate) struct Node {
+    pub(super) content: Key,
+    /// Absent if the peer takes all of its neighbours to be up.
+    pub(super) neighbourhood: Option<Box<Neighbourhood>>,
+    pub(super) searches: Searches,
+    pub(super) tally: Tally,
+    seen: Expiring<u64, ()>,
+}
+
+/// A peer's part in searches since it started.
+#[derive(Default)]
+pub(super) struct Tally {
+    /// Searches that began here.
+    pub asked: u32,
+    /// Queries that got here, copies not counted.
+    pub reached: u32,
+    /// Queries that it relayed over at least one link.
+    pub relayed: u32,
+    pub relays: u64,
+}
+
+/// Drawn afresh for each step of a walk. A step that the network doubles would fork the walk, and
+/// forks multiply, so a peer takes each step only once.
+pub(super) type Step = u32;
+
+impl Node {
+    pub(super) fn new(content: Key, neighbourhood: Option<Box<Neighbourhood>>, searches: Searches) -> Self {
+        Self { content, neighbourhood, searches, tally: Tally::default(), seen: Expiring::default() }
+    }
+
+    /// The neighbours that are worth sending to, in ascending order.
+    pub(super) fn links<'s, 'a: 's, M: Method>(&'s self, cx: &Cx<'a, M>) -> &'s [PeerId] {
+        self.neighbourhood.as_ref().map_or(cx.neighbours(), |known| known.up())
+    }
+
+    /// Whether this is the first copy of `query` to get here.
+    pub(super) fn is_new<M: Method>(&mut self, cx: &Cx<'_, M>, query: &Query) -> bool {
+        let attempt = u64::from(query.search) << 8 | u64::from(query.attempt);
+        let is_new = self.remember(cx, query.origin.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ attempt);
+        self.tally.reached = self.tally.reached.saturating_add(is_new.into());
+        is_new
+    }
+
+    pub(super) fn is_new_step<M: Method>(&mut self, cx: &Cx<'_, M>, step: Step) -> bool {
+        self.remember(cx, !u64::from(step))
+    }
+
+    fn remember<M: Method>(&mut self, cx: &Cx<'_, M>, name: u64) -> bool {
+        self.seen.insert(name, (), cx.now(), cx.settings().as_ref().remember).is_none()
+    }
+
+    /// Tells the origin if this peer holds the content or has it `listed`, and says whether it did.
+    pub(super) fn answer<M: Method>(&mut self, cx: &mut Cx<'_, M>, query: &Query, listed: Option<PeerId>) -> bool {
+        let Some(holder) = (query.key == self.content).then(|| cx.me()).or(listed) else { return false };
+        if query.origin == cx.me() {
+            self.searches.on_hit(cx, query.search, holder, query.hops);
+        } else {
+            cx.send(query.origin, Message::Hit { search: query.search, holder, hops: query.hops });
+        }
+        true
+    }
+
+    /// Sends a walk on to a random neighbour.
+    pub(super) fn walk<M: Method>(&self, cx: &mut Cx<'_, M>, message: impl FnOnce(Step) -> M::Message) {
+        let links = self.links(cx);
+        if let Some(&next) = cx.rng().pick(links) {
+            let step = cx.rng().bits() as Step;
+            cx.send(next, Message::Method(message(step)));
+        }
+    }
+
+    pub(super) fn count_relays(&mut self, relays: usize) {
+        self.tally.relayed = self.tally.relayed.saturating_add((relays > 0).into());
+        self.tally.relays += relays as u64;
+    }
+}
+
+/// Sends `message` to all of `peers` but the one that it came `from`, and says to how many.
+pub(super) fn broadcast<M: Method>(
+    cx: &mut Cx<'_, M>,
+    peers: impl IntoIterator<Item = PeerId>,
+    from: Option<PeerId>,
+    message: &M::Message,
+) -> usize {
+    let mut sent = 0;
+    for peer in peers.into_iter().filter(|&peer| Some(peer) != from) {
+        cx.send(peer, Message::Method(message.clone()));
+        sent += 1;
+    }
+    sent
+}

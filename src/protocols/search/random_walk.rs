@@ -1,0 +1,171 @@
+//! `random-walk`: a query walks until it meets a peer that has the content in its index.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::expiring::Expiring;
+use super::method::{Cx, Method, Query};
+use super::node::{Node, Step, broadcast};
+use super::searcher::Timer;
+use super::settings::search_settings;
+use crate::actor::{Duration, Key, PeerId, SettingError, Setup, Time};
+
+search_settings! {
+    /// Search by a random walk past peers that index their surroundings, after Adamic, Lukose,
+    /// Puniyani and Huberman.
+    Settings {
+        /// Whose content a peer can answer for, besides its own.
+        index: Index = Index::First,
+        /// The most steps that a walker takes.
+        ttl: u16 = 1000,
+        /// How many walkers each attempt sends out at once.
+        walkers: u8 = 1,
+        /// How often peers send their lists again; a list that misses two rounds is dropped. By
+        /// default 2m if peers can leave or links can change, and otherwise 30m.
+        refresh: Option<Duration> = None,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Index {
+    /// Nobody's: the walk must reach a holder.
+    None,
+    /// That of its neighbours.
+    First,
+    /// That of its neighbours and of theirs.
+    Second,
+}
+
+/// What a peer's neighbours hold, in order of key.
+type Digest = Arc<[(Key, PeerId)]>;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Message {
+    Walk { query: Query, step: Step },
+    List(Key),
+    NeighbourLists(Digest),
+}
+
+#[derive(Default)]
+pub(crate) struct Walking {
+    first: Expiring<Key, PeerId>,
+    second: Expiring<PeerId, Digest>,
+    /// The neighbours that have been sent this peer's list, in ascending order.
+    told: Vec<PeerId>,
+    is_digest_due: bool,
+}
+
+impl Walking {
+    /// Changes are gathered for this long, since a hub's digest is large and goes to many.
+    const DIGEST_AFTER: Duration = Duration::from_secs(2);
+
+    fn lifetime(cx: &Cx<'_, Self>) -> Duration {
+        cx.settings().shared.refresh.unwrap_or(Duration::ZERO).mul_f64(2.5)
+    }
+
+    fn listed(&self, links: &[PeerId], key: Key, now: Time) -> Option<PeerId> {
+        let in_digest = |link| {
+            let digest = self.second.get(link, now)?;
+            digest.binary_search_by_key(&key, |&(key, _)| key).ok().map(|place| digest[place].1)
+        };
+        let next_door = self.first.get(&key, now).copied().filter(|holder| links.binary_search(holder).is_ok());
+        next_door.or_else(|| self.second.unordered(now).next().and_then(|_| links.iter().find_map(in_digest)))
+    }
+
+    /// Answers the query, or sends so many `walkers` on with it.
+    fn visit(&self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query, walkers: u8) {
+        node.is_new(cx, &query);
+        if node.answer(cx, &query, self.listed(node.links(cx), query.key, cx.now())) {
+            return;
+        }
+        if let Some(query) = query.onward().filter(|onward| onward.hops <= cx.settings().ttl) {
+            (0..walkers).for_each(|_| node.walk(cx, |step| Message::Walk { query, step }));
+            node.count_relays(walkers.into());
+        }
+    }
+
+    fn send_digest_soon(&mut self, cx: &mut Cx<'_, Self>) {
+        if cx.settings().index == Index::Second && !self.is_digest_due {
+            self.is_digest_due = true;
+            cx.set_timer(Self::DIGEST_AFTER, Timer::Method(()));
+        }
+    }
+}
+
+impl Method for Walking {
+    const KIND: &'static str = "random-walk";
+    type Settings = Settings;
+    type Message = Message;
+    type Timer = ();
+
+    fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        for (key, value) in [("ttl", settings.ttl), ("walkers", settings.walkers.into())] {
+            if value == 0 {
+                return Err(SettingError::new(key, "a query would never leave its origin; use at least 1"));
+            }
+        }
+        settings.prepare_shared(setup)?;
+        if settings.index != Index::None {
+            settings.shared.refresh_every(&mut settings.refresh, setup)?;
+        } else if settings.refresh.is_some() {
+            return Err(SettingError::new("refresh", "`index = \"none\"` has no lists to refresh; remove this"));
+        }
+        settings.shared.refuse_idle_retry()
+    }
+
+    fn publish(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {
+        self.told.clear();
+        self.on_links_changed(node, cx);
+    }
+
+    fn on_links_changed(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {
+        if cx.settings().index != Index::None {
+            let links = node.links(cx);
+            let untold = links.iter().copied().filter(|link| self.told.binary_search(link).is_err());
+            broadcast(cx, untold, None, &Message::List(node.content));
+            links.clone_into(&mut self.told);
+            self.send_digest_soon(cx);
+        }
+    }
+
+    fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query) {
+        self.visit(node, cx, query, cx.settings().walkers);
+    }
+
+    fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
+        match message {
+            Message::Walk { query, step } => {
+                if node.is_new_step(cx, step) {
+                    self.visit(node, cx, query, 1);
+                }
+            }
+            // A new neighbour's list can overtake the news of the link, so strangers' are kept too.
+            Message::List(key) => {
+                if self.first.insert(key, from, cx.now(), Self::lifetime(cx)).is_none() {
+                    self.send_digest_soon(cx);
+                }
+            }
+            Message::NeighbourLists(digest) => {
+                if node.links(cx).binary_search(&from).is_ok() {
+                    self.second.insert(from, digest, cx.now(), Self::lifetime(cx));
+                }
+            }
+        }
+    }
+
+    fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, (): ()) {
+        self.is_digest_due = false;
+        let links = node.links(cx);
+        let lists = self.first.unordered(cx.now()).filter(|(_, holder)| links.binary_search(holder).is_ok());
+        let mut digest: Vec<_> = lists.map(|(&key, &holder)| (key, holder)).collect();
+        digest.sort_unstable();
+        broadcast(cx, links.iter().copied(), None, &Message::NeighbourLists(digest.into()));
+    }
+
+    fn pointers(&self, now: Time) -> usize {
+        self.first.unordered(now).count() + self.second.unordered(now).map(|(_, digest)| digest.len()).sum::<usize>()
+    }
+}

@@ -1,0 +1,181 @@
+//! The protocol that all methods of search run in.
+
+use serde::{Deserialize, Serialize};
+
+use super::figures;
+use super::method::{Cx, Method};
+use super::neighbourhood::Neighbourhood;
+use super::node::Node;
+use super::searches::Searches;
+use crate::actor::{
+    Duration, Figures, Footing, Invariant, Operation, PeerId, Protocol, Request, SettingError, Setup, Start, Target,
+    Verdict, View, Violation,
+};
+
+/// A peer that shares one piece of content, and searches by the method `M`.
+pub(crate) struct Searcher<M> {
+    pub(super) node: Node,
+    pub(super) method: M,
+    is_publishing: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Message<M> {
+    Method(M),
+    /// Straight to the origin, from a peer with a match.
+    Hit {
+        search: u32,
+        holder: PeerId,
+        hops: u16,
+    },
+    /// To a neighbour that is not known to be up.
+    Hello,
+    Welcome,
+}
+
+#[derive(Debug)]
+pub(crate) enum Timer<T> {
+    Method(T),
+    Publish,
+    Probe,
+    Retry(u32),
+    GiveUp(u32),
+}
+
+impl<M: Method> Searcher<M> {
+    /// The wait between a peer's first link and its first list, in which its other links arrive.
+    const SETTLING: Duration = Duration::from_secs(1);
+
+    fn publish(&mut self, cx: &mut Cx<'_, M>) {
+        let Some(refresh) = cx.settings().as_ref().refresh else { return };
+        self.is_publishing = !self.node.links(cx).is_empty();
+        if self.is_publishing {
+            self.method.publish(&mut self.node, cx);
+            cx.set_timer(refresh, Timer::Publish);
+        }
+    }
+
+    fn on_links_changed(&mut self, cx: &mut Cx<'_, M>) {
+        let op = cx.operation();
+        cx.charge_to(None);
+        if !self.is_publishing && cx.settings().as_ref().refresh.is_some() {
+            self.is_publishing = true;
+            cx.set_timer(Self::SETTLING, Timer::Publish);
+        }
+        self.method.on_links_changed(&mut self.node, cx);
+        cx.charge_to(op);
+    }
+
+    /// Call it last in a handler: it changes the operation that is charged.
+    fn launch_due(&mut self, cx: &mut Cx<'_, M>) {
+        if self.node.searches.any_due() && self.method.can_launch(&self.node, cx) {
+            while let Some(query) = self.node.searches.next_attempt(cx) {
+                self.method.launch(&mut self.node, cx, query);
+            }
+        }
+    }
+
+    fn neighbours_known(view: &View<'_, Self>) -> Result<(), Violation> {
+        for (peer, state) in view.peers() {
+            let Some(known) = &state.node.neighbourhood else { continue };
+            if let Some(&gone) = known.up().iter().find(|&&other| view.get(other).is_none()) {
+                return Err(Violation::new([peer, gone], format!("{peer} still sends to {gone}, which is down")));
+            }
+            if let Some(&live) = known.silent().iter().find(|&&other| view.get(other).is_some()) {
+                return Err(Violation::new([peer, live], format!("{peer} still avoids {live}, which is up")));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<M: Method> Protocol for Searcher<M> {
+    const KIND: &'static str = M::KIND;
+    const FOOTING: Footing = Footing::Graph;
+    type Settings = M::Settings;
+    type Message = Message<M::Message>;
+    type Timer = Timer<M::Timer>;
+
+    fn start(cx: &mut Cx<'_, M>, _: Start) -> Self {
+        let shared = cx.settings().as_ref();
+        let content = shared.content_of(cx.me());
+        cx.claim(content);
+        let neighbourhood = shared.watches.then(|| Box::new(Neighbourhood::start(cx)));
+        let node = Node::new(content, neighbourhood, Searches::new(cx.rng().bits() as u32));
+        let mut searcher = Self { node, method: M::default(), is_publishing: false };
+        searcher.publish(cx);
+        searcher
+    }
+
+    fn on_message(&mut self, cx: &mut Cx<'_, M>, from: PeerId, message: Self::Message) {
+        if self.node.neighbourhood.as_mut().is_some_and(|known| known.heard_from(cx, from)) {
+            self.on_links_changed(cx);
+        }
+        match message {
+            Message::Method(message) => self.method.on_message(&mut self.node, cx, from, message),
+            Message::Hit { search, holder, hops } => self.node.searches.on_hit(cx, search, holder, hops),
+            Message::Hello => cx.send(from, Message::Welcome),
+            Message::Welcome => {}
+        }
+        self.launch_due(cx);
+    }
+
+    fn on_timer(&mut self, cx: &mut Cx<'_, M>, timer: Self::Timer) {
+        match timer {
+            Timer::Method(timer) => self.method.on_timer(&mut self.node, cx, timer),
+            Timer::Publish => self.publish(cx),
+            Timer::Probe => self.node.neighbourhood.iter_mut().for_each(|known| known.probe(cx)),
+            Timer::Retry(search) => self.node.searches.retry(search),
+            Timer::GiveUp(search) => self.node.searches.give_up(cx, search),
+        }
+        self.launch_due(cx);
+    }
+
+    fn on_request(&mut self, cx: &mut Cx<'_, M>, request: Request) {
+        let attempts = cx.settings().as_ref().attempts.unwrap_or_else(|| self.method.default_attempts(&self.node, cx));
+        let search = self.node.searches.open(cx, &request, attempts);
+        self.node.tally.asked = self.node.tally.asked.saturating_add(1);
+        if request.key == self.node.content {
+            self.node.searches.on_hit(cx, search, cx.me(), 0);
+        }
+        self.launch_due(cx);
+    }
+
+    fn on_neighbour_down(&mut self, cx: &mut Cx<'_, M>, peer: PeerId) {
+        if let Some(known) = &mut self.node.neighbourhood {
+            known.suspect(cx, peer);
+            self.on_links_changed(cx);
+        }
+    }
+
+    fn on_neighbours_changed(&mut self, cx: &mut Cx<'_, M>) {
+        self.on_links_changed(cx);
+        self.launch_due(cx);
+    }
+
+    fn prepare(settings: &mut Self::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        M::prepare(settings, setup)
+    }
+
+    fn settings_schema() -> Option<serde_json::Value> {
+        Some(schemars::schema_for!(M::Settings).to_value())
+    }
+
+    fn operations(_: &Self::Settings) -> Vec<Operation> {
+        // A stale answer does not spoil a search that also gets a true one.
+        vec![Operation::gathering("search", Target::Claimed, |truth, request, answer, _| {
+            let is_true = answer.peer.is_some_and(|holder| truth.holds(holder, request.key));
+            if is_true { Verdict::Succeeded } else { Verdict::Pending }
+        })]
+    }
+
+    fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {
+        let watches = settings.as_ref().watches;
+        watches.then(|| Invariant::eventually("neighbours-known", Self::neighbours_known)).into_iter().collect()
+    }
+
+    fn figures(view: &View<'_, Self>, figures: &mut Figures) {
+        M::figures(view, figures);
+        figures::report(view, figures);
+    }
+}
