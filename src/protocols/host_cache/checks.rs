@@ -1,0 +1,93 @@
+//! What the observer checks and reports of the overlay.
+
+use rustc_hash::FxHashSet;
+
+use super::HostCache;
+use super::peer::{Peer, Role};
+use super::settings::Settings;
+use crate::actor::{Figures, Invariant, PeerId, View, Violation};
+
+pub(super) const ARRIVALS: &str = "arrivals";
+pub(super) const SERVER_CONTACTS: &str = "server contacts";
+pub(super) const REPLACEMENTS: &str = "replacements";
+pub(super) const FAILED_REPLACEMENTS: &str = "failed replacements";
+pub(super) const EXAMINED: &str = "nodes examined";
+
+type Overlay<'a> = View<'a, HostCache>;
+
+pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<HostCache>> {
+    let mut invariants = vec![
+        Invariant::each_peer("max-degree", max_degree),
+        Invariant::eventually("min-degree", min_degree),
+        Invariant::eventually("links-two-sided", links_two_sided),
+        Invariant::connected(),
+    ];
+    if settings.preferred {
+        invariants.push(Invariant::eventually("preferred-path", preferred_path));
+    }
+    invariants
+}
+
+fn peers<'a>(view: &Overlay<'a>) -> impl Iterator<Item = (PeerId, &'a Peer)> {
+    view.peers().filter_map(|(id, state)| Some((id, state.peer()?)))
+}
+
+fn max_degree(state: &HostCache, settings: &Settings) -> Result<(), String> {
+    let (degree, most) = (state.peer().map_or(0, |peer| peer.links.len()), usize::from(settings.capacity) + 1);
+    if degree > most { Err(format!("it has {degree} links, and C + 1 is {most}")) } else { Ok(()) }
+}
+
+fn min_degree(view: &Overlay<'_>) -> Result<(), Violation> {
+    let least = usize::from(view.settings().min_degree).min(view.len().saturating_sub(1));
+    match peers(view).find(|(_, peer)| peer.links.len() < least) {
+        Some((id, peer)) => Err(Violation::new([id], format!("{id} has {} links, not {least}", peer.links.len()))),
+        None => Ok(()),
+    }
+}
+
+fn links_two_sided(view: &Overlay<'_>) -> Result<(), Violation> {
+    for (id, peer) in peers(view) {
+        for neighbour in peer.neighbours() {
+            let fault = match view.get(neighbour).and_then(HostCache::peer) {
+                Some(other) if other.is_linked(id) => continue,
+                Some(_) => "holds none back",
+                None => "is gone",
+            };
+            return Err(Violation::new([id, neighbour], format!("{id} holds a link to {neighbour}, which {fault}")));
+        }
+    }
+    Ok(())
+}
+
+/// The paper's Lemma III.4: from every c-node, preferred links lead to a cache node.
+fn preferred_path(view: &Overlay<'_>) -> Result<(), Violation> {
+    let mut sound = FxHashSet::default();
+    let mut path = Vec::new();
+    for (start, _) in peers(view).filter(|(_, peer)| matches!(peer.role, Role::CNode)) {
+        let mut at = start;
+        while !sound.contains(&at) {
+            path.push(at);
+            let broken =
+                |how: &str| Violation::new([start, at], format!("the preferred links from {start} {how} {at}"));
+            match view.get(at).and_then(HostCache::peer).map(|peer| (&peer.role, peer.preferred)) {
+                Some((Role::Cache(_) | Role::Retiring(_), _)) => break,
+                Some((_, Some(_))) if path.len() > view.len() => return Err(broken("go round in a cycle through")),
+                Some((_, Some(next))) => at = next,
+                Some((_, None)) | None => return Err(broken("end outside the cache, at")),
+            }
+        }
+        sound.extend(path.drain(..));
+    }
+    Ok(())
+}
+
+pub(super) fn figures(view: &Overlay<'_>, figures: &mut Figures) {
+    let count = |has_role: fn(&Role) -> bool| peers(view).filter(|(_, peer)| has_role(&peer.role)).count();
+    let ratio = |above: &str, below: &str| view.counter(above) as f64 / view.counter(below) as f64;
+    figures.set("d_node_share", count(|role| matches!(role, Role::DNode)) as f64 / view.len() as f64);
+    figures.set("cache_nodes", count(|role| matches!(role, Role::Cache(_) | Role::Retiring(_))));
+    figures.set("server_contacts_per_arrival", ratio(SERVER_CONTACTS, ARRIVALS));
+    figures.set("replacements", view.counter(REPLACEMENTS));
+    figures.set("failed_replacements", view.counter(FAILED_REPLACEMENTS));
+    figures.set("examined_per_replacement", ratio(EXAMINED, REPLACEMENTS));
+}
