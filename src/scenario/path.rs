@@ -59,7 +59,10 @@ pub(super) fn set(root: &mut Value, key: &str, value: Value) -> Result<String, S
                 place = &mut items[index];
             }
             _ => {
-                return Err(format!("`{}` is a single value, and has no `{step}`; set it as a whole", walked.join(".")));
+                return Err(format!(
+                    "`{}` is a single value, and has no `{step}`; set it as a whole",
+                    walked.join(".")
+                ));
             }
         }
     }

@@ -28,6 +28,11 @@ pub(crate) struct Registry {
 impl Registry {
     pub fn built_in() -> Self {
         let mut registry = Self { entries: Vec::new() };
+        registry.add_search::<protocols::Percolation>();
+        registry.add_search::<protocols::Flood>();
+        registry.add_search::<protocols::RandomWalk>();
+        registry.add_search::<protocols::UltraPeer>();
+        registry.add::<protocols::HostCache>();
         registry.add::<protocols::ShortcutRing>();
         registry.add::<protocols::SmallWorld>();
         registry.add::<protocols::Chord>();
@@ -35,6 +40,11 @@ impl Registry {
         registry.add::<protocols::PowerLawDht>();
         registry.add::<protocols::Relay>();
         registry
+    }
+
+    fn add_search<P: Protocol>(&mut self) {
+        self.add::<P>();
+        self.add_over::<protocols::HostCache, P>();
     }
 
     pub fn add<P: Protocol>(&mut self) {

@@ -67,8 +67,6 @@ pub(super) fn report<M: Method>(view: &View<'_, Searcher<M>>, figures: &mut Figu
     if shared.refresh.is_some() {
         figures.distribution("pointers", view.peers().map(|(_, state)| state.method.pointers(view.now()) as u64));
     }
-    if !classes.is_empty() {
-        let loads = classes.iter().map(|(class, group)| (class, group.load(searches)));
-        figures.set("classes", loads.collect::<BTreeMap<_, _>>());
-    }
+    let loads = classes.iter().map(|(class, group)| (class, group.load(searches)));
+    figures.set("classes", loads.collect::<BTreeMap<_, _>>());
 }
