@@ -18,6 +18,7 @@ pub use actor::{
     Answer, Context, Duration, Figures, Footing, Invariant, Key, OpId, Operation, PeerId, Place, Probability, Protocol,
     Request, Rng, SettingError, Setup, Start, Target, Time, Truth, Value, Verdict, View, Violation,
 };
+pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub use experiment::{Error, Lab, Outcome, RunOptions};
 pub use report::OutputError;
 pub use scenario::{Scenario, ScenarioError};

@@ -2,6 +2,7 @@
 
 mod check;
 mod exit;
+mod explore;
 mod logging;
 mod progress;
 mod run;
@@ -38,6 +39,8 @@ enum Command {
     Run(run::Arguments),
     /// Check a scenario and its files, and show what was understood; run nothing
     Check(check::Arguments),
+    /// Search for a schedule of faults that breaks an invariant, and shrink it
+    Explore(explore::Arguments),
     /// List the built-in scenarios, or print one to start from
     Scenarios(scenarios::Arguments),
 }
@@ -56,6 +59,7 @@ impl Lab {
         exit::conclude(match arguments.command {
             Command::Run(arguments) => run::execute(self, &arguments),
             Command::Check(arguments) => check::execute(self, &arguments),
+            Command::Explore(arguments) => explore::execute(self, &arguments),
             Command::Scenarios(arguments) => scenarios::execute(&arguments),
         })
     }

@@ -145,15 +145,7 @@ pub(super) fn failures(summary: &Summary) -> Vec<String> {
         let peers = if it.peers.is_empty() { String::new() } else { format!(" (peers {})", it.peers.join(", ")) };
         format!("invariant {} was violated at {at}: {words}{peers}", it.name)
     });
-    let expectations = summary.expectations.iter().filter(|it| !it.held).map(|it| {
-        let bounds = [it.min.map(|min| format!("at least {min}")), it.max.map(|max| format!("at most {max}"))];
-        let value = it.value.map_or("has no value".into(), |value| format!("is {value}"));
-        format!(
-            "{} {value}, but was expected to be {}",
-            it.metric,
-            bounds.into_iter().flatten().collect::<Vec<_>>().join(" and ")
-        )
-    });
+    let expectations = summary.expectations.iter().filter(|it| !it.held).map(|it| it.describe_miss());
     invariants.chain(expectations).map(|line| for_terminal(&line)).collect()
 }
 

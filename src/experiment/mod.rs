@@ -1,11 +1,15 @@
 //! Ways to run scenarios.
 
 mod error;
+mod explore;
+mod in_order;
 mod lab;
 mod outcome;
 mod run;
 
 pub use error::Error;
+pub use explore::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
+pub(crate) use explore::{Search, Stage};
 pub use lab::Lab;
 pub use outcome::Outcome;
 pub use run::RunOptions;

@@ -138,6 +138,15 @@ pub(crate) struct ExpectationReport {
     pub held: bool,
 }
 
+impl ExpectationReport {
+    pub fn describe_miss(&self) -> String {
+        let bounds = [self.min.map(|min| format!("at least {min}")), self.max.map(|max| format!("at most {max}"))];
+        let bounds = bounds.into_iter().flatten().collect::<Vec<_>>().join(" and ");
+        let value = self.value.map_or("has no value".into(), |value| format!("is {value}"));
+        format!("{} {value}, but was expected to be {bounds}", self.metric)
+    }
+}
+
 impl Summary {
     /// The version of the result format that this release writes.
     pub const FORMAT: u32 = 1;

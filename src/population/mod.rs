@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 use crate::actor::{Duration, SettingError, Time};
 
 pub(crate) use churn::{Churn, ChurnSpec};
-pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, Groups, Whom};
-pub(crate) use names::Names;
+pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, Groups, GroupsSpec, Whom};
+pub(crate) use names::{Names, PeerName};
 pub(crate) use roster::{Change, Exit, Population, Roster};
 pub(crate) use workload::{Workload, WorkloadSpec, Workloads};
 

@@ -98,6 +98,7 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
         }
     }
     let world = World { brief, network, detector, population, faults, limits: file.limits };
+    file.explore.as_ref().map(|bounds| bounds.check(&world)).transpose()?;
     Ok(Plan { source: scenario.clone(), file, world, program, warnings })
 }
 

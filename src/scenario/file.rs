@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::expect::Expectation;
+use super::explore::ExploreSpec;
 use crate::actor::Duration;
 use crate::network::NetworkSpec;
 use crate::observe::ObserveSpec;
@@ -48,6 +49,7 @@ pub(crate) struct ScenarioFile {
     pub limits: Limits,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub expect: Vec<Expectation>,
+    pub explore: Option<ExploreSpec>,
 }
 
 fn one() -> u64 {

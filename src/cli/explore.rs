@@ -1,0 +1,93 @@
+//! `peerlab explore`
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use super::exit::Status;
+use super::scenario_args::ScenarioArguments;
+use super::{progress, terminal};
+use crate::experiment::{Error, Exploration, ExploreOptions, FindingKind, Lab, Search, Stage};
+use crate::report::{Folder, OutputError, for_terminal, grouped, pretty_json};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    scenario: ScenarioArguments,
+    /// How many schedules of faults to try
+    #[arg(long, value_name = "N", default_value = "200")]
+    runs: NonZeroUsize,
+    /// Write failure.toml and exploration.json into this folder [default: print the failing scenario]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace the results in a folder that is not empty
+    #[arg(long, requires = "out")]
+    force: bool,
+    /// Go on after a violation, and shrink each different one
+    #[arg(long)]
+    keep_going: bool,
+    /// Print exploration.json, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    /// Use at most so many threads; the results are the same for any number [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
+    let interrupted = terminal::catch_interrupt();
+    let plan = lab.plan(&arguments.scenario.load()?)?;
+    terminal::warn(&plan.warnings);
+    let (runs, threads) = (arguments.runs.get(), arguments.threads.map(usize::from));
+    let options = ExploreOptions { runs, threads, keep_going: arguments.keep_going };
+    let search = Search::new(lab, &plan, &options, interrupted)?;
+    let folder = arguments.out.as_deref().map(|path| Folder::claim(path, arguments.force)).transpose()?;
+
+    let bar = progress::bar(runs as u64);
+    let exploration = search.run(&mut |stage| match stage {
+        Stage::Searching { runs } => {
+            bar.set_message(format!("{} schedules", grouped(runs as u64)));
+            bar.set_position(runs as u64);
+        }
+        Stage::Shrinking { name, size } => {
+            bar.set_style(indicatif::ProgressStyle::default_spinner());
+            bar.set_message(format!("shrinking {}: {size}", for_terminal(name)));
+        }
+    });
+    bar.finish_and_clear();
+    let exploration = exploration?;
+
+    terminal::print(&if arguments.json { pretty_json(&exploration) } else { exploration.to_string() });
+    match &folder {
+        Some(folder) => write(&exploration, folder)?,
+        None if arguments.json => {}
+        None => exploration.findings.iter().for_each(|finding| {
+            let lines: Vec<String> = finding.scenario.lines().map(for_terminal).collect();
+            terminal::print(&format!("\n{}\n", lines.join("\n")));
+        }),
+    }
+    if exploration.findings.iter().any(|finding| finding.kind == FindingKind::Expectation) {
+        terminal::tell("If that figure is only promised without faults, add --set explore.expectations=false");
+    }
+    Ok(match exploration.passed() {
+        _ if exploration.partial => Status::Interrupted,
+        true => Status::Fine,
+        false => Status::Failed,
+    })
+}
+
+fn failure_file(index: usize) -> String {
+    if index == 0 { "failure.toml".into() } else { format!("failure-{}.toml", index + 1) }
+}
+
+fn write(exploration: &Exploration, folder: &Folder) -> Result<(), OutputError> {
+    for (index, finding) in exploration.findings.iter().enumerate() {
+        folder.write_text(&failure_file(index), &finding.scenario)?;
+        let path = folder.path().join(failure_file(index)).display().to_string();
+        terminal::tell(&format!("To replay it: {}", terminal::command_line(["run".into(), path])));
+    }
+    let of_an_earlier_search = (exploration.findings.len()..).map(failure_file);
+    for name in of_an_earlier_search.take_while(|name| folder.path().join(name).exists()) {
+        folder.remove(&name)?;
+    }
+    folder.write_text("exploration.json", &pretty_json(exploration))
+}

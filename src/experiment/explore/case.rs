@@ -1,0 +1,164 @@
+//! One seed and one schedule, as a scenario file that can be edited.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::CaseSize;
+use super::trial::Breach;
+use crate::actor::Duration;
+use crate::experiment::Lab;
+use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName};
+use crate::report::for_terminal;
+use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
+
+#[derive(Clone)]
+pub(super) struct Case {
+    /// Every time in it is spelt out, so that a change of `duration` moves nothing else.
+    pub file: ScenarioFile,
+    pub peers: usize,
+    /// The first so many faults are the scenario's own. The rest were drawn.
+    pub given: usize,
+}
+
+/// When a fault is over.
+pub(super) fn end_of(fault: &FaultSpec) -> Duration {
+    fault.until.unwrap_or(fault.at + fault.restart_after.unwrap_or_default())
+}
+
+impl Case {
+    /// The scenario with none but its own faults.
+    pub fn base(plan: &Plan) -> Self {
+        let mut file = plan.file.clone();
+        // Settings that a protocol derives from the seed or the size must be derived afresh.
+        let as_given = |name: &str| plan.source.table().get(name).and_then(toml::Value::as_table).cloned();
+        (file.protocol, file.overlay) = (as_given("protocol").unwrap_or_default(), as_given("overlay"));
+        if file.explore.take().is_some_and(|spec| !spec.expectations) {
+            file.expect.clear();
+        }
+        for (spec, workload) in file.workload.iter_mut().zip(&plan.world.brief.workloads) {
+            (spec.count, spec.rate) = (Some(workload.count), None);
+        }
+        for fault in file.fault.iter_mut().filter(|fault| !fault.is_departure() && fault.kind != FaultKind::Join) {
+            fault.until.get_or_insert(file.duration);
+        }
+        Self { given: file.fault.len(), peers: plan.world.population.peers, file }
+    }
+
+    pub fn plan(&self, lab: &Lab) -> Result<Plan, ScenarioError> {
+        lab.plan(&Scenario::parse("the drawn scenario".into(), &self.file.to_toml(), Path::new(""))?)
+    }
+
+    pub fn text_about(&self, breach: &Breach) -> String {
+        format!("# Found and shrunk by `peerlab explore`.\n# {}\n{}", for_terminal(&breach.words), self.file.to_toml())
+    }
+
+    pub fn size(&self) -> CaseSize {
+        CaseSize {
+            peers: self.peers,
+            faults: self.file.fault.len(),
+            operations: self.file.workload.iter().filter_map(|workload| workload.count).sum(),
+            duration_ms: self.file.duration.as_millis_f64(),
+        }
+    }
+
+    pub fn drawn(&self) -> &[FaultSpec] {
+        &self.file.fault[self.given..]
+    }
+
+    pub fn join_over(&self) -> Duration {
+        self.file.population.join_over.unwrap_or_default()
+    }
+
+    pub fn edited(&self, edit: impl FnOnce(&mut Self)) -> Self {
+        let mut case = self.clone();
+        edit(&mut case);
+        case
+    }
+
+    pub fn retain_faults(&mut self, keep: impl Fn(usize, &FaultSpec) -> bool) {
+        let numbered = std::mem::take(&mut self.file.fault).into_iter().enumerate();
+        let kept: Vec<_> = numbered.filter(|(index, fault)| keep(*index, fault)).collect();
+        self.given = kept.iter().filter(|(index, _)| *index < self.given).count();
+        self.file.fault = kept.into_iter().map(|(_, fault)| fault).collect();
+    }
+
+    /// Lengthens the run, if need be, so that the "eventually" invariants fall due in it.
+    pub fn leave_quiet(&mut self) {
+        let ends = self.file.fault.iter().map(end_of).chain(self.file.churn.as_ref().and_then(|churn| churn.until));
+        let last_disturbance = ends.fold(self.join_over(), Duration::max);
+        self.file.duration = self.file.duration.max(last_disturbance + self.file.observe.settle);
+    }
+
+    /// Shrinks the network to `peers`, and its faults in proportion.
+    pub fn resize(&mut self, peers: usize) {
+        let before = std::mem::replace(&mut self.peers, peers);
+        self.file.population.peers = Some(peers);
+        let scaled = |count: usize| (count * peers / before).max(1);
+        for fault in &mut self.file.fault {
+            (fault.count, fault.highest_degree) = (fault.count.map(scaled), fault.highest_degree.map(scaled));
+            let mut named = BTreeSet::new();
+            for list in lists_of(fault) {
+                let length = scaled(list.len());
+                let renumbered = list.drain(..).map(|name| match name {
+                    PeerName::Number(number) => PeerName::Number(number % peers as u64),
+                    server => server,
+                });
+                *list = renumbered.filter(|name| named.insert(name.to_string())).take(length).collect();
+            }
+        }
+    }
+
+    /// Visits every instant that the scenario names, but for its end.
+    pub fn each_instant(&mut self, mut visit: impl FnMut(&mut Duration)) {
+        let file = &mut self.file;
+        let churn = file.churn.iter_mut().flat_map(|churn| [&mut churn.from, &mut churn.until]);
+        let workloads = file.workload.iter_mut().flat_map(|workload| [&mut workload.from, &mut workload.until]);
+        churn.chain(workloads).chain([&mut file.population.join_over]).flatten().for_each(&mut visit);
+        for fault in &mut file.fault {
+            let mut end = end_of(fault);
+            visit(&mut fault.at);
+            visit(&mut end);
+            fault.until = fault.until.map(|_| end);
+            fault.restart_after = fault.restart_after.map(|_| end - fault.at);
+        }
+    }
+
+    /// Ends the run at `end`, or as soon after as leaves all that comes before it unchanged.
+    pub fn end_at(&mut self, end: Duration) {
+        // Peers and operations keep their spacing: the span and the count are cut together.
+        let cut = |from: Duration, until: Duration, count: usize| {
+            let (span, left) = (u128::from((until - from).as_nanos()), u128::from((end - from).as_nanos()));
+            let kept = (left * count as u128).div_ceil(span);
+            (from + Duration::from_micros((span * kept / count as u128 / 1_000) as u64), kept as usize)
+        };
+        let mut duration = end;
+        if self.join_over() > end {
+            (duration, self.peers) = cut(Duration::ZERO, self.join_over(), self.peers);
+            (self.file.population.join_over, self.file.population.peers) = (Some(duration), Some(self.peers));
+        }
+        self.file.workload.retain(|workload| workload.from < Some(end));
+        for workload in &mut self.file.workload {
+            if let (Some(from), Some(until), Some(count)) = (workload.from, &mut workload.until, &mut workload.count)
+                && *until > end
+            {
+                (*until, *count) = cut(from, *until, *count);
+                duration = duration.max(*until);
+            }
+        }
+        self.file.churn.take_if(|churn| churn.from >= Some(end));
+        self.retain_faults(|_, fault| fault.at < end);
+        let churn = self.file.churn.iter_mut().map(|churn| &mut churn.until);
+        for until in self.file.fault.iter_mut().map(|fault| &mut fault.until).chain(churn).flatten() {
+            *until = duration.min(*until);
+        }
+        self.file.duration = duration;
+    }
+}
+
+/// The lists of peers that a fault names.
+pub(super) fn lists_of(fault: &mut FaultSpec) -> Vec<&mut Vec<PeerName>> {
+    match &mut fault.groups {
+        Some(GroupsSpec::Lists(lists)) => lists.iter_mut().collect(),
+        _ => fault.peers.iter_mut().collect(),
+    }
+}

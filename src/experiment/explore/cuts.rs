@@ -1,0 +1,119 @@
+//! The ways to make a case smaller. Each lists its cuts with the boldest first.
+
+use std::collections::BTreeSet;
+
+use super::case::{Case, lists_of};
+use super::schedule::fresh_seed;
+use crate::actor::{Duration, Probability, Rng};
+
+const SECOND: Duration = Duration::from_secs(1);
+
+/// The case under `seeds` seeds, its own first. Any cut shifts the timing of all that follows, so
+/// a race may need another seed to show again.
+fn reseeded(case: Case, seeds: usize) -> impl Iterator<Item = Case> {
+    let mut rng = Rng::new(case.file.seed ^ case.peers as u64);
+    let seed = move |index, own| if index == 0 { own } else { fresh_seed(&mut rng) };
+    (0..seeds).scan(seed, move |seed, index| Some(case.edited(|it| it.file.seed = seed(index, it.file.seed))))
+}
+
+pub(super) fn fewer_faults(case: &Case) -> Vec<Case> {
+    const SEEDS: usize = 4;
+    let count = case.file.fault.len();
+    let keeping = |keep: &dyn Fn(usize) -> bool| case.edited(|case| case.retain_faults(|index, _| keep(index)));
+    let mut cuts: Vec<Case> = (count > 1).then(|| keeping(&|_| false)).into_iter().collect();
+    if count > 2 {
+        cuts.extend((0..count).map(|only| keeping(&|index| index == only)));
+    }
+    let less_one: Vec<Case> = (0..count).rev().map(|dropped| keeping(&|index| index != dropped)).collect();
+    cuts.extend(less_one.iter().cloned());
+    cuts.extend(less_one.into_iter().flat_map(|case| reseeded(case, SEEDS).skip(1)));
+    cuts
+}
+
+/// Without churn, without the network's own faults, and with less workload.
+pub(super) fn less_background(case: &Case) -> Vec<Case> {
+    let (file, never) = (&case.file, Probability::default());
+    let mut cuts = Vec::new();
+    let mut offer = |applies: bool, edit: &dyn Fn(&mut Case)| cuts.extend(applies.then(|| case.edited(edit)));
+    offer(file.churn.is_some(), &|case| case.file.churn = None);
+    offer(file.network.loss != never, &|case| case.file.network.loss = never);
+    offer(file.network.duplicate != never, &|case| case.file.network.duplicate = never);
+    offer(file.network.jitter != Duration::ZERO, &|case| case.file.network.jitter = Duration::ZERO);
+    offer(file.workload.len() > 1, &|case| case.file.workload.clear());
+    for (index, workload) in file.workload.iter().enumerate().rev() {
+        offer(true, &|case| drop(case.file.workload.remove(index)));
+        for count in smaller_counts(workload.count.unwrap_or(0)) {
+            offer(true, &|case| case.file.workload[index].count = Some(count));
+        }
+    }
+    cuts
+}
+
+/// 1, 2, 4 and so on, below `count`.
+fn smaller_counts(count: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(1), |smaller| Some(smaller * 2)).take_while(move |&smaller| smaller < count)
+}
+
+/// Climbs from the smallest network. Small ones are cheap, so they get many seeds: each size costs
+/// about as much as a few runs of the `first_peers` that the case began with.
+pub(super) fn fewer_peers(case: &Case, first_peers: usize) -> Vec<Case> {
+    let peers_a_size = (4 * first_peers).max(100);
+    let sizes = std::iter::successors(Some(1usize), |&peers| Some(peers + (peers / 2).max(1)));
+    let at_size = |peers| reseeded(case.edited(|case| case.resize(peers)), (peers_a_size / peers).min(24 + 2 * peers));
+    sizes.take_while(|&peers| peers < case.peers).flat_map(at_size).collect()
+}
+
+/// Each fault with fewer victims.
+pub(super) fn narrower_faults(case: &Case) -> Vec<Case> {
+    let mut cuts = Vec::new();
+    for (index, fault) in case.file.fault.iter().enumerate() {
+        for count in smaller_counts(fault.count.or(fault.highest_degree).unwrap_or(0)) {
+            cuts.push(case.edited(|case| {
+                let fault = &mut case.file.fault[index];
+                (fault.count, fault.highest_degree) = (fault.count.map(|_| count), fault.highest_degree.map(|_| count));
+            }));
+        }
+        for (list, length) in lists_of(&mut fault.clone()).iter().map(|list| list.len()).enumerate() {
+            let parts = BTreeSet::from([(0, length / 2), (length / 2, length), (0, 1), (length - 1, length)]);
+            for (from, to) in parts.into_iter().filter(|_| length > 1) {
+                cuts.push(case.edited(|case| drop(lists_of(&mut case.file.fault[index])[list].drain(from..to))));
+            }
+        }
+    }
+    cuts
+}
+
+/// With time taken out between one instant of the scenario and the next, which brings all that
+/// follows forward and shortens whatever spans the gap.
+pub(super) fn shorter_gaps(case: &Case) -> Vec<Case> {
+    let mut instants = BTreeSet::from([Duration::ZERO]);
+    case.clone().each_instant(|instant| instants.extend([*instant]));
+    let mut cuts = Vec::new();
+    for (&start, &end) in
+        instants.iter().zip(instants.iter().skip(1)).filter(|&(&start, &end)| end - start > SECOND * 2)
+    {
+        let halved = whole_seconds((end - start) / 2);
+        for left in BTreeSet::from([SECOND, halved]) {
+            let saved = end - start - left;
+            cuts.push(case.edited(|case| {
+                case.each_instant(|instant| *instant = if *instant >= end { *instant - saved } else { *instant });
+                case.file.duration = case.file.duration - saved;
+            }));
+        }
+    }
+    cuts
+}
+
+/// Ends at or before the time `broken`. The observer takes a last look at the end, and so may catch
+/// a violation nearer to its cause.
+pub(super) fn earlier_ends(case: &Case, broken: Duration) -> Vec<Case> {
+    let (last, seconds) = (whole_seconds(broken), broken.as_secs_f64() as usize);
+    let earlier = smaller_counts(seconds).map(|back| last - SECOND * back as u64);
+    let ends: BTreeSet<Duration> = earlier.chain([last, last + SECOND]).filter(|&end| end > Duration::ZERO).collect();
+    let cuts = ends.into_iter().filter(|&end| end < case.file.duration).map(|end| case.edited(|case| case.end_at(end)));
+    cuts.filter(|cut| cut.file.duration < case.file.duration).collect()
+}
+
+fn whole_seconds(span: Duration) -> Duration {
+    SECOND * (span.as_nanos() / SECOND.as_nanos())
+}

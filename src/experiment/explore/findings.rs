@@ -1,0 +1,173 @@
+//! What a search gives back. It is also the shape of `exploration.json`.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::Serialize;
+
+use super::case::Case;
+use super::trial::Trial;
+use crate::actor::Duration;
+use crate::report::{for_terminal, grouped};
+use crate::scenario::Trouble;
+
+/// The result of [`Lab::explore`](crate::Lab::explore). It prints as the command's report.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Exploration {
+    pub(super) format: u32,
+    /// The scenario's name.
+    pub scenario: String,
+    /// The scenario's seed, from which those of the runs were drawn.
+    pub seed: u64,
+    /// How many schedules were run, not counting those of shrinking.
+    pub runs: usize,
+    /// Whether the search was interrupted.
+    pub partial: bool,
+    /// Each different thing that broke, in the order of discovery.
+    pub findings: Vec<Finding>,
+    /// For each kind of message, how many were delivered in all runs.
+    pub messages: BTreeMap<String, u64>,
+    /// For each kind of fault, how many began in all runs.
+    pub faults: BTreeMap<String, u64>,
+    /// For each invariant, the number of runs in which it fell due.
+    pub invariants: BTreeMap<String, u64>,
+}
+
+/// Something that broke, with the smallest case found that breaks it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// What sort of thing broke.
+    pub kind: FindingKind,
+    /// The invariant's name, the expectation's metric, the panic's place in the source, or the limit.
+    pub name: String,
+    /// What went wrong in the shrunk case.
+    pub words: String,
+    /// When it did, in virtual milliseconds.
+    pub time_ms: f64,
+    /// The peers concerned.
+    pub peers: Vec<String>,
+    /// The first run that broke it, counted from 1.
+    pub first_run: usize,
+    /// How many runs broke it before the search ended.
+    pub runs: usize,
+    /// The size of the first run's case.
+    pub original: CaseSize,
+    /// The size of the shrunk case.
+    pub shrunk: CaseSize,
+    /// The kinds of the faults that are left in it.
+    pub faults: Vec<String>,
+    /// The last messages among the peers concerned, and what else befell them, oldest first.
+    pub last_events: Vec<String>,
+    /// The shrunk case as the text of a scenario file, which replays the finding.
+    pub scenario: String,
+}
+
+/// What sort of thing broke.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FindingKind {
+    /// One of the protocol's invariants was violated.
+    Invariant,
+    /// One of the scenario's `[[expect]]` bounds was missed.
+    Expectation,
+    /// The protocol panicked.
+    Panic,
+    /// The protocol fell into a timer loop or a message storm.
+    Limit,
+}
+
+/// How large a case is.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CaseSize {
+    /// The peers that it starts with.
+    pub peers: usize,
+    /// Its faults.
+    pub faults: usize,
+    /// The operations of its workloads.
+    pub operations: usize,
+    /// Its length in virtual milliseconds.
+    pub duration_ms: f64,
+}
+
+impl Exploration {
+    pub(super) const FORMAT: u32 = 1;
+
+    /// Whether nothing broke.
+    pub fn passed(&self) -> bool {
+        self.findings.is_empty()
+    }
+
+    pub(super) fn count(&mut self, case: &Case, trial: &Trial) {
+        self.runs += 1;
+        let Some(summary) = &trial.summary else { return };
+        for (kind, total) in &mut self.messages {
+            *total += summary.messages.by_kind.get(kind).map_or(0, |count| count.delivered);
+        }
+        for fault in case.file.fault.iter().filter(|fault| fault.at.as_millis_f64() < summary.virtual_ms) {
+            *self.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
+        }
+        for invariant in summary.invariants.iter().filter(|invariant| invariant.checked) {
+            *self.invariants.entry(invariant.name.clone()).or_default() += 1;
+        }
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
+}
+
+impl fmt::Display for Exploration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let found = if self.passed() { "nothing broke".into() } else { counted(self.findings.len(), "finding") };
+        let (runs, cut_short) = (counted(self.runs, "schedule"), if self.partial { ", then interrupted" } else { "" });
+        writeln!(f, "{}: {found} in {runs}{cut_short}", for_terminal(&self.scenario))?;
+        for finding in &self.findings {
+            write!(f, "\n{finding}")?;
+        }
+        writeln!(f)?;
+        for (label, counts) in [
+            ("Messages never delivered", &self.messages),
+            ("Faults never exercised", &self.faults),
+            ("Invariants never due", &self.invariants),
+        ] {
+            let unused: Vec<&str> = counts.iter().filter(|&(_, &count)| count == 0).map(|(name, _)| &**name).collect();
+            writeln!(
+                f,
+                "{label}: {}",
+                if unused.is_empty() { "none".into() } else { for_terminal(&unused.join(", ")) }
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "FAILED {}", for_terminal(&self.words))?;
+        let again = if self.runs > 1 { format!(" (and in {} more)", self.runs - 1) } else { String::new() };
+        writeln!(f, "  found in run {}{again}: {}", self.first_run, self.original)?;
+        writeln!(f, "  shrunk to {}", self.shrunk)?;
+        if !self.faults.is_empty() {
+            writeln!(f, "  faults left: {}", self.faults.join(", "))?;
+        }
+        match self.peers.as_slice() {
+            _ if self.last_events.is_empty() => {}
+            [] => writeln!(f, "  last events:")?,
+            [peer] => writeln!(f, "  last events at peer {}:", for_terminal(peer))?,
+            peers => writeln!(f, "  last events among peers {}:", for_terminal(&peers.join(", ")))?,
+        }
+        self.last_events.iter().try_for_each(|line| writeln!(f, "  {}", for_terminal(line)))
+    }
+}
+
+impl fmt::Display for CaseSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = [(self.peers, "peer"), (self.faults, "fault"), (self.operations, "operation")];
+        let duration = Duration::from_millis(self.duration_ms.round() as u64);
+        write!(f, "{}, {duration}", counts.map(|(count, noun)| counted(count, noun)).join(", "))
+    }
+}

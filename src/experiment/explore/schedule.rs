@@ -1,0 +1,188 @@
+//! Draws schedules of faults that are hard, but that a correct protocol can survive.
+
+use std::collections::BTreeSet;
+
+use super::case::{Case, end_of};
+use crate::actor::{Duration, PeerId, Probability, Rng, SettingError, Stream};
+use crate::population::{FaultSpec, GroupsSpec, PeerName};
+use crate::runtime::World;
+use crate::scenario::{ExploreSpec, GRAIN, Plan, Trouble};
+
+/// Up to so many peers are named one by one. The fault then keeps its victims while others are
+/// shrunk away.
+const MOST_NAMED: usize = 32;
+/// The time that the first peers get to find their places, in a schedule in which any go for good.
+const GRACE: Duration = Duration::from_secs(30);
+const TRIES_FOR_A_FAIR_FAULT: usize = 20;
+
+pub(super) struct Bounds<'a> {
+    pub base: Case,
+    spec: ExploreSpec,
+    world: &'a World,
+    troubles: Vec<Trouble>,
+    until: Duration,
+}
+
+pub(super) fn fresh_seed(rng: &mut Rng) -> u64 {
+    rng.below(1_000_000_000)
+}
+
+impl<'a> Bounds<'a> {
+    pub fn new(plan: &'a Plan) -> Result<Self, SettingError> {
+        let (spec, world) = (plan.file.explore.clone().unwrap_or_default(), &plan.world);
+        let until = spec.until.unwrap_or(plan.file.duration);
+        Ok(Self { base: Case::base(plan), troubles: spec.check(world)?, spec, world, until })
+    }
+
+    /// The case of run number `run`, which depends on no other run.
+    pub fn draw(&self, run: usize, may_resize: bool) -> Case {
+        let rng = &mut Rng::stream(self.world.brief.seed, Stream::Explore, run as u64);
+        let mut case = self.base.clone();
+        case.file.seed = fresh_seed(rng);
+        if let Some(least) = self.spec.min_peers.filter(|_| may_resize) {
+            case.resize(least - 1 + up_to(case.peers + 1 - least, rng));
+        }
+        let wanted =
+            if self.troubles.is_empty() { 0 } else { self.spec.max_faults.min(1 + rng.index(self.spec.max_faults)) };
+        for _ in 0..wanted * TRIES_FOR_A_FAIR_FAULT {
+            let trouble = self.troubles[rng.index(self.troubles.len())];
+            case.file.fault.push(self.fault(trouble, &case, rng));
+            if !self.is_fair(&case) {
+                case.file.fault.pop();
+            } else if case.drawn().len() == wanted {
+                break;
+            }
+        }
+        case.file.fault[case.given..].sort_by_key(|fault| fault.at);
+        case.leave_quiet();
+        case
+    }
+
+    /// Whether the drawn faults leave enough of the network for it to recover.
+    pub fn is_fair(&self, case: &Case) -> bool {
+        let is_for_good = |fault: &FaultSpec| fault.restart_after.is_none();
+        let departed = |counts: &dyn Fn(&FaultSpec) -> bool| -> usize {
+            case.drawn().iter().filter(|fault| fault.is_departure() && counts(fault)).map(struck).sum()
+        };
+        let down_at = |at| departed(&|fault| fault.at <= at && (is_for_good(fault) || at <= end_of(fault)));
+        let gone = departed(&is_for_good);
+        // While the first peers join, they may know of only one other, which must not vanish.
+        let settled = match self.world.population.contacts {
+            0 => Duration::ZERO,
+            _ => case.join_over() + GRACE.min((self.until - self.base.join_over()) / 2),
+        };
+        let most_down = self.most_struck(case).max(gone).min(case.peers - 1);
+        gone <= self.spec.most_gone(self.world, case.peers)
+            && case.drawn().iter().all(|fault| down_at(fault.at) <= most_down && (gone == 0 || fault.at >= settled))
+    }
+
+    fn most_struck(&self, case: &Case) -> usize {
+        ((self.spec.max_share.get() * case.peers as f64) as usize).max(1)
+    }
+
+    fn fault(&self, trouble: Trouble, case: &Case, rng: &mut Rng) -> FaultSpec {
+        let (at, length) = self.span(case, rng);
+        let mut fault = FaultSpec { kind: trouble.kind(), at, until: Some(at + length), ..FaultSpec::default() };
+        let most_gone = self.spec.most_gone(self.world, case.peers);
+        let mut most = self.most_struck(case);
+        match trouble {
+            Trouble::Crash | Trouble::Restart | Trouble::Leave => {
+                fault.until = None;
+                if trouble == Trouble::Crash || (trouble == Trouble::Leave && most_gone > 0 && rng.chance(0.5)) {
+                    most = most_gone.max(1);
+                } else {
+                    fault.restart_after = Some(length);
+                }
+            }
+            Trouble::Partition | Trouble::OneWayPartition => {
+                fault.one_way = (trouble == Trouble::OneWayPartition).then_some(true);
+                return FaultSpec { groups: Some(self.groups(case, fault.one_way.is_some(), rng)), ..fault };
+            }
+            Trouble::Join => return FaultSpec { count: Some(up_to(most, rng)), ..fault },
+            Trouble::Pause => {}
+            Trouble::Loss => fault.loss = Some(Probability::new(part_of(self.spec.max_loss.get(), rng))),
+            Trouble::Duplicate => fault.duplicate = Some(Probability::new(part_of(1.0, rng))),
+            Trouble::Delay => fault.delay = Some(time_up_to(self.spec.max_delay, rng)),
+            Trouble::Reorder => fault.jitter = Some(time_up_to(self.spec.max_delay, rng)),
+            Trouble::ClockDrift => {
+                fault.drift = Some(part_of(self.spec.max_drift.get(), rng) * if rng.chance(0.5) { 1.0 } else { -1.0 });
+            }
+        }
+        let is_burst = matches!(trouble, Trouble::Loss | Trouble::Duplicate | Trouble::Delay | Trouble::Reorder);
+        let (count, servers) = (up_to(most, rng), self.world.brief.names.servers);
+        if is_burst && rng.chance(0.6) {
+            // It strikes every link.
+        } else if servers > 0 && end_of(&fault) > at && rng.chance(0.25) {
+            fault.peers = Some(vec![PeerName::Text(PeerId::server(rng.below(servers.into()) as u16).to_string())]);
+        } else if rng.chance(0.25) {
+            fault.highest_degree = Some(count);
+        } else {
+            fault.peers = self.named(count, case, rng);
+            fault.count = fault.peers.is_none().then_some(count);
+        }
+        fault
+    }
+
+    /// Half of the faults begin close after another's beginning or end, to strike during a repair.
+    fn span(&self, case: &Case, rng: &mut Rng) -> (Duration, Duration) {
+        let (from, latest) = (self.spec.from, self.until - GRAIN);
+        let anywhere = from + grained(rng.between(Duration::ZERO, latest - from));
+        let close = rng.pick(&case.file.fault).filter(|_| rng.chance(0.5)).map(|other| {
+            let edge = if rng.chance(0.5) { other.at } else { end_of(other) };
+            edge + time_up_to(self.spec.max_length.min(GRACE), rng) - GRAIN
+        });
+        let at = close.filter(|at| (from..=latest).contains(at)).unwrap_or(anywhere);
+        (at, time_up_to(self.spec.max_length.min(self.until - at), rng))
+    }
+
+    fn groups(&self, case: &Case, one_way: bool, rng: &mut Rng) -> GroupsSpec {
+        let few = up_to(case.peers / 2, rng);
+        let first = if one_way && rng.chance(0.5) { (case.peers - few).max(1) } else { few };
+        self.named(first, case, rng).map(|list| GroupsSpec::Lists(vec![list])).unwrap_or_else(|| {
+            let thousandths = (first * 1_000 / case.peers).clamp(1, 999);
+            GroupsSpec::Shares(vec![thousandths as f64 / 1e3, (1_000 - thousandths) as f64 / 1e3])
+        })
+    }
+
+    /// So many different peers. Under churn there is no telling beforehand who will be live.
+    fn named(&self, count: usize, case: &Case, rng: &mut Rng) -> Option<Vec<PeerName>> {
+        if count > MOST_NAMED || case.file.churn.is_some() {
+            return None;
+        }
+        let mut numbers = BTreeSet::new();
+        while numbers.len() < count {
+            // The oldest peers are drawn more often, since protocols tend to give them roles.
+            numbers.insert(up_to(case.peers, rng) as u64 - 1);
+        }
+        let names = &self.world.brief.names;
+        let name = |number| match names.from_file {
+            Some(_) => PeerName::Text(names.of(PeerId::new(number))),
+            None => PeerName::Number(number),
+        };
+        Some(numbers.into_iter().map(name).collect())
+    }
+}
+
+fn struck(fault: &FaultSpec) -> usize {
+    fault.peers.as_ref().map(Vec::len).or(fault.count).or(fault.highest_degree).unwrap_or(0)
+}
+
+/// From 1 to `most`: half of the time evenly, and otherwise evenly over the orders of magnitude.
+fn up_to(most: usize, rng: &mut Rng) -> usize {
+    let most = most.max(1);
+    let drawn = if rng.chance(0.5) { 1 + rng.index(most) } else { libm::pow(most as f64 + 1.0, rng.unit()) as usize };
+    drawn.min(most)
+}
+
+fn time_up_to(most: Duration, rng: &mut Rng) -> Duration {
+    (GRAIN * up_to((most.as_nanos() / GRAIN.as_nanos()) as usize, rng) as u64).min(most)
+}
+
+fn grained(span: Duration) -> Duration {
+    span / GRAIN.as_nanos() * GRAIN.as_nanos()
+}
+
+/// From a tenth of `most` to all of it, in round steps.
+fn part_of(most: f64, rng: &mut Rng) -> f64 {
+    (most * (1 + rng.below(10)) as f64 * 1e8).round() / 1e9
+}

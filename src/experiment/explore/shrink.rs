@@ -1,0 +1,99 @@
+//! Makes a failing case smaller for as long as the same thing breaks.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::AtomicBool;
+
+use super::case::Case;
+use super::trial::Breach;
+use super::{FindingKind, Search, Stage, cuts};
+use crate::experiment::in_order::in_order;
+use crate::scenario::is_resizable;
+
+/// Each round goes through every kind of cut. Later ones gain little.
+const MOST_ROUNDS: usize = 4;
+
+struct Shrinker<'a> {
+    search: &'a Search<'a>,
+    case: Case,
+    breach: Breach,
+    progress: &'a mut dyn FnMut(Stage<'_>),
+}
+
+pub(super) fn shrink(
+    search: &Search<'_>,
+    mut case: Case,
+    breach: Breach,
+    progress: &mut dyn FnMut(Stage<'_>),
+) -> (Case, Breach) {
+    let is_expectation = breach.kind == FindingKind::Expectation;
+    case.file.expect.retain(|expectation| is_expectation && expectation.metric == breach.name);
+    let first_peers = case.peers;
+    let mut shrinker = Shrinker { search, case, breach, progress };
+    shrinker.report();
+    if is_expectation {
+        let control = without_drawn_faults(&shrinker.case);
+        if let Some(breach) = breach_of(search, &control, &AtomicBool::new(false)).flatten() {
+            return (control, breach);
+        }
+    }
+    for _ in 0..MOST_ROUNDS {
+        let gains = [
+            shrinker.apply(&|case, _| cuts::fewer_faults(case)),
+            shrinker.apply(&|case, _| cuts::less_background(case)),
+            is_resizable(&search.plan.world) && shrinker.apply(&|case, _| cuts::fewer_peers(case, first_peers)),
+            shrinker.apply(&|case, _| cuts::narrower_faults(case)),
+            shrinker.apply(&|case, _| cuts::shorter_gaps(case)),
+        ];
+        if !gains.contains(&true) {
+            break;
+        }
+    }
+    // The end goes last: until now, other seeds needed room to break at other times.
+    while shrinker.apply(&|case, breach| cuts::earlier_ends(case, breach.at)) {}
+    (shrinker.case, shrinker.breach)
+}
+
+impl Shrinker<'_> {
+    /// Goes through the cuts that `cuts` offers, and keeps each that still fails. Says whether any did.
+    fn apply(&mut self, cuts: &dyn Fn(&Case, &Breach) -> Vec<Case>) -> bool {
+        let (search, mut tried, mut has_gained) = (self.search, 0, false);
+        loop {
+            let candidates: Vec<Case> = cuts(&self.case, &self.breach).into_iter().skip(tried).collect();
+            let wanted = &self.breach;
+            let work = |index: usize, is_over: &AtomicBool| still_breaks(search, &candidates[index], wanted, is_over);
+            let first = in_order(candidates.len(), search.threads, work, |index, breach| match breach {
+                _ if search.is_interrupted() => ControlFlow::Break(None),
+                Some(breach) => ControlFlow::Break(Some((index, breach))),
+                None => ControlFlow::Continue(()),
+            });
+            let Some((index, breach)) = first.flatten() else { return has_gained };
+            (self.case, self.breach) = (candidates[index].clone(), breach);
+            (tried, has_gained) = (tried + index, true);
+            self.report();
+        }
+    }
+
+    fn report(&mut self) {
+        (self.progress)(Stage::Shrinking { name: &self.breach.name, size: self.case.size() });
+    }
+}
+
+/// A smaller case counts only if it fails for the same reason. It must not be one that no protocol
+/// could survive, nor miss an expectation merely by being small.
+fn still_breaks(search: &Search<'_>, case: &Case, wanted: &Breach, is_over: &AtomicBool) -> Option<Breach> {
+    if !search.bounds.is_fair(case) {
+        return None;
+    }
+    let breach = breach_of(search, case, is_over)?.filter(|breach| breach.is_like(wanted))?;
+    let faults_are_to_blame = || matches!(breach_of(search, &without_drawn_faults(case), is_over), Some(None));
+    (breach.kind != FindingKind::Expectation || faults_are_to_blame()).then_some(breach)
+}
+
+/// What breaks in a case, or `None` if the case is not a valid scenario.
+fn breach_of(search: &Search<'_>, case: &Case, is_over: &AtomicBool) -> Option<Option<Breach>> {
+    Some(search.try_out(&case.plan(search.lab).ok()?, is_over).ok()?.breach)
+}
+
+fn without_drawn_faults(case: &Case) -> Case {
+    case.edited(|case| case.file.fault.truncate(case.given))
+}

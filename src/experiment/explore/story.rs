@@ -1,0 +1,118 @@
+//! Tells what the peers of a violation last said to each other.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::trial::{self, Breach};
+use crate::experiment::Error;
+use crate::network::DropCause;
+use crate::observe::{Happening, TraceEvent};
+use crate::scenario::Plan;
+
+const LINES: usize = 20;
+const LONGEST_DETAIL: usize = 160;
+
+pub(super) fn is_heartbeat(kind: &str) -> bool {
+    matches!(kind, "heartbeat" | "heartbeat-ack")
+}
+
+#[derive(Default)]
+struct Story {
+    /// The messages on their way, by sender and number, with how many copies are.
+    sent: FxHashMap<(String, u32), (String, usize)>,
+    among: VecDeque<String>,
+    have_talked: bool,
+    /// With the messages to and from other peers too, for when the peers never spoke to each other.
+    around: VecDeque<String>,
+}
+
+/// Replays the case with tracing, and gives the last events up to the breach, oldest first.
+pub(super) fn last_events(plan: &Plan, breach: &Breach, gives_up: &dyn Fn() -> bool) -> Result<Vec<String>, Error> {
+    let mut story = Story::default();
+    // A microsecond covers the rounding of times in milliseconds.
+    let until_ms = breach.at.as_millis_f64() + 1e-3;
+    let mut listen = |event: TraceEvent| {
+        if event.time_ms <= until_ms {
+            story.add(event, &breach.peers);
+        }
+    };
+    trial::run(plan, gives_up, Some(&mut listen))?;
+    Ok(if story.have_talked && breach.peers.len() != 1 { story.among } else { story.around }.into())
+}
+
+impl Story {
+    fn add(&mut self, event: TraceEvent, peers: &[String]) {
+        let concerns = |peer: &String| peers.is_empty() || peers.contains(peer);
+        let ends = [&event.from, &event.to].map(|end| concerns(end.as_ref().unwrap_or(&event.peer)));
+        if ends == [false; 2] || event.kind.as_deref().is_some_and(is_heartbeat) {
+            return;
+        }
+        let (time_ms, is_message) = (event.time_ms, event.from.is_some());
+        let Some(words) = (if is_message { self.message(event) } else { other(&event, peers.len() == 1) }) else {
+            return;
+        };
+        let line = format!("{:>10.3}s  {words}", time_ms / 1e3);
+        if ends == [true; 2] {
+            self.have_talked |= is_message;
+            keep_last(&mut self.among, line.clone());
+        }
+        keep_last(&mut self.around, line);
+    }
+
+    /// A message is told once, when its fate is known.
+    fn message(&mut self, event: TraceEvent) -> Option<String> {
+        let key = (event.from?, event.seq?);
+        if event.event == Happening::Send {
+            self.sent.insert(key, (clipped(event.detail.as_deref()?), 1));
+            return None;
+        }
+        let (detail, copies) = self.sent.get_mut(&key)?;
+        let fate = match (event.event, event.cause) {
+            (Happening::Duplicate, _) => "  (doubled)",
+            (_, None) => "",
+            (_, Some(DropCause::Loss)) => "  (lost)",
+            (_, Some(DropCause::Partition)) => "  (cut off)",
+            (_, Some(DropCause::Dead)) => "  (nobody there)",
+            (_, Some(DropCause::Overflow)) => "  (uplink full)",
+        };
+        let words = format!("{} -> {}  {detail}{fate}", key.0, event.to?);
+        *copies = if event.event == Happening::Duplicate { *copies + 1 } else { *copies - 1 };
+        if *copies == 0 {
+            self.sent.remove(&key);
+        }
+        Some(words)
+    }
+}
+
+/// Several peers' timers would crowd out their messages.
+fn other(event: &TraceEvent, with_timers: bool) -> Option<String> {
+    let verb = match event.event {
+        Happening::Timer if with_timers => "fires timer",
+        Happening::Request => "is given",
+        Happening::Suspect => "suspects",
+        Happening::Start => "starts",
+        Happening::Leave => "leaves",
+        Happening::Crash => "crashes",
+        Happening::Pause => "is paused",
+        Happening::Resume => "resumes",
+        _ => return None,
+    };
+    Some(
+        format!("{} {verb} {}", event.peer, clipped(event.detail.as_deref().unwrap_or_default())).trim_end().to_owned(),
+    )
+}
+
+fn clipped(detail: &str) -> String {
+    match detail.char_indices().nth(LONGEST_DETAIL) {
+        Some((end, _)) => format!("{}...", &detail[..end]),
+        None => detail.to_owned(),
+    }
+}
+
+fn keep_last(lines: &mut VecDeque<String>, line: String) {
+    if lines.len() == LINES {
+        lines.pop_front();
+    }
+    lines.push_back(line);
+}
