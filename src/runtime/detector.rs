@@ -1,11 +1,9 @@
-//! The two failure detectors: their settings, and each peer's record of whom it watches.
-
-use std::collections::BTreeMap;
+//! The two failure detectors: their settings, and what they send.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Duration, PeerId, SettingError, Time};
+use crate::actor::{Duration, SettingError};
 
 /// How a peer learns that one it watches has gone.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
@@ -75,20 +73,4 @@ pub(crate) enum Signal {
     Watch,
     Unwatch,
     Down,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Watch {
-    /// When the peer was last known to be there: at its last heartbeat, or when the watch began.
-    pub heard: Time,
-    pub life: Option<u32>,
-    pub silent_ticks: u32,
-}
-
-#[derive(Default)]
-pub(super) struct Watches {
-    pub watched: BTreeMap<PeerId, Watch>,
-    /// Under the ideal detector: who watches this peer, and since when.
-    pub watchers: BTreeMap<PeerId, Time>,
-    pub is_ticking: bool,
 }

@@ -8,6 +8,7 @@ mod event;
 mod failure;
 pub(crate) mod machine;
 mod peer;
+mod prefetch;
 mod program;
 mod station;
 mod virtual_time;

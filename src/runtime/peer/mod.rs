@@ -1,17 +1,21 @@
 //! The actor loop's body: how one peer handles one event, in every runtime.
 
 mod clock;
+mod watch_list;
 mod watching;
 
-use super::detector::Watches;
+use std::collections::BTreeMap;
+
 use super::event::{Event, Order, What};
 use super::failure::set_position;
+use super::prefetch::prefetch;
 use super::station::{Sender, Station};
 use crate::actor::{Check, Context, Duration, Effect, OpId, PeerId, Protocol, Rng, Start, Stream, Time, mix};
 use crate::network::DropCause;
 use crate::observe::{Fact, Happening};
 use crate::population::Exit;
 use clock::Clock;
+use watch_list::WatchList;
 
 /// An address, and whoever lives there now.
 pub(crate) struct Actor<P: Protocol> {
@@ -23,7 +27,11 @@ pub(crate) struct Actor<P: Protocol> {
     has_joined: bool,
     /// A bit for each invariant: the observer wants its first breach, not one for each later event.
     has_broken: u32,
-    watches: Option<Box<Watches>>,
+    is_ticking: bool,
+    watched: WatchList,
+    /// Under the ideal detector: who watches this peer, and since when.
+    #[allow(clippy::box_collection, reason = "it keeps every actor two words smaller")]
+    watchers: Option<Box<BTreeMap<PeerId, Time>>>,
     afflictions: Option<Box<Afflictions<P>>>,
 }
 
@@ -44,7 +52,9 @@ impl<P: Protocol> Default for Actor<P> {
             received: 0,
             has_joined: false,
             has_broken: 0,
-            watches: None,
+            is_ticking: false,
+            watched: WatchList::default(),
+            watchers: None,
             afflictions: None,
         }
     }
@@ -59,6 +69,20 @@ impl<P: Protocol> Actor<P> {
     /// How many datagrams a pause is holding.
     pub fn held_datagrams(&self) -> usize {
         self.afflictions.as_ref().map_or(0, |it| it.held.iter().filter(|event| event.is_datagram()).count())
+    }
+
+    /// Asks the processor for what handling `event` will need besides the actor itself.
+    #[inline]
+    pub fn prefetch_for(&self, event: &Event<P>, station: &Station<P>) {
+        if matches!(event.what, What::Beat(_) | What::Tick(_)) {
+            self.watched.prefetch();
+        } else if let Some(topology) = &station.rules.topology
+            && !event.to.is_server()
+            && self.state.is_some()
+        {
+            let neighbours = topology.graph.neighbours(event.to.number() as usize);
+            prefetch(&neighbours[..neighbours.len().min(16)]);
+        }
     }
 
     /// Handles an event that has fallen due. What it causes is left in the station's outbox.

@@ -1,29 +1,26 @@
 //! A peer's part in failure detection.
 
-use std::collections::btree_map::Entry;
-
 use super::Actor;
+use super::watch_list::Watch;
 use crate::actor::{Duration, PeerId, Protocol, Rng, Time, mix};
 use crate::observe::{Fact, Happening};
-use crate::runtime::detector::{Beat, DetectorSpec, Signal, Watch};
+use crate::runtime::detector::{Beat, DetectorSpec, Signal};
 use crate::runtime::event::What;
 use crate::runtime::station::{Sender, Station};
 
 impl<P: Protocol> Actor<P> {
     pub(super) fn watch(&mut self, now: Time, peer: PeerId, station: &mut Station<P>) {
         let Sender { me, life, .. } = self.sender;
-        if peer == me {
+        if peer == me || self.watched.get_mut(peer).is_some() {
             return;
         }
-        let watches = self.watches.get_or_insert_default();
-        let Entry::Vacant(entry) = watches.watched.entry(peer) else { return };
-        entry.insert(Watch { heard: now, life: None, silent_ticks: 0 });
+        self.watched.insert(peer, Watch { heard: now, life: None, silent_ticks: 0 });
         match station.rules.detector {
             DetectorSpec::Ideal { .. } => {
                 signal(&mut self.sender, now + station.rules.lookahead, peer, Signal::Watch, now, station)
             }
             DetectorSpec::Heartbeat { interval, .. } => {
-                if !std::mem::replace(&mut watches.is_ticking, true) {
+                if !std::mem::replace(&mut self.is_ticking, true) {
                     // Peers that start together should not all beat together.
                     let phase =
                         Rng::new(mix(station.rules.seed, me.number())).between(Duration::from_nanos(1), interval);
@@ -36,7 +33,7 @@ impl<P: Protocol> Actor<P> {
     }
 
     pub(super) fn unwatch(&mut self, now: Time, peer: PeerId, station: &mut Station<P>) {
-        if let Some(watch) = self.watches.as_mut().and_then(|watches| watches.watched.remove(&peer))
+        if let Some(watch) = self.watched.remove(peer)
             && let DetectorSpec::Ideal { .. } = station.rules.detector
         {
             signal(&mut self.sender, now + station.rules.lookahead, peer, Signal::Unwatch, watch.heard, station);
@@ -51,22 +48,19 @@ impl<P: Protocol> Actor<P> {
     /// Silence is counted in ticks, not read off the clock, so that a peer that wakes from a pause
     /// does not suspect everyone before it has read its mail.
     pub(super) fn tick(&mut self, now: Time, station: &mut Station<P>) {
-        let (DetectorSpec::Heartbeat { interval, timeout }, Some(watches)) =
-            (station.rules.detector, &mut self.watches)
-        else {
-            return;
-        };
+        let DetectorSpec::Heartbeat { interval, timeout } = station.rules.detector else { return };
         let (life, mut silent) = (self.sender.life, Vec::new());
-        for (&peer, watch) in &mut watches.watched {
+        self.is_ticking = false;
+        self.watched.for_each(|peer, watch| {
             if interval * watch.silent_ticks.into() >= timeout {
                 silent.push(peer);
             } else {
+                self.is_ticking = true;
                 watch.silent_ticks += 1;
                 beat(&mut self.sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, station);
             }
-        }
-        watches.is_ticking = watches.watched.len() > silent.len();
-        if watches.is_ticking {
+        });
+        if self.is_ticking {
             self.set_tick(now, interval, station);
         }
         for peer in silent {
@@ -76,7 +70,7 @@ impl<P: Protocol> Actor<P> {
     }
 
     pub(super) fn hear(&mut self, now: Time, from: PeerId, heard: Beat, station: &mut Station<P>) {
-        let watch = self.watches.as_mut().and_then(|watches| watches.watched.get_mut(&from));
+        let watch = self.watched.get_mut(from);
         let (Beat::Heartbeat { life, .. } | Beat::HeartbeatAck { life }) = heard;
         if matches!(heard, Beat::Heartbeat { insists, .. } if insists || watch.is_none()) {
             let ack = Beat::HeartbeatAck { life: self.sender.life };
@@ -95,10 +89,10 @@ impl<P: Protocol> Actor<P> {
         match signal {
             Signal::Watch if self.born > since => station.report_down(self.sender.me, from, since, now),
             Signal::Watch => {
-                self.watches.get_or_insert_default().watchers.insert(from, since);
+                self.watchers.get_or_insert_default().insert(from, since);
             }
             Signal::Unwatch => {
-                self.watches.as_mut().map(|watches| watches.watchers.remove(&from));
+                self.watchers.as_mut().map(|watchers| watchers.remove(&from));
             }
             Signal::Down => self.suspect(now, from, station, |watch| watch.heard == since),
         }
@@ -106,22 +100,21 @@ impl<P: Protocol> Actor<P> {
 
     /// Under the ideal detector, a departure is reported to the watchers and ends all watching.
     pub(super) fn alert_watchers(&mut self, now: Time, station: &mut Station<P>) {
-        if let (DetectorSpec::Ideal { delay }, Some(watches)) = (station.rules.detector, self.watches.take()) {
-            for (watcher, since) in watches.watchers {
+        if let DetectorSpec::Ideal { delay } = station.rules.detector {
+            for (watcher, since) in self.watchers.take().into_iter().flat_map(|watchers| *watchers) {
                 signal(&mut self.sender, now + delay, watcher, Signal::Down, since, station);
             }
-            for (peer, watch) in watches.watched {
+            self.watched.for_each(|peer, watch| {
                 signal(&mut self.sender, now + station.rules.lookahead, peer, Signal::Unwatch, watch.heard, station);
-            }
+            });
         }
     }
 
     fn suspect(&mut self, now: Time, peer: PeerId, station: &mut Station<P>, applies: impl FnOnce(&Watch) -> bool) {
-        let Some(Entry::Occupied(watch)) = self.watches.as_mut().map(|watches| watches.watched.entry(peer)) else {
-            return;
-        };
-        if applies(watch.get()) {
-            let (me, heard) = (self.sender.me, watch.remove().heard);
+        if self.watched.get_mut(peer).is_some_and(|watch| applies(watch))
+            && let Some(Watch { heard, .. }) = self.watched.remove(peer)
+        {
+            let me = self.sender.me;
             station.digest(now, me, peer.number());
             station.narrate(Happening::Suspect, now, me, None, Some(&peer));
             station.note(now, me, Fact::Suspected { peer, heard });

@@ -16,11 +16,16 @@ use crate::runtime::Failure;
 use crate::runtime::event::Event;
 use crate::runtime::failure::{Cause, guard};
 use crate::runtime::peer::Actor;
+use crate::runtime::prefetch::{prefetch, prefetch_task};
 use crate::runtime::station::{Rules, Station};
 
 /// So many peers are woken at a time: few enough that their tasks and state are still in the
 /// nearest cache when they run.
-const BATCH: usize = 128;
+const BATCH: usize = 32;
+/// How many entries ahead of the running peer memory is asked for: first a peer's slot and mail,
+/// and once those are here, what they point to.
+const FAR_AHEAD: usize = NEAR_AHEAD + 16;
+const NEAR_AHEAD: usize = BATCH + 8;
 /// The most of its own timers that one peer may fire within one window.
 const MOST_TIMERS: usize = 1_000_000;
 
@@ -144,7 +149,35 @@ impl<P: Protocol> Core<P> {
             later.for_each(|event| self.calendar.push(window, event));
         }
         self.window.sort();
+        if self.window.len() > 1 {
+            (0..FAR_AHEAD.min(self.window.len())).for_each(|index| self.prefetch_far(index));
+            (0..NEAR_AHEAD.min(self.window.len())).for_each(|index| self.prefetch_near(index));
+        }
         (self.window_end, self.window.len())
+    }
+
+    #[inline]
+    fn slot_of(&self, number: u32) -> Option<u32> {
+        self.layout.fixed_slot(number).or_else(|| self.borrowed.get(&number).copied())
+    }
+
+    #[inline]
+    fn prefetch_far(&self, index: usize) {
+        if let Some((number, event)) = self.window.upcoming(index) {
+            prefetch(event);
+            self.slot_of(number).into_iter().for_each(|slot| prefetch(&self.slots[slot as usize]));
+        }
+    }
+
+    #[inline]
+    fn prefetch_near(&self, index: usize) {
+        if let Some((number, Some(event))) = self.window.upcoming(index)
+            && let Some(Slot { waker: Some(waker), actor, .. }) =
+                self.slot_of(number).map(|slot| &self.slots[slot as usize])
+        {
+            prefetch_task(waker);
+            actor.prefetch_for(event, &self.station);
+        }
     }
 
     /// Fills the next batch of mailboxes and wakes their peers, calling `spawn` for a peer that has
@@ -154,7 +187,7 @@ impl<P: Protocol> Core<P> {
             && self.failure.is_none()
             && let Some((number, mailbox)) = self.window.next_mailbox()
         {
-            let found = self.layout.fixed_slot(number).or_else(|| self.borrowed.get(&number).copied());
+            let found = self.slot_of(number);
             if let Some(slot) = found.map(|index| &mut self.slots[index as usize])
                 && let Some(waker) = &slot.waker
             {
@@ -201,6 +234,10 @@ impl<P: Protocol> Core<P> {
             return Poll::Pending;
         }
         self.awake -= 1;
+        for index in mailbox.clone() {
+            self.prefetch_far(index as usize + FAR_AHEAD);
+            self.prefetch_near(index as usize + NEAR_AHEAD);
+        }
         let me = self.window.addressee(&mailbox);
         if let Err(failure) = guard(|| self.read(index as usize, mailbox)).and_then(|read| read) {
             self.soon.clear();

@@ -125,7 +125,10 @@ impl<P: Protocol> Engine for VirtualEngine<P> {
     }
 
     fn take_notes(&mut self, notes: &mut Vec<Note>) {
-        self.shards.iter().for_each(|shard| notes.append(&mut shard.core().station.notes));
+        for shard in self.shards.iter() {
+            let taken = &mut shard.core().station.notes;
+            if notes.is_empty() { std::mem::swap(notes, taken) } else { notes.append(taken) }
+        }
     }
 
     fn inspect(&mut self, look: &mut dyn FnMut(&dyn Scene, &Traffic)) {

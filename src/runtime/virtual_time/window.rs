@@ -53,6 +53,14 @@ impl<P: Protocol> Window<P> {
         (self.entries[mailbox.start as usize] >> 32) as u32
     }
 
+    /// The addressee and event of an entry, for looking ahead.
+    #[inline]
+    pub fn upcoming(&self, index: usize) -> Option<(u32, &Option<Event<P>>)> {
+        let entry = *self.entries.get(index)?;
+        let (chunk, item) = place(entry);
+        Some(((entry >> 32) as u32, &self.chunks[chunk][item]))
+    }
+
     /// Puts a mailbox in the order in which its events must be handled.
     #[inline]
     pub fn arrange(&mut self, mailbox: &Mailbox) {

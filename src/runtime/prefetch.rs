@@ -1,0 +1,36 @@
+//! Hints that ask the processor for memory before it is needed.
+//!
+//! A large run spends most of its time waiting for a peer's task, state and mail to come from main
+//! memory. `docs/performance.md` has the measured gain.
+
+const LINE: usize = 64;
+/// Beyond this, the processor's own prefetcher has picked up the stream.
+const MOST_BYTES: usize = 8 * LINE;
+
+/// Asks for all of `value`.
+#[inline]
+pub(super) fn prefetch<T: ?Sized>(value: &T) {
+    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), size_of_val(value).min(MOST_BYTES));
+    if bytes > 0 {
+        (0..bytes).step_by(LINE).for_each(|offset| prefetch_line(start.wrapping_add(offset)));
+        prefetch_line(start.wrapping_add(bytes - 1));
+    }
+}
+
+/// Asks for the task that `waker` wakes.
+#[inline]
+pub(super) fn prefetch_task(waker: &std::task::Waker) {
+    prefetch_line(waker.data().cast());
+    prefetch_line(waker.data().cast::<u8>().wrapping_add(LINE));
+}
+
+#[inline]
+#[allow(unsafe_code, unused_variables)]
+fn prefetch_line(address: *const u8) {
+    // SAFETY: a prefetch reads nothing that the program can see and never faults, whatever the
+    // address, and every x86-64 processor has the instruction.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+}
