@@ -228,6 +228,10 @@ impl de::Visitor<'_> for WithUnit {
         Err(E::custom(missing_unit(number)))
     }
 
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Duration, E> {
+        Err(E::custom(missing_unit(number)))
+    }
+
     fn visit_f64<E: de::Error>(self, number: f64) -> Result<Duration, E> {
         Err(E::custom(missing_unit(number)))
     }

@@ -32,7 +32,12 @@ pub(crate) struct Snapshot<'a, P: Protocol> {
 impl<'a, P: Protocol> Snapshot<'a, P> {
     /// `live` holds each live peer and server with its count of received messages, in any order.
     pub fn new(settings: &'a P::Settings, invariants: &'a [Invariant<P>], mut live: Vec<(PeerId, &'a P, u64)>) -> Self {
-        live.sort_by_key(|&(peer, ..)| peer);
+        if !live.is_sorted_by_key(|&(peer, ..)| peer) {
+            // Sorting the places, not the entries, is compiled once for all protocols.
+            let mut order: Vec<(PeerId, usize)> = live.iter().map(|&(peer, ..)| peer).zip(0..).collect();
+            order.sort();
+            live = order.into_iter().map(|(_, place)| live[place]).collect();
+        }
         let servers = live.extract_if(.., |(peer, ..)| peer.is_server()).collect();
         Self { settings, invariants, peers: live, servers }
     }

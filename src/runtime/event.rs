@@ -45,6 +45,9 @@ pub(crate) enum Order {
     },
 }
 
+/// The time, the sender and the sender's running number.
+pub(super) type Rank = (Time, u64, u32);
+
 /// The sender of orders. They come first among the events of one instant.
 const DIRECTOR: PeerId = PeerId::new(u64::MAX);
 
@@ -56,7 +59,7 @@ impl<P: Protocol> Event<P> {
 
     /// A peer handles its events in this order.
     #[inline]
-    pub fn rank(&self) -> (Time, u64, u32) {
+    pub fn rank(&self) -> Rank {
         (self.at, self.from.number().wrapping_add(1), self.seq)
     }
 

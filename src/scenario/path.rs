@@ -10,13 +10,6 @@ pub(super) fn steps(key: &str) -> impl Iterator<Item = &str> {
     key.split(['.', '[', ']']).filter(|step| !step.is_empty())
 }
 
-pub(super) fn child_mut<'a>(value: &'a mut Value, step: &str) -> Option<&'a mut Value> {
-    match value {
-        Value::Array(items) => items.get_mut(step.parse::<usize>().ok()?),
-        other => other.get_mut(step),
-    }
-}
-
 /// Sets `key`, making any tables on the way, and returns the key with every list entry by number.
 ///
 /// An entry of a list can be picked by its number from 0, its `name` or its `op`, and the only

@@ -3,7 +3,7 @@
 use toml::{Table, Value};
 
 use super::error::suggest;
-use super::typed::typed;
+use super::typed::typed_strictly;
 use crate::actor::{Layered, Layers, Protocol, SettingError};
 use crate::protocols;
 use crate::runtime::{Configured, Program};
@@ -48,12 +48,18 @@ impl Registry {
     }
 
     pub fn add<P: Protocol>(&mut self) {
+        if const { !is_built(P::KIND) } {
+            return;
+        }
         let configure: Configure = |protocol, _| Ok(Box::new(Configured::<P>(settings::<P>("protocol", protocol)?)));
         self.insert(Entry { kind: P::KIND, overlay: None, schema: P::settings_schema, configure });
     }
 
     /// Lets `P` run on the links that `O` keeps.
     pub fn add_over<O: Protocol, P: Protocol>(&mut self) {
+        if const { !is_built(P::KIND) || !is_built("pairs") } {
+            return;
+        }
         let configure: Configure = |protocol, overlay| {
             let layers =
                 Layers { overlay: settings::<O>("overlay", overlay)?, protocol: settings::<P>("protocol", protocol)? };
@@ -90,7 +96,7 @@ impl Registry {
 }
 
 fn settings<P: Protocol>(table: &str, value: &Value) -> Result<P::Settings, SettingError> {
-    typed(value).map_err(|error| error.within(table))
+    typed_strictly(value).map_err(|error| error.within(table))
 }
 
 /// Parts the table `name` into its kind, which must be one of `kinds`, and the other settings.
@@ -104,4 +110,24 @@ fn split_kind(name: &str, table: &Table, kinds: Vec<&'static str>) -> Result<(&'
         _ => format!("`kind` must name the {name}, in quotes; {}", suggest("", kinds)),
     };
     Err(SettingError::new("kind", cause).within(name))
+}
+
+/// Each protocol compiles the engines again. `PEERLAB_WITHOUT`, a list of kinds, leaves some out.
+const fn is_built(kind: &str) -> bool {
+    let Some(without) = option_env!("PEERLAB_WITHOUT") else { return true };
+    let (list, kind) = (without.as_bytes(), kind.as_bytes());
+    let (mut at, mut matched, mut is_same) = (0, 0, true);
+    while at <= list.len() {
+        if at == list.len() || list[at] == b',' {
+            if is_same && matched == kind.len() {
+                return false;
+            }
+            (matched, is_same) = (0, true);
+        } else {
+            is_same &= matched < kind.len() && kind[matched] == list[at];
+            matched += 1;
+        }
+        at += 1;
+    }
+    true
 }

@@ -1,79 +1,135 @@
 //! Turns TOML into settings, with errors that name the very key and suggest a fix.
+//!
+//! serde loses its place inside a table with a `kind`, so keys are blamed by trial: the culprit is
+//! the one whose removal changes the complaint.
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_path_to_error::Segment;
-use toml::Value;
+use serde_json::{Value, json};
 
 use super::error::suggest;
-use super::path;
 use crate::actor::SettingError;
 
-/// Reads `value` as a `T`. A key that `T` has no use for is an error, whatever `T` says.
-pub(crate) fn typed<T: DeserializeOwned>(value: &Value) -> Result<T, SettingError> {
-    attempt(value).map_err(|error| explain(value, error, &|value| attempt::<T>(value).err()))
+/// Reads a value again, and gives serde's complaint if there is one.
+type Retry<'a> = &'a dyn Fn(&Value) -> Option<String>;
+
+const MOST_TRIALS: usize = 1000;
+
+/// Reads `value` as a `T`, which refuses unknown keys by itself.
+pub(crate) fn typed<T: DeserializeOwned>(value: &toml::Value) -> Result<T, SettingError> {
+    let value = as_json(value)?;
+    T::deserialize(&value).map_err(|error| explain(value, &error.to_string(), &complaint::<T>))
 }
 
-/// The steps to where reading failed, and serde's words for why.
-type Complaint = (Vec<String>, String);
-
-fn attempt<T: DeserializeOwned>(value: &Value) -> Result<T, Complaint> {
-    let mut ignored: Option<Vec<String>> = None;
-    let mut on_ignored = |path: serde_ignored::Path<'_>| {
-        ignored.get_or_insert_with(|| {
-            path::steps(&path.to_string()).filter(|&step| step != "?").map(str::to_owned).collect()
-        });
-    };
-    let read = serde_path_to_error::deserialize(serde_ignored::Deserializer::new(value.clone(), &mut on_ignored));
-    let step = |segment: &Segment| match segment {
-        Segment::Seq { index } => Some(index.to_string()),
-        Segment::Map { key } => Some(key.clone()),
-        _ => None,
-    };
-    let read =
-        read.map_err(|error| (error.path().iter().filter_map(step).collect(), error.inner().message().to_owned()))?;
-    ignored.map_or(Ok(read), |steps| Err((steps, "there is no such key; check its spelling, or remove it".into())))
+/// Like [`typed`], but a key that `T` has no use for is an error even if `T` lets it pass.
+pub(super) fn typed_strictly<T: DeserializeOwned + Serialize>(value: &toml::Value) -> Result<T, SettingError> {
+    let read: T = typed(value)?;
+    let (given, kept) = (as_json(value)?, serde_json::to_value(&read).unwrap_or_default());
+    refuse_ignored(&given, &kept, &mut Vec::new(), &complaint::<T>).map(|()| read)
 }
 
-/// serde loses its place inside a table with a `kind`. The key to blame is found by trial: it is
-/// the one whose removal changes the complaint.
-fn explain(root: &Value, (mut steps, words): Complaint, retry: &dyn Fn(&Value) -> Option<Complaint>) -> SettingError {
-    const MOST_TRIALS: usize = 200;
-    fn at<'a>(root: &'a mut Value, steps: &[String]) -> Option<&'a mut Value> {
-        steps.iter().try_fold(root, |value, step| path::child_mut(value, step))
+fn complaint<T: DeserializeOwned>(value: &Value) -> Option<String> {
+    T::deserialize(value).err().map(|error| error.to_string())
+}
+
+fn as_json(value: &toml::Value) -> Result<Value, SettingError> {
+    let child = |step: &str, value| as_json(value).map_err(|error| error.within(step));
+    match value {
+        toml::Value::Table(table) => table.iter().map(|(key, value)| Ok((key, child(key, value)?))).collect(),
+        toml::Value::Array(items) => items.iter().enumerate().map(|(at, item)| child(&at.to_string(), item)).collect(),
+        toml::Value::Float(number) if !number.is_finite() => {
+            Err(SettingError::new("", format!("{number} is not a finite number; give one")))
+        }
+        toml::Value::Datetime(time) => {
+            Err(SettingError::new("", format!("{time} is a date or a time of day; durations are written like \"10m\"")))
+        }
+        toml::Value::Float(number) => Ok(json!(number)),
+        toml::Value::Integer(number) => Ok(json!(number)),
+        toml::Value::Boolean(truth) => Ok(json!(truth)),
+        toml::Value::String(text) => Ok(json!(text)),
     }
-    let mut root = root.clone();
-    while !words.starts_with("missing field")
-        && let Some(place) = at(&mut root, &steps)
-    {
-        let children: Vec<String> = match place {
-            Value::Table(table) => table.keys().filter(|key| *key != "kind").cloned().collect(),
-            Value::Array(items) if items.iter().all(Value::is_table) => {
+}
+
+fn pointer(steps: &[String]) -> String {
+    steps.iter().map(|step| format!("/{}", step.replace('~', "~0").replace('/', "~1"))).collect()
+}
+
+fn explain(mut root: Value, words: &str, retry: Retry<'_>) -> SettingError {
+    let mut steps = Vec::new();
+    // A missing key is the fault of a table, never of a plain value beside it.
+    let can_be_blamed = |value: &Value| !words.starts_with("missing field") || value.is_object() || value.is_array();
+    loop {
+        let place = pointer(&steps);
+        let children: Vec<String> = match root.pointer(&place) {
+            Some(Value::Object(table)) => {
+                let keys = table.iter().filter(|(_, value)| can_be_blamed(value)).map(|(key, _)| key.clone());
+                keys.filter(|key| key != "kind").collect()
+            }
+            Some(Value::Array(items)) if items.iter().all(Value::is_object) => {
                 (0..items.len()).map(|index| index.to_string()).collect()
             }
-            _ => break,
+            _ => Vec::new(),
         };
         let mut trial = root.clone();
         let culprit = children.into_iter().take(MOST_TRIALS).find(|child| {
-            match at(&mut trial, &steps) {
-                Some(Value::Table(table)) => drop(table.remove(child)),
+            match trial.pointer_mut(&place) {
+                Some(Value::Object(table)) => drop(table.shift_remove(child)),
                 Some(Value::Array(items)) => drop(items.remove(0)),
                 _ => {}
             }
-            retry(&trial).is_none_or(|(_, now)| now != words)
+            retry(&trial).is_none_or(|now| now != words)
         });
         let Some(culprit) = culprit else { break };
+        // Later entries with the same mistake would hide the removal of a key from this one.
+        match root.pointer_mut(&place) {
+            Some(Value::Array(items)) => items.truncate(culprit.parse::<usize>().map_or(0, |index| index + 1)),
+            Some(Value::Object(table)) => {
+                let mut is_past = false;
+                table.retain(|key, _| {
+                    let keep = !is_past || key == "kind";
+                    is_past |= *key == culprit;
+                    keep
+                });
+            }
+            _ => {}
+        }
         steps.push(culprit);
     }
-    SettingError::new(steps.join("."), reword(&words))
+    let kind = root.pointer(&pointer(&steps)).and_then(|table| table.get("kind")?.as_str());
+    steps.extend(kind.filter(|kind| words.starts_with(&format!("unknown variant `{kind}`"))).map(|_| "kind".into()));
+    SettingError::new(steps.join("."), reword(words))
+}
+
+/// A key is ignored if the settings do not write it back, and nonsense in its place goes unnoticed.
+fn refuse_ignored(given: &Value, kept: &Value, steps: &mut Vec<String>, retry: Retry<'_>) -> Result<(), SettingError> {
+    let place = pointer(steps);
+    let (Some(Value::Object(table)), Some(Value::Object(known))) = (given.pointer(&place), kept.pointer(&place)) else {
+        return Ok(());
+    };
+    for key in table.keys() {
+        steps.push(key.clone());
+        if !known.contains_key(key) {
+            let mut trial = given.clone();
+            trial.pointer_mut(&pointer(steps)).into_iter().for_each(|value| *value = json!([[{ "": null }]]));
+            if retry(&trial).is_none() {
+                return Err(SettingError::new(steps.join("."), no_such_key(key, known.keys().map(String::as_str))));
+            }
+        }
+        refuse_ignored(given, kept, steps, retry)?;
+        steps.pop();
+    }
+    Ok(())
+}
+
+fn no_such_key<'a>(key: &str, choices: impl IntoIterator<Item = &'a str>) -> String {
+    format!("there is no key `{key}` here; {}", suggest(key, choices))
 }
 
 /// Puts serde's stock messages in the words of a scenario file.
 fn reword(words: &str) -> String {
     let quoted: Vec<&str> = words.split('`').skip(1).step_by(2).collect();
     match quoted.split_first() {
-        Some((key, choices)) if words.starts_with("unknown field") => {
-            format!("there is no key `{key}` here; {}", suggest(key, choices.iter().copied()))
-        }
+        Some((key, choices)) if words.starts_with("unknown field") => no_such_key(key, choices.iter().copied()),
         Some((word, choices)) if words.starts_with("unknown variant") => {
             format!("`{word}` is not one of the choices; {}", suggest(word, choices.iter().copied()))
         }

@@ -103,7 +103,6 @@ impl<P: Protocol> Actor<P> {
         }
     }
 
-    #[inline]
     fn dispatch(&mut self, event: Event<P>, station: &mut Station<P>) {
         if event.is_datagram() {
             self.received += 1;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::calendar::{CHUNK, Chunk};
 use crate::actor::Protocol;
-use crate::runtime::event::Event;
+use crate::runtime::event::{Event, Rank};
 
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
 pub(super) type Mailbox = Range<u32>;
@@ -14,13 +14,14 @@ pub(super) struct Window<P: Protocol> {
     /// For each event, its addressee in the high half and its place among the chunks in the low.
     entries: Vec<u64>,
     scratch: Vec<u64>,
+    ranked: Vec<(Rank, u64)>,
     /// The entries before this have been handed out.
     handed: usize,
 }
 
 impl<P: Protocol> Window<P> {
     pub fn new() -> Self {
-        Self { chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), handed: 0 }
+        Self { chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), ranked: Vec::new(), handed: 0 }
     }
 
     /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
@@ -65,9 +66,12 @@ impl<P: Protocol> Window<P> {
     #[inline]
     pub fn arrange(&mut self, mailbox: &Mailbox) {
         if mailbox.len() > 1 {
-            let chunks = &self.chunks;
-            let rank = |&entry: &u64| chunks[place(entry).0][place(entry).1].as_ref().map(Event::rank);
-            self.entries[mailbox.start as usize..mailbox.end as usize].sort_unstable_by_key(rank);
+            let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
+            let rank = |&entry: &u64| Some((self.chunks[place(entry).0][place(entry).1].as_ref()?.rank(), entry));
+            self.ranked.clear();
+            self.ranked.extend(entries.iter().filter_map(rank));
+            self.ranked.sort_unstable();
+            entries.iter_mut().zip(&self.ranked).for_each(|(entry, (_, ranked))| *entry = *ranked);
         }
     }
 
