@@ -3,12 +3,16 @@
 mod check;
 mod exit;
 mod explore;
+mod findings;
 mod logging;
 mod progress;
+mod report;
+mod reproduce;
 mod run;
 mod scenario_args;
 mod scenarios;
 mod summary;
+mod sweep;
 mod terminal;
 
 use std::process::ExitCode;
@@ -37,6 +41,12 @@ const AFTER_HELP: &str = "Start with: peerlab run percolation\n\n\
 enum Command {
     /// Run a scenario and print its summary
     Run(run::Arguments),
+    /// Run a scenario with every combination of some values, over many seeds
+    Sweep(sweep::Arguments),
+    /// Run the papers' experiments, and hold their claims against the results
+    Reproduce(reproduce::Arguments),
+    /// Write report.html from a folder of results; for a sweep, merge its runs and name any that are missing
+    Report(report::Arguments),
     /// Check a scenario and its files, and show what was understood; run nothing
     Check(check::Arguments),
     /// Search for a schedule of faults that breaks an invariant, and shrink it
@@ -58,6 +68,9 @@ impl Lab {
         logging::install(arguments.log);
         exit::conclude(match arguments.command {
             Command::Run(arguments) => run::execute(self, &arguments),
+            Command::Sweep(arguments) => sweep::execute(self, arguments),
+            Command::Reproduce(arguments) => reproduce::execute(self, &arguments),
+            Command::Report(arguments) => report::execute(&arguments),
             Command::Check(arguments) => check::execute(self, &arguments),
             Command::Explore(arguments) => explore::execute(self, &arguments),
             Command::Scenarios(arguments) => scenarios::execute(&arguments),

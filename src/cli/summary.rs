@@ -1,9 +1,8 @@
 //! The summary that `peerlab run` prints for a person.
 
 use super::terminal::{Stream, table};
-use crate::actor::Duration;
 use crate::observe::Summary;
-use crate::report::{Results, for_terminal, grouped, rounded};
+use crate::report::{self, Results, for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results) -> String {
     let (summary, timing) = (&results.observations.summary, &results.timing);
@@ -17,11 +16,6 @@ pub(super) fn describe(results: &Results) -> String {
     let sections =
         [heading, operations(summary), messages(summary), network(summary), faults(summary), verdict(summary)];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
-}
-
-fn span(millis: f64) -> String {
-    let unit = if millis >= 10_000.0 { 100.0 } else { 1.0 };
-    Duration::from_millis(((millis / unit).round() * unit) as u64).to_string()
 }
 
 fn figure(number: Option<f64>) -> String {
@@ -140,13 +134,7 @@ fn faults(summary: &Summary) -> String {
 
 /// A line for each invariant and expectation that did not hold.
 pub(super) fn failures(summary: &Summary) -> Vec<String> {
-    let invariants = summary.invariants.iter().filter(|it| !it.held).map(|it| {
-        let (at, words) = (span(it.time_ms.unwrap_or(0.0)), it.words.as_deref().unwrap_or_default());
-        let peers = if it.peers.is_empty() { String::new() } else { format!(" (peers {})", it.peers.join(", ")) };
-        format!("invariant {} was violated at {at}: {words}{peers}", it.name)
-    });
-    let expectations = summary.expectations.iter().filter(|it| !it.held).map(|it| it.describe_miss());
-    invariants.chain(expectations).map(|line| for_terminal(&line)).collect()
+    report::failures(summary).iter().map(|line| for_terminal(line)).collect()
 }
 
 fn verdict(summary: &Summary) -> String {

@@ -5,7 +5,9 @@ mod explore;
 mod in_order;
 mod lab;
 mod outcome;
+pub(crate) mod reproduce;
 mod run;
+pub(crate) mod sweep;
 
 pub use error::Error;
 pub use explore::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};

@@ -55,6 +55,12 @@ impl Folder {
         Self::open(path)
     }
 
+    /// Whether there is anything at `path` but hidden files, such as those still being written.
+    pub fn has_files(path: &Path) -> bool {
+        let mut entries = fs::read_dir(path).into_iter().flatten().flatten();
+        entries.any(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -79,6 +85,17 @@ impl Folder {
 
     pub fn write_text(&self, name: &str, text: &str) -> Result<(), OutputError> {
         self.write(name, |file| file.write_all(text.as_bytes()))
+    }
+
+    /// Writes a file unless it is there, and returns whether it did. Of several processes, one does.
+    pub fn write_new(&self, name: &str, text: &str) -> Result<bool, OutputError> {
+        let mut file = self.begin(name)?;
+        file.write_all(text.as_bytes()).and_then(|()| file.flush()).map_err(|error| file.error(error))?;
+        match file.writer.into_parts().0.persist_noclobber(&file.path) {
+            Ok(_) => Ok(true),
+            Err(failed) if failed.error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+            Err(failed) => Err(OutputError::new(&file.path, failed.error)),
+        }
     }
 
     /// Removes a file of an earlier run, if it is there.

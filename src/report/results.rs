@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 use std::io::{self, Write};
+use std::path::Path;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::text::{for_csv, for_edge_list};
@@ -47,6 +49,20 @@ pub(crate) struct OperationLine<'a> {
 
 pub(crate) fn pretty_json(value: &impl Serialize) -> String {
     serde_json::to_string_pretty(value).expect("results have only text for keys") + "\n"
+}
+
+/// Reads a result file whose `format` is at most `newest`.
+pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, newest: u32) -> Result<T, OutputError> {
+    let damaged = |error: serde_json::Error| OutputError::new(path, format!("it is damaged: {error}; make it again"));
+    let bytes = std::fs::read(path).map_err(|error| OutputError::new(path, format!("it cannot be read: {error}")))?;
+    let value: serde_json::Value = serde_json::from_slice(&bytes).map_err(damaged)?;
+    match value["format"].as_u64() {
+        Some(format) if format > newest.into() => Err(OutputError::new(
+            path,
+            format!("this release reads format {newest}, not {format}; use a newer peerlab"),
+        )),
+        _ => serde_json::from_value(value).map_err(damaged),
+    }
 }
 
 impl Results {

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use crate::actor::Duration;
+
 /// A CSV cell that no spreadsheet takes for a formula: one that could be gets a leading `'`.
 pub(crate) fn for_csv(text: &str) -> Cow<'_, str> {
     let is_formula =
@@ -36,12 +38,22 @@ pub(crate) fn grouped(count: u64) -> String {
 
 /// A number to three significant digits, or whole if it is larger than that.
 pub(crate) fn rounded(number: f64) -> String {
+    significant(number, 3)
+}
+
+pub(super) fn significant(number: f64, digits: usize) -> String {
     let size = number.abs();
     if size >= 99.95 || number.fract() == 0.0 {
         format!("{}{}", if number < 0.0 { "-" } else { "" }, grouped(size.round() as u64))
     } else if size < 0.001 {
-        format!("{number:.2e}")
+        format!("{number:.*e}", digits - 1)
     } else {
-        format!("{number:.*}", (2.0 - size.log10().floor()) as usize)
+        format!("{number:.*}", ((digits - 1) as f64 - size.log10().floor()) as usize)
     }
+}
+
+/// A length of time, rounded for people.
+pub(crate) fn span(millis: f64) -> String {
+    let unit = if millis >= 10_000.0 { 100.0 } else { 1.0 };
+    Duration::from_millis(((millis / unit).round() * unit) as u64).to_string()
 }

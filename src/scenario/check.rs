@@ -30,6 +30,11 @@ impl Plan {
         check(scenario, registry).map_err(|error| scenario.blame(error))
     }
 
+    /// A summary with every field that this run's will have.
+    pub fn outline(&self) -> serde_json::Value {
+        outline(&self.world.brief, self.world.faults.len(), self.program.figure_names())
+    }
+
     /// Adds the expectations' verdicts to a summary. Paths deep inside a protocol's figures can
     /// only now be found wrong; the summary is complete even then.
     pub fn judge(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
@@ -48,6 +53,9 @@ impl Plan {
 fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError> {
     let mut file = read_file(scenario)?;
     let (seed, duration, mut warnings) = (file.seed, file.duration, Vec::new());
+    if file.sweep.take().is_some() {
+        warnings.push("a single run leaves out the [sweep] table; `peerlab sweep` runs it".into());
+    }
     let mut program = registry.configure(&file.protocol, file.overlay.as_ref())?;
 
     let trace =

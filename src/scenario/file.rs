@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::SweepSpec;
 use super::expect::Expectation;
 use super::explore::ExploreSpec;
 use crate::actor::Duration;
@@ -50,6 +51,8 @@ pub(crate) struct ScenarioFile {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub expect: Vec<Expectation>,
     pub explore: Option<ExploreSpec>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sweep: Option<SweepSpec>,
 }
 
 fn one() -> u64 {

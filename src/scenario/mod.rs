@@ -9,6 +9,7 @@ mod file;
 mod path;
 mod registry;
 mod source;
+mod sweep;
 mod typed;
 mod understood;
 
@@ -21,4 +22,5 @@ pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
 pub(crate) use file::ScenarioFile;
 pub(crate) use registry::Registry;
 pub use source::Scenario;
+pub(crate) use sweep::{Abscissa, ClaimSpec, MeasureSpec, PaperFigure, PlotSpec, SweepSpec, Take};
 pub(crate) use understood::Understood;

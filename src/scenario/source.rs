@@ -99,6 +99,24 @@ impl Scenario {
         &self.table
     }
 
+    /// The same scenario, less one of its top-level tables and any overrides of it.
+    pub(crate) fn without(mut self, table: &str) -> Self {
+        self.table.as_table_mut().and_then(|tables| tables.remove(table));
+        self.overrides.retain(|(key, _)| path::steps(key).next() != Some(table));
+        self
+    }
+
+    /// Whether an override has set this key, however either of them spells it.
+    pub(crate) fn overrides(&self, key: &str) -> bool {
+        let in_full = path::set(&mut self.table.clone(), key, Value::Boolean(true));
+        in_full.is_ok_and(|key| self.overrides.iter().any(|(set, _)| *set == key))
+    }
+
+    /// The comment at the top of the file, as one paragraph.
+    pub(crate) fn opening_comment(&self) -> String {
+        self.text.lines().map_while(|line| line.strip_prefix('#')).map(str::trim).collect::<Vec<_>>().join(" ")
+    }
+
     /// The name that results use if the scenario gives none.
     pub(super) fn default_name(&self) -> String {
         Path::new(&self.origin).file_stem().unwrap_or_default().to_string_lossy().into_owned()
@@ -134,13 +152,13 @@ impl Scenario {
 /// Makes every `path` and `trace` absolute, so that the scenario replays from anywhere.
 fn resolve_paths(key: &str, value: &mut Value, folder: &Path) {
     match value {
-        Value::String(text) if matches!(key, "path" | "trace") => {
+        Value::String(text) if matches!(path::steps(key).last(), Some("path" | "trace")) => {
             let joined: PathBuf = folder.join(&text);
             *text =
                 joined.canonicalize().or(std::path::absolute(&joined)).unwrap_or(joined).to_string_lossy().into_owned();
         }
         Value::Table(table) => table.iter_mut().for_each(|(key, value)| resolve_paths(key, value, folder)),
-        Value::Array(items) => items.iter_mut().for_each(|item| resolve_paths("", item, folder)),
+        Value::Array(items) => items.iter_mut().for_each(|item| resolve_paths(key, item, folder)),
         _ => {}
     }
 }

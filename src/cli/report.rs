@@ -1,0 +1,28 @@
+//! `peerlab report`
+
+use std::path::PathBuf;
+
+use super::exit::Status;
+use super::{findings, reproduce};
+use crate::experiment::Error;
+use crate::experiment::reproduce::Reproduction;
+use crate::experiment::sweep::Store;
+use crate::report::OutputError;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The folder of a run, a sweep or a reproduction
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+}
+
+pub(super) fn execute(Arguments { folder }: &Arguments) -> Result<Status, Error> {
+    if folder.join(Store::MANIFEST).exists() {
+        findings::publish(&Store::open(folder)?, true)
+    } else if folder.join(Reproduction::MARKER).exists() {
+        reproduce::publish(&Reproduction::open(folder)?, true)
+    } else {
+        let what = if folder.is_dir() { "the folder holds no results" } else { "there is no such folder" };
+        Err(OutputError::new(folder, format!("{what}; name the --out of a run, a sweep or a reproduction")).into())
+    }
+}

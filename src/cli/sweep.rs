@@ -1,0 +1,104 @@
+//! `peerlab sweep`
+
+use std::num::{NonZeroU64, NonZeroUsize};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::exit::Status;
+use super::scenario_args::{ScenarioArguments, assignment};
+use super::{findings, progress, terminal};
+use crate::experiment::sweep::{Admission, Design, Job, Shard, Store, Variation, Workforce};
+use crate::experiment::{Error, Lab};
+use crate::report::{for_terminal, grouped};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    scenario: ScenarioArguments,
+    /// Run with each of these values, as in network.loss=0,0.01,0.1; several give every combination
+    #[arg(long, value_name = "KEY=A,B,C", value_parser = assignment)]
+    vary: Vec<(String, String)>,
+    /// Like --vary, but all keys given this way change in step
+    #[arg(long, value_name = "KEY=A,B,C", value_parser = assignment)]
+    together: Vec<(String, String)>,
+    /// How many seeds each combination gets, counting up from the scenario's [default: sweep.seeds, or 5]
+    #[arg(long, value_name = "N")]
+    seeds: Option<NonZeroU64>,
+    /// Make only the I-th of N shares of the runs, counting from 1; shards can share a folder
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// Write the results into this folder, or resume the sweep that it holds
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Make every run again, and replace whatever results the folder holds
+    #[arg(long)]
+    force: bool,
+    /// Make so many runs at once [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> {
+    let Arguments { scenario, vary, together, seeds, shard, out, force, threads } = arguments;
+    let workforce = Workforce::new(threads.map(usize::from));
+    let design =
+        Design::new(lab, &scenario.load()?, &Variation { vary, together, seeds: seeds.map(u64::from) }, workforce)?;
+    terminal::warn(&design.warnings);
+    let interrupted = terminal::catch_interrupt();
+    let store = Store::begin(&out, &design.manifest, if force { Admission::Replace } else { Admission::Resume })?;
+    let share = shard.unwrap_or(Shard::WHOLE);
+    if force {
+        share.runs(&store).try_for_each(|run| store.forget(run))?;
+    }
+    let jobs = Job::pending(&design, &store, share);
+    let finished = work(lab, workforce, jobs, share.runs(&store).count(), interrupted)?;
+    if shard.is_none() || store.has_every_run() {
+        let status = findings::publish(&store, finished)?;
+        // A shard answers for its own runs, also if it happens to be the last.
+        if shard.is_none() {
+            return Ok(if finished { status } else { Status::Interrupted });
+        }
+    } else if finished {
+        let report = terminal::command_line(["report".into(), out.display().to_string()]);
+        terminal::tell(&format!(
+            "This shard is done. To merge all that {} holds: {report}",
+            for_terminal(&out.display().to_string())
+        ));
+    }
+    Ok(match finished {
+        false => Status::Interrupted,
+        true if share.runs(&store).all(|run| store.has_passed(run)) => Status::Fine,
+        true => {
+            terminal::tell("Some runs of this shard failed; the merged report names them.");
+            Status::Failed
+        }
+    })
+}
+
+/// Makes what is left of `total` runs, and returns whether it got to the end.
+pub(super) fn work(
+    lab: &Lab,
+    workforce: Workforce,
+    jobs: Vec<Job<'_>>,
+    total: usize,
+    interrupted: &AtomicBool,
+) -> Result<bool, Error> {
+    let (left, done) = (jobs.len() as u64, (total - jobs.len()) as u64);
+    let already = if done > 0 { format!("; {} are already done", grouped(done)) } else { String::new() };
+    terminal::tell(&format!("Runs to make: {}{already}", grouped(left)));
+    let bar = progress::bar(left);
+    let show = || bar.set_message(format!("{} of {} runs", grouped(bar.position()), grouped(left)));
+    show();
+    bar.enable_steady_tick(std::time::Duration::from_millis(500));
+    let worked = workforce.work(lab, jobs, interrupted, &|| {
+        bar.inc(1);
+        show();
+    });
+    let is_finished = bar.position() == left || !interrupted.load(Ordering::Relaxed);
+    bar.finish_and_clear();
+    worked?;
+    if !is_finished {
+        terminal::tell("Interrupted. The finished runs are kept: give the same command to resume.");
+    }
+    Ok(is_finished)
+}

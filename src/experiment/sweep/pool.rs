@@ -1,0 +1,137 @@
+//! Shares runs among threads, and among processes.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::str::FromStr;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Instant;
+
+use super::store::Record;
+use super::{Design, RunId, Store};
+use crate::actor::Time;
+use crate::experiment::{Error, Lab, RunOptions, run};
+use crate::observe::{Observer, Summary};
+use crate::report::OutputError;
+use crate::runtime::{Hooks, machine};
+
+/// Every `of`-th run, starting with the `index`-th. Both count from 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shard {
+    index: usize,
+    of: usize,
+}
+
+impl Shard {
+    pub const WHOLE: Self = Self { index: 1, of: 1 };
+
+    pub fn runs(self, store: &Store) -> impl Iterator<Item = RunId> {
+        store.manifest.runs().skip(self.index - 1).step_by(self.of)
+    }
+}
+
+impl FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.split_once('/').and_then(|(index, of)| index.parse().ok().zip(of.parse().ok())) {
+            Some((index, of)) if (1..=of).contains(&index) => Ok(Self { index, of }),
+            Some((_, of @ 1..)) => Err(format!("shards count from 1; use 1/{of} to {of}/{of}")),
+            _ => Err("write it as I/N, such as 2/8 for the second of eight".into()),
+        }
+    }
+}
+
+/// A run that has yet to be made.
+pub(crate) struct Job<'a> {
+    design: &'a Design,
+    store: &'a Store,
+    run: RunId,
+}
+
+impl<'a> Job<'a> {
+    /// The runs of a shard that have no summary. One that ended in an error gets another try.
+    pub fn pending(design: &'a Design, store: &'a Store, shard: Shard) -> Vec<Self> {
+        // Two combinations can come to the same scenario.
+        let mut seen = BTreeSet::new();
+        let runs =
+            shard.runs(store).filter(|run| seen.insert((store.manifest.points[run.point].fingerprint, run.seed)));
+        let runs = runs.filter(|&run| store.read(run).is_none_or(|record| record.summary.is_none()));
+        runs.map(|run| Self { design, store, run }).collect()
+    }
+
+    fn summary(&self, lab: &Lab, hooks: &mut dyn Hooks) -> Result<Summary, Error> {
+        let scenario = self.design.scenarios[self.run.point].0.clone().with("seed", self.run.seed)?;
+        let options = RunOptions { threads: Some(1), ..RunOptions::default() };
+        let finished = run(&lab.plan(&scenario)?, &options, false, hooks)?;
+        finished.error.map_or(Ok(finished.results.observations.summary), Err)
+    }
+}
+
+struct While<F>(F);
+
+impl<F: Fn() -> bool> Hooks for While<F> {
+    fn proceed(&mut self, _: Time, _: &Observer) -> bool {
+        self.0()
+    }
+}
+
+/// The threads that a sweep may use. Each makes one run at a time.
+#[derive(Clone, Copy)]
+pub(crate) struct Workforce {
+    threads: usize,
+}
+
+impl Workforce {
+    /// As many as there are cores, by default.
+    pub fn new(threads: Option<usize>) -> Self {
+        Self { threads: threads.unwrap_or_else(machine::cores) }
+    }
+
+    pub(super) fn map<T: Sync, R: Send>(self, items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+        const STACK_BYTES: usize = 8 << 20;
+        let next = AtomicUsize::new(0);
+        let turns = || std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        let share = || turns().map_while(|index| Some((index, work(items.get(index)?)))).collect::<Vec<_>>();
+        let mut results = std::thread::scope(|scope| {
+            // A thread that the system will not start only leaves more for the others.
+            let start = |_| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, share).ok();
+            let others: Vec<_> = (1..self.threads.min(items.len())).map_while(start).collect();
+            let mut results = share();
+            for other in others {
+                results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            }
+            results
+        });
+        results.sort_by_key(|(index, _)| *index);
+        results.into_iter().map(|(_, result)| result).collect()
+    }
+
+    /// Makes the runs and records each as it ends, until `stop` is set or a record cannot be written.
+    pub fn work(
+        self,
+        lab: &Lab,
+        mut jobs: Vec<Job<'_>>,
+        stop: &AtomicBool,
+        on_done: &(dyn Fn() + Sync),
+    ) -> Result<(), OutputError> {
+        // The largest go first, so that no thread is left with one of them at the end.
+        jobs.sort_by_key(|job| Reverse(job.design.scenarios[job.run.point].1));
+        let failure = OnceLock::new();
+        let proceed = || !stop.load(Ordering::Relaxed) && failure.get().is_none();
+        self.map(&jobs, |job| {
+            let began = Instant::now();
+            let (summary, error) = match proceed().then(|| job.summary(lab, &mut While(proceed))) {
+                Some(Ok(summary)) if !summary.partial => (Some(summary.to_value()), None),
+                Some(Err(error)) if proceed() => (None, Some(error.to_string())),
+                _ => return,
+            };
+            let record = Record { wall_seconds: began.elapsed().as_secs_f64(), error, summary };
+            match job.store.write(job.run, &record) {
+                Ok(()) => on_done(),
+                Err(error) => drop(failure.set(error)),
+            }
+        });
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,96 @@
+//! A sweep's CSV files. Nothing in them depends on the machine, or on how the work was shared.
+
+use std::io::{self, Write};
+
+use super::Findings;
+use super::findings::Fate;
+use crate::report::{Folder, Judgement, OutputError, for_csv};
+
+fn write_table(out: &mut dyn Write, rows: impl Iterator<Item = Vec<String>>) -> io::Result<()> {
+    let mut table = csv::Writer::from_writer(out);
+    for row in rows {
+        table.write_record(row.iter().map(|cell| for_csv(cell).into_owned()))?;
+    }
+    table.flush()
+}
+
+fn cell(number: Option<f64>) -> String {
+    number.filter(|number| number.is_finite()).map_or(String::new(), |number| number.to_string())
+}
+
+fn words<const N: usize>(words: [&str; N]) -> [String; N] {
+    words.map(str::to_owned)
+}
+
+impl Findings<'_> {
+    pub fn write(&self, folder: &Folder) -> Result<(), OutputError> {
+        folder.write("runs.csv", |file| self.write_runs(file))?;
+        folder.write("sweep.csv", |file| self.write_means(file))?;
+        let judgements = self.judgements();
+        match judgements.is_empty() {
+            true => folder.remove("claims.csv"),
+            false => write_claims(folder, judgements.iter().map(|it| (self.manifest.scenario.clone(), it))),
+        }
+    }
+
+    /// A protocol may report a figure under the name of a setting that is varied.
+    fn heading(&self, metric: &String) -> String {
+        if self.manifest.column(metric).is_some() { format!("result.{metric}") } else { metric.clone() }
+    }
+
+    fn write_runs(&self, out: &mut dyn Write) -> io::Result<()> {
+        let header = self.manifest.columns().cloned().chain(words(["seed", "status"]));
+        let header = header.chain(self.metrics.iter().map(|it| self.heading(it))).chain(words(["digest", "problem"]));
+        let rows = self.rows().map(|(run, row)| {
+            let (status, problem) = match &row.fate {
+                Fate::Passed => ("passed", ""),
+                Fate::Failed(what) => ("failed", what.as_str()),
+                Fate::Error(why) => ("error", why.as_str()),
+            };
+            let values = self.manifest.points[run.point].values.iter().cloned();
+            let figures = (0..self.metrics.len()).map(|metric| cell(row.figure(metric)));
+            values
+                .chain(words([&run.seed.to_string(), status]))
+                .chain(figures)
+                .chain(words([&row.digest, problem]))
+                .collect()
+        });
+        write_table(out, [header.collect()].into_iter().chain(rows))
+    }
+
+    fn write_means(&self, out: &mut dyn Write) -> io::Result<()> {
+        let header =
+            self.manifest.columns().cloned().chain(words(["metric", "runs", "mean", "sd", "ci_low", "ci_high"]));
+        let rows = self.manifest.points.iter().enumerate().flat_map(|(index, point)| {
+            self.metrics.iter().enumerate().filter_map(move |(metric, name)| {
+                let estimate = self.estimate(index, metric)?;
+                let (low, high) = estimate.interval.unzip();
+                let figures = [Some(estimate.count as f64), Some(estimate.mean), estimate.deviation, low, high];
+                Some(point.values.iter().cloned().chain([self.heading(name)]).chain(figures.map(cell)).collect())
+            })
+        });
+        write_table(out, [header.collect()].into_iter().chain(rows))
+    }
+}
+
+/// Writes `claims.csv`, from each claim and the name of its experiment.
+pub(crate) fn write_claims<'a>(
+    folder: &Folder,
+    claims: impl Iterator<Item = (String, &'a Judgement)>,
+) -> Result<(), OutputError> {
+    let header = "experiment,source,claim,paper,seeds,mean,ci_low,ci_high,min,max,verdict,note";
+    let rows = claims.map(|(experiment, claim)| {
+        let Judgement { source, says, paper, measured, range: (min, max), ruling, note, .. } = claim;
+        let (low, high) = measured.and_then(|it| it.interval).unzip();
+        let seeds = measured.map_or(0, |it| it.count) as f64;
+        let figures = [Some(seeds), measured.map(|it| it.mean), low, high, Some(*min), Some(*max)].map(cell);
+        words([&experiment, source, says, paper])
+            .into_iter()
+            .chain(figures)
+            .chain(words([ruling.words(), note]))
+            .collect()
+    });
+    folder.write("claims.csv", |file| {
+        write_table(file, [header.split(',').map(str::to_owned).collect()].into_iter().chain(rows))
+    })
+}

@@ -1,0 +1,89 @@
+//! A claim with its verdict, as terminals, tables and pages show it.
+
+use super::text::{rounded, significant};
+use crate::stats::Estimate;
+
+pub(crate) struct Judgement {
+    pub says: String,
+    pub source: String,
+    pub paper: String,
+    /// The range in which it holds. An open end is infinite.
+    pub range: (f64, f64),
+    pub measured: Option<Estimate>,
+    /// How many seeds should have given a figure.
+    pub seeds: u64,
+    pub ruling: Ruling,
+    pub note: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ruling {
+    /// The mean is in the range.
+    Holds,
+    /// The whole interval is outside the range.
+    DoesNotHold,
+    /// The mean is outside the range, but the interval reaches into it.
+    Unclear,
+    /// Some seed gave no figure.
+    Unmeasured,
+}
+
+impl Ruling {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Holds => "holds",
+            Self::DoesNotHold => "does not hold",
+            Self::Unclear => "unclear",
+            Self::Unmeasured => "not measured",
+        }
+    }
+}
+
+impl Judgement {
+    pub fn rule(&self) -> String {
+        match (self.range.0.is_finite(), self.range.1.is_finite()) {
+            _ if self.range.0 == self.range.1 => format!("exactly {}", rounded(self.range.0)),
+            (true, true) => format!("{} to {}", rounded(self.range.0), rounded(self.range.1)),
+            (true, false) => format!("at least {}", rounded(self.range.0)),
+            (false, true) => format!("at most {}", rounded(self.range.1)),
+            (false, false) => String::new(),
+        }
+    }
+
+    pub fn figure(&self) -> String {
+        match self.measured {
+            Some(it) if it.count as u64 == self.seeds => with_interval(&it),
+            Some(it) => format!("{} from {} of {} seeds", with_interval(&it), it.count, self.seeds),
+            None => "no figure".into(),
+        }
+    }
+
+    /// How many hold and how many do not, in a sentence.
+    pub fn tally<'a>(judgements: impl Iterator<Item = &'a Self>) -> String {
+        let rulings: Vec<Ruling> = judgements.map(|it| it.ruling).collect();
+        let count = |ruling| rulings.iter().filter(|&&it| it == ruling).count();
+        let (all, held) = (rulings.len(), count(Ruling::Holds));
+        let others = [
+            (Ruling::DoesNotHold, "does not", "do not"),
+            (Ruling::Unclear, "is unclear", "are unclear"),
+            (Ruling::Unmeasured, "was not measured", "were not measured"),
+        ];
+        let others = others.into_iter().map(|(ruling, one, many)| match count(ruling) {
+            0 => String::new(),
+            1 => format!(", 1 {one}"),
+            count => format!(", {count} {many}"),
+        });
+        let (claims, hold) = (if all == 1 { "claim" } else { "claims" }, if held == 1 { "holds" } else { "hold" });
+        format!("{held} of {all} {claims} {hold}{}", others.collect::<String>())
+    }
+}
+
+/// A mean, and how far its 95% interval reaches either way.
+pub(crate) fn with_interval(estimate: &Estimate) -> String {
+    match estimate.interval {
+        Some((low, high)) if low < high => {
+            format!("{} ± {}", rounded(estimate.mean), significant((high - low) / 2.0, 2))
+        }
+        _ => rounded(estimate.mean),
+    }
+}
