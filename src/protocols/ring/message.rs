@@ -9,6 +9,9 @@ use super::space::{Contact, Side};
 use crate::actor::{Duration, Key, PeerId, Value};
 use crate::protocols::support::{Entry, Ticket, Version};
 
+/// An answer is cached on at most this many peers: those nearest to the owner, where paths meet.
+pub(crate) const LONGEST_TRAIL: usize = 64;
+
 /// A peer has a seat on the ring for each of its keys. `from` and `to` name the seats of the sender
 /// and the receiver.
 #[derive(Clone, Debug, Serialize, Deserialize)]

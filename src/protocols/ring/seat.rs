@@ -34,6 +34,7 @@ pub(crate) struct Flank {
 pub(crate) struct Greeting {
     pub ticket: Ticket,
     pub tries: u8,
+    pub sent: Time,
 }
 
 #[derive(Clone, Copy)]

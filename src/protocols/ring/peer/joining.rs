@@ -1,7 +1,7 @@
 //! Taking a seat on the ring, by looking up one's own key, and giving it up.
 //!
 //! A peer that already has its seat repeats that lookup from afar after trouble. On a whole ring
-//! it finds itself. If it finds another peer, two rings have met, and their neighbours zip up.
+//! it finds its own neighbour. If it finds a stranger, two rings have met, and they zip together.
 
 use super::{Cx, RingPeer, fresh_ticket, rules};
 use crate::actor::{Key, PeerId};
@@ -104,7 +104,7 @@ impl<O: Overlay> RingPeer<O> {
             return self.look_up_own_keys(cx, None);
         }
         joining.gateway = None;
-        joining.knocks += 1;
+        joining.knocks = joining.knocks.saturating_add(1);
         if joining.knocks >= KNOCKS {
             return self.found_ring(cx);
         }
@@ -227,10 +227,8 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Keeps a route for a seat that is about to be taken.
-    pub(super) fn keep_for_later(&mut self, cx: &Cx<'_, O>, route: Route) {
-        let is_own_join = route.errand == Errand::Join && route.origin == Contact { key: route.to, peer: cx.me() };
-        if let Some(joining) = self.joining.as_mut().filter(|joining| joining.early.len() < MOST_EARLY && !is_own_join)
-        {
+    pub(super) fn keep_for_later(&mut self, route: Route) {
+        if let Some(joining) = self.joining.as_mut().filter(|joining| joining.early.len() < MOST_EARLY) {
             joining.early.push(route);
         }
     }

@@ -8,6 +8,7 @@ mod replication;
 mod requests;
 mod rounds;
 mod routing;
+mod seen;
 
 use std::marker::PhantomData;
 
@@ -18,7 +19,8 @@ use self::memory::Memory;
 use self::neighbours::Tone;
 use self::replication::Replication;
 use self::requests::Asked;
-use self::routing::{Hop, Seen};
+use self::routing::Hop;
+use self::seen::Seen;
 use super::cache::Cache;
 use super::message::{Message, Timer};
 use super::observe;
@@ -50,7 +52,7 @@ pub(crate) struct RingPeer<O> {
     upkeep: Ticket,
     /// Rounds of upkeep since a neighbour last changed.
     calm_rounds: u8,
-    /// How often the reply timeout has been doubled because replies came late.
+    /// How often the reply timeout is doubled at present, because replies came late.
     patience: u8,
     /// Until then, this peer asks for an acknowledgement of every hop that it sends.
     wary_until: Time,

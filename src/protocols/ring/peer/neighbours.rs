@@ -7,14 +7,14 @@
 use smallvec::SmallVec;
 
 use super::{Cx, RingPeer, TRIES, charged_to, fresh_ticket, rules};
-use crate::actor::PeerId;
+use crate::actor::{PeerId, Time};
 use crate::protocols::ring::message::{Message, Neighbourhood, Timer};
 use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::seat::Greeting;
 use crate::protocols::ring::space::{Contact, Side};
 use crate::protocols::support::Ticket;
 
-const MOST_PATIENCE: u8 = 3;
+const MOST_PATIENCE: u8 = 5;
 
 /// How a neighbourhood is sent. A later tone does all that an earlier one does.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -91,14 +91,17 @@ impl<O: Overlay> RingPeer<O> {
         self.memory.hear(newcomer);
         let mut audience = Audience::default();
         for side in Side::BOTH {
-            if self.seats[seat].neighbour(side) != Some(newcomer) {
-                let report = Report { sender: newcomer, row: &[newcomer], has_answered: false };
-                self.learn(cx, seat, side, report, &mut audience);
-            }
+            self.consider(cx, seat, side, newcomer, &mut audience);
         }
         audience.add(Some(newcomer), Tone::Greet);
         self.tell(cx, seat, audience);
         self.rewatch(cx);
+    }
+
+    fn consider(&mut self, cx: &mut Cx<'_, O>, seat: usize, side: Side, contact: Contact, audience: &mut Audience) {
+        if self.seats[seat].neighbour(side) != Some(contact) {
+            self.learn(cx, seat, side, Report { sender: contact, row: &[contact], has_answered: false }, audience);
+        }
     }
 
     fn learn(&mut self, cx: &mut Cx<'_, O>, seat: usize, side: Side, report: Report<'_>, audience: &mut Audience) {
@@ -116,7 +119,9 @@ impl<O: Overlay> RingPeer<O> {
             self.stir(cx);
         }
         if after == Some(sender) && has_answered {
-            self.seats[seat].flank_mut(side).greeting = None;
+            if let Some(Greeting { tries: 1, sent, .. }) = self.seats[seat].flank_mut(side).greeting.take() {
+                self.note_if_prompt(cx, sent);
+            }
         } else if after != before {
             self.await_welcome(cx, seat, side, 1, audience);
         }
@@ -129,7 +134,7 @@ impl<O: Overlay> RingPeer<O> {
     fn await_welcome(&mut self, cx: &mut Cx<'_, O>, seat: usize, side: Side, tries: u8, audience: &mut Audience) {
         let neighbour = self.seats[seat].neighbour(side);
         let ticket = fresh_ticket(cx);
-        self.seats[seat].flank_mut(side).greeting = neighbour.map(|_| Greeting { ticket, tries });
+        self.seats[seat].flank_mut(side).greeting = neighbour.map(|_| Greeting { ticket, tries, sent: cx.now() });
         audience.add(neighbour, Tone::Greet);
         cx.set_timer(self.reply_timeout(cx), Timer::Greeting(ticket));
     }
@@ -182,6 +187,13 @@ impl<O: Overlay> RingPeer<O> {
         let Some(since) = self.memory.silent_since(from) else { return };
         if cx.now() - since < self.reply_timeout(cx) * 10 {
             self.patience = (self.patience + 1).min(MOST_PATIENCE);
+        }
+    }
+
+    /// A reply that came well within the timeout shows that less patience will do.
+    pub(super) fn note_if_prompt(&mut self, cx: &Cx<'_, O>, asked: Time) {
+        if self.patience > 0 && (cx.now() - asked) * 4 < self.reply_timeout(cx) {
+            self.patience -= 1;
         }
     }
 
@@ -249,8 +261,20 @@ impl<O: Overlay> RingPeer<O> {
         others.min_by_key(|contact| space.along(side, key, contact.key))
     }
 
-    pub(super) fn remind_neighbours(&self, cx: &mut Cx<'_, O>, seat: usize) {
+    /// The neighbours' share of a round of upkeep.
+    pub(super) fn tend_neighbours(&mut self, cx: &mut Cx<'_, O>, seat: usize) {
+        if !self.seats[seat].joined {
+            return;
+        }
         let mut audience = Audience::default();
+        // A long link, or what another seat of this peer knows, may lead into a ring that is not this one.
+        for side in Side::BOTH {
+            let nearest = self.nearest_known(cx, seat, side, &|contact| self.memory.is_lost(contact));
+            if let Some(nearest) = nearest {
+                self.consider(cx, seat, side, nearest, &mut audience);
+            }
+        }
+        self.rewatch(cx);
         self.seats[seat].neighbours(1).for_each(|neighbour| audience.add(Some(neighbour), Tone::News));
         self.tell(cx, seat, audience);
     }

@@ -7,14 +7,12 @@ use smallvec::SmallVec;
 use super::{Cx, RingPeer, TRIES, charged_to, rules};
 use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request, Value};
 use crate::protocols::ring::cache::Cached;
-use crate::protocols::ring::message::{Care, Errand, Message, Route, Timer};
+use crate::protocols::ring::message::{Care, Errand, LONGEST_TRAIL, Message, Route, Timer};
 use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::support::{Entry, Ticket, Version};
 
 /// A request's timeout is split into this many tries.
 const ATTEMPTS: u8 = 4;
-/// An answer is cached on at most this many peers: those nearest to the owner, where paths meet.
-const LONGEST_TRAIL: usize = 64;
 
 /// A request that this peer is the origin of.
 pub(super) struct Asked {
@@ -121,7 +119,7 @@ impl<O: Overlay> RingPeer<O> {
 
     fn answer(&mut self, cx: &mut Cx<'_, O>, route: &Route, answer: Cached, lifetime: Duration) {
         if lifetime > Duration::ZERO && (route.errand == Errand::Lookup || answer.value.is_some()) {
-            for &peer in route.trail.iter().flat_map(|trail| trail.iter()).take(LONGEST_TRAIL) {
+            for &peer in route.trail.iter().flat_map(|trail| trail.iter()) {
                 cx.send(peer, Message::Cache { answer: Box::new(answer.clone()), lifetime });
             }
         }

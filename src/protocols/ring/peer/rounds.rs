@@ -35,11 +35,11 @@ impl<O: Overlay> RingPeer<O> {
             return;
         }
         self.calm_rounds = self.calm_rounds.saturating_add(1);
-        if self.calm_rounds > 4 {
-            self.patience = self.patience.saturating_sub(1);
+        if self.wary_until <= cx.now() {
+            self.seen.calm_down();
         }
         for seat in 0..self.seats.len() {
-            self.remind_neighbours(cx, seat);
+            self.tend_neighbours(cx, seat);
             self.tend_links(cx, seat);
         }
         self.seek_other_rings(cx);

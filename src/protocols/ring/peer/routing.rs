@@ -5,7 +5,7 @@
 
 use super::{Cx, RingPeer, TRIES, charged_to, rules};
 use crate::actor::{OpId, PeerId, Time};
-use crate::protocols::ring::message::{Care, Errand, Message, Route, Timer};
+use crate::protocols::ring::message::{Care, Errand, LONGEST_TRAIL, Message, Route, Timer};
 use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::settings::Rules;
 use crate::protocols::ring::space::{Contact, Ownership, Side};
@@ -23,6 +23,7 @@ pub(super) struct Hop {
     passes_key: bool,
     /// Whom to charge if it has to take another way.
     op: Option<OpId>,
+    first_sent: Time,
 }
 
 impl Hop {
@@ -31,25 +32,6 @@ impl Hop {
         let Self { route, next, passes_key, .. } = self;
         let onward = Route { to: next.key, hops: route.hops + 1, passed: passes_key, receipt, ..route };
         cx.send(next.peer, Message::Route(onward));
-    }
-}
-
-/// The last few routes that came by. Without it, doubled messages would multiply at every hop.
-#[derive(Default)]
-pub(super) struct Seen {
-    fingerprints: [u32; 8],
-    next: u8,
-}
-
-impl Seen {
-    #[inline]
-    fn is_new(&mut self, fingerprint: u32) -> bool {
-        let is_new = !self.fingerprints.contains(&fingerprint);
-        if is_new {
-            self.fingerprints[usize::from(self.next) % self.fingerprints.len()] = fingerprint;
-            self.next = self.next.wrapping_add(1);
-        }
-        is_new
     }
 }
 
@@ -74,8 +56,10 @@ impl<O: Overlay> RingPeer<O> {
         if let Some(receipt) = route.receipt {
             cx.send(from, Message::Ack(receipt));
         }
-        if route.hops < u16::MAX && rules(cx).space.contains(route.origin.key) && self.seen.is_new(route.fingerprint())
-        {
+        let is_sound = route.hops < u16::MAX
+            && rules(cx).space.contains(route.origin.key)
+            && route.trail.as_ref().is_none_or(|trail| trail.len() <= LONGEST_TRAIL);
+        if is_sound && self.seen.is_new(route.fingerprint(), cx.now() < self.wary_until) {
             self.accept(cx, route);
         }
     }
@@ -83,7 +67,7 @@ impl<O: Overlay> RingPeer<O> {
     #[inline]
     pub(super) fn accept(&mut self, cx: &mut Cx<'_, O>, route: Route) {
         if self.joining.is_some() && self.seat_at(route.to).is_some_and(|seat| !self.seats[seat].joined) {
-            return self.keep_for_later(cx, route);
+            return self.keep_for_later(route);
         }
         self.advance(cx, route);
     }
@@ -94,7 +78,7 @@ impl<O: Overlay> RingPeer<O> {
         if let Care::Retry(_) = route.care {
             self.wary_until = Self::wary_from_now(cx);
         }
-        let (next, passes_key) = match self.next_step(&rules, &route) {
+        let (next, passes_key) = match self.next_step(&rules, cx.me(), &route) {
             None => return,
             Some(Step::Arrived(seat)) => return self.conclude(cx, seat, route),
             Some(Step::Towards(next)) => (next, false),
@@ -106,21 +90,25 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     #[inline]
-    fn next_step(&self, rules: &Rules, route: &Route) -> Option<Step> {
+    fn next_step(&self, rules: &Rules, me: PeerId, route: &Route) -> Option<Step> {
         let (space, target) = (rules.space, rules.space.place_of(route.key));
         let remoteness = |key| space.remoteness(rules.ownership, key, target);
-        let seats = self.seats.iter().enumerate().filter(|(_, seat)| seat.joined);
+        // A join seeks the seat next to its origin's, even if some peers already point at that.
+        let is_eligible = |contact: &Contact| route.errand != Errand::Join || *contact != route.origin;
+        let seats = self.seats.iter().enumerate().filter(|(_, seat)| seat.joined && is_eligible(&seat.contact(me)));
         let (index, seat) = seats.min_by_key(|(_, seat)| remoteness(seat.key))?;
         // Requests keep to the overlay under study. Upkeep takes any way that it knows.
         let each_side = if route.errand.is_request() { rules.near } else { usize::MAX };
-        let table = || self.joined_seats().flat_map(|seat| seat.table(each_side));
+        let table = || self.joined_seats().flat_map(|seat| seat.table(each_side)).filter(is_eligible);
         let is_nearer = |contact: &Contact| remoteness(contact.key) < remoteness(seat.key);
 
         if rules.ownership == Ownership::Nearest {
             let best = table().min_by_key(|contact| remoteness(contact.key));
             return Some(best.filter(is_nearer).map_or(Step::Arrived(index), Step::Towards));
         }
-        let Some(predecessor) = seat.neighbour(Side::Left).filter(is_nearer) else { return Some(Step::Arrived(index)) };
+        let Some(predecessor) = seat.neighbour(Side::Left).filter(is_nearer).filter(is_eligible) else {
+            return Some(Step::Arrived(index));
+        };
         if route.passed {
             return Some(Step::Past(predecessor));
         }
@@ -129,7 +117,7 @@ impl<O: Overlay> RingPeer<O> {
         let best = table().min_by_key(|contact| shortfall(contact.key));
         match best.filter(|contact| shortfall(contact.key) < shortfall(seat.key)) {
             Some(finger) => Some(Step::Towards(finger)),
-            None => seat.neighbour(Side::Right).map(Step::Past),
+            None => Some(seat.neighbour(Side::Right).filter(is_eligible).map_or(Step::Arrived(index), Step::Past)),
         }
     }
 
@@ -145,19 +133,20 @@ impl<O: Overlay> RingPeer<O> {
 
     #[inline]
     pub(super) fn forward(&mut self, cx: &mut Cx<'_, O>, route: Route, next: Contact, passes_key: bool) {
-        let op = cx.operation();
+        let (op, first_sent) = (cx.operation(), cx.now());
         let wants_ack = route.care != Care::Usual || cx.now() < self.wary_until;
         let receipt = (wants_ack && self.hops.len() < MOST_OPEN_HOPS).then(|| {
-            let ticket = self.hops.open(Hop { route: route.clone(), next, passes_key, op });
+            let ticket = self.hops.open(Hop { route: route.clone(), next, passes_key, op, first_sent });
             cx.set_timer(self.reply_timeout(cx), Timer::Hop(ticket));
             ticket
         });
-        Hop { route, next, passes_key, op }.send(cx, receipt);
+        Hop { route, next, passes_key, op, first_sent }.send(cx, receipt);
     }
 
     pub(super) fn on_ack(&mut self, cx: &mut Cx<'_, O>, from: PeerId, ticket: Ticket) {
-        if self.hops.close(ticket).is_none() {
-            self.note_if_late(cx, from);
+        match self.hops.close(ticket) {
+            Some(hop) => self.note_if_prompt(cx, hop.first_sent),
+            None => self.note_if_late(cx, from),
         }
     }
 
