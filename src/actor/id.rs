@@ -1,6 +1,7 @@
 //! Names of things: peers, operations, keys and stored values.
 
 use std::fmt;
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::num::NonZeroU64;
 use std::sync::Arc;
 
@@ -18,6 +19,8 @@ impl PeerId {
     /// Emulated servers are numbered from here, above every emulated peer.
     const FIRST_SERVER: u64 = 1 << 31;
     const SERVERS: u64 = 1 << 16;
+    /// Marks a number whose lower bits are an IPv4 address and a port.
+    const SOCKET: u64 = 1 << 48;
 
     /// The peer with this number.
     pub const fn new(number: u64) -> Self {
@@ -34,6 +37,15 @@ impl PeerId {
         Self(Self::FIRST_SERVER + index as u64)
     }
 
+    pub(crate) fn at(address: SocketAddrV4) -> Self {
+        Self(Self::SOCKET | u64::from(address.ip().to_bits()) << 16 | u64::from(address.port()))
+    }
+
+    pub(crate) fn address(self) -> Option<SocketAddrV4> {
+        let address = SocketAddrV4::new(Ipv4Addr::from_bits((self.0 >> 16) as u32), self.0 as u16);
+        (Self::at(address) == self).then_some(address)
+    }
+
     pub(crate) fn server_index(self) -> Option<u64> {
         self.0.checked_sub(Self::FIRST_SERVER).filter(|&index| index < Self::SERVERS)
     }
@@ -45,9 +57,10 @@ impl PeerId {
 
 impl fmt::Display for PeerId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.server_index() {
-            Some(index) => write!(f, "server-{index}"),
-            None => self.0.fmt(f),
+        match (self.server_index(), self.address()) {
+            (Some(index), _) => write!(f, "server-{index}"),
+            (_, Some(address)) => address.fmt(f),
+            _ => self.0.fmt(f),
         }
     }
 }

@@ -5,6 +5,7 @@ mod exit;
 mod explore;
 mod findings;
 mod logging;
+mod node;
 mod progress;
 mod report;
 mod reproduce;
@@ -53,6 +54,8 @@ enum Command {
     Explore(explore::Arguments),
     /// List the built-in scenarios, or print one to start from
     Scenarios(scenarios::Arguments),
+    /// Run one peer as a process of its own, on a UDP socket
+    Node(node::Arguments),
 }
 
 impl Lab {
@@ -73,6 +76,7 @@ impl Lab {
             Command::Report(arguments) => report::execute(&arguments),
             Command::Check(arguments) => check::execute(self, &arguments),
             Command::Explore(arguments) => explore::execute(self, &arguments),
+            Command::Node(arguments) => node::execute(self, &arguments),
             Command::Scenarios(arguments) => scenarios::execute(&arguments),
         })
     }

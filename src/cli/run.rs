@@ -11,7 +11,7 @@ use super::exit::{self, Status};
 use super::scenario_args::ScenarioArguments;
 use super::{progress, summary, terminal};
 use crate::actor::{Duration, Time};
-use crate::experiment::{self, Error, Finished, Lab, RunOptions, TraceFile};
+use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime, TraceFile};
 use crate::observe::{Observer, TraceEvent};
 use crate::report::{Folder, for_terminal};
 use crate::runtime::Hooks;
@@ -30,9 +30,16 @@ pub(super) struct Arguments {
     /// Print summary.json, and nothing else, on standard output
     #[arg(long)]
     json: bool,
-    /// Use at most so many threads; the results are the same for any number [default: all cores]
+    /// Use at most so many threads; in virtual time the results are the same for any number
+    /// [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
+    /// What keeps the time and carries the messages
+    #[arg(long, value_enum, default_value_t)]
+    runtime: Runtime,
+    /// Under realtime and udp, drop messages to a peer with so many unread events [default: 4096]
+    #[arg(long, value_name = "N")]
+    mailbox: Option<NonZeroUsize>,
     /// Record every event in trace.jsonl, in the folder of --out
     #[arg(long)]
     trace: bool,
@@ -41,6 +48,7 @@ pub(super) struct Arguments {
 /// Follows a run for the person at the terminal.
 struct Attendant {
     bar: ProgressBar,
+    clock: &'static str,
     end: Time,
     drawn: Instant,
     interrupted: &'static AtomicBool,
@@ -52,7 +60,12 @@ impl Hooks for Attendant {
         if !self.bar.is_hidden() && self.drawn.elapsed().as_millis() >= 100 {
             self.drawn = Instant::now();
             let precision = if self.end.since_start() > Duration::from_mins(1) { 1_000_000_000 } else { 100_000_000 };
-            self.bar.set_message(format!("virtual time {} of {}", now.since_start() / precision * precision, self.end));
+            self.bar.set_message(format!(
+                "{} time {} of {}",
+                self.clock,
+                now.since_start() / precision * precision,
+                self.end
+            ));
             self.bar.set_position(now.nanos());
         }
         !self.interrupted.load(Ordering::Relaxed) && !self.trace.as_ref().is_some_and(TraceFile::has_failed)
@@ -75,13 +88,20 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     }
     let trace = folder.as_ref().filter(|_| arguments.trace).map(TraceFile::begin).transpose()?;
     let end = plan.world.brief.end;
-    let mut attendant = Attendant { bar: progress::bar(end.nanos()), end, drawn: Instant::now(), interrupted, trace };
-    let options = RunOptions { threads: arguments.threads.map(usize::from), ..RunOptions::default() };
+    let clock = if arguments.runtime == Runtime::Virtual { "virtual" } else { "real" };
+    let mut attendant =
+        Attendant { bar: progress::bar(end.nanos()), clock, end, drawn: Instant::now(), interrupted, trace };
+    let options = RunOptions {
+        threads: arguments.threads.map(usize::from),
+        runtime: arguments.runtime,
+        mailbox: arguments.mailbox.map(usize::from),
+        ..RunOptions::default()
+    };
     let finished = experiment::run(&plan, &options, attendant.trace.is_some(), &mut attendant);
     attendant.bar.finish_and_clear();
     let Finished { results, error } = match finished {
         Ok(finished) => finished,
-        Err(error) => return Ok(fail(&plan, &error)),
+        Err(error) => return Ok(fail(&plan, &options, &error)),
     };
 
     if arguments.json {
@@ -89,6 +109,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     } else if !matches!(error, Some(Error::Panic(_) | Error::Limit(_))) {
         terminal::print(&summary::describe(&results));
     }
+    terminal::warn(summary::lag_warning(&results.timing).as_slice());
     if let Some(folder) = &folder {
         attendant.trace.map_or_else(|| folder.remove(TraceFile::NAME), TraceFile::finish)?;
         results.write(folder)?;
@@ -96,29 +117,35 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     }
     let summary = &results.observations.summary;
     Ok(match error {
-        Some(error) => fail(&plan, &error),
+        Some(error) => fail(&plan, &options, &error),
         None if summary.partial => Status::Interrupted,
         None if summary.passed() => Status::Fine,
         None => {
             if arguments.json {
                 summary::failures(summary).iter().for_each(|line| terminal::tell(line));
             }
-            tell_replay(&plan);
+            tell_replay(&plan, &options);
             Status::Failed
         }
     })
 }
 
-fn fail(plan: &Plan, error: &Error) -> Status {
+fn fail(plan: &Plan, options: &RunOptions, error: &Error) -> Status {
     let status = exit::show(error);
     if matches!(error, Error::Panic(_) | Error::Limit(_)) {
-        tell_replay(plan);
+        tell_replay(plan, options);
     }
     status
 }
 
-fn tell_replay(plan: &Plan) {
-    let seed = ["--seed".to_owned(), plan.file.seed.to_string()];
-    let command = terminal::command_line(["run".to_owned()].into_iter().chain(plan.source.arguments()).chain(seed));
-    terminal::tell(&format!("To replay it: {command}"));
+fn tell_replay(plan: &Plan, options: &RunOptions) {
+    let is_exact = options.runtime == Runtime::Virtual;
+    let mut flags = vec!["--seed".to_owned(), plan.file.seed.to_string()];
+    flags.extend((!is_exact).then(|| format!("--runtime={}", options.runtime)));
+    flags.extend(options.mailbox.map(|size| format!("--mailbox={size}")));
+    let command = terminal::command_line(["run".to_owned()].into_iter().chain(plan.source.arguments()).chain(flags));
+    terminal::tell(&format!(
+        "{}: {command}",
+        if is_exact { "To replay it" } else { "To run it again, though not exactly" }
+    ));
 }

@@ -2,19 +2,26 @@
 
 use super::terminal::{Stream, table};
 use crate::observe::Summary;
-use crate::report::{self, Results, for_terminal, grouped, rounded, span};
+use crate::report::{self, Results, Timing, for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results) -> String {
     let (summary, timing) = (&results.observations.summary, &results.timing);
+    let clock = if timing.lag_ms.is_some() { format!("real time ({})", timing.runtime) } else { "virtual time".into() };
     let heading = format!(
-        "{}  seed {}, {} of virtual time in {} s\n",
+        "{}  seed {}, {} of {clock} in {} s\n",
         Stream::Out.bold(&for_terminal(&summary.scenario)),
         summary.seed,
         span(summary.virtual_ms),
         rounded(timing.wall_seconds.max(0.001)),
     );
-    let sections =
-        [heading, operations(summary), messages(summary), network(summary), faults(summary), verdict(summary)];
+    let sections = [
+        heading,
+        operations(summary),
+        messages(summary),
+        network(summary) + &wall_clock(timing),
+        faults(summary),
+        verdict(summary),
+    ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
@@ -109,6 +116,34 @@ fn network(summary: &Summary) -> String {
         format!("{}  {}\n", Stream::Out.bold(&format!("{label:<8}")), for_terminal(text))
     };
     lines.iter().filter(|(_, text)| !text.is_empty()).map(line).collect()
+}
+
+fn wall_clock(timing: &Timing) -> String {
+    let lag = timing.lag_ms.iter().map(|lag| {
+        let [p50, p99, max] = [lag.p50, lag.p99, lag.max].map(figure);
+        format!("{}  p50 {p50} ms, p99 {p99} ms, max {max} ms\n", Stream::Out.bold("lag     "))
+    });
+    let sockets = timing.sockets.iter().filter(|it| it.datagrams + it.too_large > 0).map(|it| {
+        let counts = listed(&[
+            (it.datagrams, "datagrams"),
+            (it.fragmented, "messages in pieces"),
+            (it.lost, "messages dropped by the system"),
+            (it.too_large, "messages too large to send"),
+        ]);
+        format!("{}  {counts}\n", Stream::Out.bold("sockets "))
+    });
+    lag.chain(sockets).collect()
+}
+
+/// Says so if the lag was enough to show in the results.
+pub(super) fn lag_warning(timing: &Timing) -> Option<String> {
+    const TOLERABLE_MS: f64 = 20.0;
+    let p99 = timing.lag_ms.as_ref()?.p99.filter(|&p99| p99 > TOLERABLE_MS)?;
+    Some(format!(
+        "the machine did not keep up: 1% of events ran {} ms late or more, which adds to latencies and can cause \
+         timeouts; use fewer peers, a quieter machine or --runtime virtual",
+        rounded(p99)
+    ))
 }
 
 fn faults(summary: &Summary) -> String {

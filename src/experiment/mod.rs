@@ -14,5 +14,5 @@ pub use explore::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub(crate) use explore::{Search, Stage};
 pub use lab::Lab;
 pub use outcome::Outcome;
-pub use run::RunOptions;
 pub(crate) use run::{Finished, TraceFile, run};
+pub use run::{RunOptions, Runtime};

@@ -35,6 +35,11 @@ impl Outcome {
         &self.summary
     }
 
+    /// The content of `timing.json`: all that depends on the machine, such as `lag_ms`.
+    pub fn timing(&self) -> Value {
+        serde_json::to_value(&self.results.timing).expect("results have only text for keys")
+    }
+
     /// Writes the result files into a folder that is new or empty.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), OutputError> {
         self.results.write(&Folder::claim(folder.as_ref(), false)?)

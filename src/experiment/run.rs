@@ -1,15 +1,39 @@
 //! One run of one plan.
 
+use std::fmt;
 use std::io::{self, Write};
 use std::time::Instant;
 
 use super::Error;
 use crate::observe::TraceEvent;
 use crate::report::{Folder, OutputError, PendingFile, Results, Timing};
-use crate::runtime::{Director, Failure, Hooks, Threads, machine};
-use crate::scenario::Plan;
+use crate::runtime::{Director, Engine, Failure, Hooks, Layout, RealTimeEngine, Threads, machine, reserve_sockets};
+use crate::scenario::{Plan, ScenarioError};
 
-/// How to run a scenario. None of this changes the summary.
+/// What keeps the time of a run and carries its messages. All run the same protocol code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Runtime {
+    /// Virtual time: idle time is skipped, and the seed replays the run exactly
+    #[default]
+    Virtual,
+    /// The wall clock, with peers running side by side on several threads
+    Realtime,
+    /// The wall clock, with each peer on a UDP socket of its own on 127.0.0.1
+    Udp,
+}
+
+impl fmt::Display for Runtime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Virtual => "virtual",
+            Self::Realtime => "realtime",
+            Self::Udp => "udp",
+        })
+    }
+}
+
+/// How to run a scenario. In virtual time, none of this changes the summary.
 ///
 /// ```
 /// let mut options = peerlab::RunOptions::default();
@@ -22,6 +46,11 @@ pub struct RunOptions {
     pub threads: Option<usize>,
     /// Use all of `threads` even where that is slower, to test that their number does not matter.
     pub force_threads: bool,
+    /// Virtual time by default. On the wall clock a run takes as long as its `duration`.
+    pub runtime: Runtime,
+    /// On the wall clock, a peer with so many unread events has further messages dropped, as
+    /// `overflow`. The default is 4,096.
+    pub mailbox: Option<usize>,
 }
 
 /// A run that has ended, well or not.
@@ -32,22 +61,57 @@ pub(crate) struct Finished {
 }
 
 pub(crate) fn run(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut dyn Hooks) -> Result<Finished, Error> {
-    let (began, brief) = (Instant::now(), &plan.world.brief);
+    let began = Instant::now();
+    if options.runtime != Runtime::Virtual {
+        let mut engine = real_time_engine(plan, options, trace)?;
+        let mut finished = direct(plan, options, &mut engine, began, hooks)?;
+        let timing = &mut finished.results.timing;
+        (timing.lag_ms, timing.sockets) = (Some(engine.lag()), engine.socket_counts());
+        return Ok(finished);
+    } else if options.mailbox.is_some() {
+        let cause = "in virtual time no mailbox ever fills; remove it, or use --runtime realtime or udp";
+        return Err(ScenarioError::new("--mailbox", cause).into());
+    }
     let threads = match options.threads {
         Some(threads) if options.force_threads => Threads::Exactly(threads),
         Some(1) => Threads::AtMost(1),
         threads => Threads::AtMost(threads.unwrap_or(usize::MAX).min(machine::cores())),
     };
-    let mut engine = plan.program.virtual_engine(&plan.world, threads, trace);
-    let mut director = Director::new(&plan.world, plan.program.operations(), &mut *engine);
-    let stopped = director.run_until(brief.end, &mut *engine, hooks).err();
+    direct(plan, options, &mut *plan.program.virtual_engine(&plan.world, threads, trace), began, hooks)
+}
+
+fn real_time_engine(plan: &Plan, options: &RunOptions, trace: bool) -> Result<RealTimeEngine, Error> {
+    const MAILBOX: usize = 4096;
+    let most = if options.force_threads { usize::MAX } else { machine::cores() };
+    let layout = Layout {
+        threads: options.threads.unwrap_or_else(machine::cores).clamp(1, most),
+        mailbox: options.mailbox.unwrap_or(MAILBOX),
+        has_sockets: options.runtime == Runtime::Udp,
+    };
+    if layout.has_sockets {
+        reserve_sockets(&plan.world).map_err(|error| plan.source.blame(error))?;
+    }
+    RealTimeEngine::new(&*plan.program, &plan.world, layout, trace)
+        .map_err(|error| Error::Limit(format!("the {} runtime cannot be set up: {error}", options.runtime)))
+}
+
+fn direct(
+    plan: &Plan,
+    options: &RunOptions,
+    engine: &mut dyn Engine,
+    began: Instant,
+    hooks: &mut dyn Hooks,
+) -> Result<Finished, Error> {
+    let brief = &plan.world.brief;
+    let mut director = Director::new(&plan.world, plan.program.operations(), engine);
+    let stopped = director.run_until(brief.end, engine, hooks).err();
     let to_error = |failure: &Failure| {
         let words = failure.describe(&brief.names);
         if failure.is_panic() { Error::Panic(words) } else { Error::Limit(words) }
     };
     // A peer that panicked may leave a state that its invariants panic on too.
     let mut observations =
-        director.conclude(&mut *engine).map_err(|failure| to_error(stopped.as_ref().unwrap_or(&failure)))?;
+        director.conclude(engine).map_err(|failure| to_error(stopped.as_ref().unwrap_or(&failure)))?;
     observations.summary.partial |= stopped.is_some();
     let judged = plan.judge(&mut observations.summary);
     let timing = Timing {
@@ -55,6 +119,8 @@ pub(crate) fn run(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut dy
         cpu_seconds: machine::cpu_seconds(),
         peak_rss_bytes: machine::peak_rss_bytes(),
         threads: engine.threads(),
+        runtime: options.runtime.to_string(),
+        ..Timing::default()
     };
     let results = Results { observations, timing, brief: brief.clone(), scenario: plan.file.to_toml() };
     Ok(Finished { results, error: stopped.as_ref().map(to_error).or(judged.err().map(Error::from)) })

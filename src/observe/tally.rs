@@ -50,6 +50,8 @@ pub(crate) struct Tally {
     pub digest: u64,
     /// Runtimes count these where they lie, at the end, so that the accounts can fail to balance.
     pub in_flight: u64,
+    /// A node serves operations without end, and so must keep no count for each.
+    pub ignores_operations: bool,
 }
 
 fn add_at(counts: &mut Vec<u64>, index: usize, amount: u64) {
@@ -101,7 +103,9 @@ impl Tally {
         let count = &mut self.traffic.by_kind[usize::from(kind)];
         count.sent += 1;
         count.bytes += bytes as u64;
-        if let Some(op) = op {
+        if let Some(op) = op
+            && !self.ignores_operations
+        {
             add_at(&mut self.by_operation, op.index(), 1);
             add_at(&mut self.by_workload, op.workload() * self.traffic.by_kind.len() + usize::from(kind), 1);
         }

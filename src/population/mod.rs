@@ -16,7 +16,7 @@ pub(crate) use churn::{Churn, ChurnSpec};
 pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, Groups, GroupsSpec, Whom};
 pub(crate) use names::{Names, PeerName};
 pub(crate) use roster::{Change, Exit, Population, Roster};
-pub(crate) use workload::{Workload, WorkloadSpec, Workloads};
+pub(crate) use workload::{LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
 
 /// The peers that the run starts with.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]

@@ -9,7 +9,7 @@ use crate::actor::{
 };
 
 const MOST_OPERATIONS: usize = 100_000_000;
-const LARGEST_VALUE: usize = 1 << 20;
+pub(crate) const LARGEST_VALUE: usize = 1 << 20;
 
 /// Operations of one kind, evenly spread over a span, each from a random live peer.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

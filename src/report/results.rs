@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::text::{for_csv, for_edge_list};
 use super::{Folder, OutputError};
 use crate::observe::{Brief, Ending, Observations};
+use crate::runtime::SocketCounts;
+use crate::stats::Distribution;
 
 /// `timing.json`: all that depends on the machine.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -19,6 +21,14 @@ pub(crate) struct Timing {
     pub cpu_seconds: Option<f64>,
     pub peak_rss_bytes: Option<u64>,
     pub threads: usize,
+    /// `virtual`, `realtime` or `udp`.
+    #[serde(default)]
+    pub runtime: String,
+    /// On the wall clock: how long after it was due each event was handled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lag_ms: Option<Distribution>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sockets: Option<SocketCounts>,
 }
 
 /// A finished run, with what it takes to write its folder.

@@ -17,6 +17,11 @@ pub(crate) trait Engine {
     /// returns early now and then, so that the caller can show progress.
     fn advance(&mut self, limit: Time) -> Result<Time, Failure>;
 
+    /// Waits for peers that are still handling what [`advance`](Self::advance) gave them.
+    fn come_to_rest(&mut self) -> Result<(), Failure> {
+        Ok(())
+    }
+
     /// Hands over the notes of the time that has passed.
     fn take_notes(&mut self, notes: &mut Vec<Note>);
 

@@ -23,6 +23,8 @@ pub(crate) enum Cause {
     TimerLoop(usize),
     /// More than so many events were waiting.
     Storm(usize),
+    /// What a real socket stood in the way of, in words that follow the peer's name.
+    Obstacle(String),
 }
 
 impl Failure {
@@ -35,6 +37,7 @@ impl Failure {
         let at = self.at;
         match &self.cause {
             Cause::Panic(message) => format!("{who} panicked at virtual time {at}: {message}"),
+            Cause::Obstacle(words) => format!("at {at}, {who} {words}"),
             Cause::TimerLoop(limit) => format!(
                 "timer loop: {who} fired more than the limit of {limit} timers while virtual time stood at about {at}; \
                  give the timer a longer delay"

@@ -7,18 +7,32 @@ mod engine;
 mod event;
 mod failure;
 pub(crate) mod machine;
+pub(crate) mod node;
 mod peer;
 mod prefetch;
 mod program;
+mod real_time;
 mod station;
+mod troupe;
+mod udp;
 mod virtual_time;
+mod wire;
 mod world;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use detector::DetectorSpec;
 pub(crate) use director::{Director, Hooks};
 pub(crate) use engine::Engine;
 pub(crate) use failure::{Failure, position};
 pub(crate) use program::{Configured, Program};
+pub(crate) use real_time::{Layout, RealTimeEngine};
+pub(crate) use udp::{SocketCounts, reserve_sockets};
 pub(crate) use virtual_time::Threads;
 use world::EPOCH;
 pub(crate) use world::{Limits, World};
+
+/// A panic is reported as a [`Failure`], after which what it left is still to be counted.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

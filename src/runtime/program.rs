@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::failure::{guard, install_panic_hook};
 use super::station::Rules;
+use super::troupe::{Actors, Troupe};
 use super::virtual_time::{Threads, VirtualEngine};
 use super::{Engine, World};
-use crate::actor::{Footing, Operation, Promise, Protocol, SettingError, Setup, Surroundings, Time, Truth};
+use crate::actor::{Footing, Operation, PeerId, Promise, Protocol, SettingError, Setup, Surroundings, Time, Truth};
 use crate::observe::{Scene, Snapshot};
 
 pub(crate) trait Program: Send + Sync + std::any::Any {
+    fn name(&self) -> &'static str;
     fn footing(&self) -> Footing;
     /// The size of one peer's state, without what it allocates.
     fn state_bytes(&self) -> usize;
@@ -23,6 +25,8 @@ pub(crate) trait Program: Send + Sync + std::any::Any {
     /// The names of the figures that it reports of an empty network, if it copes with one.
     fn figure_names(&self) -> Option<Vec<String>>;
     fn virtual_engine(&self, world: &World, threads: Threads, trace: bool) -> Box<dyn Engine>;
+    /// Actors for the wall clock. `neighbours` are those of a node, which has no topology.
+    fn troupe(&self, world: &World, trace: bool, neighbours: Vec<PeerId>) -> Box<dyn Troupe>;
 }
 
 pub(crate) struct Configured<P: Protocol>(pub P::Settings);
@@ -34,6 +38,10 @@ impl<P: Protocol> Configured<P> {
 }
 
 impl<P: Protocol> Program for Configured<P> {
+    fn name(&self) -> &'static str {
+        P::KIND
+    }
+
     fn footing(&self) -> Footing {
         P::FOOTING
     }
@@ -76,5 +84,11 @@ impl<P: Protocol> Program for Configured<P> {
 
     fn virtual_engine(&self, world: &World, threads: Threads, trace: bool) -> Box<dyn Engine> {
         Box::new(VirtualEngine::new(self.rules(world, trace), world, threads))
+    }
+
+    fn troupe(&self, world: &World, trace: bool, neighbours: Vec<PeerId>) -> Box<dyn Troupe> {
+        let mut rules = Rules::new(self.0.clone(), world, trace);
+        rules.neighbours = neighbours;
+        Actors::<P>::troupe(Arc::new(rules))
     }
 }

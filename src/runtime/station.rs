@@ -6,7 +6,7 @@ use std::sync::Arc;
 use postcard::ser_flavors::Flavor;
 use serde::Serialize;
 
-use super::detector::{DetectorSpec, Signal};
+use super::detector::{Beat, DetectorSpec, Signal};
 use super::event::{Event, What};
 use super::{EPOCH, World};
 use crate::actor::{Duration, Effect, Invariant, Kinds, OpId, PeerId, Protocol, Rng, Stream, Time, mix};
@@ -26,6 +26,8 @@ pub(crate) struct Rules<P: Protocol> {
     pub network: Network,
     pub detector: DetectorSpec,
     pub topology: Option<Arc<Topology>>,
+    /// Those of a peer that is in no topology: none, unless it is a node.
+    pub neighbours: Vec<PeerId>,
     pub names: Names,
     /// No peer can affect another sooner than this.
     pub lookahead: Duration,
@@ -51,12 +53,17 @@ impl<P: Protocol> Rules<P> {
             network: world.network.clone(),
             detector: world.detector,
             topology: world.brief.topology.clone(),
+            neighbours: Vec::new(),
             names: world.brief.names.clone(),
             lookahead: world.network.latency.least().min(soonest_signal).min(EPOCH),
             trace,
             narrate: trace || tracing::enabled!(tracing::Level::DEBUG),
             network_salt: mix(world.brief.seed, Stream::Network as u64),
         }
+    }
+
+    pub fn kind_of(&self, beat: Beat) -> u16 {
+        self.beat_kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))]
     }
 
     pub fn kinds() -> (Kinds, [u16; 2]) {

@@ -76,7 +76,7 @@ impl Director {
             while self.now < end && hooks.proceed(self.now, &self.observer) {
                 self.step(end, engine, hooks)?;
             }
-            Ok(())
+            self.catch_up(engine, hooks)
         });
         set_position(Time::NEVER, None);
         result?
@@ -101,12 +101,27 @@ impl Director {
         let reached = if limit > self.now { engine.advance(limit) } else { Ok(limit) };
         self.now = *reached.as_ref().unwrap_or_else(|failure| &failure.at);
         set_position(self.now, None);
-        engine.take_notes(&mut self.notes);
-        self.observer.absorb(&mut self.notes, self.now, &mut |event| hooks.trace(event));
-        if reached? >= self.observer.next_look() {
+        self.absorb(engine, hooks);
+        if reached? >= barrier.min(self.observer.next_look()) {
+            self.catch_up(engine, hooks)?;
+        }
+        if self.now >= self.observer.next_look() {
             self.look(engine);
         }
         Ok(())
+    }
+
+    fn absorb(&mut self, engine: &mut dyn Engine, hooks: &mut dyn Hooks) {
+        engine.take_notes(&mut self.notes);
+        self.observer.absorb(&mut self.notes, self.now, &mut |event| hooks.trace(event));
+    }
+
+    /// What the observer has been told must agree with what it is about to see.
+    fn catch_up(&mut self, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
+        let rested = engine.come_to_rest();
+        set_position(self.now, None);
+        self.absorb(engine, hooks);
+        rested
     }
 
     /// Planning waits for the start of the epoch in which something is due. Looks therefore have

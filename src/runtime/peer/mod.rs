@@ -204,7 +204,7 @@ impl<P: Protocol> Actor<P> {
             settings: &rules.settings,
             neighbours: match &rules.topology {
                 Some(topology) if !me.is_server() => topology.graph.neighbours(me.number() as usize),
-                _ => &[],
+                _ => &rules.neighbours,
             },
             rng: &mut self.rng,
             effects: &mut station.effects,

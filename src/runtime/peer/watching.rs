@@ -125,7 +125,7 @@ impl<P: Protocol> Actor<P> {
 
 fn beat<P: Protocol>(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, station: &mut Station<P>) {
     let mut event = sender.event(now, to, None, What::Beat(beat));
-    event.kind = station.rules.beat_kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))];
+    event.kind = station.rules.kind_of(beat);
     station.transmit(sender, event);
 }
 

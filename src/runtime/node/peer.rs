@@ -1,0 +1,183 @@
+//! One peer behind the wire encoding, with no socket and no clock of its own.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::SocketAddrV4;
+
+use serde::Serialize;
+
+use crate::actor::{PeerId, Time};
+use crate::observe::Note;
+use crate::runtime::Failure;
+use crate::runtime::detector::Beat;
+use crate::runtime::event::Order;
+use crate::runtime::failure::{guard, install_panic_hook, set_position};
+use crate::runtime::troupe::{Envelope, Letter, Troupe};
+use crate::runtime::wire::{Flaw, Framing, LARGEST_MESSAGE, Payload, Reassembly};
+
+/// The most datagrams that wait to be sent: about 20 MB.
+const MOST_QUEUED: usize = 16_384;
+
+/// Datagrams that were received and dropped, by cause.
+#[derive(Clone, Copy, Default, Serialize)]
+pub(super) struct Rejected {
+    foreign: u64,
+    other_version: u64,
+    other_protocol: u64,
+    oversized: u64,
+    damaged: u64,
+    /// Whole and well framed, but no message of the protocol.
+    pub undecodable: u64,
+    /// Pieces of messages whose other pieces did not come.
+    incomplete: u64,
+}
+
+/// Messages that could not be sent, by cause.
+#[derive(Clone, Copy, Default, Serialize)]
+pub(super) struct Unsent {
+    /// To no address that this node can reach.
+    unreachable: u64,
+    too_large: u64,
+    overflow: u64,
+    /// Datagrams that the system would not take.
+    pub refused: u64,
+}
+
+pub(super) struct WiredPeer {
+    pub me: PeerId,
+    pub troupe: Box<dyn Troupe>,
+    pub outgoing: VecDeque<(SocketAddrV4, Vec<u8>)>,
+    pub unsent: Unsent,
+    address: SocketAddrV4,
+    framing: Framing,
+    reassembly: Reassembly,
+    rejected: Rejected,
+    timers: BTreeMap<(Time, u64), Letter>,
+    /// Numbers both timers and messages.
+    serial: u64,
+}
+
+/// A node on loopback talks to nothing else, whatever addresses its messages name.
+pub(crate) fn can_reach(from: SocketAddrV4, to: SocketAddrV4) -> bool {
+    is_single_host(to) && to.port() != 0 && from.ip().is_loopback() == to.ip().is_loopback()
+}
+
+pub(crate) fn is_single_host(address: SocketAddrV4) -> bool {
+    !(address.ip().is_unspecified() || address.ip().is_multicast() || address.ip().is_broadcast())
+}
+
+impl WiredPeer {
+    /// `first_serial` should differ between lives, so that their pieces are not put together.
+    pub fn new(mut troupe: Box<dyn Troupe>, framing: Framing, address: SocketAddrV4, first_serial: u32) -> Self {
+        install_panic_hook();
+        troupe.books().tally.ignores_operations = true;
+        Self {
+            me: PeerId::at(address),
+            troupe,
+            outgoing: VecDeque::new(),
+            unsent: Unsent::default(),
+            address,
+            framing,
+            reassembly: Reassembly::default(),
+            rejected: Rejected::default(),
+            timers: BTreeMap::new(),
+            serial: first_serial.into(),
+        }
+    }
+
+    pub fn obey(&mut self, order: Order, now: Time) -> Result<(), Failure> {
+        self.handle(self.troupe.order(now, self.me, order), now)
+    }
+
+    /// Takes in any bytes at all, and says whether they completed a message.
+    pub fn receive(&mut self, from: SocketAddrV4, datagram: &[u8], now: Time) -> Result<bool, Failure> {
+        match self.framing.read(datagram).and_then(|piece| self.reassembly.add(from, &piece, now)) {
+            Ok(Some(payload)) => return self.receive_payload(PeerId::at(from), &payload, now),
+            Ok(None) => {}
+            Err(Flaw::Foreign) => self.rejected.foreign += 1,
+            Err(Flaw::OtherVersion) => self.rejected.other_version += 1,
+            Err(Flaw::OtherProtocol) => self.rejected.other_protocol += 1,
+            Err(Flaw::Oversized) => self.rejected.oversized += 1,
+            Err(Flaw::Damaged) => self.rejected.damaged += 1,
+        }
+        Ok(false)
+    }
+
+    fn receive_payload(&mut self, from: PeerId, payload: &[u8], now: Time) -> Result<bool, Failure> {
+        set_position(now, Some(self.me));
+        let envelope = Envelope { at: now, to: self.me, from, seq: 0, op: None };
+        match guard(|| self.troupe.decode(envelope, payload)) {
+            Ok(Some(letter)) => self.handle(letter, now).map(|()| true),
+            Ok(None) | Err(_) => {
+                self.rejected.undecodable += 1;
+                Ok(false)
+            }
+        }
+    }
+
+    pub fn next_timer(&self) -> Time {
+        self.timers.first_key_value().map_or(Time::NEVER, |(&(at, _), _)| at)
+    }
+
+    /// Fires the timers that are due, but not those that they set: a timer loop must not shut out all else.
+    pub fn fire_timers(&mut self, now: Time) -> Result<(), Failure> {
+        let last = (now, self.serial);
+        while let Some(timer) = self.timers.first_entry().filter(|timer| *timer.key() <= last) {
+            let timer = timer.remove();
+            self.handle(timer, now)?;
+        }
+        Ok(())
+    }
+
+    /// Asks for a sign of life, which every node gives whatever its protocol.
+    pub fn probe(&mut self, peer: PeerId, life: u32) {
+        self.send(peer, &Payload::<()>::Beat(Beat::Heartbeat { life, insists: true }).encode());
+    }
+
+    pub fn take_notes(&mut self) -> Vec<Note> {
+        std::mem::take(self.troupe.books().notes)
+    }
+
+    pub fn rejected(&mut self, now: Time) -> Rejected {
+        self.reassembly.expire(now);
+        Rejected { incomplete: self.reassembly.abandoned, ..self.rejected }
+    }
+
+    pub fn pieces_held(&self) -> usize {
+        self.reassembly.held()
+    }
+
+    fn handle(&mut self, letter: Letter, now: Time) -> Result<(), Failure> {
+        let mut caused = Vec::new();
+        guard(|| self.troupe.handle(0, letter, now, &mut caused))?;
+        for letter in caused {
+            let Envelope { at, to, .. } = letter.envelope();
+            if letter.is_datagram() {
+                // The delay is the real network's to decide.
+                self.send(to, &letter.encode());
+            } else {
+                self.serial += 1;
+                self.timers.insert((at, self.serial), letter);
+            }
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, to: PeerId, payload: &[u8]) {
+        self.serial += 1;
+        let address = to.address().filter(|&address| can_reach(self.address, address));
+        match (address, self.framing.split(self.serial as u32, payload)) {
+            (None, _) => self.unsent.unreachable += 1,
+            (_, None) => {
+                if self.unsent.too_large == 0 {
+                    tracing::warn!(
+                        "a message of {} bytes is past the limit of {LARGEST_MESSAGE}: dropped",
+                        payload.len()
+                    );
+                }
+                self.unsent.too_large += 1;
+            }
+            _ if self.outgoing.len() >= MOST_QUEUED => self.unsent.overflow += 1,
+            (Some(address), Some(datagrams)) => self.outgoing.extend(datagrams.map(|datagram| (address, datagram))),
+        }
+    }
+}
