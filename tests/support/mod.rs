@@ -31,10 +31,14 @@ pub fn run_in(lab: &Lab, scenario: &Scenario) -> Outcome {
     let mut options = RunOptions::default();
     options.threads = Some(1);
     let outcome = lab.run_with(scenario, &options).unwrap_or_else(|error| panic!("{error}"));
-    let sum = |fields: &[&str]| fields.iter().map(|field| number(&outcome, &format!("messages.{field}"))).sum::<f64>();
+    assert_balanced(&outcome);
+    outcome
+}
+
+pub fn assert_balanced(outcome: &Outcome) {
+    let sum = |fields: &[&str]| fields.iter().map(|field| number(outcome, &format!("messages.{field}"))).sum::<f64>();
     let ends = ["delivered", "in_flight", "dropped.loss", "dropped.partition", "dropped.dead", "dropped.overflow"];
     assert_eq!(sum(&["sent", "duplicated"]), sum(&ends), "the accounts do not balance: {outcome:?}");
-    outcome
 }
 
 #[track_caller]
