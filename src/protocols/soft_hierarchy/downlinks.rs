@@ -14,6 +14,9 @@ use crate::protocols::tree_store;
 const BATCH: usize = 256;
 const PAUSE: Duration = Duration::from_millis(5);
 
+/// Ends a hand-over that goes round a cycle. Deeper entries move when they are republished.
+const DEEPEST: u8 = 32;
+
 impl SoftHierarchy {
     pub(super) fn become_supernode(&mut self, cx: &mut Cx<'_>, arrival: u32) {
         let own = self.supernode.insert(Box::new(Supernode::new(arrival, cx.rng())));
@@ -116,38 +119,37 @@ impl SoftHierarchy {
         let Some(own) = &self.supernode else { return };
         match own.children.after(child) {
             Some(next) if own.children.subtree(next).is_some_and(|subtree| subtree.has_entries) => {
-                cx.send(next, Message::HandOver);
+                cx.send(next, Message::HandOver { depth: 0 });
             }
             Some(_) => {}
-            None => self.hand_over(cx),
+            None => self.hand_over(cx, 0),
         }
     }
 
     /// Has every entry in the subtree passed on to wherever its key now leads.
-    pub(super) fn hand_over(&mut self, cx: &mut Cx<'_>) {
+    pub(super) fn hand_over(&mut self, cx: &mut Cx<'_>, depth: u8) {
         if let Some(work) = &mut self.work {
             tree_store::hand_over(&mut work.store, cx);
         }
         let Some(own) = &mut self.supernode else { return };
-        if own.children.have_entries() && !std::mem::replace(&mut own.hand_over_is_set, true) {
-            cx.set_timer(PAUSE, Timer::HandOver(0));
+        if depth < DEEPEST && own.children.have_entries() && !std::mem::replace(&mut own.hand_over_is_set, true) {
+            cx.set_timer(PAUSE, Timer::HandOver { depth: depth + 1, from: 0 });
         }
         if !own.directory.is_empty() && !std::mem::replace(&mut own.relist_is_set, true) {
             cx.set_timer(PAUSE, Timer::Relist(own.directory.len() as u32));
         }
     }
 
-    pub(super) fn pass_hand_over_down(&mut self, cx: &mut Cx<'_>, from: usize) {
+    pub(super) fn pass_hand_over_down(&mut self, cx: &mut Cx<'_>, depth: u8, from: usize) {
         let Some(own) = &mut self.supernode else { return };
         own.hand_over_is_set &= from > 0;
         for (child, subtree) in (from..from + BATCH).map_while(|place| own.children.at(place)) {
-            // In a cycle of the paper's rule, the word would go round for ever.
-            if subtree.has_entries && (own.rank < subtree.rank || own.peers() > subtree.peers) {
-                cx.send(child, Message::HandOver);
+            if subtree.has_entries {
+                cx.send(child, Message::HandOver { depth });
             }
         }
         if from + BATCH < own.children.roster().len() {
-            cx.set_timer(PAUSE, Timer::HandOver((from + BATCH) as u32));
+            cx.set_timer(PAUSE, Timer::HandOver { depth, from: (from + BATCH) as u32 });
         }
     }
 

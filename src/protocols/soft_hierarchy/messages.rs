@@ -64,7 +64,9 @@ pub(crate) enum Message {
     /// The sender took the receiver for gone. If it is not, it should attach again.
     Dropped,
     /// Keys may now lead elsewhere: the receiver's subtree should pass its entries on.
-    HandOver,
+    HandOver {
+        depth: u8,
+    },
     Storage(Reply),
 }
 
@@ -116,7 +118,10 @@ pub(crate) enum Timer {
         from: u32,
     },
     /// Passes a hand-over down to the children from this place on.
-    HandOver(u32),
+    HandOver {
+        depth: u8,
+        from: u32,
+    },
     /// Registers this many of the directory's peers again, at whichever leaves their keys now lead to.
     Relist(u32),
     Find(Ticket),

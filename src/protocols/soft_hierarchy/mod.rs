@@ -130,8 +130,8 @@ impl Protocol for SoftHierarchy {
             Message::Refuse => self.on_refuse(cx, from),
             Message::Detach => self.drop_dependant(cx, from),
             Message::Dropped if self.uplink_peer() == Some(from) => self.report(cx),
-            Message::HandOver if self.uplink_peer() == Some(from) => self.hand_over(cx),
-            Message::Dropped | Message::HandOver => {}
+            Message::HandOver { depth } if self.uplink_peer() == Some(from) => self.hand_over(cx, depth),
+            Message::Dropped | Message::HandOver { .. } => {}
         }
     }
 
@@ -144,7 +144,7 @@ impl Protocol for SoftHierarchy {
             Timer::Candidate(_) => {}
             Timer::Report => self.on_report_due(cx),
             Timer::Patrol { rank, from } => self.patrol(cx, rank, from as usize),
-            Timer::HandOver(from) => self.pass_hand_over_down(cx, from as usize),
+            Timer::HandOver { depth, from } => self.pass_hand_over_down(cx, depth, from as usize),
             Timer::Relist(count) => self.relist(cx, count as usize),
             Timer::Find(find) => self.try_find(cx, find),
             Timer::Storage(reminder) => tree_store::on_reminder(self, cx, reminder),

@@ -104,9 +104,9 @@ fn degree_tail(degrees: &[u32]) -> Vec<serde_json::Value> {
     counts.take_while(|&(_, count)| count > 0).map(point).collect()
 }
 
-/// Hill's estimate of `a` in P(degree ≥ k) ~ k^-a, with the usual half step for whole numbers.
+/// Hill's estimate of `a` in P(degree ≥ k) ~ k^-a, taking each degree for a number rounded down.
 fn tail_exponent(degrees: &[u32]) -> Option<f64> {
     let tail = degrees.iter().filter(|&&degree| degree >= TAIL_FROM);
-    let logs: Vec<f64> = tail.map(|&degree| libm::log(f64::from(degree) / (f64::from(TAIL_FROM) - 0.5))).collect();
+    let logs: Vec<f64> = tail.map(|&degree| libm::log((f64::from(degree) + 0.5) / f64::from(TAIL_FROM))).collect();
     (logs.len() >= TAIL_FROM as usize).then(|| logs.len() as f64 / logs.iter().sum::<f64>())
 }

@@ -163,7 +163,7 @@ impl SoftHierarchy {
             Some(Reason::Found) | None => {}
         }
         self.set_upkeep(cx, cx.settings().refresh);
-        self.hand_over(cx);
+        self.hand_over(cx, 0);
         self.register(cx);
     }
 
