@@ -55,6 +55,12 @@ impl PeerId {
     }
 }
 
+impl From<u64> for PeerId {
+    fn from(number: u64) -> Self {
+        Self(number)
+    }
+}
+
 impl fmt::Display for PeerId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.server_index(), self.address()) {

@@ -15,6 +15,16 @@ pub(super) enum Status {
     Interrupted = 130,
 }
 
+impl Status {
+    pub fn of_check(has_passed: bool, was_interrupted: bool) -> Self {
+        match has_passed {
+            _ if was_interrupted => Self::Interrupted,
+            true => Self::Fine,
+            false => Self::Failed,
+        }
+    }
+}
+
 pub(super) fn conclude(result: Result<Status, Error>) -> ExitCode {
     ExitCode::from(result.unwrap_or_else(|error| show(&error)) as u8)
 }

@@ -68,11 +68,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     if exploration.findings.iter().any(|finding| finding.kind == FindingKind::Expectation) {
         terminal::tell("If that figure is only promised without faults, add --set explore.expectations=false");
     }
-    Ok(match exploration.passed() {
-        _ if exploration.partial => Status::Interrupted,
-        true => Status::Fine,
-        false => Status::Failed,
-    })
+    Ok(Status::of_check(exploration.passed(), exploration.partial))
 }
 
 fn failure_file(index: usize) -> String {

@@ -1,6 +1,7 @@
 //! The command line: one file a command, and what they share.
 
 mod check;
+mod determinism;
 mod exit;
 mod explore;
 mod findings;
@@ -52,6 +53,8 @@ enum Command {
     Check(check::Arguments),
     /// Search for a schedule of faults that breaks an invariant, and shrink it
     Explore(explore::Arguments),
+    /// Run a scenario twice, and name the first event that differs
+    Determinism(determinism::Arguments),
     /// List the built-in scenarios, or print one to start from
     Scenarios(scenarios::Arguments),
     /// Run one peer as a process of its own, on a UDP socket
@@ -75,6 +78,7 @@ impl Lab {
             Command::Reproduce(arguments) => reproduce::execute(self, &arguments),
             Command::Report(arguments) => report::execute(&arguments),
             Command::Check(arguments) => check::execute(self, &arguments),
+            Command::Determinism(arguments) => determinism::execute(self, &arguments),
             Command::Explore(arguments) => explore::execute(self, &arguments),
             Command::Node(arguments) => node::execute(self, &arguments),
             Command::Scenarios(arguments) => scenarios::execute(&arguments),

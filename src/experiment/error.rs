@@ -1,6 +1,8 @@
 //! Why a scenario gave no results.
 
+use crate::population::Names;
 use crate::report::OutputError;
+use crate::runtime::Failure;
 use crate::scenario::ScenarioError;
 
 /// Why a scenario could not be run to its end. A failed invariant or expectation is no error, but
@@ -20,4 +22,11 @@ pub enum Error {
     /// A timer loop or a message storm reached its limit, or the system would not give a run its sockets.
     #[error("{0}")]
     Limit(String),
+}
+
+impl Error {
+    pub(super) fn of_failure(failure: &Failure, names: &Names) -> Self {
+        let words = failure.describe(names);
+        if failure.is_panic() { Self::Panic(words) } else { Self::Limit(words) }
+    }
 }

@@ -1,5 +1,6 @@
 //! Ways to run scenarios.
 
+mod determinism;
 mod error;
 mod explore;
 mod in_order;
@@ -8,7 +9,10 @@ mod outcome;
 pub(crate) mod reproduce;
 mod run;
 pub(crate) mod sweep;
+mod testbed;
 
+pub(crate) use determinism::compare;
+pub use determinism::{Determinism, Divergence};
 pub use error::Error;
 pub use explore::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub(crate) use explore::{Search, Stage};
@@ -16,3 +20,4 @@ pub use lab::Lab;
 pub use outcome::Outcome;
 pub(crate) use run::{Finished, TraceFile, run};
 pub use run::{RunOptions, Runtime};
+pub use testbed::{Testbed, TestbedBuilder};

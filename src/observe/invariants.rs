@@ -61,7 +61,7 @@ impl Invariants {
         LONGEST_LAPSE.min(self.settle)
     }
 
-    fn due(&self) -> Time {
+    pub fn due(&self) -> Time {
         if self.faults_in_force > 0 { Time::NEVER } else { self.last_disturbance + self.settle }
     }
 

@@ -101,6 +101,14 @@ impl Ledger {
         self.end(op, ending);
     }
 
+    pub fn verdict(&self, op: OpId) -> Verdict {
+        if self.open.contains_key(&op) {
+            Verdict::Pending
+        } else {
+            (self.rows[op.index()].ending == Ending::Succeeded).into()
+        }
+    }
+
     pub fn abandon(&mut self, origin: PeerId, now: Time) {
         for op in self.open_by_origin.get(&origin).cloned().unwrap_or_default() {
             // Requests are planned a little ahead, so this one may be meant for the next life.

@@ -7,9 +7,9 @@ use super::ledger::{Ledger, OperationRow};
 use super::overlay::Overlay;
 use super::recovery::{Health, Recovery};
 use super::series::{Series, SeriesRow, Totals};
-use super::summary::{Messages, PeerCounts, Summary, Suspicions};
+use super::summary::{InvariantReport, Messages, PeerCounts, Summary, Suspicions};
 use super::{Brief, Fact, Note, Scene, Tally, TraceEvent, Traffic};
-use crate::actor::{Operation, PeerId, Place, Request, Surroundings, Time, Truth, Violation};
+use crate::actor::{OpId, Operation, PeerId, Place, Request, Surroundings, Time, Truth, Verdict, Violation};
 use crate::population::{Exit, FaultKind};
 use crate::stats::Histogram;
 
@@ -67,6 +67,26 @@ impl Observer {
 
     pub fn any_violated(&self) -> bool {
         self.invariants.any_violated()
+    }
+
+    /// The first invariant that has been violated, in words.
+    pub fn violation(&self) -> Option<String> {
+        let reports = self.any_violated().then(|| self.invariants.report(&self.brief.names))?;
+        reports.iter().find(|report| !report.held).map(InvariantReport::describe_violation)
+    }
+
+    /// Whether the "eventually" invariants have fallen due.
+    pub fn is_settled(&self, now: Time) -> bool {
+        now >= self.invariants.due()
+    }
+
+    pub fn verdict(&self, op: OpId) -> Verdict {
+        self.ledger.verdict(op)
+    }
+
+    /// The peers outside the largest component, without taking a look.
+    pub fn cut_off(&self, scene: &dyn Scene) -> Vec<PeerId> {
+        Overlay::of(scene, self.brief.topology.as_ref()).cut_off
     }
 
     pub fn issue(&mut self, request: &Request) {

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::brief::Brief;
 use super::tally::{Dropped, KindCount};
-use crate::actor::Promise;
+use crate::actor::{Duration, Promise};
 use crate::population::FaultKind;
 use crate::stats::Distribution;
 
@@ -136,6 +136,14 @@ pub(crate) struct ExpectationReport {
     pub max: Option<f64>,
     pub value: Option<f64>,
     pub held: bool,
+}
+
+impl InvariantReport {
+    pub fn describe_violation(&self) -> String {
+        let at = Duration::from_millis(self.time_ms.unwrap_or(0.0).round() as u64);
+        let peers = if self.peers.is_empty() { String::new() } else { format!(" (peers {})", self.peers.join(", ")) };
+        format!("invariant {} was violated at {at}: {}{peers}", self.name, self.words.as_deref().unwrap_or_default())
+    }
 }
 
 impl ExpectationReport {

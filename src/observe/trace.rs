@@ -55,6 +55,29 @@ pub(crate) enum Happening {
     Drift,
 }
 
+impl Happening {
+    /// What the peer at which it happens does.
+    pub fn verb(self) -> &'static str {
+        match self {
+            Self::Send => "sends",
+            Self::Duplicate => "doubles",
+            Self::Deliver => "receives",
+            Self::Drop => "loses",
+            Self::Timer => "fires timer",
+            Self::Request => "is given",
+            Self::Finish => "answers",
+            Self::Fail => "gives up",
+            Self::Suspect => "suspects",
+            Self::Start => "starts",
+            Self::Leave => "leaves",
+            Self::Crash => "crashes",
+            Self::Pause => "is paused",
+            Self::Resume => "resumes",
+            Self::Drift => "changes its clock's rate",
+        }
+    }
+}
+
 impl TraceEvent {
     /// A line without the fields of a datagram.
     pub fn new(event: Happening, at: Time, peer: String, op: Option<OpId>, detail: Option<&dyn Debug>) -> Self {

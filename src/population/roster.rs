@@ -147,6 +147,21 @@ impl Roster {
         was_live
     }
 
+    /// Starts a peer that is down.
+    pub fn restart(&mut self, peer: PeerId, at: Time) {
+        self.schedule(at, Step::Restart(peer));
+    }
+
+    /// How many addresses have been given out.
+    pub fn addresses(&self) -> u64 {
+        self.next_number
+    }
+
+    pub fn new_address(&mut self) -> PeerId {
+        self.next_number += 1;
+        PeerId::new(self.next_number - 1)
+    }
+
     /// Adds a crowd of newcomers, spread over a span.
     pub fn add_crowd(&mut self, count: usize, from: Time, until: Time) {
         for index in 0..count {
@@ -214,8 +229,7 @@ impl Roster {
             let place = self.arrivals_rng.index(self.vacant.len());
             (place < self.vacant.len()).then(|| self.vacant.swap_remove(place))?
         } else {
-            self.next_number += 1;
-            PeerId::new(self.next_number - 1)
+            self.new_address()
         };
         self.start(peer, now, false)
     }

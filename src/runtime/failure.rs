@@ -53,6 +53,7 @@ impl Failure {
 thread_local! {
     static POSITION: Cell<(Time, Option<PeerId>)> = const { Cell::new((Time::NEVER, None)) };
     static GUARDED: Cell<bool> = const { Cell::new(false) };
+    static MUTED: Cell<bool> = const { Cell::new(false) };
     static LAST_PANIC: Cell<Option<String>> = const { Cell::new(None) };
 }
 
@@ -77,11 +78,19 @@ pub(super) fn install_panic_hook() {
         panic::set_hook(Box::new(move |info| {
             let place = info.location().map_or(String::new(), |place| format!(" ({place})"));
             LAST_PANIC.set(Some(format!("{}{place}", info.payload_as_str().unwrap_or("no message"))));
-            if !GUARDED.get() || wants_backtrace {
+            if !GUARDED.get() || (wants_backtrace && !MUTED.get()) {
                 previous(info);
             }
         }));
     });
+}
+
+/// Prints no backtraces of guarded panics while `work` runs: a search may meet hundreds.
+pub(crate) fn without_backtraces<T>(work: impl FnOnce() -> T) -> T {
+    let outer = MUTED.replace(true);
+    let result = work();
+    MUTED.set(outer);
+    result
 }
 
 /// Runs a protocol's code, and turns its panic into a failure at the current position.

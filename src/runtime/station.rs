@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::detector::{Beat, DetectorSpec, Signal};
 use super::event::{Event, What};
-use super::{EPOCH, World};
+use super::{EPOCH, Tamper, World};
 use crate::actor::{Duration, Effect, Invariant, Kinds, OpId, PeerId, Protocol, Rng, Stream, Time, mix};
 use crate::network::{Conditions, Departure, DropCause, Network};
 use crate::observe::{Fact, Happening, Note, Tally, TraceEvent};
@@ -102,6 +102,7 @@ pub(crate) struct Station<P: Protocol> {
     /// What the last event caused, for the runtime to schedule.
     pub outbox: Vec<Event<P>>,
     pub(super) effects: Vec<Effect<P::Message, P::Timer>>,
+    pub(super) tamper: Option<Box<Tamper<P>>>,
 }
 
 impl<P: Protocol> Station<P> {
@@ -114,6 +115,7 @@ impl<P: Protocol> Station<P> {
             notes: Vec::new(),
             outbox: Vec::new(),
             effects: Vec::new(),
+            tamper: None,
         }
     }
 

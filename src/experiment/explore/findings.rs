@@ -58,6 +58,8 @@ pub struct Finding {
     pub shrunk: CaseSize,
     /// The kinds of the faults that are left in it.
     pub faults: Vec<String>,
+    /// Whether a second run of it broke in the same way. If not, the protocol is not deterministic.
+    pub replays: bool,
     /// The last messages among the peers concerned, and what else befell them, oldest first.
     pub last_events: Vec<String>,
     /// The shrunk case as the text of a scenario file, which replays the finding.
@@ -155,6 +157,7 @@ impl fmt::Display for Finding {
             writeln!(f, "  faults left: {}", self.faults.join(", "))?;
         }
         match self.peers.as_slice() {
+            _ if !self.replays => writeln!(f, "  it does not replay; the `determinism` command shows why")?,
             _ if self.last_events.is_empty() => {}
             [] => writeln!(f, "  last events:")?,
             [peer] => writeln!(f, "  last events at peer {}:", for_terminal(peer))?,

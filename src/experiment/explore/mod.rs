@@ -203,7 +203,8 @@ impl<'a> Search<'a> {
             runs: hit.count,
             original,
             shrunk: case.size(),
-            last_events,
+            replays: last_events.is_some(),
+            last_events: last_events.unwrap_or_default(),
         })
     }
 }

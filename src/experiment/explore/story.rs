@@ -27,8 +27,13 @@ struct Story {
     around: VecDeque<String>,
 }
 
-/// Replays the case with tracing, and gives the last events up to the breach, oldest first.
-pub(super) fn last_events(plan: &Plan, breach: &Breach, gives_up: &dyn Fn() -> bool) -> Result<Vec<String>, Error> {
+/// Replays the case with tracing, and gives the last events up to the breach, oldest first. There
+/// are none to give if the replay takes another course.
+pub(super) fn last_events(
+    plan: &Plan,
+    breach: &Breach,
+    gives_up: &dyn Fn() -> bool,
+) -> Result<Option<Vec<String>>, Error> {
     let mut story = Story::default();
     // A microsecond covers the rounding of times in milliseconds.
     let until_ms = breach.at.as_millis_f64() + 1e-3;
@@ -37,8 +42,9 @@ pub(super) fn last_events(plan: &Plan, breach: &Breach, gives_up: &dyn Fn() -> b
             story.add(event, &breach.peers);
         }
     };
-    trial::run(plan, gives_up, Some(&mut listen))?;
-    Ok(if story.have_talked && breach.peers.len() != 1 { story.among } else { story.around }.into())
+    let again = trial::run(plan, gives_up, Some(&mut listen))?.breach;
+    let lines = if story.have_talked && breach.peers.len() != 1 { story.among } else { story.around };
+    Ok((again.is_some_and(|again| again.words == breach.words) || gives_up()).then(|| lines.into()))
 }
 
 impl Story {
@@ -87,20 +93,9 @@ impl Story {
 
 /// Several peers' timers would crowd out their messages.
 fn other(event: &TraceEvent, with_timers: bool) -> Option<String> {
-    let verb = match event.event {
-        Happening::Timer if with_timers => "fires timer",
-        Happening::Request => "is given",
-        Happening::Suspect => "suspects",
-        Happening::Start => "starts",
-        Happening::Leave => "leaves",
-        Happening::Crash => "crashes",
-        Happening::Pause => "is paused",
-        Happening::Resume => "resumes",
-        _ => return None,
-    };
-    Some(
-        format!("{} {verb} {}", event.peer, clipped(event.detail.as_deref().unwrap_or_default())).trim_end().to_owned(),
-    )
+    let words =
+        format!("{} {} {}", event.peer, event.event.verb(), clipped(event.detail.as_deref().unwrap_or_default()));
+    (with_timers || event.event != Happening::Timer).then(|| words.trim_end().to_owned())
 }
 
 fn clipped(detail: &str) -> String {

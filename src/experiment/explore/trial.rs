@@ -5,7 +5,7 @@ use crate::actor::{Duration, Time};
 use crate::experiment::Error;
 use crate::observe::{Observer, Summary, TraceEvent};
 use crate::population::Names;
-use crate::runtime::{Director, Failure, Hooks, Threads};
+use crate::runtime::{Director, Failure, Hooks, Threads, without_backtraces};
 use crate::scenario::Plan;
 
 pub(super) struct Trial {
@@ -43,8 +43,7 @@ impl Breach {
     fn of_invariants(summary: &Summary) -> Option<Self> {
         let violated = summary.invariants.iter().filter_map(|it| Some((it, it.time_ms?)));
         let (first, time_ms) = violated.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        let (at, words) = (Duration::from_secs_f64(time_ms / 1e3), first.words.as_deref().unwrap_or_default());
-        let words = format!("invariant {} was violated at {}: {words}", first.name, at / 1_000_000 * 1_000_000);
+        let (at, words) = (Duration::from_secs_f64(time_ms / 1e3), first.describe_violation());
         Some(Self { kind: FindingKind::Invariant, name: first.name.clone(), at, peers: first.peers.clone(), words })
     }
 
@@ -80,11 +79,13 @@ pub(super) fn run(
     let brief = &plan.world.brief;
     let mut engine = plan.program.virtual_engine(&plan.world, Threads::AtMost(1), listener.is_some());
     let mut director = Director::new(&plan.world, plan.program.operations(), &mut *engine);
-    let stopped = director.run_until(brief.end, &mut *engine, &mut UntilBroken { gives_up, listener }).err();
-    let (mut summary, failure) = match director.conclude(&mut *engine) {
-        Ok(observations) => (Some(observations.summary), stopped),
-        Err(failure) => (None, stopped.or(Some(failure))),
-    };
+    let (mut summary, failure) = without_backtraces(|| {
+        let stopped = director.run_until(brief.end, &mut *engine, &mut UntilBroken { gives_up, listener }).err();
+        match director.conclude(&mut *engine) {
+            Ok(observations) => (Some(observations.summary), stopped),
+            Err(failure) => (None, stopped.or(Some(failure))),
+        }
+    });
     let breach = match (&failure, &mut summary) {
         (None, Some(summary)) => {
             plan.judge(summary)?;

@@ -39,6 +39,11 @@ impl Timeline {
         number
     }
 
+    /// Sets the end of a fault that has begun, and had none.
+    pub fn end(&mut self, number: usize, at: Time) {
+        self.agenda.insert((at, Edge::End, number));
+    }
+
     pub fn next_due(&self) -> Time {
         self.agenda.first().map_or(Time::NEVER, |&(at, ..)| at)
     }

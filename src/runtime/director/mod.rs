@@ -2,6 +2,7 @@
 //! an engine play them, and feeds the observer.
 
 mod faults;
+mod steering;
 
 use std::collections::BTreeSet;
 

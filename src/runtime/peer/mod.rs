@@ -93,6 +93,8 @@ impl<P: Protocol> Actor<P> {
             station.refuse(event);
         } else if event.is_datagram() && station.conditions.is_cut(event.from, event.to) {
             station.drop_datagram(event.to, &event, DropCause::Partition);
+        } else if station.tamper.as_mut().is_some_and(|tamper| tamper.catches(&event)) {
+            station.keep_back(event);
         } else if let Some(afflictions) = &mut self.afflictions
             && afflictions.pauses > 0
             && event.waits_for_pause()

@@ -7,6 +7,7 @@
 mod calendar;
 mod core;
 mod layout;
+mod rig;
 mod shard;
 mod window;
 mod workers;
@@ -23,6 +24,7 @@ use crate::network::Conditions;
 use crate::observe::{Note, Scene, Snapshot, Tally, Traffic};
 use layout::Layout;
 pub(crate) use layout::Threads;
+pub(crate) use rig::Rig;
 use shard::{Shard, Stint};
 use workers::Workers;
 

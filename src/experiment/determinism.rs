@@ -1,0 +1,201 @@
+//! Runs a scenario twice, side by side, and finds the first event that differs.
+
+use std::fmt;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::{Error, Lab};
+use crate::actor::{Duration, Time};
+use crate::observe::{Happening, TraceEvent};
+use crate::report::{for_terminal, grouped};
+use crate::runtime::{Director, Engine, Failure, Hooks, Threads};
+use crate::scenario::{Plan, Scenario};
+
+/// The runs take turns in so many stretches, so that only one stretch's events are held at a time.
+const STRETCHES: u64 = 10_000;
+/// Stretches are multiples of the director's own step, and so change nothing in a run.
+const SHORTEST_STRETCH: Duration = Duration::from_millis(10);
+
+/// The result of [`Lab::check_determinism`]. It prints as the command's report.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Determinism {
+    /// How many events the two runs had in common.
+    pub events: u64,
+    /// Whether the check was interrupted.
+    pub partial: bool,
+    /// Where they parted, if they did.
+    pub divergence: Option<Divergence>,
+}
+
+/// The first difference between two runs of one scenario and seed.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Divergence {
+    /// When it came, in virtual milliseconds.
+    pub time_ms: f64,
+    /// The peer at which it came, unless only the summaries differ.
+    pub peer: Option<String>,
+    /// The event that this peer was handling, in both runs.
+    pub handling: Option<String>,
+    /// What happened in the first run.
+    pub first: String,
+    /// What happened in the second.
+    pub second: String,
+}
+
+impl Determinism {
+    /// Whether the two runs were the same.
+    pub fn passed(&self) -> bool {
+        self.divergence.is_none()
+    }
+}
+
+impl Lab {
+    /// Runs a scenario twice and names the first event that differs. Seeds only replay a protocol
+    /// that passes: one that does not iterate over a `HashMap`, read the wall clock or share state.
+    ///
+    /// ```
+    /// use peerlab::{Lab, Scenario};
+    ///
+    /// let scenario = Scenario::load("relay")?.with("population.peers", 10)?;
+    /// let check = Lab::new().check_determinism(&scenario)?;
+    /// assert!(check.passed(), "{check}");
+    /// # Ok::<(), peerlab::Error>(())
+    /// ```
+    pub fn check_determinism(&self, scenario: &Scenario) -> Result<Determinism, Error> {
+        compare(&[self.plan(scenario)?, self.plan(scenario)?], &mut |_| true)
+    }
+}
+
+struct Recording(Vec<TraceEvent>);
+
+impl Hooks for Recording {
+    fn trace(&mut self, event: TraceEvent) {
+        self.0.push(event);
+    }
+}
+
+struct Twin {
+    engine: Box<dyn Engine>,
+    director: Director,
+}
+
+impl Twin {
+    fn new(plan: &Plan) -> Self {
+        let mut engine = plan.program.virtual_engine(&plan.world, Threads::AtMost(1), true);
+        Self { director: Director::new(&plan.world, plan.program.operations(), &mut *engine), engine }
+    }
+
+    fn run_until(&mut self, end: Time) -> (Vec<TraceEvent>, Option<Failure>) {
+        let mut recording = Recording(Vec::new());
+        let failure = self.director.run_until(end, &mut *self.engine, &mut recording).err();
+        (recording.0, failure)
+    }
+}
+
+/// `proceed` is told the virtual time now and then, and can stop the check.
+pub(crate) fn compare(plans: &[Plan; 2], proceed: &mut dyn FnMut(Time) -> bool) -> Result<Determinism, Error> {
+    let (brief, mut twins) = (&plans[0].world.brief, plans.each_ref().map(Twin::new));
+    let stretch = SHORTEST_STRETCH * brief.end.nanos().div_ceil(STRETCHES * SHORTEST_STRETCH.as_nanos());
+    let (mut now, mut events) = (Time::ZERO, 0);
+    let result = |events, divergence| Ok(Determinism { events, partial: false, divergence });
+    while now < brief.end {
+        if !proceed(now) {
+            return Ok(Determinism { events, partial: true, divergence: None });
+        }
+        now = brief.end.min(now + stretch);
+        let [(first, first_failure), (second, second_failure)] = twins.each_mut().map(|twin| twin.run_until(now));
+        let common = first.iter().zip(&second).take_while(|(a, b)| a == b).count();
+        events += common as u64;
+        if let Some(divergence) = Divergence::of_events(&first[..common], [&first[common..], &second[common..]]) {
+            return result(events, Some(divergence));
+        }
+        let endings = [&first_failure, &second_failure].map(|it| it.as_ref().map(|it| it.describe(&brief.names)));
+        match first_failure {
+            _ if endings[0] != endings[1] => {
+                return result(events, Some(Divergence::at(now, endings.map(|it| it.unwrap_or("it goes on".into())))));
+            }
+            Some(failure) => return Err(Error::of_failure(&failure, &brief.names)),
+            None => {}
+        }
+    }
+    let [first, second] = twins.each_mut().map(|twin| match twin.director.conclude(&mut *twin.engine) {
+        Ok(observations) => Ok(observations.summary.to_value()),
+        Err(failure) => Err(Error::of_failure(&failure, &brief.names)),
+    });
+    result(events, first_difference("summary", &first?, &second?).map(|figures| Divergence::at(now, figures)))
+}
+
+fn first_difference(path: &str, first: &Value, second: &Value) -> Option<[String; 2]> {
+    let within = |(key, value): (&String, &Value)| first_difference(&format!("{path}.{key}"), value, &second[key]);
+    let whole = || [first, second].map(|value| format!("{path} is {value}"));
+    // As text, since the order of a table's keys shows in summary.json too.
+    let [first_text, second_text] = [first, second].map(Value::to_string);
+    (first_text != second_text)
+        .then(|| first.as_object().and_then(|it| it.iter().find_map(within)).unwrap_or_else(whole))
+}
+
+impl Divergence {
+    fn at(time: Time, [first, second]: [String; 2]) -> Self {
+        Self { time_ms: time.millis(), peer: None, handling: None, first, second }
+    }
+
+    /// `rests` are what follows the `common` events in each run.
+    fn of_events(common: &[TraceEvent], rests: [&[TraceEvent]; 2]) -> Option<Self> {
+        // Events come in order of time and peer, so the one that does not belong is the one that
+        // goes on from the last common event, or else the earlier.
+        let goes_on = |event: &TraceEvent| common.last().is_some_and(|last| is_same_turn(last, event));
+        let candidates = rests.iter().filter_map(|rest| rest.first());
+        let odd = candidates.min_by(|a, b| a.time_ms.total_cmp(&b.time_ms).then(goes_on(b).cmp(&goes_on(a))))?;
+        let [first, second] = rests.map(|rest| match rest.first().filter(|event| is_same_turn(event, odd)) {
+            Some(event) => in_words(event),
+            None => "does nothing more".into(),
+        });
+        let is_effect = |event: &TraceEvent| {
+            use Happening::{Drop, Duplicate, Fail, Finish, Send};
+            matches!(event.event, Send | Duplicate | Drop | Finish | Fail)
+        };
+        let mut turn = common.iter().rev().take_while(|event| is_same_turn(event, odd));
+        let handling = turn.find(|event| !is_effect(event)).map(in_words);
+        Some(Self { time_ms: odd.time_ms, peer: Some(odd.peer.clone()), handling, first, second })
+    }
+}
+
+fn is_same_turn(a: &TraceEvent, b: &TraceEvent) -> bool {
+    (a.time_ms, &a.peer) == (b.time_ms, &b.peer)
+}
+
+fn in_words(event: &TraceEvent) -> String {
+    let [from, to, kind, detail] =
+        [&event.from, &event.to, &event.kind, &event.detail].map(|text| text.as_deref().unwrap_or_default());
+    match event.event {
+        Happening::Send => format!("sends {detail} to {to}"),
+        Happening::Deliver => format!("receives {kind} from {from}"),
+        Happening::Drop => format!("the network drops {kind} from {from} to {to}"),
+        Happening::Duplicate => format!("the network doubles {kind} from {from} to {to}"),
+        other => format!("{} {detail}", other.verb()).trim_end().to_owned(),
+    }
+}
+
+impl fmt::Display for Determinism {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let events = grouped(self.events);
+        let Some(Divergence { time_ms, peer, handling, first, second }) = &self.divergence else {
+            return match self.partial {
+                true => writeln!(f, "PARTIAL two runs agreed in their first {events} events"),
+                false => writeln!(f, "PASSED two runs agreed in all {events} events, and in their summaries"),
+            };
+        };
+        let place = peer.as_ref().map_or(String::new(), |peer| format!(", at peer {}", for_terminal(peer)));
+        writeln!(f, "FAILED two runs part after {events} events, at virtual time {:.6}s{place}", time_ms / 1e3)?;
+        for (label, words) in
+            [("both runs: ", handling.as_ref()), ("first run: ", Some(first)), ("second run:", Some(second))]
+        {
+            words.iter().try_for_each(|words| writeln!(f, "  {label} {}", for_terminal(words)))?;
+        }
+        writeln!(f, "Look for iteration over a HashMap or HashSet (use a BTreeMap or BTreeSet), the wall clock,")?;
+        writeln!(f, "random numbers that are not from the context, and state in a static.")
+    }
+}
