@@ -92,7 +92,7 @@ pub use actor::{
     Request, Rng, SettingError, Setup, Start, Target, Time, Truth, Value, Verdict, View, Violation,
 };
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
-pub use experiment::{Error, Lab, Outcome, RunOptions, Runtime};
 pub use experiment::{Determinism, Divergence, Testbed, TestbedBuilder};
+pub use experiment::{Error, Lab, Outcome, RunOptions, Runtime};
 pub use report::OutputError;
 pub use scenario::{Scenario, ScenarioError};

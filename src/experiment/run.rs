@@ -105,10 +105,7 @@ fn direct(
     let brief = &plan.world.brief;
     let mut director = Director::new(&plan.world, plan.program.operations(), engine);
     let stopped = director.run_until(brief.end, engine, hooks).err();
-    let to_error = |failure: &Failure| {
-        let words = failure.describe(&brief.names);
-        if failure.is_panic() { Error::Panic(words) } else { Error::Limit(words) }
-    };
+    let to_error = |failure: &Failure| Error::of_failure(failure, &brief.names);
     // A peer that panicked may leave a state that its invariants panic on too.
     let mut observations =
         director.conclude(engine).map_err(|failure| to_error(stopped.as_ref().unwrap_or(&failure)))?;

@@ -32,6 +32,7 @@ impl Case {
         // Settings that a protocol derives from the seed or the size must be derived afresh.
         let as_given = |name: &str| plan.source.table().get(name).and_then(toml::Value::as_table).cloned();
         (file.protocol, file.overlay) = (as_given("protocol").unwrap_or_default(), as_given("overlay"));
+        file.sweep = None;
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
             file.expect.clear();
         }
