@@ -4,7 +4,7 @@ use super::exit::Status;
 use super::terminal::{self, Stream};
 use crate::experiment::Error;
 use crate::experiment::sweep::{Findings, RunId, Store};
-use crate::report::{Folder, Judgement, Ruling, for_terminal, grouped, with_interval};
+use crate::report::{Folder, Judgement, Ruling, for_terminal, grouped};
 
 const MOST_ROWS: usize = 40;
 const MOST_METRICS: usize = 5;
@@ -67,14 +67,8 @@ fn tell_runs(findings: &Findings<'_>, label: &str, runs: &[(RunId, &str)]) {
 }
 
 fn means(findings: &Findings<'_>) -> String {
-    let (manifest, mut metrics) = (findings.manifest, findings.headline_metrics());
-    metrics.truncate(MOST_METRICS);
-    let names = metrics.iter().map(|&metric| findings.metrics[metric].trim_start_matches("operations.").to_owned());
-    let rows = manifest.points.iter().enumerate().take(MOST_ROWS).map(|(index, point)| {
-        let figure = |&metric: &usize| findings.estimate(index, metric).map_or("-".into(), |it| with_interval(&it));
-        point.values.iter().cloned().chain(metrics.iter().map(figure)).collect()
-    });
-    let rows: Vec<Vec<String>> = [manifest.columns().cloned().chain(names).collect()].into_iter().chain(rows).collect();
+    let (manifest, mut rows) = (findings.manifest, findings.means(MOST_METRICS));
+    rows.truncate(1 + MOST_ROWS);
     let rest = manifest.points.len().saturating_sub(MOST_ROWS);
     let rest = if rest > 0 { format!("and {rest} more combinations, in sweep.csv\n") } else { String::new() };
     terminal::table(&rows, manifest.columns().count()) + &rest

@@ -7,7 +7,8 @@ use super::{findings, reproduce};
 use crate::experiment::Error;
 use crate::experiment::reproduce::Reproduction;
 use crate::experiment::sweep::Store;
-use crate::report::OutputError;
+use crate::observe::Summary;
+use crate::report::{Folder, OutputError, read_json, write_run_page};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -21,6 +22,12 @@ pub(super) fn execute(Arguments { folder }: &Arguments) -> Result<Status, Error>
         findings::publish(&Store::open(folder)?, true)
     } else if folder.join(Reproduction::MARKER).exists() {
         reproduce::publish(&Reproduction::open(folder)?, true)
+    } else if folder.join("summary.json").exists() {
+        let summary = read_json(&folder.join("summary.json"), Summary::FORMAT)?;
+        let folder = Folder::open(folder)?;
+        write_run_page(&folder, &summary)?;
+        findings::tell_folder(&folder);
+        Ok(Status::Fine)
     } else {
         let what = if folder.is_dir() { "the folder holds no results" } else { "there is no such folder" };
         Err(OutputError::new(folder, format!("{what}; name the --out of a run, a sweep or a reproduction")).into())

@@ -148,21 +148,8 @@ pub(super) fn lag_warning(timing: &Timing) -> Option<String> {
 
 fn faults(summary: &Summary) -> String {
     let rows = summary.faults.iter().map(|fault| {
-        let after = |millis: Option<f64>| match (fault.until_ms, millis) {
-            (None, _) => "-".into(),
-            (_, None) => "never".into(),
-            (_, Some(millis)) if millis <= 1.0 => "at once".into(),
-            (_, Some(millis)) => span(millis),
-        };
-        let (at, until) = (span(fault.at_ms), fault.until_ms.map_or("-".into(), span));
-        vec![
-            fault.kind.name().into(),
-            at,
-            until,
-            grouped(fault.peers as u64),
-            after(fault.reconnected_ms),
-            after(fault.recovery_ms),
-        ]
+        let [at, until, reconnected, recovered] = report::fault_times(fault);
+        vec![fault.kind.name().into(), at, until, grouped(fault.peers as u64), reconnected, recovered]
     });
     section(&["fault", "at", "until", "peers", "reconnected in", "recovered in"], rows.collect())
 }

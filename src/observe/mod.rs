@@ -22,9 +22,10 @@ pub(crate) use brief::Brief;
 pub(crate) use ledger::{Ending, OperationRow};
 pub(crate) use note::{Fact, Note};
 pub(crate) use observer::{Observations, Observer};
+pub(crate) use overlay::Overlay;
 pub(crate) use scene::{Scene, Snapshot};
 pub(crate) use series::SeriesRow;
-pub(crate) use summary::{ExpectationReport, Summary};
+pub(crate) use summary::{ExpectationReport, FaultReport, Summary};
 pub(crate) use tally::{Tally, Traffic};
 pub(crate) use trace::{Happening, TraceEvent};
 

@@ -1,6 +1,6 @@
 //! A claim with its verdict, as terminals, tables and pages show it.
 
-use super::text::{rounded, significant};
+use super::text::{rounded, significant, trimmed};
 use crate::stats::Estimate;
 
 pub(crate) struct Judgement {
@@ -42,10 +42,10 @@ impl Ruling {
 impl Judgement {
     pub fn rule(&self) -> String {
         match (self.range.0.is_finite(), self.range.1.is_finite()) {
-            _ if self.range.0 == self.range.1 => format!("exactly {}", rounded(self.range.0)),
-            (true, true) => format!("{} to {}", rounded(self.range.0), rounded(self.range.1)),
-            (true, false) => format!("at least {}", rounded(self.range.0)),
-            (false, true) => format!("at most {}", rounded(self.range.1)),
+            _ if self.range.0 == self.range.1 => format!("exactly {}", trimmed(self.range.0, 4)),
+            (true, true) => format!("{} to {}", trimmed(self.range.0, 4), trimmed(self.range.1, 4)),
+            (true, false) => format!("at least {}", trimmed(self.range.0, 4)),
+            (false, true) => format!("at most {}", trimmed(self.range.1, 4)),
             (false, false) => String::new(),
         }
     }

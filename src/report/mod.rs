@@ -3,12 +3,17 @@
 mod failures;
 mod folder;
 mod judgement;
+mod page;
 mod results;
+mod sketch;
 mod text;
 
-pub(crate) use failures::failures;
+pub(crate) use failures::{failures, fault_times};
 pub use folder::OutputError;
 pub(crate) use folder::{Folder, PendingFile};
 pub(crate) use judgement::{Judgement, Ruling, with_interval};
+pub(crate) use page::{
+    Axis, Chart, Mark, PaperView, Series, Style, SweepView, write_papers_page, write_run_page, write_sweep_page,
+};
 pub(crate) use results::{Results, Timing, pretty_json, read_json};
-pub(crate) use text::{for_csv, for_terminal, grouped, rounded, span};
+pub(crate) use text::{for_csv, for_terminal, grouped, rounded, span, trimmed};

@@ -7,8 +7,9 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::sketch::Sketch;
 use super::text::{for_csv, for_edge_list};
-use super::{Folder, OutputError};
+use super::{Folder, OutputError, write_run_page};
 use crate::observe::{Brief, Ending, Observations};
 use crate::runtime::SocketCounts;
 use crate::stats::Distribution;
@@ -88,6 +89,8 @@ impl Results {
         folder.write("timeseries.csv", |file| self.write_series(file))?;
         folder.write("overlay.edges", |file| self.write_edges(file))?;
         folder.write_text("timing.json", &pretty_json(&self.timing))?;
+        folder.write(Sketch::NAME, |file| Ok(serde_json::to_writer(file, &Sketch::of(&self.observations))?))?;
+        write_run_page(folder, &self.observations.summary)?;
         folder.write_text("summary.json", &self.summary_json())
     }
 

@@ -57,3 +57,14 @@ pub(crate) fn span(millis: f64) -> String {
     let unit = if millis >= 10_000.0 { 100.0 } else { 1.0 };
     Duration::from_millis(((millis / unit).round() * unit) as u64).to_string()
 }
+
+/// A number to at most so many significant digits, with no zeros at the end of its fraction.
+pub(crate) fn trimmed(number: f64, digits: usize) -> String {
+    let scientific = format!("{number:.*e}", digits - 1);
+    match scientific.parse().unwrap_or(number) {
+        0.0 => "0".into(),
+        tiny if f64::abs(tiny) < 0.001 => format!("{tiny:e}"),
+        whole if f64::fract(whole) == 0.0 => rounded(whole),
+        other => other.to_string(),
+    }
+}

@@ -22,5 +22,5 @@ pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
 pub(crate) use file::ScenarioFile;
 pub(crate) use registry::Registry;
 pub use source::Scenario;
-pub(crate) use sweep::{Abscissa, ClaimSpec, MeasureSpec, PaperFigure, PlotSpec, SweepSpec, Take};
+pub(crate) use sweep::{Abscissa, ClaimSpec, Formulas, MeasureSpec, PaperFigure, PlotSpec, SweepSpec, Take};
 pub(crate) use understood::Understood;

@@ -3,6 +3,7 @@
 //! A reproduction's folder holds `PAPER/NAME.toml`, which users may edit, and beside each the
 //! folder of its sweep, `PAPER/NAME/`.
 
+mod markdown;
 mod papers;
 
 use std::fs;
@@ -12,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Error;
 use super::sweep::{Findings, Store, write_claims};
-use crate::report::{Folder, OutputError, pretty_json, read_json};
+use crate::report::{Folder, OutputError, PaperView, pretty_json, read_json, write_papers_page};
 use crate::scenario::{ScenarioError, suggest};
 use papers::{EXPERIMENTS, PAPERS};
 
@@ -118,7 +119,18 @@ impl Reproduction {
 
     /// Writes the files that span all experiments.
     pub fn write(&self, findings: &[(&Experiment, Findings<'_>)]) -> Result<(), OutputError> {
-        let judged: Vec<_> = findings.iter().map(|(it, findings)| (it.full_name(), findings.judgements())).collect();
-        write_claims(&self.folder, judged.iter().flat_map(|(name, claims)| claims.iter().map(|it| (name.clone(), it))))
+        let view = |paper: &Paper| {
+            let own = findings.iter().filter(|(experiment, _)| experiment.paper.name == paper.name);
+            let experiments = own.map(|(experiment, findings)| (experiment.name.clone(), findings.view())).collect();
+            PaperView { name: paper.name, title: paper.title, authors: paper.authors, experiments }
+        };
+        let papers: Vec<PaperView> = PAPERS.iter().map(view).filter(|it| !it.experiments.is_empty()).collect();
+        write_papers_page(&self.folder, &papers)?;
+        self.folder.write_text("claims.md", &markdown::claims(&papers))?;
+        let experiments =
+            papers.iter().flat_map(|paper| paper.experiments.iter().map(|(name, view)| (paper.name, name, view)));
+        let claims = experiments
+            .flat_map(|(paper, name, view)| view.judgements.iter().map(move |it| (format!("{paper}/{name}"), it)));
+        write_claims(&self.folder, claims)
     }
 }

@@ -3,7 +3,7 @@
 use super::measure::{FormulaCheck, Measure};
 use super::{Findings, Manifest};
 use crate::actor::SettingError;
-use crate::report::{Judgement, Ruling, rounded};
+use crate::report::{Judgement, Ruling, trimmed};
 use crate::scenario::{ClaimSpec, MeasureSpec, PaperFigure};
 use crate::stats::Estimate;
 
@@ -78,7 +78,7 @@ impl Findings<'_> {
                 says: spec.says.clone(),
                 source: spec.source.clone().unwrap_or_default(),
                 paper: match &spec.paper {
-                    Some(PaperFigure::Number(figure)) => rounded(*figure),
+                    Some(PaperFigure::Number(figure)) => trimmed(*figure, 6),
                     Some(PaperFigure::Words(words)) => words.clone(),
                     None => String::new(),
                 },

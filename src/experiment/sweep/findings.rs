@@ -23,7 +23,6 @@ pub(crate) enum Fate {
 pub(crate) struct Row {
     pub fate: Fate,
     pub digest: String,
-    pub wall_seconds: f64,
     /// By the metric's place in [`Findings::metrics`]. A row ends after the last one that it has.
     figures: Vec<Option<f64>>,
 }
@@ -70,10 +69,10 @@ impl<'a> Findings<'a> {
         })
     }
 
-    fn row(&mut self, Record { wall_seconds, error, summary }: Record) -> Option<Row> {
+    fn row(&mut self, Record { error, summary, .. }: Record) -> Option<Row> {
         let mut figures = vec![None; self.metrics.len()];
         let Some(value) = summary else {
-            return Some(Row { fate: Fate::Error(error?), digest: String::new(), wall_seconds, figures });
+            return Some(Row { fate: Fate::Error(error?), digest: String::new(), figures });
         };
         let summary = Summary::deserialize(&value).ok()?;
         flatten(&value, &mut String::new(), &mut |path, figure| {
@@ -82,7 +81,7 @@ impl<'a> Findings<'a> {
             figures[place] = figure;
         });
         let fate = if summary.passed() { Fate::Passed } else { Fate::Failed(failures(&summary).join("; ")) };
-        Some(Row { fate, digest: summary.digest, wall_seconds, figures })
+        Some(Row { fate, digest: summary.digest, figures })
     }
 
     pub fn get(&self, RunId { point, seed }: RunId) -> Option<&Row> {

@@ -14,6 +14,7 @@ mod plots;
 mod pool;
 mod store;
 mod tables;
+mod view;
 
 pub(crate) use axes::Variation;
 pub(crate) use design::Design;

@@ -1,17 +1,21 @@
 //! The curves of a sweep.
 
-use super::Manifest;
 use super::formula::Formula;
-use super::measure::{Crossing, FormulaCheck, column_in, find_column, free_columns, groups, parse, select};
+use super::manifest::number;
+use super::measure::{
+    Crossing, FormulaCheck, column_in, find_column, free_columns, groups, parse, select, value_among,
+};
+use super::{Findings, Manifest};
 use crate::actor::SettingError;
+use crate::report::{Axis, Chart, Mark, Series, Style};
 use crate::scenario::{Abscissa, PlotSpec};
+use crate::stats::Estimate;
 
 pub(super) fn check(spec: &PlotSpec, manifest: &Manifest, check: FormulaCheck<'_>) -> Result<(), SettingError> {
     Plot::new(spec, manifest, check).map(drop)
 }
 
 /// A plot whose keys and formulas have been found.
-#[expect(dead_code)]
 struct Plot {
     x: Across,
     ys: Vec<Formula>,
@@ -22,7 +26,6 @@ struct Plot {
     curves: Vec<Vec<Vec<usize>>>,
 }
 
-#[expect(dead_code)]
 enum Across {
     Formula(Formula),
     /// One for each y: the curve lies within one run.
@@ -71,5 +74,79 @@ impl Plot {
             curves.iter().flatten().try_for_each(|row| Crossing::check_row(manifest, row))?;
         }
         Ok(Self { x, ys, crossing, legend, curves })
+    }
+}
+
+/// The chart of a plot, unless the plot does not fit the sweep.
+pub(super) fn chart(spec: &PlotSpec, findings: &Findings<'_>) -> Option<Chart> {
+    let manifest = findings.manifest;
+    let plot = Plot::new(spec, manifest, &|_| Ok(())).ok()?;
+    let value = |point: usize, column: usize| &manifest.points[point].values[column];
+    let estimate = |formula: &Formula, points: &[usize]| {
+        let at_seed = |seed| value_among(findings, formula, plot.crossing.as_ref(), points, seed);
+        // The seeds that happen to reach a level are no fair sample.
+        findings.over_seeds(at_seed).filter(|it| plot.crossing.is_none() || it.count as u64 == manifest.seeds)
+    };
+    let mark = |(x, x_interval): (f64, _), y: Estimate| Mark { x, y: y.mean, x_interval, y_interval: y.interval };
+    let (x, x_column) = plot.x_axis(spec, manifest);
+    let place = |formula: &Formula, points: &[usize]| match x_column.filter(|_| !x.names.is_empty()) {
+        Some(column) => Some((x.names.iter().position(|name| name == value(points[0], column))? as f64, None)),
+        None => estimate(formula, points).map(|it| (it.mean, it.interval)),
+    };
+    let style = if x.names.is_empty() { Style::Curve } else { Style::Dots };
+
+    let mut series = Vec::new();
+    for curve in &plot.curves {
+        let name = |&column: &usize| match (value(curve[0][0], column), manifest.columns().nth(column)) {
+            (value, Some(key)) if number(value).is_some() || value.parse::<bool>().is_ok() => {
+                format!("{} = {value}", key.rsplit('.').next().unwrap_or(key))
+            }
+            (value, _) => value.clone(),
+        };
+        let label = |own: Option<&String>| {
+            own.cloned().into_iter().chain(plot.legend.iter().map(name)).collect::<Vec<_>>().join(", ")
+        };
+        match &plot.x {
+            Across::Numbers(xs) => {
+                let marks =
+                    xs.iter().zip(&plot.ys).filter_map(|(&x, y)| Some(mark((x, None), estimate(y, &curve[0])?)));
+                series.push(Series { label: label(None), style, marks: marks.collect() });
+            }
+            Across::Formula(x) => series.extend(plot.ys.iter().zip(spec.y.all()).map(|(y, written)| {
+                let mut marks: Vec<Mark> =
+                    curve.iter().filter_map(|it| Some(mark(place(x, it)?, estimate(y, it)?))).collect();
+                if x_column.is_some() {
+                    marks.sort_by(|a, b| a.x.total_cmp(&b.x));
+                }
+                Series { label: label(Some(written).filter(|_| plot.ys.len() > 1)), style, marks }
+            })),
+        }
+    }
+    series.extend(spec.paper.iter().map(|curve| {
+        let style = if curve.line { Style::PaperLine } else { Style::PaperMarks };
+        Series::new(&curve.label, style, curve.points.iter().map(|&[x, y]| (x, y)))
+    }));
+    let y_label = spec.y_label.clone().unwrap_or_else(|| spec.y.all()[0].clone());
+    let y = Axis { label: y_label, log: spec.log_y, ..Axis::default() };
+    Some(Chart { title: spec.title.clone(), x, y, series, ..Chart::default() })
+}
+
+impl Plot {
+    /// The x axis, and its column if it is simply a varied key.
+    fn x_axis(&self, spec: &PlotSpec, manifest: &Manifest) -> (Axis, Option<usize>) {
+        let (mut label, column) = match (&self.x, &spec.x) {
+            (Across::Formula(Formula::Name(name)), _) => (name.clone(), manifest.column(name)),
+            (_, Abscissa::Formula(text)) => (text.clone(), None),
+            (_, Abscissa::Numbers(_)) => (String::new(), None),
+        };
+        let points: Vec<usize> = self.curves.iter().flatten().flatten().copied().collect();
+        let values = |column: usize| groups(&points, |point| manifest.points[point].values[column].clone());
+        let mut names: Vec<String> = column.into_iter().flat_map(values).map(|(value, _)| value).collect();
+        if names.iter().all(|value| number(value).is_some()) {
+            let are_durations = names.drain(..).any(|value| value.parse::<f64>().is_err());
+            label += if are_durations { " (seconds)" } else { "" };
+        }
+        let (label, log) = (spec.x_label.clone().unwrap_or(label), spec.log_x && names.is_empty());
+        (Axis { label, log, names, from_zero: false }, column)
     }
 }

@@ -2,14 +2,16 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::str::FromStr;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::store::Record;
 use super::{Design, RunId, Store};
 use crate::actor::Time;
+use crate::experiment::in_order::in_order;
 use crate::experiment::{Error, Lab, RunOptions, run};
 use crate::observe::{Observer, Summary};
 use crate::report::OutputError;
@@ -89,22 +91,17 @@ impl Workforce {
     }
 
     pub(super) fn map<T: Sync, R: Send>(self, items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
-        const STACK_BYTES: usize = 8 << 20;
-        let next = AtomicUsize::new(0);
-        let turns = || std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        let share = || turns().map_while(|index| Some((index, work(items.get(index)?)))).collect::<Vec<_>>();
-        let mut results = std::thread::scope(|scope| {
-            // A thread that the system will not start only leaves more for the others.
-            let start = |_| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, share).ok();
-            let others: Vec<_> = (1..self.threads.min(items.len())).map_while(start).collect();
-            let mut results = share();
-            for other in others {
-                results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            }
-            results
-        });
-        results.sort_by_key(|(index, _)| *index);
-        results.into_iter().map(|(_, result)| result).collect()
+        let mut results = Vec::new();
+        in_order(
+            items.len(),
+            self.threads,
+            |index, _| work(&items[index]),
+            |_, result| {
+                results.push(result);
+                ControlFlow::<()>::Continue(())
+            },
+        );
+        results
     }
 
     /// Makes the runs and records each as it ends, until `stop` is set or a record cannot be written.

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::Findings;
 use super::findings::Fate;
-use crate::report::{Folder, Judgement, OutputError, for_csv};
+use crate::report::{Folder, Judgement, OutputError, for_csv, write_sweep_page};
 
 fn write_table(out: &mut dyn Write, rows: impl Iterator<Item = Vec<String>>) -> io::Result<()> {
     let mut table = csv::Writer::from_writer(out);
@@ -26,7 +26,9 @@ impl Findings<'_> {
     pub fn write(&self, folder: &Folder) -> Result<(), OutputError> {
         folder.write("runs.csv", |file| self.write_runs(file))?;
         folder.write("sweep.csv", |file| self.write_means(file))?;
-        let judgements = self.judgements();
+        let view = self.view();
+        write_sweep_page(folder, &view)?;
+        let judgements = view.judgements;
         match judgements.is_empty() {
             true => folder.remove("claims.csv"),
             false => write_claims(folder, judgements.iter().map(|it| (self.manifest.scenario.clone(), it))),

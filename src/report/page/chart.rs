@@ -1,0 +1,324 @@
+//! Charts as inline SVG.
+//!
+//! Horizontal places are percentages, so a chart fills any width while its text keeps its size.
+
+use super::markup::{Markup, html, join};
+use super::parts::{clipped, remark, wrap};
+use super::scale::{Axis, Ends, Scale};
+use crate::report::rounded;
+
+const HEIGHT: f64 = 210.0;
+const COLOURS: usize = 8;
+const MOST_SERIES: usize = 16;
+const MOST_MARKS: usize = 400;
+const SHAPES: [&str; 3] = ["M0-6 6 0 0 6-6 0Z", "M-4.5-4.5h9v9h-9Z", "M0-6 6 5H-6Z"];
+
+#[derive(Default)]
+pub(crate) struct Chart {
+    pub title: String,
+    pub note: String,
+    pub x: Axis,
+    pub y: Axis,
+    pub series: Vec<Series>,
+    /// Stretches of the x axis to shade: from, until and name.
+    pub bands: Vec<(f64, f64, String)>,
+}
+
+pub(crate) struct Series {
+    pub label: String,
+    pub style: Style,
+    pub marks: Vec<Mark>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Style {
+    /// A line, broken where a value is not a number.
+    Line,
+    /// Marks with their intervals, joined by a line.
+    Curve,
+    /// Marks with their intervals.
+    Dots,
+    /// One for each whole number.
+    Bars,
+    PaperMarks,
+    PaperLine,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    pub x: f64,
+    pub y: f64,
+    pub x_interval: Option<(f64, f64)>,
+    pub y_interval: Option<(f64, f64)>,
+}
+
+impl From<(f64, f64)> for Mark {
+    fn from((x, y): (f64, f64)) -> Self {
+        Self { x, y, x_interval: None, y_interval: None }
+    }
+}
+
+impl Series {
+    pub fn new(label: &str, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { label: label.to_owned(), style, marks: points.into_iter().map(Mark::from).collect() }
+    }
+
+    fn is_papers(&self) -> bool {
+        matches!(self.style, Style::PaperMarks | Style::PaperLine)
+    }
+
+    /// A long series keeps the lowest and highest mark of each stretch, so that no spike is lost.
+    fn thinned(&self) -> Vec<Mark> {
+        if self.marks.len() <= MOST_MARKS {
+            return self.marks.clone();
+        }
+        let extremes = |stretch: &[Mark]| {
+            let known = || stretch.iter().copied().filter(|mark| mark.y.is_finite());
+            let by_height = |a: &Mark, b: &Mark| a.y.total_cmp(&b.y);
+            let mut pair = [known().min_by(by_height), known().max_by(by_height)].map(|it| it.unwrap_or(stretch[0]));
+            pair.sort_by(|a, b| a.x.total_cmp(&b.x));
+            pair
+        };
+        self.marks.chunks(self.marks.len().div_ceil(MOST_MARKS / 2)).flat_map(extremes).collect()
+    }
+}
+
+/// How one series is told from the others.
+struct Pen {
+    class: String,
+    shape: &'static str,
+    /// Moves it sideways, off the other series of a category.
+    shift: f64,
+}
+
+struct Canvas<'a> {
+    chart: &'a Chart,
+    x: Scale,
+    y: Scale,
+}
+
+impl Chart {
+    /// The chart as a card, or nothing if it has nothing to show.
+    pub(super) fn card(&self) -> Markup {
+        let has_marks = |series: &&Series| series.marks.iter().any(|mark| self.can_show(mark));
+        let (papers, mut own): (Vec<_>, Vec<_>) = self.series.iter().filter(has_marks).partition(|it| it.is_papers());
+        let left_out = own.split_off(own.len().min(MOST_SERIES)).len();
+        if own.is_empty() {
+            return Markup::default();
+        }
+        let own_pen = |index: usize| Pen {
+            class: format!("c{}{}", index % COLOURS, if index >= COLOURS { " again" } else { "" }),
+            shape: "",
+            shift: if self.x.names.is_empty() { 0.0 } else { 0.5 * ((index as f64 + 0.5) / own.len() as f64 - 0.5) },
+        };
+        // A published series takes the colour of the measured one that its label names.
+        let paper_pen = |index: usize| {
+            let twin = own.iter().position(|it| own.len() > 1 && papers[index].label.ends_with(&it.label));
+            let class = twin.map_or("ink".into(), |twin| own_pen(twin).class);
+            Pen { class, shape: SHAPES[index % SHAPES.len()], shift: 0.0 }
+        };
+        let pens = (0..own.len()).map(own_pen).chain((0..papers.len()).map(paper_pen));
+        let drawn: Vec<(&Series, Pen)> = own.iter().chain(&papers).copied().zip(pens).collect();
+        let canvas = Canvas::new(self, &drawn);
+        let needs_legend = drawn.len() > 1 || !drawn[0].0.label.is_empty();
+        let legend = join(drawn.iter().filter(|_| needs_legend).map(|(series, pen)| legend_entry(series, pen)));
+        let more = (left_out > 0).then(|| format!("{left_out} more curves are left out."));
+        html!(
+            "<figure class=\"card chart\"><figcaption>{}</figcaption>{}<p class=\"unit\">{}</p>\
+             <div class=\"plot\"><svg role=\"img\" aria-label=\"{}\" width=\"100%\" height=\"{}\">{}{}{}</svg></div>\
+             <p class=\"unit across\">{}</p>{}{}</figure>\n",
+            self.title,
+            wrap(legend, |legend| html!("<p class=\"legend\">{}</p>", legend)),
+            axis_label(&self.y),
+            self.title,
+            HEIGHT,
+            canvas.bands(),
+            canvas.axes(),
+            join(drawn.iter().map(|(series, pen)| canvas.series(series, pen))),
+            axis_label(&self.x),
+            remark(&self.note),
+            more.as_deref().map(remark),
+        )
+    }
+
+    fn can_show(&self, mark: &Mark) -> bool {
+        self.x.can_show(mark.x) && self.y.can_show(mark.y)
+    }
+}
+
+fn axis_label(axis: &Axis) -> String {
+    format!("{}{}", axis.label, if axis.log { ", log scale" } else { "" })
+}
+
+fn legend_entry(series: &Series, pen: &Pen) -> Markup {
+    let sample = match series.style {
+        Style::PaperMarks => html!("<path class=\"paper\" d=\"{}\"/>", pen.shape),
+        Style::PaperLine => html!("<path class=\"line dashed\" d=\"M-9 0H9\"/>"),
+        Style::Dots | Style::Bars => html!("<circle r=\"4\"/>"),
+        Style::Line | Style::Curve => html!("<path class=\"line\" d=\"M-8 0H8\"/>"),
+    };
+    let label = if series.label.is_empty() { "measured".into() } else { clipped(&series.label, 80) };
+    html!(
+        "<span><svg class=\"{}\" viewBox=\"-9 -7 18 14\" aria-hidden=\"true\">{}</svg>{}</span>",
+        pen.class,
+        sample,
+        label
+    )
+}
+
+impl<'a> Canvas<'a> {
+    fn new(chart: &'a Chart, drawn: &[(&Series, Pen)]) -> Self {
+        let marks = || drawn.iter().flat_map(|(series, _)| &series.marks).filter(|mark| chart.can_show(mark));
+        // On a log axis an interval that nearly reaches zero would squeeze all else into a corner.
+        let reach = |axis: &Axis, value: f64, interval: Option<(f64, f64)>| {
+            let (low, high) = interval.unwrap_or((value, value));
+            [if axis.log { low.max(value / 2.0) } else { low }, high]
+        };
+        let mut xs: Vec<f64> = marks().flat_map(|mark| reach(&chart.x, mark.x, mark.x_interval)).collect();
+        let ys: Vec<f64> = marks().flat_map(|mark| reach(&chart.y, mark.y, mark.y_interval)).collect();
+        let ends = if drawn.iter().all(|(series, _)| series.style == Style::Line) { Ends::Tight } else { Ends::Padded };
+        match drawn[0].0.style {
+            Style::Bars => xs = xs.iter().flat_map(|x| [x - 1.0, x + 1.0]).collect(),
+            Style::Line => xs.extend(drawn[0].0.marks.iter().map(|mark| mark.x)),
+            _ => {}
+        }
+        let ends = if drawn[0].0.style == Style::Bars { Ends::Tight } else { ends };
+        let mut x = Scale::new(&chart.x, &xs, ends);
+        x.ticks.retain(|&(tick, _)| tick >= 0.0 || marks().any(|mark| mark.x < 0.0));
+        Self { chart, x, y: Scale::new(&chart.y, &ys, Ends::Round) }
+    }
+
+    fn across(&self, value: f64) -> f64 {
+        100.0 * self.x.share(value)
+    }
+
+    fn down(&self, value: f64) -> f64 {
+        HEIGHT * (1.0 - self.y.share(value))
+    }
+
+    fn axes(&self) -> Markup {
+        let row = |(tick, label): &(f64, String)| {
+            let y = self.down(*tick);
+            html!(
+                "<line x2=\"100%\" y1=\"{}\" y2=\"{}\"/><text class=\"y\" x=\"-7\" y=\"{}\">{}</text>",
+                y,
+                y,
+                y + 4.0,
+                label
+            )
+        };
+        let room = 56 / self.x.ticks.len().max(1);
+        let column = |(tick, label): &(f64, String)| {
+            let (x, label) = (self.across(*tick), clipped(label, room.max(9)));
+            html!(
+                "<line class=\"base\" x1=\"{}%\" x2=\"{}%\" y1=\"{}\" y2=\"{}\"/><text x=\"{}%\" y=\"{}\">{}</text>",
+                x,
+                x,
+                HEIGHT,
+                HEIGHT + 4.0,
+                x,
+                HEIGHT + 18.0,
+                label
+            )
+        };
+        let lines = join(self.y.ticks.iter().map(row).chain(self.x.ticks.iter().map(column)));
+        html!("<g class=\"axes\">{}<line class=\"base\" x2=\"100%\" y1=\"{}\" y2=\"{}\"/></g>", lines, HEIGHT, HEIGHT)
+    }
+
+    fn bands(&self) -> Markup {
+        const ROOM_FOR_A_NAME: f64 = 18.0;
+        let mut last_named = f64::NEG_INFINITY;
+        let band = |(from, until, name): &(f64, f64, String)| {
+            let (x, width) = (self.across(*from), self.across(*until) - self.across(*from));
+            let label = (x - last_named >= ROOM_FOR_A_NAME).then(|| {
+                last_named = x;
+                html!(
+                    "<text x=\"{}%\" y=\"-5\" text-anchor=\"{}\">{}</text>",
+                    x,
+                    if x > 85.0 { "end" } else { "start" },
+                    name
+                )
+            });
+            html!(
+                "<g class=\"band\"><title>{}</title><rect x=\"{}%\" width=\"{}%\" height=\"100%\"/>\
+                 <line x1=\"{}%\" x2=\"{}%\" y2=\"100%\"/>{}</g>",
+                name,
+                x,
+                width,
+                x,
+                x,
+                label
+            )
+        };
+        join(self.chart.bands.iter().take(MOST_MARKS).map(band))
+    }
+
+    fn series(&self, series: &Series, pen: &Pen) -> Markup {
+        let marks = series.thinned();
+        let shown = || marks.iter().filter(|mark| self.chart.can_show(mark));
+        let dots = || join(shown().map(|mark| self.dot(mark, pen)));
+        let drawing = match series.style {
+            Style::Line => self.line(&marks, "line"),
+            Style::PaperLine => self.line(&marks, "line dashed"),
+            Style::Curve => html!("{}{}", self.line(&marks, "line"), dots()),
+            Style::Dots | Style::PaperMarks => dots(),
+            Style::Bars => join(shown().map(|mark| {
+                let (left, top) = (self.across(mark.x - 0.42), self.down(mark.y));
+                let width = self.across(mark.x + 0.42) - left;
+                let tip = self.tip(mark);
+                html!(
+                    "<rect x=\"{}%\" y=\"{}\" width=\"{}%\" height=\"{}\">{}</rect>",
+                    left,
+                    top,
+                    width,
+                    HEIGHT - top,
+                    tip
+                )
+            })),
+        };
+        html!("<g class=\"series {}\">{}</g>", pen.class, drawing)
+    }
+
+    fn line(&self, marks: &[Mark], class: &str) -> Markup {
+        let piece = |piece: &[Mark]| {
+            // The first point comes twice, so that one that stands alone shows as a dot.
+            let point = |mark: &Mark| html!(" {} {}", self.across(mark.x), self.down(mark.y));
+            html!("M{}", join(piece.iter().take(1).chain(piece).map(point)))
+        };
+        let pieces = marks.split(|mark| !self.chart.can_show(mark)).filter(|piece| !piece.is_empty());
+        html!(
+            "<svg viewBox=\"0 0 100 {}\" preserveAspectRatio=\"none\"><path class=\"{}\" d=\"{}\"/></svg>",
+            HEIGHT,
+            class,
+            join(pieces.map(piece))
+        )
+    }
+
+    fn dot(&self, mark: &Mark, pen: &Pen) -> Markup {
+        let (x, y) = (self.across(mark.x + pen.shift), self.down(mark.y));
+        let upright = mark.y_interval.filter(|(low, high)| low < high).map(|(low, high)| {
+            let (top, bottom) = (self.down(high) - y, self.down(low) - y);
+            html!("<path class=\"interval\" d=\"M-3 {}h6m-3 0V{}m-3 0h6\"/>", top, bottom)
+        });
+        let level = mark.x_interval.filter(|(low, high)| low < high).map(|(low, high)| {
+            html!(
+                "<line class=\"interval\" x1=\"{}%\" x2=\"{}%\" y1=\"{}\" y2=\"{}\"/>",
+                self.across(low),
+                self.across(high),
+                y,
+                y
+            )
+        });
+        let shape = match pen.shape {
+            "" => html!("<circle r=\"3.2\"/>"),
+            shape => html!("<path class=\"paper\" d=\"{}\"/>", shape),
+        };
+        html!("{}<svg x=\"{}%\" y=\"{}\">{}{}{}</svg>", level, x, y, self.tip(mark), upright, shape)
+    }
+
+    fn tip(&self, mark: &Mark) -> Markup {
+        let x = self.chart.x.names.get(mark.x as usize).cloned().unwrap_or_else(|| rounded(mark.x));
+        let interval = mark.y_interval.map(|(low, high)| format!(" ({} to {})", rounded(low), rounded(high)));
+        html!("<title>{}: {}{}</title>", x, rounded(mark.y), interval)
+    }
+}

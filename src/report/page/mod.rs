@@ -1,0 +1,18 @@
+//! `report.html`: one file with no scripts, which fetches nothing.
+
+mod chart;
+mod markup;
+mod operations;
+mod parts;
+mod picture;
+mod run;
+mod scale;
+mod sequence;
+mod story;
+mod sweep;
+mod timeline;
+
+pub(crate) use chart::{Chart, Mark, Series, Style};
+pub(crate) use run::write_run_page;
+pub(crate) use scale::Axis;
+pub(crate) use sweep::{PaperView, SweepView, write_papers_page, write_sweep_page};

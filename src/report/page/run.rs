@@ -1,0 +1,211 @@
+//! The page of one run, made from the files in its folder.
+
+use std::cmp::Reverse;
+use std::fs;
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::markup::{Content, Markup, html, join};
+use super::operations::Operations;
+use super::parts::{Page, Tone, cells, clipped, counted, folded, grid, percent, remark, section, table, verdict};
+use super::picture::{picture, ranking};
+use super::story::Story;
+use super::{sequence, timeline};
+use crate::observe::Summary;
+use crate::report::sketch::Sketch;
+use crate::report::{Folder, OutputError, failures, grouped, read_json, rounded, span, trimmed};
+
+const LONGEST_SCENARIO: usize = 100_000;
+
+/// Writes `report.html`. What a file that is not there would have shown is left out.
+pub(crate) fn write_run_page(folder: &Folder, summary: &Summary) -> Result<(), OutputError> {
+    let file = |name: &str| Some(folder.path().join(name)).filter(|path| path.exists());
+    let (mut series, mut operations) = (Vec::new(), Operations::default());
+    file("timeseries.csv").map(|path| read_rows(&path, |row| series.push(row))).transpose()?;
+    file("operations.csv").map(|path| read_rows(&path, |row| operations.add(row))).transpose()?;
+    let sketch: Sketch =
+        file(Sketch::NAME).map(|path| read_json(&path, Sketch::FORMAT)).transpose()?.unwrap_or_default();
+    let scenario = file("scenario.toml").and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default();
+    let body = [
+        tiles(summary),
+        timeline::over_time(summary, &series),
+        operations.section(summary),
+        file("trace.jsonl").map(|path| diagrams(&path, &operations)).transpose()?.unwrap_or_default(),
+        messages(summary, &sketch),
+        overlay(summary, &sketch),
+        section("Checks", checks(summary)),
+        section("Details", details(summary, &scenario)),
+    ];
+    let (facts, verdict) = (facts(summary, &scenario), judge(summary));
+    Page { kind: "run", title: &summary.scenario, facts, verdict, body: join(body) }.write(folder)
+}
+
+fn read_rows<T: DeserializeOwned>(path: &Path, mut take: impl FnMut(T)) -> Result<(), OutputError> {
+    let rows = csv::Reader::from_path(path).and_then(|it| it.into_deserialize().try_for_each(|row| row.map(&mut take)));
+    rows.map_err(|error| OutputError::new(path, format!("it is damaged: {error}; run the scenario again")))
+}
+
+fn facts(summary: &Summary, scenario: &str) -> String {
+    let tables: toml::Table = scenario.parse().unwrap_or_default();
+    let kind = |table: &str| Some(tables.get(table)?.get("kind")?.as_str()?.to_owned());
+    let protocol =
+        [kind("protocol"), kind("overlay")].into_iter().flatten().reduce(|top, under| format!("{top} on {under}"));
+    let rest = [format!("{} of virtual time", span(summary.virtual_ms)), format!("seed {}", summary.seed)];
+    protocol.into_iter().chain(rest).collect::<Vec<_>>().join(" · ")
+}
+
+fn judge(summary: &Summary) -> Markup {
+    let checked = summary.invariants.iter().filter(|it| it.checked).count();
+    let kinds = [(checked, "invariant"), (summary.expectations.len(), "expectation")];
+    let held: Vec<String> = kinds.into_iter().filter(|it| it.0 > 0).map(|(count, noun)| counted(count, noun)).collect();
+    let mut lines = failures(summary);
+    if summary.partial {
+        lines.insert(0, format!("These results are of the first {} only.", span(summary.virtual_ms)));
+    }
+    match (summary.partial, summary.passed()) {
+        (true, _) => verdict(Tone::Doubtful, "Stopped early", &lines),
+        (_, false) => verdict(Tone::Bad, "Failed", &lines),
+        _ if held.is_empty() => verdict(Tone::Plain, "Finished", &["No invariant or expectation was checked.".into()]),
+        _ => verdict(Tone::Good, "Passed", &[format!("{} held.", held.join(" and "))]),
+    }
+}
+
+fn tiles(summary: &Summary) -> Markup {
+    let Summary { peers, messages, overlay, operations, .. } = summary;
+    let succeeded: u64 = operations.values().map(|it| it.succeeded).sum();
+    let judged: u64 = operations.values().map(|it| it.succeeded + it.failed + it.timed_out).sum();
+    let busiest = operations.iter().max_by_key(|(_, it)| it.succeeded);
+    let departed = format!("{} left, {} crashed", grouped(peers.left), grouped(peers.crashed));
+    let pieces = if overlay.components == 1 { "connected".into() } else { counted(overlay.components, "component") };
+    let tiles = [
+        Some((
+            "Live peers",
+            grouped(peers.live),
+            if peers.joined == peers.live { "none departed".into() } else { departed },
+        )),
+        (judged > 0).then(|| {
+            (
+                "Success",
+                percent(succeeded as f64 / judged as f64),
+                format!("of {}", counted(judged as usize, "operation")),
+            )
+        }),
+        busiest.and_then(|(name, it)| {
+            Some(("Median latency", format!("{} ms", rounded(it.latency_ms.p50?)), format!("of {}", clipped(name, 40))))
+        }),
+        Some(("Messages", grouped(messages.sent), format!("{} dropped", grouped(messages.dropped.total())))),
+        (overlay.edges > 0).then(|| ("Links", grouped(overlay.edges as u64), pieces)),
+    ];
+    let tile = |(label, figure, below): (&str, String, String)| {
+        html!("<div class=\"card\"><span>{}</span><strong>{}</strong><span>{}</span></div>", label, figure, below)
+    };
+    html!("<div class=\"tiles\">{}</div>\n", join(tiles.into_iter().flatten().map(tile)))
+}
+
+fn diagrams(trace: &Path, operations: &Operations) -> Result<Markup, OutputError> {
+    let picks = [("The slowest success", &operations.slowest), ("The first failure", &operations.first_failed)];
+    let picks: Vec<_> = picks.into_iter().filter_map(|(title, line)| Some((title, line.as_ref()?))).collect();
+    if picks.is_empty() {
+        return Ok(Markup::default());
+    }
+    let stories = Story::read(trace, &picks.iter().map(|(_, line)| line.id).collect::<Vec<_>>())?;
+    let diagrams = picks.iter().zip(&stories).map(|((title, line), story)| sequence::diagram(title, line, story));
+    Ok(section("Message by message", diagrams))
+}
+
+fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
+    const MOST_KINDS: usize = 12;
+    let messages = &summary.messages;
+    let mut kinds: Vec<(String, u64)> = messages.by_kind.iter().map(|(name, it)| (name.clone(), it.sent)).collect();
+    kinds.retain(|&(_, sent)| sent > 0);
+    kinds.sort_by_key(|&(_, sent)| Reverse(sent));
+    if kinds.len() > MOST_KINDS {
+        let rest = kinds.split_off(MOST_KINDS - 1);
+        kinds.push((format!("{} others", rest.len()), rest.iter().map(|(_, sent)| sent).sum()));
+    }
+    let Some(most) = kinds.iter().map(|&(_, sent)| sent).max() else { return Markup::default() };
+    let bar = |(name, sent): &(String, u64)| {
+        let width = 100.0 * *sent as f64 / most as f64;
+        html!("<span>{}</span><i style=\"width:{}%\"></i><b>{}</b>", name, width, grouped(*sent))
+    };
+    let dropped = messages.dropped;
+    let fates = [
+        (messages.delivered, "delivered"),
+        (dropped.loss, "lost"),
+        (dropped.partition, "stopped by a partition"),
+        (dropped.dead, "sent to dead peers"),
+        (dropped.overflow, "dropped by full queues"),
+        (messages.in_flight, "still on their way"),
+    ];
+    let fates = fates.into_iter().filter(|it| it.0 > 0).map(|(count, fate)| format!("{} {fate}", grouped(count)));
+    let words = format!("{}; {} bytes in all.", fates.collect::<Vec<_>>().join(", "), grouped(messages.bytes));
+    let by_kind = html!(
+        "<figure class=\"card\"><figcaption>By kind</figcaption><p class=\"unit\">messages sent</p><div class=\"bars\">{}</div>{}</figure>",
+        join(kinds.iter().map(bar)),
+        remark(&words),
+    );
+    section("Messages", [grid([by_kind, ranking("Load across peers", "messages received", &sketch.load)])])
+}
+
+fn overlay(summary: &Summary, sketch: &Sketch) -> Markup {
+    let it = &summary.overlay;
+    let (at_least, about) = if it.sampled { ("at least ", "about ") } else { ("", "") };
+    let rows = [
+        ("Largest component, in peers", Some(grouped(it.largest_component as u64))),
+        ("Mean links of a peer", it.degree.mean.map(rounded)),
+        ("Mean distance, in links", it.mean_distance.map(|mean| format!("{about}{}", rounded(mean)))),
+        ("Diameter, in links", Some(format!("{at_least}{}", it.diameter))),
+    ];
+    let rows = rows.into_iter().filter_map(|(name, figure)| Some(cells([name.to_owned(), figure?])));
+    let beside = html!(
+        "<div class=\"stack\">{}{}</div>",
+        ranking("Links across peers", "links", &sketch.degrees),
+        table(&["Measure", "Value"], 1, rows)
+    );
+    let cards = [sketch.picture.as_ref().map(|drawn| picture(drawn, it.peers)).markup(), beside];
+    section("The overlay at the end", (it.edges > 0).then(|| grid(cards)))
+}
+
+fn checks(summary: &Summary) -> [Markup; 2] {
+    let badge = |held: bool, broken: &str| if held { Tone::Good.badge("held") } else { Tone::Bad.badge(broken) };
+    let invariants = summary.invariants.iter().map(|it| {
+        let kind = serde_json::to_value(it.kind).ok().and_then(|kind| kind.as_str().map(str::to_owned));
+        let violation = it.time_ms.map(|at| format!("at {}: {}", span(at), it.words.as_deref().unwrap_or_default()));
+        let outcome = if it.checked || !it.held { badge(it.held, "violated") } else { Tone::Plain.badge("never due") };
+        vec![it.name.markup(), kind.markup(), html!("{} {}", outcome, violation)]
+    });
+    let expectations = summary.expectations.iter().map(|it| {
+        let [min, max, value] =
+            [it.min, it.max, it.value].map(|number| number.map_or("–".into(), |it| trimmed(it, 6)));
+        vec![it.metric.markup(), badge(it.held, "missed"), value.markup(), min.markup(), max.markup()]
+    });
+    [
+        table(&["Expectation", "Outcome", "Value", "At least", "At most"], 2, expectations),
+        table(&["Invariant", "Holds", "Outcome"], 3, invariants),
+    ]
+}
+
+fn details(summary: &Summary, scenario: &str) -> [Markup; 3] {
+    fn words(value: &Value) -> String {
+        match value {
+            Value::Null => "–".into(),
+            Value::Number(number) => number.as_f64().map(rounded).unwrap_or_default(),
+            Value::Array(items) => format!("[{}]", items.iter().map(words).collect::<Vec<_>>().join("; ")),
+            Value::Object(fields) => {
+                fields.iter().map(|(name, field)| format!("{name} {}", words(field))).collect::<Vec<_>>().join(" · ")
+            }
+            Value::String(text) => text.clone(),
+            Value::Bool(truth) => truth.to_string(),
+        }
+    }
+    let figures = summary.protocol.iter().map(|(name, value)| cells([name.clone(), clipped(&words(value), 400)]));
+    let text =
+        (!scenario.is_empty()).then(|| html!("<pre class=\"card\">{}</pre>", clipped(scenario, LONGEST_SCENARIO)));
+    [
+        folded("The protocol's own figures", table(&["Figure", "Value"], 2, figures)),
+        folded("The scenario, with its defaults filled in", text.markup()),
+        remark(&format!("Digest of all events: {}", summary.digest)),
+    ]
+}

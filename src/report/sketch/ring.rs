@@ -1,0 +1,39 @@
+//! Peers on a circle by their keys, with their links as chords.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Layout, Node, Picture, shuffled};
+use crate::actor::{Place, Rng};
+use crate::observe::Observations;
+
+const MOST_LINKS: usize = 1200;
+
+pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
+    let overlay = &observations.overlay;
+    let turn = |peer: usize| match observations.places[peer] {
+        Place::Ring(turn) if turn.is_finite() => Some(turn),
+        _ => None,
+    };
+    let seated: Vec<usize> = shuffled(overlay.peers.len(), rng).into_iter().filter(|&it| turn(it).is_some()).collect();
+    let (mut nodes, mut links, mut numbers, mut taken) = (Vec::new(), BTreeSet::new(), BTreeMap::new(), 0);
+    let mut number = |peer: usize| {
+        *numbers.entry(peer).or_insert_with(|| {
+            let (degree, apart) = (overlay.graph.neighbours(peer).len(), !overlay.components.in_largest[peer]);
+            nodes.push(Node::around(turn(peer).unwrap_or(0.0), 1.0, degree, apart));
+            nodes.len() - 1
+        })
+    };
+    for &peer in seated.iter().take(MOST_LINKS) {
+        if links.len() >= MOST_LINKS {
+            break;
+        }
+        taken += 1;
+        let from = number(peer);
+        let others = overlay.graph.neighbours(peer).iter().map(|other| other.number() as usize);
+        for to in others.filter(|&other| turn(other).is_some()).take(MOST_LINKS).map(&mut number) {
+            links.insert([from.min(to), from.max(to)]);
+        }
+    }
+    let sampled = (taken < seated.len()).then_some(taken);
+    Picture { layout: Layout::Ring, sampled, nodes, links: links.into_iter().collect() }
+}
