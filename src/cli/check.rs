@@ -3,6 +3,7 @@
 use super::exit::Status;
 use super::scenario_args::ScenarioArguments;
 use super::terminal;
+use crate::experiment::sweep::{Design, Variation, Workforce};
 use crate::experiment::{Error, Lab};
 use crate::report::{grouped, pretty_json, rounded};
 use crate::scenario::Understood;
@@ -17,8 +18,15 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
-    let plan = lab.plan(&arguments.scenario.load()?)?;
-    terminal::warn(&plan.warnings);
+    let scenario = arguments.scenario.load()?;
+    let check_sweep = |_| Design::new(lab, &scenario, &Variation::default(), Workforce::new(None));
+    let sweep = scenario.table().get("sweep").map(check_sweep).transpose()?;
+    let plan = lab.plan(sweep.as_ref().map_or(&scenario, Design::first))?;
+    terminal::warn(sweep.as_ref().map_or(&plan.warnings, |design| &design.warnings));
+    if let Some(design) = &sweep {
+        let count = design.manifest.points.len();
+        terminal::tell(&format!("All combinations of the sweep are fine. This is the first of {count}."));
+    }
     let understood = Understood::of(&plan);
     terminal::print(&if arguments.json { pretty_json(&understood) } else { describe(&understood) });
     Ok(Status::Fine)

@@ -150,7 +150,12 @@ impl ExpectationReport {
     pub fn describe_miss(&self) -> String {
         let bounds = [self.min.map(|min| format!("at least {min}")), self.max.map(|max| format!("at most {max}"))];
         let bounds = bounds.into_iter().flatten().collect::<Vec<_>>().join(" and ");
-        let value = self.value.map_or("has no value".into(), |value| format!("is {value}"));
+        // Six digits are enough, unless the miss lies beyond them.
+        let is_miss =
+            |value: &f64| self.min.is_some_and(|min| *value < min) || self.max.is_some_and(|max| *value > max);
+        let short =
+            |value: f64| format!("{value:.5e}").parse().ok().filter(|it| value < 1e6 && is_miss(it)).unwrap_or(value);
+        let value = self.value.map_or("has no value".into(), |value| format!("is {}", short(value)));
         format!("{} {value}, but was expected to be {bounds}", self.metric)
     }
 }

@@ -102,14 +102,24 @@ impl Scenario {
     /// The same scenario, less one of its top-level tables and any overrides of it.
     pub(crate) fn without(mut self, table: &str) -> Self {
         self.table.as_table_mut().and_then(|tables| tables.remove(table));
-        self.overrides.retain(|(key, _)| path::steps(key).next() != Some(table));
+        self.forget_overrides_in(table);
         self
     }
 
-    /// Whether an override has set this key, however either of them spells it.
+    /// Takes the overrides of a key that is gone, and of all within it, out of [`arguments`](Self::arguments).
+    pub(crate) fn forget_overrides_in(&mut self, key: &str) {
+        self.overrides.retain(|(set, _)| set != key && !set.starts_with(&format!("{key}.")));
+    }
+
+    /// A key with every list entry by its number, so that two spellings can be compared.
+    pub(crate) fn in_full(&self, key: &str) -> String {
+        path::set(&mut self.table.clone(), key, Value::Boolean(true)).unwrap_or_else(|_| key.to_owned())
+    }
+
+    /// Whether an override has set this key.
     pub(crate) fn overrides(&self, key: &str) -> bool {
-        let in_full = path::set(&mut self.table.clone(), key, Value::Boolean(true));
-        in_full.is_ok_and(|key| self.overrides.iter().any(|(set, _)| *set == key))
+        let key = self.in_full(key);
+        self.overrides.iter().any(|(set, _)| *set == key)
     }
 
     /// The comment at the top of the file, as one paragraph.

@@ -1,7 +1,10 @@
 //! What a sweep varies, from its `[sweep]` table and its command line.
 
+use std::collections::BTreeSet;
+
 use toml::{Table, Value};
 
+use super::tables::is_own_column;
 use crate::actor::SettingError;
 use crate::scenario::{Scenario, ScenarioError, SweepSpec};
 
@@ -45,11 +48,11 @@ impl Origin {
 
 impl Axis {
     pub fn sets(&self, key: &str) -> bool {
-        self.keys().any(|set| set == key)
+        self.keys().contains(key)
     }
 
-    fn keys(&self) -> impl Iterator<Item = &String> {
-        self.levels.iter().flat_map(|level| &level.overrides).map(|(key, _)| key)
+    fn keys(&self) -> BTreeSet<&str> {
+        self.levels.iter().flat_map(|level| &level.overrides).map(|(key, _)| key.as_str()).collect()
     }
 
     /// The axis on which each key walks through its list, all in step.
@@ -130,7 +133,9 @@ fn check(axis: &Axis, earlier: &[Axis], scenario: &Scenario) -> Result<(), Scena
         return refuse(axis.columns.first().map_or("this table", String::as_str), "it is empty; fill it or remove it");
     }
     for (index, column) in axis.columns.iter().enumerate() {
-        if axis.columns[..index].contains(column) || earlier.iter().any(|other| other.columns.contains(column)) {
+        if !axis.sets(column) && is_own_column(column) {
+            return refuse(column, "the result tables have a column of this name; choose another");
+        } else if axis.columns[..index].contains(column) || earlier.iter().any(|other| other.columns.contains(column)) {
             return refuse(column, "it is varied twice; list all its values in one place");
         }
     }
@@ -141,7 +146,7 @@ fn check(axis: &Axis, earlier: &[Axis], scenario: &Scenario) -> Result<(), Scena
             return refuse(key, "a sweep cannot vary itself; use --set");
         } else if scenario.overrides(key) {
             return refuse(key, "it is also given by --set, which would have no effect; remove one of them");
-        } else if earlier.iter().any(|other| other.sets(key)) {
+        } else if earlier.iter().flat_map(Axis::keys).any(|other| scenario.in_full(other) == scenario.in_full(key)) {
             return refuse(key, "it is varied twice; list all its values in one place");
         }
     }

@@ -36,6 +36,11 @@ struct Checked {
 }
 
 impl Design {
+    /// The scenario of the first combination.
+    pub fn first(&self) -> &Scenario {
+        &self.scenarios[0].0
+    }
+
     pub fn new(lab: &Lab, source: &Scenario, flags: &Variation, workforce: Workforce) -> Result<Self, ScenarioError> {
         let spec = SweepSpec::of(source)?;
         let axes = axes(source, &spec, flags)?;
@@ -134,6 +139,7 @@ fn apply(
         let kind = after.get("kind").and_then(Value::as_str).unwrap_or_default();
         let schema = lab.registry.entries.iter().find(|entry| entry.kind == kind).and_then(|entry| (entry.schema)());
         for (name, setting) in before.iter().filter(|(name, _)| !after.contains_key(*name)) {
+            scenario.forget_overrides_in(&format!("{table}.{name}"));
             if schema.as_ref().is_some_and(|schema| schema["properties"].get(name).is_some()) {
                 scenario = scenario.with(&format!("{table}.{name}"), setting)?;
             } else {

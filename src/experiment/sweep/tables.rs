@@ -6,6 +6,14 @@ use super::Findings;
 use super::findings::Fate;
 use crate::report::{Folder, Judgement, OutputError, for_csv, write_sweep_page};
 
+const RUN_COLUMNS: [[&str; 2]; 2] = [["seed", "status"], ["digest", "problem"]];
+const MEAN_COLUMNS: [&str; 6] = ["metric", "runs", "mean", "sd", "ci_low", "ci_high"];
+
+/// Whether the tables use this heading themselves.
+pub(super) fn is_own_column(name: &str) -> bool {
+    RUN_COLUMNS.as_flattened().contains(&name) || MEAN_COLUMNS.contains(&name)
+}
+
 fn write_table(out: &mut dyn Write, rows: impl Iterator<Item = Vec<String>>) -> io::Result<()> {
     let mut table = csv::Writer::from_writer(out);
     for row in rows {
@@ -37,12 +45,16 @@ impl Findings<'_> {
 
     /// A protocol may report a figure under the name of a setting that is varied.
     fn heading(&self, metric: &String) -> String {
-        if self.manifest.column(metric).is_some() { format!("result.{metric}") } else { metric.clone() }
+        if self.manifest.column(metric).is_some() || RUN_COLUMNS.as_flattened().contains(&metric.as_str()) {
+            format!("result.{metric}")
+        } else {
+            metric.clone()
+        }
     }
 
     fn write_runs(&self, out: &mut dyn Write) -> io::Result<()> {
-        let header = self.manifest.columns().cloned().chain(words(["seed", "status"]));
-        let header = header.chain(self.metrics.iter().map(|it| self.heading(it))).chain(words(["digest", "problem"]));
+        let header = self.manifest.columns().cloned().chain(words(RUN_COLUMNS[0]));
+        let header = header.chain(self.metrics.iter().map(|it| self.heading(it))).chain(words(RUN_COLUMNS[1]));
         let rows = self.rows().map(|(run, row)| {
             let (status, problem) = match &row.fate {
                 Fate::Passed => ("passed", ""),
@@ -61,8 +73,7 @@ impl Findings<'_> {
     }
 
     fn write_means(&self, out: &mut dyn Write) -> io::Result<()> {
-        let header =
-            self.manifest.columns().cloned().chain(words(["metric", "runs", "mean", "sd", "ci_low", "ci_high"]));
+        let header = self.manifest.columns().cloned().chain(words(MEAN_COLUMNS));
         let rows = self.manifest.points.iter().enumerate().flat_map(|(index, point)| {
             self.metrics.iter().enumerate().filter_map(move |(metric, name)| {
                 let estimate = self.estimate(index, metric)?;

@@ -36,7 +36,7 @@ pub(super) fn picture(picture: &Picture, peers: usize) -> Markup {
             class,
             node.x * RADIUS,
             node.y * RADIUS,
-            smallest_dot + 7.0 * growth
+            smallest_dot + 6.0 * growth
         )
     };
     let (title, legend) = match picture.layout {
@@ -64,9 +64,10 @@ pub(super) fn picture(picture: &Picture, peers: usize) -> Markup {
     };
     html!(
         "<figure class=\"card picture\"><figcaption>{}</figcaption><svg role=\"img\" aria-label=\"{}\" viewBox=\"-255 -255 510 510\">\
-         <g class=\"links\" stroke-opacity=\"{}\">{}</g><g class=\"peers\">{}</g></svg>{}</figure>\n",
+         {}<g class=\"links\" stroke-opacity=\"{}\">{}</g><g class=\"peers\">{}</g></svg>{}</figure>\n",
         title,
         title,
+        (picture.layout == Layout::Ring).then(|| html!("<circle class=\"rim\" r=\"{}\"/>", RADIUS)),
         (9.0 / libm::sqrt(picture.links.len() as f64)).clamp(0.2, 0.6),
         join(picture.links.iter().filter_map(link)),
         join(picture.nodes.iter().map(dot)),
@@ -81,14 +82,7 @@ pub(super) fn ranking(title: &str, unit: &str, ranked: &[[u64; 2]]) -> Markup {
     let axis = if most > 15 * median.max(1) { Axis::logarithmic } else { Axis::linear };
     let points = ranked.iter().filter(|_| most > 0).map(|&[rank, value]| (rank as f64, value as f64));
     let series = vec![Series::new("", Style::Line, points)];
-    let note = format!("The median peer has {}, and the first has {}.", grouped(median), grouped(most));
-    Chart {
-        title: title.into(),
-        note,
-        x: axis("live peers, in order of rank"),
-        y: axis(unit),
-        series,
-        ..Chart::default()
-    }
-    .card()
+    let note = format!("The median peer has {}, and the top one {}.", grouped(median), grouped(most));
+    Chart { title: title.into(), note, x: axis("rank among the live peers"), y: axis(unit), series, ..Chart::default() }
+        .card()
 }

@@ -28,6 +28,7 @@ pub(crate) fn write_run_page(folder: &Folder, summary: &Summary) -> Result<(), O
     let sketch: Sketch =
         file(Sketch::NAME).map(|path| read_json(&path, Sketch::FORMAT)).transpose()?.unwrap_or_default();
     let scenario = file("scenario.toml").and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default();
+    let timing: Value = file("timing.json").and_then(|path| read_json(&path, 1).ok()).unwrap_or_default();
     let body = [
         tiles(summary),
         timeline::over_time(summary, &series),
@@ -38,7 +39,7 @@ pub(crate) fn write_run_page(folder: &Folder, summary: &Summary) -> Result<(), O
         section("Checks", checks(summary)),
         section("Details", details(summary, &scenario)),
     ];
-    let (facts, verdict) = (facts(summary, &scenario), judge(summary));
+    let (facts, verdict) = (facts(summary, &scenario, &timing), judge(summary));
     Page { kind: "run", title: &summary.scenario, facts, verdict, body: join(body) }.write(folder)
 }
 
@@ -47,12 +48,14 @@ fn read_rows<T: DeserializeOwned>(path: &Path, mut take: impl FnMut(T)) -> Resul
     rows.map_err(|error| OutputError::new(path, format!("it is damaged: {error}; run the scenario again")))
 }
 
-fn facts(summary: &Summary, scenario: &str) -> String {
+fn facts(summary: &Summary, scenario: &str, timing: &Value) -> String {
     let tables: toml::Table = scenario.parse().unwrap_or_default();
     let kind = |table: &str| Some(tables.get(table)?.get("kind")?.as_str()?.to_owned());
     let protocol =
         [kind("protocol"), kind("overlay")].into_iter().flatten().reduce(|top, under| format!("{top} on {under}"));
-    let rest = [format!("{} of virtual time", span(summary.virtual_ms)), format!("seed {}", summary.seed)];
+    let runtime = timing["runtime"].as_str().filter(|&runtime| runtime != "virtual");
+    let clock = runtime.map_or("of virtual time".into(), |runtime| format!("on the {runtime} runtime"));
+    let rest = [format!("{} {clock}", span(summary.virtual_ms)), format!("seed {}", summary.seed)];
     protocol.into_iter().chain(rest).collect::<Vec<_>>().join(" · ")
 }
 

@@ -59,8 +59,11 @@ impl Scale {
         };
         // A few round values that stand well apart, as those of a sweep do, are the best ticks.
         let stand_apart = values.windows(2).all(|pair| scale.share(pair[1]) - scale.share(pair[0]) > 0.12);
-        if ends == Ends::Padded && values.len() > 1 && stand_apart && values.iter().all(|&it| is_round(it)) {
-            scale.ticks = values.iter().map(|&value| (value, tick_label(value))).collect();
+        if ends == Ends::Padded && values.len() > 1 && stand_apart {
+            let own = labelled(values.into_iter());
+            if own.iter().all(|(_, label)| label.len() <= 6) {
+                scale.ticks = own;
+            }
         }
         scale
     }
@@ -84,7 +87,7 @@ impl Scale {
             Ends::Round => ((low / step + 1e-9).floor() * step, (high / step - 1e-9).ceil() * step),
         };
         let steps = (low / step - 1e-9).ceil() as i64..=(high / step + 1e-9).floor() as i64;
-        let ticks = steps.map(|count| count as f64 * step).map(|tick| (tick, tick_label(tick))).collect();
+        let ticks = labelled(steps.map(|count| count as f64 * step));
         Self { log: false, ends: (low, high), ticks }
     }
 
@@ -102,7 +105,7 @@ impl Scale {
         let decades = (low.floor() as i32..=high.ceil() as i32).step_by(((high - low) / 7.0).ceil() as usize);
         let ticks = decades.flat_map(|decade| multiples.iter().map(move |it| it * libm::exp10(decade.into())));
         let ticks = ticks.filter(|&tick| (low - 1e-9..=high + 1e-9).contains(&libm::log10(tick)));
-        Self { log: true, ends: (low, high), ticks: ticks.map(|tick| (tick, tick_label(tick))).collect() }
+        Self { log: true, ends: (low, high), ticks: labelled(ticks) }
     }
 
     /// How far along the axis a value lies, from 0 to 1.
@@ -112,16 +115,14 @@ impl Scale {
     }
 }
 
-fn is_round(value: f64) -> bool {
-    tick_label(value).len() <= 6
-}
-
-fn tick_label(value: f64) -> String {
-    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
-    match units.into_iter().find(|&(unit, _)| value.abs() >= unit * 0.999_999) {
-        Some((unit, prefix)) if value.abs() >= 1e4 && trimmed(value / unit, 9).len() <= 4 => {
-            format!("{}{prefix}", trimmed(value / unit, 9))
-        }
-        _ => trimmed(value, 6),
-    }
+/// Ticks with their labels. If the largest would be long, thousands and millions become k and M.
+fn labelled(ticks: impl Iterator<Item = f64>) -> Vec<(f64, String)> {
+    let ticks: Vec<f64> = ticks.collect();
+    let is_large = ticks.iter().any(|tick| tick.abs() > 99_999.0);
+    let label = |tick: f64| {
+        let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+        let unit = units.into_iter().find(|&(unit, _)| is_large && tick.abs() >= unit * 0.999_999);
+        unit.map_or_else(|| trimmed(tick, 6), |(unit, prefix)| format!("{}{prefix}", trimmed(tick / unit, 6)))
+    };
+    ticks.into_iter().map(|tick| (tick, label(tick))).collect()
 }

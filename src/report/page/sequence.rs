@@ -20,8 +20,8 @@ pub(super) fn diagram(title: &str, operation: &OperationLine<'_>, story: &Story)
         let answered = operation.latency_ms.map(|latency| operation.start_ms + latency);
         steps = story.main_line(answered).into_iter().map(Some).collect();
         note = format!(
-            " Only the chain that led to {} is drawn.",
-            if answered.is_some() { "its answer" } else { "the last" }
+            " Drawn are the chain that led to {}, and the first drops.",
+            if answered.is_some() { "its answer" } else { "the last of them" }
         );
     }
     let left_out = steps.len().saturating_sub(MOST_ROWS);

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::observe::{Happening, TraceEvent};
 use crate::report::OutputError;
 
+const MOST_DROPS: usize = 8;
 const MOST_EVENTS: usize = 1_000_000;
 
 /// Something that a peer did, with the delivery or drop that ended it if it was a send.
@@ -74,7 +75,7 @@ impl Story {
     }
 
     /// The request, and the chain of messages that led to the answer at `answered_ms` or, without
-    /// an answer, to the last message.
+    /// an answer, to the last message; and the first few drops, which often explain the rest.
     pub fn main_line(&self, answered_ms: Option<f64>) -> Vec<&Step> {
         let is = |happening: Happening| move |step: &Step| step.event.event == happening;
         let is_answer =
@@ -83,7 +84,10 @@ impl Story {
         let mut chain: Vec<usize> = std::iter::successors(last, |&step| self.steps[step].cause).collect();
         chain.extend(self.steps.iter().position(is(Happening::Request)));
         chain.extend(self.steps.iter().position(is(Happening::Fail)).filter(|_| answered_ms.is_none()));
+        let is_dropped = |step: &usize| self.steps[*step].end.as_ref().is_some_and(|end| end.event == Happening::Drop);
+        chain.extend((0..last.unwrap_or(0)).filter(is_dropped).take(MOST_DROPS));
         chain.sort_unstable();
+        chain.dedup();
         chain.into_iter().map(|step| &self.steps[step]).collect()
     }
 }

@@ -51,19 +51,24 @@ fn sample(overlay: &Overlay, rng: &mut Rng) -> BTreeMap<usize, usize> {
 
 /// Fruchterman and Reingold's layout, with a pull to the middle that keeps loose pieces in view.
 fn settle(count: usize, links: &[[usize; 2]], rng: &mut Rng) -> Vec<[f64; 2]> {
-    const GRAVITY: f64 = 0.6;
+    const GRAVITY: f64 = 1.0;
     let size = libm::sqrt(count as f64);
     let mut points: Vec<[f64; 2]> = (0..count).map(|_| [rng.unit(), rng.unit()].map(|it| (it - 0.5) * size)).collect();
+    let mut degrees = vec![0.0_f64; count];
+    links.as_flattened().iter().for_each(|&end| degrees[end] += 1.0);
     for round in 0..ROUNDS {
         let mut forces: Vec<[f64; 2]> = points.iter().map(|point| point.map(|it| -GRAVITY * it)).collect();
-        let mut push = |a: usize, b: usize, strength: fn(f64) -> f64| {
+        let mut push = |a: usize, b: usize, strength: &dyn Fn(f64) -> f64| {
             let (x, y) = (points[a][0] - points[b][0], points[a][1] - points[b][1]);
             let factor = strength(x * x + y * y + 1e-6);
             forces[a] = [forces[a][0] + x * factor, forces[a][1] + y * factor];
             forces[b] = [forces[b][0] - x * factor, forces[b][1] - y * factor];
         };
-        (0..count).for_each(|a| (0..a).for_each(|b| push(a, b, |square| 1.0 / square)));
-        links.iter().for_each(|&[a, b]| push(a, b, |square| -0.5 * square.sqrt()));
+        (0..count).for_each(|a| (0..a).for_each(|b| push(a, b, &|square| 1.0 / square)));
+        // Links between hubs pull less, or the hubs would end up in one heap.
+        links
+            .iter()
+            .for_each(|&[a, b]| push(a, b, &|square| -square.sqrt() / degrees[a].min(degrees[b]).powi(2).min(30.0)));
         let warmth = 1.0 - round as f64 / ROUNDS as f64;
         for (point, [x, y]) in points.iter_mut().zip(forces) {
             let step = (0.25 * size * warmth * warmth / libm::hypot(x, y)).min(0.3);
