@@ -91,3 +91,22 @@ pub(super) fn figures(view: &Overlay<'_>, figures: &mut Figures) {
     figures.set("failed_replacements", view.counter(FAILED_REPLACEMENTS));
     figures.set("examined_per_replacement", ratio(EXAMINED, REPLACEMENTS));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::Part;
+    use super::super::peer::Link;
+    use super::*;
+    use crate::actor::Rng;
+
+    #[test]
+    fn max_degree_fails_for_a_peer_with_two_links_more_than_its_capacity() {
+        let with_links = |degree: u64| {
+            let mut peer = Peer::new(Vec::new(), &mut Rng::new(1));
+            peer.links.extend((0..degree).map(|number| Link { peer: PeerId::new(number), is_d_node: false }));
+            max_degree(&HostCache(Part::Peer(peer)), &Settings::default())
+        };
+        assert_eq!(with_links(17), Ok(()));
+        assert_eq!(with_links(18), Err("it has 18 links, and C + 1 is 17".into()));
+    }
+}

@@ -13,13 +13,13 @@ impl Peer {
 
     /// Rule 2 or rule 5, as the lost link was an ordinary or the preferred one.
     pub(super) fn lose_link(&mut self, cx: &mut Cx<'_>, neighbour: PeerId) {
-        let Some(place) = self.links.iter().position(|link| link.peer == neighbour) else { return };
+        if !self.is_linked(neighbour) {
+            return;
+        }
         // The paper's reconnections are instant, so those under way count towards the degree.
         let degree = self.links.len() + usize::from(self.owed) + usize::from(self.lacks_preferred(cx));
-        self.links.swap_remove(place);
-        cx.unwatch(neighbour);
-        self.replaced.take_if(|replaced| *replaced == neighbour);
-        let was_preferred = self.preferred.take_if(|preferred| *preferred == neighbour).is_some();
+        let was_preferred = self.preferred == Some(neighbour);
+        self.unlink(cx, neighbour);
         let reconnect = f64::from(cx.settings().min_degree) / degree as f64;
         if !was_preferred && cx.rng().chance(reconnect) {
             self.owed += 1;
@@ -58,6 +58,13 @@ impl Peer {
     }
 
     pub(super) fn on_hosts(&mut self, cx: &mut Cx<'_>, hosts: &[PeerId]) {
+        // A neighbour in the cache will do for rule 5. Otherwise degrees would creep up each time
+        // that a bad network sends the cache nodes out of their seats.
+        if self.preferred_is_unplaced(cx)
+            && let Some(&host) = hosts.iter().find(|&&host| self.is_linked(host))
+        {
+            self.request(cx, Wait::ConnectPreferred(host));
+        }
         self.spare_hosts.clear();
         let mut is_linked_to_all = true;
         for &host in hosts {
@@ -65,11 +72,6 @@ impl Peer {
             if !self.try_host(cx, host) && self.spare_hosts.len() < Self::SPARE_HOSTS && self.asks > 0 {
                 self.spare_hosts.extend(self.is_fresh(cx, host).then_some(host));
             }
-        }
-        if self.preferred_is_unplaced(cx)
-            && let Some(&host) = hosts.iter().find(|&&host| self.is_linked(host))
-        {
-            self.request(cx, Wait::ConnectPreferred(host));
         }
         // In a small network there may be nobody left to connect to.
         let is_in_cache = matches!(self.role, Role::Cache(_));

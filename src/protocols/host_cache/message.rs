@@ -41,7 +41,7 @@ pub(crate) enum FromServer {
         is_seated: bool,
     },
     Renewed {
-        has_vacancy: bool,
+        vacancy: Option<Need>,
     },
     /// The server does not list the peer.
     Dismissed,
@@ -72,14 +72,27 @@ pub(crate) enum ToPeer {
     Decline,
     /// Asks an earlier holder of the seat for the d-nodes among its neighbours.
     Examine,
-    Candidates {
-        d_nodes: Box<[PeerId]>,
-        replaced: Option<PeerId>,
-    },
+    Candidates(Box<Candidates>),
     /// This server has a vacant seat.
     Invite {
         server: PeerId,
+        need: Need,
     },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Candidates {
+    pub d_nodes: Vec<PeerId>,
+    /// Who held the seat before the sender.
+    pub replaced: Option<PeerId>,
+}
+
+/// How badly a server wants a vacant seat filled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Need {
+    Mild,
+    /// Its cache is too small to give a peer D links.
+    Dire,
 }
 
 #[derive(Debug)]

@@ -1,9 +1,10 @@
 //! A peer's state, its links, and which rule each event sets off.
 
 use super::Cx;
+use super::checks::ARRIVALS;
 use super::message::{FromServer, Timer, ToPeer, ToServer};
 use super::seat::{Handover, Seat};
-use crate::actor::PeerId;
+use crate::actor::{PeerId, Rng};
 use crate::protocols::support::{Pending, Ticket};
 
 /// A peer never has more than C links besides its preferred one, counting those that it owes.
@@ -57,25 +58,29 @@ impl Peer {
     /// How often a request is sent to a peer that does not reply.
     const TRIES: u8 = 3;
 
-    pub fn start(cx: &mut Cx<'_>, mut servers: Vec<PeerId>) -> Self {
-        cx.rng().shuffle(&mut servers);
-        let audit = cx.settings().audit;
-        let first_audit = cx.rng().between(audit / 2, audit + audit / 2);
-        cx.set_timer(first_audit, Timer::Audit);
-        let mut peer = Self {
+    pub fn new(mut servers: Vec<PeerId>, rng: &mut Rng) -> Self {
+        rng.shuffle(&mut servers);
+        Self {
             role: Role::DNode,
             links: Vec::new(),
             preferred: None,
             replaced: None,
             owed: 0,
-            waits: Pending::new(cx.rng()),
+            waits: Pending::new(rng),
             spare_hosts: Vec::new(),
             servers,
             asks: 0,
             terms: 0,
             has_joined: false,
-        };
-        cx.count(super::checks::ARRIVALS, 1);
+        }
+    }
+
+    pub fn start(cx: &mut Cx<'_>, servers: Vec<PeerId>) -> Self {
+        let mut peer = Self::new(servers, cx.rng());
+        let audit = cx.settings().audit;
+        let first_audit = cx.rng().between(audit / 2, audit + audit / 2);
+        cx.set_timer(first_audit, Timer::Audit);
+        cx.count(ARRIVALS, 1);
         peer.pursue_links(cx);
         peer
     }
@@ -87,11 +92,13 @@ impl Peer {
         match message {
             FromServer::Hosts { hosts, is_seated } => {
                 if is_seated {
-                    self.on_seated(cx, server);
+                    self.on_seated(cx, server, &hosts);
+                } else if hosts.is_empty() {
+                    self.make_room(cx);
                 }
                 self.on_hosts(cx, &hosts);
             }
-            FromServer::Renewed { has_vacancy } => self.on_renewed(cx, server, has_vacancy),
+            FromServer::Renewed { vacancy } => self.on_renewed(cx, server, vacancy),
             FromServer::Dismissed => self.on_dismissed(cx, server),
             FromServer::Bridge(host) => self.bridge(cx, host),
         }
@@ -109,8 +116,8 @@ impl Peer {
             ToPeer::TakeSeat => self.on_take_seat(cx, from),
             ToPeer::Decline => self.on_decline(cx, from),
             ToPeer::Examine => self.on_examine(cx, from),
-            ToPeer::Candidates { d_nodes, replaced } => self.on_candidates(cx, from, &d_nodes, replaced),
-            ToPeer::Invite { server } => self.on_invite(cx, server),
+            ToPeer::Candidates(candidates) => self.on_candidates(cx, from, *candidates),
+            ToPeer::Invite { server, need } => self.on_invite(cx, server, need),
         }
         self.follow_up(cx);
     }
@@ -220,6 +227,13 @@ impl Peer {
                 self.owed -= 1;
             }
         }
+    }
+
+    pub fn unlink(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
+        self.links.retain(|link| link.peer != peer);
+        cx.unwatch(peer);
+        self.replaced.take_if(|replaced| *replaced == peer);
+        self.preferred.take_if(|preferred| *preferred == peer);
     }
 
     /// Says whether `peer` is a neighbour.

@@ -2,7 +2,7 @@
 
 use super::Cx;
 use super::checks::{EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS};
-use super::message::{Standing, Timer, ToPeer, ToServer};
+use super::message::{Candidates, Need, Standing, Timer, ToPeer, ToServer};
 use super::peer::{Peer, Role, Wait};
 use super::settings::Settings;
 use crate::actor::PeerId;
@@ -34,18 +34,31 @@ impl Peer {
         }
     }
 
-    /// The server has given this peer a vacant seat.
-    pub(super) fn on_seated(&mut self, cx: &mut Cx<'_>, server: PeerId) {
+    /// A cache cannot refill if every peer is full, so a full c-node that learns of an empty one
+    /// drops half of its links.
+    pub(super) fn make_room(&mut self, cx: &mut Cx<'_>) {
+        if matches!(self.role, Role::CNode) && self.standing(cx) == Standing::Unfit {
+            let mut ordinary: Vec<PeerId> = self.neighbours().filter(|&peer| Some(peer) != self.preferred).collect();
+            cx.rng().shuffle(&mut ordinary);
+            for &neighbour in ordinary.iter().skip(usize::from(cx.settings().capacity - 1) / 2) {
+                self.unlink(cx, neighbour);
+                ToPeer::Unlink.send(cx, neighbour);
+            }
+        }
+    }
+
+    /// The server has given this peer a vacant seat beside these `hosts`.
+    pub(super) fn on_seated(&mut self, cx: &mut Cx<'_>, server: PeerId, hosts: &[PeerId]) {
         if self.standing(cx) == Standing::Unfit {
             return self.retire_unless_seated(cx, server);
         }
-        // It will not need a preferred link, but that link is also what joins it to the others.
-        self.owed += u16::from(self.lacks_preferred(cx));
-        if let Some(host) = self.preferred_host() {
-            self.stop_waiting(Wait::ConnectPreferred(host));
-            if !self.is_linked(host) {
-                self.request(cx, Wait::Connect(host));
-            }
+        // It no longer needs a preferred link, but it does need some link to the other cache nodes.
+        let connecting = self.preferred_host().filter(|&host| self.stop_waiting(Wait::ConnectPreferred(host)));
+        if let Some(host) = connecting.filter(|&host| !self.is_linked(host)) {
+            self.owed += 1;
+            self.request(cx, Wait::Connect(host));
+        } else if self.lacks_preferred(cx) && !hosts.iter().any(|&host| self.is_linked(host)) {
+            self.owed += 1;
         }
         self.enter_cache(cx, server, None);
     }
@@ -70,19 +83,25 @@ impl Peer {
         cx.set_timer(cx.settings().renew_every(), Timer::Renew(self.terms));
     }
 
-    pub(super) fn on_renewed(&mut self, cx: &mut Cx<'_>, server: PeerId, has_vacancy: bool) {
+    pub(super) fn on_renewed(&mut self, cx: &mut Cx<'_>, server: PeerId, vacancy: Option<Need>) {
         let Some(seat) = self.seat_at(server) else { return self.retire_unless_seated(cx, server) };
         seat.unconfirmed = 0;
-        if has_vacancy {
+        if let Some(need) = vacancy {
             // In a quiet network nobody would come to ask for the seat.
             let d_nodes = self.d_node_neighbours();
             let invited = cx.rng().pick(&d_nodes).copied().or_else(|| cx.rng().pick(&self.links).map(|link| link.peer));
-            invited.into_iter().for_each(|neighbour| ToPeer::Invite { server }.send(cx, neighbour));
+            invited.into_iter().for_each(|neighbour| ToPeer::Invite { server, need }.send(cx, neighbour));
         }
     }
 
-    pub(super) fn on_invite(&self, cx: &mut Cx<'_>, server: PeerId) {
-        if self.standing(cx) != Standing::Unfit && self.servers.contains(&server) {
+    pub(super) fn on_invite(&mut self, cx: &mut Cx<'_>, server: PeerId, need: Need) {
+        if !self.servers.contains(&server) {
+            return;
+        }
+        if need == Need::Dire {
+            self.make_room(cx);
+        }
+        if self.standing(cx) != Standing::Unfit {
             self.ask(cx, server, 0);
         }
     }
@@ -143,18 +162,19 @@ impl Peer {
     }
 
     pub(super) fn on_examine(&self, cx: &mut Cx<'_>, from: PeerId) {
-        ToPeer::Candidates { d_nodes: self.d_node_neighbours().into(), replaced: self.replaced }.send(cx, from);
+        let candidates = Candidates { d_nodes: self.d_node_neighbours(), replaced: self.replaced };
+        ToPeer::Candidates(Box::new(candidates)).send(cx, from);
     }
 
-    pub(super) fn on_candidates(&mut self, cx: &mut Cx<'_>, from: PeerId, d_nodes: &[PeerId], next: Option<PeerId>) {
+    pub(super) fn on_candidates(&mut self, cx: &mut Cx<'_>, from: PeerId, candidates: Candidates) {
         if self.stop_waiting(Wait::Examine(from))
             && let Role::Retiring(handover) = &mut self.role
         {
             let me = cx.me();
-            let others = d_nodes.iter().copied().filter(|&peer| peer != me);
+            let others = candidates.d_nodes.into_iter().filter(|&peer| peer != me);
             handover.candidates.extend(others.take(usize::from(cx.settings().capacity) + 1));
             cx.rng().shuffle(&mut handover.candidates);
-            handover.next_in_chain = next.filter(|&peer| peer != me);
+            handover.next_in_chain = candidates.replaced.filter(|&peer| peer != me);
             self.seek_successor(cx);
         }
     }

@@ -1,7 +1,7 @@
 //! A host server: it lists K cache nodes, and knows nothing else of the overlay.
 
 use super::Cx;
-use super::message::{FromServer, Standing, Timer, ToServer};
+use super::message::{FromServer, Need, Standing, Timer, ToServer};
 use super::settings::Settings;
 use crate::actor::PeerId;
 
@@ -68,7 +68,9 @@ impl Server {
             return FromServer::Dismissed.send(cx, peer);
         };
         self.cache[place] = Listing { peer, silent_sweeps: 0 };
-        FromServer::Renewed { has_vacancy: self.cache.len() < cx.settings().cache_size.into() }.send(cx, peer);
+        let need = if self.cache.len() > cx.settings().min_degree.into() { Need::Mild } else { Need::Dire };
+        let vacancy = (self.cache.len() < cx.settings().cache_size.into()).then_some(need);
+        FromServer::Renewed { vacancy }.send(cx, peer);
     }
 
     fn on_greeting(&mut self, cx: &mut Cx<'_>, from: PeerId, host: PeerId) {
