@@ -12,6 +12,9 @@ const ENDS: [&[&str]; 2] = [
 /// Words that only say that a column holds peers, as in `FromNodeId` and `peer_1`.
 const PEER_WORDS: [&str; 11] = ["node", "peer", "host", "vertex", "site", "region", "city", "name", "addr", "id", "ip"];
 
+/// A wider row is data, and not worth searching for names.
+const MOST_COLUMNS: usize = 1_000;
+
 /// A row that names columns.
 pub(super) struct Header<'a, Columns> {
     pub row: Row<'a>,
@@ -27,7 +30,10 @@ pub(super) fn find<'a, Columns>(
 ) -> Option<Header<'a, Columns>> {
     let headings =
         table.sample.iter().take(20).take_while(|row| !row.filled().take(2).all(is_decimal) || row.width() < 2);
-    let header = |row: &Row<'a>, rows_above| Some(Header { columns: recognise(row)?, row: row.clone(), rows_above });
+    let header = |row: &Row<'a>, rows_above| {
+        let columns = Some(row).filter(|row| row.cells.len() <= MOST_COLUMNS).and_then(&recognise)?;
+        Some(Header { row: row.clone(), columns, rows_above })
+    };
     headings.zip(1..).find_map(|(row, rows_above)| header(row, rows_above)).or_else(|| {
         // Prose, such as "edges from a to b", is no header.
         table.last_comment().filter(|row| row.width() == table.usual_width()).and_then(|row| header(&row, 0))
@@ -54,19 +60,15 @@ pub(super) fn column(row: &Row, names: &[&str]) -> Option<usize> {
 
 /// The columns of a link's two ends.
 pub(super) fn link_ends(row: &Row) -> Option<[usize; 2]> {
-    let cells: Vec<(String, bool)> = (row.cells.iter().map(|cell| folded(cell)))
-        .map(|cell| {
-            let bare = PEER_WORDS.iter().fold(cell.clone(), |cell, word| cell.replace(word, ""));
-            let names_peers = bare != cell;
-            (bare, names_peers)
-        })
-        .collect();
-    let [from, to] = ENDS.map(|names| {
-        let place = |name: &&str| cells.iter().position(|(cell, peers)| cell == name && (name.len() > 1 || *peers));
-        names.iter().find_map(|name| Some((place(name)?, name.len() == 1)))
-    });
-    let ((from, is_weak), (to, _)) = (from?, to?);
-    Some([from, to]).filter(|_| !is_weak || row.cells.iter().all(|cell| !is_decimal(cell)))
+    let bare = |cell: &str| PEER_WORDS.iter().fold(folded(cell), |cell, word| cell.replace(word, ""));
+    let cells: Vec<String> = row.cells.iter().map(|cell| bare(cell)).collect();
+    // `1` and `a` name an end only beside a word for a peer.
+    let is_named =
+        |column: usize, name: &str| cells[column] == name && (name.len() > 1 || folded(row.cell(column)) != name);
+    let [from, to] =
+        ENDS.map(|names| names.iter().find_map(|name| (0..cells.len()).find(|&column| is_named(column, name))));
+    // "node1 node2 0.5" is an edge with its weight.
+    Some([from?, to?]).filter(|_| !row.filled().any(is_decimal))
 }
 
 /// The length in seconds of the unit that a column's name gives, as in `rtt_ms` and `Start (min)`.

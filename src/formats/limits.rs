@@ -8,6 +8,8 @@ pub(super) const UNPACK_RATIO: u64 = 200;
 pub(super) const ALWAYS_UNPACKED: u64 = 32 << 20;
 /// Bytes in a line of a table.
 pub(super) const LINE: usize = 16 << 20;
+/// Cells in a row of a table.
+pub(super) const CELLS: usize = 2_000_000;
 /// Levels of nesting in GraphML, GML and JSON.
 pub(super) const NESTING: usize = 64;
 /// Rows of a latency matrix.

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use rustc_hash::FxHashMap;
+use unicode_normalization::UnicodeNormalization;
 
 use super::error::quoted;
 use super::limits;
@@ -52,7 +53,7 @@ impl Names {
             return Err("a name is missing; fill it in or remove the row".to_owned());
         } else if name.contains(char::is_control) {
             return Err(format!("the name {} holds a control character; remove it", quoted(name)));
-        } else if is_formula_error(name) || ["n/a", "NaN", "NULL"].contains(&name) || name == "N/A" {
+        } else if is_formula_error(name) || ["n/a", "N/A", "NaN", "NULL"].contains(&name) {
             return Err(format!("{} stands where a name should; fill it in or remove the row", quoted(name)));
         }
         let index = push(&mut self.list, Name::Text(name.into()))?;
@@ -77,10 +78,13 @@ impl Names {
 
     /// Warns if two names are likely to be spellings of one.
     pub fn warn_of_lookalikes(&self, notes: &mut Notes) {
+        let plain = |text: &str| {
+            if text.is_ascii() { text.to_lowercase() } else { text.nfkc().collect::<String>().to_lowercase() }
+        };
         let mut seen = FxHashMap::default();
         for name in &self.list {
             let Name::Text(text) = name else { continue };
-            if let Some(other) = seen.insert(text.trim_end_matches('.').to_lowercase(), text) {
+            if let Some(other) = seen.insert(plain(text.trim_end_matches('.')), text) {
                 let (first, second) = (quoted(other), quoted(text));
                 return notes
                     .warn(format!("{first} and {second} count as two names; if they are one, spell them alike"));

@@ -1,10 +1,14 @@
 //! What a reader has to say about a file that it could read.
 
+use std::fmt::Display;
+use std::path::Path;
+
 use super::error::{counted, quoted};
+use super::separator::is_comment;
 use super::table::Row;
 
-#[derive(Debug, Default)]
 pub(super) struct Notes {
+    file_name: String,
     /// What was passed over, as is usual for the format.
     pub skipped: Vec<String>,
     /// What was assumed or made up, and might be wrong.
@@ -12,6 +16,24 @@ pub(super) struct Notes {
 }
 
 impl Notes {
+    pub fn of(path: &Path) -> Self {
+        let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        Self { file_name, skipped: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// Notes the comments in a table.
+    pub fn skip_comments(&mut self, text: &str) {
+        let marks = ['#', '%', '/'].into_iter().filter(|&mark| text.contains(mark));
+        let starts_line = |&(offset, _): &(usize, &str)| {
+            text[..offset].bytes().rfind(|byte| !b" \t".contains(byte)).is_none_or(|byte| byte == b'\n')
+        };
+        let comments = marks
+            .flat_map(|mark| text.match_indices(mark))
+            .filter(starts_line)
+            .filter(|(offset, _)| is_comment(&text[*offset..]));
+        self.skip_some(comments.count(), "comment line");
+    }
+
     pub fn skip(&mut self, what: impl Into<String>) {
         self.skipped.push(what.into());
     }
@@ -30,7 +52,7 @@ impl Notes {
         }
     }
 
-    pub fn warn(&mut self, warning: impl Into<String>) {
-        self.warnings.push(warning.into());
+    pub fn warn(&mut self, warning: impl Display) {
+        self.warnings.push(format!("{}: {warning}", self.file_name));
     }
 }

@@ -170,6 +170,7 @@ impl<'a> Scanner<'a> {
         let Separator::Mark(mark) = self.separator else { return self.read_words(cells) };
         let is_padding = |byte| byte != mark && (byte == b' ' || byte == b'\t');
         loop {
+            self.check_count(cells)?;
             self.take_while(is_padding);
             if self.peek() == b'"' {
                 cells.push(self.read_quoted()?);
@@ -194,6 +195,7 @@ impl<'a> Scanner<'a> {
 
     fn read_words(&mut self, cells: &mut Vec<Cow<'a, str>>) -> Result<(), Flaw> {
         loop {
+            self.check_count(cells)?;
             self.take_while(|byte| byte == b' ' || byte == b'\t');
             let word = match self.peek() {
                 b'\n' => return Ok(()),
@@ -211,6 +213,16 @@ impl<'a> Scanner<'a> {
             }
             cells.push(word);
         }
+    }
+
+    fn check_count(&self, cells: &[Cow<str>]) -> Result<(), Flaw> {
+        if cells.len() > limits::CELLS {
+            return Err(Flaw::at(
+                self.line,
+                format!("the row has more cells than the limit of {}; split it", limits::CELLS),
+            ));
+        }
+        Ok(())
     }
 
     /// A cell in quotes, which may hold separators, line ends and doubled quotes.

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::MultiGzDecoder;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Flaw, InputError};
@@ -30,12 +30,12 @@ const NOT_TEXT: [(usize, &[u8], &str); 9] = [
 
 /// A file's text, whatever its packing and encoding, with `\n` for every line end.
 pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
-    load(path, &mut Notes::default()).map_err(|flaw| flaw.in_file(path))
+    load(path, &mut Notes::of(path)).map_err(|flaw| flaw.in_file(path))
 }
 
 /// Reads a data file and hands its text to `parse`.
 pub(super) fn read_data<T>(path: &Path, parse: impl FnOnce(&str, Notes) -> Result<T, Flaw>) -> Result<T, InputError> {
-    let mut notes = Notes::default();
+    let mut notes = Notes::of(path);
     let parsed = load(path, &mut notes).and_then(|mut text| {
         if !text.is_ascii() {
             // A name must equal itself however its accents are stored, and in files joined end to end.
@@ -94,21 +94,23 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>, Flaw> {
     if bytes.len() as u64 > limits::BYTES { Err(too_large()) } else { Ok(bytes) }
 }
 
+/// The limits hold at each step, so that a bomb is refused long before it is unpacked.
 fn unpack(packed: &[u8]) -> Result<Vec<u8>, Flaw> {
-    let limit = (packed.len() as u64 * limits::UNPACK_RATIO).clamp(limits::ALWAYS_UNPACKED, limits::BYTES);
+    let damaged = |error| Flaw::new(format!("the gzip data is damaged or cut short ({error}); download it again"));
+    let mut decoder = MultiGzDecoder::new(packed);
     let mut bytes = Vec::new();
-    if let Err(error) = MultiGzDecoder::new(packed).take(limit + 1).read_to_end(&mut bytes) {
-        return Err(Flaw::new(format!("the gzip data is damaged or cut short ({error}); download it again")));
+    while (&mut decoder).take(1 << 20).read_to_end(&mut bytes).map_err(damaged)? > 0 {
+        let (used, unpacked) = ((packed.len() - decoder.get_ref().len()) as u64, bytes.len() as u64);
+        let limit = if unpacked > limits::BYTES {
+            format!("{} MiB; use a part of it", limits::BYTES >> 20)
+        } else if unpacked > limits::ALWAYS_UNPACKED.max(used * limits::UNPACK_RATIO) {
+            format!("{} times its size; if it is real data, unpack it first", limits::UNPACK_RATIO)
+        } else {
+            continue;
+        };
+        return Err(Flaw::new(format!("it unpacks to more than the limit of {limit}")));
     }
-    if bytes.len() as u64 <= limit {
-        return Ok(bytes);
-    }
-    Err(Flaw::new(if limit == limits::BYTES {
-        format!("it unpacks to more than the limit of {} MiB; use a part of it", limit >> 20)
-    } else {
-        let ratio = limits::UNPACK_RATIO;
-        format!("it unpacks to more than the limit of {ratio} times its size; if it is real data, unpack it first")
-    }))
+    Ok(bytes)
 }
 
 fn decode(bytes: Vec<u8>, notes: &mut Notes) -> Result<String, Flaw> {

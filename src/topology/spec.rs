@@ -48,7 +48,7 @@ pub(crate) enum TopologySpec {
     },
     /// Classes of peers with different degree laws, joined at random.
     Mixed {
-        /// The classes.
+        /// The classes, each with a name, a share of the peers and a degree law.
         classes: Vec<Class>,
     },
 }

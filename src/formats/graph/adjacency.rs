@@ -71,9 +71,11 @@ fn read_marked(text: &str, links: &mut Links) -> Result<(), Flaw> {
     refuse_long_lines(text)?;
     // Names may hold spaces only where commas part them.
     let has_commas = content_lines(text).any(|(line, _)| split_head(line).is_some_and(|(_, rest)| rest.contains(',')));
-    let are_numbered = opening_lines(text).last().and_then(|line| whole_number(split_head(line)?.0.trim())).is_some();
+    let sample = opening_lines(text).pop().unwrap_or_default();
+    let are_numbered = split_head(&sample).is_some_and(|(head, _)| whole_number(head.trim()).is_some());
     for (line, number) in content_lines(text) {
-        let parts = split_head(line.split(" # ").next().unwrap_or(line));
+        let parts =
+            split_head(line.split(" # ").next().unwrap_or(line)).filter(|_| line.contains(':') == sample.contains(':'));
         let parts = parts.filter(|(head, rest)| !names_neighbours(rest) && (!are_numbered || is_decimal(head.trim())));
         let Some((head, rest)) = parts else {
             if links.names.len() > 0 {

@@ -14,6 +14,7 @@ const OTHER_COLUMNS: [&str; 9] = ["", "weight", "index", "edge", "edgeid", "time
 
 /// Where the edges are in a table.
 pub(super) struct Layout<'a> {
+    /// A header that names the ends of an edge, which settles what the table is.
     pub header: Option<Row<'a>>,
     /// The rows of titles and header above the data.
     pub rows_above: usize,
@@ -22,10 +23,12 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub fn of(table: &Table<'a>) -> Self {
-        // "node1 node2" names columns, unless the rows below go on to "node2 node3".
+        // "node1 node2" names columns, unless other rows have "node3" or "nodeC".
         let recurs = |row: &Row, column| {
+            let name = row.cell(column);
+            let stem = name.strip_suffix(['1', '2', 'a', 'b', 'A', 'B']);
             let mut others = table.sample.iter().filter(|other| other.line != row.line && other.cells != row.cells);
-            others.any(|other| other.filled().any(|cell| cell == row.cell(column)))
+            others.any(|other| other.filled().any(|cell| stem.map_or(cell == name, |stem| cell.starts_with(stem))))
         };
         let ends = |row: &Row| header::link_ends(row).filter(|ends| !ends.iter().any(|&column| recurs(row, column)));
         if let Some(found) = header::find(table, ends) {
@@ -42,12 +45,8 @@ impl<'a> Layout<'a> {
         };
         let mut candidates = (0..table.usual_width()).filter(holds_peers);
         let columns = candidates.next().zip(candidates.next()).map_or([0, 1], Into::into);
-        Self { header: header.filter(|_| is_regular(table, rows_above)).cloned(), rows_above, columns }
+        Self { header: None, rows_above, columns }
     }
-}
-
-fn is_regular(table: &Table, rows_above: usize) -> bool {
-    table.sample[rows_above..].iter().all(|row| row.width() > 1)
 }
 
 /// Whether a row near the top differs in kind from the edges below it.
@@ -73,7 +72,7 @@ pub(super) fn read(text: &str, is_certain: bool, links: &mut Links) -> Result<()
     links.notes.skip_headings(&table.sample[..rows_above]);
     let data = &table.sample[rows_above..];
     let counts = Counts::opening(data).filter(|_| header.is_none());
-    let mut survey = Survey::default();
+    let (mut survey, usual_width) = (Survey::default(), table.usual_width());
     let mut add = |row: &Row, links: &mut Links| {
         let [from, to] = columns.map(|column| row.cell(column));
         if from.is_empty() || to.is_empty() {
@@ -89,10 +88,10 @@ pub(super) fn read(text: &str, is_certain: bool, links: &mut Links) -> Result<()
     table.each_row(rows_above + counts.as_ref().map_or(0, |counts| counts.rows), |row| match &header {
         // Files joined end to end repeat their header.
         Some(header) if header.cells == row.cells => Ok(()),
-        Some(header) if header.width() > 2 && columns != [0, 1] => {
-            check_width(row, header.width(), "source, target").and_then(|()| add(row, links))
+        Some(header) => {
+            check_width(row, header.width().max(usual_width), "source, target").and_then(|()| add(row, links))
         }
-        _ => add(row, links),
+        None => add(row, links),
     })?;
     if let Some(counts) = counts
         && !counts.apply(links)?
@@ -103,7 +102,7 @@ pub(super) fn read(text: &str, is_certain: bool, links: &mut Links) -> Result<()
         survey.refuse_strays()?;
     }
     survey.report_columns(header.is_some() || is_certain, columns, links);
-    if header.is_none() {
+    if rows_above == 0 {
         warn_of_possible_header(&data[0], links);
     }
     Ok(())

@@ -49,8 +49,11 @@ pub(crate) struct GraphFile {
 
 /// Reads a graph in the `given` format, or else in the one that its content shows.
 pub(crate) fn read_graph(path: &Path, given: Option<GraphFormat>) -> Result<GraphFile, InputError> {
-    read_data(path, |text, notes| {
+    read_data(path, |text, mut notes| {
         let format = recognise::format(text, given)?;
+        if matches!(format, GraphFormat::EdgeList | GraphFormat::AdjacencyList) {
+            notes.skip_comments(text);
+        }
         let mut links = Links::new(text, notes);
         match format {
             GraphFormat::EdgeList => edge_list::read(text, given.is_some(), &mut links),

@@ -75,7 +75,7 @@ fn list_format(table: &Table) -> Result<GraphFormat, Flaw> {
     if layout.header.is_some() || opens_with_sizes {
         return Ok(GraphFormat::EdgeList);
     }
-    let skipped = adjacency::rows_above(table)?;
+    let skipped = adjacency::rows_above(table)?.max(layout.rows_above.min(table.sample.len() - 1));
     let are_numbered = table.mostly(|row| whole_number(row.cell(0)).is_some());
     let could_be_peer = |cell: &str| match whole_number(cell) {
         Some(_) => are_numbered,

@@ -34,8 +34,8 @@ pub(super) fn is_blank(cell: &str) -> bool {
 }
 
 impl Delays {
-    pub fn new(unit: TimeUnit, values: MatrixValues, separator: Option<Separator>) -> Self {
-        Self { unit, values, decimals: Decimals::new(separator.unwrap_or(Separator::Spaces)) }
+    pub fn new(unit: TimeUnit, values: MatrixValues, separator: Separator) -> Self {
+        Self { unit, values, decimals: Decimals::new(separator) }
     }
 
     /// The delay in a cell on this `line`. A unit in the cell itself is taken at its word.

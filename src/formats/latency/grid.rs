@@ -116,12 +116,12 @@ impl Grid {
         if !(0.01..=5_000.0).contains(&median_ms) {
             notes.warn(format!("the median delay is {median} one way, which is unlike any network; check `unit`"));
         }
-        let Notes { skipped, warnings } = notes;
+        let Notes { skipped, warnings, .. } = notes;
         Ok(LatencyMatrix { sites, names, one_way: cells, median_ms, filled, format, skipped, warnings })
     }
 }
 
-fn median(mut delays: Vec<Duration>) -> Option<Duration> {
+pub(crate) fn median(mut delays: Vec<Duration>) -> Option<Duration> {
     let count = delays.len();
     let lower = *delays.select_nth_unstable(count.checked_sub(1)? / 2).1;
     Some((lower + *delays.select_nth_unstable(count / 2).1) / 2)

@@ -1,7 +1,6 @@
 //! Latencies in JSON: `{"a": {"b": 12}}`, `[[0, 12], [12, 0]]` or `[{"from": "a", "to": "b",
 //! "value": 12}]`, alone or inside other objects.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
@@ -14,6 +13,7 @@ use crate::formats::error::{Flaw, abridged, quoted, too_deep};
 use crate::formats::header::link_ends;
 use crate::formats::limits;
 use crate::formats::notes::Notes;
+use crate::formats::separator::{content_lines, is_comment};
 use crate::formats::table::Row;
 
 /// Unlike `serde_json::Value`, this keeps repeated keys, and takes little memory for a number.
@@ -26,12 +26,12 @@ enum Node {
 }
 
 pub(super) fn is_json(text: &str) -> bool {
-    let text = text.trim_start();
-    text.starts_with('{') || text.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(['[', '{', ']']))
+    let mut opening = content_lines(text).flat_map(|(line, _)| line.chars()).filter(|c| !c.is_whitespace());
+    matches!([opening.next(), opening.next()], [Some('{'), _] | [Some('['), Some('[' | '{' | ']')])
 }
 
 pub(super) fn read(text: &str, delays: &mut Delays, notes: &mut Notes) -> Result<Grid, Flaw> {
-    let text = &*without_nan(text);
+    let text = &strict(text);
     let mut parser = serde_json::Deserializer::from_str(text);
     let root = Depth(0).deserialize(&mut parser).and_then(|root| parser.end().map(|()| root)).map_err(|error| {
         let cause =
@@ -75,17 +75,21 @@ pub(super) fn read(text: &str, delays: &mut Delays, notes: &mut Notes) -> Result
     measurements.into_grid(notes)
 }
 
-/// Python writes `NaN`, which JSON lacks.
-fn without_nan(text: &str) -> Cow<'_, str> {
-    if !text.contains("NaN") {
-        return text.into();
+/// `text` less what JSON lacks: comment lines, and the `NaN` that Python writes.
+fn strict(text: &str) -> String {
+    let mut strict = String::with_capacity(text.len());
+    for line in text.lines() {
+        for part in line.split_inclusive("NaN").filter(|_| !is_comment(line.trim_start())) {
+            match part.strip_suffix("NaN") {
+                Some(before) if before.trim_end().chars().last().is_none_or(|c| ":,[".contains(c)) => {
+                    strict.extend([before, "null"])
+                }
+                _ => strict.push_str(part),
+            }
+        }
+        strict.push('\n');
     }
-    let is_value = |before: &str| before.trim_end().ends_with([':', ',', '[']);
-    let replace = |part: &'_ str| match part.strip_suffix("NaN") {
-        Some(before) if is_value(before) => format!("{before}null"),
-        _ => part.to_owned(),
-    };
-    text.split_inclusive("NaN").map(replace).collect()
+    strict
 }
 
 fn square(rows: &[Node], beside: &[(Box<str>, Node)], delays: &mut Delays) -> Result<Grid, String> {

@@ -3,6 +3,7 @@
 mod delays;
 mod grid;
 mod json;
+mod king;
 mod pairs;
 mod square;
 
@@ -12,10 +13,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::error::InputError;
+use super::separator::Separator;
 use super::table::Table;
 use super::text::read_data;
 use crate::actor::Duration;
 use delays::Delays;
+pub(crate) use grid::median;
 
 /// The unit of the numbers in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -75,19 +78,20 @@ pub(crate) fn read_latencies(
     format: Option<MatrixFormat>,
 ) -> Result<LatencyMatrix, InputError> {
     read_data(path, |text, mut notes| {
-        if format.map_or_else(|| json::is_json(text), |format| format == MatrixFormat::Json) {
-            let mut delays = Delays::new(unit, values, None);
-            let grid = json::read(text, &mut delays, &mut notes)?;
-            delays.check()?;
-            return grid.fill(MatrixFormat::Json, notes);
-        }
-        let table = Table::new(text)?;
-        let mut delays = Delays::new(unit, values, Some(table.separator));
-        let (grid, format) = if format.map_or_else(|| pairs::are_pairs(&table), |format| format == MatrixFormat::Pairs)
-        {
-            (pairs::read(text, &table, &mut delays, &mut notes)?, MatrixFormat::Pairs)
+        let is = |candidate, seems: &dyn Fn() -> bool| format.map_or_else(seems, |format| format == candidate);
+        let mut delays = Delays::new(unit, values, Separator::of(text));
+        let (grid, format) = if is(MatrixFormat::Json, &|| json::is_json(text)) {
+            (json::read(text, &mut delays, &mut notes)?, MatrixFormat::Json)
+        } else if format != Some(MatrixFormat::Square) && king::is_king(text) {
+            (king::read(text, &mut delays, &mut notes)?, MatrixFormat::Pairs)
         } else {
-            (square::read(&table, &mut delays, &mut notes)?, MatrixFormat::Square)
+            let table = Table::new(text)?;
+            notes.skip_comments(text);
+            if is(MatrixFormat::Pairs, &|| pairs::are_pairs(&table)) {
+                (pairs::read(text, &table, &mut delays, &mut notes)?, MatrixFormat::Pairs)
+            } else {
+                (square::read(&table, &mut delays, &mut notes)?, MatrixFormat::Square)
+            }
         };
         delays.check()?;
         grid.fill(format, notes)

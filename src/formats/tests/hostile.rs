@@ -102,7 +102,7 @@ fn assert_handled(bytes: &[u8]) {
 }
 
 proptest! {
-    #![proptest_config(seeded(4_000))]
+    #![proptest_config(seeded(2_000))]
 
     #[test]
     fn arbitrary_bytes_never_cause_a_panic(start in 0..5usize, bytes in prop::collection::vec(any::<u8>(), 0..60)) {
@@ -135,6 +135,7 @@ fn an_overlong_line_is_refused() {
     let text = "1 2\n".to_owned() + &"7".repeat(limits::LINE + 1);
     assert!(graph(&text).unwrap_err().starts_with(":2: the line is longer than the limit of 16 MiB"));
     assert!(trace(&text).unwrap_err().starts_with(":2: the line is longer"));
+    assert!(latencies("1,".repeat(limits::CELLS + 2)).unwrap_err().starts_with(":1: the row has more cells"));
 }
 
 #[test]

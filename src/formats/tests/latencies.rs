@@ -55,7 +55,11 @@ fn site(index: usize) -> String {
     format!("São_{}", (b'z' - index as u8) as char)
 }
 
-const FORMS: [fn(&Matrix) -> String; 16] = [
+const FORMS: [fn(&Matrix) -> String; 17] = [
+    |m| {
+        let nodes = m.header("", |site| format!("node {}\n", site + 1));
+        format!("topology E2EGraph\n\n{nodes}") + &m.pairs(|from, to, value| format!("{},{} {value}", from + 1, to + 1))
+    },
     |m| m.square("\t", "0", |_| String::new()),
     |m| m.square("  ", "-1", |_| " ".to_owned()),
     |m| m.square(",", "", |_| String::new()),
@@ -127,7 +131,7 @@ proptest! {
 fn gaps_take_the_opposite_direction_and_then_the_median() {
     let matrix = latencies("0,10,,-1\n20,7,30,NaN\n40,0,0,50\n,,60,0\n").unwrap();
     assert_eq!((matrix.filled, matrix.median_ms), (6, 35.0));
-    assert!(matrix.warnings[0].starts_with("6 missing cells of 12 filled in: 2 from the opposite direction, 4 with"));
+    assert!(matrix.warnings[0].contains(": 6 missing cells of 12 filled in: 2 from the opposite direction, 4 with"));
     assert_eq!(describe(matrix), "10 10 40 35 / 20 7 30 35 / 40 30 30 50 / 35 35 60 35");
 }
 
@@ -166,6 +170,7 @@ fn small_matrices_are_read_as_meant() {
             ("10.0.0.1 10.0.0.2 5\n10.0.0.2 10.0.0.1 6\n", "10.0.0.1 10.0.0.2 | 5 5 / 6 6"),
             ("{\"sites\": [\"a\", \"b\"], \"matrix\": [[0, 5], [\"6\", null]]}", "a b | 5 5 / 6 6"),
             ("{\"a\": {\"b\": 5}}", "a b | 5 5 / 5 5"),
+            ("```json\n// pings\n{\"a\": {\"b\": 5}}\n```\n", "a b | 5 5 / 5 5"),
         ],
     );
 }

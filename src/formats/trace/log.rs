@@ -79,9 +79,7 @@ impl Log {
             let cause = format!("this session is decades after the one on line {}", first.line);
             return Err(Flaw::at(late.line, cause + "; give all times in one unit, and from one origin"));
         }
-        if instants > 0 {
-            notes.skip(format!("sessions of no length: {instants}"));
-        }
+        notes.skip_some(instants, "zero-length session");
         names.warn_of_lookalikes(&mut notes);
         let (names, places) = names.into_sorted();
         let time = |time| Time::ZERO + Duration::from_micros(elapsed(time) as u64);
@@ -93,7 +91,7 @@ impl Log {
         let mut sessions: Vec<Session> =
             entries.iter().map(session).filter(|session| session.start < session.end).collect();
         sessions.sort_unstable_by_key(|session| (session.start, session.peer));
-        let Notes { skipped, warnings } = notes;
+        let Notes { skipped, warnings, .. } = notes;
         Ok(Sessions { names: names.iter().map(Name::to_string).collect(), sessions, format, skipped, warnings })
     }
 }

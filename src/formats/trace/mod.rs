@@ -52,8 +52,9 @@ pub(crate) struct Session {
 
 /// Reads a trace in the given `format`, or else in the one that its content shows.
 pub(crate) fn read_sessions(path: &Path, format: Option<TraceFormat>) -> Result<Sessions, InputError> {
-    read_data(path, |text, notes| {
+    read_data(path, |text, mut notes| {
         let mut table = Table::new(text)?;
+        notes.skip_comments(text);
         let format = format.unwrap_or_else(|| recognise(&table));
         if format == TraceFormat::Avt && table.separator == Separator::TAB {
             table = Table::split_by(text, Separator::Spaces)?;
