@@ -1,12 +1,15 @@
 //! `peerlab check`
 
+use serde::Serialize;
+
 use super::exit::Status;
 use super::scenario_args::ScenarioArguments;
 use super::terminal;
+use crate::actor::Duration;
 use crate::experiment::sweep::{Design, Variation, Workforce};
 use crate::experiment::{Error, Lab};
 use crate::report::{grouped, pretty_json, rounded};
-use crate::scenario::Understood;
+use crate::scenario::{LatencyFacts, TopologyFacts, TraceFacts, Understood};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -33,28 +36,65 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
 }
 
 fn describe(understood: &Understood) -> String {
-    let count = |count: usize| grouped(count as u64);
-    let mut rows = vec![
-        ("ok", understood.scenario.clone()),
-        ("protocol", format!("{} on {} peers", understood.protocol, count(understood.peers))),
+    let duration = Duration::from_secs_f64(understood.duration_ms / 1e3);
+    let peers = counted(understood.peers, "peer");
+    let sections = [
+        ("ok", Some(vec![understood.scenario.clone()])),
+        ("protocol", Some(vec![format!("{} on {peers} for {duration}", understood.protocol)])),
+        ("topology", understood.topology.as_ref().map(topology)),
+        ("latency", understood.latency.as_ref().map(latency)),
+        ("churn", understood.churn.as_ref().map(churn)),
+        ("planned", Some(vec![planned(understood)])),
     ];
-    rows.extend(
-        understood
-            .topology
-            .iter()
-            .map(|it| ("topology", format!("{} peers, {} edges", count(it.peers), count(it.edges)))),
-    );
-    rows.extend(
-        understood
-            .latency
-            .iter()
-            .map(|it| ("latency", format!("{} sites, median {} ms one way", count(it.sites), rounded(it.median_ms)))),
-    );
-    rows.extend(
-        understood
-            .churn
-            .iter()
-            .map(|it| ("churn", format!("{} peers, {} sessions", count(it.peers), count(it.sessions)))),
-    );
-    terminal::table(&rows.into_iter().map(|(label, text)| vec![label.to_owned(), text]).collect::<Vec<_>>(), 2)
+    let rows = sections.into_iter().flat_map(|(label, lines)| {
+        let labels = [label].into_iter().chain(std::iter::repeat(""));
+        labels.zip(lines.unwrap_or_default()).map(|(label, line)| vec![label.to_owned(), line])
+    });
+    terminal::table(&rows.collect::<Vec<_>>(), 2)
+}
+
+fn topology(facts: &TopologyFacts) -> Vec<String> {
+    let parts = match facts.components {
+        1 => "connected".to_owned(),
+        count => {
+            format!("{} (the largest has {})", counted(count, "component"), counted(facts.largest_component, "peer"))
+        }
+    };
+    let (peers, edges) = (counted(facts.peers, "peer"), counted(facts.edges, "edge"));
+    let shape = format!("{peers}, {edges}, largest degree {}, {parts}", grouped(facts.max_degree.into()));
+    let reading = facts.file.iter().map(|file| {
+        let dropped = [(file.loops, "loop"), (file.repeated_edges, "repeated edge")];
+        let dropped = dropped.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| counted(count, noun));
+        read_as(file.format, &dropped.chain(file.skipped.iter().cloned()).collect::<Vec<_>>())
+    });
+    [shape].into_iter().chain(reading).collect()
+}
+
+fn latency(facts: &LatencyFacts) -> Vec<String> {
+    let (sites, filled) = (counted(facts.sites, "site"), counted(facts.filled, "cell"));
+    let shape = format!("{sites}, median {} ms one way, {filled} filled in", rounded(facts.median_ms));
+    vec![shape, read_as(facts.format, &facts.skipped)]
+}
+
+fn churn(facts: &TraceFacts) -> Vec<String> {
+    let (peers, sessions) = (counted(facts.peers, "peer"), counted(facts.sessions, "session"));
+    let [span, median] = [facts.span_seconds, facts.median_session_seconds].map(Duration::from_secs_f64);
+    vec![format!("{peers}, {sessions} over {span}, median session {median}"), read_as(facts.format, &facts.skipped)]
+}
+
+fn planned(understood: &Understood) -> String {
+    let Understood { operations, faults, invariants, expectations, .. } = *understood;
+    let counts =
+        [(operations, "operation"), (faults, "fault"), (invariants, "invariant"), (expectations, "expectation")];
+    counts.map(|(count, noun)| counted(count, noun)).join(", ")
+}
+
+/// The format is spelt as the setting `format` has it.
+fn read_as(format: impl Serialize, skipped: &[String]) -> String {
+    let skipped = if skipped.is_empty() { "nothing".to_owned() } else { skipped.join(", ") };
+    format!("read as {}; skipped {skipped}", serde_json::to_value(format).unwrap_or_default())
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
 }

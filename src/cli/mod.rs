@@ -1,6 +1,7 @@
 //! The command line: one file a command, and what they share.
 
 mod check;
+mod completions;
 mod determinism;
 mod exit;
 mod explore;
@@ -13,13 +14,14 @@ mod reproduce;
 mod run;
 mod scenario_args;
 mod scenarios;
+mod schema;
 mod summary;
 mod sweep;
 mod terminal;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::experiment::Lab;
 
@@ -59,6 +61,10 @@ enum Command {
     Scenarios(scenarios::Arguments),
     /// Run one peer as a process of its own, on a UDP socket
     Node(node::Arguments),
+    /// Print the JSON Schema of scenario files, for editors
+    Schema(schema::Arguments),
+    /// Print a script that completes commands and flags in a shell
+    Completions(completions::Arguments),
 }
 
 impl Lab {
@@ -82,6 +88,8 @@ impl Lab {
             Command::Explore(arguments) => explore::execute(self, &arguments),
             Command::Node(arguments) => node::execute(self, &arguments),
             Command::Scenarios(arguments) => scenarios::execute(&arguments),
+            Command::Schema(arguments) => Ok(schema::execute(self, &arguments)),
+            Command::Completions(arguments) => Ok(completions::execute(Arguments::command(), &arguments)),
         })
     }
 }

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::Plan;
-use crate::formats::{MatrixFormat, TraceFormat};
-use crate::topology::FileFacts;
+use crate::formats::{LatencyMatrix, MatrixFormat, Sessions, TraceFormat, median};
+use crate::topology::{FileFacts, Topology, components};
 
 #[derive(Serialize)]
 pub(crate) struct Understood {
@@ -27,6 +27,8 @@ pub(crate) struct TopologyFacts {
     pub peers: usize,
     pub edges: usize,
     pub max_degree: u32,
+    pub components: usize,
+    pub largest_component: usize,
     #[serde(flatten)]
     pub file: Option<FileFacts>,
 }
@@ -38,6 +40,7 @@ pub(crate) struct LatencyFacts {
     /// One way, over the cells off the diagonal that were given.
     pub median_ms: f64,
     pub filled: usize,
+    pub skipped: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -45,7 +48,10 @@ pub(crate) struct TraceFacts {
     pub format: TraceFormat,
     pub peers: usize,
     pub sessions: usize,
+    pub median_session_seconds: f64,
+    /// From 0 to the end of the last session.
     pub span_seconds: f64,
+    pub skipped: Vec<String>,
 }
 
 impl Understood {
@@ -57,33 +63,50 @@ impl Understood {
             protocol: plan.file.protocol.get("kind").and_then(toml::Value::as_str).unwrap_or_default().to_owned(),
             peers: world.population.peers,
             duration_ms: brief.end.millis(),
-            topology: brief.topology.as_ref().map(|topology| TopologyFacts {
-                peers: topology.graph.len(),
-                edges: topology.graph.edge_count(),
-                max_degree: topology.graph.degrees().into_iter().max().unwrap_or(0),
-                file: topology.file.clone(),
-            }),
-            latency: world.network.latency.matrix().map(|matrix| LatencyFacts {
-                format: matrix.format,
-                sites: matrix.sites,
-                median_ms: matrix.median_ms,
-                filled: matrix.filled,
-            }),
-            churn: trace.map(|trace| TraceFacts {
-                format: trace.format,
-                peers: trace.names.len(),
-                sessions: trace.sessions.len(),
-                span_seconds: trace
-                    .sessions
-                    .iter()
-                    .map(|session| session.end.since_start().as_secs_f64())
-                    .fold(0.0, f64::max),
-            }),
+            topology: brief.topology.as_deref().map(TopologyFacts::of),
+            latency: world.network.latency.matrix().map(LatencyFacts::of),
+            churn: trace.map(TraceFacts::of),
             operations: brief.workloads.iter().map(|workload| workload.count).sum(),
             faults: world.faults.len(),
             invariants: brief.invariants.len(),
             expectations: plan.file.expect.len(),
             warnings: plan.warnings.clone(),
+        }
+    }
+}
+
+impl TopologyFacts {
+    fn of(Topology { graph, file, .. }: &Topology) -> Self {
+        let components = components(graph);
+        Self {
+            peers: graph.len(),
+            edges: graph.edge_count(),
+            max_degree: graph.degrees().into_iter().max().unwrap_or(0),
+            components: components.count,
+            largest_component: components.largest,
+            file: file.clone(),
+        }
+    }
+}
+
+impl LatencyFacts {
+    fn of(matrix: &LatencyMatrix) -> Self {
+        let &LatencyMatrix { format, sites, median_ms, filled, .. } = matrix;
+        Self { format, sites, median_ms, filled, skipped: matrix.skipped.clone() }
+    }
+}
+
+impl TraceFacts {
+    fn of(trace: &Sessions) -> Self {
+        let lengths = trace.sessions.iter().map(|session| session.end - session.start);
+        let end = trace.sessions.iter().map(|session| session.end).max().unwrap_or_default();
+        Self {
+            format: trace.format,
+            peers: trace.names.len(),
+            sessions: trace.sessions.len(),
+            median_session_seconds: median(lengths.collect()).unwrap_or_default().as_secs_f64(),
+            span_seconds: end.since_start().as_secs_f64(),
+            skipped: trace.skipped.clone(),
         }
     }
 }
