@@ -34,6 +34,10 @@ impl<'a> Layout<'a> {
         if let Some(found) = header::find(table, ends) {
             return Self { header: Some(found.row), rows_above: found.rows_above, columns: found.columns };
         }
+        // pandas numbers the rows, and the columns too if they have no names.
+        if table.sample[0].cells.starts_with(&["", "0", "1"].map(Into::into)) {
+            return Self { header: Some(table.sample[0].clone()), rows_above: 1, columns: [1, 2] };
+        }
         let rows_above = table.sample.iter().take_while(|row| is_heading(row, table)).count();
         let header = table.sample[..rows_above].last().filter(|row| row.width() == table.usual_width());
         let holds_peers = |&column: &usize| match header {

@@ -57,6 +57,10 @@ fn foreign(text: &str) -> Option<&'static str> {
             ["*vertices", ..] => Some("Pajek"),
             ["p", "edge" | "edges" | "sp" | "col" | "max" | "tw", peers, _] if is_decimal(peers) => Some("DIMACS"),
             ["graph" | "digraph" | "strict", ..] if line.contains('{') => Some("Graphviz DOT"),
+            [first, second, ..] if second.starts_with('{') && !first.contains([':', ',', ';']) => {
+                Some("a multiline adjacency list")
+            }
+            ["leda.graph"] => Some("LEDA"),
             [first, ..] if first.starts_with("nodedef>") => Some("GDF"),
             _ => None,
         }

@@ -72,6 +72,7 @@ pub(super) fn read(text: &str, table: &Table, delays: &mut Delays, notes: &mut N
         Some(found) => (Some(found.row), found.rows_above, found.columns),
         None => {
             let is_heading = |row: &&Row| match row.width() {
+                _ if row.cell(0).is_empty() && row.cell(1).is_empty() => true,
                 ..3 => !is_decimal(row.cell(0)) && row.cells.len() != 3 || row.width() == 1,
                 _ => {
                     !row.filled().any(is_decimal)
