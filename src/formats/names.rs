@@ -3,6 +3,7 @@
 use std::fmt;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::quoted;
@@ -11,6 +12,9 @@ use super::notes::Notes;
 use super::separator::is_formula_error;
 
 const UNSEEN: u32 = u32::MAX;
+
+/// Short names lie within the key itself, which spares a cache miss at each comparison.
+type Bytes = SmallVec<[u8; 24]>;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Name {
@@ -25,7 +29,7 @@ pub(super) struct Names {
     small: Vec<u32>,
     small_limit: u64,
     large: FxHashMap<u64, u32>,
-    texts: FxHashMap<Box<str>, u32>,
+    texts: FxHashMap<Bytes, u32>,
 }
 
 impl Names {
@@ -47,7 +51,7 @@ impl Names {
     pub fn index(&mut self, name: &str) -> Result<u32, String> {
         if let Some(number) = whole_number(name) {
             return self.index_of_number(number);
-        } else if let Some(&index) = self.texts.get(name) {
+        } else if let Some(&index) = self.texts.get(name.as_bytes()) {
             return Ok(index);
         } else if name.is_empty() {
             return Err("a name is missing; fill it in or remove the row".to_owned());
@@ -57,7 +61,7 @@ impl Names {
             return Err(format!("{} stands where a name should; fill it in or remove the row", quoted(name)));
         }
         let index = push(&mut self.list, Name::Text(name.into()))?;
-        self.texts.insert(name.into(), index);
+        self.texts.insert(name.as_bytes().into(), index);
         Ok(index)
     }
 
@@ -78,16 +82,17 @@ impl Names {
 
     /// Warns if two names are likely to be spellings of one.
     pub fn warn_of_lookalikes(&self, notes: &mut Notes) {
-        let plain = |text: &str| {
-            if text.is_ascii() { text.to_lowercase() } else { text.nfkc().collect::<String>().to_lowercase() }
-        };
         let mut seen = FxHashMap::default();
         for name in &self.list {
             let Name::Text(text) = name else { continue };
-            if let Some(other) = seen.insert(plain(text.trim_end_matches('.')), text) {
-                let (first, second) = (quoted(other), quoted(text));
-                return notes
-                    .warn(format!("{first} and {second} count as two names; if they are one, spell them alike"));
+            let plain: String = text.trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect();
+            if plain == **text {
+                continue;
+            }
+            let other = self.texts.contains_key(plain.as_bytes()).then(|| quoted(&plain));
+            if let Some(other) = other.or_else(|| seen.insert(plain, text).map(|other| quoted(other))) {
+                let text = quoted(text);
+                return notes.warn(format!("{other} and {text} count as two names; if they are one, spell them alike"));
             }
         }
     }
@@ -96,7 +101,8 @@ impl Names {
     /// the order of a file's rows; and for each index, its name's place in that order.
     pub fn into_sorted(self) -> (Vec<Name>, Vec<u32>) {
         let mut indexed: Vec<(Name, u32)> = self.list.into_iter().zip(0..).collect();
-        indexed.sort_unstable_by(|(a, _), (b, _)| a.order().cmp(&b.order()));
+        drop((self.small, self.large, self.texts));
+        indexed.sort_by_cached_key(|(name, _)| name.order());
         let mut places = vec![0; indexed.len()];
         for (&(_, index), place) in indexed.iter().zip(0..) {
             places[index as usize] = place;
@@ -121,11 +127,14 @@ impl Name {
         }
     }
 
-    fn order(&self) -> Result<u64, (&str, usize, &str)> {
-        match self {
-            Self::Number(number) => Ok(*number),
-            Self::Text(text) => Err((text.trim_end_matches(|c: char| c.is_ascii_digit()), text.len(), text)),
-        }
+    /// Numbers come first. A text goes by its stem, and then by the length and digits of its ending.
+    fn order(&self) -> Result<u64, Bytes> {
+        let text = match self {
+            Self::Number(number) => return Ok(*number),
+            Self::Text(text) => text,
+        };
+        let (stem, digits) = text.split_at(text.trim_end_matches(|c: char| c.is_ascii_digit()).len());
+        Err(stem.bytes().chain([0, digits.len().min(255) as u8]).chain(digits.bytes()).collect())
     }
 }
 
