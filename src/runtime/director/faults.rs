@@ -20,8 +20,8 @@ enum Edge {
 
 #[derive(Default)]
 pub(super) struct Timeline {
-    /// Each fault, with the peers that it struck.
-    faults: Vec<(Fault, Vec<PeerId>)>,
+    /// Each fault, with the peers that it struck and the lives that they were in.
+ faults: Vec<(Fault, Vec<(PeerId, u32)>)>,
     agenda: BTreeSet<(Time, Edge, usize)>,
     conditions: Conditions,
 }
@@ -72,6 +72,9 @@ impl Director {
         let (fault, now) = (self.timeline.faults[number].0.clone(), self.now);
         let mut rng = Rng::stream(self.world.brief.seed, Stream::Faults, number as u64);
         let mut struck = self.choose(&fault.whom, &mut rng);
+        if matches!(fault.action, Action::Pause | Action::Drift(_)) {
+            struck.retain(|peer| self.roster.is_live(*peer) || self.servers_up.contains(peer));
+        }
         match fault.action {
             Action::Depart(exit) => {
                 struck.retain(|&peer| match peer.is_server() {
@@ -102,12 +105,15 @@ impl Director {
         let peers = if let Action::Join(count) = fault.action { count } else { struck.len() };
         tracing::info!(kind = fault.kind.name(), peers, "fault begins");
         self.observer.fault_began(number, fault.kind, now, peers);
-        self.timeline.faults[number].1 = struck;
+        self.timeline.faults[number].1 = struck.into_iter().map(|peer| (peer, self.roster.life(peer))).collect();
     }
 
     fn end_fault(&mut self, number: usize, engine: &mut dyn Engine) {
         let (fault, struck) = &mut self.timeline.faults[number];
         let (fault, struck, now) = (fault.clone(), std::mem::take(struck), self.now);
+        // A peer that has restarted since is rid of the fault already.
+        let unchanged = struck.into_iter().filter(|&(peer, life)| self.roster.life(peer) == life);
+        let struck: Vec<PeerId> = unchanged.map(|(peer, _)| peer).collect();
         match fault.action {
             Action::Depart(_) if fault.until.is_some() => {
                 struck.into_iter().filter(|peer| peer.is_server()).for_each(|server| self.start(now, server, engine));

@@ -1,0 +1,141 @@
+//! Properties of random scenarios of every built-in protocol, with churn and faults on.
+
+use peerlab::{Lab, Outcome, Rng, RunOptions, Scenario};
+
+use crate::support::{column, load, number, result_file, run, scenario, with};
+
+/// Each protocol's tables and operations.
+const PROTOCOLS: [(&str, &[&str]); 12] = [
+    ("protocol.kind = 'relay'", &[]),
+    ("protocol.kind = 'percolation'\ntopology.kind = 'power-law'", &["search"]),
+    ("protocol.kind = 'flood'\ntopology = { kind = 'erdos-renyi', mean_degree = 4 }", &["search"]),
+    ("protocol.kind = 'random-walk'\ntopology = { kind = 'random-regular', degree = 4 }", &["search"]),
+    ("protocol.kind = 'ultra-peer'\ntopology.kind = 'power-law'", &["search"]),
+    ("protocol.kind = 'host-cache'", &[]),
+    ("protocol.kind = 'flood'\noverlay.kind = 'host-cache'", &["search"]),
+    ("protocol.kind = 'shortcut-ring'", &["lookup", "put", "get"]),
+    ("protocol.kind = 'small-world'", &["lookup", "put", "get"]),
+    ("protocol.kind = 'chord'", &["lookup", "put", "get"]),
+    ("protocol.kind = 'soft-hierarchy'", &["find-up", "put", "get"]),
+    ("protocol.kind = 'power-law-dht'\ntopology = { kind = 'poissonian', alpha = 1.3 }", &["put", "get"]),
+];
+
+fn random_scenario(seed: u64) -> Scenario {
+    let rng = &mut Rng::new(seed);
+    let (protocol, ops) = PROTOCOLS[seed as usize % PROTOCOLS.len()];
+    let peers = 30 + rng.below(40);
+    let mut any = |choices: &[&'static str]| *rng.pick(choices).unwrap();
+    let mut lines = vec![format!("seed = {seed}\nduration = '100s'\npopulation.peers = {peers}\n{protocol}")];
+    let is_relay = ops.is_empty() && protocol.contains("relay");
+    lines.extend([
+        any(&[
+            "",
+            "network.latency = { kind = 'constant', delay = '30ms' }",
+            "network.latency = { kind = 'uniform', min = '300us', max = '90ms' }",
+            "network.latency = { kind = 'log-normal', median = '40ms', sigma = 0.7 }",
+        ]),
+        any(&["", "network.loss = 0.05", "network.jitter = '30ms'"]),
+        any(&["", "network.duplicate = 0.001", "network.bandwidth = '20kbit/s'\nnetwork.queue = '300B'"]),
+        if is_relay { "" } else { any(&["", "detector.kind = 'ideal'", "detector = { interval = '1s', timeout = '3s' }"]) },
+        "churn.session = { kind = 'exponential', mean = '90s' }",
+        any(&["", "churn.arrivals = 'replace'", "churn.offline = { kind = 'exponential', mean = '5s' }"]),
+    ].map(String::from));
+    lines.extend(ops.iter().map(|op| format!("[[workload]]\nop = '{op}'\ncount = 60\ntimeout = '10s'")));
+    for at in [23_456, 40_000, 61_007] {
+        let fault = any(&[
+            "kind = 'crash'\nshare = 0.3\nrestart_after = '7s'",
+            "kind = 'crash'\nhighest_degree = 3",
+            "kind = 'leave'\ncount = 5",
+            "kind = 'partition'\ngroups = [0.4, 0.6]\nuntil = '70s'",
+            "kind = 'partition'\ngroups = [0.5, 0.5]\none_way = true\nuntil = '65s'",
+            "kind = 'pause'\nshare = 0.2\nuntil = '75s'",
+            "kind = 'pause'\ncount = 2",
+            "kind = 'loss'\nloss = 0.4\nshare = 0.5\nuntil = '66s'",
+            "kind = 'delay'\njitter = '2s'\nuntil = '80s'",
+            "kind = 'clock-drift'\ndrift = 0.2\nshare = 0.5",
+        ]);
+        lines.push(format!("[[fault]]\nat = '{at}ms'\n{fault}"));
+    }
+    scenario(&lines.join("\n"))
+}
+
+fn on_threads(scenario: &Scenario, threads: usize) -> Outcome {
+    let mut options = RunOptions::default();
+    (options.threads, options.force_threads) = (Some(threads), true);
+    Lab::new().run_with(scenario, &options).unwrap()
+}
+
+#[test]
+fn every_message_peer_and_operation_is_accounted_for() {
+    for seed in 0..120 {
+        // `run` itself checks the messages.
+        let outcome = run(&random_scenario(seed));
+        let count = |path: &str| number(&outcome, path);
+        assert_eq!(count("peers.joined"), count("peers.live") + count("peers.left") + count("peers.crashed"), "seed {seed}");
+        for name in outcome.summary()["operations"].as_object().unwrap().keys() {
+            let endings = ["succeeded", "failed", "timed_out", "abandoned"].map(|ending| count(&format!("operations.{name}.{ending}")));
+            assert_eq!(endings.iter().sum::<f64>(), 60.0, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn the_number_of_threads_changes_no_result_file() {
+    for seed in 200..236 {
+        let scenario = random_scenario(seed);
+        let (one, several) = (on_threads(&scenario, 1), on_threads(&scenario, 2 + seed as usize / 12 % 2));
+        for file in ["summary.json", "operations.csv", "timeseries.csv", "overlay.edges"] {
+            assert!(result_file(&one, file) == result_file(&several, file), "{file} differs for seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn threads_that_come_and_go_with_the_load_change_nothing() {
+    let scenario = load("relay", &["population.peers=20000", "duration=3s", "network.loss=0.15"]);
+    assert_eq!(Lab::new().run(&scenario).unwrap().summary(), run(&scenario).summary());
+}
+
+#[test]
+fn looking_more_often_changes_nothing_that_happens() {
+    for seed in 300..324 {
+        let scenario = random_scenario(seed);
+        let (seldom, often) = (run(&with(scenario.clone(), &["observe.every=100s"])), run(&with(scenario, &["observe.every=333ms"])));
+        for field in ["digest", "messages", "operations", "peers", "protocol"] {
+            assert_eq!(seldom.summary()[field], often.summary()[field], "{field} differs for seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn the_scenario_in_the_results_replays_the_run() {
+    for seed in 400..424 {
+        let first = run(&random_scenario(seed));
+        let filled = result_file(&first, "scenario.toml");
+        let second = run(&scenario(&filled));
+        assert_eq!(first.summary(), second.summary(), "seed {seed}");
+        assert_eq!(filled, result_file(&second, "scenario.toml"));
+    }
+}
+
+#[test]
+fn one_seed_gives_one_run_and_another_seed_another() {
+    let summary = |seed: u64| result_file(&run(&random_scenario(9).with("seed", seed).unwrap()), "summary.json");
+    let digest = |summary: String| summary.lines().find(|line| line.contains("digest")).unwrap().to_owned();
+    assert_eq!(summary(1), summary(1));
+    assert_ne!(digest(summary(1)), digest(summary(2)));
+}
+
+#[test]
+fn neither_loss_nor_the_protocol_changes_who_joins_or_who_is_asked() {
+    let base = scenario(
+        "duration = '3m'\npopulation.peers = 40\nprotocol.kind = 'chord'\n\
+         churn.session = { kind = 'exponential', mean = '2m' }\n[[workload]]\nop = 'put'\ncount = 50",
+    );
+    let plan = |overrides: &[&str]| {
+        let outcome = run(&with(base.clone(), overrides));
+        (outcome.summary()["peers"].clone(), column(&outcome, "operations.csv", "origin"))
+    };
+    assert_eq!(plan(&[]), plan(&["network.loss=0.2"]));
+    assert_eq!(plan(&[]), plan(&["protocol.kind=soft-hierarchy"]));
+}
