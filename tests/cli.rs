@@ -28,7 +28,8 @@ fn read(folder: &Path, file: &str) -> String {
 }
 
 fn files_in(folder: &Path) -> Vec<String> {
-    let mut names: Vec<String> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    let mut names: Vec<String> =
+        fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
     names.sort();
     names
 }
@@ -39,9 +40,19 @@ fn a_run_writes_its_files_with_the_graphs_own_names_and_they_replay_from_anywher
     let call = peerlab(project.path(), &["run", "in/search.toml", "--out", "out", "--json", "--seed", "7"]);
     let out = project.path().join("out");
     assert_eq!((call.status, &call.out), (Some(0), &read(&out, "summary.json")));
-    let files = ["operations.csv", "overlay.edges", "report.html", "scenario.toml", "summary.json", "timeseries.csv", "timing.json"];
+    let files = [
+        "operations.csv",
+        "overlay.edges",
+        "report.html",
+        "scenario.toml",
+        "summary.json",
+        "timeseries.csv",
+        "timing.json",
+    ];
     assert!(files.iter().all(|file| out.join(file).is_file()), "{:?}", files_in(&out));
-    assert!(read(&out, "operations.csv").starts_with("id,workload,origin,start_ms,outcome,hops,latency_ms,messages,result"));
+    assert!(
+        read(&out, "operations.csv").starts_with("id,workload,origin,start_ms,outcome,hops,latency_ms,messages,result")
+    );
     assert_eq!(read(&out, "overlay.edges"), "10 20\n10 40\n20 30\n30 40\n");
     let timing: Value = serde_json::from_str(&read(&out, "timing.json")).unwrap();
     assert!(timing["wall_seconds"].is_number());
@@ -55,10 +66,15 @@ fn neither_the_process_nor_tracing_nor_logging_changes_the_summary() {
     let (plain, logged) = (run(&[]), run(&["--trace", "--out", "out", "--log", "trace"]));
     assert_eq!((plain.err.as_str(), &plain.out), ("", &logged.out));
     assert_ne!(plain.out, run(&["--seed", "2"]).out);
-    assert!(logged.err.lines().any(|line| line.contains("6.000000s peer ") && line.contains("Request")), "{}", logged.err);
+    assert!(
+        logged.err.lines().any(|line| line.contains("6.000000s peer ") && line.contains("Request")),
+        "{}",
+        logged.err
+    );
 
     let summary: Value = serde_json::from_str(&plain.out).unwrap();
-    let trace: Vec<Value> = read(project.path(), "out/trace.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let trace: Vec<Value> =
+        read(project.path(), "out/trace.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let count = |event: &str| trace.iter().filter(|line| line["event"] == event).count();
     assert_eq!(summary["messages"]["sent"], count("send"));
     assert_eq!(summary["messages"]["delivered"], count("deliver"));
@@ -92,7 +108,8 @@ fn force_does_not_overwrite_a_scenario_that_no_run_wrote() {
 
 #[test]
 fn a_missed_expectation_exits_with_1_and_prints_the_replay() {
-    let call = peerlab(project().path(), &["run", "in/search.toml", "--set", "expect=[{ metric = 'peers.live', min = 5 }]"]);
+    let call =
+        peerlab(project().path(), &["run", "in/search.toml", "--set", "expect=[{ metric = 'peers.live', min = 5 }]"]);
     assert_eq!(call.status, Some(1));
     assert!(call.out.contains("FAILED peers.live is 4, but was expected to be at least 5"), "{call:?}");
     assert!(call.err.contains("run in/search.toml --set 'expect=") && call.err.contains("--seed 1"), "{call:?}");
@@ -130,7 +147,14 @@ fn users_text_stays_text_on_the_terminal_and_in_csv() {
 fn ctrl_c_writes_the_results_so_far_marked_as_partial() {
     let folder = tempfile::tempdir().unwrap();
     // The log of the fault shows that the run is under way.
-    let endless = ["--set", "duration=300d", "--set", "population.peers=100", "--set", "fault=[{ kind = 'crash', at = '10ms', count = 1, restart_after = '0s' }]"];
+    let endless = [
+        "--set",
+        "duration=300d",
+        "--set",
+        "population.peers=100",
+        "--set",
+        "fault=[{ kind = 'crash', at = '10ms', count = 1, restart_after = '0s' }]",
+    ];
     let arguments = [&["run", "relay", "--out", "out", "--log", "info"], &endless[..]].concat();
     let mut child = command(folder.path(), &arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
@@ -150,7 +174,10 @@ fn every_built_in_scenario_is_listed_and_prints_as_a_file_that_checks() {
     assert!(names.contains(&"percolation") && names.contains(&"relay"));
     for name in names {
         let text = peerlab(folder.path(), &["scenarios", name]).out;
-        assert!(text.starts_with("# ") && text.lines().next().unwrap().ends_with('.'), "{name} lacks its one-line description");
+        assert!(
+            text.starts_with("# ") && text.lines().next().unwrap().ends_with('.'),
+            "{name} lacks its one-line description"
+        );
         fs::write(folder.path().join("mine.toml"), text).unwrap();
         let call = peerlab(folder.path(), &["check", "mine.toml"]);
         assert_eq!((call.status, call.err.as_str()), (Some(0), ""), "{name}");

@@ -15,14 +15,18 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let folder = tempfile::tempdir().unwrap();
-    let scenario = "duration = '1m'\npopulation.peers = 3\nprotocol = { kind = 'probe', script = [[2, '1500ms', 'panic', 0]] }";
+    let scenario =
+        "duration = '1m'\npopulation.peers = 3\nprotocol = { kind = 'probe', script = [[2, '1500ms', 'panic', 0]] }";
     std::fs::write(folder.path().join("my scenario.toml"), scenario).unwrap();
     let call = |command: &mut Command| -> support::Call {
         command.current_dir(folder.path()).env(AS_USER, "").env_remove("RUST_BACKTRACE").output().unwrap().into()
     };
     let first = call(Command::new(std::env::current_exe().unwrap()).args(["run", "my scenario.toml", "--seed", "9"]));
     assert_eq!(first.status, Some(1));
-    assert!(first.err.starts_with("error: peer 2 panicked at virtual time 1.5s: the script said so (tests"), "{first:?}");
+    assert!(
+        first.err.starts_with("error: peer 2 panicked at virtual time 1.5s: the script said so (tests"),
+        "{first:?}"
+    );
 
     let replay = first.err.split_once("To replay it: ").expect("a replay command").1;
     assert!(replay.ends_with("--seed 9\n"), "{replay}");

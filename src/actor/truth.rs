@@ -95,6 +95,11 @@ impl Truth {
         writes.iter().rev().any(|write| write.value == *value && !outdated(write))
     }
 
+    pub(crate) fn with_room_for(peers: usize) -> Self {
+        let members = FxHashMap::with_capacity_and_hasher(peers, Default::default());
+        Self { members, joined: Vec::with_capacity(peers), ..Self::default() }
+    }
+
     pub(crate) fn joined(&self) -> &[PeerId] {
         &self.joined
     }

@@ -1,5 +1,6 @@
 //! The observer's view of every peer at one instant.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::{PeerId, Protocol, Time, Truth};
@@ -23,8 +24,8 @@ pub(crate) trait Classes {
 pub struct View<'a, P: Protocol> {
     pub(crate) settings: &'a P::Settings,
     /// In ascending order of address, each with the number of messages that it has received.
-    pub(crate) peers: Vec<(PeerId, &'a P, u64)>,
-    pub(crate) servers: Vec<(PeerId, &'a P, u64)>,
+    pub(crate) peers: Cow<'a, [(PeerId, &'a P, u64)]>,
+    pub(crate) servers: Cow<'a, [(PeerId, &'a P, u64)]>,
     pub(crate) around: Surroundings<'a>,
 }
 

@@ -1,7 +1,7 @@
 //! `peerlab run`
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
@@ -13,7 +13,7 @@ use super::{progress, summary, terminal};
 use crate::actor::{Duration, Time};
 use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime, TraceFile};
 use crate::observe::{Observer, TraceEvent};
-use crate::report::{Folder, for_terminal};
+use crate::report::{Folder, OutputError, for_terminal};
 use crate::runtime::Hooks;
 use crate::scenario::Plan;
 
@@ -80,7 +80,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     let interrupted = terminal::catch_interrupt();
     let plan = lab.plan(&arguments.scenario.load()?)?;
     terminal::warn(&plan.warnings);
-    let folder = arguments.out.as_deref().map(|path| Folder::claim(path, arguments.force)).transpose()?;
+    let folder = arguments.out.as_deref().map(|path| claim_folder(path, arguments.force)).transpose()?;
     if arguments.trace && folder.is_none() {
         terminal::warn(&[
             "without --out there is nowhere to keep the trace; --log trace shows events on standard error".into(),
@@ -128,6 +128,18 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
             Status::Failed
         }
     })
+}
+
+/// `--force` replaces results, but not a user's own file that happens to be named like one.
+fn claim_folder(path: &Path, force: bool) -> Result<Folder, OutputError> {
+    let scenario = path.join("scenario.toml");
+    if force && scenario.exists() && !path.join("timing.json").exists() {
+        return Err(OutputError::new(
+            &scenario,
+            "no run wrote this file, and the results would replace it; choose another folder",
+        ));
+    }
+    Folder::claim(path, force)
 }
 
 fn fail(plan: &Plan, options: &RunOptions, error: &Error) -> Status {

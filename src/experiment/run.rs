@@ -116,6 +116,7 @@ fn direct(
         cpu_seconds: machine::cpu_seconds(),
         peak_rss_bytes: machine::peak_rss_bytes(),
         threads: engine.threads(),
+        observer_seconds: director.observer_seconds(),
         runtime: options.runtime.to_string(),
         ..Timing::default()
     };

@@ -45,7 +45,7 @@ pub(crate) struct Observer {
 impl Observer {
     pub fn new(brief: Brief, operations: Vec<Operation>) -> Self {
         Self {
-            truth: Truth::default(),
+            truth: Truth::with_room_for(brief.names.peers),
             ledger: Ledger::new(operations, brief.workloads.clone()),
             invariants: Invariants::new(&brief.invariants, brief.settle, brief.end),
             recovery: Recovery::default(),

@@ -43,7 +43,7 @@ impl<'a, P: Protocol> Snapshot<'a, P> {
     }
 
     pub fn view<'b>(&'b self, around: Surroundings<'b>) -> View<'b, P> {
-        View { settings: self.settings, peers: self.peers.clone(), servers: self.servers.clone(), around }
+        View { settings: self.settings, peers: self.peers[..].into(), servers: self.servers[..].into(), around }
     }
 }
 

@@ -69,11 +69,12 @@ impl Roster {
     pub fn new(population: Population, seed: u64) -> Self {
         let mut roster = Self {
             next_number: population.peers as u64,
+            live: Vec::with_capacity(population.peers),
+            places: FxHashMap::with_capacity_and_hasher(population.peers, Default::default()),
             population,
             agenda: BinaryHeap::new(),
             scheduled: 0,
-            live: Vec::new(),
-            places: FxHashMap::default(),
+
             lives: FxHashMap::default(),
             vacant: Vec::new(),
             in_session: FxHashSet::default(),

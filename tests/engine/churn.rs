@@ -35,7 +35,15 @@ fn every_session_law_turns_peers_over_at_the_rate_of_its_mean_from_the_start() {
 #[test]
 fn poisson_arrivals_of_new_peers_keep_the_population_steady_whatever_the_law() {
     let churn = "churn={ from = '1m', graceful = 0.25, session = { kind = 'weibull', shape = 0.5, scale = '30s' } }";
-    let ring = ["population.peers=400", "population.join_over=30s", "duration=6m", "workload=[]", "expect=[]", "observe.every=1m", churn];
+    let ring = [
+        "population.peers=400",
+        "population.join_over=30s",
+        "duration=6m",
+        "workload=[]",
+        "expect=[]",
+        "observe.every=1m",
+        churn,
+    ];
     let outcome = run(&load("chord", &ring));
     live(&outcome).iter().for_each(|&count| assert_near(count, 400.0, 4.0 * 20.0));
     assert_near(number(&outcome, "peers.joined"), 400.0 + 2000.0, 4.0 * 45.0);
@@ -45,7 +53,8 @@ fn poisson_arrivals_of_new_peers_keep_the_population_steady_whatever_the_law() {
 
 #[test]
 fn rejoining_peers_are_live_for_their_share_of_the_time() {
-    let outcome = churned("session = { kind = 'exponential', mean = '15m' }\noffline = { kind = 'exponential', mean = '45m' }");
+    let outcome =
+        churned("session = { kind = 'exponential', mean = '15m' }\noffline = { kind = 'exponential', mean = '45m' }");
     let settled = &live(&outcome)[4..];
     assert_near(settled.iter().sum::<f64>() / settled.len() as f64, 500.0, 20.0);
 }

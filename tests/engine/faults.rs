@@ -10,7 +10,8 @@ fn fault(keys: &str) -> String {
 
 #[test]
 fn what_a_crashed_peer_had_sent_still_arrives_and_what_falls_due_for_it_is_dropped() {
-    let outcome = play("[0, '990ms', 'send', 1], [1, '990ms', 'send', 0]", &fault("kind = 'crash'; at = '1s'; peers = [0]"), &[]);
+    let outcome =
+        play("[0, '990ms', 'send', 1], [1, '990ms', 'send', 0]", &fault("kind = 'crash'; at = '1s'; peers = [0]"), &[]);
     assert_eq!(story(&outcome, 1), ["hello from 0 at 1040"]);
     assert_eq!(number(&outcome, "messages.dropped.dead"), 1.0);
     assert_eq!(outcome.summary()["peers"], serde_json::json!({ "live": 3, "joined": 4, "left": 0, "crashed": 1 }));
@@ -25,7 +26,8 @@ fn a_restart_has_fresh_state_and_no_old_timer_but_gets_a_message_that_was_on_its
 
 #[test]
 fn a_restart_can_follow_its_crash_in_the_same_instant() {
-    let outcome = play("[0, '2s', 'note', 1]", &fault("kind = 'crash'; at = '1s'; peers = [0]; restart_after = '0s'"), &[]);
+    let outcome =
+        play("[0, '2s', 'note', 1]", &fault("kind = 'crash'; at = '1s'; peers = [0]; restart_after = '0s'"), &[]);
     assert_eq!(story(&outcome, 0), ["timer 1 at 3000"]);
 }
 
@@ -41,7 +43,10 @@ fn a_graceful_leave_says_goodbye_and_a_crash_does_not() {
 fn a_pause_holds_messages_and_timers_and_releases_them_in_order() {
     let script = "[1, '2s', 'send', 0], [0, '3s', 'note', 1], [2, '4s', 'send', 0], [0, '6s', 'note', 2]";
     let outcome = play(script, &fault("kind = 'pause'; at = '1s'; until = '5s'; peers = [0]"), &[]);
-    assert_eq!(story(&outcome, 0), ["hello from 1 at 5000", "timer 1 at 5000", "hello from 2 at 5000", "timer 2 at 6000"]);
+    assert_eq!(
+        story(&outcome, 0),
+        ["hello from 1 at 5000", "timer 1 at 5000", "hello from 2 at 5000", "timer 2 at 6000"]
+    );
 }
 
 #[test]
@@ -125,8 +130,12 @@ fn the_highest_degree_is_the_hub_and_recovery_is_timed_from_its_restart() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("star.txt");
     std::fs::write(&path, "10 30\n20 30\n30 40\n40 50\n").unwrap();
-    let star = format!("duration = '1m'\nprotocol.kind = 'flood'\ntopology = {{ kind = 'file', path = '{}' }}\n", path.display());
-    let crash = |keys: &str| run(&crate::support::scenario(&(star.clone() + &fault(&format!("kind = 'crash'; {keys}")))));
+    let star = format!(
+        "duration = '1m'\nprotocol.kind = 'flood'\ntopology = {{ kind = 'file', path = '{}' }}\n",
+        path.display()
+    );
+    let crash =
+        |keys: &str| run(&crate::support::scenario(&(star.clone() + &fault(&format!("kind = 'crash'; {keys}")))));
     for keys in ["at = '0s'; highest_degree = 1", "at = '5s'; highest_degree = 1", "at = '5s'; peers = [30]"] {
         assert_eq!(result_file(&crash(keys), "overlay.edges"), "40 50\n", "{keys}");
     }

@@ -18,12 +18,18 @@ fn mean(values: &[f64]) -> f64 {
 #[test]
 fn constant_latency_is_exact_below_a_millisecond_too() {
     assert_eq!(story(&play("[0, '1s', 'send', 1]", "", &[]), 1), ["hello from 0 at 1050"]);
-    assert_eq!(story(&play("[0, '1s', 'send', 1]", "", &["network.latency.delay=43us"]), 1), ["hello from 0 at 1000.043"]);
+    assert_eq!(
+        story(&play("[0, '1s', 'send', 1]", "", &["network.latency.delay=43us"]), 1),
+        ["hello from 0 at 1000.043"]
+    );
 }
 
 #[test]
 fn zero_latency_is_raised_to_a_microsecond() {
-    assert_eq!(story(&play("[0, '1s', 'send', 1]", "", &["network.latency.delay=0s"]), 1), ["hello from 0 at 1000.001"]);
+    assert_eq!(
+        story(&play("[0, '1s', 'send', 1]", "", &["network.latency.delay=0s"]), 1),
+        ["hello from 0 at 1000.001"]
+    );
 }
 
 #[test]
@@ -65,7 +71,10 @@ fn a_matrix_gives_each_direction_its_own_cell_and_halves_round_trips() {
     let path = folder.path().join("matrix.txt");
     std::fs::write(&path, "0 20 7\n60 0 7\n7 7 0\n").unwrap();
     for (values, there, back) in [("rtt", 10, 30), ("one-way", 20, 60)] {
-        let latency = format!("network.latency={{ kind = 'matrix', path = '{}', unit = 'ms', values = '{values}' }}", path.display());
+        let latency = format!(
+            "network.latency={{ kind = 'matrix', path = '{}', unit = 'ms', values = '{values}' }}",
+            path.display()
+        );
         let outcome = play("[0, '0s', 'send', 1], [1, '0s', 'send', 0]", "", &[&latency]);
         assert_eq!(story(&outcome, 1), [format!("hello from 0 at {there}")]);
         assert_eq!(story(&outcome, 0), [format!("hello from 1 at {back}")]);
@@ -100,7 +109,8 @@ fn ties_go_to_the_lower_sender_and_a_timer_inside_a_window_keeps_its_place() {
 fn timers_fire_on_time_from_nanoseconds_to_years() {
     let script = "[0, '400d', 'note', 4], [0, '3h', 'note', 3], [0, '82s', 'note', 2], [0, '1ns', 'note', 1]";
     for latency in ["network.latency.delay=50ms", "network.latency.delay=1us"] {
-        let times: Vec<f64> = log(&play(script, "", &["duration=500d", latency]), 0).into_iter().map(|(_, at)| at).collect();
+        let times: Vec<f64> =
+            log(&play(script, "", &["duration=500d", latency]), 0).into_iter().map(|(_, at)| at).collect();
         assert_eq!(times, [1e-6, 82e3, 3.0 * 3.6e6, 400.0 * 86.4e6]);
     }
 }

@@ -20,7 +20,13 @@ fn every_operation_ends_once_in_one_of_four_ways() {
     let late = "[[workload]]\nname = 'late'\nop = 'ignored'\nfrom = '9s'\nuntil = '10s'\ncount = 8\n";
     let tables = ["ping", "misjudged", "refused", "ignored"].map(|op| workload(op, "rate = '2/s'")).concat() + late;
     let outcome = play("", &tables, &[]);
-    for (name, ending) in [("ping", "succeeded"), ("misjudged", "failed"), ("refused", "failed"), ("ignored", "timed_out"), ("late", "abandoned")] {
+    for (name, ending) in [
+        ("ping", "succeeded"),
+        ("misjudged", "failed"),
+        ("refused", "failed"),
+        ("ignored", "timed_out"),
+        ("late", "abandoned"),
+    ] {
         assert_eq!(number(&outcome, &format!("operations.{name}.issued")), 8.0);
         assert_eq!(number(&outcome, &format!("operations.{name}.{ending}")), 8.0, "{name}");
     }
@@ -32,14 +38,20 @@ fn every_operation_ends_once_in_one_of_four_ways() {
 fn an_operation_whose_origin_departs_is_abandoned_and_does_not_count_against_the_rate() {
     let tables = workload("ping", "count = 4") + "[[fault]]\nkind = 'crash'\nat = '4010ms'\nshare = 1.0";
     let outcome = play("", &tables, &[]);
-    assert_eq!((number(&outcome, "operations.ping.abandoned"), number(&outcome, "operations.ping.success_rate")), (1.0, 1.0));
+    assert_eq!(
+        (number(&outcome, "operations.ping.abandoned"), number(&outcome, "operations.ping.success_rate")),
+        (1.0, 1.0)
+    );
 }
 
 #[test]
 fn an_operation_costs_what_it_caused_even_after_its_answer() {
     let outcome = play("[0, '0s', 'watch', 1]", &workload("ping", "count = 10"), &[]);
     let ping = &outcome.summary()["operations"]["ping"];
-    assert_eq!(ping["latency_ms"], json!({ "count": 10, "mean": 100.0, "min": 100.0, "p50": 100.0, "p90": 100.0, "p99": 100.0, "max": 100.0 }));
+    assert_eq!(
+        ping["latency_ms"],
+        json!({ "count": 10, "mean": 100.0, "min": 100.0, "p50": 100.0, "p90": 100.0, "p99": 100.0, "max": 100.0 })
+    );
     assert_eq!([&ping["messages"]["min"], &ping["messages"]["max"]], [3.0, 3.0]);
     for (kind, mean) in [("ping", 1.0), ("pong", 1.0), ("after-thought", 1.0), ("heartbeat", 0.0)] {
         assert_eq!(ping["messages_by_kind"][kind], mean, "{kind}");
@@ -50,13 +62,17 @@ fn an_operation_costs_what_it_caused_even_after_its_answer() {
 fn an_answer_after_the_timeout_is_too_late_and_a_doubled_one_counts_once() {
     let ping = workload("ping", "count = 10");
     assert_eq!(number(&play("", &ping, &["workload.timeout=99ms"]), "operations.ping.timed_out"), 10.0);
-    assert_eq!(number(&play("", &ping, &["workload.timeout=100ms", "network.duplicate=1.0"]), "operations.ping.succeeded"), 10.0);
+    assert_eq!(
+        number(&play("", &ping, &["workload.timeout=100ms", "network.duplicate=1.0"]), "operations.ping.succeeded"),
+        10.0
+    );
 }
 
 #[test]
 fn a_get_is_right_only_until_its_value_is_overwritten() {
     // The probe always answers with the first value ever written.
-    let writes = "[[workload]]\nop = 'write'\nfrom = '0s'\nuntil = '6s'\ncount = 2\nkeys = { kind = 'uniform', count = 1 }\n";
+    let writes =
+        "[[workload]]\nop = 'write'\nfrom = '0s'\nuntil = '6s'\ncount = 2\nkeys = { kind = 'uniform', count = 1 }\n";
     let outcome = play("", &format!("{writes}{}", workload("get", "count = 5")), &[]);
     assert_eq!((number(&outcome, "operations.get.succeeded"), number(&outcome, "operations.get.failed")), (3.0, 2.0));
 }
@@ -87,14 +103,21 @@ fn an_invariant_of_each_peer_catches_a_breach_between_looks() {
 #[test]
 fn an_eventual_invariant_is_violated_when_it_is_still_false_after_the_last_disturbance_has_settled() {
     let fault = "[[fault]]\nkind = 'loss'\nloss = 0.1\nat = '1m'\nuntil = '7m'";
-    let sulks_until = |cheer: &str| play(&format!("[3, '1s', 'sulk', 0], [3, '{cheer}', 'cheer', 0]"), fault, &["duration=20m", "observe.every=10m"]);
+    let sulks_until = |cheer: &str| {
+        play(
+            &format!("[3, '1s', 'sulk', 0], [3, '{cheer}', 'cheer', 0]"),
+            fault,
+            &["duration=20m", "observe.every=10m"],
+        )
+    };
     assert!(sulks_until("719s").passed());
     assert_eq!(violation(&sulks_until("721s"), 1), json!([720_000.0, ["3"], "sulking"]));
 }
 
 #[test]
 fn an_eventual_invariant_may_lapse_briefly_but_not_for_a_minute() {
-    let lapse = |cheer: &str| play(&format!("[3, '599s', 'sulk', 0], [3, '{cheer}', 'cheer', 0]"), "", &["duration=20m"]);
+    let lapse =
+        |cheer: &str| play(&format!("[3, '599s', 'sulk', 0], [3, '{cheer}', 'cheer', 0]"), "", &["duration=20m"]);
     assert!(lapse("630s").passed());
     assert!(!lapse("700s").passed());
 }
@@ -108,7 +131,9 @@ fn an_eventual_invariant_that_never_fell_due_says_so() {
 
 #[test]
 fn an_expectation_holds_only_within_its_bounds_and_only_of_a_figure_that_exists() {
-    let passes = |keys: &str| play("", &format!("{}[[expect]]\n{keys}", workload("refused", "count = 1\nname = 'a.b'")), &[]).passed();
+    let passes = |keys: &str| {
+        play("", &format!("{}[[expect]]\n{keys}", workload("refused", "count = 1\nname = 'a.b'")), &[]).passed()
+    };
     assert!(passes("metric = 'peers.live'\nmin = 4\nmax = 4"));
     assert!(passes("metric = 'operations.a.b.failed'\nmin = 1"));
     assert!(!passes("metric = 'peers.live'\nmin = 5"));
@@ -122,7 +147,10 @@ fn a_panic_on_any_thread_ends_the_run_and_names_the_peer_and_time() {
         let mut options = RunOptions::default();
         (options.threads, options.force_threads) = (Some(threads), true);
         let error = lab().run_with(&scripted("[3, '1500ms', 'panic', 0]", ""), &options).unwrap_err();
-        assert!(matches!(&error, Error::Panic(words) if words.starts_with("peer 3 panicked at virtual time 1.5s: the script said so")), "{error}");
+        assert!(
+            matches!(&error, Error::Panic(words) if words.starts_with("peer 3 panicked at virtual time 1.5s: the script said so")),
+            "{error}"
+        );
     }
 }
 
@@ -130,13 +158,19 @@ fn a_panic_on_any_thread_ends_the_run_and_names_the_peer_and_time() {
 fn a_timer_loop_stops_at_its_limit() {
     for nanos in [0, 1] {
         let error = lab().run(&scripted(&format!("[2, '1s', 'spin', {nanos}]"), "")).unwrap_err();
-        assert!(matches!(&error, Error::Limit(words) if words.contains("peer 2") && words.contains("1000000")), "{error}");
+        assert!(
+            matches!(&error, Error::Limit(words) if words.contains("peer 2") && words.contains("1000000")),
+            "{error}"
+        );
     }
 }
 
 #[test]
 fn a_message_storm_stops_at_its_limit() {
-    let storm = with(crate::support::load("relay", &["population.peers=10"]), &["network.duplicate=1.0", "limits.pending_events=50000"]);
+    let storm = with(
+        crate::support::load("relay", &["population.peers=10"]),
+        &["network.duplicate=1.0", "limits.pending_events=50000"],
+    );
     let error = lab().run(&storm).unwrap_err();
     assert!(matches!(&error, Error::Limit(words) if words.contains("storm") && words.contains("50000")), "{error}");
 }

@@ -24,7 +24,10 @@ fn a_misspelt_key_or_kind_is_pointed_at_with_the_nearest_right_one() {
     assert_addition_refused("[network]; los = 0.1", &["scenario:7:1: network.los", "did you mean `loss`"]);
     assert_addition_refused("[netwrok]", &[":6:1", "`network`"]);
     assert_addition_refused("pading = 3", &[":6:1: protocol.pading", "`padding`"]);
-    assert_addition_refused("[network]; latency = { kind = 'uniform', min = '1ms', mx = '2ms' }", &[":7:44: network.latency.mx", "`max`"]);
+    assert_addition_refused(
+        "[network]; latency = { kind = 'uniform', min = '1ms', mx = '2ms' }",
+        &[":7:44: network.latency.mx", "`max`"],
+    );
     assert_addition_refused("[network.latency]; kind = 'lognormal'", &[":7:1: network.latency.kind", "`log-normal`"]);
     assert_addition_refused("[[fault]]; at = '1s'; kind = 'crsh'", &[":8:1: fault.0.kind", "`crash`"]);
     assert_refused(&GOOD.replace("probe", "cord"), &[":5:1: protocol.kind", "`chord`"]);
@@ -32,9 +35,18 @@ fn a_misspelt_key_or_kind_is_pointed_at_with_the_nearest_right_one() {
 
 #[test]
 fn the_first_of_two_like_mistakes_is_the_one_pointed_at() {
-    assert_addition_refused("[network.latency]; kind = 'uniform'; min = 5; max = 5", &[":8:1: network.latency.min", "\"5ms\""]);
-    assert_addition_refused("[[workload]]; op = 'ping'; cont = 1; [[workload]]; op = 'ping'; cont = 1", &[":8:1: workload.0.cont"]);
-    assert_addition_refused("[[workload]]; op = 'ping'; count = 1; [[workload]]; count = 1", &[":9:1: workload.1", "`op` is missing"]);
+    assert_addition_refused(
+        "[network.latency]; kind = 'uniform'; min = 5; max = 5",
+        &[":8:1: network.latency.min", "\"5ms\""],
+    );
+    assert_addition_refused(
+        "[[workload]]; op = 'ping'; cont = 1; [[workload]]; op = 'ping'; cont = 1",
+        &[":8:1: workload.0.cont"],
+    );
+    assert_addition_refused(
+        "[[workload]]; op = 'ping'; count = 1; [[workload]]; count = 1",
+        &[":9:1: workload.1", "`op` is missing"],
+    );
 }
 
 #[test]
@@ -56,12 +68,18 @@ fn wrong_types_units_and_ranges_are_refused() {
 
 #[test]
 fn workloads_that_cannot_be_carried_out_are_refused() {
-    assert_addition_refused("[[workload]]; op = 'ping'; count = 1; until = '11m'", &[":9:1: workload.0.until", "past the end"]);
+    assert_addition_refused(
+        "[[workload]]; op = 'ping'; count = 1; until = '11m'",
+        &[":9:1: workload.0.until", "past the end"],
+    );
     assert_addition_refused("[[workload]]; op = 'search'; count = 1", &[":7:1", "no op \"search\"", "ping"]);
     assert_addition_refused("[[workload]]; op = 'ping'", &[":6:1", "count = "]);
     assert_addition_refused("[[workload]]; op = 'ping'; count = 1; rate = '1/s'", &[":9:1", "keep one"]);
     assert_addition_refused("[[workload]]; op = 'get'; count = 1", &[":6:1", "nothing has been put"]);
-    assert_addition_refused("[[workload]]; op = 'ping'; count = 1; [[workload]]; op = 'ping'; count = 1", &[":9:1", "`name`"]);
+    assert_addition_refused(
+        "[[workload]]; op = 'ping'; count = 1; [[workload]]; op = 'ping'; count = 1",
+        &[":9:1", "`name`"],
+    );
 }
 
 #[test]
@@ -91,7 +109,10 @@ fn no_setting_is_accepted_and_ignored() {
     assert_addition_refused("[network]; queue = '1kB'", &[":7:1", "`bandwidth`"]);
     assert_addition_refused("[topology]; kind = 'power-law'", &[":6:1", "would ignore it"]);
     assert_addition_refused("[overlay]; kind = 'host-cache'", &[":6:1", "does not run on an overlay"]);
-    assert_addition_refused("[churn]; preset = 'kad'; arrivals = 'replace'; offline = { kind = 'exponential', mean = '1m' }", &[":9:1", "rejoin"]);
+    assert_addition_refused(
+        "[churn]; preset = 'kad'; arrivals = 'replace'; offline = { kind = 'exponential', mean = '1m' }",
+        &[":9:1", "rejoin"],
+    );
     assert_addition_refused("[detector]; kind = 'ideal'; interval = '1s'", &[":8:1", "no key `interval`"]);
     assert_refused(&GOOD.replace("peers = 10", "peers = 10\njoin_over = '1m'"), &[":4:1", "all start at 0"]);
     assert_refused(&format!("{}[detector]", GOOD.replace("probe", "relay")), &["would ignore [detector]"]);
@@ -104,7 +125,9 @@ fn a_population_that_cannot_fit_is_refused_with_the_estimate() {
 
 #[test]
 fn an_override_is_blamed_for_its_own_mistake() {
-    let error = |key, value| Scenario::from_toml(GOOD).unwrap().with(key, value).and_then(|it| lab().check(&it)).unwrap_err().to_string();
+    let error = |key, value| {
+        Scenario::from_toml(GOOD).unwrap().with(key, value).and_then(|it| lab().check(&it)).unwrap_err().to_string()
+    };
     assert!(error("network.los", "0.1").starts_with("--set network.los=0.1: network.los: "));
     assert!(error("netwrok.loss", "0.1").starts_with("--set netwrok.loss=0.1: netwrok: "));
     assert!(error("duration.unit", "s").contains("a single value"));
@@ -115,7 +138,10 @@ fn an_override_is_blamed_for_its_own_mistake() {
 fn a_duration_reads_back_as_it_was_written() {
     let mut rng = Rng::new(1);
     for _ in 0..5000 {
-        let span = Duration::from_nanos((rng.bits() >> (3 + rng.below(61))) / 10u64.pow(rng.below(4) as u32 * 3) * 1000u64.pow(rng.below(2) as u32) % (1 << 61));
+        let span = Duration::from_nanos(
+            (rng.bits() >> (3 + rng.below(61))) / 10u64.pow(rng.below(4) as u32 * 3) * 1000u64.pow(rng.below(2) as u32)
+                % (1 << 61),
+        );
         assert_eq!(span.to_string().parse(), Ok(span));
     }
 }

@@ -27,19 +27,26 @@ fn random_scenario(seed: u64) -> Scenario {
     let mut any = |choices: &[&'static str]| *rng.pick(choices).unwrap();
     let mut lines = vec![format!("seed = {seed}\nduration = '100s'\npopulation.peers = {peers}\n{protocol}")];
     let is_relay = ops.is_empty() && protocol.contains("relay");
-    lines.extend([
-        any(&[
-            "",
-            "network.latency = { kind = 'constant', delay = '30ms' }",
-            "network.latency = { kind = 'uniform', min = '300us', max = '90ms' }",
-            "network.latency = { kind = 'log-normal', median = '40ms', sigma = 0.7 }",
-        ]),
-        any(&["", "network.loss = 0.05", "network.jitter = '30ms'"]),
-        any(&["", "network.duplicate = 0.001", "network.bandwidth = '20kbit/s'\nnetwork.queue = '300B'"]),
-        if is_relay { "" } else { any(&["", "detector.kind = 'ideal'", "detector = { interval = '1s', timeout = '3s' }"]) },
-        "churn.session = { kind = 'exponential', mean = '90s' }",
-        any(&["", "churn.arrivals = 'replace'", "churn.offline = { kind = 'exponential', mean = '5s' }"]),
-    ].map(String::from));
+    lines.extend(
+        [
+            any(&[
+                "",
+                "network.latency = { kind = 'constant', delay = '30ms' }",
+                "network.latency = { kind = 'uniform', min = '300us', max = '90ms' }",
+                "network.latency = { kind = 'log-normal', median = '40ms', sigma = 0.7 }",
+            ]),
+            any(&["", "network.loss = 0.05", "network.jitter = '30ms'"]),
+            any(&["", "network.duplicate = 0.001", "network.bandwidth = '20kbit/s'\nnetwork.queue = '300B'"]),
+            if is_relay {
+                ""
+            } else {
+                any(&["", "detector.kind = 'ideal'", "detector = { interval = '1s', timeout = '3s' }"])
+            },
+            "churn.session = { kind = 'exponential', mean = '90s' }",
+            any(&["", "churn.arrivals = 'replace'", "churn.offline = { kind = 'exponential', mean = '5s' }"]),
+        ]
+        .map(String::from),
+    );
     lines.extend(ops.iter().map(|op| format!("[[workload]]\nop = '{op}'\ncount = 60\ntimeout = '10s'")));
     for at in [23_456, 40_000, 61_007] {
         let fault = any(&[
@@ -71,9 +78,14 @@ fn every_message_peer_and_operation_is_accounted_for() {
         // `run` itself checks the messages.
         let outcome = run(&random_scenario(seed));
         let count = |path: &str| number(&outcome, path);
-        assert_eq!(count("peers.joined"), count("peers.live") + count("peers.left") + count("peers.crashed"), "seed {seed}");
+        assert_eq!(
+            count("peers.joined"),
+            count("peers.live") + count("peers.left") + count("peers.crashed"),
+            "seed {seed}"
+        );
         for name in outcome.summary()["operations"].as_object().unwrap().keys() {
-            let endings = ["succeeded", "failed", "timed_out", "abandoned"].map(|ending| count(&format!("operations.{name}.{ending}")));
+            let endings = ["succeeded", "failed", "timed_out", "abandoned"]
+                .map(|ending| count(&format!("operations.{name}.{ending}")));
             assert_eq!(endings.iter().sum::<f64>(), 60.0, "seed {seed}");
         }
     }
@@ -100,7 +112,8 @@ fn threads_that_come_and_go_with_the_load_change_nothing() {
 fn looking_more_often_changes_nothing_that_happens() {
     for seed in 300..324 {
         let scenario = random_scenario(seed);
-        let (seldom, often) = (run(&with(scenario.clone(), &["observe.every=100s"])), run(&with(scenario, &["observe.every=333ms"])));
+        let (seldom, often) =
+            (run(&with(scenario.clone(), &["observe.every=100s"])), run(&with(scenario, &["observe.every=333ms"])));
         for field in ["digest", "messages", "operations", "peers", "protocol"] {
             assert_eq!(seldom.summary()[field], often.summary()[field], "{field} differs for seed {seed}");
         }

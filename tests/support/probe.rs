@@ -152,7 +152,14 @@ impl Protocol for Probe {
     fn operations(_: &Settings) -> Vec<Operation> {
         let judged = |name, is_right| Operation::new(name, Target::Random, move |_, _, _| is_right);
         let write = Operation::new("write", Target::Write, |_, _, _| true);
-        vec![judged("ping", true), judged("misjudged", false), judged("refused", true), judged("ignored", true), write, Operation::get()]
+        vec![
+            judged("ping", true),
+            judged("misjudged", false),
+            judged("refused", true),
+            judged("ignored", true),
+            write,
+            Operation::get(),
+        ]
     }
 
     fn invariants(_: &Settings) -> Vec<Invariant<Self>> {

@@ -21,7 +21,7 @@ enum Edge {
 #[derive(Default)]
 pub(super) struct Timeline {
     /// Each fault, with the peers that it struck and the lives that they were in.
- faults: Vec<(Fault, Vec<(PeerId, u32)>)>,
+    faults: Vec<(Fault, Vec<(PeerId, u32)>)>,
     agenda: BTreeSet<(Time, Edge, usize)>,
     conditions: Conditions,
 }

@@ -5,6 +5,7 @@ mod faults;
 mod steering;
 
 use std::collections::BTreeSet;
+use std::time::Instant;
 
 use super::event::Order;
 use super::failure::{guard, install_panic_hook, set_position};
@@ -43,6 +44,7 @@ pub(crate) struct Director {
     next_sparing: Time,
     contacts_rng: Rng,
     notes: Vec<Note>,
+    observing: std::time::Duration,
 }
 
 impl Director {
@@ -61,6 +63,7 @@ impl Director {
             next_sparing: world.population.churn.as_ref().map_or(Time::NEVER, |churn| churn.from),
             contacts_rng: Rng::stream(seed, Stream::Contacts, 0),
             notes: Vec::new(),
+            observing: std::time::Duration::ZERO,
         };
         for fault in &world.faults {
             director.timeline.add(fault.clone());
@@ -114,7 +117,7 @@ impl Director {
 
     fn absorb(&mut self, engine: &mut dyn Engine, hooks: &mut dyn Hooks) {
         engine.take_notes(&mut self.notes);
-        self.observer.absorb(&mut self.notes, self.now, &mut |event| hooks.trace(event));
+        self.observing(|it| it.observer.absorb(&mut it.notes, it.now, &mut |event| hooks.trace(event)));
     }
 
     /// What the observer has been told must agree with what it is about to see.
@@ -201,7 +204,18 @@ impl Director {
     }
 
     fn look(&mut self, engine: &mut dyn Engine) {
-        engine.inspect(&mut |scene, traffic| self.observer.look(scene, traffic, self.now));
+        self.observing(|it| engine.inspect(&mut |scene, traffic| it.observer.look(scene, traffic, it.now)));
+    }
+
+    fn observing(&mut self, work: impl FnOnce(&mut Self)) {
+        let began = Instant::now();
+        work(self);
+        self.observing += began.elapsed();
+    }
+
+    /// How much of the wall clock's time the observer has taken.
+    pub fn observer_seconds(&self) -> f64 {
+        self.observing.as_secs_f64()
     }
 
     /// Sums up the run as far as it has come.
@@ -209,7 +223,9 @@ impl Director {
         set_position(self.now, None);
         let result = guard(|| {
             let (tally, mut observations) = (engine.tally(), None);
-            engine.inspect(&mut |scene, _| observations = Some(self.observer.conclude(scene, &tally, self.now)));
+            self.observing(|it| {
+                engine.inspect(&mut |scene, _| observations = Some(it.observer.conclude(scene, &tally, it.now)))
+            });
             observations.expect("an engine shows its peers when asked")
         });
         set_position(Time::NEVER, None);

@@ -82,8 +82,11 @@ pub(super) struct Core<P: Protocol> {
 impl<P: Protocol> Core<P> {
     pub fn new(rules: Arc<Rules<P>>, layout: Layout, shard: usize, most_pending: usize) -> Self {
         let parcels = || (0..layout.shards()).map(|_| Parcel::default()).collect();
+        let mut station = Station::new(rules);
+        // When all peers start at once, growing to this would leave as much again behind.
+        station.notes.reserve(2 * layout.fixed_slots());
         Self {
-            station: Station::new(rules),
+            station,
             failure: None,
             outgoing: parcels(),
             incoming: parcels(),
@@ -115,6 +118,10 @@ impl<P: Protocol> Core<P> {
     pub fn pending(&self) -> usize {
         self.calendar.len()
             + self.incoming.iter().chain(&self.outgoing).map(|parcel| parcel.events.len()).sum::<usize>()
+    }
+
+    pub fn slots(&self) -> usize {
+        self.slots.len()
     }
 
     pub fn live(&self) -> impl Iterator<Item = (PeerId, &P, u64)> {

@@ -137,7 +137,8 @@ impl<P: Protocol> Engine for VirtualEngine<P> {
         let cores: Vec<_> = self.shards.iter().map(Shard::core).collect();
         let mut traffic = Traffic::default();
         cores.iter().for_each(|core| traffic.add(&core.station.tally.traffic));
-        let live = cores.iter().flat_map(|core| core.live()).collect();
+        let mut live = Vec::with_capacity(cores.iter().map(|core| core.slots()).sum());
+        cores.iter().for_each(|core| live.extend(core.live()));
         look(&Snapshot::new(&self.rules.settings, &self.rules.invariants, live), &traffic);
     }
 

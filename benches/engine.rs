@@ -1,0 +1,185 @@
+//! The speed and memory of the virtual runtime, as the tables of docs/performance.md.
+//!
+//! `cargo bench --bench engine [-- PART...]` runs the named parts, or all of them.
+
+#[path = "support/bare.rs"]
+mod bare;
+#[path = "support/measure.rs"]
+mod measure;
+
+use std::path::Path;
+
+use measure::{ROUNDS, Run, medians};
+
+/// The bare loop gets the same allocator as the program.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const DELIVERIES: u64 = 20_000_000;
+const MEBIBYTE: f64 = 1_048_576.0;
+
+fn program() -> &'static Path {
+    Path::new(env!("CARGO_BIN_EXE_peerlab"))
+}
+
+fn run(scenario: &str, overrides: &[&str]) -> Run {
+    Run::of(program(), scenario, overrides, 1)
+}
+
+fn reference_rate() -> f64 {
+    Run::relay(program(), 100_000, DELIVERIES, 1).rate()
+}
+
+fn header(columns: &[&str]) {
+    println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
+}
+
+fn relay() {
+    header(&[
+        "Peers",
+        "Million deliveries a second",
+        "Share of the bare loop",
+        "Two threads over one",
+        "Peak MiB",
+        "Bytes a peer",
+    ]);
+    for peers in [1_000, 10_000, 100_000, 1_000_000] {
+        let [rate, share, gain, memory, bytes] = medians(ROUNDS, || {
+            let [one, two] = [1, 2].map(|threads| Run::relay(program(), peers, 2 * DELIVERIES, threads));
+            let share = one.rate() / bare::rate(peers, 2 * DELIVERIES);
+            [
+                one.rate() / 1e6,
+                share,
+                two.rate() / one.rate(),
+                one.timed("peak_rss_bytes") / MEBIBYTE,
+                one.bytes_a_peer(),
+            ]
+        });
+        println!("| {peers} | {rate:.1} | {share:.2} | {gain:.2} | {memory:.0} | {bytes:.0} |");
+    }
+}
+
+fn timing() {
+    let planet_lab = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/latency/PlanetLabData_1");
+    let planet_lab = std::env::var_os("PLANETLAB_MATRIX").map_or(planet_lab, Into::into);
+    let matrix = format!(
+        "network.latency={{ kind = 'matrix', path = '{}', unit = 'ms', values = 'rtt' }}",
+        planet_lab.display()
+    );
+    let mut cases = vec![
+        ("10 peers for 15 hours: two events a window", vec!["population.peers=10", "duration=15h"]),
+        (
+            "10 peers, 10 ms to 1 hour apart, for 30 years",
+            vec!["population.peers=10", "network.latency.max=1h", "duration=10950d"],
+        ),
+    ];
+    if planet_lab.exists() {
+        cases.push(("100,000 peers on the PlanetLab matrix", vec![&matrix, "duration=15s"]));
+    } else {
+        println!("\nSet PLANETLAB_MATRIX to NetLatency-Data's PlanetLabData_1 to measure that case too.");
+    }
+    header(&["Case", "Share of the uniform rate"]);
+    for (case, overrides) in cases {
+        let [share] = medians(ROUNDS, || [run("relay", &overrides).rate() / reference_rate()]);
+        println!("| {case} | {share:.2} |");
+    }
+}
+
+fn protocols() {
+    let graph = ["topology={ kind = 'power-law', exponent = 2, min_degree = 2, max_degree = 600 }"];
+    let work =
+        |op: &str, count: u32| format!("workload=[{{ op = '{op}', count = {count}, from = '90s', timeout = '1m' }}]");
+    let cases: [(&str, &[&str], String); 10] = [
+        ("percolation", &graph, work("search", 3_000)),
+        ("flood", &graph, work("search", 20)),
+        ("random-walk", &graph, work("search", 20_000)),
+        ("ultra-peer", &graph, work("search", 50)),
+        ("host-cache", &[], "workload=[]".into()),
+        ("shortcut-ring", &[], work("lookup", 10_000)),
+        ("small-world", &[], work("lookup", 100_000)),
+        ("chord", &[], work("lookup", 100_000)),
+        ("soft-hierarchy", &[], work("find-up", 100_000)),
+        ("power-law-dht", &["topology={ kind = 'poissonian', alpha = 1.2 }"], work("put", 500_000)),
+    ];
+    header(&["Protocol", "Million messages", "Share of relay's rate", "Observer's share of the time", "Bytes a peer"]);
+    for (kind, tables, workload) in cases {
+        let protocol = format!("protocol.kind={kind}");
+        let joining = if tables.is_empty() { "population.join_over=80s" } else { "seed=1" };
+        let overrides = [&[protocol.as_str(), "duration=3m", joining, workload.as_str()], tables].concat();
+        let [messages, share, observer, bytes] = medians(ROUNDS, || {
+            let it = run("relay", &overrides);
+            let observer = it.timed("observer_seconds") / it.timed("wall_seconds");
+            [it.count("/messages/delivered") / 1e6, it.rate() / reference_rate(), observer, it.bytes_a_peer()]
+        });
+        println!("| `{kind}` | {messages:.0} | {share:.2} | {:.1}% | {bytes:.0} |", 100.0 * observer);
+    }
+}
+
+/// Small scenarios stay on one thread whatever is asked, so only those that split are compared.
+fn threads() {
+    header(&["Built-in scenario", "Two threads over one"]);
+    let listing = std::process::Command::new(program()).arg("scenarios").output().expect("peerlab starts").stdout;
+    let mut unsplit = 0;
+    for name in String::from_utf8_lossy(&listing).lines().skip(1).filter_map(|line| line.split(' ').next()) {
+        let two = Run::of(program(), name, &[], 2);
+        if two.timed("threads") < 2.0 {
+            unsplit += 1;
+            continue;
+        }
+        let rounds = if two.timed("wall_seconds") < 3.0 { ROUNDS } else { 1 };
+        let [gain] = medians(rounds, || [Run::of(program(), name, &[], 2).rate() / run(name, &[]).rate()]);
+        println!("| `{name}` | {gain:.2} |");
+    }
+    println!("| The other {unsplit} | stay on one thread |");
+}
+
+fn churn() {
+    let peak = |duration: &str| {
+        let churn = "churn={ session = { kind = 'exponential', mean = '5m' } }";
+        let it = run(
+            "relay",
+            &["protocol.kind=host-cache", "population.peers=10000", "detector.kind=ideal", churn, duration],
+        );
+        (it.timed("peak_rss_bytes") / MEBIBYTE, it.count("/peers/joined"))
+    };
+    let (short, long) = (peak("duration=15m"), peak("duration=150m"));
+    header(&["Duration", "Peers that ever joined", "Peak MiB", "Ratio"]);
+    println!("| 15 minutes | {} | {:.1} | |", short.1, short.0);
+    println!("| 150 minutes | {} | {:.1} | {:.2} |", long.1, long.0, long.0 / short.0);
+}
+
+fn scale() {
+    header(&["Scenario", "Seconds", "Million messages", "Peak MiB", "Bytes a peer", "Expectations"]);
+    for scenario in
+        ["benches/scenarios/ring-100k.toml", "benches/scenarios/hierarchy-million.toml", "percolation-million"]
+    {
+        let it = Run::of(program(), scenario, &[], 2);
+        let (seconds, messages, memory) =
+            (it.timed("wall_seconds"), it.count("/messages/delivered") / 1e6, it.timed("peak_rss_bytes") / MEBIBYTE);
+        let held = it.summary["expectations"].as_array().is_some_and(|all| all.iter().all(|each| each["held"] == true));
+        let verdict = if held { "held" } else { "MISSED" };
+        println!(
+            "| `{scenario}` | {seconds:.0} | {messages:.0} | {memory:.0} | {:.0} | {verdict} |",
+            it.bytes_a_peer()
+        );
+    }
+}
+
+fn main() {
+    let parts: [(&str, fn()); 6] = [
+        ("relay", relay),
+        ("timing", timing),
+        ("protocols", protocols),
+        ("threads", threads),
+        ("churn", churn),
+        ("scale", scale),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
+    let names = parts.map(|(name, _)| name);
+    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
+    for (name, part) in parts {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            part();
+        }
+    }
+}
