@@ -70,7 +70,7 @@ pub(crate) fn suggest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>
     match choices
         .iter()
         .copied()
-        .filter(|choice| likeness(choice) >= NEAR)
+        .filter(|choice| likeness(choice) >= NEAR || strsim::levenshtein(&word, choice) == 1)
         .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
     {
         Some(nearest) => format!("did you mean `{nearest}`?"),

@@ -70,29 +70,21 @@ fn explain(mut root: Value, words: &str, retry: Retry<'_>) -> SettingError {
             }
             _ => Vec::new(),
         };
-        let mut trial = root.clone();
-        let culprit = children.into_iter().take(MOST_TRIALS).find(|child| {
+        // Going from the last to the first, so that a later mistake of the same sort cannot hide this one.
+        let culprit = children.into_iter().rev().take(MOST_TRIALS).find(|child| {
+            let mut trial = root.clone();
             match trial.pointer_mut(&place) {
                 Some(Value::Object(table)) => drop(table.shift_remove(child)),
-                Some(Value::Array(items)) => drop(items.remove(0)),
+                Some(Value::Array(items)) => drop(items.pop()),
                 _ => {}
             }
-            retry(&trial).is_none_or(|now| now != words)
+            let is_innocent = retry(&trial).is_some_and(|now| now == words);
+            if is_innocent {
+                root = trial;
+            }
+            !is_innocent
         });
         let Some(culprit) = culprit else { break };
-        // Later entries with the same mistake would hide the removal of a key from this one.
-        match root.pointer_mut(&place) {
-            Some(Value::Array(items)) => items.truncate(culprit.parse::<usize>().map_or(0, |index| index + 1)),
-            Some(Value::Object(table)) => {
-                let mut is_past = false;
-                table.retain(|key, _| {
-                    let keep = !is_past || key == "kind";
-                    is_past |= *key == culprit;
-                    keep
-                });
-            }
-            _ => {}
-        }
         steps.push(culprit);
     }
     let kind = root.pointer(&pointer(&steps)).and_then(|table| table.get("kind")?.as_str());

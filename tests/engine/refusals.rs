@@ -138,10 +138,8 @@ fn an_override_is_blamed_for_its_own_mistake() {
 fn a_duration_reads_back_as_it_was_written() {
     let mut rng = Rng::new(1);
     for _ in 0..5000 {
-        let span = Duration::from_nanos(
-            (rng.bits() >> (3 + rng.below(61))) / 10u64.pow(rng.below(4) as u32 * 3) * 1000u64.pow(rng.below(2) as u32)
-                % (1 << 61),
-        );
+        let grain = 10u64.pow(rng.below(12) as u32);
+        let span = Duration::from_nanos((rng.bits() >> (3 + rng.below(61))) / grain * grain);
         assert_eq!(span.to_string().parse(), Ok(span));
     }
 }

@@ -26,7 +26,7 @@ fn random_scenario(seed: u64) -> Scenario {
     let peers = 30 + rng.below(40);
     let mut any = |choices: &[&'static str]| *rng.pick(choices).unwrap();
     let mut lines = vec![format!("seed = {seed}\nduration = '100s'\npopulation.peers = {peers}\n{protocol}")];
-    let is_relay = ops.is_empty() && protocol.contains("relay");
+    let uses_no_detector = protocol.contains("relay") || protocol.contains("power-law-dht");
     lines.extend(
         [
             any(&[
@@ -37,7 +37,7 @@ fn random_scenario(seed: u64) -> Scenario {
             ]),
             any(&["", "network.loss = 0.05", "network.jitter = '30ms'"]),
             any(&["", "network.duplicate = 0.001", "network.bandwidth = '20kbit/s'\nnetwork.queue = '300B'"]),
-            if is_relay {
+            if uses_no_detector {
                 ""
             } else {
                 any(&["", "detector.kind = 'ideal'", "detector = { interval = '1s', timeout = '3s' }"])
