@@ -2,7 +2,8 @@
 
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
 
 use super::exit::Status;
 use super::scenario_args::{ScenarioArguments, assignment};
@@ -10,6 +11,8 @@ use super::{findings, progress, terminal};
 use crate::experiment::sweep::{Admission, Design, Job, Shard, Store, Variation, Workforce};
 use crate::experiment::{Error, Lab};
 use crate::report::{for_terminal, grouped};
+
+const SECONDS_A_LINE: u64 = 30;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -87,12 +90,18 @@ pub(super) fn work(
     let already = if done > 0 { format!("; {} are already done", grouped(done)) } else { String::new() };
     terminal::tell(&format!("Runs to make: {}{already}", grouped(left)));
     let bar = progress::bar(left);
-    let show = || bar.set_message(format!("{} of {} runs", grouped(bar.position()), grouped(left)));
-    show();
-    bar.enable_steady_tick(std::time::Duration::from_millis(500));
+    let count = || format!("{} of {} runs", grouped(bar.position()), grouped(left));
+    bar.set_message(count());
+    bar.enable_steady_tick(Duration::from_millis(500));
+    let lines_logged = AtomicU64::new(0);
     let worked = workforce.work(lab, jobs, interrupted, &|| {
         bar.inc(1);
-        show();
+        bar.set_message(count());
+        // A scheduler's log has no bar, so it gets a line now and then.
+        let due = bar.elapsed().as_secs() / SECONDS_A_LINE;
+        if bar.is_hidden() && lines_logged.fetch_max(due, Ordering::Relaxed) < due {
+            terminal::tell(&count());
+        }
     });
     let is_finished = bar.position() == left || !interrupted.load(Ordering::Relaxed);
     bar.finish_and_clear();

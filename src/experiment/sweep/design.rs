@@ -14,6 +14,7 @@ use crate::actor::{SettingError, mix};
 use crate::experiment::Lab;
 use crate::scenario::{Scenario, ScenarioError, SweepSpec, metric};
 
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const USUAL_SEEDS: u64 = 5;
 
 /// A sweep that is ready to run.
@@ -64,7 +65,10 @@ impl Design {
 
         let mut file_hashes = BTreeMap::new();
         let point = |(levels, checked): (&Vec<usize>, &Checked)| Point {
-            fingerprint: mix(hash(checked.filled.as_bytes()), hash_files(checked.scenario.table(), &mut file_hashes)),
+            fingerprint: mix(
+                hash(RELEASE.as_bytes().chain(checked.filled.as_bytes())),
+                hash_files(checked.scenario.table(), &mut file_hashes),
+            ),
             values: axes.iter().zip(levels).flat_map(|(axis, &level)| axis.levels[level].labels.clone()).collect(),
             arguments: checked.scenario.arguments(),
         };
@@ -74,7 +78,7 @@ impl Design {
         };
         let manifest = Manifest {
             format: Manifest::FORMAT,
-            peerlab: env!("CARGO_PKG_VERSION").into(),
+            peerlab: RELEASE.into(),
             scenario: checked[0].name.clone(),
             about: source.opening_comment(),
             axes: axes.iter().map(|axis| axis.columns.clone()).collect(),

@@ -30,7 +30,7 @@ pub(crate) struct Manifest {
 /// One combination of values.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Point {
-    /// A hash of the whole scenario and of the files that it reads. It names the runs' records.
+    /// A hash of the release, the whole scenario and the files that it reads. It names the runs' records.
     pub fingerprint: u64,
     /// One for each column.
     pub values: Vec<String>,

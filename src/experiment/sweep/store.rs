@@ -106,14 +106,14 @@ fn read_manifest(folder: &Path) -> Result<Manifest, OutputError> {
 fn check_resumption(old: &Manifest, new: &Manifest) -> Result<(), String> {
     let kept: BTreeSet<u64> = new.points.iter().map(|point| point.fingerprint).collect();
     let shared = old.points.iter().filter(|point| kept.contains(&point.fingerprint)).count();
-    let held = if shared == 0 {
+    let held = if old.peerlab != new.peerlab {
+        format!("runs of another release ({})", old.peerlab)
+    } else if shared == 0 {
         format!("a sweep of another scenario ({:?}), or of other settings or input files", old.scenario)
     } else if shared < old.points.len() {
         "a sweep with values that this one lacks".into()
     } else if old.seeds > new.seeds {
         format!("a sweep with more seeds ({})", old.seeds)
-    } else if old.peerlab != new.peerlab {
-        format!("runs of another release ({})", old.peerlab)
     } else {
         return Ok(());
     };

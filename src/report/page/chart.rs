@@ -8,6 +8,8 @@ use super::scale::{Axis, Ends, Scale};
 use crate::report::rounded;
 
 const HEIGHT: f64 = 210.0;
+/// The characters that fit across a chart on a phone.
+const NARROWEST: usize = 40;
 const COLOURS: usize = 8;
 const MOST_SERIES: usize = 16;
 const MOST_MARKS: usize = 400;
@@ -125,11 +127,12 @@ impl Chart {
         let more = (left_out > 0).then(|| format!("{left_out} more curves are left out."));
         html!(
             "<figure class=\"card chart\"><figcaption>{}</figcaption>{}<p class=\"unit\">{}</p>\
-             <div class=\"plot\"><svg role=\"img\" aria-label=\"{}\" width=\"100%\" height=\"{}\">{}{}{}</svg></div>\
+             <div class=\"plot{}\"><svg role=\"img\" aria-label=\"{}\" width=\"100%\" height=\"{}\">{}{}{}</svg></div>\
              <p class=\"unit across\">{}</p>{}{}</figure>\n",
             self.title,
             wrap(legend, |legend| html!("<p class=\"legend\">{}</p>", legend)),
             axis_label(&self.y),
+            canvas.is_crowded().then_some(" crowded"),
             self.title,
             HEIGHT,
             canvas.bands(),
@@ -144,6 +147,18 @@ impl Chart {
     fn can_show(&self, mark: &Mark) -> bool {
         self.x.can_show(mark.x) && self.y.can_show(mark.y)
     }
+}
+
+/// The values that an axis must have room for. An interval may be cut off where it would squeeze
+/// all else into a corner: near zero on a log axis, and past the ends of what look like shares.
+fn reach(axis: &Axis, values: Vec<(f64, Option<(f64, f64)>)>) -> Vec<f64> {
+    let floor = if values.iter().all(|it| it.0 >= 0.0) { 0.0 } else { f64::NEG_INFINITY };
+    let ceiling = if values.iter().all(|it| (0.0..=1.0).contains(&it.0)) { 1.0 } else { f64::INFINITY };
+    let ends = |(value, interval): (f64, Option<(f64, f64)>)| {
+        let (low, high) = interval.unwrap_or((value, value));
+        [low.max(if axis.log { value / 2.0 } else { floor }), high.min(ceiling)]
+    };
+    values.into_iter().flat_map(ends).collect()
 }
 
 fn axis_label(axis: &Axis) -> String {
@@ -169,13 +184,8 @@ fn legend_entry(series: &Series, pen: &Pen) -> Markup {
 impl<'a> Canvas<'a> {
     fn new(chart: &'a Chart, drawn: &[(&Series, Pen)]) -> Self {
         let marks = || drawn.iter().flat_map(|(series, _)| &series.marks).filter(|mark| chart.can_show(mark));
-        // On a log axis an interval that nearly reaches zero would squeeze all else into a corner.
-        let reach = |axis: &Axis, value: f64, interval: Option<(f64, f64)>| {
-            let (low, high) = interval.unwrap_or((value, value));
-            [if axis.log { low.max(value / 2.0) } else { low }, high]
-        };
-        let mut xs: Vec<f64> = marks().flat_map(|mark| reach(&chart.x, mark.x, mark.x_interval)).collect();
-        let ys: Vec<f64> = marks().flat_map(|mark| reach(&chart.y, mark.y, mark.y_interval)).collect();
+        let mut xs = reach(&chart.x, marks().map(|mark| (mark.x, mark.x_interval)).collect());
+        let ys = reach(&chart.y, marks().map(|mark| (mark.y, mark.y_interval)).collect());
         let ends = if drawn.iter().all(|(series, _)| series.style == Style::Line) { Ends::Tight } else { Ends::Padded };
         match drawn[0].0.style {
             Style::Bars => xs = xs.iter().flat_map(|x| [x - 1.0, x + 1.0]).collect(),
@@ -196,6 +206,11 @@ impl<'a> Canvas<'a> {
         HEIGHT * (1.0 - self.y.share(value))
     }
 
+    /// Whether the names along the x axis need two rows.
+    fn is_crowded(&self) -> bool {
+        self.chart.x.names.iter().any(|name| name.chars().count() * self.x.ticks.len() > NARROWEST)
+    }
+
     fn axes(&self) -> Markup {
         let row = |(tick, label): &(f64, String)| {
             let y = self.down(*tick);
@@ -207,9 +222,10 @@ impl<'a> Canvas<'a> {
                 label
             )
         };
-        let room = 56 / self.x.ticks.len().max(1);
-        let column = |(tick, label): &(f64, String)| {
+        let room = 2 * NARROWEST / self.x.ticks.len().max(1);
+        let column = |(index, (tick, label)): (usize, &(f64, String))| {
             let (x, label) = (self.across(*tick), clipped(label, room.max(9)));
+            let lower = if self.is_crowded() && index % 2 == 1 { 14.0 } else { 0.0 };
             html!(
                 "<line class=\"base\" x1=\"{}%\" x2=\"{}%\" y1=\"{}\" y2=\"{}\"/><text x=\"{}%\" y=\"{}\">{}</text>",
                 x,
@@ -217,11 +233,11 @@ impl<'a> Canvas<'a> {
                 HEIGHT,
                 HEIGHT + 4.0,
                 x,
-                HEIGHT + 18.0,
+                HEIGHT + 18.0 + lower,
                 label
             )
         };
-        let lines = join(self.y.ticks.iter().map(row).chain(self.x.ticks.iter().map(column)));
+        let lines = join(self.y.ticks.iter().map(row).chain(self.x.ticks.iter().enumerate().map(column)));
         html!("<g class=\"axes\">{}<line class=\"base\" x2=\"100%\" y1=\"{}\" y2=\"{}\"/></g>", lines, HEIGHT, HEIGHT)
     }
 
@@ -298,7 +314,9 @@ impl<'a> Canvas<'a> {
         let (x, y) = (self.across(mark.x + pen.shift), self.down(mark.y));
         let upright = mark.y_interval.filter(|(low, high)| low < high).map(|(low, high)| {
             let (top, bottom) = (self.down(high) - y, self.down(low) - y);
-            html!("<path class=\"interval\" d=\"M-3 {}h6m-3 0V{}m-3 0h6\"/>", top, bottom)
+            // An end that is cut off gets no cap.
+            let cap = |end: f64, at: f64| self.y.covers(end).then(|| html!("M-3 {}h6", at));
+            html!("<path class=\"interval\" d=\"M0 {}V{}{}{}\"/>", top, bottom, cap(high, top), cap(low, bottom))
         });
         let level = mark.x_interval.filter(|(low, high)| low < high).map(|(low, high)| {
             html!(

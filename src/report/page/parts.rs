@@ -102,7 +102,8 @@ pub(super) fn table<T: Content>(header: &[T], left: usize, rows: impl IntoIterat
     let shown = join(rows.by_ref().take(MOST_ROWS).map(|row| line("td", row)));
     let rest = Some(rows.count()).filter(|&rest| rest > 0);
     let rest = rest.map(|rest| remark(&format!("And {} more rows, in the result files.", grouped(rest as u64))));
-    let header = line("th", cells(header));
+    // A dotted name may wrap at its dots.
+    let header = line("th", cells(header).into_iter().map(|cell| Markup(cell.0.replace('.', ".<wbr>"))).collect());
     wrap(shown, |shown| html!("<div class=\"card scroll\"><table>{}{}</table></div>{}\n", header, shown, rest))
 }
 

@@ -110,8 +110,16 @@ impl Scale {
 
     /// How far along the axis a value lies, from 0 to 1.
     pub fn share(&self, value: f64) -> f64 {
+        self.place(value).clamp(0.0, 1.0)
+    }
+
+    pub fn covers(&self, value: f64) -> bool {
+        (-1e-9..=1.0 + 1e-9).contains(&self.place(value))
+    }
+
+    fn place(&self, value: f64) -> f64 {
         let value = if self.log { libm::log10(value.max(f64::MIN_POSITIVE)) } else { value };
-        ((value - self.ends.0) / (self.ends.1 - self.ends.0)).clamp(0.0, 1.0)
+        (value - self.ends.0) / (self.ends.1 - self.ends.0)
     }
 }
 

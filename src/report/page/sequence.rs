@@ -20,7 +20,7 @@ pub(super) fn diagram(title: &str, operation: &OperationLine<'_>, story: &Story)
         let answered = operation.latency_ms.map(|latency| operation.start_ms + latency);
         steps = story.main_line(answered).into_iter().map(Some).collect();
         note = format!(
-            " Drawn are the chain that led to {}, and the first drops.",
+            " Shown: the chain to {}, and the first drops.",
             if answered.is_some() { "its answer" } else { "the last of them" }
         );
     }

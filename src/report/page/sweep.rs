@@ -116,6 +116,9 @@ pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), 
         lines
             .push(format!("{} ended with no invariant broken and no expectation missed.", counted(view.runs(), "run")));
     }
+    lines.extend(
+        view.errors.iter().chain(&view.failures).next().map(|(run, what)| format!("The first is {run}: {what}")),
+    );
     lines.extend(tally.filter(|tally| *tally != headline).map(|tally| format!("{tally}.")));
     let body = [
         about(&view.about),
