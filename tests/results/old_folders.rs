@@ -1,0 +1,36 @@
+//! `format-1/` holds result folders as the first release wrote them. Every later release must open
+//! them, so never write them again: add a folder for each new format.
+
+use std::fs;
+use std::path::Path;
+
+use crate::{Desk, assert_has};
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy(&entry.path(), &to.join(entry.file_name())),
+            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
+        }
+    }
+}
+
+#[test]
+fn report_opens_the_folders_of_format_1() {
+    let desk = Desk::with("");
+    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/results/format-1"), &desk.path("old"));
+
+    desk.call("report old/run", 0);
+    let page = desk.read("old/run/report.html");
+    for part in ["<strong>Passed</strong>", "<title>crash</title>", "The ring and its shortcuts", "The slowest success"]
+    {
+        assert_has(&page, part);
+    }
+
+    desk.call("report old/papers/small-world/tokens", 0);
+    let runs = desk.rows("old/papers/small-world/tokens/runs.csv");
+    assert_eq!(runs.iter().map(|row| &*row["sent"]).collect::<Vec<_>>(), ["2000", "2000", "4000", "4000"]);
+    assert_has(&desk.call("report old/papers", 0).out, "1 of 1 claim holds");
+    assert_has(&desk.read("old/papers/report.html"), "<title>20: 4,000");
+}
