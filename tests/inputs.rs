@@ -56,7 +56,7 @@ fn check_says_what_it_read_and_what_it_skipped() {
     assert!(out.contains(&format!("read as \"edge-list\"; skipped {skipped}")), "{out}");
 
     let call = check(on_matrix("data", "rtt"), "a,b,80\nb,c,100\nc,a,140\n", &[]);
-    assert!(call.out.contains("3 sites, median 50 ms one way, 3 cells filled in"), "{call:?}");
+    assert!(call.out.contains("3 sites (a to c), median 50 ms one way, 3 cells filled in"), "{call:?}");
     assert!(call.err.contains("warning: data: 3 missing cells of 6 filled in"), "{call:?}");
 
     let out =

@@ -72,7 +72,11 @@ fn topology(facts: &TopologyFacts) -> Vec<String> {
 
 fn latency(facts: &LatencyFacts) -> Vec<String> {
     let (sites, filled) = (counted(facts.sites, "site"), counted(facts.filled, "cell"));
-    let shape = format!("{sites}, median {} ms one way, {filled} filled in", rounded(facts.median_ms));
+    let names = match facts.site_names.as_deref() {
+        Some([first, .., last]) => format!(" ({first} to {last})"),
+        _ => String::new(),
+    };
+    let shape = format!("{sites}{names}, median {} ms one way, {filled} filled in", rounded(facts.median_ms));
     vec![shape, read_as(facts.format, &facts.skipped)]
 }
 

@@ -18,9 +18,8 @@ mod tests;
 mod text;
 mod trace;
 
-pub(crate) use error::InputError;
 pub(crate) use graph::{GraphFile, GraphFormat, read_graph};
 pub(crate) use latency::{LatencyMatrix, MatrixFormat, MatrixValues, TimeUnit, median, read_latencies};
 pub(crate) use numbers::read_numbers;
 pub(crate) use text::read_text;
-pub(crate) use trace::{Session, Sessions, TraceFormat, read_sessions};
+pub(crate) use trace::{Sessions, TraceFormat, read_sessions};

@@ -37,6 +37,8 @@ pub(crate) struct TopologyFacts {
 pub(crate) struct LatencyFacts {
     pub format: MatrixFormat,
     pub sites: usize,
+    /// In the order in which peers are dealt to them.
+    pub site_names: Option<Vec<String>>,
     /// One way, over the cells off the diagonal that were given.
     pub median_ms: f64,
     pub filled: usize,
@@ -92,7 +94,7 @@ impl TopologyFacts {
 impl LatencyFacts {
     fn of(matrix: &LatencyMatrix) -> Self {
         let &LatencyMatrix { format, sites, median_ms, filled, .. } = matrix;
-        Self { format, sites, median_ms, filled, skipped: matrix.skipped.clone() }
+        Self { format, sites, site_names: matrix.names.clone(), median_ms, filled, skipped: matrix.skipped.clone() }
     }
 }
 

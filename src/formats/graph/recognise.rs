@@ -61,6 +61,7 @@ fn foreign(text: &str) -> Option<&'static str> {
                 Some("a multiline adjacency list")
             }
             ["leda.graph"] => Some("LEDA"),
+            [only] if only.starts_with(">>graph6<<") || only.starts_with(">>sparse6<<") => Some("graph6"),
             [first, ..] if first.starts_with("nodedef>") => Some("GDF"),
             _ => None,
         }
