@@ -111,7 +111,8 @@ fn a_peer_that_was_cut_off_catches_up() {
 fn only_with_repair_does_gossip_survive_faults() -> Result<(), peerlab::Error> {
     let (lab, options) = (peerlab::Lab::new().register::<Gossip>(), Default::default());
     let scenario = peerlab::Scenario::load("examples/gossip.toml")?;
-    assert_eq!(lab.explore(&scenario, &options)?.findings[0].name, "all-know-all");
+    let finding = lab.explore(&scenario, &options)?.findings.remove(0);
+    assert!(finding.name == "all-know-all" && finding.shrunk.operations == 1, "{finding}");
     assert!(lab.explore(&scenario.with("protocol.repair", "5s")?, &options)?.passed());
     Ok(())
 }

@@ -21,8 +21,8 @@ pub(crate) struct ExploreSpec {
     pub max_faults: usize,
     /// No fault begins before this.
     pub from: Duration,
-    /// Every fault is over by this time. Default: `duration`. Each run goes on for at least
-    /// `observe.settle` after its last fault.
+    /// Every fault is over by this time. Default: `duration`. If the protocol has "eventually"
+    /// invariants, each run goes on for at least `observe.settle` after its last fault.
     pub until: Option<Duration>,
     /// The longest that one fault lasts.
     pub max_length: Duration,

@@ -116,6 +116,8 @@ impl Protocol for Chatter {
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
         let count = if view.settings().flaws.contains(&Flaw::ReportsInHashOrder) { 100 } else { 0 };
+        let heard = view.servers().flat_map(|(_, server)| &server.heard);
+        figures.set("checksum", heard.fold(0u32, |sum, &(_, number)| sum.wrapping_mul(31).wrapping_add(number)));
         figures.set("numbers", (0..count).collect::<HashSet<u32>>());
     }
 }

@@ -6,7 +6,6 @@ const TOKENS: &str = r#"
 duration = "10s"
 population.peers = 10
 protocol.kind = "relay"
-observe.settle = "1s"
 explore.faults = ["loss", "delay"]
 expect = [{ metric = "messages.in_flight", min = 10 }]
 "#;

@@ -157,6 +157,21 @@ fn churn_workloads_and_the_scenarios_own_faults_are_shrunk_away() {
 }
 
 #[test]
+fn a_partition_by_shares_keeps_a_peer_on_each_side_as_the_network_shrinks() {
+    let lopsided = "fault=[{ kind = 'partition', at = '5s', until = '35s', groups = [0.98, 0.02], one_way = true }]";
+    let scenario = planted("journal", &["population.peers=50", "explore.max_faults=0", lopsided]);
+    assert_eq!(explore(&scenario, 1).findings[0].shrunk.peers, 2);
+}
+
+#[test]
+fn a_protocol_that_is_not_deterministic_is_told_so() {
+    let flawed = chatter::scenario("'sends-in-hash-order'");
+    let scenario = with(flawed, &["expect=[{ metric = 'protocol.checksum', max = -1 }]", "duration=6s"]);
+    let finding = &explore(&scenario, 1).findings[0];
+    assert!(!finding.replays && finding.to_string().contains("it does not replay"), "{finding}");
+}
+
+#[test]
 fn bounds_that_cannot_be_met_are_refused() {
     for (bound, words) in [
         ("explore.until=1h", "explore.until: 1h is past the end"),

@@ -97,6 +97,9 @@ impl Case {
         let scaled = |count: usize| (count * peers / before).max(1);
         for fault in &mut self.file.fault {
             (fault.count, fault.highest_degree) = (fault.count.map(scaled), fault.highest_degree.map(scaled));
+            if let Some(GroupsSpec::Shares(shares)) = &mut fault.groups {
+                give_each_a_peer(shares, peers);
+            }
             let mut named = BTreeSet::new();
             for list in lists_of(fault) {
                 let length = scaled(list.len());
@@ -153,6 +156,17 @@ impl Case {
             *until = duration.min(*until);
         }
         self.file.duration = duration;
+    }
+}
+
+/// Raises any share that would be nobody among so few peers, at the cost of the largest.
+fn give_each_a_peer(shares: &mut [f64], peers: usize) {
+    let to_thousandths = |share: f64| (share * 1e3).round() / 1e3;
+    let least = to_thousandths(1.0 / peers as f64);
+    let owed: f64 = shares.iter().map(|share| (least - share).max(0.0)).sum();
+    shares.iter_mut().for_each(|share| *share = share.max(least));
+    if let Some(largest) = shares.iter_mut().max_by(|a, b| a.total_cmp(b)).filter(|_| owed > 0.0) {
+        *largest = to_thousandths(*largest - owed);
     }
 }
 

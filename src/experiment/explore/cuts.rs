@@ -49,6 +49,24 @@ pub(super) fn less_background(case: &Case) -> Vec<Case> {
     cuts
 }
 
+/// Each workload's first or second half, with its operations at the times that they had.
+pub(super) fn half_workloads(case: &Case) -> Vec<Case> {
+    let mut cuts = Vec::new();
+    for (index, workload) in case.file.workload.iter().enumerate() {
+        let (Some(from), Some(until), Some(count @ 2..)) = (workload.from, workload.until, workload.count) else {
+            continue;
+        };
+        let middle = from + (until - from).mul_f64((count / 2) as f64 / count as f64) / 1_000_000 * 1_000_000;
+        for (from, until, count) in [(from, middle, count / 2), (middle, until, count - count / 2)] {
+            cuts.push(case.edited(|case| {
+                let workload = &mut case.file.workload[index];
+                (workload.from, workload.until, workload.count) = (Some(from), Some(until), Some(count));
+            }));
+        }
+    }
+    cuts
+}
+
 /// 1, 2, 4 and so on, below `count`.
 fn smaller_counts(count: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(1), |smaller| Some(smaller * 2)).take_while(move |&smaller| smaller < count)

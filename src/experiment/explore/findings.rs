@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::case::Case;
 use super::trial::Trial;
 use crate::actor::Duration;
+use crate::population::FaultSpec;
 use crate::report::{for_terminal, grouped};
 use crate::scenario::Trouble;
 
@@ -109,7 +110,13 @@ impl Exploration {
         for (kind, total) in &mut self.messages {
             *total += summary.messages.by_kind.get(kind).map_or(0, |count| count.delivered);
         }
-        for fault in case.file.fault.iter().filter(|fault| fault.at.as_millis_f64() < summary.virtual_ms) {
+        let has_struck = |fault: &&FaultSpec| {
+            summary
+                .faults
+                .iter()
+                .any(|it| (it.kind, it.at_ms) == (fault.kind, fault.at.as_millis_f64()) && it.peers > 0)
+        };
+        for fault in case.file.fault.iter().filter(has_struck) {
             *self.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
         }
         for invariant in summary.invariants.iter().filter(|invariant| invariant.checked) {

@@ -66,7 +66,6 @@ impl Lab {
     ///     duration = "10s"
     ///     population.peers = 10
     ///     protocol.kind = "relay"
-    ///     observe.settle = "1s"
     ///     explore.faults = ["loss", "delay"]
     ///     expect = [{ metric = "messages.in_flight", min = 10 }]
     ///     "#,

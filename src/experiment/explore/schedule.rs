@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::case::{Case, end_of};
-use crate::actor::{Duration, PeerId, Probability, Rng, SettingError, Stream};
+use crate::actor::{Duration, PeerId, Probability, Promise, Rng, SettingError, Stream};
 use crate::population::{FaultSpec, GroupsSpec, PeerName};
 use crate::runtime::World;
 use crate::scenario::{ExploreSpec, GRAIN, Plan, Trouble};
@@ -54,7 +54,9 @@ impl<'a> Bounds<'a> {
             }
         }
         case.file.fault[case.given..].sort_by_key(|fault| fault.at);
-        case.leave_quiet();
+        if self.world.brief.invariants.iter().any(|&(_, promise)| promise == Promise::Eventually) {
+            case.leave_quiet();
+        }
         case
     }
 

@@ -40,8 +40,9 @@ pub(super) fn shrink(
         let gains = [
             shrinker.apply(&|case, _| cuts::fewer_faults(case)),
             shrinker.apply(&|case, _| cuts::less_background(case)),
+            shrinker.exhaust(&|case, _| cuts::half_workloads(case)),
             is_resizable(&search.plan.world) && shrinker.apply(&|case, _| cuts::fewer_peers(case, first_peers)),
-            shrinker.apply(&|case, _| cuts::narrower_faults(case)),
+            shrinker.exhaust(&|case, _| cuts::narrower_faults(case)),
             shrinker.apply(&|case, _| cuts::shorter_gaps(case)),
         ];
         if !gains.contains(&true) {
@@ -49,7 +50,7 @@ pub(super) fn shrink(
         }
     }
     // The end goes last: until now, other seeds needed room to break at other times.
-    while shrinker.apply(&|case, breach| cuts::earlier_ends(case, breach.at)) {}
+    shrinker.exhaust(&|case, breach| cuts::earlier_ends(case, breach.at));
     (shrinker.case, shrinker.breach)
 }
 
@@ -71,6 +72,11 @@ impl Shrinker<'_> {
             (tried, has_gained) = (tried + index, true);
             self.report();
         }
+    }
+
+    /// Applies `cuts` until none is left that still fails.
+    fn exhaust(&mut self, cuts: &dyn Fn(&Case, &Breach) -> Vec<Case>) -> bool {
+        std::iter::repeat_with(|| self.apply(cuts)).take_while(|&has_gained| has_gained).count() > 0
     }
 
     fn report(&mut self) {
