@@ -67,6 +67,15 @@ fn a_bug_that_needs_a_one_way_partition_is_found() {
 }
 
 #[test]
+#[ignore = "takes minutes"]
+fn full_size_the_corrected_protocols_survive_2000_schedules() {
+    for kind in ["download", "census", "locks", "status", "journal"] {
+        let exploration = explore(&planted(kind, &["protocol.fixed=true", "seed=2"]), 2_000);
+        assert!(exploration.passed(), "{exploration}");
+    }
+}
+
+#[test]
 fn the_cycle_of_the_papers_uplink_rule_is_found_in_2000_peers_and_shrunk_to_100() {
     let exploration = explore(&load("soft-hierarchy-cycle", &[]), 200);
     let finding = &exploration.findings[0];

@@ -3,6 +3,7 @@
 mod chatter;
 mod command;
 mod determinism;
+mod docs;
 mod explore;
 mod planted;
 #[path = "../support/mod.rs"]
