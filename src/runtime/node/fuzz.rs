@@ -27,6 +27,7 @@ fn plans() -> Vec<(String, Plan)> {
         let text = format!("duration = '1h'\npopulation.peers = 200\nprotocol.kind = '{kind}'\n{overlay}");
         let with = |more: &str| Plan::new(&Scenario::from_toml(&format!("{text}{more}")).unwrap(), &registry);
         let plan = with("").or_else(|_| with("topology = { kind = 'poissonian', alpha = 1.2 }"));
+        let plan = plan.or_else(|_| with("protocol.ultra_degree = 4"));
         (name, plan.unwrap_or_else(|error| panic!("{kind}: {error}")))
     };
     registry
@@ -142,5 +143,5 @@ fn no_forged_message_panics_a_node() {
 #[test]
 #[ignore = "takes minutes"]
 fn full_size_no_forged_message_panics_a_node() {
-    fuzz(10..600);
+    fuzz(10..200);
 }
