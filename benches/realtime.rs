@@ -1,5 +1,5 @@
-//! Does `realtime` keep up? 50,000 relay peers each hold a token that takes half a second a hop,
-//! which makes 100,000 messages a second. Other sizes show how far that is from the limit.
+//! Does `realtime` keep up? 50,000 relay peers each hold a token that takes just under half a second
+//! a hop, which makes over 100,000 messages a second. Higher rates show how far that is from the limit.
 //!
 //! `cargo bench --bench realtime`
 
@@ -12,7 +12,7 @@ fn main() -> Result<(), peerlab::Error> {
     println!("runtime     peers    offered/s  delivered/s  overflow  lag p50 ms  p99 ms  max ms  cores used");
     let mut cpu_before = 0.0;
     for (runtime, peers, rate) in [
-        (Runtime::Realtime, 50_000, 100_000),
+        (Runtime::Realtime, 50_000, 105_000),
         (Runtime::Realtime, 50_000, 200_000),
         (Runtime::Realtime, 50_000, 400_000),
         (Runtime::Udp, 900, 20_000),

@@ -1,67 +1,95 @@
 //! Letters that are not yet due.
 
 use std::cmp::{Ordering, Reverse};
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
 use crate::actor::Time;
 use crate::runtime::troupe::Letter;
 use crate::runtime::udp::Port;
 
+/// The span of one bucket, in nanoseconds.
+const BUCKET: u64 = 1 << 21;
+
 pub(super) struct Entry {
-    /// Letters that are due together stay in the order in which they were filed.
-    rank: Reverse<(Time, u64)>,
+    pub due: Time,
     pub letter: Letter,
     /// Under `udp`, the socket that a datagram leaves by. It outlives a sender that departs.
     pub port: Option<Arc<Port>>,
 }
 
+/// An entry and its running number, so that letters due together keep their order.
+struct Ranked(Entry, u64);
+
+/// Only the nearest letters are kept in order. A heap of all of them would not stay in the cache.
 #[derive(Default)]
 pub(super) struct Agenda {
-    entries: BinaryHeap<Entry>,
+    /// All that falls in buckets up to `opened`.
+    soon: BinaryHeap<Reverse<Ranked>>,
+    later: BTreeMap<u64, Vec<Reverse<Ranked>>>,
+    opened: u64,
     filed: u64,
+    len: usize,
+}
+
+impl Entry {
+    pub fn new(letter: Letter, port: Option<&Arc<Port>>) -> Self {
+        Self { due: letter.envelope().at, port: port.filter(|_| letter.is_datagram()).cloned(), letter }
+    }
 }
 
 impl Agenda {
-    pub fn file(&mut self, letter: Letter, port: Option<&Arc<Port>>) {
-        self.filed += 1;
-        let port = port.filter(|_| letter.is_datagram()).cloned();
-        self.entries.push(Entry { rank: Reverse((letter.envelope().at, self.filed)), letter, port });
+    pub fn file(&mut self, entry: Entry) {
+        (self.filed, self.len) = (self.filed + 1, self.len + 1);
+        let (bucket, ranked) = (entry.due.nanos() / BUCKET, Reverse(Ranked(entry, self.filed)));
+        if bucket <= self.opened { self.soon.push(ranked) } else { self.later.entry(bucket).or_default().push(ranked) }
     }
 
+    /// Nothing is due before this.
     pub fn next_due(&self) -> Time {
-        self.entries.peek().map_or(Time::NEVER, |entry| entry.rank.0.0)
+        let later =
+            || self.later.first_key_value().map_or(Time::NEVER, |(bucket, _)| Time::from_nanos(bucket * BUCKET));
+        self.soon.peek().map_or_else(later, |Reverse(Ranked(entry, _))| entry.due)
     }
 
     pub fn take_before(&mut self, limit: Time) -> Option<Entry> {
-        if self.next_due() < limit { self.entries.pop() } else { None }
+        if self.soon.is_empty() && self.next_due() < limit {
+            let (bucket, entries) = self.later.pop_first()?;
+            (self.opened, self.soon) = (bucket, entries.into());
+        }
+        if self.next_due() >= limit {
+            return None;
+        }
+        self.len -= 1;
+        self.soon.pop().map(|Reverse(Ranked(entry, _))| entry)
     }
 
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.len
     }
 
     pub fn datagrams(&self) -> usize {
-        self.entries.iter().filter(|entry| entry.letter.is_datagram()).count()
+        let all = self.soon.iter().chain(self.later.values().flatten());
+        all.filter(|Reverse(Ranked(entry, _))| entry.letter.is_datagram()).count()
     }
 }
 
-impl Ord for Entry {
+impl Ord for Ranked {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.rank.cmp(&other.rank)
+        (self.0.due, self.1).cmp(&(other.0.due, other.1))
     }
 }
 
-impl PartialOrd for Entry {
+impl PartialOrd for Ranked {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Entry {
+impl PartialEq for Ranked {
     fn eq(&self, other: &Self) -> bool {
-        self.rank == other.rank
+        self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Entry {}
+impl Eq for Ranked {}

@@ -23,14 +23,16 @@ use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
 use crate::observe::{Note, Scene, Tally, Traffic};
 use crate::stats::Distribution;
+use agenda::{Agenda, Entry};
 use town::Town;
 
 /// Control goes back to the director at least this often.
 const TURN: Duration = Duration::from_millis(100);
-/// Letters that fall due within this long go out in one round, which spares a wake-up for each.
-const SHORTEST_SLEEP: Duration = Duration::from_micros(100);
-/// The desk is locked for at most so many letters at a time.
-const ROUND: usize = 256;
+/// The time between two rounds of the post grows with their size. A wake-up costs more than a
+/// letter, so a busy network lags less with fewer and larger rounds.
+const PAUSE_A_LETTER: Duration = Duration::from_micros(40);
+const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
+const LONGEST_PAUSE: Duration = Duration::from_millis(1);
 const INSTANT: Duration = Duration::from_nanos(1);
 
 pub(crate) struct Layout {
@@ -42,6 +44,8 @@ pub(crate) struct Layout {
 
 pub(crate) struct RealTimeEngine {
     town: Arc<Town>,
+    agenda: Agenda,
+    spare_tray: Vec<Entry>,
     executor: Option<Runtime>,
     threads: usize,
     most_pending: usize,
@@ -56,7 +60,15 @@ impl RealTimeEngine {
             Builder::new_multi_thread().worker_threads(threads).thread_name("peerlab").enable_io().build()?;
         let town = Town::new(program.troupe(world, trace, Vec::new()), (16 * threads).min(256), mailbox, loopback);
         let most_pending = world.limits.pending_events;
-        Ok(Self { town: Arc::new(town), executor: Some(executor), threads, most_pending, reached: Time::ZERO })
+        Ok(Self {
+            town: Arc::new(town),
+            agenda: Agenda::default(),
+            spare_tray: Vec::new(),
+            executor: Some(executor),
+            threads,
+            most_pending,
+            reached: Time::ZERO,
+        })
     }
 
     /// How late peers got to their events, in milliseconds.
@@ -68,21 +80,30 @@ impl RealTimeEngine {
         self.town.loopback.as_ref().map(Loopback::counts)
     }
 
-    /// Releases up to `most` of the letters that are due before `limit`, and says whether that was all.
-    fn release(&self, limit: Time, most: usize) -> bool {
-        let mut desk = lock(&self.town.desk);
-        let due: Vec<_> = std::iter::from_fn(|| desk.agenda.take_before(limit)).take(most).collect();
-        drop(desk);
-        let (_context, is_all) = (self.executor.as_ref().map(Runtime::enter), due.len() < most);
-        due.into_iter().for_each(|entry| self.town.release(entry));
-        is_all
+    /// Puts on the agenda what peers have caused.
+    fn collect(&mut self) {
+        std::mem::swap(&mut lock(&self.town.desk).tray, &mut self.spare_tray);
+        self.spare_tray.drain(..).for_each(|entry| self.agenda.file(entry));
     }
 
-    /// Sleeps until the next letter is due, or until `limit`.
-    fn sleep(&self, limit: Time) {
+    /// Releases the letters that are due before `limit`, and returns their number.
+    fn release(&mut self, limit: Time) -> u64 {
+        self.collect();
+        let _context = self.executor.as_ref().map(Runtime::enter);
+        let mut released = 0;
+        while let Some(entry) = self.agenda.take_before(limit) {
+            self.town.release(entry);
+            released += 1;
+        }
+        released
+    }
+
+    /// Sleeps until the next letter is due, but for at least `pause` and at most until `limit`.
+    fn sleep(&self, pause: Duration, limit: Time) {
         let (mut desk, now) = (lock(&self.town.desk), self.town.now());
-        let until = desk.agenda.next_due().max(now + SHORTEST_SLEEP).min(limit);
-        desk.alarm = until - SHORTEST_SLEEP;
+        let next_due = desk.tray.iter().map(|entry| entry.due).fold(self.agenda.next_due(), Time::min);
+        let until = next_due.max(now + pause).min(limit);
+        desk.alarm = until - pause;
         let span = std::time::Duration::from_nanos((until - now).as_nanos());
         self.town.bell.wait_timeout(desk, span).unwrap_or_else(PoisonError::into_inner).0.alarm = Time::ZERO;
     }
@@ -94,14 +115,14 @@ impl RealTimeEngine {
     fn check(&self) -> Result<(), Failure> {
         let desk = lock(&self.town.desk);
         let storm = Failure { at: self.reached, peer: None, cause: Cause::Storm(self.most_pending) };
-        desk.failure.clone().or((desk.agenda.len() > self.most_pending).then_some(storm)).map_or(Ok(()), Err)
+        desk.failure.clone().or((self.agenda.len() > self.most_pending).then_some(storm)).map_or(Ok(()), Err)
     }
 }
 
 impl Engine for RealTimeEngine {
     fn order(&mut self, at: Time, peer: PeerId, order: Order) {
         let letter = lock(&self.town.office).troupe.order(at, peer, order);
-        lock(&self.town.desk).agenda.file(letter, None);
+        self.agenda.file(Entry::new(letter, None));
     }
 
     fn set_conditions(&mut self, conditions: &Conditions) {
@@ -113,7 +134,7 @@ impl Engine for RealTimeEngine {
     fn advance(&mut self, limit: Time) -> Result<Time, Failure> {
         if self.town.began.get().is_none() {
             // Building the starting network is no part of the run, and so is not lag.
-            self.release(Time::ZERO + INSTANT, usize::MAX);
+            self.release(Time::ZERO + INSTANT);
             self.come_to_rest()?;
             self.town.began.get_or_init(Instant::now);
         }
@@ -122,19 +143,19 @@ impl Engine for RealTimeEngine {
         loop {
             self.check()?;
             let now = self.town.now();
-            if self.release(limit.min(now + INSTANT), ROUND) {
-                self.reached = limit.min(now);
-                if now >= limit {
-                    return Ok(limit);
-                }
-                self.sleep(limit);
+            let released = self.release(limit.min(now + INSTANT));
+            self.reached = limit.min(now);
+            if now >= limit {
+                return Ok(limit);
             }
+            let pause = (PAUSE_A_LETTER * released).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+            self.sleep(pause - (self.town.now() - now), limit);
         }
     }
 
     fn come_to_rest(&mut self) -> Result<(), Failure> {
         while !self.town.is_at_rest() {
-            std::thread::sleep(std::time::Duration::from_nanos(SHORTEST_SLEEP.as_nanos()));
+            std::thread::sleep(std::time::Duration::from_nanos(SHORTEST_PAUSE.as_nanos()));
             self.sweep();
         }
         self.check()
@@ -154,7 +175,8 @@ impl Engine for RealTimeEngine {
 
     fn tally(&mut self) -> Tally {
         let _reported_already = self.come_to_rest();
-        let mut total = Tally { in_flight: lock(&self.town.desk).agenda.datagrams() as u64, ..Tally::default() };
+        self.collect();
+        let mut total = Tally { in_flight: self.agenda.datagrams() as u64, ..Tally::default() };
         for mut ward in self.town.wards.iter().chain([&self.town.office]).map(lock) {
             total.add(ward.troupe.books().tally);
             total.in_flight += ward.troupe.held_datagrams() as u64;

@@ -8,7 +8,7 @@ use async_channel::{Receiver, Sender};
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 
-use super::agenda::{Agenda, Entry};
+use super::agenda::Entry;
 use crate::actor::{PeerId, Time};
 use crate::network::DropCause;
 use crate::observe::Note;
@@ -29,7 +29,8 @@ pub(super) struct Ward {
 /// Where peers leave what they caused, for the postman and the observer.
 #[derive(Default)]
 pub(super) struct Desk {
-    pub agenda: Agenda,
+    /// For the agenda.
+    pub tray: Vec<Entry>,
     pub notes: Vec<Note>,
     /// From when each letter was due until its peer got to it, in microseconds.
     pub lag: Histogram,
@@ -184,10 +185,12 @@ impl Town {
         let mut desk = lock(&self.desk);
         lag.inspect(|&lag| desk.lag.record(lag));
         desk.notes.append(ward.troupe.books().notes);
-        ward.caused.drain(..).for_each(|letter| desk.agenda.file(letter, port));
-        if desk.agenda.next_due() < desk.alarm {
-            desk.alarm = Time::ZERO;
-            self.bell.notify_one();
+        for entry in ward.caused.drain(..).map(|letter| Entry::new(letter, port)) {
+            if entry.due < desk.alarm {
+                desk.alarm = Time::ZERO;
+                self.bell.notify_one();
+            }
+            desk.tray.push(entry);
         }
         self.under_way.fetch_sub(1, Ordering::Release);
     }
@@ -205,7 +208,7 @@ impl Town {
 
     /// After a failure, letters go back to the agenda, where they count as in flight.
     fn shelve(&self, letter: Letter) {
-        lock(&self.desk).agenda.file(letter, None);
+        lock(&self.desk).tray.push(Entry::new(letter, None));
         self.under_way.fetch_sub(1, Ordering::Release);
     }
 
