@@ -143,6 +143,18 @@ fn the_cycle_scenario_cuts_supernodes_off_only_under_the_papers_rule() {
 }
 
 #[test]
+fn doubled_requests_do_not_multiply_in_a_cycle() {
+    let doubling = [
+        "fault=[{ kind = 'duplicate', at = '9m', duplicate = 0.5 }]",
+        "workload=[{ op = 'find-up', from = '9m', count = 2000 }]",
+        "limits.pending_events=200000",
+    ];
+    let outcome = run(&load("soft-hierarchy-cycle", &doubling));
+    assert!(has_cycle(&outcome) && number(&outcome, "operations.find-up.timed_out") > 0.0, "{outcome:?}");
+    assert!(number(&outcome, "operations.find-up.messages.mean") < 100.0);
+}
+
+#[test]
 fn find_ups_and_gets_succeed_under_churn_and_loss() {
     assert_passed(&run(&load("soft-hierarchy-churn", &[])));
 }

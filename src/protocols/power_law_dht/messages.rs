@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::actor::PeerId;
-use crate::protocols::tree_store::{Query, Reminder, Reply};
+use crate::protocols::tree_store::{Query, Reminder, Reply, Trail};
 
 /// A peer's capacity: a finite number, at least 1. Single precision keeps messages small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -70,7 +70,7 @@ pub(crate) enum Message {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Journey {
     pub origin: PeerId,
-    pub hops: u8,
+    pub trail: Trail,
     pub query: Box<Query>,
 }
 

@@ -11,7 +11,7 @@ mod observe;
 mod routing;
 mod settings;
 
-use super::tree_store::{self, Policy, Query, Storage, Tree};
+use super::tree_store::{self, Policy, Query, Storage, Trail, Tree};
 use crate::actor::{
     Context, Figures, Footing, Invariant, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
     View,
@@ -161,6 +161,6 @@ impl Tree for PowerLawDht {
     }
 
     fn launch(&mut self, cx: &mut Cx<'_>, query: Box<Query>, attempt: u8) {
-        self.set_out(cx, Journey { origin: cx.me(), hops: 0, query }, attempt);
+        self.set_out(cx, Journey { origin: cx.me(), trail: Trail::default(), query }, attempt);
     }
 }

@@ -6,13 +6,21 @@ use super::{Cx, PowerLawDht};
 use crate::actor::PeerId;
 use crate::protocols::tree_store::{self, private_hash};
 
-/// Ends a journey that stale pointers have sent in a circle.
-const MOST_HOPS: u8 = 128;
+#[derive(Clone, Copy)]
+enum Leg {
+    Climb,
+    Escape,
+    Descend,
+}
 
-fn forward(cx: &mut Cx<'_>, to: PeerId, leg: fn(Journey) -> Message, journey: Journey) {
-    if journey.hops < MOST_HOPS {
-        cx.send(to, leg(Journey { hops: journey.hops + 1, ..journey }));
-    }
+fn forward(cx: &mut Cx<'_>, to: PeerId, leg: Leg, journey: Journey) {
+    let Some(trail) = journey.trail.step(to, leg as u8) else { return };
+    let wrap = match leg {
+        Leg::Climb => Message::Climb,
+        Leg::Escape => Message::Escape,
+        Leg::Descend => Message::Descend,
+    };
+    cx.send(to, wrap(Journey { trail, ..journey }));
 }
 
 impl PowerLawDht {
@@ -28,7 +36,7 @@ impl PowerLawDht {
     pub(super) fn climb(&mut self, cx: &mut Cx<'_>, journey: Journey) {
         match self.uphill {
             _ if self.is_top() => self.escape(cx, journey),
-            Some(uphill) => forward(cx, uphill, Message::Climb, journey),
+            Some(uphill) => forward(cx, uphill, Leg::Climb, journey),
             None if cx.settings().ascent == Ascent::Escape => self.escape(cx, journey),
             None => {}
         }
@@ -37,11 +45,11 @@ impl PowerLawDht {
     pub(super) fn escape(&mut self, cx: &mut Cx<'_>, journey: Journey) {
         let Some(top) = &self.top else { return };
         if let Some(via) = top.via {
-            return forward(cx, via, Message::Escape, journey);
+            return forward(cx, via, Leg::Escape, journey);
         }
-        let Journey { origin, hops, query } = journey;
+        let Journey { origin, trail, query } = journey;
         for query in query.copies(cx.settings().policy()) {
-            self.descend(cx, Journey { origin, hops, query });
+            self.descend(cx, Journey { origin, trail, query });
         }
     }
 
@@ -51,9 +59,9 @@ impl PowerLawDht {
         if count > 0 {
             let interval = (u128::from(private_hash(self.secret, journey.query.key().0)) * count as u128) >> u64::BITS;
             let child = self.children[(interval as usize + journey.query.fork(count)) % count];
-            forward(cx, child, Message::Descend, journey);
+            forward(cx, child, Leg::Descend, journey);
         } else if self.is_in_tree() {
-            tree_store::serve(self, cx, journey.origin, journey.hops, &journey.query);
+            tree_store::serve(self, cx, journey.origin, journey.trail.hops, &journey.query);
         }
     }
 }

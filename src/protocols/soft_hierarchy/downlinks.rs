@@ -166,7 +166,7 @@ impl SoftHierarchy {
             own.directory.remove(peer);
         }
         for origin in peers {
-            self.on_climb(cx, Journey { origin, hops: 0, errand: Errand::Register });
+            self.on_climb(cx, Journey::new(origin, Errand::Register));
         }
     }
 }

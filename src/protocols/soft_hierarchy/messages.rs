@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::actor::PeerId;
 use crate::protocols::support::Ticket;
-use crate::protocols::tree_store::{Query, Reminder, Reply};
+use crate::protocols::tree_store::{Query, Reminder, Reply, Trail};
 
 /// A supernode's age, fixed for as long as it is one. The lower rank is the older.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -74,7 +74,7 @@ pub(crate) enum Message {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Journey {
     pub origin: PeerId,
-    pub hops: u8,
+    pub trail: Trail,
     pub errand: Errand,
 }
 
@@ -110,6 +110,8 @@ pub(crate) enum Timer {
     Upkeep(u32),
     /// The candidate for uplink with this number has not answered.
     Candidate(u32),
+    /// Tells a former uplink once more, since it would count this peer until the lease lapsed.
+    Detach(PeerId),
     /// Tells the uplink what has changed in the last moment.
     Report,
     /// The supernode of this rank ends lapsed leases, from this place in its lists on.
@@ -126,6 +128,12 @@ pub(crate) enum Timer {
     Relist(u32),
     Find(Ticket),
     Storage(Reminder),
+}
+
+impl Journey {
+    pub fn new(origin: PeerId, errand: Errand) -> Self {
+        Self { origin, trail: Trail::default(), errand }
+    }
 }
 
 impl From<Reply> for Message {

@@ -112,7 +112,10 @@ impl Protocol for SoftHierarchy {
     fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
         match message {
             Message::Climb(journey) => self.on_climb(cx, journey),
-            Message::Descend(journey) => self.descend(cx, journey),
+            Message::Descend(journey) => {
+                self.disown(cx, from);
+                self.descend(cx, journey);
+            }
             Message::Deliver(journey) => self.deliver(cx, journey),
             Message::Picked { find, hops } => self.on_picked(cx, from, find, hops),
             Message::Storage(reply) => tree_store::on_reply(self, cx, from, reply),
@@ -142,6 +145,7 @@ impl Protocol for SoftHierarchy {
             Timer::Upkeep(_) => self.search(cx),
             Timer::Candidate(number) if number == self.candidate_number => self.ask_candidate(cx),
             Timer::Candidate(_) => {}
+            Timer::Detach(peer) => self.disown(cx, peer),
             Timer::Report => self.on_report_due(cx),
             Timer::Patrol { rank, from } => self.patrol(cx, rank, from as usize),
             Timer::HandOver { depth, from } => self.pass_hand_over_down(cx, depth, from as usize),

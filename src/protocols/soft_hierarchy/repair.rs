@@ -6,7 +6,8 @@
 
 use std::sync::Arc;
 
-use super::messages::{Errand, Journey, Message, Rank};
+use super::messages::{Errand, Rank};
+use super::routing::send_through;
 use super::{Cx, SoftHierarchy};
 use crate::actor::PeerId;
 
@@ -87,7 +88,7 @@ impl SoftHierarchy {
         }
         let errand = self.supernode.as_ref().map_or(Errand::Join { arrival: 0 }, |own| Errand::Merge(own.rank));
         if let Some(peer) = self.memory.in_turn(turn as usize, cx.me()) {
-            cx.send(peer, Message::Climb(Journey { origin: cx.me(), hops: 1, errand }));
+            send_through(cx, peer, cx.me(), errand);
         }
         if let Some(own) = self.supernode.as_ref().filter(|_| !is_eager) {
             let place = (u64::from(turn) * STRIDE % u64::from(own.peers())) as u32;
@@ -113,7 +114,7 @@ impl SoftHierarchy {
     /// Looks, on behalf of `top`, for other trees among the peers that this one remembers.
     pub(super) fn scout(&self, cx: &mut Cx<'_>, top: PeerId, rank: Rank) {
         for peer in self.memory.outsiders().filter(|&peer| peer != top && Some(peer) != self.uplink_peer()) {
-            cx.send(peer, Message::Climb(Journey { origin: top, hops: 1, errand: Errand::Merge(rank) }));
+            send_through(cx, peer, top, Errand::Merge(rank));
         }
     }
 }

@@ -5,25 +5,38 @@ use super::settings::{FindUpRule, UplinkRule};
 use super::{Cx, SoftHierarchy};
 use crate::actor::{Answer, PeerId};
 use crate::protocols::support::Ticket;
-use crate::protocols::tree_store::{self, Query};
+use crate::protocols::tree_store::{self, Query, Trail};
 
-/// Ends a journey round a cycle. Trees stay far lower, even when nearly every peer is a supernode.
-const MOST_HOPS: u8 = 128;
+#[derive(Clone, Copy)]
+enum Leg {
+    Climb,
+    Descend,
+    Deliver,
+}
 
-fn forward(cx: &mut Cx<'_>, to: PeerId, leg: fn(Journey) -> Message, journey: Journey) {
-    if journey.hops < MOST_HOPS {
-        cx.send(to, leg(Journey { hops: journey.hops + 1, ..journey }));
-    }
+fn forward(cx: &mut Cx<'_>, to: PeerId, leg: Leg, journey: Journey) {
+    let Some(trail) = journey.trail.step(to, leg as u8) else { return };
+    let wrap = match leg {
+        Leg::Climb => Message::Climb,
+        Leg::Descend => Message::Descend,
+        Leg::Deliver => Message::Deliver,
+    };
+    cx.send(to, wrap(Journey { trail, ..journey }));
+}
+
+/// Sends `errand` to the top of the tree that `peer` is in, which answers `origin`.
+pub(super) fn send_through(cx: &mut Cx<'_>, peer: PeerId, origin: PeerId, errand: Errand) {
+    forward(cx, peer, Leg::Climb, Journey::new(origin, errand));
 }
 
 impl SoftHierarchy {
     /// Starts a journey. A peer that is in no tree goes through one that it remembers.
     pub(super) fn set_out(&mut self, cx: &mut Cx<'_>, errand: Errand) {
-        let journey = Journey { origin: cx.me(), hops: 0, errand };
+        let journey = Journey::new(cx.me(), errand);
         if self.uplink.is_some() || (self.supernode.is_some() && self.has_joined) {
             self.on_climb(cx, journey);
         } else if let Some(peer) = self.memory.in_turn(self.searches.saturating_sub(1) as usize, cx.me()) {
-            forward(cx, peer, Message::Climb, journey);
+            forward(cx, peer, Leg::Climb, journey);
         }
     }
 
@@ -51,18 +64,20 @@ impl SoftHierarchy {
     }
 
     pub(super) fn on_climb(&mut self, cx: &mut Cx<'_>, mut journey: Journey) {
-        if let (Errand::Sample { degree, .. }, Some(own), 1) = (&mut journey.errand, &self.supernode, journey.hops) {
+        if let (Errand::Sample { degree, .. }, Some(own), 1) =
+            (&mut journey.errand, &self.supernode, journey.trail.hops)
+        {
             *degree = own.degree();
         }
         match self.uplink_peer() {
-            Some(uplink) => forward(cx, uplink, Message::Climb, journey),
+            Some(uplink) => forward(cx, uplink, Leg::Climb, journey),
             None => self.turn_at_top(cx, journey),
         }
     }
 
     fn turn_at_top(&mut self, cx: &mut Cx<'_>, mut journey: Journey) {
         let Some(own) = &self.supernode else { return };
-        let Journey { origin, hops, .. } = journey;
+        let Journey { origin, trail, .. } = journey;
         match journey.errand {
             Errand::Merge(_) if origin == cx.me() => {}
             Errand::Merge(rank) if (rank, origin) < (own.rank, cx.me()) => self.on_found(cx, origin, 0),
@@ -73,7 +88,7 @@ impl SoftHierarchy {
             }
             Errand::Query(query) => {
                 for copy in query.copies(cx.settings().policy()) {
-                    self.descend_by_key(cx, origin, hops, copy);
+                    self.descend_by_key(cx, origin, trail, copy);
                 }
             }
             _ => self.descend(cx, journey),
@@ -82,7 +97,7 @@ impl SoftHierarchy {
 
     pub(super) fn descend(&mut self, cx: &mut Cx<'_>, journey: Journey) {
         match journey.errand {
-            Errand::Query(query) => self.descend_by_key(cx, journey.origin, journey.hops, query),
+            Errand::Query(query) => self.descend_by_key(cx, journey.origin, journey.trail, query),
             Errand::Merge(_) | Errand::Scout { .. } => self.descend_by_weight(cx, journey),
             _ if cx.settings().find_up == FindUpRule::Sketch => self.descend_as_sketched(cx, journey),
             Errand::Register => {}
@@ -101,7 +116,7 @@ impl SoftHierarchy {
             // Only these two need the peer itself. The others want its supernode, which is this one.
             let needs_peer = matches!(journey.errand, Errand::Find(_) | Errand::Scout { .. });
             return match own.attached.get(index as usize) {
-                Some(peer) if needs_peer => forward(cx, peer, Message::Deliver, journey),
+                Some(peer) if needs_peer => forward(cx, peer, Leg::Deliver, journey),
                 _ => self.deliver(cx, journey),
             };
         };
@@ -114,7 +129,7 @@ impl SoftHierarchy {
             Errand::Scout { place, .. } => *place = within as u32,
             _ => {}
         }
-        forward(cx, child, Message::Descend, journey);
+        forward(cx, child, Leg::Descend, journey);
     }
 
     fn descend_as_sketched(&mut self, cx: &mut Cx<'_>, journey: Journey) {
@@ -122,30 +137,30 @@ impl SoftHierarchy {
         let is_entry = matches!(journey.errand, Errand::Register);
         let hash = if is_entry { journey.origin.number() } else { cx.rng().bits() };
         if let Some(child) = own.children.for_key(hash, 0) {
-            forward(cx, child, Message::Descend, journey);
+            forward(cx, child, Leg::Descend, journey);
         } else if is_entry {
             if !own.directory.is_full() {
                 own.directory.renew(journey.origin, cx.now());
                 self.note_change(cx);
             }
         } else if let Some(peer) = own.directory.get(cx.rng().index(own.directory.len())) {
-            forward(cx, peer, Message::Deliver, journey);
+            forward(cx, peer, Leg::Deliver, journey);
         } else {
             cx.count("empty_leaves", 1);
         }
     }
 
-    fn descend_by_key(&mut self, cx: &mut Cx<'_>, origin: PeerId, hops: u8, mut query: Box<Query>) {
+    fn descend_by_key(&mut self, cx: &mut Cx<'_>, origin: PeerId, trail: Trail, mut query: Box<Query>) {
         let Some(own) = &self.supernode else { return };
-        let (next, leg): (_, fn(Journey) -> Message) = match own.children.roster().len() {
+        let (next, leg) = match own.children.roster().len() {
             // In a tree with too few leaves, the spare replicas go to a leaf's attached peers.
             0 => {
                 let spare = query.fork(own.degree() as usize).checked_sub(1);
-                (spare.and_then(|place| own.attached.get(place)), Message::Deliver)
+                (spare.and_then(|place| own.attached.get(place)), Leg::Deliver)
             }
-            children => (own.children.for_key(query.key().0, query.fork(children)), Message::Descend),
+            children => (own.children.for_key(query.key().0, query.fork(children)), Leg::Descend),
         };
-        let journey = Journey { origin, hops, errand: Errand::Query(query) };
+        let journey = Journey { origin, trail, errand: Errand::Query(query) };
         match next {
             Some(next) => forward(cx, next, leg, journey),
             None => self.deliver(cx, journey),
@@ -154,18 +169,18 @@ impl SoftHierarchy {
 
     /// The journey has picked this peer.
     pub(super) fn deliver(&mut self, cx: &mut Cx<'_>, journey: Journey) {
-        let Journey { origin, hops, .. } = journey;
+        let Journey { origin, trail, .. } = journey;
         match (&journey.errand, &self.supernode) {
-            (&Errand::Find(find), _) => cx.send(origin, Message::Picked { find, hops }),
+            (&Errand::Find(find), _) => cx.send(origin, Message::Picked { find, hops: trail.hops }),
             (&Errand::Scout { rank, .. }, _) => self.scout(cx, origin, rank),
             (Errand::Query(query), _) => {
-                tree_store::serve(self, cx, origin, hops, query);
+                tree_store::serve(self, cx, origin, trail.hops, query);
                 self.note_change(cx);
             }
             (Errand::Register, _) => {}
             (_, None) => {
                 if let Some(supernode) = self.uplink_peer() {
-                    forward(cx, supernode, Message::Deliver, journey);
+                    forward(cx, supernode, Leg::Deliver, journey);
                 }
             }
             (&Errand::Join { arrival }, Some(own)) => {

@@ -151,6 +151,7 @@ impl SoftHierarchy {
         cx.watch(peer);
         if let Some(old) = old {
             cx.send(old.peer, Message::Detach);
+            cx.set_timer(cx.settings().retry, Timer::Detach(old.peer));
             self.unwatch(cx, old.peer);
             if let (Some(own), Some(Reason::Improvement)) = (&mut self.supernode, reason) {
                 own.record_move_from(old.peer);
@@ -165,6 +166,13 @@ impl SoftHierarchy {
         self.set_upkeep(cx, cx.settings().refresh);
         self.hand_over(cx, 0);
         self.register(cx);
+    }
+
+    /// Tells `peer` that this one does not hang under it, unless it does or is about to.
+    pub(super) fn disown(&self, cx: &mut Cx<'_>, peer: PeerId) {
+        if self.uplink_peer() != Some(peer) && self.candidate.as_ref().is_none_or(|asked| asked.peer != peer) {
+            cx.send(peer, Message::Detach);
+        }
     }
 
     pub(super) fn on_refuse(&mut self, cx: &mut Cx<'_>, from: PeerId) {

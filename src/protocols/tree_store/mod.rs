@@ -6,6 +6,7 @@
 
 mod origin;
 mod table;
+mod trail;
 
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +17,7 @@ use table::Table;
 
 pub(crate) use origin::begin;
 pub(crate) use table::{bequeath, hand_over, serve};
+pub(crate) use trail::Trail;
 
 /// A protocol that routes [`Query`]s over a tree.
 pub(crate) trait Tree: Protocol<Message: From<Reply>, Timer: From<Reminder>> {
