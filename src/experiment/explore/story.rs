@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::FindingKind;
 use super::trial::{self, Breach};
 use crate::experiment::Error;
 use crate::network::DropCause;
@@ -42,7 +43,9 @@ pub(super) fn last_events(
             story.add(event, &breach.peers);
         }
     };
-    let again = trial::run(plan, gives_up, Some(&mut listen))?.breach;
+    // The trace of a storm would take many times the memory that its limit allows.
+    let listener = (breach.kind != FindingKind::Limit).then_some(&mut listen as _);
+    let again = trial::run(plan, gives_up, listener)?.breach;
     let lines = if story.have_talked && breach.peers.len() != 1 { story.among } else { story.around };
     Ok((again.is_some_and(|again| again.words == breach.words) || gives_up()).then(|| lines.into()))
 }
