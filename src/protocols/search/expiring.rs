@@ -1,81 +1,133 @@
 //! A table that forgets, for duplicate filters and cached content lists.
+//!
+//! These tables are most of a search peer's memory, and nearly every message meets one cold. A
+//! plain array with linear probing costs one cache miss where a `HashMap` costs two, and its order
+//! is the same on every machine.
 
-use std::hash::Hash;
-
-use rustc_hash::FxHashMap;
+use std::num::NonZeroU32;
 
 use crate::actor::{Duration, Time};
 
-/// Entries expire without timers: readers skip the old ones, and a writer sweeps them out
-/// whenever the table has doubled.
-pub(super) struct Expiring<K, V> {
-    entries: FxHashMap<K, (V, Time)>,
-    sweep_at: usize,
+/// Entries expire without timers, up to a second late: readers skip the old ones, and a writer
+/// leaves them behind when the table fills up and is rebuilt.
+pub(super) struct Expiring<V> {
+    /// None, or a power of two, and never all taken.
+    slots: Box<[Option<Slot<V>>]>,
+    taken: usize,
 }
 
-impl<K, V> Default for Expiring<K, V> {
-    fn default() -> Self {
-        Self { entries: FxHashMap::default(), sweep_at: 0 }
+struct Slot<V> {
+    name: Unaligned,
+    /// In whole seconds.
+    expires: NonZeroU32,
+    value: V,
+}
+
+/// Spares a slot its padding.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Unaligned(u64);
+
+impl<V> Slot<V> {
+    fn is_live(&self, now: Time) -> bool {
+        now.since_start() < Duration::from_secs(self.expires.get().into())
     }
 }
 
-impl<K: Hash + Eq, V> Expiring<K, V> {
-    /// A table that a sweep leaves this full is emptied, so that no sender can exhaust memory.
-    const MOST: usize = 1 << 20;
-    /// What the hash table's smallest useful allocation holds.
-    const FIRST_SWEEP: usize = 14;
+impl<V> Default for Expiring<V> {
+    fn default() -> Self {
+        Self { slots: Box::default(), taken: 0 }
+    }
+}
 
-    pub fn get(&self, key: &K, now: Time) -> Option<&V> {
-        self.entries.get(key).filter(|(_, expires)| now < *expires).map(|(value, _)| value)
+impl<V> Expiring<V> {
+    /// A table with more unexpired entries is emptied, so that no sender can exhaust memory.
+    const MOST: usize = 1 << 20;
+    const FEWEST_SLOTS: usize = 16;
+
+    pub fn get(&self, name: u64, now: Time) -> Option<&V> {
+        let slot = self.slots.get(self.place_of(name))?.as_ref()?;
+        slot.is_live(now).then_some(&slot.value)
     }
 
     /// Keeps `value` for `lifetime`, and returns the unexpired value that it displaces.
-    pub fn insert(&mut self, key: K, value: V, now: Time, lifetime: Duration) -> Option<V> {
-        if self.entries.len() >= self.sweep_at {
-            self.sweep(now);
+    pub fn insert(&mut self, name: u64, value: V, now: Time, lifetime: Duration) -> Option<V> {
+        if self.taken >= self.slots.len() / 16 * 13 {
+            self.rebuild(now);
         }
-        let (displaced, expires) = self.entries.insert(key, (value, now + lifetime))?;
-        (now < expires).then_some(displaced)
+        let seconds = (now + lifetime).since_start().as_nanos().div_ceil(Duration::from_secs(1).as_nanos());
+        let expires = NonZeroU32::new(seconds.try_into().unwrap_or(u32::MAX)).unwrap_or(NonZeroU32::MIN);
+        self.put(Slot { name: Unaligned(name), expires, value }).filter(|old| old.is_live(now)).map(|old| old.value)
     }
 
-    /// The unexpired entries, in an order that must not decide anything.
-    pub fn unordered(&self, now: Time) -> impl Iterator<Item = (&K, &V)> {
-        self.entries.iter().filter(move |(_, (_, expires))| now < *expires).map(|(key, (value, _))| (key, value))
+    /// The unexpired entries.
+    pub fn iter(&self, now: Time) -> impl Iterator<Item = (u64, &V)> {
+        self.slots.iter().flatten().filter(move |slot| slot.is_live(now)).map(|slot| (slot.name.0, &slot.value))
+    }
+
+    pub fn is_empty(&self, now: Time) -> bool {
+        self.iter(now).next().is_none()
+    }
+
+    /// Where `name` is, or else where it would go.
+    fn place_of(&self, name: u64) -> usize {
+        let mask = self.slots.len().saturating_sub(1);
+        let mut place = ((name ^ name >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize & mask;
+        while self.slots.get(place).and_then(Option::as_ref).is_some_and(|slot| { slot.name.0 } != name) {
+            place = (place + 1) & mask;
+        }
+        place
+    }
+
+    fn put(&mut self, slot: Slot<V>) -> Option<Slot<V>> {
+        let old = self.slots[self.place_of(slot.name.0)].replace(slot);
+        self.taken += usize::from(old.is_none());
+        old
     }
 
     #[cold]
-    fn sweep(&mut self, now: Time) {
-        self.entries.retain(|_, (_, expires)| now < *expires);
-        if self.entries.len() >= Self::MOST {
-            self.entries.clear();
+    fn rebuild(&mut self, now: Time) {
+        let kept = Some(self.iter(now).count()).filter(|&live| live <= Self::MOST).unwrap_or(0);
+        let slots = (0..(kept * 2).next_power_of_two().max(Self::FEWEST_SLOTS)).map(|_| None).collect();
+        let old = std::mem::replace(self, Self { slots, taken: 0 });
+        for slot in old.slots.into_iter().flatten().filter(|slot| slot.is_live(now)).take(kept) {
+            self.put(slot);
         }
-        self.sweep_at = (self.entries.len() * 2).max(Self::FIRST_SWEEP);
-        self.entries.shrink_to(self.sweep_at * 2);
-        self.entries.reserve(Self::FIRST_SWEEP.saturating_sub(self.entries.len()));
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
     use super::*;
+    use crate::actor::Rng;
 
     const SECOND: Duration = Duration::from_secs(1);
 
     #[test]
-    fn an_entry_is_gone_once_its_lifetime_is_over() {
-        let mut table = Expiring::default();
-        table.insert(1, "kept", Time::ZERO, SECOND * 2);
-        assert_eq!(table.get(&1, Time::ZERO + SECOND), Some(&"kept"));
-        assert_eq!(table.get(&1, Time::ZERO + SECOND * 2), None);
-        assert_eq!(table.insert(1, "new", Time::ZERO + SECOND * 2, SECOND), None);
+    fn it_agrees_with_a_map_that_checks_the_time() {
+        let (mut table, mut map, mut rng) = (Expiring::default(), BTreeMap::new(), Rng::new(1));
+        for step in 0..50_000 {
+            let (now, name, lifetime) =
+                (Time::ZERO + SECOND * (step / 10), rng.below(900), SECOND * (1 + rng.below(60)));
+            let expected = map.insert(name, (step, now + lifetime)).filter(|&(_, expires)| now < expires);
+            let expected = expected.map(|(value, _)| value);
+            assert_eq!(table.get(name, now).copied(), expected);
+            assert_eq!(table.insert(name, step, now, lifetime), expected);
+        }
     }
 
     #[test]
-    fn memory_follows_the_unexpired_entries() {
+    fn memory_follows_the_unexpired_entries_and_has_a_limit() {
         let mut table = Expiring::default();
-        for key in 0..100_000 {
-            table.insert(key, (), Time::ZERO + SECOND * key, SECOND * 100);
-            assert!(table.entries.len() <= 200);
+        for name in 0..100_000 {
+            table.insert(name, (), Time::ZERO + SECOND * name, SECOND * 100);
+            assert!(table.slots.len() <= 256);
+        }
+        for name in 0..2_000_000 {
+            table.insert(name, (), Time::ZERO, SECOND);
+            assert!(table.slots.len() <= 2 * Expiring::<()>::MOST);
         }
     }
 }

@@ -13,7 +13,7 @@ pub(crate) struct Node {
     pub(super) neighbourhood: Option<Box<Neighbourhood>>,
     pub(super) searches: Searches,
     pub(super) tally: Tally,
-    seen: Expiring<u64, ()>,
+    seen: Expiring<()>,
 }
 
 /// A peer's part in searches since it started.
@@ -21,7 +21,7 @@ pub(crate) struct Node {
 pub(super) struct Tally {
     /// Searches that began here.
     pub asked: u32,
-    /// Queries that got here, copies not counted.
+    /// Queries that got here. Only a random walk counts again when it comes back.
     pub reached: u32,
     /// Queries that it relayed over at least one link.
     pub relayed: u32,

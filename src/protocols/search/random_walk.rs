@@ -51,8 +51,10 @@ pub(crate) enum Message {
 
 #[derive(Default)]
 pub(crate) struct Walking {
-    first: Expiring<Key, PeerId>,
-    second: Expiring<PeerId, Digest>,
+    /// Holders, by key.
+    first: Expiring<PeerId>,
+    /// By neighbour.
+    second: Expiring<Digest>,
     /// The neighbours that have been sent this peer's list, in ascending order.
     told: Vec<PeerId>,
     is_digest_due: bool,
@@ -67,17 +69,17 @@ impl Walking {
     }
 
     fn listed(&self, links: &[PeerId], key: Key, now: Time) -> Option<PeerId> {
-        let in_digest = |link| {
-            let digest = self.second.get(link, now)?;
+        let in_digest = |link: &PeerId| {
+            let digest = self.second.get(link.number(), now)?;
             digest.binary_search_by_key(&key, |&(key, _)| key).ok().map(|place| digest[place].1)
         };
-        let next_door = self.first.get(&key, now).copied().filter(|holder| links.binary_search(holder).is_ok());
-        next_door.or_else(|| self.second.unordered(now).next().and_then(|_| links.iter().find_map(in_digest)))
+        let next_door = self.first.get(key.0, now).copied().filter(|holder| links.binary_search(holder).is_ok());
+        next_door.or_else(|| if self.second.is_empty(now) { None } else { links.iter().find_map(in_digest) })
     }
 
     /// Answers the query, or sends so many `walkers` on with it.
     fn visit(&self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query, walkers: u8) {
-        node.is_new(cx, &query);
+        node.tally.reached = node.tally.reached.saturating_add(1);
         if node.answer(cx, &query, self.listed(node.links(cx), query.key, cx.now())) {
             return;
         }
@@ -144,13 +146,13 @@ impl Method for Walking {
             }
             // A new neighbour's list can overtake the news of the link, so strangers' are kept too.
             Message::List(key) => {
-                if self.first.insert(key, from, cx.now(), Self::lifetime(cx)).is_none() {
+                if self.first.insert(key.0, from, cx.now(), Self::lifetime(cx)).is_none() {
                     self.send_digest_soon(cx);
                 }
             }
             Message::NeighbourLists(digest) => {
                 if node.links(cx).binary_search(&from).is_ok() {
-                    self.second.insert(from, digest, cx.now(), Self::lifetime(cx));
+                    self.second.insert(from.number(), digest, cx.now(), Self::lifetime(cx));
                 }
             }
         }
@@ -159,13 +161,13 @@ impl Method for Walking {
     fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, (): ()) {
         self.is_digest_due = false;
         let links = node.links(cx);
-        let lists = self.first.unordered(cx.now()).filter(|(_, holder)| links.binary_search(holder).is_ok());
-        let mut digest: Vec<_> = lists.map(|(&key, &holder)| (key, holder)).collect();
+        let lists = self.first.iter(cx.now()).filter(|(_, holder)| links.binary_search(holder).is_ok());
+        let mut digest: Vec<_> = lists.map(|(key, &holder)| (Key(key), holder)).collect();
         digest.sort_unstable();
         broadcast(cx, links.iter().copied(), None, &Message::NeighbourLists(digest.into()));
     }
 
     fn pointers(&self, now: Time) -> usize {
-        self.first.unordered(now).count() + self.second.unordered(now).map(|(_, digest)| digest.len()).sum::<usize>()
+        self.first.iter(now).count() + self.second.iter(now).map(|(_, digest)| digest.len()).sum::<usize>()
     }
 }

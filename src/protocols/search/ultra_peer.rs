@@ -51,8 +51,9 @@ pub(crate) struct TwoTiers {
     /// As of the last refresh.
     is_ultra: bool,
     /// Whom queries go to: a leaf's ultra-peers, or an ultra-peer's fellows.
-    ultra_peers: Expiring<PeerId, ()>,
-    lists: Expiring<Key, PeerId>,
+    ultra_peers: Expiring<()>,
+    /// Holders, by key.
+    lists: Expiring<PeerId>,
     /// This round's walks that have not been answered.
     missing: u8,
 }
@@ -85,9 +86,9 @@ impl TwoTiers {
     fn on_attach(&mut self, node: &Node, cx: &mut Cx<'_, Self>, seeker: Seeker, steps: u8) {
         if self.is_ultra && steps >= Self::MIXING_STEPS && seeker.peer != cx.me() {
             if seeker.is_ultra {
-                self.ultra_peers.insert(seeker.peer, (), cx.now(), Self::lifetime(cx));
+                self.ultra_peers.insert(seeker.peer.number(), (), cx.now(), Self::lifetime(cx));
             }
-            self.lists.insert(seeker.content, seeker.peer, cx.now(), Self::lifetime(cx));
+            self.lists.insert(seeker.content.0, seeker.peer, cx.now(), Self::lifetime(cx));
             cx.send(seeker.peer, searcher::Message::Method(Message::Attached));
         } else if steps < Self::MOST_STEPS {
             node.walk(cx, |step| Message::Attach { seeker, steps: steps + 1, step });
@@ -98,10 +99,9 @@ impl TwoTiers {
         if !node.is_new(cx, &query) {
             return;
         }
-        node.answer(cx, &query, self.lists.get(&query.key, cx.now()).copied());
+        node.answer(cx, &query, self.lists.get(query.key.0, cx.now()).copied());
         if let Some(onward) = query.onward() {
-            let mut ultra_peers: Vec<PeerId> = self.ultra_peers.unordered(cx.now()).map(|(&peer, ())| peer).collect();
-            ultra_peers.sort_unstable();
+            let ultra_peers = self.ultra_peers.iter(cx.now()).map(|(number, ())| PeerId::new(number));
             let relays = broadcast(cx, ultra_peers, from, &Message::Relay(onward));
             node.count_relays(relays);
         }
@@ -142,7 +142,7 @@ impl Method for TwoTiers {
     }
 
     fn can_launch(&self, _: &Node, cx: &Cx<'_, Self>) -> bool {
-        self.ultra_peers.unordered(cx.now()).next().is_some() || self.lists.unordered(cx.now()).next().is_some()
+        !(self.ultra_peers.is_empty(cx.now()) && self.lists.is_empty(cx.now()))
     }
 
     fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query) {
@@ -159,7 +159,7 @@ impl Method for TwoTiers {
             Message::Attached => {
                 if let Some(missing) = self.missing.checked_sub(1) {
                     self.missing = missing;
-                    self.ultra_peers.insert(from, (), cx.now(), Self::lifetime(cx));
+                    self.ultra_peers.insert(from.number(), (), cx.now(), Self::lifetime(cx));
                 }
             }
             Message::Relay(query) => self.relay(node, cx, Some(from), query),
@@ -171,7 +171,7 @@ impl Method for TwoTiers {
     }
 
     fn pointers(&self, now: Time) -> usize {
-        self.lists.unordered(now).count()
+        self.lists.iter(now).count()
     }
 
     fn figures(view: &View<'_, Searcher<Self>>, figures: &mut Figures) {

@@ -14,30 +14,42 @@ use crate::actor::{Figures, Key, PeerId, Rng, SettingError, Setup, Time, View};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message {
-    /// `degrees` is the sum of the degrees on the walk so far, where peers estimate the threshold.
-    ImplantContent {
-        key: Key,
-        holder: PeerId,
-        steps_left: u16,
-        degrees: u32,
-        step: Step,
-    },
-    ImplantQuery {
-        query: Query,
-        chance: f32,
-        steps_left: u16,
-        step: Step,
-    },
-    Relay {
-        query: Query,
-        chance: f32,
-    },
+    ImplantContent(ContentWalk),
+    ImplantQuery { query: Query, chance: f32, steps_left: u16, step: Step },
+    Relay { query: Query, chance: f32 },
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct ContentWalk {
+    key: Key,
+    holder: PeerId,
+    /// Tells this walk from others for the same content.
+    tag: u16,
+    steps_left: u16,
+    /// The sum of the degrees met so far, where peers estimate the threshold.
+    degrees: u32,
+}
+
+/// The holder that was last heard of for some content, and the step of the walk that told of it.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Pointer {
+    holder: PeerId,
+    tag: u16,
+    steps_left: u16,
+}
+
+impl Pointer {
+    fn step(self) -> Step {
+        (Step::from(self.tag) << 16 | Step::from(self.steps_left))
+            ^ ({ self.holder }.number() as Step).wrapping_mul(0x9e37_79b9)
+    }
 }
 
 #[derive(Default)]
 pub(crate) struct Percolating {
-    /// The holder that was last heard of for each content, and the step that told of it.
-    lists: Expiring<Key, (PeerId, Step)>,
+    /// By key.
+    lists: Expiring<Pointer>,
     survey: Survey,
 }
 
@@ -69,29 +81,34 @@ fn threshold_at(mean_degree_met: f64) -> f64 {
 
 impl Percolating {
     /// Rule 1: carries a content list one step further.
-    fn implant_content(&mut self, node: &Node, cx: &mut Cx<'_, Self>, list: (Key, PeerId), steps: u16, degrees: u32) {
+    fn implant_content(&mut self, node: &Node, cx: &mut Cx<'_, Self>, mut walk: ContentWalk) {
         let settings = cx.settings();
-        let steps = steps.min(settings.content_walk);
-        let mut degrees = degrees;
+        let steps = walk.steps_left.min(settings.content_walk);
         if let FirstChance::OfEstimate(_) = settings.first_chance {
-            degrees = degrees.saturating_add(node.links(cx).len() as u32);
-            self.survey.add(degrees, u32::from(settings.content_walk - steps) + 1);
+            walk.degrees = walk.degrees.saturating_add(node.links(cx).len() as u32);
+            self.survey.add(walk.degrees, u32::from(settings.content_walk - steps) + 1);
         }
-        if let (Some(steps_left), (key, holder)) = (steps.checked_sub(1), list) {
-            node.walk(cx, |step| Message::ImplantContent { key, holder, steps_left, degrees, step });
+        if let Some(steps_left) = steps.checked_sub(1) {
+            node.walk(cx, |_| Message::ImplantContent(ContentWalk { steps_left, ..walk }));
         }
     }
 
-    /// Keeps a list, and says whether the step that brought it is new. The list's own entry
-    /// remembers the step, which spares the duplicate filter most of a network's messages.
-    fn keep(&mut self, node: &mut Node, cx: &Cx<'_, Self>, (key, holder): (Key, PeerId), step: Step) -> bool {
-        match self.lists.insert(key, (holder, step), cx.now(), cx.settings().keep_lists) {
+    /// Keeps a list, unless the step that brought it is a copy. The list's own entry remembers
+    /// the step, which spares the duplicate filter most of a network's messages.
+    fn keep(&mut self, node: &mut Node, cx: &Cx<'_, Self>, walk: &ContentWalk) -> bool {
+        let pointer = Pointer { holder: walk.holder, tag: walk.tag, steps_left: walk.steps_left };
+        let is_new = match self.lists.get(walk.key.0, cx.now()).copied() {
             None => true,
-            Some((_, earlier)) => {
-                node.is_new_step(cx, earlier);
-                node.is_new_step(cx, step)
+            Some(old) if (old.holder, old.tag) == (walk.holder, walk.tag) => walk.steps_left < old.steps_left,
+            Some(old) => {
+                node.is_new_step(cx, old.step());
+                node.is_new_step(cx, pointer.step())
             }
+        };
+        if is_new {
+            self.lists.insert(walk.key.0, pointer, cx.now(), cx.settings().keep_lists);
         }
+        is_new
     }
 
     /// Rule 2: implants a query here, and spends its remaining `steps` on one walk or two.
@@ -125,7 +142,7 @@ impl Percolating {
         if !node.is_new(cx, &query) {
             return;
         }
-        node.answer(cx, &query, self.lists.get(&query.key, cx.now()).map(|&(holder, _)| holder));
+        node.answer(cx, &query, self.lists.get(query.key.0, cx.now()).map(|pointer| pointer.holder));
         let Some(query) = query.onward().filter(|_| chance > 0.0) else { return };
         // The gaps between chosen links are geometric, so a hub draws once a relay, not once a link.
         let rate = -libm::log1p(-f64::from(chance.min(1.0)));
@@ -170,7 +187,8 @@ impl Method for Percolating {
     }
 
     fn publish(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {
-        self.implant_content(node, cx, (node.content, cx.me()), cx.settings().content_walk, 0);
+        let (tag, steps_left) = (cx.rng().bits() as u16, cx.settings().content_walk);
+        self.implant_content(node, cx, ContentWalk { key: node.content, holder: cx.me(), tag, steps_left, degrees: 0 });
     }
 
     fn default_attempts(&self, node: &Node, cx: &Cx<'_, Self>) -> u8 {
@@ -189,9 +207,9 @@ impl Method for Percolating {
 
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
         match message {
-            Message::ImplantContent { key, holder, steps_left, degrees, step } => {
-                if self.keep(node, cx, (key, holder), step) {
-                    self.implant_content(node, cx, (key, holder), steps_left, degrees);
+            Message::ImplantContent(walk) => {
+                if self.keep(node, cx, &walk) {
+                    self.implant_content(node, cx, walk);
                 }
             }
             Message::ImplantQuery { query, chance, steps_left, step } => {
@@ -204,7 +222,7 @@ impl Method for Percolating {
     }
 
     fn pointers(&self, now: Time) -> usize {
-        self.lists.unordered(now).count()
+        self.lists.iter(now).count()
     }
 
     fn figures(view: &View<'_, Searcher<Self>>, figures: &mut Figures) {
