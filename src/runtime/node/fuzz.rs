@@ -105,7 +105,7 @@ fn round(plan: &Plan, seed: u64) -> Result<[u64; 2], Failure> {
             seen.push(payload.clone());
         }
         // Half of the rounds let the overlay form first.
-        for _ in 0..if seed % 2 == 0 && step < STEPS / 8 { 0 } else { rng.below(3) } {
+        for _ in 0..if seed.is_multiple_of(2) && step < STEPS / 8 { 0 } else { rng.below(3) } {
             let other = rng.pick(&seen).unwrap_or(&payload);
             let mut altered = if rng.chance(0.5) { payload.clone() } else { other.clone() };
             (0..rng.below(3)).for_each(|_| mutate(&mut altered, other, &mut rng));

@@ -192,6 +192,8 @@ impl Engine for RealTimeEngine {
 impl Drop for RealTimeEngine {
     fn drop(&mut self) {
         // Unlike a plain drop, this is allowed inside a caller's own async code.
-        self.executor.take().map(Runtime::shutdown_background);
+        if let Some(executor) = self.executor.take() {
+            executor.shutdown_background();
+        }
     }
 }
