@@ -40,15 +40,18 @@ fn plans() -> Vec<(String, Plan)> {
 
 fn mutate(payload: &mut Vec<u8>, other: &[u8], rng: &mut Rng) {
     let varint = |number: u64| postcard::to_stdvec(&number).unwrap();
-    let start = rng.index(payload.len());
-    // The end of the varint that begins there, so that a whole field can be replaced.
-    let end = payload[start..].iter().position(|&byte| byte < 0x80).map_or(payload.len(), |last| start + last + 1);
+    // Most fields are varints. Picking one of those, and not a byte, gives a small counter the
+    // same chance as a key of ten bytes.
+    let fields: Vec<usize> = payload.split_inclusive(|&byte| byte < 0x80).map(<[u8]>::len).collect();
+    let field = rng.index(fields.len());
+    let start: usize = fields[..field].iter().sum();
+    let end = start + fields[field];
     let extremes = [0, 1, 255, u16::MAX.into(), u32::MAX.into(), u64::MAX >> 1, u64::MAX];
     let floats = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1.0, 0.0, f64::MAX];
-    let (range, bytes) = match rng.below(8) {
+    let (range, bytes) = match rng.below(11) {
         0 => (start..start + 1, vec![payload[start] ^ 1 << rng.below(8)]),
         1 => (start..start + 1, vec![rng.below(24) as u8]),
-        2 | 3 => (start..end, varint(*rng.pick(&extremes).unwrap())),
+        2 | 3 | 8.. => (start..end, varint(*rng.pick(&extremes).unwrap())),
         4 => (start..end, varint(PeerId::at(address(rng.index(NODES + 1))).number())),
         5 => (start..payload.len().min(start + 8), rng.pick(&floats).unwrap().to_le_bytes().into()),
         6 => (start..payload.len(), other[rng.index(other.len())..].into()),
