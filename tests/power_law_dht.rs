@@ -62,6 +62,7 @@ fn every_stored_key_is_returned_in_the_giant_component_and_none_outside() {
         let outcome = run(&with(network(3000, alpha, "3m", &workloads("2m")), &[&format!("seed={seed}")]));
         assert_eq!(success_inside_and_outside(&outcome, "put"), [1.0, 0.0], "alpha {alpha}");
         assert_eq!(success_inside_and_outside(&outcome, "get"), [1.0, 0.0], "alpha {alpha}");
+        assert_eq!(number(&outcome, "operations.get.timed_out"), 0.0, "those outside know it by now");
     }
 }
 

@@ -45,7 +45,7 @@ impl PowerLawDht {
         }
         let Beacon { capacity, top: id, round, .. } = beacon;
         self.top = Some(Top { id, capacity, round, expires: cx.now() + life, via: Some(from) });
-        self.has_news = true;
+        (self.has_news, self.stranded_from) = (true, None);
     }
 
     /// Begins the next round at the top, and forgets a silent top elsewhere.
@@ -85,6 +85,6 @@ impl PowerLawDht {
     fn begin_round(&mut self, cx: &mut Cx<'_>, round: u32) {
         let expires = cx.now() + cx.settings().expiry();
         self.top = Some(Top { id: cx.me(), capacity: self.capacity, round, expires, via: None });
-        self.has_news = true;
+        (self.has_news, self.stranded_from) = (true, None);
     }
 }

@@ -14,7 +14,7 @@ mod settings;
 use super::tree_store::{self, Policy, Query, Storage, Trail, Tree};
 use crate::actor::{
     Context, Figures, Footing, Invariant, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
-    View,
+    Time, View,
 };
 use election::Top;
 use messages::{Capacity, Journey, Message, Timer};
@@ -31,6 +31,8 @@ pub(crate) struct PowerLawDht {
     /// In the order of [`Context::neighbours`].
     neighbours: Box<[Neighbour]>,
     top: Option<Top>,
+    /// A peer that has never heard of a top by this time is outside the giant component.
+    stranded_from: Option<Time>,
     /// The largest neighbour, if it is larger than this node.
     uphill: Option<PeerId>,
     /// Absent outside the tree, and at the top.
@@ -71,6 +73,7 @@ impl Protocol for PowerLawDht {
             secret: cx.rng().bits(),
             neighbours: vec![Neighbour::UNHEARD; cx.neighbours().len()].into(),
             top: None,
+            stranded_from: Some(cx.now() + cx.settings().expiry()),
             uphill: None,
             parent: None,
             children: Vec::new(),
@@ -109,7 +112,7 @@ impl Protocol for PowerLawDht {
     }
 
     fn on_request(&mut self, cx: &mut Cx<'_>, request: Request) {
-        if cx.neighbours().is_empty() {
+        if cx.neighbours().is_empty() || self.stranded_from.is_some_and(|time| cx.now() >= time) {
             cx.fail(request.id);
         } else {
             tree_store::begin(self, cx, request);
