@@ -12,6 +12,8 @@ mod peer;
 mod seat;
 mod settings;
 mod space;
+#[cfg(test)]
+mod tests;
 
 pub(crate) type ShortcutRing = peer::RingPeer<overlays::ShortcutRing>;
 pub(crate) type SmallWorld = peer::RingPeer<overlays::SmallWorld>;

@@ -15,7 +15,10 @@ pub(crate) type Neighbours = SmallVec<[Contact; 8]>;
 pub(crate) struct Seat {
     pub key: Key,
     pub joined: bool,
-    flanks: [Flank; 2],
+    /// The first neighbour of each flank again. A hop then reads nothing outside the peer's own
+    /// few cache lines, which decides the speed of a large run.
+    nearest: [Option<Contact>; 2],
+    flanks: Box<[Flank; 2]>,
     pub links: SmallVec<[Link; 1]>,
     /// Two-way links that others hold to this seat, and when each was last renewed.
     pub backlinks: Vec<(Contact, Time)>,
@@ -70,7 +73,8 @@ impl Seat {
         Self {
             key,
             joined: false,
-            flanks: Default::default(),
+            nearest: [None; 2],
+            flanks: Box::default(),
             links: SmallVec::new(),
             backlinks: Vec::new(),
             drawn: None,
@@ -87,19 +91,32 @@ impl Seat {
         &self.flanks[side as usize]
     }
 
-    pub fn flank_mut(&mut self, side: Side) -> &mut Flank {
-        &mut self.flanks[side as usize]
+    pub fn greeting_mut(&mut self, side: Side) -> &mut Option<Greeting> {
+        &mut self.flanks[side as usize].greeting
+    }
+
+    pub fn change_neighbours(&mut self, side: Side, change: impl FnOnce(&mut Neighbours)) {
+        let neighbours = &mut self.flanks[side as usize].neighbours;
+        change(neighbours);
+        self.nearest[side as usize] = neighbours.first().copied();
     }
 
     #[inline]
     pub fn neighbour(&self, side: Side) -> Option<Contact> {
-        self.flank(side).neighbours.first().copied()
+        self.nearest[side as usize]
     }
 
     /// The nearest `each_side` neighbours on both sides.
     #[inline]
     pub fn neighbours(&self, each_side: usize) -> impl Iterator<Item = Contact> {
-        self.flanks.iter().flat_map(move |flank| flank.neighbours.iter().take(each_side).copied())
+        let first = |side: Side| {
+            if each_side == 1 {
+                return self.nearest[side as usize].as_slice();
+            }
+            let all = &self.flank(side).neighbours;
+            &all[..each_side.min(all.len())]
+        };
+        first(Side::Left).iter().chain(first(Side::Right)).copied()
     }
 
     #[inline]
@@ -147,7 +164,7 @@ impl Seat {
     ) -> bool {
         let key = self.key;
         let distance = |contact: &Contact| rules.space.along(side, key, contact.key);
-        let known = &mut self.flank_mut(side).neighbours;
+        let known = &self.flank(side).neighbours;
         let mut start = row.iter().position(|contact| *contact == sender && known.first() == Some(contact));
         let mut nearest = known.first().map(distance);
         for (place, contact) in row.iter().enumerate() {
@@ -167,14 +184,14 @@ impl Seat {
             learnt.push(*contact);
         }
         if known.first() != learnt.first() {
-            for contact in known.iter() {
+            for contact in known {
                 if learnt.len() < rules.known_each_side() && is_farther(&learnt, contact) {
                     learnt.push(*contact);
                 }
             }
         }
         let changed = learnt != *known;
-        *known = learnt;
+        self.change_neighbours(side, |known| *known = learnt);
         changed
     }
 }

@@ -82,13 +82,4 @@ impl<Note: Default> Store<Note> {
     pub fn remove(&mut self, key: Key) {
         self.0.remove(&key);
     }
-
-    /// Visits the entries in order of key, and drops those that `keep` refuses.
-    pub fn retain(&mut self, mut keep: impl FnMut(&Entry, &mut Note) -> bool) {
-        self.0.retain(|_, (entry, note)| keep(entry, note));
-        if self.0.is_empty() {
-            // An emptied map still holds a node.
-            self.0 = BTreeMap::new();
-        }
-    }
 }

@@ -39,6 +39,7 @@ const TRIES: u8 = 3;
 
 type Cx<'a, O> = Context<'a, RingPeer<O>>;
 
+/// What a hop does not need is boxed, to keep the rest within a few cache lines.
 pub(crate) struct RingPeer<O> {
     /// These two are for the observer, which asks for links without a context.
     me: PeerId,
@@ -46,7 +47,7 @@ pub(crate) struct RingPeer<O> {
     /// One for each of the peer's keys.
     seats: SmallVec<[Seat; 1]>,
     joining: Option<Box<Joining>>,
-    memory: Memory,
+    memory: Box<Memory>,
     watched: SmallVec<[PeerId; 2]>,
     /// The one upkeep timer that counts.
     upkeep: Ticket,
@@ -58,12 +59,12 @@ pub(crate) struct RingPeer<O> {
     wary_until: Time,
     seen: Seen,
     hops: Pending<Hop>,
-    asked: Pending<Asked>,
+    asked: Box<Pending<Asked>>,
     /// The last request answered, so that its retry is not a second sample for Result 6.
     answered: Ticket,
     is_links_timer_set: bool,
-    cache: Cache,
-    replication: Replication,
+    cache: Box<Cache>,
+    replication: Box<Replication>,
     overlay: PhantomData<O>,
 }
 
@@ -139,7 +140,7 @@ impl<O: Overlay> Protocol for RingPeer<O> {
             near: rules(cx).near as u16,
             seats: SmallVec::new(),
             joining: None,
-            memory: Memory::new(start.contacts),
+            memory: Box::new(Memory::new(start.contacts)),
             watched: SmallVec::new(),
             upkeep: Ticket::default(),
             calm_rounds: u8::MAX,
@@ -147,11 +148,11 @@ impl<O: Overlay> Protocol for RingPeer<O> {
             wary_until: Time::ZERO,
             seen: Seen::default(),
             hops: Pending::new(cx.rng()),
-            asked: Pending::new(cx.rng()),
+            asked: Box::new(Pending::new(cx.rng())),
             answered: Ticket::default(),
             is_links_timer_set: false,
-            cache: Cache::default(),
-            replication: Replication::default(),
+            cache: Box::default(),
+            replication: Box::default(),
             overlay: PhantomData,
         };
         peer.arrive(cx);

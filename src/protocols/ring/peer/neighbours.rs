@@ -56,7 +56,10 @@ impl<O: Overlay> RingPeer<O> {
             return self.refuse_twin(cx, seat, from);
         }
         let [left, right] = news.sides.each_ref().map(|side| &side[..side.len().min(rules.known_each_side())]);
-        let mut row: SmallVec<[Contact; 17]> = left.iter().rev().chain([&sender]).chain(right).copied().collect();
+        let mut row = SmallVec::<[Contact; 17]>::from_slice(left);
+        row.reverse();
+        row.push(sender);
+        row.extend_from_slice(right);
         if !row.iter().all(|contact| rules.space.contains(contact.key)) {
             return;
         }
@@ -119,7 +122,7 @@ impl<O: Overlay> RingPeer<O> {
             self.stir(cx);
         }
         if after == Some(sender) && has_answered {
-            if let Some(Greeting { tries: 1, sent, .. }) = self.seats[seat].flank_mut(side).greeting.take() {
+            if let Some(Greeting { tries: 1, sent, .. }) = self.seats[seat].greeting_mut(side).take() {
                 self.note_if_prompt(cx, sent);
             }
         } else if after != before {
@@ -134,7 +137,7 @@ impl<O: Overlay> RingPeer<O> {
     fn await_welcome(&mut self, cx: &mut Cx<'_, O>, seat: usize, side: Side, tries: u8, audience: &mut Audience) {
         let neighbour = self.seats[seat].neighbour(side);
         let ticket = fresh_ticket(cx);
-        self.seats[seat].flank_mut(side).greeting = neighbour.map(|_| Greeting { ticket, tries, sent: cx.now() });
+        *self.seats[seat].greeting_mut(side) = neighbour.map(|_| Greeting { ticket, tries, sent: cx.now() });
         audience.add(neighbour, Tone::Greet);
         cx.set_timer(self.reply_timeout(cx), Timer::Greeting(ticket));
     }
@@ -228,7 +231,7 @@ impl<O: Overlay> RingPeer<O> {
     fn close_gaps(&mut self, cx: &mut Cx<'_, O>, seat: usize, is_gone: &impl Fn(Contact) -> bool) {
         let before = Side::BOTH.map(|side| self.seats[seat].neighbour(side));
         for side in Side::BOTH {
-            self.seats[seat].flank_mut(side).neighbours.retain(|contact| !is_gone(*contact));
+            self.seats[seat].change_neighbours(side, |neighbours| neighbours.retain(|contact| !is_gone(*contact)));
         }
         let mut audience = Audience::default();
         for side in Side::BOTH {
@@ -237,7 +240,7 @@ impl<O: Overlay> RingPeer<O> {
             }
             if self.seats[seat].neighbour(side).is_none() {
                 let stand_in = self.nearest_known(cx, seat, side, is_gone);
-                self.seats[seat].flank_mut(side).neighbours.extend(stand_in);
+                self.seats[seat].change_neighbours(side, |neighbours| neighbours.extend(stand_in));
             }
             self.await_welcome(cx, seat, side, 1, &mut audience);
             audience.add(self.seats[seat].neighbour(side.opposite()), Tone::News);
