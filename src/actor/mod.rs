@@ -30,7 +30,7 @@ pub use view::View;
 
 pub(crate) use context::Effect;
 pub(crate) use invariant::{Check, Promise};
-pub(crate) use kinds::Kinds;
+pub(crate) use kinds::{Kinds, Reading};
 pub(crate) use layered::{Layered, Layers};
 pub(crate) use rng::{Stream, mix};
 pub(crate) use view::{Classes, Surroundings};

@@ -36,10 +36,6 @@ impl Invariants {
         Self { records, settle, end, last_disturbance: Time::ZERO, faults_in_force: 0, last_look: Time::ZERO }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.records.is_empty()
-    }
-
     pub fn any_violated(&self) -> bool {
         self.records.iter().any(|record| record.violation.is_some())
     }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, SettingError, Time};
 
-pub(crate) use churn::{Churn, ChurnSpec};
+pub(crate) use churn::ChurnSpec;
 pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, Groups, GroupsSpec, Whom};
 pub(crate) use names::{Names, PeerName};
 pub(crate) use roster::{Change, Exit, Population, Roster};

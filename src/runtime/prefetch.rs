@@ -5,7 +5,7 @@
 
 const LINE: usize = 64;
 /// Beyond this, the processor's own prefetcher has picked up the stream.
-const MOST_BYTES: usize = 8 * LINE;
+const MOST_BYTES: usize = 16 * LINE;
 
 /// Asks for all of `value`.
 #[inline]

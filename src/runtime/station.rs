@@ -3,13 +3,10 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use postcard::ser_flavors::Flavor;
-use serde::Serialize;
-
 use super::detector::{Beat, DetectorSpec, Signal};
 use super::event::{Event, What};
 use super::{EPOCH, Tamper, World};
-use crate::actor::{Duration, Effect, Invariant, Kinds, OpId, PeerId, Protocol, Rng, Stream, Time, mix};
+use crate::actor::{Duration, Effect, Invariant, Kinds, OpId, PeerId, Protocol, Reading, Rng, Stream, Time, mix};
 use crate::network::{Conditions, Departure, DropCause, Network};
 use crate::observe::{Fact, Happening, Note, Tally, TraceEvent};
 use crate::population::Names;
@@ -134,14 +131,12 @@ impl<P: Protocol> Station<P> {
     #[inline]
     pub(super) fn transmit(&mut self, sender: &mut Sender, mut event: Event<P>) {
         let Event { at: now, from, to, .. } = event;
-        let Encoding { bytes, hash } = match &event.what {
-            What::Message(message) => {
-                event.kind = self.rules.kinds.classify(message);
-                Encoding::of(message)
-            }
-            What::Beat(beat) => Encoding::of(beat),
+        let Reading { kind, bytes, hash } = match &event.what {
+            What::Message(message) => self.rules.kinds.gauge(message),
+            What::Beat(beat) => Reading { kind: self.rules.kind_of(*beat), ..self.rules.kinds.gauge(beat) },
             _ => unreachable!("only datagrams are transmitted"),
         };
+        event.kind = kind;
         self.tally.count_sent(event.kind, bytes, event.op);
         if self.rules.narrate {
             self.narrate_datagram(Happening::Send, from, &event, Some(bytes), None);
@@ -265,35 +260,5 @@ impl<P: Protocol> Station<P> {
         if self.rules.trace {
             self.note(at, peer, Fact::Traced(Box::new(line)));
         }
-    }
-}
-
-/// The size and a hash of a message's encoding, found without storing it.
-#[derive(Default)]
-struct Encoding {
-    bytes: usize,
-    hash: u64,
-}
-
-impl Encoding {
-    #[inline]
-    fn of(message: &impl Serialize) -> Self {
-        postcard::serialize_with_flavor(message, Self::default())
-            .unwrap_or_else(|error| panic!("a message cannot be encoded with postcard: {error}"))
-    }
-}
-
-impl Flavor for Encoding {
-    type Output = Self;
-
-    #[inline]
-    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
-        self.bytes += 1;
-        self.hash = (self.hash.rotate_left(7) ^ u64::from(byte)).wrapping_add(self.hash);
-        Ok(())
-    }
-
-    fn finalize(self) -> postcard::Result<Self> {
-        Ok(self)
     }
 }

@@ -117,7 +117,7 @@ impl<P: Protocol> Troupe for Actors<P> {
     fn decode(&self, Envelope { at, to, from, seq, op }: Envelope, payload: &[u8]) -> Option<Letter> {
         let rules = &self.station.rules;
         let (kind, what) = match Payload::<P::Message>::decode(payload)? {
-            Payload::Message(message) => (rules.kinds.classify(&message), What::Message(message)),
+            Payload::Message(message) => (rules.kinds.gauge(&message).kind, What::Message(message)),
             Payload::Beat(beat) => (rules.kind_of(beat), What::Beat(beat)),
         };
         Some(Box::new(Event::<P> { at, to, from, seq, kind, op, what }))

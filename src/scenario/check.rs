@@ -84,7 +84,7 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
         scenario: file.name.get_or_insert_with(|| scenario.default_name()).clone(),
         seed,
         end: Time::ZERO + duration,
-        every: file.observe.check(duration).map_err(|error| error.within("observe"))?,
+        every: file.observe.check(duration, peers).map_err(|error| error.within("observe"))?,
         settle: file.observe.settle,
         names,
         topology: topology.map(Arc::new),

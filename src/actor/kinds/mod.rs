@@ -1,10 +1,13 @@
 //! Names the kinds of a message type from its serde derives, so that protocols need no code for it.
 
-mod classify;
+mod gauge;
 mod survey;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use gauge::Gauge;
+pub(crate) use gauge::Reading;
 
 /// The kinds of one message type.
 #[derive(Debug, Default)]
@@ -43,10 +46,10 @@ impl Kinds {
         &self.names
     }
 
-    /// The index of the kind of `message` among the [names](Self::names).
+    /// The size and hash of `message`, and the index of its kind among the [names](Self::names).
     #[inline]
-    pub fn classify(&self, message: &impl Serialize) -> u16 {
-        classify::kind(&self.variants, message)
+    pub fn gauge(&self, message: &impl Serialize) -> Reading {
+        Gauge::read(&self.variants, message)
     }
 
     /// Adds the enum that the variants in `path` lead to, and says where its variants begin.

@@ -85,6 +85,14 @@ impl<P: Protocol> Actor<P> {
         }
     }
 
+    /// Lets the protocol read what handling `event` will need.
+    #[inline]
+    pub fn anticipate(&self, event: &Event<P>) {
+        if let (Some(state), What::Message(message)) = (&self.state, &event.what) {
+            state.anticipate(message);
+        }
+    }
+
     /// Handles an event that has fallen due. What it causes is left in the station's outbox.
     #[inline]
     pub fn handle(&mut self, event: Event<P>, station: &mut Station<P>) {

@@ -1,12 +1,12 @@
 //! Whom a peer watches, in order of address.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashMap;
 
 use crate::actor::{PeerId, Time};
 use crate::runtime::prefetch::prefetch;
 
 /// Up to this many watches lie side by side in memory.
-const FEW: usize = 64;
+const FEW: usize = 24;
 
 #[derive(Clone, Copy)]
 pub(super) struct Watch {
@@ -17,11 +17,11 @@ pub(super) struct Watch {
 }
 
 /// Heartbeats are most of the traffic of most overlays, so the usual short list is kept flat. A
-/// hub's long one is a tree, so that no change costs in proportion to its length.
+/// hub's long one is a hash table, so that no change costs in proportion to its length.
 pub(super) enum WatchList {
     Few(Vec<(PeerId, Watch)>),
-    #[allow(clippy::box_collection, reason = "it keeps every actor a word smaller")]
-    Many(Box<BTreeMap<PeerId, Watch>>),
+
+    Many(Box<FxHashMap<PeerId, Watch>>),
 }
 
 impl Default for WatchList {
@@ -35,7 +35,7 @@ impl WatchList {
     pub fn get_mut(&mut self, peer: PeerId) -> Option<&mut Watch> {
         match self {
             Self::Few(list) => list.iter_mut().find(|(watched, _)| *watched == peer).map(|(_, watch)| watch),
-            Self::Many(tree) => tree.get_mut(&peer),
+            Self::Many(table) => table.get_mut(&peer),
         }
     }
 
@@ -47,22 +47,26 @@ impl WatchList {
                 list.insert(list.partition_point(|(watched, _)| *watched < peer), (peer, watch));
             }
             Self::Few(list) => *self = Self::Many(Box::new(list.drain(..).chain([(peer, watch)]).collect())),
-            Self::Many(tree) => tree.extend([(peer, watch)]),
+            Self::Many(table) => table.extend([(peer, watch)]),
         }
     }
 
     pub fn remove(&mut self, peer: PeerId) -> Option<Watch> {
         match self {
             Self::Few(list) => Some(list.remove(list.iter().position(|(watched, _)| *watched == peer)?).1),
-            Self::Many(tree) => tree.remove(&peer),
+            Self::Many(table) => table.remove(&peer),
         }
     }
 
-    #[inline]
-    pub fn for_each(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
+    pub fn for_each(&mut self, visit: &mut dyn FnMut(PeerId, &mut Watch)) {
         match self {
             Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
-            Self::Many(tree) => tree.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
+            Self::Many(table) => {
+                let mut list: Vec<(PeerId, &mut Watch)> =
+                    table.iter_mut().map(|(peer, watch)| (*peer, watch)).collect();
+                list.sort_unstable_by_key(|(peer, _)| *peer);
+                list.into_iter().for_each(|(peer, watch)| visit(peer, watch));
+            }
         }
     }
 

@@ -51,7 +51,7 @@ impl<P: Protocol> Actor<P> {
         let DetectorSpec::Heartbeat { interval, timeout } = station.rules.detector else { return };
         let (life, mut silent) = (self.sender.life, Vec::new());
         self.is_ticking = false;
-        self.watched.for_each(|peer, watch| {
+        self.watched.for_each(&mut |peer, watch| {
             if interval * watch.silent_ticks.into() >= timeout {
                 silent.push(peer);
             } else {
@@ -104,7 +104,7 @@ impl<P: Protocol> Actor<P> {
             for (watcher, since) in self.watchers.take().into_iter().flat_map(|watchers| *watchers) {
                 signal(&mut self.sender, now + delay, watcher, Signal::Down, since, station);
             }
-            self.watched.for_each(|peer, watch| {
+            self.watched.for_each(&mut |peer, watch| {
                 signal(&mut self.sender, now + station.rules.lookahead, peer, Signal::Unwatch, watch.heard, station);
             });
         }
@@ -124,8 +124,7 @@ impl<P: Protocol> Actor<P> {
 }
 
 fn beat<P: Protocol>(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, station: &mut Station<P>) {
-    let mut event = sender.event(now, to, None, What::Beat(beat));
-    event.kind = station.rules.kind_of(beat);
+    let event = sender.event(now, to, None, What::Beat(beat));
     station.transmit(sender, event);
 }
 

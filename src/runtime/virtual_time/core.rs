@@ -26,6 +26,8 @@ const BATCH: usize = 32;
 /// and once those are here, what they point to.
 const FAR_AHEAD: usize = NEAR_AHEAD + 16;
 const NEAR_AHEAD: usize = BATCH + 8;
+/// With fewer peers than this, their memory is in the processor's caches already.
+const OUTGROWS_CACHES: usize = 4_096;
 /// The most of its own timers that one peer may fire within one window.
 const MOST_TIMERS: usize = 1_000_000;
 
@@ -156,7 +158,7 @@ impl<P: Protocol> Core<P> {
             later.for_each(|event| self.calendar.push(window, event));
         }
         self.window.sort();
-        if self.window.len() > 1 {
+        if self.slots.len() >= OUTGROWS_CACHES {
             (0..FAR_AHEAD.min(self.window.len())).for_each(|index| self.prefetch_far(index));
             (0..NEAR_AHEAD.min(self.window.len())).for_each(|index| self.prefetch_near(index));
         }
@@ -190,6 +192,7 @@ impl<P: Protocol> Core<P> {
     /// Fills the next batch of mailboxes and wakes their peers, calling `spawn` for a peer that has
     /// no task yet. Returns false once the window is over.
     pub fn hand_out(&mut self, mut spawn: impl FnMut(u32)) -> bool {
+        let first = self.window.handed();
         while self.awake < BATCH
             && self.failure.is_none()
             && let Some((number, mailbox)) = self.window.next_mailbox()
@@ -210,7 +213,19 @@ impl<P: Protocol> Core<P> {
                 self.refuse(mailbox);
             }
         }
+        if self.slots.len() >= OUTGROWS_CACHES {
+            (first..self.window.handed()).for_each(|index| self.anticipate(index));
+        }
         self.awake > 0
+    }
+
+    #[inline]
+    fn anticipate(&self, index: usize) {
+        if let Some((number, Some(event))) = self.window.upcoming(index)
+            && let Some(slot) = self.slot_of(number)
+        {
+            self.slots[slot as usize].actor.anticipate(event);
+        }
     }
 
     fn borrow_slot(&mut self, number: u32) -> u32 {
@@ -241,7 +256,7 @@ impl<P: Protocol> Core<P> {
             return Poll::Pending;
         }
         self.awake -= 1;
-        for index in mailbox.clone() {
+        for index in mailbox.clone().filter(|_| self.slots.len() >= OUTGROWS_CACHES) {
             self.prefetch_far(index as usize + FAR_AHEAD);
             self.prefetch_near(index as usize + NEAR_AHEAD);
         }

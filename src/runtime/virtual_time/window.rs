@@ -41,6 +41,10 @@ impl<P: Protocol> Window<P> {
         self.entries.len()
     }
 
+    pub fn handed(&self) -> usize {
+        self.handed
+    }
+
     /// The next addressee's number and mail.
     #[inline]
     pub fn next_mailbox(&mut self) -> Option<(u32, Mailbox)> {
