@@ -89,7 +89,7 @@ mod topology;
 
 pub use actor::{
     Answer, Context, Duration, Figures, Footing, Invariant, Key, OpId, Operation, PeerId, Place, Probability, Protocol,
-    Request, Rng, SettingError, Setup, Start, Target, Time, Truth, Value, Verdict, View, Violation,
+    Request, Rng, SettingError, Setup, Start, Target, Time, Truth, Value, Verdict, View, Violation, prefetch,
 };
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub use experiment::{Determinism, Divergence, Testbed, TestbedBuilder};

@@ -140,6 +140,13 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
         }
     }
 
+    fn anticipate(&self, message: &Self::Message) {
+        match message {
+            Layer::Overlay(message) => self.overlay.anticipate(message),
+            Layer::Application(message) => self.application.iter().for_each(|layer| layer.anticipate(message)),
+        }
+    }
+
     fn on_timer(&mut self, cx: &mut Context<'_, Self>, timer: Self::Timer) {
         match timer {
             Layer::Overlay(timer) => self.in_overlay(cx, |layer, cx| layer.on_timer(cx, timer)),

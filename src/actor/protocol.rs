@@ -95,9 +95,9 @@ pub trait Protocol: Sized + Send + 'static {
     /// Says goodbye. What it sends still goes out; then the peer is gone.
     fn on_leave(&mut self, cx: &mut Context<'_, Self>) {}
 
-    /// An optional aid to speed, from about 100,000 peers on: reads, with [`std::hint::black_box`],
-    /// the heap memory that handling `message` will need. The runtime calls it for many peers in a
-    /// row, so that their waits for memory overlap. It must have no effect.
+    /// An optional aid to speed in large runs: [prefetches](crate::prefetch), or just reads, the heap
+    /// memory that handling `message` will need. The runtime calls it for many peers in a row, so
+    /// that their waits for memory overlap. It must have no effect.
     fn anticipate(&self, message: &Self::Message) {}
 
     /// Checks the settings against the scenario, and fills in those that follow from it.

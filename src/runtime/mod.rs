@@ -9,7 +9,7 @@ mod failure;
 pub(crate) mod machine;
 pub(crate) mod node;
 mod peer;
-mod prefetch;
+
 mod program;
 mod real_time;
 mod station;

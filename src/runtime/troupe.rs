@@ -131,7 +131,7 @@ impl<P: Protocol> Troupe for Actors<P> {
         for event in self.station.outbox.drain(..) {
             caused.push(Box::new(event));
         }
-        self.seats[seat].live().is_some()
+        self.seats[seat].is_up()
     }
 
     fn discard(&mut self, letter: Letter, now: Time, cause: DropCause) {

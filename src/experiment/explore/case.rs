@@ -11,6 +11,9 @@ use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName};
 use crate::report::for_terminal;
 use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
 
+const PENDING_A_PEER: usize = 1_000;
+const LEAST_PENDING: usize = 500_000;
+
 #[derive(Clone)]
 pub(super) struct Case {
     /// Every time in it is spelt out, so that a change of `duration` moves nothing else.
@@ -33,6 +36,11 @@ impl Case {
         let as_given = |name: &str| plan.source.table().get(name).and_then(toml::Value::as_table).cloned();
         (file.protocol, file.overlay) = (as_given("protocol").unwrap_or_default(), as_given("overlay"));
         file.sweep = None;
+        if plan.source.table().get("limits").is_none() {
+            // Shrinking runs a storm many times over, so it must not take long to be one.
+            let ample = (plan.world.population.peers * PENDING_A_PEER).max(LEAST_PENDING);
+            file.limits.pending_events = file.limits.pending_events.min(ample);
+        }
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
             file.expect.clear();
         }

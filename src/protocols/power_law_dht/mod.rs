@@ -14,7 +14,7 @@ mod settings;
 use super::tree_store::{self, Policy, Query, Storage, Trail, Tree};
 use crate::actor::{
     Context, Figures, Footing, Invariant, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
-    Time, View,
+    Time, View, prefetch,
 };
 use election::Top;
 use messages::{Capacity, Journey, Message, Timer};
@@ -96,6 +96,14 @@ impl Protocol for PowerLawDht {
             Message::Descend(journey) => self.descend(cx, journey),
             Message::Goodbye => self.on_goodbye(cx, from),
             Message::Storage(reply) => tree_store::on_reply(self, cx, from, reply),
+        }
+    }
+
+    #[inline]
+    fn anticipate(&self, message: &Message) {
+        // A hub reads one row of many, and which one is not known here.
+        if matches!(message, Message::Status(_)) && self.neighbours.len() <= 16 {
+            prefetch(&*self.neighbours);
         }
     }
 

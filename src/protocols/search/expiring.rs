@@ -6,7 +6,7 @@
 
 use std::num::NonZeroU32;
 
-use crate::actor::{Duration, Time};
+use crate::actor::{Duration, Time, prefetch};
 
 /// Entries expire without timers, up to a second late: readers skip the old ones, and a writer
 /// leaves them behind when the table fills up and is rebuilt.
@@ -50,6 +50,13 @@ impl<V> Expiring<V> {
         slot.is_live(now).then_some(&slot.value)
     }
 
+    /// Brings the place of `name` into the cache.
+    #[inline]
+    pub fn anticipate(&self, name: u64) {
+        let home = self.home_of(name);
+ prefetch(&self.slots[home..self.slots.len().min(home + 3)]);
+    }
+
     /// Keeps `value` for `lifetime`, and returns the unexpired value that it displaces.
     pub fn insert(&mut self, name: u64, value: V, now: Time, lifetime: Duration) -> Option<V> {
         if self.taken >= self.slots.len() / 16 * 13 {
@@ -69,10 +76,15 @@ impl<V> Expiring<V> {
         self.iter(now).next().is_none()
     }
 
+    /// Where the search for `name` begins.
+    fn home_of(&self, name: u64) -> usize {
+        ((name ^ name >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize & self.slots.len().saturating_sub(1)
+    }
+
     /// Where `name` is, or else where it would go.
     fn place_of(&self, name: u64) -> usize {
         let mask = self.slots.len().saturating_sub(1);
-        let mut place = ((name ^ name >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize & mask;
+        let mut place = self.home_of(name);
         while self.slots.get(place).and_then(Option::as_ref).is_some_and(|slot| { slot.name.0 } != name) {
             place = (place + 1) & mask;
         }

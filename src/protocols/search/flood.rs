@@ -54,6 +54,11 @@ impl Method for Flooding {
         Self::relay(node, cx, None, query);
     }
 
+    #[inline]
+    fn anticipate(&self, node: &Node, Message::Relay(query): &Message) {
+        node.anticipate(query);
+    }
+
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, Message::Relay(query): Message) {
         Self::relay(node, cx, Some(from), query);
     }

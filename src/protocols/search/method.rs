@@ -26,6 +26,12 @@ pub(crate) struct Query {
 }
 
 impl Query {
+    /// What duplicate filters know it by.
+    pub fn name(&self) -> u64 {
+        self.origin.number().wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            ^ (u64::from(self.search) << 8 | u64::from(self.attempt))
+    }
+
     /// The query as the next peer gets it. The limit on hops ends one that outlives the
     /// duplicate filters and would circle for ever.
     pub fn onward(self) -> Option<Self> {
@@ -60,6 +66,9 @@ pub(crate) trait Method: Default + Send + 'static {
     fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query);
 
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Self::Message);
+
+    /// See [`Protocol::anticipate`](crate::actor::Protocol::anticipate).
+    fn anticipate(&self, node: &Node, message: &Self::Message) {}
 
     fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, timer: Self::Timer) {}
 

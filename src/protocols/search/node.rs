@@ -42,10 +42,14 @@ impl Node {
         self.neighbourhood.as_ref().map_or(cx.neighbours(), |known| known.up())
     }
 
+    #[inline]
+    pub(super) fn anticipate(&self, query: &Query) {
+        self.seen.anticipate(query.name());
+    }
+
     /// Whether this is the first copy of `query` to get here.
     pub(super) fn is_new<M: Method>(&mut self, cx: &Cx<'_, M>, query: &Query) -> bool {
-        let attempt = u64::from(query.search) << 8 | u64::from(query.attempt);
-        let is_new = self.remember(cx, query.origin.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ attempt);
+        let is_new = self.remember(cx, query.name());
         self.tally.reached = self.tally.reached.saturating_add(is_new.into());
         is_new
     }

@@ -137,6 +137,13 @@ impl Method for Walking {
         self.visit(node, cx, query, cx.settings().walkers);
     }
 
+    #[inline]
+    fn anticipate(&self, _: &Node, message: &Message) {
+        if let Message::Walk { query: Query { key, .. }, .. } | Message::List(key) = message {
+            self.first.anticipate(key.0);
+        }
+    }
+
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
         match message {
             Message::Walk { query, step } => {

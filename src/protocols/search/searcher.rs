@@ -120,6 +120,13 @@ impl<M: Method> Protocol for Searcher<M> {
         self.launch_due(cx);
     }
 
+    #[inline]
+    fn anticipate(&self, message: &Self::Message) {
+        if let Message::Method(message) = message {
+            self.method.anticipate(&self.node, message);
+        }
+    }
+
     fn on_timer(&mut self, cx: &mut Cx<'_, M>, timer: Self::Timer) {
         match timer {
             Timer::Method(timer) => self.method.on_timer(&mut self.node, cx, timer),

@@ -149,6 +149,13 @@ impl Method for TwoTiers {
         self.relay(node, cx, None, query);
     }
 
+    #[inline]
+    fn anticipate(&self, node: &Node, message: &Message) {
+        if let Message::Relay(query) = message {
+            node.anticipate(query);
+        }
+    }
+
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
         match message {
             Message::Attach { seeker, steps, step } => {

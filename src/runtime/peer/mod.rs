@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 
 use super::event::{Event, Order, What};
 use super::failure::set_position;
-use super::prefetch::prefetch;
+
 use super::station::{Sender, Station};
-use crate::actor::{Check, Context, Duration, Effect, OpId, PeerId, Protocol, Rng, Start, Stream, Time, mix};
+use crate::actor::{Check, Context, Duration, Effect, OpId, PeerId, Protocol, Rng, Start, Stream, Time, mix, prefetch};
 use crate::network::DropCause;
 use crate::observe::{Fact, Happening};
 use crate::population::Exit;
@@ -18,21 +18,25 @@ use clock::Clock;
 use watch_list::WatchList;
 
 /// An address, and whoever lives there now.
+///
+/// The state comes last, so that a heartbeat, which does not need it, need not fetch it.
+#[repr(C)]
 pub(crate) struct Actor<P: Protocol> {
-    state: Option<P>,
     sender: Sender,
     rng: Rng,
     born: Time,
     received: u64,
-    has_joined: bool,
     /// A bit for each invariant: the observer wants its first breach, not one for each later event.
     has_broken: u32,
+    is_up: bool,
+    has_joined: bool,
     is_ticking: bool,
     watched: WatchList,
     /// Under the ideal detector: who watches this peer, and since when.
     #[allow(clippy::box_collection, reason = "it keeps every actor two words smaller")]
     watchers: Option<Box<BTreeMap<PeerId, Time>>>,
     afflictions: Option<Box<Afflictions<P>>>,
+    state: Option<P>,
 }
 
 /// What faults have done to a peer. Few have any, so it is kept apart.
@@ -50,6 +54,7 @@ impl<P: Protocol> Default for Actor<P> {
             rng: Rng::new(0),
             born: Time::ZERO,
             received: 0,
+            is_up: false,
             has_joined: false,
             has_broken: 0,
             is_ticking: false,
@@ -66,19 +71,26 @@ impl<P: Protocol> Actor<P> {
         self.state.as_ref().map(|state| (self.sender.me, state, self.received))
     }
 
+    #[inline]
+    pub fn is_up(&self) -> bool {
+        self.is_up
+    }
+
     /// How many datagrams a pause is holding.
     pub fn held_datagrams(&self) -> usize {
         self.afflictions.as_ref().map_or(0, |it| it.held.iter().filter(|event| event.is_datagram()).count())
     }
 
-    /// Asks the processor for what handling `event` will need besides the actor itself.
+    /// Asks the processor for what handling `event` will need besides the actor's own books.
     #[inline]
     pub fn prefetch_for(&self, event: &Event<P>, station: &Station<P>) {
         if matches!(event.what, What::Beat(_) | What::Tick(_)) {
-            self.watched.prefetch();
-        } else if let Some(topology) = &station.rules.topology
+            return self.watched.prefetch();
+        }
+        prefetch(&self.state);
+        if let Some(topology) = &station.rules.topology
             && !event.to.is_server()
-            && self.state.is_some()
+            && self.is_up
         {
             let neighbours = topology.graph.neighbours(event.to.number() as usize);
             prefetch(&neighbours[..neighbours.len().min(16)]);
@@ -88,7 +100,9 @@ impl<P: Protocol> Actor<P> {
     /// Lets the protocol read what handling `event` will need.
     #[inline]
     pub fn anticipate(&self, event: &Event<P>) {
-        if let (Some(state), What::Message(message)) = (&self.state, &event.what) {
+        if let What::Message(message) = &event.what
+            && let Some(state) = &self.state
+        {
             state.anticipate(message);
         }
     }
@@ -97,7 +111,7 @@ impl<P: Protocol> Actor<P> {
     #[inline]
     pub fn handle(&mut self, event: Event<P>, station: &mut Station<P>) {
         set_position(event.at, Some(event.to));
-        if self.state.is_none() && !event.is_start() {
+        if !self.is_up && !event.is_start() {
             station.refuse(event);
         } else if event.is_datagram() && station.conditions.is_cut(event.from, event.to) {
             station.drop_datagram(event.to, &event, DropCause::Partition);
@@ -164,6 +178,7 @@ impl<P: Protocol> Actor<P> {
         *self = Self { sender, rng, born: now, ..Self::default() };
         let (_, mut cx) = self.context(now, None, station);
         self.state = Some(P::start(&mut cx, start));
+        self.is_up = true;
         self.carry_out(now, station);
     }
 

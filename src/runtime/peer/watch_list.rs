@@ -2,8 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::actor::{PeerId, Time};
-use crate::runtime::prefetch::prefetch;
+use crate::actor::{PeerId, Time, prefetch};
 
 /// Up to this many watches lie side by side in memory.
 const FEW: usize = 24;

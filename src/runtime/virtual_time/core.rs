@@ -10,13 +10,13 @@ use rustc_hash::FxHashMap;
 use super::calendar::Calendar;
 use super::layout::Layout;
 use super::window::{Mailbox, Window};
-use crate::actor::{PeerId, Protocol, Time};
+use crate::actor::{PeerId, Protocol, Time, prefetch, prefetch_start, prefetch_task};
 use crate::observe::Tally;
 use crate::runtime::Failure;
 use crate::runtime::event::Event;
 use crate::runtime::failure::{Cause, guard};
 use crate::runtime::peer::Actor;
-use crate::runtime::prefetch::{prefetch, prefetch_task};
+
 use crate::runtime::station::{Rules, Station};
 
 /// So many peers are woken at a time: few enough that their tasks and state are still in the
@@ -25,12 +25,13 @@ const BATCH: usize = 32;
 /// How many entries ahead of the running peer memory is asked for: first a peer's slot and mail,
 /// and once those are here, what they point to.
 const FAR_AHEAD: usize = NEAR_AHEAD + 16;
-const NEAR_AHEAD: usize = BATCH + 8;
+const NEAR_AHEAD: usize = BATCH + 12;
 /// With fewer peers than this, their memory is in the processor's caches already.
 const OUTGROWS_CACHES: usize = 4_096;
 /// The most of its own timers that one peer may fire within one window.
 const MOST_TIMERS: usize = 1_000_000;
 
+#[repr(C)]
 struct Slot<P: Protocol> {
     mailbox: Mailbox,
     /// Present while the peer's task is waiting for mail.
@@ -174,7 +175,9 @@ impl<P: Protocol> Core<P> {
     fn prefetch_far(&self, index: usize) {
         if let Some((number, event)) = self.window.upcoming(index) {
             prefetch(event);
-            self.slot_of(number).into_iter().for_each(|slot| prefetch(&self.slots[slot as usize]));
+            if let Some(slot) = self.slot_of(number) {
+                prefetch_start(&self.slots[slot as usize], size_of::<Slot<P>>() - size_of::<Option<P>>());
+            }
         }
     }
 
@@ -266,7 +269,7 @@ impl<P: Protocol> Core<P> {
             self.failure.get_or_insert(failure);
         }
         let slot = &mut self.slots[index as usize];
-        if slot.actor.live().is_some() {
+        if slot.actor.is_up() {
             slot.waker.get_or_insert_with(|| waker.clone());
             return Poll::Pending;
         }

@@ -30,7 +30,7 @@ use super::settings::Rules;
 use super::space::Contact;
 use crate::actor::{
     Context, Duration, Figures, Invariant, Key, OpId, Operation, PeerId, Place, Protocol, Request, SettingError, Setup,
-    Start, Time, View,
+    Start, Time, View, prefetch,
 };
 use crate::protocols::support::{Entry, Pending, Ticket};
 
@@ -183,6 +183,17 @@ impl<O: Overlay> Protocol for RingPeer<O> {
             Message::Offer { to, keys } => self.on_offer(cx, peer, to, &keys),
             Message::Have(versions) => self.on_have(cx, peer, &versions),
             Message::Copy(entries) => self.on_copy(cx, peer, entries),
+        }
+    }
+
+    #[inline]
+    fn anticipate(&self, message: &Message) {
+        match message {
+            Message::Route(_) => {
+                self.seats.iter().filter(|seat| seat.links.spilled()).for_each(|seat| prefetch(&*seat.links))
+            }
+            Message::Greet(news) | Message::Welcome(news) | Message::Neighbours(news) => prefetch(&**news),
+            _ => {}
         }
     }
 

@@ -205,6 +205,17 @@ impl Method for Percolating {
         self.implant_query(node, cx, cx.me(), query, chance, cx.settings().query_walk);
     }
 
+    #[inline]
+    fn anticipate(&self, node: &Node, message: &Message) {
+        match message {
+            Message::ImplantContent(walk) => self.lists.anticipate(walk.key.0),
+            Message::ImplantQuery { query, .. } | Message::Relay { query, .. } => {
+                node.anticipate(query);
+                self.lists.anticipate(query.key.0);
+            }
+        }
+    }
+
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
         match message {
             Message::ImplantContent(walk) => {

@@ -1,16 +1,23 @@
 //! Hints that ask the processor for memory before it is needed.
 //!
 //! A large run spends most of its time waiting for a peer's task, state and mail to come from main
-//! memory. `docs/performance.md` has the measured gain.
+//! memory, which is why this is worth the crate's one `unsafe` block.
 
 const LINE: usize = 64;
 /// Beyond this, the processor's own prefetcher has picked up the stream.
 const MOST_BYTES: usize = 16 * LINE;
 
-/// Asks for all of `value`.
+/// Asks the processor to fetch `value` into its cache, without waiting for it; for use in
+/// [`Protocol::anticipate`](crate::Protocol::anticipate). It does nothing except on x86-64.
 #[inline]
-pub(super) fn prefetch<T: ?Sized>(value: &T) {
-    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), size_of_val(value).min(MOST_BYTES));
+pub fn prefetch<T: ?Sized>(value: &T) {
+    prefetch_start(value, size_of_val(value));
+}
+
+/// Asks for the first `bytes` of `value`.
+#[inline]
+pub(crate) fn prefetch_start<T: ?Sized>(value: &T, bytes: usize) {
+    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), bytes.min(MOST_BYTES));
     if bytes > 0 {
         (0..bytes).step_by(LINE).for_each(|offset| prefetch_line(start.wrapping_add(offset)));
         prefetch_line(start.wrapping_add(bytes - 1));
@@ -19,7 +26,7 @@ pub(super) fn prefetch<T: ?Sized>(value: &T) {
 
 /// Asks for the task that `waker` wakes.
 #[inline]
-pub(super) fn prefetch_task(waker: &std::task::Waker) {
+pub(crate) fn prefetch_task(waker: &std::task::Waker) {
     prefetch_line(waker.data().cast());
     prefetch_line(waker.data().cast::<u8>().wrapping_add(LINE));
 }
