@@ -167,7 +167,7 @@ pub enum Footing {
 }
 
 /// What a peer is given when it starts.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Start {
     /// Under [`Footing::Contacts`], some peers that were live a moment ago, in random order.

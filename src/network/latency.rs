@@ -135,7 +135,7 @@ impl Latency {
             Model::Uniform { min, max } => rng.between(*min, *max),
             Model::LogNormal { median, sigma } => median.mul_f64(libm::exp(sigma * rng.normal())),
             Model::Matrix(matrix) => {
-                let [a, b] = [from, to].map(|peer| (peer.number() % matrix.sites as u64) as usize);
+                let [a, b] = [from, to].map(|peer| (peer.number() as u32 % matrix.sites as u32) as usize);
                 matrix.one_way[a * matrix.sites + b]
             }
         };

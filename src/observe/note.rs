@@ -11,7 +11,9 @@ pub(crate) struct Note {
 }
 
 pub(crate) enum Fact {
-    Started,
+    Started {
+        has_joined: bool,
+    },
     Joined,
     Departed {
         exit: Exit,

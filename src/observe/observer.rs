@@ -99,7 +99,7 @@ impl Observer {
         for Note { at, peer, fact } in notes.drain(..) {
             self.ledger.expire(at);
             match fact {
-                Fact::Started => self.started(peer, at),
+                Fact::Started { has_joined } => self.started(peer, at, has_joined),
                 Fact::Departed { exit, received } => self.departed(peer, at, exit, received),
                 Fact::Joined => {
                     self.known = None;
@@ -120,7 +120,7 @@ impl Observer {
         self.ledger.expire(now);
     }
 
-    fn started(&mut self, peer: PeerId, at: Time) {
+    fn started(&mut self, peer: PeerId, at: Time, has_joined: bool) {
         self.invariants.disturb(at);
         if peer.is_server() {
             self.servers_since.insert(peer, at);
@@ -128,6 +128,9 @@ impl Observer {
             self.known = None;
             self.peers.joined += 1;
             self.truth.add(peer, at);
+            if has_joined {
+                self.truth.mark_joined(peer);
+            }
         }
     }
 

@@ -24,6 +24,8 @@ pub(crate) enum What<P: Protocol> {
     Tick(u32),
     Signal(Signal, Time),
     Order(Box<Order>),
+    /// The order to start with nothing given. A million can be due at once, so it goes without a box.
+    PlainStart(u32),
 }
 
 /// What the director tells a peer.
@@ -54,7 +56,11 @@ const DIRECTOR: PeerId = PeerId::new(u64::MAX);
 impl<P: Protocol> Event<P> {
     pub fn order(at: Time, to: PeerId, seq: u32, order: Order) -> Self {
         let op = if let Order::Request(request) = &order { Some(request.id) } else { None };
-        Self { at, to, from: DIRECTOR, seq, kind: 0, op, what: What::Order(Box::new(order)) }
+        let what = match order {
+            Order::Start { life, start } if start == Start::default() => What::PlainStart(life),
+            order => What::Order(Box::new(order)),
+        };
+        Self { at, to, from: DIRECTOR, seq, kind: 0, op, what }
     }
 
     /// A peer handles its events in this order.
@@ -73,12 +79,16 @@ impl<P: Protocol> Event<P> {
     pub fn waits_for_pause(&self) -> bool {
         match &self.what {
             What::Order(order) => matches!(**order, Order::Request(_)),
+            What::PlainStart(_) => false,
             What::Signal(signal, _) => matches!(signal, Signal::Down),
             _ => true,
         }
     }
 
     pub fn is_start(&self) -> bool {
-        matches!(&self.what, What::Order(order) if matches!(**order, Order::Start { .. }))
+        match &self.what {
+            What::Order(order) => matches!(**order, Order::Start { .. }),
+            what => matches!(what, What::PlainStart(_)),
+        }
     }
 }

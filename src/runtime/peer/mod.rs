@@ -144,6 +144,7 @@ impl<P: Protocol> Actor<P> {
             What::Timer(..) | What::Tick(_) => {}
             What::Beat(beat) => self.hear(now, from, beat, station),
             What::Signal(signal, since) => self.on_signal(now, from, signal, since, station),
+            What::PlainStart(life) => self.obey(now, me, Order::Start { life, start: Start::default() }, station),
             What::Order(order) => self.obey(now, me, *order, station),
         }
     }
@@ -174,11 +175,13 @@ impl<P: Protocol> Actor<P> {
 
     fn start(&mut self, now: Time, sender: Sender, start: Start, station: &mut Station<P>) {
         let rng = Rng::stream(station.rules.seed, Stream::Peer, mix(sender.me.number(), sender.life.into()));
-        station.note(now, sender.me, Fact::Started);
+
         *self = Self { sender, rng, born: now, ..Self::default() };
         let (_, mut cx) = self.context(now, None, station);
-        self.state = Some(P::start(&mut cx, start));
-        self.is_up = true;
+        let state = P::start(&mut cx, start);
+        let has_joined = self.state.insert(state).has_joined();
+        (self.is_up, self.has_joined) = (true, has_joined);
+        station.note(now, self.sender.me, Fact::Started { has_joined });
         self.carry_out(now, station);
     }
 

@@ -68,6 +68,13 @@ impl<T> Calendar<T> {
         self.ring.iter().chain(self.far.values().map(|page| &page.items)).flat_map(Bucket::items)
     }
 
+    /// The last few chunks of a window that is soon to come, for looking ahead.
+    #[inline]
+    pub fn glimpse(&self, window: u64) -> impl Iterator<Item = &Option<T>> {
+        let bucket = &self.ring[window as usize % RING];
+        bucket.full.iter().rev().take(2).chain([&bucket.last]).flatten()
+    }
+
     /// `window` must not be before the one last taken.
     #[inline]
     pub fn push(&mut self, window: u64, item: T) {

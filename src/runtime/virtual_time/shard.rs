@@ -4,13 +4,14 @@
 //! need not be handed over to a worker.
 
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::Poll;
 
 use tokio::runtime::{Builder, Runtime};
 
 use super::core::Core;
 use crate::actor::{Protocol, Time};
+use crate::runtime::lock;
 
 pub(super) struct Shard<P: Protocol> {
     /// Only one task runs at a time, so this lock is never contended.
@@ -34,10 +35,6 @@ pub(super) struct Progress {
     pub events: usize,
 }
 
-fn lock<P: Protocol>(core: &Mutex<Core<P>>) -> MutexGuard<'_, Core<P>> {
-    core.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl<P: Protocol> Shard<P> {
     pub fn new(core: Core<P>) -> Self {
         // There is no I/O or timer driver to look after between tasks.
@@ -53,27 +50,34 @@ impl<P: Protocol> Shard<P> {
     }
 
     pub fn run(&self, stint: Stint) -> Progress {
-        let spawn_peer = |slot: u32| {
-            let core = Arc::clone(&self.core);
-            tokio::spawn(poll_fn(move |cx| lock(&core).serve(slot, cx.waker())));
-        };
-        let mut progress = Progress { reached: Time::ZERO, events: 0 };
-        let postman = poll_fn(|cx| {
-            let mut core = self.core();
-            while !core.hand_out(spawn_peer) {
-                if core.failure.is_some() || progress.events >= stint.events || progress.reached >= stint.limit {
-                    return Poll::Ready(());
-                }
-                let (reached, events) = core.open_next(stint.limit);
-                progress = Progress { reached, events: progress.events + events };
-            }
-            // The woken peers run, and then this again.
-            cx.waker().wake_by_ref();
-            Poll::Pending
-        });
-        self.executor.as_ref().expect("the executor lasts as long as the shard").block_on(postman);
-        progress
+        let executor = self.executor.as_ref().expect("the executor lasts as long as the shard");
+        // As a task, the postman takes turns with the peers, and the executor never parks between them.
+        let delivered = executor.block_on(async { tokio::spawn(postman(Arc::clone(&self.core), stint)).await });
+        delivered.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
     }
+}
+
+/// A peer's task: it waits for mail, and handles it, for as long as the peer lives.
+fn peer<P: Protocol>(core: Arc<Mutex<Core<P>>>, slot: u32) -> impl Future<Output = ()> {
+    poll_fn(move |cx| lock(&core).serve(slot, cx.waker()))
+}
+
+/// Hands out the mail of one window after another, a batch at a time.
+fn postman<P: Protocol>(shared: Arc<Mutex<Core<P>>>, stint: Stint) -> impl Future<Output = Progress> {
+    let mut progress = Progress { reached: Time::ZERO, events: 0 };
+    poll_fn(move |cx| {
+        let mut core = lock(&shared);
+        while !core.hand_out(|slot| drop(tokio::spawn(peer(Arc::clone(&shared), slot)))) {
+            if core.failure.is_some() || progress.events >= stint.events || progress.reached >= stint.limit {
+                return Poll::Ready(progress);
+            }
+            let (reached, events) = core.open_next(stint.limit);
+            progress = Progress { reached, events: progress.events + events };
+        }
+        // The woken peers run, and then this again.
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    })
 }
 
 impl<P: Protocol> Drop for Shard<P> {

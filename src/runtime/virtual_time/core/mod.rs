@@ -1,5 +1,7 @@
 //! The peers of one shard, their mailboxes and their calendar.
 
+mod ahead;
+
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
@@ -10,7 +12,7 @@ use rustc_hash::FxHashMap;
 use super::calendar::Calendar;
 use super::layout::Layout;
 use super::window::{Mailbox, Window};
-use crate::actor::{PeerId, Protocol, Time, prefetch, prefetch_start, prefetch_task};
+use crate::actor::{PeerId, Protocol, Time};
 use crate::observe::Tally;
 use crate::runtime::Failure;
 use crate::runtime::event::Event;
@@ -22,10 +24,6 @@ use crate::runtime::station::{Rules, Station};
 /// So many peers are woken at a time: few enough that their tasks and state are still in the
 /// nearest cache when they run.
 const BATCH: usize = 32;
-/// How many entries ahead of the running peer memory is asked for: first a peer's slot and mail,
-/// and once those are here, what they point to.
-const FAR_AHEAD: usize = NEAR_AHEAD + 16;
-const NEAR_AHEAD: usize = BATCH + 12;
 /// With fewer peers than this, their memory is in the processor's caches already.
 const OUTGROWS_CACHES: usize = 4_096;
 /// The most of its own timers that one peer may fire within one window.
@@ -87,7 +85,7 @@ impl<P: Protocol> Core<P> {
         let parcels = || (0..layout.shards()).map(|_| Parcel::default()).collect();
         let mut station = Station::new(rules);
         // When all peers start at once, growing to this would leave as much again behind.
-        station.notes.reserve(2 * layout.fixed_slots());
+        station.notes.reserve(layout.fixed_slots());
         Self {
             station,
             failure: None,
@@ -160,8 +158,7 @@ impl<P: Protocol> Core<P> {
         }
         self.window.sort();
         if self.slots.len() >= OUTGROWS_CACHES {
-            (0..FAR_AHEAD.min(self.window.len())).for_each(|index| self.prefetch_far(index));
-            (0..NEAR_AHEAD.min(self.window.len())).for_each(|index| self.prefetch_near(index));
+            self.prefetch_openings(window);
         }
         (self.window_end, self.window.len())
     }
@@ -169,27 +166,6 @@ impl<P: Protocol> Core<P> {
     #[inline]
     fn slot_of(&self, number: u32) -> Option<u32> {
         self.layout.fixed_slot(number).or_else(|| self.borrowed.get(&number).copied())
-    }
-
-    #[inline]
-    fn prefetch_far(&self, index: usize) {
-        if let Some((number, event)) = self.window.upcoming(index) {
-            prefetch(event);
-            if let Some(slot) = self.slot_of(number) {
-                prefetch_start(&self.slots[slot as usize], size_of::<Slot<P>>() - size_of::<Option<P>>());
-            }
-        }
-    }
-
-    #[inline]
-    fn prefetch_near(&self, index: usize) {
-        if let Some((number, Some(event))) = self.window.upcoming(index)
-            && let Some(Slot { waker: Some(waker), actor, .. }) =
-                self.slot_of(number).map(|slot| &self.slots[slot as usize])
-        {
-            prefetch_task(waker);
-            actor.prefetch_for(event, &self.station);
-        }
     }
 
     /// Fills the next batch of mailboxes and wakes their peers, calling `spawn` for a peer that has
@@ -222,15 +198,6 @@ impl<P: Protocol> Core<P> {
         self.awake > 0
     }
 
-    #[inline]
-    fn anticipate(&self, index: usize) {
-        if let Some((number, Some(event))) = self.window.upcoming(index)
-            && let Some(slot) = self.slot_of(number)
-        {
-            self.slots[slot as usize].actor.anticipate(event);
-        }
-    }
-
     fn borrow_slot(&mut self, number: u32) -> u32 {
         let index = self.returned.pop().unwrap_or_else(|| {
             self.slots.push(Slot::default());
@@ -259,9 +226,8 @@ impl<P: Protocol> Core<P> {
             return Poll::Pending;
         }
         self.awake -= 1;
-        for index in mailbox.clone().filter(|_| self.slots.len() >= OUTGROWS_CACHES) {
-            self.prefetch_far(index as usize + FAR_AHEAD);
-            self.prefetch_near(index as usize + NEAR_AHEAD);
+        if self.slots.len() >= OUTGROWS_CACHES {
+            mailbox.clone().for_each(|index| self.prefetch_beyond(index as usize));
         }
         let me = self.window.addressee(&mailbox);
         if let Err(failure) = guard(|| self.read(index as usize, mailbox)).and_then(|read| read) {
