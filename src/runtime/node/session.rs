@@ -115,7 +115,7 @@ impl Session {
     fn read_notes(&mut self, now: Time) {
         for note in self.peer.take_notes() {
             match note.fact {
-                Fact::Joined => {
+                Fact::Joined | Fact::Started { has_joined: true } => {
                     self.has_joined = true;
                     self.reports.push(Report::Line(json!({ "event": "joined" })));
                 }
@@ -124,7 +124,7 @@ impl Session {
                 Fact::Finished(op, answer) => self.finish(op, answer.map(|answer| *answer), now),
                 Fact::Suspected { peer, .. } => tracing::info!("{peer} is suspected to have gone"),
                 Fact::Broke(_, words) => self.reports.push(Report::Warning(format!("an invariant broke: {words}"))),
-                Fact::Started | Fact::Departed { .. } | Fact::Traced(_) => {}
+                Fact::Started { .. } | Fact::Departed { .. } | Fact::Traced(_) => {}
             }
         }
     }
