@@ -9,7 +9,7 @@ mod measure;
 
 use std::path::Path;
 
-use measure::{ROUNDS, Run, medians};
+use measure::{Run, medians};
 
 /// The bare loop gets the same allocator as the program.
 #[global_allocator]
@@ -44,9 +44,9 @@ fn relay() {
         "Bytes a peer",
     ]);
     for peers in [1_000, 10_000, 100_000, 1_000_000] {
-        let [rate, share, gain, memory, bytes] = medians(ROUNDS, || {
-            let [one, two] = [1, 2].map(|threads| Run::relay(program(), peers, 2 * DELIVERIES, threads));
-            let share = one.rate() / bare::rate(peers, 2 * DELIVERIES);
+        let [rate, share, gain, memory, bytes] = medians(|| {
+            let [one, two] = [1, 2].map(|threads| Run::relay(program(), peers, DELIVERIES, threads));
+            let share = one.rate() / bare::rate(peers, DELIVERIES);
             [
                 one.rate() / 1e6,
                 share,
@@ -80,33 +80,33 @@ fn timing() {
     }
     header(&["Case", "Share of the uniform rate"]);
     for (case, overrides) in cases {
-        let [share] = medians(ROUNDS, || [run("relay", &overrides).rate() / reference_rate()]);
+        let [share] = medians(|| [run("relay", &overrides).rate() / reference_rate()]);
         println!("| {case} | {share:.2} |");
     }
 }
 
 fn protocols() {
+    const JOINING: &str = "population.join_over=1m";
     let graph = ["topology={ kind = 'power-law', exponent = 2, min_degree = 2, max_degree = 600 }"];
     let work =
-        |op: &str, count: u32| format!("workload=[{{ op = '{op}', count = {count}, from = '90s', timeout = '1m' }}]");
+        |op: &str, count: u32| format!("workload=[{{ op = '{op}', count = {count}, from = '70s', timeout = '50s' }}]");
     let cases: [(&str, &[&str], String); 10] = [
         ("percolation", &graph, work("search", 3_000)),
         ("flood", &graph, work("search", 20)),
         ("random-walk", &graph, work("search", 20_000)),
         ("ultra-peer", &graph, work("search", 50)),
-        ("host-cache", &[], "workload=[]".into()),
-        ("shortcut-ring", &[], work("lookup", 10_000)),
-        ("small-world", &[], work("lookup", 100_000)),
-        ("chord", &[], work("lookup", 100_000)),
-        ("soft-hierarchy", &[], work("find-up", 100_000)),
-        ("power-law-dht", &["topology={ kind = 'poissonian', alpha = 1.2 }"], work("put", 500_000)),
+        ("host-cache", &[JOINING, "protocol.cache_size=256"], "workload=[]".into()),
+        ("shortcut-ring", &[JOINING], work("lookup", 10_000)),
+        ("small-world", &[JOINING], work("lookup", 100_000)),
+        ("chord", &[JOINING], work("lookup", 100_000)),
+        ("soft-hierarchy", &[JOINING], work("find-up", 100_000)),
+        ("power-law-dht", &["topology={ kind = 'poissonian', alpha = 1.2 }"], work("put", 100_000)),
     ];
     header(&["Protocol", "Million messages", "Share of relay's rate", "Observer's share of the time", "Bytes a peer"]);
     for (kind, tables, workload) in cases {
         let protocol = format!("protocol.kind={kind}");
-        let joining = if tables.is_empty() { "population.join_over=80s" } else { "seed=1" };
-        let overrides = [&[protocol.as_str(), "duration=3m", joining, workload.as_str()], tables].concat();
-        let [messages, share, observer, bytes] = medians(ROUNDS, || {
+        let overrides = [&[protocol.as_str(), "duration=150s", workload.as_str()], tables].concat();
+        let [messages, share, observer, bytes] = medians(|| {
             let it = run("relay", &overrides);
             let observer = it.timed("observer_seconds") / it.timed("wall_seconds");
             [it.count("/messages/delivered") / 1e6, it.rate() / reference_rate(), observer, it.bytes_a_peer()]
@@ -126,8 +126,8 @@ fn threads() {
             unsplit += 1;
             continue;
         }
-        let rounds = if two.timed("wall_seconds") < 3.0 { ROUNDS } else { 1 };
-        let [gain] = medians(rounds, || [Run::of(program(), name, &[], 2).rate() / run(name, &[]).rate()]);
+
+        let [gain] = medians(|| [Run::of(program(), name, &[], 2).rate() / run(name, &[]).rate()]);
         println!("| `{name}` | {gain:.2} |");
     }
     println!("| The other {unsplit} | stay on one thread |");

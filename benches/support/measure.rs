@@ -3,11 +3,13 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-/// Every figure is the median of so many rounds, with the things compared side by side in each.
-pub const ROUNDS: usize = 3;
+const ROUNDS: usize = 3;
+/// A round that takes longer than this has averaged out the noise by itself.
+const LONG_ROUND: Duration = Duration::from_secs(15);
 
 /// One run, in a process of its own.
 pub struct Run {
@@ -58,9 +60,13 @@ impl Run {
     }
 }
 
-/// Measures several figures in each of `rounds` rounds, and gives the median of each.
-pub fn medians<const FIGURES: usize>(rounds: usize, mut round: impl FnMut() -> [f64; FIGURES]) -> [f64; FIGURES] {
-    let mut rounds: Vec<[f64; FIGURES]> = (0..rounds).map(|_| round()).collect();
+/// Measures several figures in each of three rounds, or in one long one, and gives the median of
+/// each. The things compared are side by side within a round.
+pub fn medians<const FIGURES: usize>(mut round: impl FnMut() -> [f64; FIGURES]) -> [f64; FIGURES] {
+    let (began, mut rounds) = (Instant::now(), vec![round()]);
+    if began.elapsed() < LONG_ROUND {
+        rounds.extend((1..ROUNDS).map(|_| round()));
+    }
     std::array::from_fn(|figure| {
         rounds.sort_by(|a, b| a[figure].total_cmp(&b[figure]));
         rounds[rounds.len() / 2][figure]

@@ -7,7 +7,8 @@ use crate::observe::{FaultReport, Summary};
 /// so a partial one misses none.
 pub(crate) fn failures(summary: &Summary) -> Vec<String> {
     let invariants = summary.invariants.iter().filter(|it| !it.held).map(|it| it.describe_violation());
-    let expectations = summary.expectations.iter().filter(|it| !it.held && !summary.partial).map(|it| it.describe_miss());
+    let expectations =
+        summary.expectations.iter().filter(|it| !it.held && !summary.partial).map(|it| it.describe_miss());
     invariants.chain(expectations).collect()
 }
 

@@ -17,14 +17,14 @@ use std::process::Command;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use measure::{ROUNDS, Run, medians};
+use measure::{Run, medians};
 
 /// Everyone gets the allocator that peerlab uses.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const DELIVERIES: u64 = 20_000_000;
-const TIMED: Duration = Duration::from_secs(2);
+const TIMED: Duration = Duration::from_millis(1500);
 const LONGEST_START: Duration = Duration::from_secs(30);
 /// turmoil keeps a link for every pair of hosts.
 const MOST_TURMOIL_HOSTS: u32 = 1_000;
@@ -41,8 +41,8 @@ fn main() {
 fn compare(peerlab: &Path) {
     println!("Million deliveries a second on one thread, and in brackets peerlab's multiple of that:\n");
     println!("| Peers | peerlab | madsim | turmoil | tokio, paused clock | Bare loop |\n|{}", " --- |".repeat(6));
-    for peers in [100, 1_000, 10_000, 100_000, 1_000_000] {
-        let [own, figures @ ..] = medians::<9>(ROUNDS, || {
+    for peers in [100, 10_000, 100_000, 1_000_000] {
+        let [own, figures @ ..] = medians::<9>(|| {
             let own = Run::relay(peerlab, peers, DELIVERIES, 1).rate();
             let turmoil = if peers <= MOST_TURMOIL_HOSTS { rate_of("turmoil", peers) } else { f64::NAN };
             let rates = [rate_of("madsim", peers), turmoil, rate_of("tokio", peers), bare::rate(peers, DELIVERIES)];

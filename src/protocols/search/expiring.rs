@@ -54,7 +54,7 @@ impl<V> Expiring<V> {
     #[inline]
     pub fn anticipate(&self, name: u64) {
         let home = self.home_of(name);
- prefetch(&self.slots[home..self.slots.len().min(home + 3)]);
+        prefetch(&self.slots[home..self.slots.len().min(home + 3)]);
     }
 
     /// Keeps `value` for `lifetime`, and returns the unexpired value that it displaces.
