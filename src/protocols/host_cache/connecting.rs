@@ -2,7 +2,7 @@
 
 use super::Cx;
 use super::checks::SERVER_CONTACTS;
-use super::message::{Timer, ToPeer, ToServer};
+use super::message::{Rank, Timer, ToPeer, ToServer};
 use super::peer::{Peer, Role, Wait};
 use crate::actor::PeerId;
 
@@ -90,26 +90,25 @@ impl Peer {
     }
 
     /// A node that filled up while the request was on its way refuses it.
-    pub(super) fn on_connect(&mut self, cx: &mut Cx<'_>, from: PeerId, is_d_node: bool) {
+    pub(super) fn on_connect(&mut self, cx: &mut Cx<'_>, from: PeerId, is_d_node: bool, rank: Rank) {
         let is_in_cache = matches!(self.role, Role::Cache(_));
+        if is_in_cache {
+            self.rank.rise_above(rank);
+        }
         if self.is_linked(from) || (is_in_cache && self.room(cx) > 0) {
             self.link(cx, from, is_d_node);
-            ToPeer::Accept { is_in_cache }.send(cx, from);
+            ToPeer::Accept { rank: self.rank }.send(cx, from);
         } else {
             ToPeer::Refuse.send(cx, from);
         }
     }
 
-    pub(super) fn on_accept(&mut self, cx: &mut Cx<'_>, host: PeerId, is_in_cache: bool) {
+    pub(super) fn on_accept(&mut self, cx: &mut Cx<'_>, host: PeerId, rank: Rank) {
         if self.is_waiting(Wait::Connect(host)) {
             self.link(cx, host, false);
-        } else if self.stop_waiting(Wait::ConnectPreferred(host)) {
-            // Preferred links must lead to nodes that left the cache later, or they could form a
-            // cycle. Only a cache node accepts a new link, but an old neighbour accepts in any role.
-            if self.lacks_preferred(cx) && (is_in_cache || !self.is_linked(host)) {
-                self.link(cx, host, false);
-                self.preferred = Some(host);
-            }
+        } else if self.stop_waiting(Wait::ConnectPreferred(host)) && rank > self.rank {
+            self.link(cx, host, false);
+            self.preferred = Some(host);
         }
         self.disown(cx, host);
     }

@@ -53,9 +53,10 @@ pub(crate) enum FromServer {
 pub(crate) enum ToPeer {
     Connect {
         is_d_node: bool,
+        rank: Rank,
     },
     Accept {
-        is_in_cache: bool,
+        rank: Rank,
     },
     Refuse,
     /// The sender holds a link to the receiver.
@@ -67,8 +68,11 @@ pub(crate) enum ToPeer {
     /// Offers a d-node the sender's seat at this server.
     Offer {
         server: PeerId,
+        rank: Rank,
     },
-    TakeSeat,
+    TakeSeat {
+        rank: Rank,
+    },
     Decline,
     /// Asks an earlier holder of the seat for the d-nodes among its neighbours.
     Examine,
@@ -85,6 +89,17 @@ pub(crate) struct Candidates {
     pub d_nodes: Vec<PeerId>,
     /// Who held the seat before the sender.
     pub replaced: Option<PeerId>,
+}
+
+/// A logical clock that keeps preferred links free of cycles, however stale a reply is. A peer
+/// prefers only one of higher rank, and only a cache node, which prefers nobody, raises its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Rank(u64);
+
+impl Rank {
+    pub(super) fn rise_above(&mut self, other: Self) {
+        self.0 = self.0.max(other.0.saturating_add(1));
+    }
 }
 
 /// How badly a server wants a vacant seat filled.

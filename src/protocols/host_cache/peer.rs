@@ -2,7 +2,7 @@
 
 use super::Cx;
 use super::checks::ARRIVALS;
-use super::message::{FromServer, Timer, ToPeer, ToServer};
+use super::message::{FromServer, Rank, Timer, ToPeer, ToServer};
 use super::seat::{Handover, Seat};
 use crate::actor::{PeerId, Rng};
 use crate::protocols::support::{Pending, Ticket};
@@ -13,6 +13,7 @@ pub(super) struct Peer {
     pub links: Vec<Link>,
     /// Only a c-node has one, and it is among the links.
     pub preferred: Option<PeerId>,
+    pub rank: Rank,
     /// The peer whose seat in the cache this one took.
     pub replaced: Option<PeerId>,
     /// Ordinary links still to be made, those being made included.
@@ -64,6 +65,7 @@ impl Peer {
             role: Role::DNode,
             links: Vec::new(),
             preferred: None,
+            rank: Rank::default(),
             replaced: None,
             owed: 0,
             waits: Pending::new(rng),
@@ -108,13 +110,13 @@ impl Peer {
     pub fn on_peer_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: ToPeer) {
         match message {
             ToPeer::Linked { is_d_node } => return self.on_linked(cx, from, is_d_node),
-            ToPeer::Connect { is_d_node } => self.on_connect(cx, from, is_d_node),
-            ToPeer::Accept { is_in_cache } => self.on_accept(cx, from, is_in_cache),
+            ToPeer::Connect { is_d_node, rank } => self.on_connect(cx, from, is_d_node, rank),
+            ToPeer::Accept { rank } => self.on_accept(cx, from, rank),
             ToPeer::Refuse => self.on_refuse(cx, from),
             ToPeer::Unlink => self.lose_link(cx, from),
-            ToPeer::Offer { server } => self.on_offer(cx, from, server),
-            ToPeer::TakeSeat => self.on_take_seat(cx, from),
-            ToPeer::Decline => self.on_decline(cx, from),
+            ToPeer::Offer { server, rank } => self.on_offer(cx, from, server, rank),
+            ToPeer::TakeSeat { rank } if rank > self.rank => self.on_take_seat(cx, from),
+            ToPeer::TakeSeat { .. } | ToPeer::Decline => self.on_decline(cx, from),
             ToPeer::Examine => self.on_examine(cx, from),
             ToPeer::Candidates(candidates) => self.on_candidates(cx, from, *candidates),
             ToPeer::Invite { server, need } => self.on_invite(cx, server, need),
@@ -180,9 +182,11 @@ impl Peer {
     fn send_request(&self, cx: &mut Cx<'_>, ticket: Ticket, wait: Wait) {
         match (wait, &self.role) {
             (Wait::Connect(host) | Wait::ConnectPreferred(host), _) => {
-                ToPeer::Connect { is_d_node: self.is_d_node() }.send(cx, host);
+                ToPeer::Connect { is_d_node: self.is_d_node(), rank: self.rank }.send(cx, host);
             }
-            (Wait::Offer(peer), Role::Retiring(handover)) => ToPeer::Offer { server: handover.server }.send(cx, peer),
+            (Wait::Offer(peer), Role::Retiring(handover)) => {
+                ToPeer::Offer { server: handover.server, rank: self.rank }.send(cx, peer)
+            }
             (Wait::Examine(peer), _) => ToPeer::Examine.send(cx, peer),
             (Wait::Hosts | Wait::Offer(_), _) => {}
         }

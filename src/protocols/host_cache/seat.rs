@@ -2,7 +2,7 @@
 
 use super::Cx;
 use super::checks::{EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS};
-use super::message::{Candidates, Need, Standing, Timer, ToPeer, ToServer};
+use super::message::{Candidates, Need, Rank, Standing, Timer, ToPeer, ToServer};
 use super::peer::{Peer, Role, Wait};
 use super::settings::Settings;
 use crate::actor::PeerId;
@@ -180,15 +180,16 @@ impl Peer {
     }
 
     /// A d-node takes the first seat that it is offered, so two seats cannot claim it.
-    pub(super) fn on_offer(&mut self, cx: &mut Cx<'_>, from: PeerId, server: PeerId) {
+    pub(super) fn on_offer(&mut self, cx: &mut Cx<'_>, from: PeerId, server: PeerId, rank: Rank) {
         if self.is_d_node() && self.servers.contains(&server) {
             if cx.settings().preferred {
                 self.link(cx, from, false);
             }
             self.enter_cache(cx, server, Some(from));
+            self.rank.rise_above(rank);
             ToServer::Renew { replaces: Some(from) }.send(cx, server);
         }
-        if self.replaced == Some(from) { ToPeer::TakeSeat } else { ToPeer::Decline }.send(cx, from);
+        if self.replaced == Some(from) { ToPeer::TakeSeat { rank: self.rank } } else { ToPeer::Decline }.send(cx, from);
     }
 
     /// Rule 4: the new c-node keeps a preferred link to its successor.
