@@ -88,7 +88,7 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
     fn lift<Q: Protocol>(
         invariant: Invariant<Q>,
         part: fn(&Self) -> Option<&Q>,
-        settings_of: fn(&Layers<O::Settings, A::Settings>) -> &Q::Settings,
+        settings_of: fn(&<Self as Protocol>::Settings) -> &Q::Settings,
     ) -> Invariant<Self> {
         let check: Check<Self> = match invariant.check {
             Check::AtLooks(check) => {

@@ -26,7 +26,7 @@ pub(crate) struct Overlay {
 impl Overlay {
     /// The links are those of `given`, if the protocol runs on a topology.
     pub fn of(scene: &dyn Scene, given: Option<&Arc<Topology>>) -> Self {
-        let (mut peers, mut has_joined, mut links) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut peers, mut has_joined, mut links) = (Vec::with_capacity(scene.len()), Vec::new(), Vec::new());
         scene.each_peer(&mut |seen| {
             let node = peers.len() as u32;
             let number = |peer: &PeerId| u32::try_from(peer.number()).unwrap_or(u32::MAX);

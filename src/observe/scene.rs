@@ -10,6 +10,8 @@ pub(crate) struct Sighting<'a> {
 }
 
 pub(crate) trait Scene {
+    /// How many peers are live.
+    fn len(&self) -> usize;
     /// Shows every live peer, in ascending order.
     fn each_peer(&self, visit: &mut dyn FnMut(Sighting<'_>));
     /// How many messages each live peer has received, in the same order.
@@ -48,6 +50,10 @@ impl<'a, P: Protocol> Snapshot<'a, P> {
 }
 
 impl<P: Protocol> Scene for Snapshot<'_, P> {
+    fn len(&self) -> usize {
+        self.peers.len()
+    }
+
     fn each_peer(&self, visit: &mut dyn FnMut(Sighting<'_>)) {
         let mut links = Vec::new();
         for &(peer, state, _) in &self.peers {

@@ -15,7 +15,7 @@ use self::message::{Message, Timer};
 use self::peer::Peer;
 use self::server::Server;
 use self::settings::Settings;
-use crate::actor::{Context, Figures, Invariant, PeerId, Protocol, SettingError, Setup, Start, View};
+use crate::actor::{Context, Figures, Invariant, PeerId, Protocol, SettingError, Setup, Start, View, prefetch};
 
 type Cx<'a> = Context<'a, HostCache>;
 
@@ -57,6 +57,14 @@ impl Protocol for HostCache {
             (Part::Peer(peer), Message::FromServer(message)) => peer.on_server_message(cx, from, message),
             (Part::Peer(peer), Message::ToPeer(message)) => peer.on_peer_message(cx, from, message),
             _ => {}
+        }
+    }
+
+    #[inline]
+    fn anticipate(&self, _: &Message) {
+        if let Some(peer) = self.peer() {
+            prefetch(peer.links.as_slice());
+            peer.waits.anticipate();
         }
     }
 

@@ -6,7 +6,7 @@ use super::chart::Surveyor;
 use super::message::Neighbourhood;
 use super::settings::Rules;
 use super::space::{Contact, Side, Space};
-use crate::actor::{Key, PeerId, Time};
+use crate::actor::{Key, PeerId, Time, prefetch};
 use crate::protocols::support::Ticket;
 
 /// The peers on one side, nearest first.
@@ -79,6 +79,17 @@ impl Seat {
             backlinks: Vec::new(),
             drawn: None,
             surveyor: None,
+        }
+    }
+
+    /// Brings the long links into the cache, and with `in_full` the spare neighbours too.
+    #[inline]
+    pub fn anticipate(&self, in_full: bool) {
+        if self.links.spilled() {
+            prefetch(&*self.links);
+        }
+        if in_full {
+            prefetch(&*self.flanks);
         }
     }
 

@@ -2,9 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use crate::actor::{prefetch, prefetch_start};
+
 /// Windows are stored in chunks of this many items, which are reused. A window's memory thus
 /// follows its load, and nothing is copied as it grows.
 pub(super) const CHUNK: usize = 32;
+const FEWEST_SPARE: usize = 256;
 /// The ring holds this many pages, the first of them under way. Later windows wait by the page.
 const PAGES: u64 = 8;
 const PAGE: u64 = 1024;
@@ -45,8 +48,11 @@ impl<T> Bucket<T> {
             if !full.is_empty() {
                 self.full.push(full);
             }
+            spare.last_mut().into_iter().for_each(|next| prefetch_start(next.spare_capacity_mut(), 2 * size_of::<T>()));
         }
         self.last.push(Some(item));
+        // A write that has to wait for memory holds up the task's next atomic instruction.
+        self.last.spare_capacity_mut().get(1).into_iter().for_each(prefetch);
     }
 
     fn items(&self) -> impl Iterator<Item = &T> {
@@ -155,8 +161,11 @@ impl<T> Calendar<T> {
     #[inline]
     pub fn recycle(&mut self, chunks: &mut Vec<Chunk<T>>) {
         while let Some(mut chunk) = chunks.pop() {
-            chunk.clear();
-            self.spare.push(chunk);
+            // What a burst leaves over goes back to the allocator.
+            if self.spare.len() < FEWEST_SPARE + self.len / CHUNK / 3 {
+                chunk.clear();
+                self.spare.push(chunk);
+            }
         }
     }
 }

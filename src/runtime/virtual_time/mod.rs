@@ -127,9 +127,16 @@ impl<P: Protocol> Engine for VirtualEngine<P> {
     }
 
     fn take_notes(&mut self, notes: &mut Vec<Note>) {
+        /// Room beyond this is left from a burst of starts, and is given back.
+        const MOST_SPARE_NOTES: usize = 8_192;
         for shard in self.shards.iter() {
             let taken = &mut shard.core().station.notes;
-            if notes.is_empty() { std::mem::swap(notes, taken) } else { notes.append(taken) }
+            if notes.is_empty() {
+                std::mem::swap(notes, taken)
+            } else {
+                notes.append(taken)
+            }
+            taken.shrink_to(MOST_SPARE_NOTES);
         }
     }
 

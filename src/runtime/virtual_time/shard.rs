@@ -83,6 +83,8 @@ fn postman<P: Protocol>(shared: Arc<Mutex<Core<P>>>, stint: Stint) -> impl Futur
 impl<P: Protocol> Drop for Shard<P> {
     fn drop(&mut self) {
         // Unlike a plain drop, this is allowed inside a caller's own async code.
-        self.executor.take().map(Runtime::shutdown_background);
+        if let Some(executor) = self.executor.take() {
+            executor.shutdown_background();
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::calendar::{CHUNK, Chunk};
-use crate::actor::Protocol;
+use crate::actor::{Protocol, prefetch};
 use crate::runtime::event::{Event, Rank};
 
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
@@ -29,6 +29,7 @@ impl<P: Protocol> Window<P> {
         self.entries.clear();
         self.handed = 0;
         for (first, chunk) in (0u64..).step_by(CHUNK).zip(&self.chunks) {
+            self.chunks.get(first as usize / CHUNK + 1).into_iter().flatten().for_each(prefetch);
             let entry = |(place, event): (u64, &Option<Event<P>>)| {
                 Some(event.as_ref()?.to.number().min(u32::MAX.into()) << 32 | place)
             };

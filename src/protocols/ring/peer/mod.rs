@@ -189,10 +189,15 @@ impl<O: Overlay> Protocol for RingPeer<O> {
     #[inline]
     fn anticipate(&self, message: &Message) {
         match message {
-            Message::Route(_) => {
-                self.seats.iter().filter(|seat| seat.links.spilled()).for_each(|seat| prefetch(&*seat.links))
+            Message::Route(route) => {
+                self.seats.iter().for_each(|seat| seat.anticipate(!route.errand.is_request()));
+                self.hops.anticipate();
             }
-            Message::Greet(news) | Message::Welcome(news) | Message::Neighbours(news) => prefetch(&**news),
+            Message::Ack(_) => self.hops.anticipate(),
+            Message::Greet(news) | Message::Welcome(news) | Message::Neighbours(news) => {
+                prefetch(&**news);
+                self.seats.iter().for_each(|seat| seat.anticipate(true));
+            }
             _ => {}
         }
     }

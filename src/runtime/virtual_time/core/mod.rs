@@ -84,8 +84,9 @@ impl<P: Protocol> Core<P> {
     pub fn new(rules: Arc<Rules<P>>, layout: Layout, shard: usize, most_pending: usize) -> Self {
         let parcels = || (0..layout.shards()).map(|_| Parcel::default()).collect();
         let mut station = Station::new(rules);
-        // When all peers start at once, growing to this would leave as much again behind.
-        station.notes.reserve(layout.fixed_slots());
+        // When all peers start at once, growing to this would leave as much again behind. The
+        // other shards' notes are added to the first one's.
+        station.notes.reserve(if shard == 0 { layout.shards() } else { 1 } * layout.fixed_slots());
         Self {
             station,
             failure: None,
@@ -143,7 +144,11 @@ impl<P: Protocol> Core<P> {
         let layout = self.layout;
         for parcel in self.incoming.iter_mut().filter(|parcel| parcel.earliest != Time::NEVER) {
             parcel.earliest = Time::NEVER;
+            let count = parcel.events.len();
             parcel.events.drain(..).for_each(|event| self.calendar.push(layout.window_of(event.at), event));
+            if parcel.events.capacity() > 4 * count.max(1024) {
+                parcel.events = Vec::with_capacity(2 * count);
+            }
         }
         let Some(window) = self.calendar.first_window().filter(|&window| layout.start_of(window) < limit) else {
             return (limit, 0);
