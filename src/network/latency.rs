@@ -7,7 +7,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix};
+use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix, prefetch};
 use crate::formats::{self, LatencyMatrix, MatrixFormat, MatrixValues, TimeUnit};
 
 /// No message is faster. Without a floor, two peers could keep one instant from ever ending.
@@ -125,6 +125,12 @@ impl Latency {
         }
     }
 
+    /// Asks for the memory that a draw for this link will read.
+    #[inline]
+    pub fn prefetch(&self, from: PeerId, to: PeerId) {
+        self.matrix().into_iter().for_each(|matrix| prefetch(cell(matrix, from, to)));
+    }
+
     #[inline]
     pub(super) fn draw(&self, from: PeerId, to: PeerId, rng: &mut Rng) -> Duration {
         let delay = match &self.model {
@@ -134,13 +140,16 @@ impl Latency {
             }
             Model::Uniform { min, max } => rng.between(*min, *max),
             Model::LogNormal { median, sigma } => median.mul_f64(libm::exp(sigma * rng.normal())),
-            Model::Matrix(matrix) => {
-                let [a, b] = [from, to].map(|peer| (peer.number() as u32 % matrix.sites as u32) as usize);
-                matrix.one_way[a * matrix.sites + b]
-            }
+            Model::Matrix(matrix) => *cell(matrix, from, to),
         };
         delay.max(self.least)
     }
+}
+
+#[inline]
+fn cell(matrix: &LatencyMatrix, from: PeerId, to: PeerId) -> &Duration {
+    let [row, column] = [from, to].map(|peer| (peer.number() as u32 % matrix.sites as u32) as usize);
+    &matrix.one_way[row * matrix.sites + column]
 }
 
 fn point_on_sphere(rng: &mut Rng) -> [f64; 3] {

@@ -47,15 +47,6 @@ pub(crate) struct Passage {
     pub copy_due: Option<Time>,
 }
 
-/// A message about to leave.
-#[derive(Clone, Copy)]
-pub(crate) struct Departure {
-    pub now: Time,
-    pub from: PeerId,
-    pub to: PeerId,
-    pub bytes: usize,
-}
-
 /// The checked network model. It has no state, so any thread can use it.
 #[derive(Clone)]
 pub(crate) struct Network {
@@ -87,20 +78,21 @@ impl NetworkSpec {
 }
 
 impl Network {
-    /// Decides the fate of one message. `uplink_free` is when the sender's uplink falls idle.
+    /// When a message handed over `now` has left its sender. `free` is when the uplink falls idle.
+    #[inline]
+    pub fn upload(&self, now: Time, bytes: usize, free: &mut Time) -> Result<Time, DropCause> {
+        self.uplink.as_ref().map_or(Ok(now), |uplink| uplink.enqueue(now, bytes, free).ok_or(DropCause::Overflow))
+    }
+
+    /// Decides the fate of a message that `leaves` its sender at this time.
     #[inline]
     pub fn carry(
         &self,
-        message: Departure,
-        uplink_free: &mut Time,
+        leaves: Time,
+        (from, to): (PeerId, PeerId),
         conditions: &Conditions,
         rng: &mut Rng,
     ) -> Result<Passage, DropCause> {
-        let Departure { now, from, to, bytes } = message;
-        let leaves = match &self.uplink {
-            Some(uplink) => uplink.enqueue(now, bytes, uplink_free).ok_or(DropCause::Overflow)?,
-            None => now,
-        };
         if conditions.is_cut(from, to) {
             return Err(DropCause::Partition);
         }

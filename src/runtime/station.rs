@@ -7,7 +7,7 @@ use super::detector::{Beat, DetectorSpec, Signal};
 use super::event::{Event, What};
 use super::{EPOCH, Tamper, World};
 use crate::actor::{Duration, Effect, Invariant, Kinds, OpId, PeerId, Protocol, Reading, Rng, Stream, Time, mix};
-use crate::network::{Conditions, Departure, DropCause, Network};
+use crate::network::{Conditions, DropCause, Network};
 use crate::observe::{Fact, Happening, Note, Tally, TraceEvent};
 use crate::population::Names;
 use crate::topology::Topology;
@@ -91,6 +91,14 @@ impl Sender {
     }
 }
 
+/// What the network still needs to know of a datagram that has been counted.
+#[derive(Clone, Copy)]
+struct Departure {
+    leaves: Result<Time, DropCause>,
+    life: u32,
+    hash: u64,
+}
+
 pub(crate) struct Station<P: Protocol> {
     pub rules: Arc<Rules<P>>,
     pub conditions: Conditions,
@@ -100,6 +108,8 @@ pub(crate) struct Station<P: Protocol> {
     pub outbox: Vec<Event<P>>,
     pub(super) effects: Vec<Effect<P::Message, P::Timer>>,
     pub(super) tamper: Option<Box<Tamper<P>>>,
+    /// Datagrams that wait for their cell of a latency matrix to come from memory, if they may wait.
+    departures: Option<Vec<(Event<P>, Departure)>>,
 }
 
 impl<P: Protocol> Station<P> {
@@ -113,6 +123,7 @@ impl<P: Protocol> Station<P> {
             outbox: Vec::new(),
             effects: Vec::new(),
             tamper: None,
+            departures: None,
         }
     }
 
@@ -141,11 +152,43 @@ impl<P: Protocol> Station<P> {
         if self.rules.narrate {
             self.narrate_datagram(Happening::Send, from, &event, Some(bytes), None);
         }
+        let leaves = self.rules.network.upload(now, bytes, &mut sender.uplink_free);
+        let departure = Departure { leaves, life: sender.life, hash };
+        if let Some(waiting) = &mut self.departures {
+            self.rules.network.latency.prefetch(from, to);
+            waiting.push((event, departure));
+        } else {
+            self.launch(event, departure);
+        }
+    }
+
+    /// Lets datagrams reach the outbox only at [`flush`](Self::flush), where that is faster. Their
+    /// fates are the same, but a trace would show them out of place.
+    pub fn allow_batches(&mut self) {
+        self.departures = (self.rules.network.latency.matrix().is_some() && !self.rules.narrate).then(Vec::new);
+    }
+
+    #[inline]
+    pub fn flush(&mut self) {
+        if let Some(mut waiting) = self.departures.take() {
+            waiting.drain(..).for_each(|(event, departure)| self.launch(event, departure));
+            self.departures = Some(waiting);
+        }
+    }
+
+    /// How many events are in the outbox, or on their way to it.
+    #[inline]
+    pub fn unposted(&self) -> usize {
+        self.outbox.len() + self.departures.as_ref().map_or(0, Vec::len)
+    }
+
+    #[inline(always)]
+    fn launch(&mut self, mut event: Event<P>, Departure { leaves, life, hash }: Departure) {
+        let Event { at: now, from, to, .. } = event;
         // Each message has a stream of its own, so the fate of one cannot shift that of the next.
         let mut rng =
-            Rng::new(mix(self.rules.network_salt ^ from.number(), u64::from(sender.life) << 32 | u64::from(event.seq)));
-        let departure = Departure { now, from, to, bytes };
-        let fate = self.rules.network.carry(departure, &mut sender.uplink_free, &self.conditions, &mut rng);
+            Rng::new(mix(self.rules.network_salt ^ from.number(), u64::from(life) << 32 | u64::from(event.seq)));
+        let fate = leaves.and_then(|leaves| self.rules.network.carry(leaves, (from, to), &self.conditions, &mut rng));
         let due = fate.as_ref().map_or(0, |passage| passage.due.nanos());
         self.digest(now, from, mix(hash ^ to.number().rotate_left(32), due));
         match fate {

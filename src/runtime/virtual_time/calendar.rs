@@ -51,7 +51,7 @@ impl<T> Bucket<T> {
             spare.last_mut().into_iter().for_each(|next| prefetch_start(next.spare_capacity_mut(), 2 * size_of::<T>()));
         }
         self.last.push(Some(item));
-        // A write that has to wait for memory holds up the task's next atomic instruction.
+
         self.last.spare_capacity_mut().get(1).into_iter().for_each(prefetch);
     }
 

@@ -84,6 +84,7 @@ impl<P: Protocol> Core<P> {
     pub fn new(rules: Arc<Rules<P>>, layout: Layout, shard: usize, most_pending: usize) -> Self {
         let parcels = || (0..layout.shards()).map(|_| Parcel::default()).collect();
         let mut station = Station::new(rules);
+        station.allow_batches();
         // When all peers start at once, growing to this would leave as much again behind. The
         // other shards' notes are added to the first one's.
         station.notes.reserve(if shard == 0 { layout.shards() } else { 1 } * layout.fixed_slots());
@@ -176,6 +177,7 @@ impl<P: Protocol> Core<P> {
     /// Fills the next batch of mailboxes and wakes their peers, calling `spawn` for a peer that has
     /// no task yet. Returns false once the window is over.
     pub fn hand_out(&mut self, mut spawn: impl FnMut(u32)) -> bool {
+        self.post();
         let first = self.window.handed();
         while self.awake < BATCH
             && self.failure.is_none()
@@ -218,9 +220,9 @@ impl<P: Protocol> Core<P> {
         for index in mailbox {
             if let Some(event) = self.window.take(index) {
                 self.station.refuse(event);
-                self.post();
             }
         }
+        self.post();
     }
 
     /// The body of a peer's task: reads its mail, and is ready once the peer has gone.
@@ -266,23 +268,26 @@ impl<P: Protocol> Core<P> {
             let (at, peer) = (event.at, Some(event.to));
             if timers > MOST_TIMERS {
                 return Err(Failure { at, peer, cause: Cause::TimerLoop(MOST_TIMERS) });
-            } else if self.calendar.len() > self.most_pending {
+            } else if self.calendar.len() + self.station.unposted() > self.most_pending {
                 return Err(Failure { at, peer, cause: Cause::Storm(self.most_pending) });
             }
+            let earlier = self.station.outbox.len();
             self.slots[slot].actor.handle(event, &mut self.station);
-            self.post();
+            // Only a peer's own timer can fall inside the window: that is what the lookahead means.
+            for index in (earlier..self.station.outbox.len()).rev() {
+                if self.station.outbox[index].at < self.window_end {
+                    self.soon.push(Soon(self.station.outbox.swap_remove(index)));
+                }
+            }
         }
     }
 
-    /// Schedules what the last event caused.
-    #[inline]
+    /// Schedules what the last batch caused. Doing that in one go lets its waits for memory overlap.
     fn post(&mut self) {
+        self.station.flush();
         for event in self.station.outbox.drain(..) {
             let shard = self.layout.shard_of(event.to);
-            if event.at < self.window_end {
-                // Only a peer's own timer can be this soon: that is what the lookahead means.
-                self.soon.push(Soon(event));
-            } else if shard == self.shard {
+            if shard == self.shard {
                 self.calendar.push(self.layout.window_of(event.at), event);
             } else {
                 let parcel = &mut self.outgoing[shard];
