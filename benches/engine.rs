@@ -60,8 +60,7 @@ fn relay() {
 }
 
 fn timing() {
-    let planet_lab = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/latency/PlanetLabData_1");
-    let planet_lab = std::env::var_os("PLANETLAB_MATRIX").map_or(planet_lab, Into::into);
+    let planet_lab = Path::new(&std::env::var_os("PEERLAB_DATA").unwrap_or_default()).join("latency/PlanetLabData_1");
     let matrix = format!(
         "network.latency={{ kind = 'matrix', path = '{}', unit = 'ms', values = 'rtt' }}",
         planet_lab.display()
@@ -76,7 +75,7 @@ fn timing() {
     if planet_lab.exists() {
         cases.push(("100,000 peers on the PlanetLab matrix", vec![&matrix, "duration=15s"]));
     } else {
-        println!("\nSet PLANETLAB_MATRIX to NetLatency-Data's PlanetLabData_1 to measure that case too.");
+        println!("\nTo measure the PlanetLab matrix too, set PEERLAB_DATA as docs/inputs.md says.");
     }
     header(&["Case", "Share of the uniform rate"]);
     for (case, overrides) in cases {

@@ -11,6 +11,21 @@
 //! | Search for faults that break it | [`Lab::explore`] |
 //! | Check that it replays | [`Lab::check_determinism`] |
 //!
+//! # Features
+//!
+//! Without its default features, this is the lean library that a protocol's own tests need:
+//! [`Protocol`], [`Testbed`], [`Scenario`], [`Lab::run`] and [`Lab::explore`], in virtual time.
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `cli` (default) | [`Lab::main`], and the next four |
+//! | `files` | Graphs, latencies and churn traces from files |
+//! | `reports` | [`Outcome::write`] |
+//! | `real-time` | [`Runtime::Realtime`] and [`Runtime::Udp`] |
+//! | `schema` | `JsonSchema` for [`Duration`] and [`Probability`] |
+//! | `protocols` (default) | The built-in protocols and scenarios, and `schema` |
+//! | `mimalloc` (default) | The allocator of the `peerlab` program |
+//!
 //! # A protocol, a test, and a search for its bug
 //!
 //! Each newcomer greets its contacts once, and takes a greeting for a link.
@@ -73,18 +88,27 @@
 //! A `main` of `Lab::new().register::<Greeter>().main()` gives the protocol every command of
 //! `peerlab`. The repository's `docs/tutorial.md` goes through a whole protocol.
 
+// What only the command line or a built-in protocol calls is left in, rather than marked item by item.
+#![cfg_attr(not(all(feature = "cli", feature = "protocols")), allow(dead_code, unused_imports))]
+
 mod actor;
+#[cfg(feature = "cli")]
 mod cli;
 mod experiment;
 mod formats;
 mod network;
 mod observe;
 mod population;
+#[cfg(feature = "protocols")]
 mod protocols;
+#[cfg(feature = "reports")]
 mod report;
 mod runtime;
 mod scenario;
 mod stats;
+#[cfg(all(test, feature = "cli", feature = "protocols"))]
+mod tests;
+mod text;
 mod topology;
 
 pub use actor::{
@@ -94,5 +118,6 @@ pub use actor::{
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub use experiment::{Determinism, Divergence, Testbed, TestbedBuilder};
 pub use experiment::{Error, Lab, Outcome, RunOptions, Runtime};
+#[cfg(feature = "reports")]
 pub use report::OutputError;
 pub use scenario::{Scenario, ScenarioError};

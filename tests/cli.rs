@@ -1,14 +1,12 @@
 //! `run`, `check` and `scenarios`, called as a user calls them.
 
-mod support;
-
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use crate::support::{Call, command, peerlab};
 use serde_json::Value;
-use support::{Call, command, peerlab};
 use tempfile::TempDir;
 
 const SEARCH: &str = "duration = '1m'\n[topology]\nkind = 'file'\npath = 'ring.txt'\n[protocol]\nkind = 'flood'\n\

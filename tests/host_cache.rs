@@ -1,9 +1,7 @@
 //! The host-cache overlay: its rules, the cases that the paper leaves open, and its invariants.
 
-mod support;
-
+use crate::support::{assert_near, load, number, refusal, run, scenario, with};
 use peerlab::Outcome;
-use support::{assert_near, load, number, refusal, run, scenario, with};
 
 /// 200 peers that join over 20 seconds, with these `tables` added, and time to settle.
 fn overlay(tables: &str, overrides: &[&str]) -> Outcome {

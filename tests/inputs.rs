@@ -1,11 +1,9 @@
 //! Users' files, as the command line shows them.
 
-mod support;
-
 use std::path::Path;
 
+use crate::support::{Call, peerlab, real_data};
 use serde_json::{Value, json};
-use support::{Call, peerlab, shared_data};
 
 const FLOOD: &str = "duration = '1m'\n[protocol]\nkind = 'flood'\n";
 const RELAY: &str = "duration = '1m'\n[population]\npeers = 10\n[protocol]\nkind = 'relay'\n";
@@ -100,13 +98,13 @@ fn results_use_the_names_in_the_file() {
     for (graph, edges) in [("Oslo,Bern\nBern,Zürich\n", "Bern Oslo\nBern Zürich\n"), ("70 8\n8 900\n", "8 70\n8 900\n")]
     {
         std::fs::write(&path, graph).unwrap();
-        let outcome = support::run(&support::scenario(&on_graph(&path)));
-        assert_eq!(support::result_file(&outcome, "overlay.edges"), edges);
+        let outcome = crate::support::run(&crate::support::scenario(&on_graph(&path)));
+        assert_eq!(crate::support::result_file(&outcome, "overlay.edges"), edges);
     }
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_graphs_load_with_their_published_counts() {
     let graphs = [
         ("p2p-Gnutella04.txt", json!({ "peers": 10_876, "edges": 39_994, "components": 1, "max_degree": 103 })),
@@ -116,26 +114,26 @@ fn real_data_graphs_load_with_their_published_counts() {
         ("Cogentco.graphml", json!({ "peers": 197, "edges": 243, "repeated_edges": 2, "format": "graphml" })),
     ];
     for (name, facts) in graphs {
-        let found = understood(on_graph(shared_data(&format!("graphs/{name}"))), "");
+        let found = understood(on_graph(real_data(&format!("graphs/{name}"))), "");
         assert_includes(&found["topology"], &facts);
         assert_eq!(found["warnings"], json!([]), "{name}");
     }
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_latencies_load_with_their_published_medians() {
     for (name, values, sites, median) in
         [("PlanetLabData_1", "rtt", 490, 135.01 / 2.0), ("aws-latencies.csv", "one-way", 13, 69.0)]
     {
-        let found = understood(on_matrix(shared_data(&format!("latency/{name}")), values), "");
+        let found = understood(on_matrix(real_data(&format!("latency/{name}")), values), "");
         assert_includes(&found["latency"], &json!({ "sites": sites, "median_ms": median }));
     }
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_trace_loads_with_its_published_counts() {
-    let found = understood(on_trace(shared_data("churn/skype.avt")), "");
+    let found = understood(on_trace(real_data("churn/skype.avt")), "");
     assert_includes(&found["churn"], &json!({ "peers": 2_081, "sessions": 29_217, "span_seconds": 2_478_200.0 }));
 }

@@ -1,7 +1,5 @@
 //! A user's program, with a protocol that panics. It calls itself to see what its user would see.
 
-#[path = "support/probe.rs"]
-mod probe;
 mod support;
 
 use std::process::{Command, ExitCode};
@@ -10,7 +8,7 @@ const AS_USER: &str = "PEERLAB_TEST_AS_USER";
 
 fn main() -> ExitCode {
     if std::env::var_os(AS_USER).is_some() {
-        return peerlab::Lab::new().register::<probe::Probe>().main();
+        return peerlab::Lab::new().register::<support::probe::Probe>().main();
     } else if std::env::args().any(|argument| argument == "--list" || argument == "--ignored") {
         return ExitCode::SUCCESS;
     }

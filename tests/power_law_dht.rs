@@ -1,11 +1,9 @@
 //! `power-law-dht`, against the graph that it runs on and the figures of an independent graph-level model.
 
-mod support;
-
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::support::{assert_near, column, load, number, refusal, result_file, run, scenario, with};
 use peerlab::{Outcome, Scenario};
-use support::{assert_near, column, load, number, refusal, result_file, run, scenario, with};
 
 fn network(peers: u32, alpha: f64, duration: &str, rest: &str) -> Scenario {
     scenario(&format!(

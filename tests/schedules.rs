@@ -1,7 +1,5 @@
 //! The built-in protocols under drawn faults, and the cases in which `explore` once broke them.
 
-mod support;
-
 use std::path::{Path, PathBuf};
 
 use peerlab::{ExploreOptions, Lab, Scenario};
@@ -37,7 +35,7 @@ fn full_size_built_in_protocols_survive_2000_schedules() {
 #[test]
 fn cases_that_once_broke_a_protocol_now_pass() {
     for (path, scenario) in scenarios_in("regressions") {
-        let outcome = support::run(&scenario);
+        let outcome = crate::support::run(&scenario);
         assert!(outcome.passed(), "{}: {:#}", path.display(), outcome.summary()["invariants"]);
     }
 }

@@ -1,13 +1,11 @@
 //! What is generated from the settings' definitions: the schema, the reference and completions.
 
-mod support;
-
 use std::path::Path;
 
 use serde_json::{Value, json};
 
 fn output(arguments: &[&str]) -> String {
-    let call = support::peerlab(Path::new(env!("CARGO_MANIFEST_DIR")), arguments);
+    let call = crate::support::peerlab(Path::new(env!("CARGO_MANIFEST_DIR")), arguments);
     assert_eq!(call.status, Some(0), "{call:?}");
     call.out
 }

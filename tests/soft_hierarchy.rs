@@ -1,12 +1,10 @@
 //! `soft-hierarchy`, against closed forms and the figures of an independent graph-level model.
 
-mod support;
-
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use crate::support::{assert_near, column, load, number, refusal, run, scenario, with};
 use peerlab::{Outcome, Scenario};
-use support::{assert_near, column, load, number, refusal, run, scenario, with};
 
 /// A network with the ideal detector, and `rest` after its `[protocol]` table.
 fn network(peers: u32, join_over: &str, duration: &str, rest: &str) -> Scenario {
@@ -201,7 +199,7 @@ fn supernodes_backtrack_when_the_network_shrinks() {
 fn provider_backed_supernodes_outlast_churn() {
     let keeps_first_peer = |count: u32| {
         let rest = format!("provider_backed = {count}\n [churn]\n session = {{ kind = 'exponential', mean = '1m' }}");
-        let edges = support::result_file(&run(&network(200, "1m", "12m", &rest)), "overlay.edges");
+        let edges = crate::support::result_file(&run(&network(200, "1m", "12m", &rest)), "overlay.edges");
         edges.split_whitespace().any(|peer| peer == "0")
     };
     assert!(keeps_first_peer(5));

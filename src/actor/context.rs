@@ -1,27 +1,7 @@
 //! A handler's only way to reach the world.
 
+use super::effect::{Effect, Payloads};
 use super::{Answer, Duration, Key, OpId, PeerId, Protocol, Rng, Time};
-
-/// Something that a handler asked for. The runtime carries it out when the handler returns.
-pub(crate) enum Effect<M, T> {
-    Send {
-        to: PeerId,
-        message: M,
-        op: Option<OpId>,
-    },
-    Timer {
-        after: Duration,
-        timer: T,
-        op: Option<OpId>,
-    },
-    Watch(PeerId),
-    Unwatch(PeerId),
-    /// Without an answer, the operation has failed.
-    Finish(OpId, Option<Box<Answer>>),
-    Claim(Key),
-    Release(Key),
-    Count(&'static str, u64),
-}
 
 /// What a handler can know and do.
 ///
@@ -34,7 +14,8 @@ pub struct Context<'a, P: Protocol> {
     pub(crate) settings: &'a P::Settings,
     pub(crate) neighbours: &'a [PeerId],
     pub(crate) rng: &'a mut Rng,
-    pub(crate) effects: &'a mut Vec<Effect<P::Message, P::Timer>>,
+    pub(crate) effects: &'a mut Vec<Effect>,
+    pub(crate) payloads: &'a mut Payloads<P::Message, P::Timer>,
 }
 
 impl<'a, P: Protocol> Context<'a, P> {
@@ -67,13 +48,13 @@ impl<'a, P: Protocol> Context<'a, P> {
     /// Sends a datagram. One that a peer sends to itself crosses the network like any other.
     #[inline]
     pub fn send(&mut self, to: PeerId, message: P::Message) {
-        self.effects.push(Effect::Send { to, message, op: self.op });
+        self.effects.push(Effect::Send { to, message: self.payloads.messages.insert(message), op: self.op });
     }
 
     /// Calls [`Protocol::on_timer`] once, `after` this long on the peer's clock. Timers cannot be
     /// cancelled: let the handler ignore one that no longer matters.
     pub fn set_timer(&mut self, after: Duration, timer: P::Timer) {
-        self.effects.push(Effect::Timer { after, timer, op: self.op });
+        self.effects.push(Effect::Timer { after, timer: self.payloads.timers.insert(timer), op: self.op });
     }
 
     /// Asks the failure detector to call [`Protocol::on_neighbour_down`] if `peer` leaves, crashes

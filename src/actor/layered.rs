@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Check, Context, Effect, Figures, Invariant, Operation, PeerId, Place, Protocol, Request, SettingError, Setup,
-    Start, View,
+    Check, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId, Place, Protocol, Request, SettingError,
+    Setup, Start, View,
 };
 
 /// A peer that runs the overlay `O`, and the application `A` on its links.
@@ -31,41 +31,42 @@ pub(crate) enum Layer<O, A> {
     Application(A),
 }
 
-impl<M, T> Effect<M, T> {
-    fn wrap<N, U>(self, wrap_message: fn(M) -> N, wrap_timer: fn(T) -> U) -> Effect<N, U> {
-        match self {
-            Self::Send { to, message, op } => Effect::Send { to, message: wrap_message(message), op },
-            Self::Timer { after, timer, op } => Effect::Timer { after, timer: wrap_timer(timer), op },
-            Self::Watch(peer) => Effect::Watch(peer),
-            Self::Unwatch(peer) => Effect::Unwatch(peer),
-            Self::Finish(op, answer) => Effect::Finish(op, answer),
-            Self::Claim(key) => Effect::Claim(key),
-            Self::Release(key) => Effect::Release(key),
-            Self::Count(counter, amount) => Effect::Count(counter, amount),
-        }
-    }
-}
-
 impl<O: Protocol, A: Protocol> Layered<O, A> {
-    fn below<R>(cx: &mut Context<'_, Self>, handler: impl FnOnce(&mut Context<'_, O>) -> R) -> R {
-        let (mut effects, settings) = (Vec::new(), &cx.settings.overlay);
+    /// Runs a handler of the layer `Q`, and marks what it sends and sets as that layer's.
+    fn in_layer<Q: Protocol, R>(
+        cx: &mut Context<'_, Self>,
+        (settings, neighbours): (&Q::Settings, &[PeerId]),
+        mark_message: fn(Q::Message) -> <Self as Protocol>::Message,
+        mark_timer: fn(Q::Timer) -> <Self as Protocol>::Timer,
+        handler: impl FnOnce(&mut Context<'_, Q>) -> R,
+    ) -> R {
         let Context { me, now, op, .. } = *cx;
+        let (first, payloads) = (cx.effects.len(), &mut Payloads::default());
         let result =
-            handler(&mut Context { me, now, op, settings, neighbours: &[], rng: cx.rng, effects: &mut effects });
-        cx.effects.extend(effects.into_iter().map(|effect| effect.wrap(Layer::Overlay, Layer::Overlay)));
+            handler(&mut Context { me, now, op, settings, neighbours, rng: cx.rng, effects: cx.effects, payloads });
+        for effect in &mut cx.effects[first..] {
+            match effect {
+                Effect::Send { message, .. } => {
+                    *message = cx.payloads.messages.insert(mark_message(payloads.messages.take(*message)));
+                }
+                Effect::Timer { timer, .. } => {
+                    *timer = cx.payloads.timers.insert(mark_timer(payloads.timers.take(*timer)));
+                }
+                _ => {}
+            }
+        }
         result
     }
 
-    fn above<R>(
-        cx: &mut Context<'_, Self>,
-        neighbours: &[PeerId],
-        handler: impl FnOnce(&mut Context<'_, A>) -> R,
-    ) -> R {
-        let (mut effects, settings) = (Vec::new(), &cx.settings.protocol);
-        let Context { me, now, op, .. } = *cx;
-        let result = handler(&mut Context { me, now, op, settings, neighbours, rng: cx.rng, effects: &mut effects });
-        let own = effects.into_iter().filter(|effect| !matches!(effect, Effect::Watch(_) | Effect::Unwatch(_)));
-        cx.effects.extend(own.map(|effect| effect.wrap(Layer::Application, Layer::Application)));
+    fn below<R>(cx: &mut Context<'_, Self>, handler: impl FnOnce(&mut Context<'_, O>) -> R) -> R {
+        Self::in_layer(cx, (&cx.settings.overlay, &[]), Layer::Overlay, Layer::Overlay, handler)
+    }
+
+    fn above<R>(cx: &mut Context<'_, Self>, links: &[PeerId], handler: impl FnOnce(&mut Context<'_, A>) -> R) -> R {
+        let first = cx.effects.len();
+        let result =
+            Self::in_layer(cx, (&cx.settings.protocol, links), Layer::Application, Layer::Application, handler);
+        drop_watches(cx.effects, first);
         result
     }
 
@@ -108,6 +109,10 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
     fn application(&self) -> Option<&A> {
         self.application.as_ref()
     }
+}
+
+fn drop_watches(effects: &mut Vec<Effect>, first: usize) {
+    effects.extract_if(first.., |effect| matches!(effect, Effect::Watch(_) | Effect::Unwatch(_))).for_each(drop);
 }
 
 fn sorted_links(overlay: &impl Protocol) -> Vec<PeerId> {

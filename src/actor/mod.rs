@@ -1,6 +1,7 @@
 //! What a protocol is written against: its handlers, its context, and the observer's hooks.
 
 mod context;
+mod effect;
 mod figures;
 mod id;
 mod invariant;
@@ -10,6 +11,7 @@ mod operation;
 mod prefetch;
 mod probability;
 mod protocol;
+mod request;
 mod rng;
 mod setup;
 mod time;
@@ -20,19 +22,20 @@ pub use context::Context;
 pub use figures::Figures;
 pub use id::{Key, OpId, PeerId, Value};
 pub use invariant::{Invariant, Violation};
-pub use operation::{Answer, Operation, Request, Target, Verdict};
+pub use operation::{Answer, Operation, Target, Verdict};
 pub use prefetch::prefetch;
 pub use probability::Probability;
 pub use protocol::{Footing, Place, Protocol, Start};
+pub use request::Request;
 pub use rng::Rng;
 pub use setup::{SettingError, Setup};
 pub use time::{Duration, Time};
 pub use truth::Truth;
 pub use view::View;
 
-pub(crate) use context::Effect;
+pub(crate) use effect::{Effect, PayloadId, Payloads, Pool};
 pub(crate) use invariant::{Check, Promise};
-pub(crate) use kinds::{Kinds, Reading};
+pub(crate) use kinds::{Kinds, Measurement};
 pub(crate) use layered::{Layered, Layers};
 pub(crate) use prefetch::{prefetch_start, prefetch_task};
 pub(crate) use rng::{Stream, mix};

@@ -1,25 +1,6 @@
-//! Operations: what a workload asks of a peer, what comes back, and who judges it.
+//! Operations: what comes back from a request, and who judges it.
 
-use super::{Duration, Key, OpId, PeerId, Time, Truth, Value};
-
-/// An operation for a peer to carry out.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// What to pass to [`Context::finish`](super::Context::finish).
-    pub id: OpId,
-    /// The [`Operation`]'s name.
-    pub op: &'static str,
-    /// The peer that was asked.
-    pub origin: PeerId,
-    /// What to look for, or where to store.
-    pub key: Key,
-    /// What to store, for a [`Target::Write`].
-    pub value: Option<Value>,
-    /// How long the caller waits for an answer.
-    pub timeout: Duration,
-    pub(crate) issued: Time,
-}
+use super::{PeerId, Request, Truth, Value};
 
 /// What a peer found.
 ///

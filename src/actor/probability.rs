@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+#[cfg(feature = "schema")]
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +42,7 @@ impl TryFrom<f64> for Probability {
     }
 }
 
+#[cfg(feature = "schema")]
 impl JsonSchema for Probability {
     fn inline_schema() -> bool {
         true

@@ -9,9 +9,21 @@ use super::{Context, Figures, Invariant, Operation, PeerId, Request, SettingErro
 
 /// One peer's part in a protocol: a state machine without I/O.
 ///
-/// The handlers ([`start`](Self::start) and `on_*`) are the protocol. They reach the world only
-/// through their [`Context`]. The other functions speak to the scenario checker and to the
-/// observer, which alone sees every peer; nothing that they learn flows back into a handler.
+/// A first protocol needs the name, the three types and two handlers, as below. All else has a
+/// default, and can wait until it is needed:
+///
+/// | To | Implement |
+/// | --- | --- |
+/// | React to events | [`start`](Self::start), [`on_message`](Self::on_message), [`on_timer`](Self::on_timer), [`on_request`](Self::on_request) |
+/// | React to peers that come and go | [`on_neighbour_down`](Self::on_neighbour_down), [`on_neighbours_changed`](Self::on_neighbours_changed), [`on_leave`](Self::on_leave) |
+/// | Be judged | [`operations`](Self::operations), [`invariants`](Self::invariants) |
+/// | Be measured and drawn | [`has_joined`](Self::has_joined), [`links`](Self::links), [`figures`](Self::figures), [`place`](Self::place) |
+/// | Fit the scenario | [`prepare`](Self::prepare), [`settings_schema`](Self::settings_schema), [`servers`](Self::servers), [`spared`](Self::spared) |
+/// | Run faster among very many peers | [`anticipate`](Self::anticipate) |
+///
+/// The first two rows are the handlers, which are the protocol. They reach the world only through
+/// their [`Context`]. The others speak to the scenario checker and to the observer, which alone
+/// sees every peer; nothing that they learn flows back into a handler.
 ///
 /// Messages are datagrams: they can be lost, doubled, delayed and reordered.
 ///
@@ -71,6 +83,8 @@ pub trait Protocol: Sized + Send + 'static {
     /// What a peer reminds itself of.
     type Timer: Debug + Send + 'static;
 
+    // Handlers of events.
+
     /// Makes the state of a peer that joins, or that restarts after a crash.
     fn start(cx: &mut Context<'_, Self>, start: Start) -> Self;
 
@@ -85,6 +99,8 @@ pub trait Protocol: Sized + Send + 'static {
         cx.fail(request.id);
     }
 
+    // Handlers of peers that come and go.
+
     /// The failure detector suspects a watched peer, which is then no longer watched.
     /// With heartbeats the peer may well be alive.
     fn on_neighbour_down(&mut self, cx: &mut Context<'_, Self>, peer: PeerId) {}
@@ -95,10 +111,41 @@ pub trait Protocol: Sized + Send + 'static {
     /// Says goodbye. What it sends still goes out; then the peer is gone.
     fn on_leave(&mut self, cx: &mut Context<'_, Self>) {}
 
-    /// An optional aid to speed in large runs: [prefetches](crate::prefetch), or just reads, the heap
-    /// memory that handling `message` will need. The runtime calls it for many peers in a row, so
-    /// that their waits for memory overlap. It must have no effect.
-    fn anticipate(&self, message: &Self::Message) {}
+    // For the observer to judge.
+
+    /// The operations that workloads can ask for, and how each is judged.
+    fn operations(settings: &Self::Settings) -> Vec<Operation> {
+        Vec::new()
+    }
+
+    /// What must be true of the peers, always or eventually.
+    fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {
+        Vec::new()
+    }
+
+    // For the observer to measure and draw.
+
+    /// Whether the peer has finished joining. Only such peers are handed out as contacts.
+    fn has_joined(&self) -> bool {
+        true
+    }
+
+    /// Adds the peer's overlay links to `links`, which starts empty. Under [`Footing::Graph`] the
+    /// observer takes the given graph instead.
+    fn links(&self, links: &mut Vec<PeerId>) {}
+
+    /// Reports the protocol's own figures at the end of a run, as `protocol.*` in the summary.
+    ///
+    /// Report the same names whatever the view: before the run, this is called with no peers at
+    /// all, to check the scenario's `[[expect]]` paths.
+    fn figures(view: &View<'_, Self>, figures: &mut Figures) {}
+
+    /// Where the peer belongs in a picture of the overlay.
+    fn place(&self, settings: &Self::Settings) -> Place {
+        Place::Anywhere
+    }
+
+    // For the scenario.
 
     /// Checks the settings against the scenario, and fills in those that follow from it.
     /// It runs once, before any peer starts.
@@ -117,41 +164,18 @@ pub trait Protocol: Sized + Send + 'static {
         0
     }
 
-    /// Whether the peer has finished joining. Only such peers are handed out as contacts.
-    fn has_joined(&self) -> bool {
-        true
-    }
-
-    /// Adds the peer's overlay links to `links`, which starts empty. Under [`Footing::Graph`] the
-    /// observer takes the given graph instead.
-    fn links(&self, links: &mut Vec<PeerId>) {}
-
-    /// Where the peer belongs in a picture of the overlay.
-    fn place(&self, settings: &Self::Settings) -> Place {
-        Place::Anywhere
-    }
-
-    /// The operations that workloads can ask for, and how each is judged.
-    fn operations(settings: &Self::Settings) -> Vec<Operation> {
-        Vec::new()
-    }
-
-    /// What must be true of the peers, always or eventually.
-    fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {
-        Vec::new()
-    }
-
-    /// Reports the protocol's own figures at the end of a run, as `protocol.*` in the summary.
-    ///
-    /// Report the same names whatever the view: before the run, this is called with no peers at
-    /// all, to check the scenario's `[[expect]]` paths.
-    fn figures(view: &View<'_, Self>, figures: &mut Figures) {}
-
     /// The peers that churn must spare for now, as if a provider ran them. It is asked every 30
     /// virtual seconds of churn, until it answers `None`.
     fn spared(view: &View<'_, Self>) -> Option<Vec<PeerId>> {
         None
     }
+
+    // For speed.
+
+    /// An optional aid to speed in large runs: [prefetches](crate::prefetch), or just reads, the heap
+    /// memory that handling `message` will need. The runtime calls it for many peers in a row, so
+    /// that their waits for memory overlap. It must have no effect.
+    fn anticipate(&self, message: &Self::Message) {}
 }
 
 /// How the peers of a protocol first know of each other.

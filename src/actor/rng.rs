@@ -1,4 +1,6 @@
 //! Random numbers that are the same on every machine.
+//!
+//! The distributions are not those of `rand_distr`, whose draws may change with any minor version.
 
 use rand::{Rng as _, SeedableRng};
 use rand_xoshiro::Xoroshiro128PlusPlus;

@@ -1,10 +1,13 @@
 //! Instants and spans of time, in nanoseconds. Arithmetic saturates.
+//!
+//! `humantime` writes other text than result files have, and its errors do not give the fix.
 
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 use std::str::FromStr;
 
+#[cfg(feature = "schema")]
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -237,6 +240,7 @@ impl de::Visitor<'_> for WithUnit {
     }
 }
 
+#[cfg(feature = "schema")]
 impl JsonSchema for Duration {
     fn inline_schema() -> bool {
         true

@@ -6,10 +6,11 @@ use super::exit::Status;
 use super::scenario_args::ScenarioArguments;
 use super::terminal;
 use crate::actor::Duration;
-use crate::experiment::sweep::{Design, Variation, Workforce};
+use crate::experiment::sweep::{Design, ThreadPool, Variation};
 use crate::experiment::{Error, Lab};
-use crate::report::{grouped, pretty_json, rounded};
+use crate::report::pretty_json;
 use crate::scenario::{LatencyFacts, TopologyFacts, TraceFacts, Understood};
+use crate::text::{grouped, rounded};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -22,7 +23,7 @@ pub(super) struct Arguments {
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
     let scenario = arguments.scenario.load()?;
-    let check_sweep = |_| Design::new(lab, &scenario, &Variation::default(), Workforce::new(None));
+    let check_sweep = |_| Design::new(lab, &scenario, &Variation::default(), ThreadPool::new(None).threads);
     let sweep = scenario.table().get("sweep").map(check_sweep).transpose()?;
     let plan = lab.plan(sweep.as_ref().map_or(&scenario, Design::first))?;
     terminal::warn(sweep.as_ref().map_or(&plan.warnings, |design| &design.warnings));

@@ -22,7 +22,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     let scenario = arguments.scenario.load()?;
     let plans = [lab.plan(&scenario)?, lab.plan(&scenario)?];
     terminal::warn(&plans[0].warnings);
-    let bar = progress::bar(plans[0].world.brief.end.nanos());
+    let bar = progress::bar(plans[0].world.facts.end.nanos());
     let check = compare(&plans, &mut |now| {
         bar.set_position(now.nanos());
         !interrupted.load(Ordering::Relaxed)

@@ -4,8 +4,8 @@ use std::process::ExitCode;
 
 use super::terminal::{self, Stream};
 use crate::experiment::Error;
-use crate::report::for_terminal;
 use crate::scenario::ScenarioError;
+use crate::text::for_terminal;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {

@@ -7,7 +7,8 @@ use super::exit::Status;
 use super::scenario_args::ScenarioArguments;
 use super::{progress, terminal};
 use crate::experiment::{Error, Exploration, ExploreOptions, FindingKind, Lab, Search, Stage};
-use crate::report::{Folder, OutputError, for_terminal, grouped, pretty_json};
+use crate::report::{Folder, OutputError, pretty_json};
+use crate::text::{for_terminal, grouped};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

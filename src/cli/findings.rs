@@ -4,7 +4,8 @@ use super::exit::Status;
 use super::terminal::{self, Stream};
 use crate::experiment::Error;
 use crate::experiment::sweep::{Findings, RunId, Store};
-use crate::report::{Folder, Judgement, Ruling, for_terminal, grouped};
+use crate::report::{Folder, Judgement, Ruling};
+use crate::text::{for_terminal, grouped};
 
 const MOST_ROWS: usize = 40;
 const MOST_METRICS: usize = 5;

@@ -8,10 +8,10 @@ use super::scenario_args::assignment;
 use super::terminal::{self, Stream};
 use crate::actor::{Duration, Footing, SettingError};
 use crate::experiment::{Error, Lab};
-use crate::report::for_terminal;
 use crate::runtime::DetectorSpec;
-use crate::runtime::node::{self, NodeError, Posting, Report, can_reach, is_single_host};
+use crate::runtime::node::{self, NodeConfig, NodeError, Report, can_reach, is_single_host};
 use crate::scenario::{Plan, Scenario, ScenarioError};
+use crate::text::for_terminal;
 
 const AFTER_HELP: &str = r#"Write one operation a line on standard input; replies come on standard output:
   {"op": "put", "key": "colour", "value": "green"}
@@ -74,14 +74,14 @@ fn address(text: &str) -> Result<SocketAddrV4, String> {
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
     let plan = arguments.plan(lab)?;
-    let posting = arguments.posting(&plan)?;
-    if !posting.listen.ip().is_loopback() {
+    let config = arguments.config(&plan)?;
+    if !config.listen.ip().is_loopback() {
         terminal::warn(&[format!(
             "traffic is neither authenticated nor encrypted: whoever can reach {} can read, change and disrupt what it holds",
-            posting.listen.ip()
+            config.listen.ip()
         )]);
     }
-    let served = node::serve(&*plan.program, &plan.world, &posting, &mut |report| match report {
+    let served = node::serve(&*plan.program, &plan.world, &config, &mut |report| match report {
         Report::Line(line) => terminal::print(&format!("{line}\n")),
         Report::Warning(words) => terminal::warn(&[words]),
     });
@@ -133,7 +133,7 @@ impl Arguments {
         })
     }
 
-    fn posting(&self, plan: &Plan) -> Result<Posting, ScenarioError> {
+    fn config(&self, plan: &Plan) -> Result<NodeConfig, ScenarioError> {
         let refuse = |flag: &str, cause: String| Err(ScenarioError::new(flag, cause));
         let (name, has_servers) = (plan.program.name(), plan.program.servers() > 0);
         for (flag, addresses) in [("--contact", &self.contacts), ("--server", &self.servers)] {
@@ -163,7 +163,7 @@ impl Arguments {
                 format!("{name} needs a server; start one with --as-server, and give its address"),
             );
         }
-        let has_capacities = plan.world.brief.topology.as_ref().is_some_and(|topology| topology.capacities.is_some());
+        let has_capacities = plan.world.facts.topology.as_ref().is_some_and(|topology| topology.capacities.is_some());
         match self.capacity {
             None if has_capacities => {
                 return refuse(
@@ -183,7 +183,7 @@ impl Arguments {
             _ => {}
         }
         let are_servers = self.as_server || (has_servers && self.servers.is_empty());
-        Ok(Posting {
+        Ok(NodeConfig {
             listen: self.listen,
             contacts: if are_servers { Vec::new() } else { self.contacts.clone() },
             servers: if self.as_server { [&self.servers[..], &self.contacts].concat() } else { servers.clone() },

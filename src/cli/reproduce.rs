@@ -7,10 +7,11 @@ use super::exit::Status;
 use super::terminal::{self, Stream};
 use super::{findings, sweep};
 use crate::experiment::reproduce::{Experiment, Reproduction};
-use crate::experiment::sweep::{Admission, Design, Findings, Job, Shard, Store, Variation, Workforce};
+use crate::experiment::sweep::{Admission, Design, Findings, Job, Shard, Store, ThreadPool, Variation};
 use crate::experiment::{Error, Lab};
-use crate::report::{Judgement, for_terminal};
+use crate::report::Judgement;
 use crate::scenario::Scenario;
+use crate::text::for_terminal;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -37,11 +38,11 @@ pub(super) struct Arguments {
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
     let (reproduction, experiments) = Reproduction::begin(&arguments.out, arguments.paper.as_deref())?;
-    let workforce = Workforce::new(arguments.threads.map(usize::from));
+    let pool = ThreadPool::new(arguments.threads.map(usize::from));
     let variation = Variation { seeds: arguments.seeds.map(u64::from), ..Variation::default() };
     let mut designs = Vec::new();
     for experiment in &experiments {
-        designs.push(Design::new(lab, &Scenario::load(&experiment.file)?, &variation, workforce)?);
+        designs.push(Design::new(lab, &Scenario::load(&experiment.file)?, &variation, pool.threads)?);
         if experiment.is_edited() {
             let file = for_terminal(&experiment.file.display().to_string());
             terminal::tell(&format!("{file} is not as it ships, and runs as it is; delete it to undo that"));
@@ -70,7 +71,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     }
     let jobs = designs.iter().zip(&stores).flat_map(|(design, store)| Job::pending(design, store, Shard::WHOLE));
     let total = designs.iter().map(|design| design.manifest.run_count()).sum();
-    let finished = sweep::work(lab, workforce, jobs.collect(), total, interrupted)?;
+    let finished = sweep::work(lab, pool, jobs.collect(), total, interrupted)?;
     let status = publish(&reproduction, finished)?;
     Ok(if finished { status } else { Status::Interrupted })
 }

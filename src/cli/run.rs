@@ -11,11 +11,12 @@ use super::exit::{self, Status};
 use super::scenario_args::ScenarioArguments;
 use super::{progress, summary, terminal};
 use crate::actor::{Duration, Time};
-use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime, TraceFile};
+use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime};
 use crate::observe::{Observer, TraceEvent};
-use crate::report::{Folder, OutputError, for_terminal};
+use crate::report::{Folder, OutputError, TraceFile, pretty_json, write_results};
 use crate::runtime::Hooks;
 use crate::scenario::Plan;
+use crate::text::for_terminal;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -46,7 +47,7 @@ pub(super) struct Arguments {
 }
 
 /// Follows a run for the person at the terminal.
-struct Attendant {
+struct Follower {
     bar: ProgressBar,
     clock: &'static str,
     end: Time,
@@ -55,7 +56,7 @@ struct Attendant {
     trace: Option<TraceFile>,
 }
 
-impl Hooks for Attendant {
+impl Hooks for Follower {
     fn proceed(&mut self, now: Time, _: &Observer) -> bool {
         if !self.bar.is_hidden() && self.drawn.elapsed().as_millis() >= 100 {
             self.drawn = Instant::now();
@@ -87,32 +88,32 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
         ]);
     }
     let trace = folder.as_ref().filter(|_| arguments.trace).map(TraceFile::begin).transpose()?;
-    let end = plan.world.brief.end;
+    let end = plan.world.facts.end;
     let clock = if arguments.runtime == Runtime::Virtual { "virtual" } else { "real" };
-    let mut attendant =
-        Attendant { bar: progress::bar(end.nanos()), clock, end, drawn: Instant::now(), interrupted, trace };
+    let mut follower =
+        Follower { bar: progress::bar(end.nanos()), clock, end, drawn: Instant::now(), interrupted, trace };
     let options = RunOptions {
         threads: arguments.threads.map(usize::from),
         runtime: arguments.runtime,
         mailbox: arguments.mailbox.map(usize::from),
         ..RunOptions::default()
     };
-    let finished = experiment::run(&plan, &options, attendant.trace.is_some(), &mut attendant);
-    attendant.bar.finish_and_clear();
+    let finished = experiment::run(&plan, &options, follower.trace.is_some(), &mut follower);
+    follower.bar.finish_and_clear();
     let Finished { results, error } = match finished {
         Ok(finished) => finished,
         Err(error) => return Ok(fail(&plan, &options, &error)),
     };
 
     if arguments.json {
-        terminal::print(&results.summary_json());
+        terminal::print(&pretty_json(&results.observations.summary));
     } else if !matches!(error, Some(Error::Panic(_) | Error::Limit(_))) {
         terminal::print(&summary::describe(&results));
     }
     terminal::warn(summary::lag_warning(&results.timing).as_slice());
     if let Some(folder) = &folder {
-        attendant.trace.map_or_else(|| folder.remove(TraceFile::NAME), TraceFile::finish)?;
-        results.write(folder)?;
+        follower.trace.map_or_else(|| folder.remove(TraceFile::NAME), TraceFile::finish)?;
+        write_results(&results, folder)?;
         terminal::tell(&format!("Results are in {}", for_terminal(&folder.path().display().to_string())));
     }
     let summary = &results.observations.summary;

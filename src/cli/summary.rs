@@ -2,7 +2,9 @@
 
 use super::terminal::{Stream, table};
 use crate::observe::Summary;
-use crate::report::{self, Results, Timing, for_terminal, grouped, rounded, span};
+use crate::observe::{Results, Timing};
+use crate::report::{self};
+use crate::text::{for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results) -> String {
     let (summary, timing) = (&results.observations.summary, &results.timing);

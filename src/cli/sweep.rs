@@ -8,9 +8,9 @@ use std::time::Duration;
 use super::exit::Status;
 use super::scenario_args::{ScenarioArguments, assignment};
 use super::{findings, progress, terminal};
-use crate::experiment::sweep::{Admission, Design, Job, Shard, Store, Variation, Workforce};
+use crate::experiment::sweep::{Admission, Design, Job, Shard, Store, ThreadPool, Variation};
 use crate::experiment::{Error, Lab};
-use crate::report::{for_terminal, grouped};
+use crate::text::{for_terminal, grouped};
 
 const SECONDS_A_LINE: u64 = 30;
 
@@ -43,9 +43,9 @@ pub(super) struct Arguments {
 
 pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> {
     let Arguments { scenario, vary, together, seeds, shard, out, force, threads } = arguments;
-    let workforce = Workforce::new(threads.map(usize::from));
+    let pool = ThreadPool::new(threads.map(usize::from));
     let design =
-        Design::new(lab, &scenario.load()?, &Variation { vary, together, seeds: seeds.map(u64::from) }, workforce)?;
+        Design::new(lab, &scenario.load()?, &Variation { vary, together, seeds: seeds.map(u64::from) }, pool.threads)?;
     terminal::warn(&design.warnings);
     let interrupted = terminal::catch_interrupt();
     let store = Store::begin(&out, &design.manifest, if force { Admission::Replace } else { Admission::Resume })?;
@@ -54,7 +54,7 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
         share.runs(&store).try_for_each(|run| store.forget(run))?;
     }
     let jobs = Job::pending(&design, &store, share);
-    let finished = work(lab, workforce, jobs, share.runs(&store).count(), interrupted)?;
+    let finished = work(lab, pool, jobs, share.runs(&store).count(), interrupted)?;
     if shard.is_none() || store.has_every_run() {
         let status = findings::publish(&store, finished)?;
         // A shard answers for its own runs, also if it happens to be the last.
@@ -81,7 +81,7 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
 /// Makes what is left of `total` runs, and returns whether it got to the end.
 pub(super) fn work(
     lab: &Lab,
-    workforce: Workforce,
+    pool: ThreadPool,
     jobs: Vec<Job<'_>>,
     total: usize,
     interrupted: &AtomicBool,
@@ -94,7 +94,7 @@ pub(super) fn work(
     bar.set_message(count());
     bar.enable_steady_tick(Duration::from_millis(500));
     let lines_logged = AtomicU64::new(0);
-    let worked = workforce.work(lab, jobs, interrupted, &|| {
+    let worked = pool.work(lab, jobs, interrupted, &|| {
         bar.inc(1);
         bar.set_message(count());
         // A scheduler's log has no bar, so it gets a line now and then.

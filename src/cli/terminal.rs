@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::report::for_terminal;
+use crate::text::for_terminal;
 
 #[derive(Clone, Copy)]
 pub(super) enum Stream {

@@ -7,14 +7,14 @@ use serde_json::Value;
 
 use super::{Error, Lab};
 use crate::actor::{Duration, Time};
-use crate::observe::{Happening, TraceEvent};
-use crate::report::{for_terminal, grouped};
-use crate::runtime::{Director, Engine, Failure, Hooks, Threads};
+use crate::observe::{EventKind, TraceEvent};
+use crate::runtime::{Driver, Failure, Hooks, Threads, VirtualEngine};
 use crate::scenario::{Plan, Scenario};
+use crate::text::{for_terminal, grouped};
 
 /// The runs take turns in so many stretches, so that only one stretch's events are held at a time.
 const STRETCHES: u64 = 10_000;
-/// Stretches are multiples of the director's own step, and so change nothing in a run.
+/// Stretches are multiples of the driver's own step, and so change nothing in a run.
 const SHORTEST_STRETCH: Duration = Duration::from_millis(10);
 
 /// The result of [`Lab::check_determinism`]. It prints as the command's report.
@@ -78,52 +78,52 @@ impl Hooks for Recording {
 }
 
 struct Twin {
-    engine: Box<dyn Engine>,
-    director: Director,
+    engine: VirtualEngine,
+    driver: Driver,
 }
 
 impl Twin {
     fn new(plan: &Plan) -> Self {
-        let mut engine = plan.program.virtual_engine(&plan.world, Threads::AtMost(1), true);
-        Self { director: Director::new(&plan.world, plan.program.operations(), &mut *engine), engine }
+        let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), true);
+        Self { driver: Driver::new(&plan.world, plan.program.operations(), &mut engine), engine }
     }
 
     fn run_until(&mut self, end: Time) -> (Vec<TraceEvent>, Option<Failure>) {
         let mut recording = Recording(Vec::new());
-        let failure = self.director.run_until(end, &mut *self.engine, &mut recording).err();
+        let failure = self.driver.run_until(end, &mut self.engine, &mut recording).err();
         (recording.0, failure)
     }
 }
 
 /// `proceed` is told the virtual time now and then, and can stop the check.
 pub(crate) fn compare(plans: &[Plan; 2], proceed: &mut dyn FnMut(Time) -> bool) -> Result<Determinism, Error> {
-    let (brief, mut twins) = (&plans[0].world.brief, plans.each_ref().map(Twin::new));
-    let stretch = SHORTEST_STRETCH * brief.end.nanos().div_ceil(STRETCHES * SHORTEST_STRETCH.as_nanos());
+    let (facts, mut twins) = (&plans[0].world.facts, plans.each_ref().map(Twin::new));
+    let stretch = SHORTEST_STRETCH * facts.end.nanos().div_ceil(STRETCHES * SHORTEST_STRETCH.as_nanos());
     let (mut now, mut events) = (Time::ZERO, 0);
     let result = |events, divergence| Ok(Determinism { events, partial: false, divergence });
-    while now < brief.end {
+    while now < facts.end {
         if !proceed(now) {
             return Ok(Determinism { events, partial: true, divergence: None });
         }
-        now = brief.end.min(now + stretch);
+        now = facts.end.min(now + stretch);
         let [(first, first_failure), (second, second_failure)] = twins.each_mut().map(|twin| twin.run_until(now));
         let common = first.iter().zip(&second).take_while(|(a, b)| a == b).count();
         events += common as u64;
         if let Some(divergence) = Divergence::of_events(&first[..common], [&first[common..], &second[common..]]) {
             return result(events, Some(divergence));
         }
-        let endings = [&first_failure, &second_failure].map(|it| it.as_ref().map(|it| it.describe(&brief.names)));
+        let endings = [&first_failure, &second_failure].map(|it| it.as_ref().map(|it| it.describe(&facts.names)));
         match first_failure {
             _ if endings[0] != endings[1] => {
                 return result(events, Some(Divergence::at(now, endings.map(|it| it.unwrap_or("it goes on".into())))));
             }
-            Some(failure) => return Err(Error::of_failure(&failure, &brief.names)),
+            Some(failure) => return Err(Error::of_failure(&failure, &facts.names)),
             None => {}
         }
     }
-    let [first, second] = twins.each_mut().map(|twin| match twin.director.conclude(&mut *twin.engine) {
+    let [first, second] = twins.each_mut().map(|twin| match twin.driver.conclude(&mut twin.engine) {
         Ok(observations) => Ok(observations.summary.to_value()),
-        Err(failure) => Err(Error::of_failure(&failure, &brief.names)),
+        Err(failure) => Err(Error::of_failure(&failure, &facts.names)),
     });
     result(events, first_difference("summary", &first?, &second?).map(|figures| Divergence::at(now, figures)))
 }
@@ -154,7 +154,7 @@ impl Divergence {
             None => "does nothing more".into(),
         });
         let is_effect = |event: &TraceEvent| {
-            use Happening::{Drop, Duplicate, Fail, Finish, Send};
+            use EventKind::{Drop, Duplicate, Fail, Finish, Send};
             matches!(event.event, Send | Duplicate | Drop | Finish | Fail)
         };
         let mut turn = common.iter().rev().take_while(|event| is_same_turn(event, odd));
@@ -171,10 +171,10 @@ fn in_words(event: &TraceEvent) -> String {
     let [from, to, kind, detail] =
         [&event.from, &event.to, &event.kind, &event.detail].map(|text| text.as_deref().unwrap_or_default());
     match event.event {
-        Happening::Send => format!("sends {detail} to {to}"),
-        Happening::Deliver => format!("receives {kind} from {from}"),
-        Happening::Drop => format!("the network drops {kind} from {from} to {to}"),
-        Happening::Duplicate => format!("the network doubles {kind} from {from} to {to}"),
+        EventKind::Send => format!("sends {detail} to {to}"),
+        EventKind::Deliver => format!("receives {kind} from {from}"),
+        EventKind::Drop => format!("the network drops {kind} from {from} to {to}"),
+        EventKind::Duplicate => format!("the network doubles {kind} from {from} to {to}"),
         other => format!("{} {detail}", other.verb()).trim_end().to_owned(),
     }
 }

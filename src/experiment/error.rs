@@ -1,7 +1,6 @@
 //! Why a scenario gave no results.
 
 use crate::population::Names;
-use crate::report::OutputError;
 use crate::runtime::Failure;
 use crate::scenario::ScenarioError;
 
@@ -14,8 +13,9 @@ pub enum Error {
     #[error(transparent)]
     Scenario(#[from] ScenarioError),
     /// Results could not be written or read.
+    #[cfg(feature = "reports")]
     #[error(transparent)]
-    Output(#[from] OutputError),
+    Output(#[from] crate::report::OutputError),
     /// The protocol panicked. The text names the peer and the virtual time.
     #[error("{0}")]
     Panic(String),

@@ -43,3 +43,18 @@ pub(super) fn in_order<T: Send, B>(
         stopped.break_value()
     })
 }
+
+/// `work` of each item, in their order.
+pub(super) fn map_in_order<T: Sync, R: Send>(threads: usize, items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let mut results = Vec::new();
+    in_order(
+        items.len(),
+        threads,
+        |index, _| work(&items[index]),
+        |_, result| {
+            results.push(result);
+            ControlFlow::<()>::Continue(())
+        },
+    );
+    results
+}

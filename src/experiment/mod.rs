@@ -6,8 +6,10 @@ mod explore;
 mod in_order;
 mod lab;
 mod outcome;
+#[cfg(feature = "cli")]
 pub(crate) mod reproduce;
 mod run;
+#[cfg(feature = "cli")]
 pub(crate) mod sweep;
 mod testbed;
 
@@ -18,6 +20,6 @@ pub use explore::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub(crate) use explore::{Search, Stage};
 pub use lab::Lab;
 pub use outcome::Outcome;
-pub(crate) use run::{Finished, TraceFile, run};
+pub(crate) use run::{Finished, run};
 pub use run::{RunOptions, Runtime};
 pub use testbed::{Testbed, TestbedBuilder};

@@ -1,11 +1,12 @@
 //! A finished run, as a program sees it.
 
 use std::fmt;
-use std::path::Path;
 
 use serde_json::Value;
 
-use crate::report::{Folder, OutputError, Results};
+use crate::observe::Results;
+#[cfg(feature = "reports")]
+use crate::report::{Folder, OutputError, write_results};
 use crate::scenario::metric;
 
 /// The results of one run.
@@ -41,8 +42,9 @@ impl Outcome {
     }
 
     /// Writes the result files into a folder that is new or empty.
-    pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), OutputError> {
-        self.results.write(&Folder::claim(folder.as_ref(), false)?)
+    #[cfg(feature = "reports")]
+    pub fn write(&self, folder: impl AsRef<std::path::Path>) -> Result<(), OutputError> {
+        write_results(&self.results, &Folder::claim(folder.as_ref(), false)?)
     }
 }
 

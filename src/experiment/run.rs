@@ -1,17 +1,16 @@
 //! One run of one plan.
 
 use std::fmt;
-use std::io::{self, Write};
 use std::time::Instant;
 
 use super::Error;
-use crate::observe::TraceEvent;
-use crate::report::{Folder, OutputError, PendingFile, Results, Timing};
-use crate::runtime::{Director, Engine, Failure, Hooks, Layout, RealTimeEngine, Threads, machine, reserve_sockets};
+use crate::observe::{Results, Timing};
+use crate::runtime::{Driver, Engine, Failure, Hooks, Threads, VirtualEngine, machine};
 use crate::scenario::{Plan, ScenarioError};
 
 /// What keeps the time of a run and carries its messages. All run the same protocol code.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Runtime {
     /// Virtual time: idle time is skipped, and the seed replays the run exactly
@@ -63,11 +62,7 @@ pub(crate) struct Finished {
 pub(crate) fn run(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut dyn Hooks) -> Result<Finished, Error> {
     let began = Instant::now();
     if options.runtime != Runtime::Virtual {
-        let mut engine = real_time_engine(plan, options, trace)?;
-        let mut finished = direct(plan, options, &mut engine, began, hooks)?;
-        let timing = &mut finished.results.timing;
-        (timing.lag_ms, timing.sockets) = (Some(engine.lag()), engine.socket_counts());
-        return Ok(finished);
+        return run_in_real_time(plan, options, trace, hooks);
     } else if options.mailbox.is_some() {
         let cause = "in virtual time no mailbox ever fills; remove it, or use --runtime realtime or udp";
         return Err(ScenarioError::new("--mailbox", cause).into());
@@ -77,38 +72,51 @@ pub(crate) fn run(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut dy
         Some(1) => Threads::AtMost(1),
         threads => Threads::AtMost(threads.unwrap_or(usize::MAX).min(machine::cores())),
     };
-    direct(plan, options, &mut *plan.program.virtual_engine(&plan.world, threads, trace), began, hooks)
+    drive(plan, options, &mut VirtualEngine::new(&*plan.program, &plan.world, threads, trace), began, hooks)
 }
 
-fn real_time_engine(plan: &Plan, options: &RunOptions, trace: bool) -> Result<RealTimeEngine, Error> {
+#[cfg(not(feature = "real-time"))]
+fn run_in_real_time(_: &Plan, options: &RunOptions, _: bool, _: &mut dyn Hooks) -> Result<Finished, Error> {
+    let cause = format!("this build has no {} runtime; turn on peerlab's feature `real-time`", options.runtime);
+    Err(ScenarioError::new("runtime", cause).into())
+}
+
+#[cfg(feature = "real-time")]
+fn run_in_real_time(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut dyn Hooks) -> Result<Finished, Error> {
+    use crate::runtime::{RealTimeEngine, RealTimeOptions, reserve_sockets};
+
     const MAILBOX: usize = 4096;
+    let began = Instant::now();
     let most = if options.force_threads { usize::MAX } else { machine::cores() };
-    let layout = Layout {
+    let real_time = RealTimeOptions {
         threads: options.threads.unwrap_or_else(machine::cores).clamp(1, most),
         mailbox: options.mailbox.unwrap_or(MAILBOX),
         has_sockets: options.runtime == Runtime::Udp,
     };
-    if layout.has_sockets {
+    if real_time.has_sockets {
         reserve_sockets(&plan.world).map_err(|error| plan.source.blame(error))?;
     }
-    RealTimeEngine::new(&*plan.program, &plan.world, layout, trace)
-        .map_err(|error| Error::Limit(format!("the {} runtime cannot be set up: {error}", options.runtime)))
+    let mut engine = RealTimeEngine::new(&*plan.program, &plan.world, real_time, trace)
+        .map_err(|error| Error::Limit(format!("the {} runtime cannot be set up: {error}", options.runtime)))?;
+    let mut finished = drive(plan, options, &mut engine, began, hooks)?;
+    let timing = &mut finished.results.timing;
+    (timing.lag_ms, timing.sockets) = (Some(engine.lag()), engine.socket_counts());
+    Ok(finished)
 }
 
-fn direct(
+fn drive(
     plan: &Plan,
     options: &RunOptions,
     engine: &mut dyn Engine,
     began: Instant,
     hooks: &mut dyn Hooks,
 ) -> Result<Finished, Error> {
-    let brief = &plan.world.brief;
-    let mut director = Director::new(&plan.world, plan.program.operations(), engine);
-    let stopped = director.run_until(brief.end, engine, hooks).err();
-    let to_error = |failure: &Failure| Error::of_failure(failure, &brief.names);
+    let facts = &plan.world.facts;
+    let mut driver = Driver::new(&plan.world, plan.program.operations(), engine);
+    let stopped = driver.run_until(facts.end, engine, hooks).err();
+    let to_error = |failure: &Failure| Error::of_failure(failure, &facts.names);
     // A peer that panicked may leave a state that its invariants panic on too.
-    let mut observations =
-        director.conclude(engine).map_err(|failure| to_error(stopped.as_ref().unwrap_or(&failure)))?;
+    let mut observations = driver.conclude(engine).map_err(|failure| to_error(stopped.as_ref().unwrap_or(&failure)))?;
     observations.summary.partial |= stopped.is_some();
     let judged = plan.judge(&mut observations.summary);
     let timing = Timing {
@@ -116,42 +124,10 @@ fn direct(
         cpu_seconds: machine::cpu_seconds(),
         peak_rss_bytes: machine::peak_rss_bytes(),
         threads: engine.threads(),
-        observer_seconds: director.observer_seconds(),
+        observer_seconds: driver.observer_seconds(),
         runtime: options.runtime.to_string(),
         ..Timing::default()
     };
-    let results = Results { observations, timing, brief: brief.clone(), scenario: plan.file.to_toml() };
+    let results = Results { observations, timing, facts: facts.clone(), scenario: plan.file.to_toml() };
     Ok(Finished { results, error: stopped.as_ref().map(to_error).or(judged.err().map(Error::from)) })
-}
-
-/// `trace.jsonl`, written as the run goes.
-pub(crate) struct TraceFile {
-    file: PendingFile,
-    failure: Option<io::Error>,
-}
-
-impl TraceFile {
-    pub const NAME: &str = "trace.jsonl";
-
-    pub fn begin(folder: &Folder) -> Result<Self, OutputError> {
-        Ok(Self { file: folder.begin(Self::NAME)?, failure: None })
-    }
-
-    pub fn has_failed(&self) -> bool {
-        self.failure.is_some()
-    }
-
-    pub fn add(&mut self, event: &TraceEvent) {
-        if self.failure.is_none() {
-            let written = serde_json::to_writer(&mut self.file, event).map_err(io::Error::from);
-            self.failure = written.and_then(|()| self.file.write_all(b"\n")).err();
-        }
-    }
-
-    pub fn finish(self) -> Result<(), OutputError> {
-        match self.failure {
-            Some(error) => Err(self.file.error(error)),
-            None => self.file.finish(),
-        }
-    }
 }

@@ -3,23 +3,44 @@
 //! `text` turns bytes into text, `table` splits text into cells, and each reader gives the cells
 //! their meaning. A reader that cannot tell what a file means refuses it; it never guesses silently.
 
+mod contents;
 mod error;
+#[cfg(feature = "files")]
 mod graph;
+#[cfg(feature = "files")]
 mod header;
+#[cfg(feature = "files")]
 mod latency;
 pub(crate) mod limits;
+#[cfg(feature = "files")]
 mod names;
+#[cfg(feature = "files")]
 mod notes;
+#[cfg(feature = "files")]
 mod numbers;
+#[cfg(feature = "files")]
 mod separator;
+#[cfg(feature = "files")]
 mod table;
-#[cfg(test)]
+#[cfg(all(test, feature = "files"))]
 mod tests;
+#[cfg(feature = "files")]
 mod text;
+#[cfg(feature = "files")]
 mod trace;
+#[cfg(not(feature = "files"))]
+mod without_readers;
 
-pub(crate) use graph::{GraphFile, GraphFormat, read_graph};
-pub(crate) use latency::{LatencyMatrix, MatrixFormat, MatrixValues, TimeUnit, median, read_latencies};
-pub(crate) use numbers::read_numbers;
-pub(crate) use text::read_text;
-pub(crate) use trace::{Sessions, TraceFormat, read_sessions};
+pub(crate) use contents::{
+    GraphFile, GraphFormat, LatencyMatrix, MatrixFormat, MatrixValues, Sessions, TimeUnit, TraceFormat,
+};
+#[cfg(not(feature = "files"))]
+pub(crate) use without_readers::{read_graph, read_latencies, read_numbers, read_sessions, read_text};
+#[cfg(feature = "files")]
+pub(crate) use {
+    graph::read_graph,
+    latency::{median, read_latencies},
+    numbers::read_numbers,
+    text::read_text,
+    trace::read_sessions,
+};

@@ -4,7 +4,6 @@ use std::f64::consts::{PI, TAU};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix, prefetch};
@@ -21,7 +20,8 @@ const GEO_ACCESS: Duration = Duration::from_millis(5);
 const GEO_PER_RADIAN: Duration = Duration::from_micros(31_855);
 
 /// How one-way delays are drawn.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum LatencySpec {
     /// Peers get random places on the globe. A message takes 5 ms, plus 1 ms for each 200 km.

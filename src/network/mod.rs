@@ -4,7 +4,6 @@ mod conditions;
 mod latency;
 mod uplink;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, PeerId, Probability, Rng, SettingError, Time};
@@ -14,7 +13,8 @@ use latency::{Latency, LatencySpec};
 use uplink::{Bandwidth, Bytes, Uplink};
 
 /// The links between peers.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct NetworkSpec {
     /// The one-way delay of a message. No delay is shorter than 1 microsecond.

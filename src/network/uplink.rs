@@ -1,6 +1,5 @@
 //! A peer's uplink: a rate, and a bounded queue in front of it.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, Time};
@@ -17,17 +16,19 @@ const PREFIXES: [(&str, f64); 8] = [
 ];
 
 /// A rate with its unit: bit/s or B/s, after k, M or G.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(try_from = "String", into = "String")]
-#[schemars(inline)]
+#[cfg_attr(feature = "schema", schemars(inline))]
 pub(crate) struct Bandwidth {
     bits_a_second: f64,
 }
 
 /// A size with its unit: B, after k, M, G, Ki, Mi or Gi.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(try_from = "String", into = "String")]
-#[schemars(inline)]
+#[cfg_attr(feature = "schema", schemars(inline))]
 pub(crate) struct Bytes(f64);
 
 impl Bytes {

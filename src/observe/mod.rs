@@ -1,36 +1,42 @@
 //! The observer: it alone sees every peer, and judges. Looking never changes a run.
 
-mod brief;
+mod facts;
 mod invariants;
-mod ledger;
 mod note;
 mod observer;
+mod operations;
 mod overlay;
 mod recovery;
-mod scene;
+mod results;
 mod series;
+mod snapshot;
 mod summary;
 mod tally;
+mod timing;
 mod trace;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, SettingError};
 
-pub(crate) use brief::Brief;
-pub(crate) use ledger::Ending;
-pub(crate) use note::{Fact, Note};
-pub(crate) use observer::{Observations, Observer};
+pub(crate) use facts::RunFacts;
+pub(crate) use note::{Note, NoteKind};
+pub(crate) use observer::Observer;
+pub(crate) use operations::Ending;
 pub(crate) use overlay::Overlay;
-pub(crate) use scene::{Scene, Snapshot};
+pub(crate) use results::{Observations, Results};
 pub(crate) use series::SeriesRow;
+pub(crate) use snapshot::{Snapshot, SnapshotOf};
 pub(crate) use summary::{ExpectationReport, FaultReport, Summary};
 pub(crate) use tally::{Tally, Traffic};
-pub(crate) use trace::{Happening, TraceEvent};
+#[cfg(feature = "real-time")]
+pub(crate) use timing::SocketCounts;
+pub(crate) use timing::Timing;
+pub(crate) use trace::{EventKind, TraceEvent};
 
 /// When the observer looks at the whole network.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ObserveSpec {
     /// The time between looks. Each adds a row to the time series and checks the invariants.

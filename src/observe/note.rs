@@ -7,10 +7,10 @@ use crate::population::Exit;
 pub(crate) struct Note {
     pub at: Time,
     pub peer: PeerId,
-    pub fact: Fact,
+    pub kind: NoteKind,
 }
 
-pub(crate) enum Fact {
+pub(crate) enum NoteKind {
     Started {
         has_joined: bool,
     },

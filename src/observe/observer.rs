@@ -3,31 +3,20 @@
 use std::collections::BTreeMap;
 
 use super::invariants::Invariants;
-use super::ledger::{Ledger, OperationRow};
+use super::operations::OperationLog;
 use super::overlay::Overlay;
 use super::recovery::{Health, Recovery};
-use super::series::{Series, SeriesRow, Totals};
+use super::series::{Series, SeriesRow};
 use super::summary::{InvariantReport, Messages, PeerCounts, Summary, Suspicions};
-use super::{Brief, Fact, Note, Scene, Tally, TraceEvent, Traffic};
-use crate::actor::{OpId, Operation, PeerId, Place, Request, Surroundings, Time, Truth, Verdict, Violation};
+use super::{Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
+use crate::actor::{OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation};
 use crate::population::{Exit, FaultKind};
 use crate::stats::Histogram;
 
-/// Everything that a run leaves behind.
-pub(crate) struct Observations {
-    pub summary: Summary,
-    pub operations: Vec<OperationRow>,
-    pub series: Vec<SeriesRow>,
-    pub overlay: Overlay,
-    /// For each of the overlay's peers, its place in a picture and the messages that it received.
-    pub places: Vec<Place>,
-    pub received: Vec<u64>,
-}
-
 pub(crate) struct Observer {
-    brief: Brief,
+    facts: RunFacts,
     truth: Truth,
-    ledger: Ledger,
+    operations: OperationLog,
     invariants: Invariants,
     recovery: Recovery,
     series: Series,
@@ -43,21 +32,21 @@ pub(crate) struct Observer {
 }
 
 impl Observer {
-    pub fn new(brief: Brief, operations: Vec<Operation>) -> Self {
+    pub fn new(facts: RunFacts, operations: Vec<Operation>) -> Self {
         Self {
-            truth: Truth::with_room_for(brief.names.peers),
-            ledger: Ledger::new(operations, brief.workloads.clone()),
-            invariants: Invariants::new(&brief.invariants, brief.settle, brief.end),
+            truth: Truth::with_room_for(facts.names.peers),
+            operations: OperationLog::new(operations, facts.workloads.clone()),
+            invariants: Invariants::new(&facts.invariants, facts.settle, facts.end),
             recovery: Recovery::default(),
             series: Series::default(),
             peers: PeerCounts::default(),
             suspicions: Suspicions::default(),
             servers_since: Default::default(),
             load: Histogram::default(),
-            next_row: Time::ZERO + brief.every,
+            next_row: Time::ZERO + facts.every,
             known: None,
             health: Health::default(),
-            brief,
+            facts,
         }
     }
 
@@ -71,7 +60,7 @@ impl Observer {
 
     /// The first invariant that has been violated, in words.
     pub fn violation(&self) -> Option<String> {
-        let reports = self.any_violated().then(|| self.invariants.report(&self.brief.names))?;
+        let reports = self.any_violated().then(|| self.invariants.report(&self.facts.names))?;
         reports.iter().find(|report| !report.held).map(InvariantReport::describe_violation)
     }
 
@@ -81,43 +70,43 @@ impl Observer {
     }
 
     pub fn verdict(&self, op: OpId) -> Verdict {
-        self.ledger.verdict(op)
+        self.operations.verdict(op)
     }
 
     /// The peers outside the largest component, without taking a look.
-    pub fn cut_off(&self, scene: &dyn Scene) -> Vec<PeerId> {
-        Overlay::of(scene, self.brief.topology.as_ref()).cut_off
+    pub fn cut_off(&self, snapshot: &dyn Snapshot) -> Vec<PeerId> {
+        Overlay::of(snapshot, self.facts.topology.as_ref()).cut_off
     }
 
     pub fn issue(&mut self, request: &Request) {
-        self.ledger.issue(request, &mut self.truth);
+        self.operations.issue(request, &mut self.truth);
     }
 
     /// Takes in all that happened before `now`. Each peer's notes must be in their true order.
     pub fn absorb(&mut self, notes: &mut Vec<Note>, now: Time, trace: &mut dyn FnMut(TraceEvent)) {
         notes.sort_by_key(|note| (note.at, note.peer));
-        for Note { at, peer, fact } in notes.drain(..) {
-            self.ledger.expire(at);
-            match fact {
-                Fact::Started { has_joined } => self.started(peer, at, has_joined),
-                Fact::Departed { exit, received } => self.departed(peer, at, exit, received),
-                Fact::Joined => {
+        for Note { at, peer, kind } in notes.drain(..) {
+            self.operations.expire(at);
+            match kind {
+                NoteKind::Started { has_joined } => self.started(peer, at, has_joined),
+                NoteKind::Departed { exit, received } => self.departed(peer, at, exit, received),
+                NoteKind::Joined => {
                     self.known = None;
                     self.truth.mark_joined(peer);
                 }
-                Fact::Claimed(key) => self.truth.claim(peer, key),
-                Fact::Released(key) => self.truth.release(peer, key),
-                Fact::Finished(op, answer) => self.ledger.answer(op, answer.map(|it| *it), at, &mut self.truth),
-                Fact::Suspected { peer: suspect, heard } => {
+                NoteKind::Claimed(key) => self.truth.claim(peer, key),
+                NoteKind::Released(key) => self.truth.release(peer, key),
+                NoteKind::Finished(op, answer) => self.operations.answer(op, answer.map(|it| *it), at, &mut self.truth),
+                NoteKind::Suspected { peer: suspect, heard } => {
                     let since = self.truth.live_since(suspect).or(self.servers_since.get(&suspect).copied());
                     self.suspicions.suspicions += 1;
                     self.suspicions.false_suspicions += u64::from(since.is_some_and(|since| since <= heard));
                 }
-                Fact::Broke(index, words) => self.invariants.broke(index, at, Violation::new([peer], words)),
-                Fact::Traced(event) => trace(*event),
+                NoteKind::Broke(index, words) => self.invariants.broke(index, at, Violation::new([peer], words)),
+                NoteKind::Traced(event) => trace(*event),
             }
         }
-        self.ledger.expire(now);
+        self.operations.expire(now);
     }
 
     fn started(&mut self, peer: PeerId, at: Time, has_joined: bool) {
@@ -140,7 +129,7 @@ impl Observer {
             self.known = None;
             *if exit == Exit::Leave { &mut self.peers.left } else { &mut self.peers.crashed } += 1;
             self.load.record(received);
-            self.ledger.abandon(peer, at);
+            self.operations.abandon(peer, at);
             self.truth.remove(peer);
         }
     }
@@ -161,25 +150,25 @@ impl Observer {
     }
 
     /// Checks the invariants, follows up faults and, if one is due, adds a row to the time series.
-    pub fn look(&mut self, scene: &dyn Scene, traffic: &Traffic, now: Time) {
-        let (overlay, mut shape) = self.overlay(scene);
-        let states = scene.check(self.surroundings(now, traffic, &overlay.cut_off));
+    pub fn look(&mut self, snapshot: &dyn Snapshot, traffic: &Traffic, now: Time) {
+        let (overlay, mut shape) = self.overlay(snapshot);
+        let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off));
         self.invariants.judge(now, states);
         let joined_connected = overlay.joined_connected.unwrap_or(0.0);
         self.health = Health { joined_connected, holding: self.invariants.holding() };
         self.recovery.look(now, &self.health);
         if now >= self.next_row {
-            self.next_row = now + self.brief.every;
-            let shape = shape.get_or_insert_with(|| SeriesRow::shape(&overlay, self.brief.seed));
-            self.series.push(now, shape.clone(), self.totals(traffic));
+            self.next_row = now + self.facts.every;
+            let shape = shape.get_or_insert_with(|| SeriesRow::shape(&overlay, self.facts.seed));
+            self.series.push(self.with_totals(shape.clone(), traffic, now));
         }
         self.known = Some((overlay, shape));
     }
 
     /// A given graph changes only when peers come or go; an overlay of the protocol's own, at any time.
-    fn overlay(&mut self, scene: &dyn Scene) -> (Overlay, Option<SeriesRow>) {
-        let given = self.brief.topology.as_ref();
-        self.known.take().filter(|_| given.is_some()).unwrap_or_else(|| (Overlay::of(scene, given), None))
+    fn overlay(&mut self, snapshot: &dyn Snapshot) -> (Overlay, Option<SeriesRow>) {
+        let given = self.facts.topology.as_ref();
+        self.known.take().filter(|_| given.is_some()).unwrap_or_else(|| (Overlay::of(snapshot, given), None))
     }
 
     /// How many links `peer` had at the look just taken.
@@ -188,40 +177,42 @@ impl Observer {
     }
 
     pub fn surroundings<'a>(&'a self, now: Time, traffic: &'a Traffic, cut_off: &'a [PeerId]) -> Surroundings<'a> {
-        let classes = self.brief.topology.as_deref().map(|topology| topology as _);
+        let classes = self.facts.topology.as_deref().map(|topology| topology as _);
         Surroundings { now, truth: &self.truth, counters: &traffic.counters, cut_off, classes }
     }
 
-    fn totals(&self, traffic: &Traffic) -> Totals {
+    fn with_totals(&self, shape: SeriesRow, traffic: &Traffic, now: Time) -> SeriesRow {
         let total = traffic.total();
-        Totals {
+        SeriesRow {
+            time_ms: now.millis(),
             sent: total.sent,
             delivered: total.delivered,
             dropped: traffic.dropped.total(),
             bytes: total.bytes,
-            operations: self.ledger.judged,
-            succeeded: self.ledger.succeeded,
+            operations: self.operations.judged,
+            succeeded: self.operations.succeeded,
             false_suspicions: self.suspicions.false_suspicions,
+            ..shape
         }
     }
 
     /// Takes a last look, and sums up.
-    pub fn conclude(&mut self, scene: &dyn Scene, tally: &Tally, now: Time) -> Observations {
+    pub fn conclude(&mut self, snapshot: &dyn Snapshot, tally: &Tally, now: Time) -> Observations {
         if self.series.rows.last().is_none_or(|row| row.time_ms < now.millis()) {
             self.next_row = now;
-            self.look(scene, &tally.traffic, now);
+            self.look(snapshot, &tally.traffic, now);
         }
         let (overlay, _) =
-            self.known.take().unwrap_or_else(|| (Overlay::of(scene, self.brief.topology.as_ref()), None));
-        let received = scene.received();
+            self.known.take().unwrap_or_else(|| (Overlay::of(snapshot, self.facts.topology.as_ref()), None));
+        let received = snapshot.received();
         received.iter().for_each(|&count| self.load.record(count));
         let (traffic, total) = (&tally.traffic, tally.traffic.total());
         let summary = Summary {
             format: Summary::FORMAT,
-            scenario: self.brief.scenario.clone(),
-            seed: self.brief.seed,
+            scenario: self.facts.scenario.clone(),
+            seed: self.facts.seed,
             digest: format!("{:016x}", tally.digest),
-            partial: now < self.brief.end,
+            partial: now < self.facts.end,
             virtual_ms: now.millis(),
             peers: PeerCounts { live: overlay.peers.len() as u64, ..self.peers },
             messages: Messages {
@@ -231,19 +222,19 @@ impl Observer {
                 in_flight: tally.in_flight,
                 bytes: total.bytes,
                 dropped: traffic.dropped,
-                by_kind: self.brief.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),
+                by_kind: self.facts.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),
             },
-            operations: self.ledger.report(tally, &self.brief.kinds),
+            operations: self.operations.report(tally, &self.facts.kinds),
             load: self.load.distribution(),
-            overlay: overlay.report(self.brief.seed),
+            overlay: overlay.report(self.facts.seed),
             looks: self.series.extremes(),
             detector: self.suspicions,
-            protocol: scene.figures(self.surroundings(now, traffic, &overlay.cut_off)).0,
+            protocol: snapshot.figures(self.surroundings(now, traffic, &overlay.cut_off)).0,
             faults: self.recovery.report(),
-            invariants: self.invariants.report(&self.brief.names),
+            invariants: self.invariants.report(&self.facts.names),
             expectations: Vec::new(),
         };
-        let (operations, series) = (std::mem::take(&mut self.ledger.rows), std::mem::take(&mut self.series.rows));
-        Observations { summary, operations, series, overlay, places: scene.places(), received }
+        let (operations, series) = (std::mem::take(&mut self.operations.rows), std::mem::take(&mut self.series.rows));
+        Observations { summary, operations, series, overlay, places: snapshot.places(), received }
     }
 }

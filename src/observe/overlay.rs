@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Scene;
-use super::ledger::share;
+use super::Snapshot;
+use super::operations::share;
 use super::summary::OverlayReport;
 use crate::actor::{Classes, PeerId, Rng, Stream};
 use crate::stats::Histogram;
@@ -25,9 +25,9 @@ pub(crate) struct Overlay {
 
 impl Overlay {
     /// The links are those of `given`, if the protocol runs on a topology.
-    pub fn of(scene: &dyn Scene, given: Option<&Arc<Topology>>) -> Self {
-        let (mut peers, mut has_joined, mut links) = (Vec::with_capacity(scene.len()), Vec::new(), Vec::new());
-        scene.each_peer(&mut |seen| {
+    pub fn of(snapshot: &dyn Snapshot, given: Option<&Arc<Topology>>) -> Self {
+        let (mut peers, mut has_joined, mut links) = (Vec::with_capacity(snapshot.len()), Vec::new(), Vec::new());
+        snapshot.each_peer(&mut |seen| {
             let node = peers.len() as u32;
             let number = |peer: &PeerId| u32::try_from(peer.number()).unwrap_or(u32::MAX);
             match given {

@@ -2,10 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ledger::share;
+use super::operations::share;
 use super::overlay::Overlay;
 use super::summary::Extremes;
-use crate::actor::Time;
 use crate::topology::Effort;
 
 /// A line of `timeseries.csv`. Counts of messages, operations and suspicions are of the time
@@ -32,22 +31,11 @@ pub(crate) struct SeriesRow {
     pub false_suspicions: u64,
 }
 
-/// The counts of a row, from the start of the run.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Totals {
-    pub sent: u64,
-    pub delivered: u64,
-    pub dropped: u64,
-    pub bytes: u64,
-    pub operations: u64,
-    pub succeeded: u64,
-    pub false_suspicions: u64,
-}
-
 #[derive(Default)]
 pub(super) struct Series {
     pub rows: Vec<SeriesRow>,
-    before: Totals,
+    /// Its counts are from the start of the run to the last row.
+    totals: SeriesRow,
 }
 
 impl SeriesRow {
@@ -70,11 +58,11 @@ impl SeriesRow {
 }
 
 impl Series {
-    pub fn push(&mut self, now: Time, shape: SeriesRow, totals: Totals) {
-        let before = std::mem::replace(&mut self.before, totals);
+    /// Adds a row, given one whose counts are from the start of the run.
+    pub fn push(&mut self, totals: SeriesRow) {
+        let before = std::mem::replace(&mut self.totals, totals.clone());
         let (operations, succeeded) = (totals.operations - before.operations, totals.succeeded - before.succeeded);
         self.rows.push(SeriesRow {
-            time_ms: now.millis(),
             sent: totals.sent - before.sent,
             delivered: totals.delivered - before.delivered,
             dropped: totals.dropped - before.dropped,
@@ -83,7 +71,7 @@ impl Series {
             succeeded,
             success_rate: share(succeeded, operations),
             false_suspicions: totals.false_suspicions - before.false_suspicions,
-            ..shape
+            ..totals
         });
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::brief::Brief;
+use super::facts::RunFacts;
 use super::tally::{Dropped, KindCount};
 use crate::actor::{Duration, Promise};
 use crate::population::FaultKind;
@@ -165,8 +165,8 @@ impl Summary {
     pub const FORMAT: u32 = 1;
 
     /// The summary of a run in which nothing has happened yet, with every name in place.
-    pub fn blank(brief: &Brief, faults: usize) -> Self {
-        let kinds = || brief.kinds.iter().cloned();
+    pub fn blank(facts: &RunFacts, faults: usize) -> Self {
+        let kinds = || facts.kinds.iter().cloned();
         let operations =
             OperationsReport { messages_by_kind: kinds().map(|kind| (kind, 0.0)).collect(), ..Default::default() };
         let invariant =
@@ -176,9 +176,9 @@ impl Summary {
                 by_kind: kinds().map(|kind| (kind, KindCount::default())).collect(),
                 ..Messages::default()
             },
-            operations: brief.workloads.iter().map(|workload| (workload.name.clone(), operations.clone())).collect(),
+            operations: facts.workloads.iter().map(|workload| (workload.name.clone(), operations.clone())).collect(),
             faults: vec![FaultReport::default(); faults],
-            invariants: brief.invariants.iter().map(invariant).collect(),
+            invariants: facts.invariants.iter().map(invariant).collect(),
             ..Self::default()
         }
     }

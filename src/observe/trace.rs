@@ -11,7 +11,7 @@ use crate::network::DropCause;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TraceEvent {
     pub time_ms: f64,
-    pub event: Happening,
+    pub event: EventKind,
     /// Where it happened.
     pub peer: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -37,7 +37,7 @@ pub(crate) struct TraceEvent {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Happening {
+pub(crate) enum EventKind {
     Send,
     Duplicate,
     Deliver,
@@ -55,7 +55,7 @@ pub(crate) enum Happening {
     Drift,
 }
 
-impl Happening {
+impl EventKind {
     /// What the peer at which it happens does.
     pub fn verb(self) -> &'static str {
         match self {
@@ -80,7 +80,7 @@ impl Happening {
 
 impl TraceEvent {
     /// A line without the fields of a datagram.
-    pub fn new(event: Happening, at: Time, peer: String, op: Option<OpId>, detail: Option<&dyn Debug>) -> Self {
+    pub fn new(event: EventKind, at: Time, peer: String, op: Option<OpId>, detail: Option<&dyn Debug>) -> Self {
         let (op, detail) = (op.map(OpId::index), detail.map(|detail| format!("{detail:?}")));
         let (from, to, seq, kind, bytes, cause) = Default::default();
         Self { time_ms: at.millis(), event, peer, from, to, seq, kind, bytes, op, cause, detail }
@@ -91,7 +91,7 @@ impl TraceEvent {
         let Self { event, from, to, kind, op, cause, detail, .. } = self;
         let (from, to, kind, detail) = (from.as_deref(), to.as_deref(), kind.as_deref(), detail.as_deref());
         let cause = cause.map(tracing::field::debug);
-        if matches!(event, Happening::Send | Happening::Deliver | Happening::Timer) {
+        if matches!(event, EventKind::Send | EventKind::Deliver | EventKind::Timer) {
             tracing::trace!(kind, from, to, op, detail, "{event:?}");
         } else {
             tracing::debug!(kind, from, to, op, cause, detail, "{event:?}");

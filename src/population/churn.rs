@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lengths::Lengths;
@@ -11,7 +10,8 @@ use crate::actor::{Duration, Probability, SettingError, Time};
 use crate::formats::{self, Sessions, TraceFormat};
 
 /// How peers come and go: by a model (`session`, or a `preset`), or by replaying a `trace`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ChurnSpec {
     /// When churn begins. Default: when the first peers have all started.
@@ -40,7 +40,8 @@ fn half() -> Probability {
 }
 
 /// A published churn model.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Preset {
     /// The Weibull fits of Steiner et al. to the KAD network.
@@ -48,7 +49,8 @@ pub(crate) enum Preset {
 }
 
 /// How peers arrive. On a `[topology]`, a newcomer takes a place that someone has left.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Arrivals {
     /// New peers arrive at random, at the rate peers / mean session.

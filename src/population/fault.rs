@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::names::{Names, PeerName};
@@ -12,7 +11,8 @@ use crate::network::Burst;
 
 /// One fault on the timeline. At most one of `share`, `count`, `peers` and `highest_degree` says
 /// whom it strikes.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct FaultSpec {
     /// What goes wrong.
@@ -49,7 +49,8 @@ pub(crate) struct FaultSpec {
 }
 
 /// What goes wrong.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum FaultKind {
     /// Peers lose their state, mailbox and timers without a word.
@@ -74,7 +75,8 @@ pub(crate) enum FaultKind {
 }
 
 /// The groups of a partition.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "groups are shares such as [0.5, 0.5], or lists of peers such as [[0, 1], [2]]")]
 pub(crate) enum GroupsSpec {
     Shares(Vec<f64>),

@@ -1,6 +1,5 @@
 //! The laws that the lengths of sessions and of absences follow.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, Rng, SettingError};
@@ -9,7 +8,8 @@ use crate::actor::{Duration, Rng, SettingError};
 const SHORTEST: Duration = Duration::from_millis(1);
 
 /// A law for lengths of time.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Lengths {
     /// Without memory: age says nothing of the time left.
@@ -92,7 +92,8 @@ impl Lengths {
     }
 }
 
-/// A gamma variate of `shape` at least 1, by Marsaglia and Tsang's method.
+/// A gamma variate of `shape` at least 1, by Marsaglia and Tsang's method. See [`Rng`]'s file for why no
+/// crate draws it.
 fn gamma(shape: f64, rng: &mut Rng) -> f64 {
     let offset = shape - 1.0 / 3.0;
     loop {

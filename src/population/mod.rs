@@ -7,7 +7,6 @@ mod names;
 mod roster;
 mod workload;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, SettingError, Time};
@@ -19,7 +18,8 @@ pub(crate) use roster::{Change, Exit, Population, Roster};
 pub(crate) use workload::{LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
 
 /// The peers that the run starts with.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PopulationSpec {
     /// How many there are. Leave it out when a topology file or a churn trace decides it.

@@ -3,14 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::PeerId;
 
 /// A peer, by its name in the topology or trace file, or by its number from 0, or a server, as
 /// "server-0".
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "a peer is named by a number from 0, or by a name in quotes")]
 pub(crate) enum PeerName {
     Number(u64),

@@ -48,7 +48,7 @@ enum Step {
 /// Who is live, as far ahead as the run has been planned.
 pub(crate) struct Roster {
     population: Population,
-    agenda: BinaryHeap<Reverse<(Time, u64, Step)>>,
+    due: BinaryHeap<Reverse<(Time, u64, Step)>>,
     scheduled: u64,
     live: Vec<PeerId>,
     /// Each live peer's place in `live`.
@@ -72,7 +72,7 @@ impl Roster {
             live: Vec::with_capacity(population.peers),
             places: FxHashMap::with_capacity_and_hasher(population.peers, Default::default()),
             population,
-            agenda: BinaryHeap::new(),
+            due: BinaryHeap::new(),
             scheduled: 0,
 
             lives: FxHashMap::default(),
@@ -107,12 +107,12 @@ impl Roster {
     }
 
     pub fn next_due(&self) -> Time {
-        self.agenda.peek().map_or(Time::NEVER, |Reverse((at, ..))| *at)
+        self.due.peek().map_or(Time::NEVER, |Reverse((at, ..))| *at)
     }
 
     /// Carries out the step that is due next. Not every step changes who is live.
     pub fn step(&mut self) -> Option<Change> {
-        let Reverse((now, _, step)) = self.agenda.pop()?;
+        let Reverse((now, _, step)) = self.due.pop()?;
         match step {
             Step::Founder(index) => self.start_founder(index, now),
             Step::BeginChurn => {
@@ -185,7 +185,7 @@ impl Roster {
 
     fn schedule(&mut self, at: Time, step: Step) {
         self.scheduled += 1;
-        self.agenda.push(Reverse((at, self.scheduled, step)));
+        self.due.push(Reverse((at, self.scheduled, step)));
     }
 
     fn schedule_in_churn(&mut self, at: Time, step: Step) {

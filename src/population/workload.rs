@@ -1,6 +1,5 @@
 //! The `[[workload]]` tables: which operations are asked of whom, and when.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Roster, spread};
@@ -12,7 +11,8 @@ const MOST_OPERATIONS: usize = 100_000_000;
 pub(crate) const LARGEST_VALUE: usize = 1 << 20;
 
 /// Operations of one kind, evenly spread over a span, each from a random live peer.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct WorkloadSpec {
     /// Its key in the results. Default: the op.
@@ -44,7 +44,8 @@ fn half_a_minute() -> Duration {
 
 /// How a workload picks among keys: those of live peers for a lookup or search, and those stored
 /// so far for a get.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Popularity {
     /// All alike.
@@ -73,9 +74,10 @@ impl Default for Popularity {
 }
 
 /// So many in a span of time.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(try_from = "String", into = "String")]
-#[schemars(inline)]
+#[cfg_attr(feature = "schema", schemars(inline))]
 pub(crate) struct Rate(f64, Duration);
 
 impl TryFrom<String> for Rate {

@@ -1,7 +1,7 @@
 //! What went wrong in a run, in words.
 
-use super::span;
 use crate::observe::{FaultReport, Summary};
+use crate::text::span;
 
 /// A line for each invariant and expectation that did not hold. Expectations are of a whole run,
 /// so a partial one misses none.

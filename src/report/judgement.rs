@@ -1,7 +1,7 @@
 //! A claim with its verdict, as terminals, tables and pages show it.
 
-use super::text::{rounded, significant, trimmed};
 use crate::stats::Estimate;
+use crate::text::{rounded, significant, trimmed};
 
 pub(crate) struct Judgement {
     pub says: String,

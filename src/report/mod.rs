@@ -2,18 +2,21 @@
 
 mod failures;
 mod folder;
+mod json;
 mod judgement;
+mod operation_line;
 mod page;
 mod results;
 mod sketch;
-mod text;
+mod trace_file;
 
 pub(crate) use failures::{failures, fault_times};
 pub use folder::OutputError;
 pub(crate) use folder::{Folder, PendingFile};
+pub(crate) use json::{pretty_json, read_json};
 pub(crate) use judgement::{Judgement, Ruling, with_interval};
 pub(crate) use page::{
     Axis, Chart, Mark, PaperView, Series, Style, SweepView, write_papers_page, write_run_page, write_sweep_page,
 };
-pub(crate) use results::{Results, Timing, pretty_json, read_json};
-pub(crate) use text::{for_csv, for_terminal, grouped, rounded, span, trimmed};
+pub(crate) use results::write_results;
+pub(crate) use trace_file::TraceFile;

@@ -1,12 +1,12 @@
 //! The two failure detectors: their settings, and what they send.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, SettingError};
 
 /// How a peer learns that one it watches has gone.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum DetectorSpec {
     /// Real, counted messages. Loss, delay or a partition can make a live peer look gone.

@@ -1,14 +1,14 @@
-//! What the director needs of a runtime.
+//! What the driver needs of a runtime.
 
 use super::Failure;
-use super::event::Order;
+use super::event::Instruction;
 use crate::actor::{PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Note, Scene, Tally, Traffic};
+use crate::observe::{Note, Snapshot, Tally, Traffic};
 
 pub(crate) trait Engine {
-    /// Puts an order in a peer's mailbox at a time that has not yet passed.
-    fn order(&mut self, at: Time, peer: PeerId, order: Order);
+    /// Puts an instruction in a peer's mailbox at a time that has not yet passed.
+    fn instruct(&mut self, at: Time, peer: PeerId, instruction: Instruction);
 
     /// Changes the network from now on.
     fn set_conditions(&mut self, conditions: &Conditions);
@@ -26,7 +26,7 @@ pub(crate) trait Engine {
     fn take_notes(&mut self, notes: &mut Vec<Note>);
 
     /// Shows every peer, at rest.
-    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Scene, &Traffic));
+    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic));
 
     /// The final counts.
     fn tally(&mut self) -> Tally;

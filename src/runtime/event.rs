@@ -1,36 +1,67 @@
 //! What lands in a mailbox.
 
 use super::detector::{Beat, Signal};
-use crate::actor::{OpId, PeerId, Protocol, Request, Start, Time};
+use crate::actor::{OpId, PayloadId, PeerId, Request, Start, Time};
 use crate::population::Exit;
 
-pub(crate) struct Event<P: Protocol> {
+/// What it carries waits in a pool, and must be taken out of that exactly once.
+#[derive(Clone, Copy)]
+pub(crate) struct Event {
     pub at: Time,
     pub to: PeerId,
     pub from: PeerId,
     /// The sender's running number, which breaks ties.
     pub seq: u32,
-    /// The kind of a message or heartbeat.
-    pub kind: u16,
     pub op: Option<OpId>,
-    pub what: What<P>,
+    pub body: Body,
 }
 
 /// Timers and ticks name the life that set them, so that none fires after a restart.
-pub(crate) enum What<P: Protocol> {
-    Message(P::Message),
+#[derive(Clone, Copy)]
+pub(crate) enum Body {
+    Message {
+        id: PayloadId,
+        kind: u16,
+    },
     Beat(Beat),
-    Timer(P::Timer, u32),
-    Tick(u32),
-    Signal(Signal, Time),
-    Order(Box<Order>),
-    /// The order to start with nothing given. A million can be due at once, so it goes without a box.
-    PlainStart(u32),
+    Timer {
+        id: PayloadId,
+        life: u32,
+    },
+    Tick {
+        life: u32,
+    },
+    Signal(Signal, WatchStart),
+    Instruction {
+        id: PayloadId,
+        is_start: bool,
+        is_request: bool,
+    },
+    /// The instruction to start with nothing given. A million can be due at once, so it takes no pool.
+    PlainStart {
+        life: u32,
+    },
 }
 
-/// What the director tells a peer.
+/// When a watch began. As bytes it needs no alignment, which keeps every event a word smaller.
+#[derive(Clone, Copy)]
+pub(crate) struct WatchStart([u8; 8]);
+
+impl From<Time> for WatchStart {
+    fn from(time: Time) -> Self {
+        Self(time.nanos().to_ne_bytes())
+    }
+}
+
+impl From<WatchStart> for Time {
+    fn from(start: WatchStart) -> Self {
+        Self::from_nanos(u64::from_ne_bytes(start.0))
+    }
+}
+
+/// What the driver tells a peer.
 #[derive(Debug)]
-pub(crate) enum Order {
+pub(crate) enum Instruction {
     /// `life` is higher than that of any earlier start at the same address.
     Start {
         life: u32,
@@ -50,17 +81,28 @@ pub(crate) enum Order {
 /// The time, the sender and the sender's running number.
 pub(super) type Rank = (Time, u64, u32);
 
-/// The sender of orders. They come first among the events of one instant.
-const DIRECTOR: PeerId = PeerId::new(u64::MAX);
+/// The sender of instructions. They come first among the events of one instant.
+const DRIVER: PeerId = PeerId::new(u64::MAX);
 
-impl<P: Protocol> Event<P> {
-    pub fn order(at: Time, to: PeerId, seq: u32, order: Order) -> Self {
-        let op = if let Order::Request(request) = &order { Some(request.id) } else { None };
-        let what = match order {
-            Order::Start { life, start } if start == Start::default() => What::PlainStart(life),
-            order => What::Order(Box::new(order)),
+impl Event {
+    /// `keep` puts the instruction in a pool, if that is needed.
+    pub fn instruction(
+        at: Time,
+        to: PeerId,
+        seq: u32,
+        instruction: Instruction,
+        keep: &mut dyn FnMut(Box<Instruction>) -> PayloadId,
+    ) -> Self {
+        let op = if let Instruction::Request(request) = &instruction { Some(request.id) } else { None };
+        let body = match instruction {
+            Instruction::Start { life, start } if start == Start::default() => Body::PlainStart { life },
+            _ => Body::Instruction {
+                is_start: matches!(instruction, Instruction::Start { .. }),
+                is_request: op.is_some(),
+                id: keep(Box::new(instruction)),
+            },
         };
-        Self { at, to, from: DIRECTOR, seq, kind: 0, op, what }
+        Self { at, to, from: DRIVER, seq, op, body }
     }
 
     /// A peer handles its events in this order.
@@ -72,23 +114,20 @@ impl<P: Protocol> Event<P> {
     /// Whether it crossed the network, and so appears in the accounts.
     #[inline]
     pub fn is_datagram(&self) -> bool {
-        matches!(self.what, What::Message(_) | What::Beat(_))
+        matches!(self.body, Body::Message { .. } | Body::Beat(_))
     }
 
-    /// Whether a pause holds it back. Faults and the ideal detector's books do not wait.
+    /// Whether a pause holds it back. Faults and the ideal detector's bookkeeping do not wait.
     pub fn waits_for_pause(&self) -> bool {
-        match &self.what {
-            What::Order(order) => matches!(**order, Order::Request(_)),
-            What::PlainStart(_) => false,
-            What::Signal(signal, _) => matches!(signal, Signal::Down),
+        match self.body {
+            Body::Instruction { is_request, .. } => is_request,
+            Body::PlainStart { .. } => false,
+            Body::Signal(signal, _) => matches!(signal, Signal::Down),
             _ => true,
         }
     }
 
     pub fn is_start(&self) -> bool {
-        match &self.what {
-            What::Order(order) => matches!(**order, Order::Start { .. }),
-            what => matches!(what, What::PlainStart(_)),
-        }
+        matches!(self.body, Body::Instruction { is_start: true, .. } | Body::PlainStart { .. })
     }
 }

@@ -1,36 +1,46 @@
-//! Runs a checked scenario. The [`Director`] plans and observes; an [`Engine`] keeps the clock and
+//! Runs a checked scenario. The [`Driver`] plans and observes; an [`Engine`] keeps the clock and
 //! the mailboxes; and in every engine an [`Actor`](peer::Actor) handles each peer's events.
 
+mod config;
 mod detector;
-mod director;
+mod driver;
 mod engine;
+mod environment;
 mod event;
 mod failure;
+#[cfg(feature = "real-time")]
+mod group;
+mod link_control;
 pub(crate) mod machine;
+#[cfg(feature = "cli")]
 pub(crate) mod node;
 mod peer;
-
 mod program;
+#[cfg(feature = "real-time")]
 mod real_time;
-mod station;
-mod tamper;
-mod troupe;
+mod states;
+#[cfg(feature = "real-time")]
 mod udp;
 mod virtual_time;
-mod wire;
+#[cfg(feature = "real-time")]
+pub(crate) mod wire;
 mod world;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use detector::DetectorSpec;
-pub(crate) use director::{Director, Hooks};
+pub(crate) use driver::{Driver, Hooks};
 pub(crate) use engine::Engine;
-pub(crate) use failure::{Failure, position, without_backtraces};
+#[cfg(feature = "cli")]
+pub(crate) use failure::position;
+pub(crate) use failure::{Failure, without_backtraces};
+pub(crate) use link_control::LinkControl;
 pub(crate) use program::{Configured, Program};
-pub(crate) use real_time::{Layout, RealTimeEngine};
-pub(crate) use tamper::Tamper;
-pub(crate) use udp::{SocketCounts, reserve_sockets};
-pub(crate) use virtual_time::{Rig, Threads};
+#[cfg(feature = "real-time")]
+pub(crate) use real_time::{RealTimeEngine, RealTimeOptions};
+#[cfg(feature = "real-time")]
+pub(crate) use udp::reserve_sockets;
+pub(crate) use virtual_time::{Threads, VirtualEngine};
 use world::EPOCH;
 pub(crate) use world::{Limits, World};
 

@@ -1,16 +1,11 @@
 //! A protocol with its settings, with its type hidden from the rest of a run.
 
-use std::sync::Arc;
-
+use super::config::all_kinds;
 use super::failure::{guard, install_panic_hook};
-use super::station::Rules;
-use super::troupe::{Actors, Troupe};
-use super::virtual_time::{Threads, VirtualEngine};
-use super::{Engine, World};
-use crate::actor::{Footing, Operation, PeerId, Promise, Protocol, SettingError, Setup, Surroundings, Time, Truth};
-use crate::observe::{Scene, Snapshot};
+use super::states::{States, StatesOf};
+use crate::actor::{Footing, Kinds, Operation, Promise, Protocol, SettingError, Setup, Surroundings, Time, Truth};
 
-pub(crate) trait Program: Send + Sync + std::any::Any {
+pub(crate) trait Program: Send + Sync {
     fn name(&self) -> &'static str;
     fn footing(&self) -> Footing;
     /// The size of one peer's state, without what it allocates.
@@ -20,22 +15,33 @@ pub(crate) trait Program: Send + Sync + std::any::Any {
     fn settings(&self) -> Result<toml::Table, toml::ser::Error>;
     fn servers(&self) -> u16;
     fn operations(&self) -> Vec<Operation>;
-    fn kinds(&self) -> Vec<String>;
+    /// The kinds of its own messages.
+    fn own_kinds(&self) -> Kinds;
     fn invariants(&self) -> Vec<(&'static str, Promise)>;
+    /// The states of a new run, in which no peer has started.
+    fn states(&self) -> Box<dyn States>;
+}
+
+impl dyn Program + '_ {
+    /// The names of all kinds of message, the failure detector's included.
+    pub fn kinds(&self) -> Vec<String> {
+        all_kinds(self.own_kinds()).0.names().to_vec()
+    }
+
     /// The names of the figures that it reports of an empty network, if it copes with one.
-    fn figure_names(&self) -> Option<Vec<String>>;
-    fn virtual_engine(&self, world: &World, threads: Threads, trace: bool) -> Box<dyn Engine>;
-    /// Actors for the wall clock. `neighbours` are those of a node, which has no topology.
-    fn troupe(&self, world: &World, trace: bool, neighbours: Vec<PeerId>) -> Box<dyn Troupe>;
+    pub fn figure_names(&self) -> Option<Vec<String>> {
+        install_panic_hook();
+        let (truth, counters, mut names) = (&Truth::default(), &Default::default(), Vec::new());
+        let around = Surroundings { now: Time::ZERO, truth, counters, cut_off: &[], classes: None };
+        let reported = guard(|| {
+            let states = self.states();
+            states.show(&[&*states], Vec::new(), &mut |empty| names.extend(empty.figures(around).0.keys().cloned()));
+        });
+        reported.ok().map(|()| names)
+    }
 }
 
 pub(crate) struct Configured<P: Protocol>(pub P::Settings);
-
-impl<P: Protocol> Configured<P> {
-    pub(super) fn rules(&self, world: &World, trace: bool) -> Arc<Rules<P>> {
-        Arc::new(Rules::new(self.0.clone(), world, trace))
-    }
-}
 
 impl<P: Protocol> Program for Configured<P> {
     fn name(&self) -> &'static str {
@@ -66,29 +72,15 @@ impl<P: Protocol> Program for Configured<P> {
         P::operations(&self.0)
     }
 
-    fn kinds(&self) -> Vec<String> {
-        Rules::<P>::kinds().0.names().to_vec()
+    fn own_kinds(&self) -> Kinds {
+        Kinds::of::<P::Message>()
     }
 
     fn invariants(&self) -> Vec<(&'static str, Promise)> {
         P::invariants(&self.0).iter().map(|invariant| (invariant.name, invariant.promise)).collect()
     }
 
-    fn figure_names(&self) -> Option<Vec<String>> {
-        install_panic_hook();
-        let (truth, counters) = (&Truth::default(), &Default::default());
-        let around = Surroundings { now: Time::ZERO, truth, counters, cut_off: &[], classes: None };
-        let figures = guard(|| Snapshot::<P>::new(&self.0, &[], Vec::new()).figures(around));
-        figures.ok().map(|figures| figures.0.keys().cloned().collect())
-    }
-
-    fn virtual_engine(&self, world: &World, threads: Threads, trace: bool) -> Box<dyn Engine> {
-        Box::new(VirtualEngine::new(self.rules(world, trace), world, threads))
-    }
-
-    fn troupe(&self, world: &World, trace: bool, neighbours: Vec<PeerId>) -> Box<dyn Troupe> {
-        let mut rules = Rules::new(self.0.clone(), world, trace);
-        rules.neighbours = neighbours;
-        Actors::<P>::troupe(Arc::new(rules))
+    fn states(&self) -> Box<dyn States> {
+        Box::new(StatesOf::<P>::new(self.0.clone()))
     }
 }

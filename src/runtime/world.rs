@@ -1,20 +1,20 @@
 //! The emulated world that a scenario describes.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::DetectorSpec;
 use crate::actor::Duration;
 use crate::network::Network;
-use crate::observe::Brief;
+use crate::observe::RunFacts;
 use crate::population::{Fault, Population};
 
-/// The director plans in stretches of this length, on a fixed grid, knowing what happened before
+/// The driver plans in stretches of this length, on a fixed grid, knowing what happened before
 /// the stretch began. That is what lets threads run ahead of it without changing the result.
 pub(super) const EPOCH: Duration = Duration::from_millis(10);
 
 /// Where a run gives up.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Limits {
     /// A run with more messages and timers than this waiting at once is stopped as a storm.
@@ -30,7 +30,7 @@ impl Default for Limits {
 /// All of a checked scenario but its protocol.
 #[derive(Clone)]
 pub(crate) struct World {
-    pub brief: Brief,
+    pub facts: RunFacts,
     pub network: Network,
     pub detector: DetectorSpec,
     pub population: Population,

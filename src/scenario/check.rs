@@ -10,7 +10,7 @@ use super::typed::typed;
 use super::{Registry, Scenario, ScenarioError};
 use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Target, Time};
 use crate::formats::{self, Sessions};
-use crate::observe::{Brief, Summary};
+use crate::observe::{RunFacts, Summary};
 use crate::population::{Action, Names, Population, Workload};
 use crate::runtime::{Program, World, machine};
 use crate::topology::Topology;
@@ -32,7 +32,7 @@ impl Plan {
 
     /// A summary with every field that this run's will have.
     pub fn outline(&self) -> serde_json::Value {
-        outline(&self.world.brief, self.world.faults.len(), self.program.figure_names())
+        outline(&self.world.facts, self.world.faults.len(), self.program.figure_names())
     }
 
     /// Adds the expectations' verdicts to a summary. Paths deep inside a protocol's figures can
@@ -80,7 +80,7 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
     machine::check_room("fault", most_peers, program.state_bytes())?;
     let faults = each("fault", &mut file.fault, |fault| fault.check(&population, &names, most_peers, duration))?;
     let workloads = check_workloads(&mut file, &program.operations(), population.join_over)?;
-    let brief = Brief {
+    let facts = RunFacts {
         scenario: file.name.get_or_insert_with(|| scenario.default_name()).clone(),
         seed,
         end: Time::ZERO + duration,
@@ -93,11 +93,11 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
         invariants: program.invariants(),
     };
     if !file.expect.is_empty() {
-        let outline = outline(&brief, faults.len(), program.figure_names());
+        let outline = outline(&facts, faults.len(), program.figure_names());
         each("expect", &mut file.expect, |expectation| expectation.check(&outline))?;
     }
     for fault in &faults {
-        if matches!(fault.action, Action::Depart(_)) && fault.until.is_some_and(|restart| restart >= brief.end) {
+        if matches!(fault.action, Action::Depart(_)) && fault.until.is_some_and(|restart| restart >= facts.end) {
             warnings.push(format!(
                 "the peers of the {} at {} do not restart before the run ends",
                 fault.kind.name(),
@@ -105,7 +105,7 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
             ));
         }
     }
-    let world = World { brief, network, detector, population, faults, limits: file.limits };
+    let world = World { facts, network, detector, population, faults, limits: file.limits };
     file.explore.as_ref().map(|bounds| bounds.check(&world)).transpose()?;
     Ok(Plan { source: scenario.clone(), file, world, program, warnings })
 }

@@ -1,15 +1,15 @@
 //! The `[[expect]]` tables, and paths into a summary.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::error::suggest;
 use crate::actor::SettingError;
-use crate::observe::{Brief, ExpectationReport, Summary};
+use crate::observe::{ExpectationReport, RunFacts, Summary};
 
 /// A bound on one figure of the results. A run that misses it ends with exit status 1.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Expectation {
     /// A dotted path into summary.json, such as "operations.search.success_rate". Lists take a
@@ -62,8 +62,8 @@ pub(crate) fn metric(summary: &Value, path: &str) -> Result<Option<f64>, String>
 }
 
 /// A summary with every field that this run's will have, to check paths against beforehand.
-pub(super) fn outline(brief: &Brief, faults: usize, figures: Option<Vec<String>>) -> Value {
-    let mut outline = Summary::blank(brief, faults).to_value();
+pub(super) fn outline(facts: &RunFacts, faults: usize, figures: Option<Vec<String>>) -> Value {
+    let mut outline = Summary::blank(facts, faults).to_value();
     outline["protocol"] =
         figures.map_or(json!(ANYTHING), |names| names.into_iter().map(|name| (name, ANYTHING)).collect());
     outline

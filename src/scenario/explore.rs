@@ -1,6 +1,5 @@
 //! The `[explore]` table: the bounds within which `explore` draws faults.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, Probability, SettingError};
@@ -12,7 +11,8 @@ const MOST_FAULTS: usize = 1_000;
 pub(crate) const GRAIN: Duration = Duration::from_millis(10);
 
 /// The bounds of the fault schedules that `peerlab explore` draws. Other commands draw none.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ExploreSpec {
     /// The kinds of fault to draw. Default: all that suit the scenario.
@@ -66,7 +66,8 @@ impl Default for ExploreSpec {
 }
 
 /// A kind of fault that `explore` can draw.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Trouble {
     /// Peers crash, for good.
@@ -156,7 +157,7 @@ impl ExploreSpec {
     /// Checks the table against the rest of the scenario, and returns the kinds of fault to draw.
     pub fn check(&self, world: &World) -> Result<Vec<Trouble>, SettingError> {
         let refuse = |key: &str, cause: String| Err(SettingError::new(key, cause).within("explore"));
-        let (duration, peers) = (world.brief.end.since_start(), world.population.peers);
+        let (duration, peers) = (world.facts.end.since_start(), world.population.peers);
         let until = self.until.unwrap_or(duration);
         if until > duration {
             return refuse("until", format!("{until} is past the end of the run at {duration}; make it earlier"));
@@ -203,7 +204,7 @@ impl ExploreSpec {
         const FEW: usize = 4;
         let is_asked_for = self.faults.as_ref().is_some_and(|listed| listed.contains(&Trouble::Crash));
         let fair = match world.population.contacts {
-            0 if world.brief.topology.is_some() && !is_asked_for => 0,
+            0 if world.facts.topology.is_some() && !is_asked_for => 0,
             0 => FEW,
             contacts => FEW.min(contacts - 1),
         };
@@ -213,6 +214,6 @@ impl ExploreSpec {
 
 /// Whether the number of peers is the scenario's to choose, and not a file's.
 pub(crate) fn is_resizable(world: &World) -> bool {
-    world.brief.topology.as_ref().is_none_or(|topology| topology.file.is_none())
+    world.facts.topology.as_ref().is_none_or(|topology| topology.file.is_none())
         && world.population.churn.as_ref().is_none_or(|churn| churn.trace().is_none())
 }

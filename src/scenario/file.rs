@@ -1,6 +1,5 @@
 //! The top level of a scenario file.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::SweepSpec;
@@ -14,7 +13,8 @@ use crate::runtime::{DetectorSpec, Limits};
 use crate::topology::TopologySpec;
 
 /// A peerlab scenario. Only `duration`, `[protocol]` and a number of peers are required.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ScenarioFile {
     /// The version of the scenario format.
@@ -31,10 +31,10 @@ pub(crate) struct ScenarioFile {
     pub population: PopulationSpec,
     pub topology: Option<TopologySpec>,
     /// A protocol that builds an overlay, for `[protocol]` to run on in place of a `[topology]`.
-    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
+    #[cfg_attr(feature = "schema", schemars(with = "Option<serde_json::Map<String, serde_json::Value>>"))]
     pub overlay: Option<toml::Table>,
     /// What every peer runs: a `kind`, and that protocol's settings.
-    #[schemars(with = "serde_json::Map<String, serde_json::Value>")]
+    #[cfg_attr(feature = "schema", schemars(with = "serde_json::Map<String, serde_json::Value>"))]
     pub protocol: toml::Table,
     #[serde(default)]
     pub network: NetworkSpec,
@@ -64,6 +64,7 @@ impl ScenarioFile {
     pub const FORMAT: u64 = 1;
 
     pub fn to_toml(&self) -> String {
-        toml::to_string(self).expect("a checked scenario holds only what TOML can")
+        // Written straight to text, every table would compile toml's large document serializer again.
+        toml::Table::try_from(self).expect("a checked scenario holds only what TOML can").to_string()
     }
 }

@@ -7,12 +7,15 @@ mod expect;
 mod explore;
 mod file;
 mod path;
+#[cfg(feature = "cli")]
 mod reference;
 mod registry;
+#[cfg(feature = "cli")]
 mod schema;
 mod source;
 mod sweep;
 mod typed;
+#[cfg(feature = "cli")]
 mod understood;
 
 pub(crate) use builtin::BUILT_IN;
@@ -22,9 +25,12 @@ pub(crate) use error::suggest;
 pub(crate) use expect::metric;
 pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
 pub(crate) use file::ScenarioFile;
+#[cfg(feature = "cli")]
 pub(crate) use reference::settings_reference;
 pub(crate) use registry::Registry;
+#[cfg(feature = "cli")]
 pub(crate) use schema::json_schema;
 pub use source::Scenario;
 pub(crate) use sweep::{Abscissa, ClaimSpec, Formulas, MeasureSpec, PaperFigure, PlotSpec, SweepSpec, Take};
+#[cfg(feature = "cli")]
 pub(crate) use understood::{LatencyFacts, TopologyFacts, TraceFacts, Understood};

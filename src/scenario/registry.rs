@@ -5,8 +5,9 @@ use toml::{Table, Value};
 use super::error::suggest;
 use super::typed::typed_strictly;
 use crate::actor::{Layered, Layers, Protocol, SettingError};
-use crate::protocols;
 use crate::runtime::{Configured, Program};
+
+const NO_BUILT_INS: &str = "add it with `Lab::register` or, for a built-in one, turn on peerlab's feature `protocols`";
 
 /// Makes a program from the settings of `[protocol]` and of `[overlay]`.
 type Configure = fn(&Value, &Value) -> Result<Box<dyn Program>, SettingError>;
@@ -20,14 +21,22 @@ pub(crate) struct Entry {
     configure: Configure,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Registry {
     pub entries: Vec<Entry>,
 }
 
 impl Registry {
+    #[cfg(not(feature = "protocols"))]
     pub fn built_in() -> Self {
-        let mut registry = Self { entries: Vec::new() };
+        Self::default()
+    }
+
+    #[cfg(feature = "protocols")]
+    pub fn built_in() -> Self {
+        use crate::protocols;
+
+        let mut registry = Self::default();
         registry.add_search::<protocols::Percolation>();
         registry.add_search::<protocols::Flood>();
         registry.add_search::<protocols::RandomWalk>();
@@ -42,24 +51,19 @@ impl Registry {
         registry
     }
 
+    #[cfg(feature = "protocols")]
     fn add_search<P: Protocol>(&mut self) {
         self.add::<P>();
-        self.add_over::<protocols::HostCache, P>();
+        self.add_over::<crate::protocols::HostCache, P>();
     }
 
     pub fn add<P: Protocol>(&mut self) {
-        if const { !is_built(P::KIND) } {
-            return;
-        }
         let configure: Configure = |protocol, _| Ok(Box::new(Configured::<P>(settings::<P>("protocol", protocol)?)));
         self.insert(Entry { kind: P::KIND, overlay: None, schema: P::settings_schema, configure });
     }
 
     /// Lets `P` run on the links that `O` keeps.
     pub fn add_over<O: Protocol, P: Protocol>(&mut self) {
-        if const { !is_built(P::KIND) || !is_built("pairs") } {
-            return;
-        }
         let configure: Configure = |protocol, overlay| {
             let layers =
                 Layers { overlay: settings::<O>("overlay", overlay)?, protocol: settings::<P>("protocol", protocol)? };
@@ -105,29 +109,10 @@ fn split_kind(name: &str, table: &Table, kinds: Vec<&'static str>) -> Result<(&'
     let cause = match settings.remove("kind") {
         Some(Value::String(given)) => match kinds.iter().find(|&&kind| kind == given) {
             Some(kind) => return Ok((kind, settings.into())),
-            None => format!("there is no {name} `{given}`; {}", suggest(&given, kinds)),
+            None if cfg!(feature = "protocols") => format!("there is no {name} `{given}`; {}", suggest(&given, kinds)),
+            None => format!("no {name} `{given}` is registered; {NO_BUILT_INS}"),
         },
         _ => format!("`kind` must name the {name}, in quotes; {}", suggest("", kinds)),
     };
     Err(SettingError::new("kind", cause).within(name))
-}
-
-/// Each protocol compiles the engines again. `PEERLAB_WITHOUT`, a list of kinds, leaves some out.
-const fn is_built(kind: &str) -> bool {
-    let Some(without) = option_env!("PEERLAB_WITHOUT") else { return true };
-    let (list, kind) = (without.as_bytes(), kind.as_bytes());
-    let (mut at, mut matched, mut is_same) = (0, 0, true);
-    while at <= list.len() {
-        if at == list.len() || list[at] == b',' {
-            if is_same && matched == kind.len() {
-                return false;
-            }
-            (matched, is_same) = (0, true);
-        } else {
-            is_same &= matched < kind.len() && kind[matched] == list[at];
-            matched += 1;
-        }
-        at += 1;
-    }
-    true
 }

@@ -37,6 +37,10 @@ impl Scenario {
         let origin = path.display().to_string();
         match BUILT_IN.iter().find(|(name, _)| *name == origin) {
             Some((_, text)) if !path.is_file() => Self::parse(origin, text, Path::new("")),
+            _ if !path.exists() && BUILT_IN.is_empty() => {
+                let fix = "check the path or, for a built-in scenario, turn on peerlab's feature `protocols`";
+                Err(ScenarioError::new(origin, format!("there is no such file; {fix}")))
+            }
             _ if !path.exists() => {
                 let stem = path.file_stem().unwrap_or_default().to_string_lossy();
                 let fix = suggest(&stem, BUILT_IN.iter().map(|(name, _)| *name));

@@ -1,6 +1,5 @@
 //! The `[sweep]` table: what to vary, and what to make of the results.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
@@ -11,23 +10,24 @@ type AnyTable = serde_json::Map<String, serde_json::Value>;
 
 /// The runs that `peerlab sweep` makes of this scenario: every combination of the values below,
 /// each with several seeds.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct SweepSpec {
     /// How many seeds each combination gets, counting up from the scenario's `seed`. Default: 5.
     pub seeds: Option<u64>,
     /// Sets of named cases, as in `[sweep.cases.rule]` with `paper = {}` and
     /// `ours = { "protocol.floor" = 8 }`. Each case sets any keys.
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub cases: Table,
     /// Groups of keys whose lists of values are walked in step, not combined.
-    #[schemars(with = "Vec<AnyTable>")]
+    #[cfg_attr(feature = "schema", schemars(with = "Vec<AnyTable>"))]
     pub together: Vec<Table>,
     /// A list of values for each key, as in `"network.loss" = [0, 0.01, 0.1]`.
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub vary: Table,
     /// Further metrics, by formula, as in `each = "messages.sent / peers.live"`.
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub metrics: Table,
     /// Statements to hold against the results.
     pub claim: Vec<ClaimSpec>,
@@ -36,7 +36,8 @@ pub(crate) struct SweepSpec {
 }
 
 /// A statement, the figure that tests it, and the range in which it holds.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ClaimSpec {
     /// The claim, in words.
@@ -61,7 +62,8 @@ pub(crate) struct ClaimSpec {
     pub note: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "the paper's figure is a number, or words in quotes")]
 pub(crate) enum PaperFigure {
     Number(f64),
@@ -70,18 +72,19 @@ pub(crate) enum PaperFigure {
 
 /// One number from the runs of one seed. Where `at` leaves several combinations, `when`, `slope`
 /// or `take` makes one number of them.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MeasureSpec {
     /// A metric, or a formula of metrics and varied keys.
     pub of: String,
     /// Keeps the combinations in which each of these varied keys has this value, or one of a list.
     #[serde(default)]
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub at: Table,
     /// Interpolates to where another metric first reaches a value, as in `{ hit_rate = 0.9 }`.
     #[serde(default)]
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub when: Table,
     /// The least-squares slope against this varied key, metric or formula.
     pub slope: Option<String>,
@@ -92,7 +95,8 @@ pub(crate) struct MeasureSpec {
     pub take: Option<Take>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Take {
     Min,
@@ -101,7 +105,8 @@ pub(crate) enum Take {
 }
 
 /// A chart, with a curve for each combination of the varied keys that `x` and `at` leave free.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PlotSpec {
     /// Its heading.
@@ -114,11 +119,11 @@ pub(crate) struct PlotSpec {
     pub along: Option<String>,
     /// Keeps the combinations in which each of these varied keys has this value, or one of a list.
     #[serde(default)]
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub at: Table,
     /// Interpolates each point, over the other varied keys, to where a metric reaches a value.
     #[serde(default)]
-    #[schemars(with = "AnyTable")]
+    #[cfg_attr(feature = "schema", schemars(with = "AnyTable"))]
     pub when: Table,
     /// What the x axis shows, with its unit.
     pub x_label: Option<String>,
@@ -135,14 +140,16 @@ pub(crate) struct PlotSpec {
     pub paper: Vec<PaperCurve>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "x is a key, metric or formula in quotes, or a list of numbers")]
 pub(crate) enum Abscissa {
     Formula(String),
     Numbers(Vec<f64>),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(untagged, expecting = "y is a metric or formula in quotes, or a list of them")]
 pub(crate) enum Formulas {
     One(String),
@@ -150,7 +157,8 @@ pub(crate) enum Formulas {
 }
 
 /// Published figures.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PaperCurve {
     /// Their name in the legend.

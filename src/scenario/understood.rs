@@ -58,19 +58,19 @@ pub(crate) struct TraceFacts {
 
 impl Understood {
     pub fn of(plan: &Plan) -> Self {
-        let (world, brief) = (&plan.world, &plan.world.brief);
+        let (world, facts) = (&plan.world, &plan.world.facts);
         let trace = world.population.churn.as_ref().and_then(|churn| churn.trace());
         Self {
-            scenario: brief.scenario.clone(),
+            scenario: facts.scenario.clone(),
             protocol: plan.file.protocol.get("kind").and_then(toml::Value::as_str).unwrap_or_default().to_owned(),
             peers: world.population.peers,
-            duration_ms: brief.end.millis(),
-            topology: brief.topology.as_deref().map(TopologyFacts::of),
+            duration_ms: facts.end.millis(),
+            topology: facts.topology.as_deref().map(TopologyFacts::of),
             latency: world.network.latency.matrix().map(LatencyFacts::of),
             churn: trace.map(TraceFacts::of),
-            operations: brief.workloads.iter().map(|workload| workload.count).sum(),
+            operations: facts.workloads.iter().map(|workload| workload.count).sum(),
             faults: world.faults.len(),
-            invariants: brief.invariants.len(),
+            invariants: facts.invariants.len(),
             expectations: plan.file.expect.len(),
             warnings: plan.warnings.clone(),
         }

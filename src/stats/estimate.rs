@@ -29,7 +29,8 @@ impl Estimate {
     }
 }
 
-/// The t that a Student variable stays within, on either side, 95% of the time.
+/// The t that a Student variable stays within, on either side, 95% of the time. `statrs` would
+/// compute it with the platform's mathematics, so a sweep's tables could differ between machines.
 fn student_95(degrees: usize) -> f64 {
     const NORMAL: f64 = 1.959_963_984_540_054;
     if degrees > 1000 {

@@ -1,6 +1,5 @@
 //! Networks that mix several classes of peer, each with a degree law of its own.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::degrees::{DegreeLaw, check_size};
@@ -8,7 +7,8 @@ use super::{Topology, generate};
 use crate::actor::{Probability, Rng, SettingError};
 
 /// One class of peers.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Class {
     /// The name under which the class's load is reported.

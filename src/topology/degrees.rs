@@ -1,13 +1,13 @@
 //! Laws that peers' degrees are drawn from.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Rng, SettingError};
 use crate::formats::limits;
 
 /// How many links each peer of a class draws.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum DegreeLaw {
     /// A heavy tail: a few peers have very many links.
@@ -25,7 +25,8 @@ pub(crate) enum DegreeLaw {
 }
 
 /// Degree k has a probability proportional to k^-exponent.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct PowerLaw {
     /// Degree k has a probability proportional to k^-exponent.

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::classes::{self, Class};
@@ -12,7 +11,8 @@ use crate::actor::{Probability, Rng, SettingError, Stream};
 use crate::formats::{GraphFormat, limits, read_graph};
 
 /// The graph that the peers start on, for protocols that do not build their own.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum TopologySpec {
     /// A graph from a file, which also decides the number of peers.

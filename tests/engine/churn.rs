@@ -2,7 +2,7 @@
 
 use peerlab::Outcome;
 
-use crate::play;
+use super::play;
 use crate::support::{assert_near, column, load, number, run};
 
 fn churned(keys: &str) -> Outcome {

@@ -1,7 +1,7 @@
 //! Both failure detectors.
 
+use super::{log, play, story};
 use crate::support::{assert_near, number};
-use crate::{log, play, story};
 
 const WATCH: &str = "[0, '0s', 'watch', 1]";
 const IDEAL: &str = "[detector]\nkind = 'ideal'\ndelay = '2s'\n";

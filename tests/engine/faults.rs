@@ -1,8 +1,8 @@
 //! Crashes, pauses, partitions and the other faults.
 
-use crate::probe::MANY;
+use super::{log, play, story};
+use crate::support::probe::MANY;
 use crate::support::{assert_near, load, number, result_file, run};
-use crate::{log, play, story};
 
 fn fault(keys: &str) -> String {
     format!("[[fault]]\n{}\n", keys.replace("; ", "\n"))

@@ -1,8 +1,8 @@
 //! Latencies and message counts against closed forms.
 
-use crate::probe::MANY;
+use super::{log, play, story};
+use crate::support::probe::MANY;
 use crate::support::{assert_near, load, number, run};
-use crate::{log, play, story};
 
 const BURST: &str = "[0, '0s', 'send-many', 1]";
 

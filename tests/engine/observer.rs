@@ -3,8 +3,8 @@
 use peerlab::{Error, Outcome, RunOptions};
 use serde_json::json;
 
+use super::{lab, log, play, scripted};
 use crate::support::{assert_near, column, number, with};
-use crate::{lab, log, play, scripted};
 
 fn workload(op: &str, keys: &str) -> String {
     format!("[[workload]]\nop = '{op}'\nfrom = '1s'\nuntil = '5s'\ntimeout = '1s'\n{keys}\n")

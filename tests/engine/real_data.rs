@@ -1,11 +1,11 @@
 //! The replay of a published availability trace.
 
-use crate::support::{column, run, scenario, shared_data};
+use crate::support::{column, real_data, run, scenario};
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_two_days_of_skype_have_the_peers_of_the_trace() {
-    let trace = shared_data("churn/skype.avt");
+    let trace = real_data("churn/skype.avt");
     let outcome = run(&scenario(&format!(
         "duration = '48h'\nprotocol.kind = 'host-cache'\ndetector.kind = 'ideal'\nobserve.every = '12h'\nchurn.trace = '{}'",
         trace.display()

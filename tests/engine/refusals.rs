@@ -2,7 +2,7 @@
 
 use peerlab::{Duration, Rng, Scenario};
 
-use crate::lab;
+use super::lab;
 
 const GOOD: &str = "duration = '10m'\n[population]\npeers = 10\n[protocol]\nkind = 'probe'\n";
 

@@ -6,8 +6,9 @@ use std::path::Path;
 use peerlab::Rng;
 use serde_json::json;
 
-use crate::process::{Node, silent_socket, wait_until};
-use crate::{HEADER, put, support};
+use super::process::{Node, silent_socket, wait_until};
+use super::{HEADER, put};
+use crate::support;
 
 /// A node, a socket connected to it, and one datagram that the node sent.
 fn node_and_sample(protocol: &str) -> (Node, UdpSocket, Vec<u8>) {

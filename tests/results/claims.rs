@@ -1,5 +1,5 @@
+use super::{Desk, TOKENS, assert_has, figure};
 use crate::support::assert_near;
-use crate::{Desk, TOKENS, assert_has, figure};
 
 /// With no loss, each peer's token is sent once for every 10 ms, so all figures are known exactly.
 const GRID: &str = r#"

@@ -4,7 +4,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::{Desk, assert_has};
+use super::{Desk, assert_has};
 
 fn copy(from: &Path, to: &Path) {
     fs::create_dir(to).unwrap();

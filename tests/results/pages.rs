@@ -1,7 +1,7 @@
 use std::fs;
 use std::process::Command;
 
-use crate::{Desk, RING, TOKENS, assert_has};
+use super::{Desk, RING, TOKENS, assert_has};
 
 const PARTITION: &str = "fault = [{ kind = \"partition\", at = \"50s\", until = \"70s\", groups = [0.5, 0.5] }]\n";
 const SCRIPT: &str = "<script>alert(1)</script>";
@@ -45,7 +45,7 @@ fn sequence_diagrams_show_the_slowest_success_and_the_first_failure() {
     let desk = troubled_run();
     let (page, operations) = (desk.read("run/report.html"), desk.rows("run/operations.csv"));
     let successes = operations.iter().filter(|row| row["outcome"] == "succeeded");
-    let slowest = successes.max_by(|a, b| crate::figure(a, "latency_ms").total_cmp(&crate::figure(b, "latency_ms")));
+    let slowest = successes.max_by(|a, b| super::figure(a, "latency_ms").total_cmp(&super::figure(b, "latency_ms")));
     let failed = operations.iter().find(|row| row["outcome"] != "succeeded");
     for (caption, row) in [("The slowest success", slowest.unwrap()), ("The first failure", failed.unwrap())] {
         let diagram = figure(&page, caption);
@@ -63,13 +63,13 @@ fn a_diagram_has_every_message_of_a_short_operation_and_the_main_line_of_a_long_
         (arrows as f64, desk.rows("run/operations.csv").remove(0))
     };
     let (arrows, lookup) = arrows_and_operation(RING);
-    assert_eq!(arrows, crate::figure(&lookup, "messages"));
+    assert_eq!(arrows, super::figure(&lookup, "messages"));
     let (arrows, flood) = arrows_and_operation(
         "duration = \"1m\"\npopulation.peers = 200\nprotocol.kind = \"flood\"\nworkload = [{ op = \"search\" }]\n\
          topology = { kind = \"power-law\", exponent = 2, min_degree = 2, max_degree = 20 }",
     );
-    assert!(crate::figure(&flood, "messages") > 200.0);
-    assert_eq!(arrows, crate::figure(&flood, "hops") + 1.0, "the way out, and the answer");
+    assert!(super::figure(&flood, "messages") > 200.0);
+    assert_eq!(arrows, super::figure(&flood, "hops") + 1.0, "the way out, and the answer");
 }
 
 #[test]
@@ -195,7 +195,7 @@ onload = () => found.textContent = [...document.querySelectorAll("iframe")].map(
 #[ignore = "needs chromium"]
 fn tool_chromium_shows_the_pages_with_no_errors_and_no_requests() {
     let (desk, odd) = (troubled_run(), odd_names());
-    crate::reproduce::quick(&desk, "papers");
+    super::reproduce::quick(&desk, "papers");
     let broken = "<body><img src=\"absent.png\"><svg role=\"img\" width=\"9000\"><path d=\"M NaN\"/></svg>";
     desk.write("control.html", &desk.read("run/report.html").replace("<body>", broken));
     let folders = [desk.path("run"), desk.path("papers"), odd.path("run"), odd.path("sweep")];

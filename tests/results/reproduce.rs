@@ -1,7 +1,7 @@
 use std::fs;
 
+use super::{Desk, TOKENS, assert_has};
 use crate::support::Call;
-use crate::{Desk, TOKENS, assert_has};
 
 const OWN: &str = r#"
 [sweep]

@@ -2,8 +2,8 @@ use std::fs;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
+use super::{Desk, RING, Row, TOKENS, assert_has, figure};
 use crate::support::{assert_near, command};
-use crate::{Desk, RING, Row, TOKENS, assert_has, figure};
 
 const GRID: &str = "sweep s.toml --vary population.peers=10,30 --vary network.loss=0.1,0.2 --seeds 4";
 

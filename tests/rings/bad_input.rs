@@ -1,6 +1,6 @@
 //! Settings that are refused, each with its cause.
 
-use crate::ring;
+use super::ring;
 use crate::support::{peerlab, refusal, with};
 
 #[track_caller]

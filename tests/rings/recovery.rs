@@ -1,7 +1,7 @@
 //! The ring under churn and faults, and at its smallest and fullest.
 
+use super::{KINDS, ring, run_soundly, success, violated, workload};
 use crate::support::{load, number, run, with};
-use crate::{KINDS, ring, run_soundly, success, violated, workload};
 
 fn assert_recovers(peers: usize) {
     for kind in KINDS {

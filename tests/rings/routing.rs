@@ -2,8 +2,8 @@
 
 use peerlab::Outcome;
 
+use super::{KINDS, hops, ring, run_soundly, success, workload};
 use crate::support::{assert_near, load, number, run, with};
-use crate::{KINDS, hops, ring, run_soundly, success, workload};
 
 const POWER_4: &str = "protocol.keys={ kind = 'power', exponent = 4 }";
 

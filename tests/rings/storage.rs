@@ -1,7 +1,7 @@
 //! Puts and gets, replicas and hand-over.
 
+use super::{KINDS, ring, run_soundly, success, violated, workload};
 use crate::support::{assert_near, number, run, with};
-use crate::{KINDS, ring, run_soundly, success, violated, workload};
 
 fn puts_then_gets(faults: &str) -> String {
     workload("put", "2m", "3m", 300) + &workload("get", "10m", "11m", 600) + faults

@@ -46,7 +46,7 @@ fn cases() -> Vec<(&'static str, Vec<&'static str>, String)> {
 fn run_everywhere(scenario: &Scenario) -> [Vec<Outcome>; 3] {
     std::thread::scope(|scope| {
         let start = |runtime: Runtime| {
-            let run = move |seed| move || crate::run_on(runtime, &scenario.clone().with("seed", seed).unwrap());
+            let run = move |seed| move || super::run_on(runtime, &scenario.clone().with("seed", seed).unwrap());
             (1..=SEEDS).map(|seed| scope.spawn(run(seed))).collect::<Vec<_>>()
         };
         RUNTIMES.map(start).map(|runs| runs.into_iter().map(|run| run.join().unwrap()).collect())

@@ -3,8 +3,8 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::{SUCCESS, cost, ring, run_on, searches};
 use crate::support::{assert_near, number, run};
-use crate::{SUCCESS, cost, ring, run_on, searches};
 
 proptest! {
     #![proptest_config(ProptestConfig { cases: 16, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]

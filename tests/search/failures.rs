@@ -1,7 +1,7 @@
 //! Search on broken graphs, under churn and faults, and on a living overlay.
 
+use super::{SUCCESS, ring, run_on, searches_on};
 use crate::support::{assert_near, load, number, run, scenario, with};
-use crate::{SUCCESS, ring, run_on, searches_on};
 
 const KINDS: [&str; 4] = ["percolation", "flood", "random-walk", "ultra-peer"];
 

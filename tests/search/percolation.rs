@@ -1,7 +1,7 @@
 //! Percolation search without faults, against closed forms and an independent graph-level model.
 
+use super::{SUCCESS, cost, ring, run_on, searches, searches_on, success};
 use crate::support::{assert_near, load, number, run};
-use crate::{SUCCESS, cost, ring, run_on, searches, searches_on, success};
 
 const NO_WALKS: [&str; 2] = ["protocol.content_walk=0", "protocol.query_walk=0"];
 

@@ -2,26 +2,26 @@
 
 use peerlab::Outcome;
 
-use crate::support::{assert_near, number, run, shared_data};
-use crate::{SUCCESS, cost, searches_on};
+use super::{SUCCESS, cost, searches_on};
+use crate::support::{assert_near, number, real_data, run};
 
 fn on_crawl(file: &str, kind: &str, overrides: &[&str]) -> Outcome {
-    let graph = format!("[topology]\nkind = 'file'\npath = '{}'", shared_data("graphs").join(file).display());
-    let matrix = shared_data("latency/PlanetLabData_1");
+    let graph = format!("[topology]\nkind = 'file'\npath = '{}'", real_data("graphs").join(file).display());
+    let matrix = real_data("latency/PlanetLabData_1");
     let latency =
         format!("network.latency={{ kind = 'matrix', path = '{}', unit = 'ms', values = 'rtt' }}", matrix.display());
     run(&searches_on(&graph, kind, &[&[latency.as_str(), "workload.0.count=1000"], overrides].concat()))
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_a_flood_of_the_gnutella_crawl_costs_69113_relays() {
     let outcome = on_crawl("p2p-Gnutella04.txt", "flood", &["workload.0.count=5"]);
     assert_eq!((cost(&outcome, "relay"), number(&outcome, SUCCESS)), (69_113.0, 1.0));
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_percolation_on_the_gnutella_crawl_agrees_with_the_model() {
     for (multiple, hit_rate, traffic) in [("1", 0.70, 7.3e-3), ("1.25", 0.99, 3.0e-2)] {
         let outcome =
@@ -32,7 +32,7 @@ fn real_data_percolation_on_the_gnutella_crawl_agrees_with_the_model() {
 }
 
 #[test]
-#[ignore = "reads ../shared/data"]
+#[ignore = "reads the folder PEERLAB_DATA"]
 fn real_data_escalation_succeeds_on_the_internet_graph_where_the_threshold_misleads() {
     let fixed = on_crawl("as20000102.txt", "percolation", &["protocol.threshold_multiple=3"]);
     assert_near(number(&fixed, SUCCESS), 0.65, 0.05);

@@ -1,7 +1,7 @@
 //! Settings that cannot work are refused, with the cause.
 
+use super::{searches, searches_on, with_graph};
 use crate::support::refusal;
-use crate::{searches, searches_on, with_graph};
 
 #[test]
 fn a_threshold_multiple_is_refused_on_a_graph_without_a_threshold() {

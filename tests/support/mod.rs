@@ -1,5 +1,7 @@
 //! What the integration tests share.
-#![allow(dead_code, reason = "each test binary uses its own part")]
+#![allow(dead_code, reason = "each test program and set of features uses its own part")]
+
+pub mod probe;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -58,6 +60,7 @@ pub fn refusal(scenario: &Scenario) -> String {
 }
 
 /// The text of one result file.
+#[cfg(feature = "reports")]
 pub fn result_file(outcome: &Outcome, name: &str) -> String {
     let folder = tempfile::tempdir().unwrap();
     outcome.write(folder.path()).unwrap();
@@ -65,6 +68,7 @@ pub fn result_file(outcome: &Outcome, name: &str) -> String {
 }
 
 /// One column of a CSV result file.
+#[cfg(feature = "reports")]
 pub fn column(outcome: &Outcome, file: &str, name: &str) -> Vec<String> {
     let text = result_file(outcome, file);
     let mut reader = csv::Reader::from_reader(text.as_bytes());
@@ -72,10 +76,16 @@ pub fn column(outcome: &Outcome, file: &str, name: &str) -> Vec<String> {
     reader.records().map(|record| record.unwrap()[index].to_owned()).collect()
 }
 
-pub fn shared_data(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(path)
+/// One of the public data sets that docs/inputs.md lists.
+pub fn real_data(path: &str) -> PathBuf {
+    let folder =
+        std::env::var_os("PEERLAB_DATA").expect("set PEERLAB_DATA to the folder that docs/inputs.md describes");
+    let file = std::path::absolute(Path::new(&folder).join(path)).unwrap();
+    assert!(file.is_file(), "{} is missing; docs/inputs.md says where it is published", file.display());
+    file
 }
 
+#[cfg(all(feature = "cli", feature = "protocols"))]
 pub fn command(folder: &Path, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_peerlab"));
     command.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
@@ -98,6 +108,7 @@ impl From<Output> for Call {
 }
 
 /// Calls the program in `folder`.
+#[cfg(all(feature = "cli", feature = "protocols"))]
 pub fn peerlab(folder: &Path, arguments: &[&str]) -> Call {
     command(folder, arguments).output().unwrap().into()
 }

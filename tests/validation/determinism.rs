@@ -1,5 +1,5 @@
+use super::{chatter, lab};
 use crate::support::with;
-use crate::{chatter, lab};
 
 #[test]
 fn a_deterministic_protocol_passes_under_faults() {

@@ -1,7 +1,7 @@
 use peerlab::{Error, FindingKind, Scenario};
 
+use super::{chatter, explore, lab, options};
 use crate::support::{load, run_in, scenario, with};
-use crate::{chatter, explore, lab, options};
 
 const ALL_FAULTS: [&str; 11] = [
     "crash",

@@ -2,7 +2,7 @@ use std::process::Command;
 
 use peerlab::{Duration, Key, PeerId, Testbed};
 
-use crate::chatter::{Chatter, Message};
+use super::chatter::{Chatter, Message};
 
 const SERVER: PeerId = PeerId::server(0);
 

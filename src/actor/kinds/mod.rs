@@ -1,13 +1,13 @@
 //! Names the kinds of a message type from its serde derives, so that protocols need no code for it.
 
-mod gauge;
+mod measure;
 mod survey;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use gauge::Gauge;
-pub(crate) use gauge::Reading;
+pub(crate) use measure::Measurement;
+use measure::{Measurer, Variant};
 
 /// The kinds of one message type.
 #[derive(Debug, Default)]
@@ -15,13 +15,6 @@ pub(crate) struct Kinds {
     names: Vec<String>,
     /// The variants of the outermost enum, then those of each enum that a variant wraps.
     variants: Vec<Variant>,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Variant {
-    Kind(u16),
-    /// The wrapped enum's variants begin at this place in the table.
-    Wraps(u16),
 }
 
 impl Kinds {
@@ -48,8 +41,8 @@ impl Kinds {
 
     /// The size and hash of `message`, and the index of its kind among the [names](Self::names).
     #[inline]
-    pub fn gauge(&self, message: &impl Serialize) -> Reading {
-        Gauge::read(&self.variants, message)
+    pub fn measure(&self, message: &impl Serialize) -> Measurement {
+        Measurer::read(&self.variants, message)
     }
 
     /// Adds the enum that the variants in `path` lead to, and says where its variants begin.

@@ -8,8 +8,8 @@ use super::trial::Breach;
 use crate::actor::Duration;
 use crate::experiment::Lab;
 use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName};
-use crate::report::for_terminal;
 use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
+use crate::text::for_terminal;
 
 const PENDING_A_PEER: usize = 1_000;
 const LEAST_PENDING: usize = 500_000;
@@ -44,7 +44,7 @@ impl Case {
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
             file.expect.clear();
         }
-        for (spec, workload) in file.workload.iter_mut().zip(&plan.world.brief.workloads) {
+        for (spec, workload) in file.workload.iter_mut().zip(&plan.world.facts.workloads) {
             (spec.count, spec.rate) = (Some(workload.count), None);
         }
         for fault in file.fault.iter_mut().filter(|fault| !fault.is_departure() && fault.kind != FaultKind::Join) {

@@ -5,12 +5,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::case::Case;
-use super::trial::Trial;
 use crate::actor::Duration;
-use crate::population::FaultSpec;
-use crate::report::{for_terminal, grouped};
-use crate::scenario::Trouble;
+use crate::text::{for_terminal, grouped};
 
 /// The result of [`Lab::explore`](crate::Lab::explore). It prints as the command's report.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -102,26 +98,6 @@ impl Exploration {
     /// Whether nothing broke.
     pub fn passed(&self) -> bool {
         self.findings.is_empty()
-    }
-
-    pub(super) fn count(&mut self, case: &Case, trial: &Trial) {
-        self.runs += 1;
-        let Some(summary) = &trial.summary else { return };
-        for (kind, total) in &mut self.messages {
-            *total += summary.messages.by_kind.get(kind).map_or(0, |count| count.delivered);
-        }
-        let has_struck = |fault: &&FaultSpec| {
-            summary
-                .faults
-                .iter()
-                .any(|it| (it.kind, it.at_ms) == (fault.kind, fault.at.as_millis_f64()) && it.peers > 0)
-        };
-        for fault in case.file.fault.iter().filter(has_struck) {
-            *self.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
-        }
-        for invariant in summary.invariants.iter().filter(|invariant| invariant.checked) {
-            *self.invariants.entry(invariant.name.clone()).or_default() += 1;
-        }
     }
 }
 

@@ -17,6 +17,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::in_order::in_order;
 use super::{Error, Lab};
 use crate::actor::SettingError;
+use crate::population::FaultSpec;
 use crate::runtime::machine;
 use crate::scenario::{Plan, Scenario, Trouble};
 use case::Case;
@@ -108,7 +109,7 @@ impl<'a> Search<'a> {
         interrupted: &'a AtomicBool,
     ) -> Result<Self, Error> {
         let bounds = Bounds::new(plan).map_err(|error| plan.source.blame(error))?;
-        if plan.world.brief.invariants.is_empty() && bounds.base.file.expect.is_empty() {
+        if plan.world.facts.invariants.is_empty() && bounds.base.file.expect.is_empty() {
             let (key, fix) = match plan.file.expect.is_empty() {
                 true => ("protocol", "add an [[expect]] table, or give the protocol invariants"),
                 false => ("explore.expectations", "set it to true, or give the protocol invariants"),
@@ -132,7 +133,7 @@ impl<'a> Search<'a> {
                 Ok(_) if self.is_interrupted() => return ControlFlow::Break(None),
                 Ok(tried) => tried,
             };
-            exploration.count(&case, &trial);
+            count(&mut exploration, &case, &trial);
             progress(Stage::Searching { runs: exploration.runs });
             let Some(breach) = trial.breach else { return ControlFlow::Continue(()) };
             let goes_on = self.options.keep_going || breach.kind == FindingKind::Panic;
@@ -153,18 +154,18 @@ impl<'a> Search<'a> {
     }
 
     fn blank(&self) -> Exploration {
-        let brief = &self.plan.world.brief;
+        let facts = &self.plan.world.facts;
         let zeros = |names: Vec<&str>| names.into_iter().map(|name| (name.to_owned(), 0)).collect::<BTreeMap<_, _>>();
         Exploration {
             format: Exploration::FORMAT,
-            scenario: brief.scenario.clone(),
-            seed: brief.seed,
+            scenario: facts.scenario.clone(),
+            seed: facts.seed,
             runs: 0,
             partial: false,
             findings: Vec::new(),
-            messages: zeros(brief.kinds.iter().map(String::as_str).filter(|kind| !story::is_heartbeat(kind)).collect()),
+            messages: zeros(facts.kinds.iter().map(String::as_str).filter(|kind| !story::is_heartbeat(kind)).collect()),
             faults: zeros(Trouble::ALL.map(Trouble::name).into()),
-            invariants: zeros(brief.invariants.iter().map(|&(name, _)| name).collect()),
+            invariants: zeros(facts.invariants.iter().map(|&(name, _)| name).collect()),
         }
     }
 
@@ -205,5 +206,23 @@ impl<'a> Search<'a> {
             replays: last_events.is_some(),
             last_events: last_events.unwrap_or_default(),
         })
+    }
+}
+
+/// Adds what one run exercised.
+fn count(exploration: &mut Exploration, case: &Case, trial: &Trial) {
+    exploration.runs += 1;
+    let Some(summary) = &trial.summary else { return };
+    for (kind, total) in &mut exploration.messages {
+        *total += summary.messages.by_kind.get(kind).map_or(0, |count| count.delivered);
+    }
+    let has_struck = |fault: &&FaultSpec| {
+        summary.faults.iter().any(|it| (it.kind, it.at_ms) == (fault.kind, fault.at.as_millis_f64()) && it.peers > 0)
+    };
+    for fault in case.file.fault.iter().filter(has_struck) {
+        *exploration.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
+    }
+    for invariant in summary.invariants.iter().filter(|invariant| invariant.checked) {
+        *exploration.invariants.entry(invariant.name.clone()).or_default() += 1;
     }
 }

@@ -36,7 +36,7 @@ impl<'a> Bounds<'a> {
 
     /// The case of run number `run`, which depends on no other run.
     pub fn draw(&self, run: usize, may_resize: bool) -> Case {
-        let rng = &mut Rng::stream(self.world.brief.seed, Stream::Explore, run as u64);
+        let rng = &mut Rng::stream(self.world.facts.seed, Stream::Explore, run as u64);
         let mut case = self.base.clone();
         case.file.seed = fresh_seed(rng);
         if let Some(least) = self.spec.min_peers.filter(|_| may_resize) {
@@ -54,7 +54,7 @@ impl<'a> Bounds<'a> {
             }
         }
         case.file.fault[case.given..].sort_by_key(|fault| fault.at);
-        if self.world.brief.invariants.iter().any(|&(_, promise)| promise == Promise::Eventually) {
+        if self.world.facts.invariants.iter().any(|&(_, promise)| promise == Promise::Eventually) {
             case.leave_quiet();
         }
         case
@@ -111,7 +111,7 @@ impl<'a> Bounds<'a> {
             }
         }
         let is_burst = matches!(trouble, Trouble::Loss | Trouble::Duplicate | Trouble::Delay | Trouble::Reorder);
-        let (count, servers) = (up_to(most, rng), self.world.brief.names.servers);
+        let (count, servers) = (up_to(most, rng), self.world.facts.names.servers);
         if is_burst && rng.chance(0.6) {
             // It strikes every link.
         } else if servers > 0 && end_of(&fault) > at && rng.chance(0.25) {
@@ -156,7 +156,7 @@ impl<'a> Bounds<'a> {
             // The oldest peers are drawn more often, since protocols tend to give them roles.
             numbers.insert(up_to(case.peers, rng) as u64 - 1);
         }
-        let names = &self.world.brief.names;
+        let names = &self.world.facts.names;
         let name = |number| match names.from_file {
             Some(_) => PeerName::Text(names.of(PeerId::new(number))),
             None => PeerName::Number(number),

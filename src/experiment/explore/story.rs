@@ -8,7 +8,7 @@ use super::FindingKind;
 use super::trial::{self, Breach};
 use crate::experiment::Error;
 use crate::network::DropCause;
-use crate::observe::{Happening, TraceEvent};
+use crate::observe::{EventKind, TraceEvent};
 use crate::scenario::Plan;
 
 const LINES: usize = 20;
@@ -72,13 +72,13 @@ impl Story {
     /// A message is told once, when its fate is known.
     fn message(&mut self, event: TraceEvent) -> Option<String> {
         let key = (event.from?, event.seq?);
-        if event.event == Happening::Send {
+        if event.event == EventKind::Send {
             self.sent.insert(key, (clipped(event.detail.as_deref()?), 1));
             return None;
         }
         let (detail, copies) = self.sent.get_mut(&key)?;
         let fate = match (event.event, event.cause) {
-            (Happening::Duplicate, _) => "  (doubled)",
+            (EventKind::Duplicate, _) => "  (doubled)",
             (_, None) => "",
             (_, Some(DropCause::Loss)) => "  (lost)",
             (_, Some(DropCause::Partition)) => "  (cut off)",
@@ -86,7 +86,7 @@ impl Story {
             (_, Some(DropCause::Overflow)) => "  (uplink full)",
         };
         let words = format!("{} -> {}  {detail}{fate}", key.0, event.to?);
-        *copies = if event.event == Happening::Duplicate { *copies + 1 } else { *copies - 1 };
+        *copies = if event.event == EventKind::Duplicate { *copies + 1 } else { *copies - 1 };
         if *copies == 0 {
             self.sent.remove(&key);
         }
@@ -98,7 +98,7 @@ impl Story {
 fn other(event: &TraceEvent, with_timers: bool) -> Option<String> {
     let words =
         format!("{} {} {}", event.peer, event.event.verb(), clipped(event.detail.as_deref().unwrap_or_default()));
-    (with_timers || event.event != Happening::Timer).then(|| words.trim_end().to_owned())
+    (with_timers || event.event != EventKind::Timer).then(|| words.trim_end().to_owned())
 }
 
 fn clipped(detail: &str) -> String {

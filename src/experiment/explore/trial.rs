@@ -5,7 +5,7 @@ use crate::actor::{Duration, Time};
 use crate::experiment::Error;
 use crate::observe::{Observer, Summary, TraceEvent};
 use crate::population::Names;
-use crate::runtime::{Director, Failure, Hooks, Threads, without_backtraces};
+use crate::runtime::{Driver, Failure, Hooks, Threads, VirtualEngine, without_backtraces};
 use crate::scenario::Plan;
 
 pub(super) struct Trial {
@@ -76,12 +76,12 @@ pub(super) fn run(
     gives_up: &dyn Fn() -> bool,
     listener: Option<&mut dyn FnMut(TraceEvent)>,
 ) -> Result<Trial, Error> {
-    let brief = &plan.world.brief;
-    let mut engine = plan.program.virtual_engine(&plan.world, Threads::AtMost(1), listener.is_some());
-    let mut director = Director::new(&plan.world, plan.program.operations(), &mut *engine);
+    let facts = &plan.world.facts;
+    let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), listener.is_some());
+    let mut driver = Driver::new(&plan.world, plan.program.operations(), &mut engine);
     let (mut summary, failure) = without_backtraces(|| {
-        let stopped = director.run_until(brief.end, &mut *engine, &mut UntilBroken { gives_up, listener }).err();
-        match director.conclude(&mut *engine) {
+        let stopped = driver.run_until(facts.end, &mut engine, &mut UntilBroken { gives_up, listener }).err();
+        match driver.conclude(&mut engine) {
             Ok(observations) => (Some(observations.summary), stopped),
             Err(failure) => (None, stopped.or(Some(failure))),
         }
@@ -91,7 +91,7 @@ pub(super) fn run(
             plan.judge(summary)?;
             Breach::of_invariants(summary).or_else(|| Breach::of_expectations(summary))
         }
-        _ => failure.map(|failure| Breach::of_failure(&failure, &brief.names)),
+        _ => failure.map(|failure| Breach::of_failure(&failure, &facts.names)),
     };
     Ok(Trial { summary, breach })
 }

@@ -3,9 +3,10 @@
 use super::measure::{FormulaCheck, Measure};
 use super::{Findings, Manifest};
 use crate::actor::SettingError;
-use crate::report::{Judgement, Ruling, trimmed};
+use crate::report::{Judgement, Ruling};
 use crate::scenario::{ClaimSpec, MeasureSpec, PaperFigure};
 use crate::stats::Estimate;
+use crate::text::trimmed;
 
 struct Claim {
     measure: Measure,

@@ -9,9 +9,10 @@ use toml::Value;
 use super::axes::{Axis, Variation, axes, leaves};
 use super::formula::Formula;
 use super::manifest::{Manifest, Point};
-use super::{Workforce, claims, plots};
+use super::{claims, plots};
 use crate::actor::{SettingError, mix};
 use crate::experiment::Lab;
+use crate::experiment::in_order::map_in_order;
 use crate::scenario::{Scenario, ScenarioError, SweepSpec, metric};
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
@@ -42,7 +43,7 @@ impl Design {
         &self.scenarios[0].0
     }
 
-    pub fn new(lab: &Lab, source: &Scenario, flags: &Variation, workforce: Workforce) -> Result<Self, ScenarioError> {
+    pub fn new(lab: &Lab, source: &Scenario, flags: &Variation, threads: usize) -> Result<Self, ScenarioError> {
         let spec = SweepSpec::of(source)?;
         let axes = axes(source, &spec, flags)?;
         let seeds = flags.seeds.or(spec.seeds).unwrap_or(USUAL_SEEDS);
@@ -57,7 +58,7 @@ impl Design {
             so_far.iter().flat_map(|head| (0..axis.levels.len()).map(|level| [head, &[level][..]].concat())).collect()
         });
         let base = source.clone().without("sweep");
-        let checked = workforce.map(&combinations, |levels| check(lab, &base, &axes, levels));
+        let checked = map_in_order(threads, &combinations, |levels| check(lab, &base, &axes, levels));
         let checked = checked.into_iter().collect::<Result<Vec<_>, _>>()?;
         if i64::try_from(checked[0].seed + (seeds - 1)).is_err() {
             return Err(source.blame(SettingError::new("seed", "the last seed would be too large; start lower")));
@@ -115,7 +116,7 @@ fn check(lab: &Lab, base: &Scenario, axes: &[Axis], levels: &[usize]) -> Result<
     let mut plan = lab.plan(&scenario).map_err(blame)?;
     warnings.append(&mut plan.warnings);
     Ok(Checked {
-        name: plan.world.brief.scenario.clone(),
+        name: plan.world.facts.scenario.clone(),
         seed: plan.file.seed,
         peers: plan.world.population.peers,
         filled: plan.file.to_toml(),

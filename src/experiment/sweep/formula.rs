@@ -1,4 +1,6 @@
 //! Arithmetic on metrics: `messages.sent / (2 * overlay.edges)`.
+//!
+//! Crates for expressions take the hyphens and dots in the names of metrics for operators.
 
 use std::iter::Peekable;
 use std::vec::IntoIter;

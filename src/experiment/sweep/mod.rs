@@ -20,6 +20,6 @@ pub(crate) use axes::Variation;
 pub(crate) use design::Design;
 pub(crate) use findings::Findings;
 pub(crate) use manifest::{Manifest, RunId};
-pub(crate) use pool::{Job, Shard, Workforce};
+pub(crate) use pool::{Job, Shard, ThreadPool};
 pub(crate) use store::{Admission, Store};
 pub(crate) use tables::write_claims;

@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
 use std::str::FromStr;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,7 +10,7 @@ use std::time::Instant;
 use super::store::Record;
 use super::{Design, RunId, Store};
 use crate::actor::Time;
-use crate::experiment::in_order::in_order;
+use crate::experiment::in_order::map_in_order;
 use crate::experiment::{Error, Lab, RunOptions, run};
 use crate::observe::{Observer, Summary};
 use crate::report::OutputError;
@@ -80,28 +79,14 @@ impl<F: Fn() -> bool> Hooks for While<F> {
 
 /// The threads that a sweep may use. Each makes one run at a time.
 #[derive(Clone, Copy)]
-pub(crate) struct Workforce {
-    threads: usize,
+pub(crate) struct ThreadPool {
+    pub threads: usize,
 }
 
-impl Workforce {
+impl ThreadPool {
     /// As many as there are cores, by default.
     pub fn new(threads: Option<usize>) -> Self {
         Self { threads: threads.unwrap_or_else(machine::cores) }
-    }
-
-    pub(super) fn map<T: Sync, R: Send>(self, items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
-        let mut results = Vec::new();
-        in_order(
-            items.len(),
-            self.threads,
-            |index, _| work(&items[index]),
-            |_, result| {
-                results.push(result);
-                ControlFlow::<()>::Continue(())
-            },
-        );
-        results
     }
 
     /// Makes the runs and records each as it ends, until `stop` is set or a record cannot be written.
@@ -116,7 +101,7 @@ impl Workforce {
         jobs.sort_by_key(|job| Reverse(job.design.scenarios[job.run.point].1));
         let failure = OnceLock::new();
         let proceed = || !stop.load(Ordering::Relaxed) && failure.get().is_none();
-        self.map(&jobs, |job| {
+        map_in_order(self.threads, &jobs, |job| {
             let began = Instant::now();
             let (summary, error) = match proceed().then(|| job.summary(lab, &mut While(proceed))) {
                 Some(Ok(summary)) if !summary.partial => (Some(summary.to_value()), None),

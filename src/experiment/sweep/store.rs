@@ -88,7 +88,7 @@ impl Store {
     }
 
     pub fn has_passed(&self, run: RunId) -> bool {
-        let summary = self.read(run).and_then(|record| serde_json::from_value::<Summary>(record.summary?).ok());
+        let summary = self.read(run).and_then(|record| Summary::deserialize(&record.summary?).ok());
         summary.is_some_and(|summary| summary.passed())
     }
 

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use super::Findings;
 use super::findings::Fate;
-use crate::report::{Folder, Judgement, OutputError, for_csv, write_sweep_page};
+use crate::report::{Folder, Judgement, OutputError, write_sweep_page};
+use crate::text::for_csv;
 
 const RUN_COLUMNS: [[&str; 2]; 2] = [["seed", "status"], ["digest", "problem"]];
 const MEAN_COLUMNS: [&str; 6] = ["metric", "runs", "mean", "sd", "ci_low", "ci_high"];

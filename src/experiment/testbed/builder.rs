@@ -46,10 +46,10 @@ impl<P: Protocol> TestbedBuilder<P> {
             Ok(plan) => plan,
             Err(error) => panic!("{error}"),
         };
-        let by_hand = plan.world.brief.workloads.len();
+        let by_hand = plan.world.facts.workloads.len();
         let timeout = Duration::from_secs(30);
         for (operation, kind) in plan.program.operations().iter().enumerate() {
-            plan.world.brief.workloads.push(Workload {
+            plan.world.facts.workloads.push(Workload {
                 name: kind.name.to_owned(),
                 operation,
                 op: kind.name,
@@ -82,7 +82,7 @@ impl<P: Protocol> TestbedBuilder<P> {
             text += "topology = { kind = 'erdos-renyi', probability = 1.0 }\n";
         }
         overrides.extend(forced_seed.map(|seed| ("seed".to_owned(), seed.to_string())));
-        let mut registry = Registry { entries: Vec::new() };
+        let mut registry = Registry::default();
         registry.add::<P>();
         Plan::new(&Scenario::from_toml(&text)?.with_all(overrides)?, &registry)
     }

@@ -2,13 +2,13 @@
 
 mod builder;
 
-use std::any::Any;
+use std::marker::PhantomData;
 
 use crate::actor::{Duration, Key, PeerId, Protocol, Request, Time, Verdict, View};
 use crate::network::Burst;
-use crate::observe::{Brief, Observer};
+use crate::observe::{Observer, RunFacts};
 use crate::population::{Action, Exit, Fault, FaultKind, Groups, Whom};
-use crate::runtime::{Configured, Director, Failure, Hooks, Rig, Tamper};
+use crate::runtime::{Driver, Failure, Hooks, LinkControl, Threads, VirtualEngine};
 use crate::scenario::Plan;
 use builder::SEED_VARIABLE;
 pub use builder::TestbedBuilder;
@@ -62,15 +62,16 @@ const INSTANT: Duration = Duration::from_nanos(1);
 /// assert_eq!(net.read(0, |peer| peer.greetings), 0);
 /// ```
 pub struct Testbed<P: Protocol> {
-    rig: Rig<P>,
-    director: Director,
-    brief: Brief,
+    engine: VirtualEngine,
+    driver: Driver,
+    facts: RunFacts,
     fixed_places: bool,
     /// The workloads from this one on stand for the operations that the test asks for.
     by_hand: usize,
     partitions: Vec<usize>,
-    /// A fault that does nothing, but tells the observer that links are being tampered with.
-    tampering: Option<usize>,
+    /// A fault that does nothing, but tells the observer that the test holds or drops messages.
+    link_fault: Option<usize>,
+    protocol: PhantomData<fn() -> P>,
 }
 
 struct UntilViolated;
@@ -100,31 +101,39 @@ impl<P: Protocol> Testbed<P> {
 
     #[track_caller]
     fn start(plan: Plan, by_hand: usize) -> Self {
-        let program: &Configured<P> = (&*plan.program as &dyn Any).downcast_ref().expect("only P was registered");
-        let mut rig = Rig::new(program, &plan.world);
-        let director = Director::new(&plan.world, plan.program.operations(), &mut rig.0);
-        let (brief, population) = (plan.world.brief, plan.world.population);
+        let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), false);
+        let driver = Driver::new(&plan.world, plan.program.operations(), &mut engine);
+        let (facts, population) = (plan.world.facts, plan.world.population);
         let fixed_places = population.fixed_places;
-        let mut testbed = Self { rig, director, brief, fixed_places, by_hand, partitions: Vec::new(), tampering: None };
+        let mut testbed = Self {
+            engine,
+            driver,
+            facts,
+            fixed_places,
+            by_hand,
+            partitions: Vec::new(),
+            link_fault: None,
+            protocol: PhantomData,
+        };
         testbed.run_for(population.join_over.max(INSTANT));
         testbed
     }
 
     /// The virtual time. Each action, such as a crash, takes a nanosecond of it.
     pub fn now(&self) -> Time {
-        self.director.now()
+        self.driver.now()
     }
 
     /// The seed that decides this run.
     pub fn seed(&self) -> u64 {
-        self.brief.seed
+        self.facts.seed
     }
 
     /// Lets so much virtual time pass.
     #[track_caller]
     pub fn run_for(&mut self, span: Duration) {
         self.advance(span);
-        let checked = self.director.check(&mut self.rig.0);
+        let checked = self.driver.check(&mut self.engine);
         self.insist(checked);
     }
 
@@ -154,8 +163,8 @@ impl<P: Protocol> Testbed<P> {
     /// If they have not, or never fell due because the network is still disturbed.
     #[track_caller]
     pub fn settle(&mut self) {
-        self.run_for(self.brief.settle);
-        assert!(self.director.observer().is_settled(self.now()), "the network is still disturbed; heal it first");
+        self.run_for(self.facts.settle);
+        assert!(self.driver.observer().is_settled(self.now()), "the network is still disturbed; heal it first");
     }
 
     /// What `read` makes of the state of a live peer or server.
@@ -167,8 +176,8 @@ impl<P: Protocol> Testbed<P> {
 
     /// What `look` makes of all peers at once.
     pub fn view<T>(&mut self, look: impl FnOnce(&View<'_, P>) -> T) -> T {
-        let (observer, now) = (self.director.observer(), self.now());
-        self.rig.snapshot(|snapshot, traffic| {
+        let (observer, now) = (self.driver.observer(), self.now());
+        self.engine.snapshot(|snapshot, traffic| {
             let cut_off = observer.cut_off(snapshot);
             look(&snapshot.view(observer.surroundings(now, traffic, &cut_off)))
         })
@@ -191,10 +200,10 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     #[must_use]
     pub fn succeeds(&mut self, request: &Request) -> bool {
-        while self.director.observer().verdict(request.id) == Verdict::Pending {
+        while self.driver.observer().verdict(request.id) == Verdict::Pending {
             self.advance(STEP);
         }
-        self.director.observer().verdict(request.id) == Verdict::Succeeded
+        self.driver.observer().verdict(request.id) == Verdict::Succeeded
     }
 
     /// A live peer or server loses its state, mailbox and timers without a word.
@@ -213,10 +222,10 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     pub fn restart(&mut self, peer: impl Into<PeerId>) {
         let peer = self.known(peer);
-        if self.director.is_live(peer) {
+        if self.driver.is_live(peer) {
             self.crash(peer);
         }
-        self.director.bring_back(peer, &mut self.rig.0);
+        self.driver.bring_back(peer, &mut self.engine);
         self.advance(INSTANT);
     }
 
@@ -224,7 +233,7 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     pub fn join(&mut self) -> PeerId {
         assert!(!self.fixed_places, "these peers have no places for newcomers; crash one and restart it instead");
-        let peer = self.director.admit(&mut self.rig.0);
+        let peer = self.driver.admit(&mut self.engine);
         self.advance(INSTANT);
         peer
     }
@@ -245,44 +254,46 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     pub fn hold(&mut self, a: impl Into<PeerId>, b: impl Into<PeerId>) {
         let (a, b) = (self.known(a), self.known(b));
-        self.tamper(|tamper| tamper.held_links.extend([(a, b), (b, a)]));
+        self.control_links(|links| links.held_links.extend([(a, b), (b, a)]));
     }
 
     /// Ends a [`hold`](Self::hold), and delivers what was held, in the order of sending.
     #[track_caller]
     pub fn release(&mut self, a: impl Into<PeerId>, b: impl Into<PeerId>) {
         let (a, b) = (a.into(), b.into());
-        let was_held = self.tamper(|tamper| tamper.held_links.remove(&(a, b)) | tamper.held_links.remove(&(b, a)));
+        let was_held = self.control_links(|links| links.held_links.remove(&(a, b)) | links.held_links.remove(&(b, a)));
         assert!(was_held, "the link between {a} and {b} is not held");
     }
 
     /// Drops each message for which `rule(from, to, message)` is true when it falls due, until
     /// [`heal`](Self::heal).
     #[track_caller]
-    pub fn drop_messages(&mut self, rule: impl FnMut(PeerId, PeerId, &P::Message) -> bool + Send + 'static) {
-        self.tamper(|tamper| tamper.drop_rules.push(Box::new(rule)));
+    pub fn drop_messages(&mut self, mut rule: impl FnMut(PeerId, PeerId, &P::Message) -> bool + Send + 'static) {
+        let rule =
+            move |from, to, message: &dyn std::any::Any| message.downcast_ref().is_some_and(|it| rule(from, to, it));
+        self.control_links(|links| links.drop_rules.push(Box::new(rule)));
     }
 
     /// Ends every partition, hold and rule for dropping messages.
     #[track_caller]
     pub fn heal(&mut self) {
-        self.partitions.drain(..).for_each(|fault| self.director.lift(fault));
-        self.tamper(|tamper| {
-            tamper.held_links.clear();
-            tamper.drop_rules.clear();
+        self.partitions.drain(..).for_each(|fault| self.driver.lift(fault));
+        self.control_links(|links| {
+            links.held_links.clear();
+            links.drop_rules.clear();
         });
     }
 
     #[track_caller]
     fn advance(&mut self, span: Duration) {
-        let ran = self.director.run_until(self.now() + span, &mut self.rig.0, &mut UntilViolated);
+        let ran = self.driver.run_until(self.now() + span, &mut self.engine, &mut UntilViolated);
         self.insist(ran);
     }
 
     #[track_caller]
     fn insist(&self, ran: Result<(), Failure>) {
-        let failure = ran.err().map(|failure| failure.describe(&self.brief.names));
-        if let Some(words) = failure.or_else(|| self.director.observer().violation()) {
+        let failure = ran.err().map(|failure| failure.describe(&self.facts.names));
+        if let Some(words) = failure.or_else(|| self.driver.observer().violation()) {
             panic!("{words}");
         }
     }
@@ -290,31 +301,31 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     fn known(&self, peer: impl Into<PeerId>) -> PeerId {
         let peer = peer.into();
-        assert!(self.director.has_address(peer), "there is no peer {peer}; peers are numbered from 0");
+        assert!(self.driver.has_address(peer), "there is no peer {peer}; peers are numbered from 0");
         peer
     }
 
     #[track_caller]
     fn live(&self, peer: impl Into<PeerId>) -> PeerId {
         let peer = self.known(peer);
-        assert!(self.director.is_live(peer), "peer {peer} is down; restart it first");
+        assert!(self.driver.is_live(peer), "peer {peer} is down; restart it first");
         peer
     }
 
     #[track_caller]
     fn issue(&mut self, peer: PeerId, op: &str, key: Option<Key>) -> Request {
-        let (peer, workloads) = (self.live(peer), &self.brief.workloads[self.by_hand..]);
+        let (peer, workloads) = (self.live(peer), &self.facts.workloads[self.by_hand..]);
         let Some(index) = workloads.iter().position(|workload| workload.op == op) else {
             panic!("the protocol has no op {op:?}; it has {:?}", workloads.iter().map(|it| it.op).collect::<Vec<_>>());
         };
-        let request = self.director.request(self.by_hand + index, peer, key, &mut self.rig.0);
+        let request = self.driver.request(self.by_hand + index, peer, key, &mut self.engine);
         self.advance(INSTANT);
         request
     }
 
     #[track_caller]
     fn depart(&mut self, peer: PeerId, exit: Exit) {
-        self.director.take_down(self.live(peer), exit, &mut self.rig.0);
+        self.driver.take_down(self.live(peer), exit, &mut self.engine);
         self.advance(INSTANT);
     }
 
@@ -330,16 +341,16 @@ impl<P: Protocol> Testbed<P> {
     }
 
     fn impose(&mut self, kind: FaultKind, action: Action) -> usize {
-        self.director.impose(Fault { kind, at: self.now(), until: None, whom: Whom::Everyone, action })
+        self.driver.impose(Fault { kind, at: self.now(), until: None, whom: Whom::Everyone, action })
     }
 
     #[track_caller]
-    fn tamper<T>(&mut self, change: impl FnOnce(&mut Tamper<P>) -> T) -> T {
-        let (result, is_idle) = self.rig.tamper(self.director.now(), |tamper| (change(tamper), tamper.is_idle()));
-        if let Some(fault) = self.tampering.take_if(|_| is_idle) {
-            self.director.lift(fault);
-        } else if !is_idle && self.tampering.is_none() {
-            self.tampering = Some(self.impose(FaultKind::Loss, Action::Burst(Burst::default())));
+    fn control_links<T>(&mut self, change: impl FnOnce(&mut LinkControl) -> T) -> T {
+        let (result, is_idle) = self.engine.control_links(self.driver.now(), |links| (change(links), links.is_idle()));
+        if let Some(fault) = self.link_fault.take_if(|_| is_idle) {
+            self.driver.lift(fault);
+        } else if !is_idle && self.link_fault.is_none() {
+            self.link_fault = Some(self.impose(FaultKind::Loss, Action::Burst(Burst::default())));
         }
         self.advance(INSTANT);
         result

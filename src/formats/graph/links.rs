@@ -1,6 +1,6 @@
 //! The peers and edges that a reader has found so far.
 
-use super::{GraphFile, GraphFormat};
+use crate::formats::contents::{GraphFile, GraphFormat};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};

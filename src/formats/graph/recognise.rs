@@ -4,7 +4,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counts::Counts;
 use super::edge_list::Layout;
-use super::{GraphFormat, adjacency, gml};
+use super::{adjacency, gml};
+use crate::formats::contents::GraphFormat;
 use crate::formats::error::Flaw;
 use crate::formats::names::whole_number;
 use crate::formats::separator::{content_lines, is_decimal};

@@ -1,7 +1,7 @@
 //! From a cell's text to a one-way delay.
 
-use super::{MatrixValues, TimeUnit};
 use crate::actor::Duration;
+use crate::formats::contents::{MatrixValues, TimeUnit};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::header::{unit_of, words};
 use crate::formats::notes::Notes;

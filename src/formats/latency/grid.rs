@@ -1,8 +1,8 @@
 //! A matrix with gaps, and the rule that fills them.
 
 use super::delays::MISSING;
-use super::{LatencyMatrix, MatrixFormat};
 use crate::actor::Duration;
+use crate::formats::contents::{LatencyMatrix, MatrixFormat};
 use crate::formats::error::{Flaw, counted};
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};

@@ -14,8 +14,8 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::contents::Session;
 use super::error::InputError;
-use super::trace::Session;
 use super::*;
 
 /// Every way to save a text that must not change its meaning.

@@ -1,8 +1,8 @@
 //! The sessions that a reader has found so far, and the checks that all traces share.
 
 use super::clock::{Clock, Micros, SECOND};
-use super::{Session, Sessions, TraceFormat};
 use crate::actor::{Duration, Time};
+use crate::formats::contents::{Session, Sessions, TraceFormat};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;

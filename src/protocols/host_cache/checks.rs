@@ -3,15 +3,10 @@
 use rustc_hash::FxHashSet;
 
 use super::HostCache;
+use super::counters::{ARRIVALS, EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS, SERVER_CONTACTS};
 use super::peer::{Peer, Role};
 use super::settings::Settings;
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
-
-pub(super) const ARRIVALS: &str = "arrivals";
-pub(super) const SERVER_CONTACTS: &str = "server contacts";
-pub(super) const REPLACEMENTS: &str = "replacements";
-pub(super) const FAILED_REPLACEMENTS: &str = "failed replacements";
-pub(super) const EXAMINED: &str = "nodes examined";
 
 type Overlay<'a> = View<'a, HostCache>;
 

@@ -1,7 +1,7 @@
 //! Rules 1, 2 and 5: when a peer wants a link, and how it gets one from a cache node.
 
 use super::Cx;
-use super::checks::SERVER_CONTACTS;
+use super::counters::SERVER_CONTACTS;
 use super::message::{Rank, Timer, ToPeer, ToServer};
 use super::peer::{Peer, Role, Wait};
 use crate::actor::PeerId;

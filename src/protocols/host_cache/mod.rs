@@ -5,8 +5,10 @@
 
 mod checks;
 mod connecting;
+mod counters;
 mod message;
 mod peer;
+mod prefetch;
 mod seat;
 mod server;
 mod settings;
@@ -15,7 +17,7 @@ use self::message::{Message, Timer};
 use self::peer::Peer;
 use self::server::Server;
 use self::settings::Settings;
-use crate::actor::{Context, Figures, Invariant, PeerId, Protocol, SettingError, Setup, Start, View, prefetch};
+use crate::actor::{Context, Figures, Invariant, PeerId, Protocol, SettingError, Setup, Start, View};
 
 type Cx<'a> = Context<'a, HostCache>;
 
@@ -60,14 +62,6 @@ impl Protocol for HostCache {
         }
     }
 
-    #[inline]
-    fn anticipate(&self, _: &Message) {
-        if let Some(peer) = self.peer() {
-            prefetch(peer.links.as_slice());
-            peer.waits.anticipate();
-        }
-    }
-
     fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match &mut self.0 {
             Part::Peer(peer) => peer.on_timer(cx, timer),
@@ -85,6 +79,11 @@ impl Protocol for HostCache {
         if let Part::Peer(peer) = &self.0 {
             peer.leave(cx);
         }
+    }
+
+    #[inline]
+    fn anticipate(&self, _: &Message) {
+        self.peer().into_iter().for_each(Peer::prefetch);
     }
 
     fn prepare(settings: &mut Settings, _: &Setup<'_>) -> Result<(), SettingError> {

@@ -1,9 +1,8 @@
 //! A peer's state, its links, and which rule each event sets off.
 
 use super::Cx;
-use super::checks::ARRIVALS;
+use super::counters::ARRIVALS;
 use super::message::{FromServer, Rank, Timer, ToPeer, ToServer};
-use super::seat::{Handover, Seat};
 use crate::actor::{PeerId, Rng};
 use crate::protocols::support::{Pending, Ticket};
 
@@ -36,6 +35,20 @@ pub(super) enum Role {
     /// Full, and looking for a successor.
     Retiring(Box<Handover>),
     CNode,
+}
+
+pub(super) struct Seat {
+    pub server: PeerId,
+    /// Renewals since the server last confirmed one.
+    pub unconfirmed: u8,
+}
+
+/// The search for a d-node, back along the chain of those who held the seat.
+pub(super) struct Handover {
+    pub server: PeerId,
+    pub candidates: Vec<PeerId>,
+    pub next_in_chain: Option<PeerId>,
+    pub examined: u8,
 }
 
 pub(super) struct Link {

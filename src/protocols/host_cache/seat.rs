@@ -1,25 +1,11 @@
 //! Rules 3 and 4: a peer's term in the cache, and the search for its successor.
 
 use super::Cx;
-use super::checks::{EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS};
+use super::counters::{EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS};
 use super::message::{Candidates, Need, Rank, Standing, Timer, ToPeer, ToServer};
-use super::peer::{Peer, Role, Wait};
+use super::peer::{Handover, Peer, Role, Seat, Wait};
 use super::settings::Settings;
 use crate::actor::PeerId;
-
-pub(super) struct Seat {
-    pub server: PeerId,
-    /// Renewals since the server last confirmed one.
-    unconfirmed: u8,
-}
-
-/// The search for a d-node, back along the chain of those who held the seat.
-pub(super) struct Handover {
-    pub server: PeerId,
-    candidates: Vec<PeerId>,
-    next_in_chain: Option<PeerId>,
-    examined: u8,
-}
 
 impl Peer {
     /// The chain is followed no further, since it can loop where c-nodes have served again.

@@ -8,13 +8,14 @@ mod election;
 mod messages;
 mod neighbours;
 mod observe;
+mod prefetch;
 mod routing;
 mod settings;
 
 use super::tree_store::{self, Policy, Query, Storage, Trail, Tree};
 use crate::actor::{
     Context, Figures, Footing, Invariant, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
-    Time, View, prefetch,
+    Time, View,
 };
 use election::Top;
 use messages::{Capacity, Journey, Message, Timer};
@@ -99,14 +100,6 @@ impl Protocol for PowerLawDht {
         }
     }
 
-    #[inline]
-    fn anticipate(&self, message: &Message) {
-        // A hub reads one row of many, and which one is not known here.
-        if matches!(message, Message::Status(_)) && self.neighbours.len() <= 16 {
-            prefetch(&*self.neighbours);
-        }
-    }
-
     fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
             Timer::Tick => self.tick(cx),
@@ -130,8 +123,13 @@ impl Protocol for PowerLawDht {
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
         cx.neighbours().iter().for_each(|&neighbour| cx.send(neighbour, Message::Goodbye));
         if self.store.is_some() && !self.is_top() {
-            tree_store::bequeath(self, cx);
+            tree_store::hand_over_values(self, cx);
         }
+    }
+
+    #[inline]
+    fn anticipate(&self, message: &Message) {
+        self.prefetch_for(message);
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {

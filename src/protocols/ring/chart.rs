@@ -24,7 +24,7 @@ pub(crate) struct Mark {
     pub rank: u32,
 }
 
-/// The milestones on both sides of a seat. Each side starts with the seat itself.
+/// The milestones on both sides of a position. Each side starts with the position itself.
 pub(crate) struct Chart {
     space: Space,
     sides: [Vec<Mark>; 2],
@@ -93,7 +93,7 @@ impl Chart {
     }
 }
 
-/// A seat's chart, and the survey that will replace it.
+/// A position's chart, and the survey that will replace it.
 #[derive(Default)]
 pub(crate) struct Surveyor {
     pub chart: Option<Chart>,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cache::Cached;
 use super::chart::Mark;
-use super::seat::Neighbours;
+use super::position::Neighbourhood;
 use super::space::{Contact, Side};
 use crate::actor::{Duration, Key, PeerId, Value};
 use crate::protocols::support::{Entry, Ticket, Version};
@@ -12,7 +12,7 @@ use crate::protocols::support::{Entry, Ticket, Version};
 /// An answer is cached on at most this many peers: those nearest to the owner, where paths meet.
 pub(crate) const LONGEST_TRAIL: usize = 64;
 
-/// A peer has a seat on the ring for each of its keys. `from` and `to` name the seats of the sender
+/// A peer has a position on the ring for each of its keys. `from` and `to` name the positions of the sender
 /// and the receiver.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message {
@@ -32,11 +32,11 @@ pub(crate) enum Message {
     Welcome(Box<Neighbourhood>),
     /// News that needs an answer only if the receiver knows better.
     Neighbours(Box<Neighbourhood>),
-    /// The sender is leaving this seat.
+    /// The sender is leaving this position.
     Goodbye {
         from: Key,
     },
-    /// The sender was addressed at a seat that it does not have.
+    /// The sender was addressed at a position that it does not have.
     Gone {
         from: Key,
     },
@@ -104,24 +104,16 @@ pub(crate) enum Message {
     Copy(Vec<Entry>),
 }
 
-/// The neighbours of the seat `from`, nearest first, to the left and to the right.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Neighbourhood {
-    pub from: Key,
-    pub to: Key,
-    pub sides: [Neighbours; 2],
-}
-
-/// An errand on its way to the owner of `key`.
+/// A request or a piece of upkeep on its way to the owner of `key`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Route {
-    pub errand: Errand,
+    pub purpose: Purpose,
     pub key: Key,
     pub origin: Contact,
     pub ticket: Ticket,
-    pub care: Care,
+    pub acks: Acks,
     pub hops: u16,
-    /// The seat that the sender means. Without it, stale links could lead in a circle.
+    /// The position that the sender means. Without it, stale links could lead in a circle.
     pub to: Key,
     /// Present if the sender waits for an [`Ack`](Message::Ack).
     pub receipt: Option<Ticket>,
@@ -133,20 +125,20 @@ pub(crate) struct Route {
 }
 
 impl Route {
-    pub fn new(errand: Errand, key: Key, origin: Contact, ticket: Ticket, care: Care) -> Self {
-        Self { errand, key, origin, ticket, care, hops: 0, to: origin.key, receipt: None, passed: false, trail: None }
+    pub fn new(purpose: Purpose, key: Key, origin: Contact, ticket: Ticket, acks: Acks) -> Self {
+        Self { purpose, key, origin, ticket, acks, hops: 0, to: origin.key, receipt: None, passed: false, trail: None }
     }
 
     /// Equal for the copies of one try that reach a peer, and almost never for anything else.
     #[inline]
     pub fn fingerprint(&self) -> u32 {
-        let attempt = if let Care::Retry(attempt) = self.care { u32::from(attempt) } else { 0 };
+        let attempt = if let Acks::Retry(attempt) = self.acks { u32::from(attempt) } else { 0 };
         self.ticket.0 ^ (self.key.0 as u32).rotate_left(7) ^ (attempt << 24) ^ (u32::from(self.passed) << 23)
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Errand {
+pub(crate) enum Purpose {
     Lookup,
     Get,
     Put,
@@ -162,7 +154,7 @@ pub(crate) enum Errand {
     },
 }
 
-impl Errand {
+impl Purpose {
     /// Whether a user asked for it, as opposed to upkeep.
     #[inline]
     pub fn is_request(self) -> bool {
@@ -172,7 +164,7 @@ impl Errand {
 
 /// Whether the hops of a route are acknowledged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Care {
+pub(crate) enum Acks {
     /// Only those from a peer that has lately seen trouble.
     Usual,
     EveryHop,

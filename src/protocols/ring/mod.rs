@@ -5,11 +5,12 @@
 
 mod cache;
 mod chart;
+mod counters;
 mod message;
 mod observe;
 mod overlays;
 mod peer;
-mod seat;
+mod position;
 mod settings;
 mod space;
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! The settings that all ring overlays share, and the rules that the common peer runs by.
+//! The settings that all ring overlays share, and the parameters of the common peer.
 
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -146,7 +146,7 @@ pub(crate) enum Linking {
 
 /// An overlay's settings, as the common peer needs them.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Rules {
+pub(crate) struct Parameters {
     pub space: Space,
     pub ownership: Ownership,
     pub keys_per_peer: usize,
@@ -160,7 +160,7 @@ pub(crate) struct Rules {
     pub upkeep: Upkeep,
 }
 
-impl Rules {
+impl Parameters {
     /// One key a peer on the full ring, with one-way links that the overlay aims.
     #[inline]
     pub fn plain(refresh: Refresh, replicas: usize, upkeep: Upkeep) -> Self {

@@ -104,13 +104,13 @@ impl Space {
         Key(((u128::from(from.0) + rightward) % size) as u64)
     }
 
-    /// Orders seats by their claim to `target`: the owner's is least, and no two keys tie.
+    /// Orders positions by their claim to `target`: the owner's is least, and no two keys tie.
     #[inline]
-    pub fn remoteness(self, ownership: Ownership, seat: Key, target: Key) -> (u64, bool) {
-        let after = self.along(Side::Right, target, seat);
+    pub fn remoteness(self, ownership: Ownership, position: Key, target: Key) -> (u64, bool) {
+        let after = self.along(Side::Right, target, position);
         match ownership {
             Ownership::Successor => (after, false),
-            Ownership::Nearest => (after, false).min((self.along(Side::Left, target, seat), true)),
+            Ownership::Nearest => (after, false).min((self.along(Side::Left, target, position), true)),
         }
     }
 }

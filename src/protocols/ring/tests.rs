@@ -8,7 +8,8 @@ use super::message::{Message, Timer};
 use super::overlays::{Chord, Overlay, ShortcutRing, SmallWorld};
 use super::peer::RingPeer;
 use crate::actor::{
-    Check, Context, Duration, Effect, Key, OpId, PeerId, Protocol, Request, Rng, Start, Surroundings, Time, Truth, View,
+    Check, Context, Duration, Effect, Key, OpId, Payloads, PeerId, Protocol, Request, Rng, Start, Surroundings, Time,
+    Truth, View,
 };
 
 const PEERS: u64 = 6;
@@ -45,16 +46,27 @@ impl<O: Overlay> Bench<O> {
     }
 
     fn call(&mut self, me: PeerId, handler: impl FnOnce(&mut Vec<RingPeer<O>>, &mut Context<'_, RingPeer<O>>)) {
-        let (mut effects, now) = (Vec::new(), self.now);
+        let (mut effects, mut payloads, now) = (Vec::new(), Payloads::default(), self.now);
         let (settings, rng) = (&self.settings, &mut self.rng);
         handler(
             &mut self.peers,
-            &mut Context { me, now, op: None, settings, neighbours: &[], rng, effects: &mut effects },
+            &mut Context {
+                me,
+                now,
+                op: None,
+                settings,
+                neighbours: &[],
+                rng,
+                effects: &mut effects,
+                payloads: &mut payloads,
+            },
         );
         for effect in effects {
             match effect {
-                Effect::Send { to, message, .. } if to.number() < PEERS => self.mail.push_back((me, to, message)),
-                Effect::Timer { after, timer, .. } => self.timers.push((now + after, me, timer)),
+                Effect::Send { to, message, .. } if to.number() < PEERS => {
+                    self.mail.push_back((me, to, payloads.messages.take(message)))
+                }
+                Effect::Timer { after, timer, .. } => self.timers.push((now + after, me, payloads.timers.take(timer))),
                 Effect::Count(name, amount) => *self.counters.entry(name).or_default() += amount,
                 _ => {}
             }

@@ -52,7 +52,7 @@ impl<V> Expiring<V> {
 
     /// Brings the place of `name` into the cache.
     #[inline]
-    pub fn anticipate(&self, name: u64) {
+    pub fn prefetch(&self, name: u64) {
         let home = self.home_of(name);
         prefetch(&self.slots[home..self.slots.len().min(home + 3)]);
     }

@@ -4,10 +4,17 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::method::Method;
-use super::node::Tally;
-use super::searcher::Searcher;
-use crate::actor::{Figures, View};
+use super::node::Work;
+use super::settings::Shared;
+use crate::actor::Figures;
+
+/// What the figures need of one live peer.
+pub(super) struct PeerFigures<'a> {
+    pub work: &'a Work,
+    pub received: u64,
+    pub class: Option<&'a str>,
+    pub pointers: usize,
+}
 
 /// Totals over some live peers.
 #[derive(Default)]
@@ -30,10 +37,10 @@ struct Load {
 }
 
 impl Group {
-    fn add(&mut self, tally: &Tally, received: u64) {
+    fn add(&mut self, work: &Work, received: u64) {
         self.peers += 1;
-        self.reached += u64::from(tally.reached);
-        self.relayed += u64::from(tally.relayed);
+        self.reached += u64::from(work.reached);
+        self.relayed += u64::from(work.relayed);
         self.received += received;
     }
 
@@ -45,19 +52,18 @@ impl Group {
 }
 
 /// A departed peer takes its searches and its work with it, so the ratios also hold under churn.
-pub(super) fn report<M: Method>(view: &View<'_, Searcher<M>>, figures: &mut Figures) {
+pub(super) fn report(shared: &Shared, peers: &mut dyn Iterator<Item = PeerFigures<'_>>, figures: &mut Figures) {
     let (mut everyone, mut classes) = (Group::default(), BTreeMap::<&str, Group>::new());
-    let (mut searches, mut relays) = (0.0, 0.0);
-    for (peer, state) in view.peers() {
-        let (tally, received) = (&state.node.tally, view.received(peer));
-        searches += f64::from(tally.asked);
-        relays += tally.relays as f64;
-        everyone.add(tally, received);
-        if let Some(class) = view.class(peer) {
-            classes.entry(class).or_default().add(tally, received);
+    let (mut searches, mut relays, mut all_pointers) = (0.0, 0.0, Vec::new());
+    for PeerFigures { work, received, class, pointers } in peers {
+        all_pointers.push(pointers as u64);
+        searches += f64::from(work.asked);
+        relays += work.relays as f64;
+        everyone.add(work, received);
+        if let Some(class) = class {
+            classes.entry(class).or_default().add(work, received);
         }
     }
-    let shared = view.settings().as_ref();
     if let Some(flood) = shared.flood_relays {
         figures.set("traffic", relays / searches / flood as f64);
     }
@@ -65,7 +71,7 @@ pub(super) fn report<M: Method>(view: &View<'_, Searcher<M>>, figures: &mut Figu
     figures.set("reached", overall.reached);
     figures.set("relayed", overall.relayed);
     if shared.refresh.is_some() {
-        figures.distribution("pointers", view.peers().map(|(_, state)| state.method.pointers(view.now()) as u64));
+        figures.distribution("pointers", all_pointers);
     }
     let loads = classes.iter().map(|(class, group)| (class, group.load(searches)));
     figures.set("classes", loads.collect::<BTreeMap<_, _>>());

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::method::{Cx, Method, Query};
+use super::message::Query;
 use super::node::{Node, broadcast};
+use super::searcher::{Cx, Method};
 use super::settings::search_settings;
 use crate::actor::{PeerId, SettingError, Setup};
 
@@ -52,11 +53,6 @@ impl Method for Flooding {
 
     fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query) {
         Self::relay(node, cx, None, query);
-    }
-
-    #[inline]
-    fn anticipate(&self, node: &Node, Message::Relay(query): &Message) {
-        node.anticipate(query);
     }
 
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, Message::Relay(query): Message) {

@@ -1,15 +1,16 @@
 //! Search for content in a network with no structure: percolation search, and its baselines.
 //!
 //! [`Searcher`] is the protocol. It does what every search does, and leaves it to a
-//! [`Method`](method::Method) to say where content lists and queries go.
+//! [`Method`](searcher::Method) to say where content lists and queries go.
 
 mod expiring;
 mod figures;
 mod flood;
-mod method;
+mod message;
 mod neighbourhood;
 mod node;
 mod percolation;
+mod prefetch;
 mod random_walk;
 mod searcher;
 mod searches;

@@ -1,8 +1,7 @@
 //! Which neighbours in a fixed graph are up, for a scenario with a failure detector.
 
-use super::method::{Cx, Method};
-use super::searcher::{Message, Timer};
-use crate::actor::{Duration, PeerId};
+use super::message::{Message, Search, Timer};
+use crate::actor::{Context, Duration, PeerId};
 
 /// A neighbour counts as up from any message of its own until the detector suspects it.
 pub(super) struct Neighbourhood {
@@ -16,7 +15,7 @@ impl Neighbourhood {
     /// After a partition neither side would speak first, so silent neighbours are greeted this often.
     const PROBE_EVERY: Duration = Duration::from_secs(20);
 
-    pub fn start<M: Method>(cx: &mut Cx<'_, M>) -> Self {
+    pub fn start<P: Search>(cx: &mut Context<'_, P>) -> Self {
         let mut neighbourhood = Self { up: Vec::new(), silent: cx.neighbours().to_vec(), is_probing: false };
         neighbourhood.probe(cx);
         neighbourhood
@@ -31,7 +30,7 @@ impl Neighbourhood {
     }
 
     /// Says whether this brought a neighbour back.
-    pub fn heard_from<M: Method>(&mut self, cx: &mut Cx<'_, M>, peer: PeerId) -> bool {
+    pub fn heard_from<P: Search>(&mut self, cx: &mut Context<'_, P>, peer: PeerId) -> bool {
         let is_back = transfer(peer, &mut self.silent, &mut self.up);
         if is_back {
             cx.watch(peer);
@@ -39,7 +38,7 @@ impl Neighbourhood {
         is_back
     }
 
-    pub fn suspect<M: Method>(&mut self, cx: &mut Cx<'_, M>, peer: PeerId) {
+    pub fn suspect<P: Search>(&mut self, cx: &mut Context<'_, P>, peer: PeerId) {
         if transfer(peer, &mut self.up, &mut self.silent) {
             // It may only have restarted, and its own greeting may have come before this news.
             cx.send(peer, Message::Hello);
@@ -47,7 +46,7 @@ impl Neighbourhood {
         }
     }
 
-    pub fn probe<M: Method>(&mut self, cx: &mut Cx<'_, M>) {
+    pub fn probe<P: Search>(&mut self, cx: &mut Context<'_, P>) {
         self.is_probing = false;
         for &peer in &self.silent {
             cx.send(peer, Message::Hello);
@@ -55,7 +54,7 @@ impl Neighbourhood {
         self.probe_later(cx);
     }
 
-    fn probe_later<M: Method>(&mut self, cx: &mut Cx<'_, M>) {
+    fn probe_later<P: Search>(&mut self, cx: &mut Context<'_, P>) {
         if !self.is_probing && !self.silent.is_empty() {
             self.is_probing = true;
             cx.set_timer(Self::PROBE_EVERY, Timer::Probe);

@@ -1,24 +1,23 @@
 //! The state that a peer has under every method, and the steps that the methods share.
 
 use super::expiring::Expiring;
-use super::method::{Cx, Method, Query};
+use super::message::{Message, Query, Search};
 use super::neighbourhood::Neighbourhood;
-use super::searcher::Message;
 use super::searches::Searches;
-use crate::actor::{Key, PeerId};
+use crate::actor::{Context, Key, PeerId};
 
 pub(crate) struct Node {
     pub(super) content: Key,
     /// Absent if the peer takes all of its neighbours to be up.
     pub(super) neighbourhood: Option<Box<Neighbourhood>>,
     pub(super) searches: Searches,
-    pub(super) tally: Tally,
+    pub(super) work: Work,
     seen: Expiring<()>,
 }
 
 /// A peer's part in searches since it started.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct Work {
     /// Searches that began here.
     pub asked: u32,
     /// Queries that got here. Only a random walk counts again when it comes back.
@@ -34,36 +33,36 @@ pub(super) type Step = u32;
 
 impl Node {
     pub(super) fn new(content: Key, neighbourhood: Option<Box<Neighbourhood>>, searches: Searches) -> Self {
-        Self { content, neighbourhood, searches, tally: Tally::default(), seen: Expiring::default() }
+        Self { content, neighbourhood, searches, work: Work::default(), seen: Expiring::default() }
     }
 
     /// The neighbours that are worth sending to, in ascending order.
-    pub(super) fn links<'s, 'a: 's, M: Method>(&'s self, cx: &Cx<'a, M>) -> &'s [PeerId] {
+    pub(super) fn links<'s, 'a: 's, P: Search>(&'s self, cx: &Context<'a, P>) -> &'s [PeerId] {
         self.neighbourhood.as_ref().map_or(cx.neighbours(), |known| known.up())
     }
 
     #[inline]
-    pub(super) fn anticipate(&self, query: &Query) {
-        self.seen.anticipate(query.name());
+    pub(super) fn prefetch(&self, query: &Query) {
+        self.seen.prefetch(query.name());
     }
 
     /// Whether this is the first copy of `query` to get here.
-    pub(super) fn is_new<M: Method>(&mut self, cx: &Cx<'_, M>, query: &Query) -> bool {
+    pub(super) fn is_new<P: Search>(&mut self, cx: &Context<'_, P>, query: &Query) -> bool {
         let is_new = self.remember(cx, query.name());
-        self.tally.reached = self.tally.reached.saturating_add(is_new.into());
+        self.work.reached = self.work.reached.saturating_add(is_new.into());
         is_new
     }
 
-    pub(super) fn is_new_step<M: Method>(&mut self, cx: &Cx<'_, M>, step: Step) -> bool {
+    pub(super) fn is_new_step<P: Search>(&mut self, cx: &Context<'_, P>, step: Step) -> bool {
         self.remember(cx, !u64::from(step))
     }
 
-    fn remember<M: Method>(&mut self, cx: &Cx<'_, M>, name: u64) -> bool {
+    fn remember<P: Search>(&mut self, cx: &Context<'_, P>, name: u64) -> bool {
         self.seen.insert(name, (), cx.now(), cx.settings().as_ref().remember).is_none()
     }
 
     /// Tells the origin if this peer holds the content or has it `listed`, and says whether it did.
-    pub(super) fn answer<M: Method>(&mut self, cx: &mut Cx<'_, M>, query: &Query, listed: Option<PeerId>) -> bool {
+    pub(super) fn answer<P: Search>(&mut self, cx: &mut Context<'_, P>, query: &Query, listed: Option<PeerId>) -> bool {
         let Some(holder) = (query.key == self.content).then(|| cx.me()).or(listed) else { return false };
         if query.origin == cx.me() {
             self.searches.on_hit(cx, query.search, holder, query.hops);
@@ -74,7 +73,7 @@ impl Node {
     }
 
     /// Sends a walk on to a random neighbour.
-    pub(super) fn walk<M: Method>(&self, cx: &mut Cx<'_, M>, message: impl FnOnce(Step) -> M::Message) {
+    pub(super) fn walk<P: Search>(&self, cx: &mut Context<'_, P>, message: impl FnOnce(Step) -> P::MethodMessage) {
         let links = self.links(cx);
         if let Some(&next) = cx.rng().pick(links) {
             let step = cx.rng().bits() as Step;
@@ -83,22 +82,38 @@ impl Node {
     }
 
     pub(super) fn count_relays(&mut self, relays: usize) {
-        self.tally.relayed = self.tally.relayed.saturating_add((relays > 0).into());
-        self.tally.relays += relays as u64;
+        self.work.relayed = self.work.relayed.saturating_add((relays > 0).into());
+        self.work.relays += relays as u64;
     }
 }
 
 /// Sends `message` to all of `peers` but the one that it came `from`, and says to how many.
-pub(super) fn broadcast<M: Method>(
-    cx: &mut Cx<'_, M>,
+pub(super) fn broadcast<P: Search>(
+    cx: &mut Context<'_, P>,
     peers: impl IntoIterator<Item = PeerId>,
     from: Option<PeerId>,
-    message: &M::Message,
+    message: &P::MethodMessage,
 ) -> usize {
     let mut sent = 0;
     for peer in peers.into_iter().filter(|&peer| Some(peer) != from) {
         cx.send(peer, Message::Method(message.clone()));
         sent += 1;
+    }
+    sent
+}
+
+/// Like [`broadcast`], but each of `peers` gets `message` only with this `chance`, which is above 0.
+pub(super) fn broadcast_by_chance<P: Search>(
+    cx: &mut Context<'_, P>,
+    peers: &[PeerId],
+    from: Option<PeerId>,
+    message: &P::MethodMessage,
+    chance: f64,
+) -> usize {
+    // The gaps between chosen peers are geometric, so a hub draws once a relay, not once a link.
+    let (rate, mut peers, mut sent) = (-libm::log1p(-chance.min(1.0)), peers.iter(), 0);
+    while let Some(&peer) = peers.nth((cx.rng().exponential() / rate) as usize) {
+        sent += broadcast(cx, [peer], from, message);
     }
     sent
 }

@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::expiring::Expiring;
-use super::method::{Cx, Method, Query};
+use super::message::{Query, Timer};
 use super::node::{Node, Step, broadcast};
-use super::searcher::Timer;
+use super::searcher::{Cx, Method};
 use super::settings::search_settings;
 use crate::actor::{Duration, Key, PeerId, SettingError, Setup, Time};
 
@@ -52,7 +52,7 @@ pub(crate) enum Message {
 #[derive(Default)]
 pub(crate) struct Walking {
     /// Holders, by key.
-    first: Expiring<PeerId>,
+    pub(super) first: Expiring<PeerId>,
     /// By neighbour.
     second: Expiring<Digest>,
     /// The neighbours that have been sent this peer's list, in ascending order.
@@ -79,7 +79,7 @@ impl Walking {
 
     /// Answers the query, or sends so many `walkers` on with it.
     fn visit(&self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query, walkers: u8) {
-        node.tally.reached = node.tally.reached.saturating_add(1);
+        node.work.reached = node.work.reached.saturating_add(1);
         if node.answer(cx, &query, self.listed(node.links(cx), query.key, cx.now())) {
             return;
         }
@@ -135,13 +135,6 @@ impl Method for Walking {
 
     fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query) {
         self.visit(node, cx, query, cx.settings().walkers);
-    }
-
-    #[inline]
-    fn anticipate(&self, _: &Node, message: &Message) {
-        if let Message::Walk { query: Query { key, .. }, .. } | Message::List(key) = message {
-            self.first.anticipate(key.0);
-        }
     }
 
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {

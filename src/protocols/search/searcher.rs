@@ -1,45 +1,74 @@
-//! The protocol that all methods of search run in.
+//! The protocol that all methods of search run in, and what sets one method apart from the others.
 
-use serde::{Deserialize, Serialize};
+use std::fmt::Debug;
 
-use super::figures;
-use super::method::{Cx, Method};
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::figures::{self, PeerFigures};
+use super::message::{Message, Query, Search, Timer};
 use super::neighbourhood::Neighbourhood;
 use super::node::Node;
 use super::searches::Searches;
+use super::settings::Shared;
 use crate::actor::{
-    Duration, Figures, Footing, Invariant, Operation, PeerId, Protocol, Request, SettingError, Setup, Start, Target,
-    Verdict, View, Violation,
+    Context, Duration, Figures, Footing, Invariant, Operation, PeerId, Protocol, Request, SettingError, Setup, Start,
+    Target, Time, Verdict, View, Violation,
 };
+
+pub(super) type Cx<'a, M> = Context<'a, Searcher<M>>;
+
+/// A way to spread content lists and queries. Each peer has one, with the state that it needs.
+#[allow(unused_variables)]
+pub(crate) trait Method: Prefetch<Self::Message> + Default + Send + 'static {
+    const KIND: &'static str;
+    type Settings: AsRef<Shared> + JsonSchema + Clone + Serialize + DeserializeOwned + Send + Sync + 'static;
+    type Message: Clone + Debug + Serialize + DeserializeOwned + Send + 'static;
+    type Timer: Debug + Send + 'static;
+
+    fn prepare(settings: &mut Self::Settings, setup: &Setup<'_>) -> Result<(), SettingError>;
+
+    /// Sends out the peer's content list: once it has links, and then at every refresh.
+    fn publish(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {}
+
+    /// Whether a query would get anywhere. Searches wait until it would.
+    fn can_launch(&self, node: &Node, cx: &Cx<'_, Self>) -> bool {
+        !node.links(cx).is_empty()
+    }
+
+    /// How many attempts a search gets if the scenario does not say.
+    fn default_attempts(&self, node: &Node, cx: &Cx<'_, Self>) -> u8 {
+        1
+    }
+
+    /// Starts an attempt at its origin.
+    fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query);
+
+    fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Self::Message);
+
+    fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, timer: Self::Timer) {}
+
+    fn on_links_changed(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {}
+
+    /// How many entries of others' content lists the peer holds.
+    fn pointers(&self, now: Time) -> usize {
+        0
+    }
+
+    fn figures(view: &View<'_, Searcher<Self>>, figures: &mut Figures) {}
+}
+
+/// See [`Protocol::anticipate`].
+pub(crate) trait Prefetch<M> {
+    fn prefetch_for(&self, node: &Node, message: &M);
+}
 
 /// A peer that shares one piece of content, and searches by the method `M`.
 pub(crate) struct Searcher<M> {
     pub(super) node: Node,
     pub(super) method: M,
     is_publishing: bool,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Message<M> {
-    Method(M),
-    /// Straight to the origin, from a peer with a match.
-    Hit {
-        search: u32,
-        holder: PeerId,
-        hops: u16,
-    },
-    /// To a neighbour that is not known to be up.
-    Hello,
-    Welcome,
-}
-
-#[derive(Debug)]
-pub(crate) enum Timer<T> {
-    Method(T),
-    Publish,
-    Probe,
-    Retry(u32),
-    GiveUp(u32),
 }
 
 impl<M: Method> Searcher<M> {
@@ -89,6 +118,11 @@ impl<M: Method> Searcher<M> {
     }
 }
 
+impl<M: Method> Search for Searcher<M> {
+    type MethodMessage = M::Message;
+    type MethodTimer = M::Timer;
+}
+
 impl<M: Method> Protocol for Searcher<M> {
     const KIND: &'static str = M::KIND;
     const FOOTING: Footing = Footing::Graph;
@@ -120,13 +154,6 @@ impl<M: Method> Protocol for Searcher<M> {
         self.launch_due(cx);
     }
 
-    #[inline]
-    fn anticipate(&self, message: &Self::Message) {
-        if let Message::Method(message) = message {
-            self.method.anticipate(&self.node, message);
-        }
-    }
-
     fn on_timer(&mut self, cx: &mut Cx<'_, M>, timer: Self::Timer) {
         match timer {
             Timer::Method(timer) => self.method.on_timer(&mut self.node, cx, timer),
@@ -141,7 +168,7 @@ impl<M: Method> Protocol for Searcher<M> {
     fn on_request(&mut self, cx: &mut Cx<'_, M>, request: Request) {
         let attempts = cx.settings().as_ref().attempts.unwrap_or_else(|| self.method.default_attempts(&self.node, cx));
         let search = self.node.searches.open(cx, &request, attempts);
-        self.node.tally.asked = self.node.tally.asked.saturating_add(1);
+        self.node.work.asked = self.node.work.asked.saturating_add(1);
         if request.key == self.node.content {
             self.node.searches.on_hit(cx, search, cx.me(), 0);
         }
@@ -158,6 +185,13 @@ impl<M: Method> Protocol for Searcher<M> {
     fn on_neighbours_changed(&mut self, cx: &mut Cx<'_, M>) {
         self.on_links_changed(cx);
         self.launch_due(cx);
+    }
+
+    #[inline]
+    fn anticipate(&self, message: &Self::Message) {
+        if let Message::Method(message) = message {
+            self.method.prefetch_for(&self.node, message);
+        }
     }
 
     fn prepare(settings: &mut Self::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
@@ -183,6 +217,12 @@ impl<M: Method> Protocol for Searcher<M> {
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
         M::figures(view, figures);
-        figures::report(view, figures);
+        let mut peers = view.peers().map(|(peer, state)| PeerFigures {
+            work: &state.node.work,
+            received: view.received(peer),
+            class: view.class(peer),
+            pointers: state.method.pointers(view.now()),
+        });
+        figures::report(view.settings().as_ref(), &mut peers, figures);
     }
 }

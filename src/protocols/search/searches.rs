@@ -2,19 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use super::method::{Cx, Method, Query};
-use super::searcher::Timer;
-use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request};
+use super::message::{Query, Search, Timer};
+use crate::actor::{Answer, Context, Duration, Key, OpId, PeerId, Request};
 
 /// The open searches that began at one peer.
 pub(super) struct Searches {
-    open: BTreeMap<u32, Search>,
+    open: BTreeMap<u32, OpenSearch>,
     next_number: u32,
     /// Whether an attempt of some search is due.
     any_due: bool,
 }
 
-struct Search {
+struct OpenSearch {
     op: OpId,
     key: Key,
     attempts: u8,
@@ -35,14 +34,14 @@ impl Searches {
     }
 
     /// Opens a search whose first attempt is due, and returns its number.
-    pub fn open<M: Method>(&mut self, cx: &mut Cx<'_, M>, request: &Request, attempts: u8) -> u32 {
+    pub fn open<P: Search>(&mut self, cx: &mut Context<'_, P>, request: &Request, attempts: u8) -> u32 {
         let number = self.next_number;
         self.next_number = number.wrapping_add(1);
         let patience = request.timeout.mul_f64(Self::PATIENCE);
         let fitting = Self::RETRY_AFTER.min(patience / u64::from(attempts));
         let retry_after = cx.settings().as_ref().retry_after.unwrap_or(fitting);
         let (op, key) = (request.id, request.key);
-        let search = Search { op, key, attempts, attempts_made: 0, retry_after, is_due: true, is_answered: false };
+        let search = OpenSearch { op, key, attempts, attempts_made: 0, retry_after, is_due: true, is_answered: false };
         self.open.insert(number, search);
         self.any_due = true;
         cx.set_timer(patience, Timer::GiveUp(number));
@@ -54,7 +53,7 @@ impl Searches {
     }
 
     /// Takes an attempt that is due, and charges what follows to its operation.
-    pub fn next_attempt<M: Method>(&mut self, cx: &mut Cx<'_, M>) -> Option<Query> {
+    pub fn next_attempt<P: Search>(&mut self, cx: &mut Context<'_, P>) -> Option<Query> {
         let Some((&number, search)) = self.open.iter_mut().find(|(_, search)| search.is_due) else {
             self.any_due = false;
             return None;
@@ -77,14 +76,14 @@ impl Searches {
     }
 
     /// The search stays open, because this answer may name a holder that has left.
-    pub fn on_hit<M: Method>(&mut self, cx: &mut Cx<'_, M>, number: u32, holder: PeerId, hops: u16) {
+    pub fn on_hit<P: Search>(&mut self, cx: &mut Context<'_, P>, number: u32, holder: PeerId, hops: u16) {
         if let Some(search) = self.open.get_mut(&number) {
             search.is_answered = true;
             cx.finish(search.op, Answer::after_hops(hops.into()).peer(holder));
         }
     }
 
-    pub fn give_up<M: Method>(&mut self, cx: &mut Cx<'_, M>, number: u32) {
+    pub fn give_up<P: Search>(&mut self, cx: &mut Context<'_, P>, number: u32) {
         if let Some(search) = self.open.remove(&number) {
             cx.fail(search.op);
         }

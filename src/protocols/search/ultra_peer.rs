@@ -6,9 +6,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::expiring::Expiring;
-use super::method::{Cx, Method, Query};
+use super::message::{self, Query, Timer};
 use super::node::{Node, Step, broadcast};
-use super::searcher::{self, Searcher, Timer};
+use super::searcher::{Cx, Method, Searcher};
 use super::settings::search_settings;
 use crate::actor::{Duration, Figures, Key, PeerId, SettingError, Setup, Time, View};
 
@@ -89,7 +89,7 @@ impl TwoTiers {
                 self.ultra_peers.insert(seeker.peer.number(), (), cx.now(), Self::lifetime(cx));
             }
             self.lists.insert(seeker.content.0, seeker.peer, cx.now(), Self::lifetime(cx));
-            cx.send(seeker.peer, searcher::Message::Method(Message::Attached));
+            cx.send(seeker.peer, message::Message::Method(Message::Attached));
         } else if steps < Self::MOST_STEPS {
             node.walk(cx, |step| Message::Attach { seeker, steps: steps + 1, step });
         }
@@ -147,13 +147,6 @@ impl Method for TwoTiers {
 
     fn launch(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query) {
         self.relay(node, cx, None, query);
-    }
-
-    #[inline]
-    fn anticipate(&self, node: &Node, message: &Message) {
-        if let Message::Relay(query) = message {
-            node.anticipate(query);
-        }
     }
 
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {

@@ -180,7 +180,7 @@ impl Protocol for SoftHierarchy {
             supernode.dependants().for_each(|dependant| cx.send(dependant, Message::Refuse));
         }
         if self.entries() > 0 {
-            tree_store::bequeath(self, cx);
+            tree_store::hand_over_values(self, cx);
         }
     }
 

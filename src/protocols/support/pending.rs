@@ -38,7 +38,7 @@ impl<T> Pending<T> {
 
     /// Brings the oldest few into the cache, since the next reply is likely for one of them.
     #[inline]
-    pub fn anticipate(&self) {
+    pub fn prefetch(&self) {
         self.open.iter().take(3).for_each(prefetch);
     }
 

@@ -16,7 +16,7 @@ use origin::Open;
 use table::Table;
 
 pub(crate) use origin::begin;
-pub(crate) use table::{bequeath, hand_over, serve};
+pub(crate) use table::{hand_over, hand_over_values, serve};
 pub(crate) use trail::Trail;
 
 /// A protocol that routes [`Query`]s over a tree.

@@ -94,7 +94,7 @@ pub(crate) fn hand_over<P: Tree>(store: &mut Storage, cx: &mut Context<'_, P>) {
 }
 
 /// Passes every entry on at once, for a peer that is leaving.
-pub(crate) fn bequeath<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
+pub(crate) fn hand_over_values<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
     for entry in std::mem::take(&mut peer.storage(cx.rng()).table).rows.iter() {
         peer.launch(cx, Query::new(0, Task::Put(None, entry.clone())), 0);
     }

@@ -1,11 +1,12 @@
 //! Charts as inline SVG.
 //!
 //! Horizontal places are percentages, so a chart fills any width while its text keeps its size.
+//! `plotters` cannot do that, nor follow the page's dark mode, since it fixes pixels and colours.
 
 use super::markup::{Markup, html, join};
 use super::parts::{clipped, remark, wrap};
 use super::scale::{Axis, Ends, Scale};
-use crate::report::rounded;
+use crate::text::rounded;
 
 const HEIGHT: f64 = 210.0;
 /// The characters that fit across a chart on a phone.

@@ -1,4 +1,6 @@
 //! HTML in which text can only ever be text.
+//!
+//! A template crate would add a procedural macro to every build, for what `format!` does here.
 
 use std::fmt;
 

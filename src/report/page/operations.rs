@@ -7,8 +7,8 @@ use super::markup::Markup;
 use super::parts::{cells, grid, percent, section, table};
 use super::scale::Axis;
 use crate::observe::{Ending, Summary};
-use crate::report::results::OperationLine;
-use crate::report::{for_csv, grouped, rounded};
+use crate::report::operation_line::OperationLine;
+use crate::text::{for_csv, grouped, rounded};
 
 #[derive(Default)]
 struct Samples {

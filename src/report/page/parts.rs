@@ -1,7 +1,8 @@
 //! What all pages are made of.
 
 use super::markup::{Content, Markup, html, join};
-use crate::report::{Folder, OutputError, grouped};
+use crate::report::{Folder, OutputError};
+use crate::text::grouped;
 
 const MOST_ROWS: usize = 200;
 

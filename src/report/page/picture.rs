@@ -4,8 +4,8 @@ use super::chart::{Chart, Series, Style};
 use super::markup::{Markup, html, join};
 use super::parts::remark;
 use super::scale::Axis;
-use crate::report::grouped;
 use crate::report::sketch::{Layout, Node, Picture};
+use crate::text::grouped;
 
 const RADIUS: f64 = 240.0;
 

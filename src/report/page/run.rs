@@ -15,7 +15,8 @@ use super::story::Story;
 use super::{sequence, timeline};
 use crate::observe::Summary;
 use crate::report::sketch::Sketch;
-use crate::report::{Folder, OutputError, failures, grouped, read_json, rounded, span, trimmed};
+use crate::report::{Folder, OutputError, failures, read_json};
+use crate::text::{grouped, rounded, span, trimmed};
 
 const LONGEST_SCENARIO: usize = 100_000;
 

@@ -1,6 +1,6 @@
 //! Axes: their range, and where their ticks go.
 
-use crate::report::text::trimmed;
+use crate::text::trimmed;
 
 #[derive(Clone, Default)]
 pub(crate) struct Axis {

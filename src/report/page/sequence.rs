@@ -3,9 +3,9 @@
 use super::markup::{Markup, html, join};
 use super::parts::{clipped, counted, remark};
 use super::story::{Step, Story};
-use crate::observe::{Ending, Happening};
-use crate::report::results::OperationLine;
-use crate::report::rounded;
+use crate::observe::{Ending, EventKind};
+use crate::report::operation_line::OperationLine;
+use crate::text::rounded;
 
 const MOST_ROWS: usize = 48;
 const ROW: f64 = 25.0;
@@ -93,12 +93,12 @@ pub(super) fn diagram(title: &str, operation: &OperationLine<'_>, story: &Story)
 
 fn drawing(step: &Step, place: &dyn Fn(&str) -> f64, y: f64) -> Markup {
     let from = place(&step.event.peer);
-    let Some(to) = step.event.to.as_deref().filter(|_| step.event.event == Happening::Send).map(place) else {
+    let Some(to) = step.event.to.as_deref().filter(|_| step.event.event == EventKind::Send).map(place) else {
         let (class, words) = match step.event.event {
-            Happening::Request => ("event", "request"),
-            Happening::Finish => ("event", "answer"),
-            Happening::Fail => ("event lost", "gives up"),
-            Happening::Timer => ("timer", "timer"),
+            EventKind::Request => ("event", "request"),
+            EventKind::Finish => ("event", "answer"),
+            EventKind::Fail => ("event lost", "gives up"),
+            EventKind::Timer => ("timer", "timer"),
             _ => ("timer", "event"),
         };
         let dot = html!("<circle cx=\"{}\" cy=\"{}\" r=\"4\"/>", from, y);
@@ -114,7 +114,7 @@ fn drawing(step: &Step, place: &dyn Fn(&str) -> f64, y: f64) -> Markup {
     let kind = clipped(step.event.kind.as_deref().unwrap_or_default(), 30);
     let back = if to < from { 6.0 } else { -6.0 };
     let (class, head, words) = match &step.end {
-        Some(end) if end.event == Happening::Deliver => {
+        Some(end) if end.event == EventKind::Deliver => {
             ("message", html!("m{} -4L{} {}l{} 4", back, to, y, back), kind)
         }
         end => {

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use crate::observe::{Happening, TraceEvent};
+use crate::observe::{EventKind, TraceEvent};
 use crate::report::OutputError;
 
 const MOST_DROPS: usize = 8;
@@ -51,21 +51,21 @@ impl Story {
     fn add(&mut self, event: TraceEvent) {
         let message = (event.from.clone(), event.seq);
         match event.event {
-            Happening::Deliver | Happening::Drop => {
+            EventKind::Deliver | EventKind::Drop => {
                 let Some(&sent) = self.in_flight.get(&message) else { return };
-                if event.event == Happening::Deliver {
+                if event.event == EventKind::Deliver {
                     self.last_received.insert(event.peer.clone(), sent);
                 }
                 // Of a doubled message, the first copy to arrive counts.
                 let end = &mut self.steps[sent].end;
-                if end.as_ref().is_none_or(|end| end.event == Happening::Drop) {
+                if end.as_ref().is_none_or(|end| end.event == EventKind::Drop) {
                     *end = Some(event);
                 }
             }
-            Happening::Duplicate => {}
+            EventKind::Duplicate => {}
             _ if self.steps.len() >= MOST_EVENTS => {}
             happening => {
-                if happening == Happening::Send {
+                if happening == EventKind::Send {
                     self.in_flight.insert(message, self.steps.len());
                 }
                 let cause = self.last_received.get(&event.peer).copied();
@@ -77,14 +77,14 @@ impl Story {
     /// The request, and the chain of messages that led to the answer at `answered_ms` or, without
     /// an answer, to the last message; and the first few drops, which often explain the rest.
     pub fn main_line(&self, answered_ms: Option<f64>) -> Vec<&Step> {
-        let is = |happening: Happening| move |step: &Step| step.event.event == happening;
+        let is = |happening: EventKind| move |step: &Step| step.event.event == happening;
         let is_answer =
-            |step: &Step| is(Happening::Finish)(step) && answered_ms.is_some_and(|at| step.event.time_ms >= at - 1e-6);
-        let last = self.steps.iter().position(is_answer).or_else(|| self.steps.iter().rposition(is(Happening::Send)));
+            |step: &Step| is(EventKind::Finish)(step) && answered_ms.is_some_and(|at| step.event.time_ms >= at - 1e-6);
+        let last = self.steps.iter().position(is_answer).or_else(|| self.steps.iter().rposition(is(EventKind::Send)));
         let mut chain: Vec<usize> = std::iter::successors(last, |&step| self.steps[step].cause).collect();
-        chain.extend(self.steps.iter().position(is(Happening::Request)));
-        chain.extend(self.steps.iter().position(is(Happening::Fail)).filter(|_| answered_ms.is_none()));
-        let is_dropped = |step: &usize| self.steps[*step].end.as_ref().is_some_and(|end| end.event == Happening::Drop);
+        chain.extend(self.steps.iter().position(is(EventKind::Request)));
+        chain.extend(self.steps.iter().position(is(EventKind::Fail)).filter(|_| answered_ms.is_none()));
+        let is_dropped = |step: &usize| self.steps[*step].end.as_ref().is_some_and(|end| end.event == EventKind::Drop);
         chain.extend((0..last.unwrap_or(0)).filter(is_dropped).take(MOST_DROPS));
         chain.sort_unstable();
         chain.dedup();

@@ -3,7 +3,8 @@
 use super::chart::Chart;
 use super::markup::{Markup, html, join};
 use super::parts::{Page, Tone, cells, counted, folded, grid, remark, section, table, verdict, wrap};
-use crate::report::{Folder, Judgement, OutputError, Ruling, grouped};
+use crate::report::{Folder, Judgement, OutputError, Ruling};
+use crate::text::grouped;
 
 /// What a page shows of a sweep.
 pub(crate) struct SweepView {

@@ -5,7 +5,8 @@ use super::markup::Markup;
 use super::parts::{cells, grid, section, table};
 use super::scale::Axis;
 use crate::observe::{SeriesRow, Summary};
-use crate::report::{fault_times, grouped};
+use crate::report::fault_times;
+use crate::text::grouped;
 
 pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
     let units = [(8.64e7, "days"), (3.6e6, "hours"), (6e4, "minutes"), (1e3, "seconds")];

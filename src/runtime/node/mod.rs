@@ -1,7 +1,5 @@
 //! One peer as a process of its own: a socket towards other nodes, and JSON lines towards its user.
 
-#[cfg(test)]
-mod fuzz;
 mod lines;
 mod peer;
 mod session;
@@ -10,12 +8,15 @@ mod system;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, SocketAddrV4};
+use std::sync::Arc;
 
 use serde_json::json;
 use tokio::net::UdpSocket;
 
-use super::event::Order;
+use super::config::RunConfig;
+use super::event::Instruction;
 use super::failure::Cause;
+use super::group::ActorGroup;
 use super::wire::{BURST, Framing};
 use super::{Failure, Program, World, udp};
 use crate::actor::{Duration, Footing, PeerId, Start, Time};
@@ -31,7 +32,7 @@ const PROBE_EVERY: Duration = Duration::from_millis(500);
 const PACE: Duration = Duration::from_millis(1);
 
 /// Where a node is, and whom it knows.
-pub(crate) struct Posting {
+pub(crate) struct NodeConfig {
     pub listen: SocketAddrV4,
     /// Under [`Footing::Graph`], the neighbours.
     pub contacts: Vec<SocketAddrV4>,
@@ -82,21 +83,21 @@ impl From<Failure> for NodeError {
 pub(crate) fn serve(
     program: &dyn Program,
     world: &World,
-    posting: &Posting,
+    config: &NodeConfig,
     report: &mut dyn FnMut(Report),
 ) -> Result<(), NodeError> {
     let mut world = world.clone();
-    world.brief.seed = RandomState::new().hash_one(posting.listen);
+    world.facts.seed = RandomState::new().hash_one(config.listen);
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     executor.block_on(async {
         let mut stops = system::stop_signals()?;
-        let (socket, address) = udp::bind(posting.listen).map_err(|error| NodeError::Listen(posting.listen, error))?;
+        let (socket, address) = udp::bind(config.listen).map_err(|error| NodeError::Listen(config.listen, error))?;
         let clock = Clock::new();
         let life = clock.begin_life().await;
-        let session = begin(program, &world, posting, address, life, clock.now())?;
+        let session = begin(program, &world, config, address, life, clock.now())?;
         report(Report::Line(json!({ "event": "listening", "address": address, "protocol": program.name() })));
-        let vigil = Vigil::new(program, posting, address, clock.now());
-        let mut node = Node { session, socket, clock, life, vigil, next_burst: Time::ZERO, report };
+        let contact_wait = ContactWait::new(program, config, address, clock.now());
+        let mut node = Node { session, socket, clock, life, contact_wait, next_burst: Time::ZERO, report };
         let served = tokio::select! {
             served = node.run() => served,
             _ = stops.recv() => Ok(()),
@@ -118,33 +119,35 @@ fn sorted(mut peers: Vec<PeerId>) -> Vec<PeerId> {
     peers
 }
 
-/// Starts the peer that `posting` describes.
-fn begin(
+/// Starts the peer that `config` describes.
+pub(crate) fn begin(
     program: &dyn Program,
     world: &World,
-    posting: &Posting,
+    config: &NodeConfig,
     address: SocketAddrV4,
     life: u32,
     now: Time,
 ) -> Result<Session, Failure> {
     let mut world = world.clone();
-    (world.brief.topology, world.brief.names) = (None, Names::default());
+    (world.facts.topology, world.facts.names) = (None, Names::default());
     world.network = NetworkSpec::default().check(0, &mut Vec::new()).expect("the default network is valid");
-    let known = others(&posting.contacts, address);
+    let known = others(&config.contacts, address);
     let (contacts, neighbours) =
         if program.footing() == Footing::Graph { (Vec::new(), sorted(known)) } else { (known, Vec::new()) };
-    let mut servers = others(&posting.servers, address);
-    servers.extend(posting.is_server.then(|| PeerId::at(address)));
-    let start = Start { contacts, servers: sorted(servers), is_server: posting.is_server, capacity: posting.capacity };
-    let troupe = program.troupe(&world, false, neighbours);
+    let mut servers = others(&config.servers, address);
+    servers.extend(config.is_server.then(|| PeerId::at(address)));
+    let start = Start { contacts, servers: sorted(servers), is_server: config.is_server, capacity: config.capacity };
+    let mut run_config = RunConfig::new(program.own_kinds(), &world, false);
+    run_config.neighbours = neighbours;
+    let group = ActorGroup::new(Arc::new(run_config), program.states());
     let mut peer =
-        WiredPeer::new(troupe, Framing::new(program.name(), &program.kinds()), address, life.wrapping_mul(0x9e37_79b9));
-    peer.obey(Order::Start { life, start }, now)?;
+        WiredPeer::new(group, Framing::new(program.name(), &program.kinds()), address, life.wrapping_mul(0x9e37_79b9));
+    peer.obey(Instruction::Start { life, start }, now)?;
     Ok(Session::new(peer, program.operations()))
 }
 
 /// The wait for a first sign of life from any contact or server.
-struct Vigil {
+struct ContactWait {
     silent: Vec<PeerId>,
     next_probe: Time,
     deadline: Time,
@@ -153,15 +156,14 @@ struct Vigil {
     is_fatal: bool,
 }
 
-impl Vigil {
-    fn new(program: &dyn Program, posting: &Posting, address: SocketAddrV4, now: Time) -> Option<Self> {
-        let silent = sorted([others(&posting.contacts, address), others(&posting.servers, address)].concat());
-        let patience = posting.patience;
+impl ContactWait {
+    fn new(program: &dyn Program, config: &NodeConfig, address: SocketAddrV4, now: Time) -> Option<Self> {
+        let silent = sorted([others(&config.contacts, address), others(&config.servers, address)].concat());
+        let patience = config.patience;
         let complaint = NodeError::NoAnswer { silent: silent.clone(), patience, protocol: program.name() };
-        let is_awaited =
-            posting.is_server || posting.contacts.contains(&address) || program.footing() == Footing::Graph;
-        let vigil = Self { silent, next_probe: now, deadline: now + patience, complaint, is_fatal: !is_awaited };
-        Some(vigil).filter(|vigil| !vigil.silent.is_empty())
+        let is_awaited = config.is_server || config.contacts.contains(&address) || program.footing() == Footing::Graph;
+        let contact_wait = Self { silent, next_probe: now, deadline: now + patience, complaint, is_fatal: !is_awaited };
+        Some(contact_wait).filter(|contact_wait| !contact_wait.silent.is_empty())
     }
 }
 
@@ -170,7 +172,7 @@ struct Node<'a> {
     socket: UdpSocket,
     clock: Clock,
     life: u32,
-    vigil: Option<Vigil>,
+    contact_wait: Option<ContactWait>,
     next_burst: Time,
     report: &'a mut dyn FnMut(Report),
 }
@@ -180,21 +182,24 @@ impl Node<'_> {
         let (mut lines, mut buffer) = (system::input_lines()?, vec![0; 1 << 16]);
         loop {
             let now = self.clock.now();
-            self.keep_vigil(now)?;
+            self.await_contacts(now)?;
             self.session.catch_up(now)?;
             self.session.reports.drain(..).for_each(&mut *self.report);
             self.send_burst().await;
             if self.session.is_done() {
                 return Ok(());
             }
-            let next_probe = self.vigil.as_ref().map_or(Time::NEVER, |vigil| vigil.next_probe.min(vigil.deadline));
+            let next_probe = self
+                .contact_wait
+                .as_ref()
+                .map_or(Time::NEVER, |contact_wait| contact_wait.next_probe.min(contact_wait.deadline));
             let next_burst = if self.session.peer.outgoing.is_empty() { Time::NEVER } else { self.next_burst };
             tokio::select! {
                 // Some systems report an earlier datagram's fate as an error here, which is no news.
                 received = self.socket.recv_from(&mut buffer) => if let Ok((length, SocketAddr::V4(from))) = received
                     && self.session.peer.receive(from, &buffer[..length], self.clock.now())?
                 {
-                    self.vigil.take_if(|vigil| vigil.silent.contains(&PeerId::at(from)));
+                    self.contact_wait.take_if(|contact_wait| contact_wait.silent.contains(&PeerId::at(from)));
                 },
                 Some(line) = lines.recv(), if self.session.wants_line() => self.session.take_line(&line, self.clock.now()),
                 () = self.clock.sleep_until(self.session.next_due().min(next_probe).min(next_burst)) => {}
@@ -202,15 +207,15 @@ impl Node<'_> {
         }
     }
 
-    fn keep_vigil(&mut self, now: Time) -> Result<(), NodeError> {
-        match self.vigil.take_if(|vigil| now >= vigil.deadline) {
-            Some(Vigil { complaint, is_fatal: true, .. }) => return Err(complaint),
-            Some(Vigil { complaint, .. }) => (self.report)(Report::Warning(complaint.to_string())),
+    fn await_contacts(&mut self, now: Time) -> Result<(), NodeError> {
+        match self.contact_wait.take_if(|contact_wait| now >= contact_wait.deadline) {
+            Some(ContactWait { complaint, is_fatal: true, .. }) => return Err(complaint),
+            Some(ContactWait { complaint, .. }) => (self.report)(Report::Warning(complaint.to_string())),
             None => {}
         }
-        if let Some(vigil) = self.vigil.as_mut().filter(|vigil| now >= vigil.next_probe) {
-            vigil.next_probe = now + PROBE_EVERY;
-            vigil.silent.iter().for_each(|&peer| self.session.peer.probe(peer, self.life));
+        if let Some(contact_wait) = self.contact_wait.as_mut().filter(|contact_wait| now >= contact_wait.next_probe) {
+            contact_wait.next_probe = now + PROBE_EVERY;
+            contact_wait.silent.iter().for_each(|&peer| self.session.peer.probe(peer, self.life));
         }
         Ok(())
     }

@@ -9,17 +9,17 @@ use crate::actor::{PeerId, Time};
 use crate::observe::Note;
 use crate::runtime::Failure;
 use crate::runtime::detector::Beat;
-use crate::runtime::event::Order;
+use crate::runtime::event::{Body, Event, Instruction};
 use crate::runtime::failure::{guard, install_panic_hook, set_position};
-use crate::runtime::troupe::{Envelope, Letter, Troupe};
-use crate::runtime::wire::{Flaw, Framing, LARGEST_MESSAGE, Payload, Reassembly};
+use crate::runtime::group::{ActorGroup, Envelope};
+use crate::runtime::wire::{Flaw, Framing, LARGEST_MESSAGE, Reassembly, WireMessage};
 
 /// The most datagrams that wait to be sent: about 20 MB.
 const MOST_QUEUED: usize = 16_384;
 
 /// Datagrams that were received and dropped, by cause.
 #[derive(Clone, Copy, Default, Serialize)]
-pub(super) struct Rejected {
+pub(crate) struct Rejected {
     foreign: u64,
     other_version: u64,
     other_protocol: u64,
@@ -33,7 +33,7 @@ pub(super) struct Rejected {
 
 /// Messages that could not be sent, by cause.
 #[derive(Clone, Copy, Default, Serialize)]
-pub(super) struct Unsent {
+pub(crate) struct Unsent {
     /// To no address that this node can reach.
     unreachable: u64,
     too_large: u64,
@@ -42,16 +42,16 @@ pub(super) struct Unsent {
     pub refused: u64,
 }
 
-pub(super) struct WiredPeer {
+pub(crate) struct WiredPeer {
     pub me: PeerId,
-    pub troupe: Box<dyn Troupe>,
+    pub group: ActorGroup,
     pub outgoing: VecDeque<(SocketAddrV4, Vec<u8>)>,
     pub unsent: Unsent,
     address: SocketAddrV4,
     framing: Framing,
     reassembly: Reassembly,
     rejected: Rejected,
-    timers: BTreeMap<(Time, u64), Letter>,
+    timers: BTreeMap<(Time, u64), Box<Envelope>>,
     /// Numbers both timers and messages.
     serial: u64,
 }
@@ -67,12 +67,12 @@ pub(crate) fn is_single_host(address: SocketAddrV4) -> bool {
 
 impl WiredPeer {
     /// `first_serial` should differ between lives, so that their pieces are not put together.
-    pub fn new(mut troupe: Box<dyn Troupe>, framing: Framing, address: SocketAddrV4, first_serial: u32) -> Self {
+    pub fn new(mut group: ActorGroup, framing: Framing, address: SocketAddrV4, first_serial: u32) -> Self {
         install_panic_hook();
-        troupe.books().tally.ignores_operations = true;
+        group.env.tally.ignores_operations = true;
         Self {
             me: PeerId::at(address),
-            troupe,
+            group,
             outgoing: VecDeque::new(),
             unsent: Unsent::default(),
             address,
@@ -84,8 +84,9 @@ impl WiredPeer {
         }
     }
 
-    pub fn obey(&mut self, order: Order, now: Time) -> Result<(), Failure> {
-        self.handle(self.troupe.order(now, self.me, order), now)
+    pub fn obey(&mut self, instruction: Instruction, now: Time) -> Result<(), Failure> {
+        let envelope = self.group.instruction(now, self.me, instruction);
+        self.handle(*envelope, now)
     }
 
     /// Takes in any bytes at all, and says whether they completed a message.
@@ -104,9 +105,9 @@ impl WiredPeer {
 
     fn receive_payload(&mut self, from: PeerId, payload: &[u8], now: Time) -> Result<bool, Failure> {
         set_position(now, Some(self.me));
-        let envelope = Envelope { at: now, to: self.me, from, seq: 0, op: None };
-        match guard(|| self.troupe.decode(envelope, payload)) {
-            Ok(Some(letter)) => self.handle(letter, now).map(|()| true),
+        let header = Event { at: now, to: self.me, from, seq: 0, op: None, body: Body::Tick { life: 0 } };
+        match guard(|| self.group.decode(header, payload)) {
+            Ok(Some(envelope)) => self.handle(*envelope, now).map(|()| true),
             Ok(None) | Err(_) => {
                 self.rejected.undecodable += 1;
                 Ok(false)
@@ -123,18 +124,18 @@ impl WiredPeer {
         let last = (now, self.serial);
         while let Some(timer) = self.timers.first_entry().filter(|timer| *timer.key() <= last) {
             let timer = timer.remove();
-            self.handle(timer, now)?;
+            self.handle(*timer, now)?;
         }
         Ok(())
     }
 
     /// Asks for a sign of life, which every node gives whatever its protocol.
     pub fn probe(&mut self, peer: PeerId, life: u32) {
-        self.send(peer, &Payload::<()>::Beat(Beat::Heartbeat { life, insists: true }).encode());
+        self.send(peer, &WireMessage::<()>::Beat(Beat::Heartbeat { life, insists: true }).encode());
     }
 
     pub fn take_notes(&mut self) -> Vec<Note> {
-        std::mem::take(self.troupe.books().notes)
+        std::mem::take(&mut self.group.env.notes)
     }
 
     pub fn rejected(&mut self, now: Time) -> Rejected {
@@ -146,17 +147,17 @@ impl WiredPeer {
         self.reassembly.held()
     }
 
-    fn handle(&mut self, letter: Letter, now: Time) -> Result<(), Failure> {
+    fn handle(&mut self, envelope: Envelope, now: Time) -> Result<(), Failure> {
         let mut caused = Vec::new();
-        guard(|| self.troupe.handle(0, letter, now, &mut caused))?;
-        for letter in caused {
-            let Envelope { at, to, .. } = letter.envelope();
-            if letter.is_datagram() {
+        guard(|| self.group.handle(0, envelope, now, &mut |it| caused.push(it)))?;
+        for envelope in caused {
+            let Event { at, to, .. } = envelope.event;
+            if envelope.event.is_datagram() {
                 // The delay is the real network's to decide.
-                self.send(to, &letter.encode());
+                self.send(to, &envelope.encode());
             } else {
                 self.serial += 1;
-                self.timers.insert((at, self.serial), letter);
+                self.timers.insert((at, self.serial), envelope);
             }
         }
         Ok(())

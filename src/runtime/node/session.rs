@@ -8,10 +8,11 @@ use super::Report;
 use super::lines::{self, Command, Line, Question};
 use super::peer::WiredPeer;
 use crate::actor::{Answer, Key, OpId, Operation, Request, Target, Time};
-use crate::observe::Fact;
+use crate::observe::NoteKind;
 use crate::population::Exit;
 use crate::runtime::Failure;
-use crate::runtime::event::Order;
+use crate::runtime::event::Instruction;
+use crate::runtime::group::ActorGroup;
 
 /// Input waits while so many operations are open.
 const MOST_OPEN: usize = 64;
@@ -22,7 +23,7 @@ struct Open {
     asked: Time,
 }
 
-pub(super) struct Session {
+pub(crate) struct Session {
     pub peer: WiredPeer,
     pub reports: Vec<Report>,
     operations: Vec<Operation>,
@@ -93,7 +94,7 @@ impl Session {
             let (Question { op, key, value, .. }, timeout) = (&open.question, open.deadline() - now);
             let request =
                 Request { id, op, origin: self.peer.me, key: *key, value: value.clone(), timeout, issued: now };
-            self.peer.obey(Order::Request(request), now)?;
+            self.peer.obey(Instruction::Request(request), now)?;
         }
         self.read_notes(now);
         self.end_all(|open| open.deadline() <= now, "timed_out");
@@ -101,7 +102,7 @@ impl Session {
     }
 
     pub fn leave(&mut self, now: Time) -> Result<(), Failure> {
-        self.peer.obey(Order::Depart(Exit::Leave), now)?;
+        self.peer.obey(Instruction::Depart(Exit::Leave), now)?;
         self.read_notes(now);
         self.end_all(|_| true, "abandoned");
         Ok(())
@@ -114,17 +115,17 @@ impl Session {
 
     fn read_notes(&mut self, now: Time) {
         for note in self.peer.take_notes() {
-            match note.fact {
-                Fact::Joined | Fact::Started { has_joined: true } => {
+            match note.kind {
+                NoteKind::Joined | NoteKind::Started { has_joined: true } => {
                     self.has_joined = true;
                     self.reports.push(Report::Line(json!({ "event": "joined" })));
                 }
-                Fact::Claimed(key) => self.claims.extend([key]),
-                Fact::Released(key) => self.claims.retain(|&claim| claim != key),
-                Fact::Finished(op, answer) => self.finish(op, answer.map(|answer| *answer), now),
-                Fact::Suspected { peer, .. } => tracing::info!("{peer} is suspected to have gone"),
-                Fact::Broke(_, words) => self.reports.push(Report::Warning(format!("an invariant broke: {words}"))),
-                Fact::Started { .. } | Fact::Departed { .. } | Fact::Traced(_) => {}
+                NoteKind::Claimed(key) => self.claims.extend([key]),
+                NoteKind::Released(key) => self.claims.retain(|&claim| claim != key),
+                NoteKind::Finished(op, answer) => self.finish(op, answer.map(|answer| *answer), now),
+                NoteKind::Suspected { peer, .. } => tracing::info!("{peer} is suspected to have gone"),
+                NoteKind::Broke(_, words) => self.reports.push(Report::Warning(format!("an invariant broke: {words}"))),
+                NoteKind::Started { .. } | NoteKind::Departed { .. } | NoteKind::Traced(_) => {}
             }
         }
     }
@@ -151,15 +152,15 @@ impl Session {
     }
 
     fn place(&self) -> Json {
-        let (troupe, mut links) = (&*self.peer.troupe, Vec::new());
-        troupe.show(&[troupe], &mut |scene| {
-            scene.each_peer(&mut |peer| links.extend(peer.links.iter().map(ToString::to_string)));
+        let mut links = Vec::new();
+        ActorGroup::show(&[&self.peer.group], &mut |snapshot| {
+            snapshot.each_peer(&mut |peer| links.extend(peer.links.iter().map(ToString::to_string)));
         });
         json!({ "address": self.peer.me.to_string(), "joined": self.has_joined, "links": links, "keys": self.claims })
     }
 
     fn counts(&mut self, now: Time) -> Json {
-        let total = self.peer.troupe.books().tally.traffic.total();
+        let total = self.peer.group.env.tally.traffic.total();
         json!({
             "sent": total.sent,
             "received": total.delivered,

@@ -6,22 +6,21 @@ mod watching;
 
 use std::collections::BTreeMap;
 
-use super::event::{Event, Order, What};
+use super::environment::{Environment, Sender};
+use super::event::{Body, Event, Instruction};
 use super::failure::set_position;
-
-use super::station::{Sender, Station};
-use crate::actor::{Check, Context, Duration, Effect, OpId, PeerId, Protocol, Rng, Start, Stream, Time, mix, prefetch};
+use super::states::{Call, Resident, States};
+use crate::actor::{Duration, Effect, OpId, PeerId, Rng, Start, Stream, Time, mix, prefetch};
 use crate::network::DropCause;
-use crate::observe::{Fact, Happening};
+use crate::observe::{EventKind, NoteKind};
 use crate::population::Exit;
 use clock::Clock;
 use watch_list::WatchList;
 
-/// An address, and whoever lives there now.
-///
-/// The state comes last, so that a heartbeat, which does not need it, need not fetch it.
-#[repr(C)]
-pub(crate) struct Actor<P: Protocol> {
+/// An address, and whoever lives there now. The protocol's state is in the same slot of the
+/// environment's [`States`].
+pub(crate) struct Actor {
+    slot: u32,
     sender: Sender,
     rng: Rng,
     born: Time,
@@ -35,21 +34,22 @@ pub(crate) struct Actor<P: Protocol> {
     /// Under the ideal detector: who watches this peer, and since when.
     #[allow(clippy::box_collection, reason = "it keeps every actor two words smaller")]
     watchers: Option<Box<BTreeMap<PeerId, Time>>>,
-    afflictions: Option<Box<Afflictions<P>>>,
-    state: Option<P>,
+    faults: Option<Box<FaultState>>,
 }
 
 /// What faults have done to a peer. Few have any, so it is kept apart.
-struct Afflictions<P: Protocol> {
+#[derive(Default)]
+struct FaultState {
     pauses: u32,
-    held: Vec<Event<P>>,
+    held: Vec<Event>,
     clock: Clock,
 }
 
-impl<P: Protocol> Default for Actor<P> {
-    fn default() -> Self {
+impl Actor {
+    /// A slot in which nobody lives.
+    pub fn new(slot: u32) -> Self {
         Self {
-            state: None,
+            slot,
             sender: Sender::new(PeerId::new(0), 0),
             rng: Rng::new(0),
             born: Time::ZERO,
@@ -60,15 +60,14 @@ impl<P: Protocol> Default for Actor<P> {
             is_ticking: false,
             watched: WatchList::default(),
             watchers: None,
-            afflictions: None,
+            faults: None,
         }
     }
-}
 
-impl<P: Protocol> Actor<P> {
-    /// The address, state and number of received messages of a peer that is up.
-    pub fn live(&self) -> Option<(PeerId, &P, u64)> {
-        self.state.as_ref().map(|state| (self.sender.me, state, self.received))
+    /// Who lives here, given that this is a slot of `shard`.
+    pub fn resident(&self, shard: usize) -> Option<Resident> {
+        let Self { slot, received, .. } = *self;
+        self.is_up.then_some(Resident { peer: self.sender.me, shard: shard as u32, slot, received })
     }
 
     #[inline]
@@ -76,226 +75,199 @@ impl<P: Protocol> Actor<P> {
         self.is_up
     }
 
-    /// How many datagrams a pause is holding.
-    pub fn held_datagrams(&self) -> usize {
-        self.afflictions.as_ref().map_or(0, |it| it.held.iter().filter(|event| event.is_datagram()).count())
+    /// The events that a pause is holding.
+    pub fn held(&self) -> &[Event] {
+        self.faults.as_ref().map_or(&[], |faults| &faults.held)
     }
 
-    /// Asks the processor for what handling `event` will need besides the actor's own books.
+    /// Asks the processor for what handling `event` will need besides the actor itself.
     #[inline]
-    pub fn prefetch_for(&self, event: &Event<P>, station: &Station<P>) {
-        if matches!(event.what, What::Beat(_) | What::Tick(_)) {
+    pub fn prefetch_for(&self, event: &Event, env: &Environment) {
+        if matches!(event.body, Body::Beat(_) | Body::Tick { .. }) {
             return self.watched.prefetch();
         }
-        prefetch(&self.state);
-        if let Some(topology) = &station.rules.topology
-            && !event.to.is_server()
-            && self.is_up
-        {
-            let neighbours = topology.graph.neighbours(event.to.number() as usize);
+        env.states.prefetch(self.slot, event);
+        if self.is_up {
+            let neighbours = env.config.neighbours_of(event.to);
             prefetch(&neighbours[..neighbours.len().min(16)]);
         }
     }
 
-    /// Lets the protocol read what handling `event` will need.
+    /// Handles an event that has fallen due. What it causes is left in the outbox.
     #[inline]
-    pub fn anticipate(&self, event: &Event<P>) {
-        if let What::Message(message) = &event.what
-            && let Some(state) = &self.state
-        {
-            state.anticipate(message);
-        }
-    }
-
-    /// Handles an event that has fallen due. What it causes is left in the station's outbox.
-    #[inline]
-    pub fn handle(&mut self, event: Event<P>, station: &mut Station<P>) {
+    pub fn handle(&mut self, event: Event, env: &mut Environment) {
         set_position(event.at, Some(event.to));
         if !self.is_up && !event.is_start() {
-            station.refuse(event);
-        } else if event.is_datagram() && station.conditions.is_cut(event.from, event.to) {
-            station.drop_datagram(event.to, &event, DropCause::Partition);
-        } else if station.tamper.as_mut().is_some_and(|tamper| tamper.catches(&event)) {
-            station.keep_back(event);
-        } else if let Some(afflictions) = &mut self.afflictions
-            && afflictions.pauses > 0
-            && event.waits_for_pause()
-        {
-            afflictions.held.push(event);
-        } else {
-            self.dispatch(event, station);
+            env.refuse(event);
+        } else if !event.is_datagram() || env.admits(&event) {
+            match &mut self.faults {
+                Some(faults) if faults.pauses > 0 && event.waits_for_pause() => faults.held.push(event),
+                _ => self.dispatch(event, env),
+            }
         }
     }
 
-    fn dispatch(&mut self, event: Event<P>, station: &mut Station<P>) {
+    #[inline(always)]
+    fn dispatch(&mut self, event: Event, env: &mut Environment) {
         if event.is_datagram() {
             self.received += 1;
-            station.count_delivery(&event);
+            env.count_delivery(&event);
         }
-        let Event { at: now, to: me, from, op, what, .. } = event;
-        match what {
-            What::Message(message) => self.call(now, op, station, |state, cx| state.on_message(cx, from, message)),
-            What::Timer(timer, life) if life == self.sender.life => {
-                station.digest(now, me, 0);
-                station.narrate(Happening::Timer, now, me, op, Some(&timer));
-                self.call(now, op, station, |state, cx| state.on_timer(cx, timer));
+        let Event { at: now, to: me, from, op, body, .. } = event;
+        match body {
+            Body::Message { id, .. } => self.call(now, op, env, |states, call| states.on_message(call, from, id)),
+            Body::Timer { id, life } if life == self.sender.life => {
+                env.digest(now, me, 0);
+                env.describe_timer(&event);
+                self.call(now, op, env, |states, call| states.on_timer(call, id));
             }
-            What::Tick(life) if life == self.sender.life => self.tick(now, station),
-            What::Timer(..) | What::Tick(_) => {}
-            What::Beat(beat) => self.hear(now, from, beat, station),
-            What::Signal(signal, since) => self.on_signal(now, from, signal, since, station),
-            What::PlainStart(life) => self.obey(now, me, Order::Start { life, start: Start::default() }, station),
-            What::Order(order) => self.obey(now, me, *order, station),
+            Body::Tick { life } if life == self.sender.life => self.tick(now, env),
+            Body::Timer { .. } | Body::Tick { .. } => env.discard(event),
+            Body::Beat(beat) => self.hear(now, from, beat, env),
+            Body::Signal(signal, since) => self.on_signal(now, from, signal, since.into(), env),
+            Body::PlainStart { life } => self.obey(now, me, Instruction::Start { life, start: Start::default() }, env),
+            Body::Instruction { id, .. } => self.obey(now, me, *env.instructions.take(id), env),
         }
     }
 
     #[inline(never)]
-    fn obey(&mut self, now: Time, me: PeerId, order: Order, station: &mut Station<P>) {
-        let (happening, request) = match &order {
-            Order::Start { .. } => (Happening::Start, None),
-            Order::Depart(Exit::Leave) => (Happening::Leave, None),
-            Order::Depart(Exit::Crash) => (Happening::Crash, None),
-            Order::Request(request) => (Happening::Request, Some(request)),
-            Order::Pause => (Happening::Pause, None),
-            Order::Resume => (Happening::Resume, None),
-            Order::Drift { .. } => (Happening::Drift, None),
+    fn obey(&mut self, now: Time, me: PeerId, instruction: Instruction, env: &mut Environment) {
+        let (kind, request) = match &instruction {
+            Instruction::Start { .. } => (EventKind::Start, None),
+            Instruction::Depart(Exit::Leave) => (EventKind::Leave, None),
+            Instruction::Depart(Exit::Crash) => (EventKind::Crash, None),
+            Instruction::Request(request) => (EventKind::Request, Some(request)),
+            Instruction::Pause => (EventKind::Pause, None),
+            Instruction::Resume => (EventKind::Resume, None),
+            Instruction::Drift { .. } => (EventKind::Drift, None),
         };
         let op = request.map(|request| request.id);
-        station.digest(now, me, happening as u64);
-        station.narrate(happening, now, me, op, request.map(|request| request as _));
-        match order {
-            Order::Start { life, start } => self.start(now, Sender::new(me, life), start, station),
-            Order::Depart(exit) => self.depart(now, exit, station),
-            Order::Request(request) => self.call(now, op, station, |state, cx| state.on_request(cx, request)),
-            Order::Pause => self.afflictions().pauses += 1,
-            Order::Resume => self.resume(now, station),
-            Order::Drift { rate, undo } => self.afflictions().clock.drift(now, rate, undo),
+        env.digest(now, me, kind as u64);
+        env.describe(kind, now, me, op, request.map(|request| request as _));
+        match instruction {
+            Instruction::Start { life, start } => self.start(now, Sender::new(me, life), start, env),
+            Instruction::Depart(exit) => self.depart(now, exit, env),
+            Instruction::Request(request) => self.call(now, op, env, |states, call| states.on_request(call, request)),
+            Instruction::Pause => self.faults.get_or_insert_default().pauses += 1,
+            Instruction::Resume => self.resume(now, env),
+            Instruction::Drift { rate, undo } => self.faults.get_or_insert_default().clock.drift(now, rate, undo),
         }
     }
 
-    fn start(&mut self, now: Time, sender: Sender, start: Start, station: &mut Station<P>) {
-        let rng = Rng::stream(station.rules.seed, Stream::Peer, mix(sender.me.number(), sender.life.into()));
-
-        *self = Self { sender, rng, born: now, ..Self::default() };
-        let (_, mut cx) = self.context(now, None, station);
-        let state = P::start(&mut cx, start);
-        let has_joined = self.state.insert(state).has_joined();
-        (self.is_up, self.has_joined) = (true, has_joined);
-        station.note(now, self.sender.me, Fact::Started { has_joined });
-        self.carry_out(now, station);
+    fn start(&mut self, now: Time, sender: Sender, start: Start, env: &mut Environment) {
+        let rng = Rng::stream(env.config.seed, Stream::Peer, mix(sender.me.number(), sender.life.into()));
+        *self = Self { sender, rng, born: now, ..Self::new(self.slot) };
+        self.run_handler(now, None, env, |states, call| states.start(call, start));
+        self.is_up = true;
+        env.note(now, self.sender.me, NoteKind::Started { has_joined: self.has_joined });
+        self.carry_out(now, self.has_joined, env);
     }
 
-    fn depart(&mut self, now: Time, exit: Exit, station: &mut Station<P>) {
+    fn depart(&mut self, now: Time, exit: Exit, env: &mut Environment) {
         if exit == Exit::Leave {
-            self.call(now, None, station, P::on_leave);
+            self.call(now, None, env, |states, call| states.on_leave(call));
         }
-        self.alert_watchers(now, station);
-        station.note(now, self.sender.me, Fact::Departed { exit, received: self.received });
-        for held in std::mem::take(self).afflictions.into_iter().flat_map(|it| it.held).filter(Event::is_datagram) {
-            station.drop_datagram(held.to, &Event { at: now, ..held }, DropCause::Dead);
-        }
-    }
-
-    fn resume(&mut self, now: Time, station: &mut Station<P>) {
-        let afflictions = self.afflictions();
-        afflictions.pauses = afflictions.pauses.saturating_sub(1);
-        if afflictions.pauses == 0 {
-            for held in std::mem::take(&mut afflictions.held) {
-                self.dispatch(Event { at: now, ..held }, station);
+        self.alert_watchers(now, env);
+        env.note(now, self.sender.me, NoteKind::Departed { exit, received: self.received });
+        env.states.remove(self.slot);
+        for &held in std::mem::replace(self, Self::new(self.slot)).held() {
+            if held.is_datagram() {
+                env.drop_datagram(held.to, Event { at: now, ..held }, DropCause::Dead);
+            } else {
+                env.discard(held);
             }
         }
     }
 
-    fn afflictions(&mut self) -> &mut Afflictions<P> {
-        self.afflictions
-            .get_or_insert_with(|| Box::new(Afflictions { pauses: 0, held: Vec::new(), clock: Clock::default() }))
+    fn resume(&mut self, now: Time, env: &mut Environment) {
+        let faults = self.faults.get_or_insert_default();
+        faults.pauses = faults.pauses.saturating_sub(1);
+        if faults.pauses == 0 {
+            for held in std::mem::take(&mut faults.held) {
+                self.dispatch(Event { at: now, ..held }, env);
+            }
+        }
     }
 
     /// When `span` will have passed on this peer's clock.
     #[inline]
     fn after(&self, now: Time, span: Duration) -> Time {
-        now + self.afflictions.as_ref().map_or(span, |it| it.clock.true_span(span))
+        now + self.faults.as_ref().map_or(span, |faults| faults.clock.true_span(span))
     }
 
-    #[inline]
-    fn context<'a>(
-        &'a mut self,
-        now: Time,
-        op: Option<OpId>,
-        station: &'a mut Station<P>,
-    ) -> (Option<&'a mut P>, Context<'a, P>) {
-        let (me, rules) = (self.sender.me, &*station.rules);
-        let cx = Context {
-            me,
-            now: self.afflictions.as_ref().map_or(now, |it| it.clock.read(now)),
-            op,
-            settings: &rules.settings,
-            neighbours: match &rules.topology {
-                Some(topology) if !me.is_server() => topology.graph.neighbours(me.number() as usize),
-                _ => &rules.neighbours,
-            },
-            rng: &mut self.rng,
-            effects: &mut station.effects,
-        };
-        (self.state.as_mut(), cx)
-    }
-
-    /// Runs one of the protocol's handlers.
+    /// Runs one of the protocol's handlers, and does what it asks for.
     #[inline]
     fn call(
         &mut self,
         now: Time,
         op: Option<OpId>,
-        station: &mut Station<P>,
-        handler: impl FnOnce(&mut P, &mut Context<'_, P>),
+        env: &mut Environment,
+        handler: impl FnOnce(&mut dyn States, &mut Call<'_>),
     ) {
-        if let (Some(state), mut cx) = self.context(now, op, station) {
-            handler(state, &mut cx);
-            self.carry_out(now, station);
-        }
+        let had_joined = self.has_joined;
+        self.run_handler(now, op, env, handler);
+        self.carry_out(now, had_joined, env);
+    }
+
+    #[inline]
+    fn run_handler(
+        &mut self,
+        now: Time,
+        op: Option<OpId>,
+        env: &mut Environment,
+        handler: impl FnOnce(&mut dyn States, &mut Call<'_>),
+    ) {
+        let mut call = Call {
+            slot: self.slot,
+            me: self.sender.me,
+            now: self.faults.as_ref().map_or(now, |faults| faults.clock.read(now)),
+            op,
+            neighbours: env.config.neighbours_of(self.sender.me),
+            rng: &mut self.rng,
+            effects: &mut env.effects,
+            has_joined: &mut self.has_joined,
+            broken: &mut env.broken,
+        };
+        handler(&mut *env.states, &mut call);
     }
 
     /// Does what the handler asked for, and tells the observer what it needs to know.
-    fn carry_out(&mut self, now: Time, station: &mut Station<P>) {
+    fn carry_out(&mut self, now: Time, had_joined: bool, env: &mut Environment) {
         let me = self.sender.me;
-        let mut effects = std::mem::take(&mut station.effects);
+        let mut effects = std::mem::take(&mut env.effects);
         for effect in effects.drain(..) {
             match effect {
-                Effect::Send { to, message, op } => {
-                    let event = self.sender.event(now, to, op, What::Message(message));
-                    station.transmit(&mut self.sender, event);
+                Effect::Send { to, message: id, op } => {
+                    let measurement = env.states.measure(id, &env.config.kinds);
+                    let event = self.sender.event(now, to, op, Body::Message { id, kind: measurement.kind });
+                    env.transmit(&mut self.sender, event, measurement);
                 }
-                Effect::Timer { after, timer, op } => {
+                Effect::Timer { after, timer: id, op } => {
                     let (at, life) = (self.after(now, after), self.sender.life);
-                    station.outbox.push(self.sender.event(at, me, op, What::Timer(timer, life)));
+                    env.outbox.push(self.sender.event(at, me, op, Body::Timer { id, life }));
                 }
-                Effect::Watch(peer) => self.watch(now, peer, station),
-                Effect::Unwatch(peer) => self.unwatch(now, peer, station),
+                Effect::Watch(peer) => self.watch(now, peer, env),
+                Effect::Unwatch(peer) => self.unwatch(now, peer, env),
                 Effect::Finish(op, answer) => {
-                    let happening = if answer.is_some() { Happening::Finish } else { Happening::Fail };
-                    station.digest(now, me, mix(happening as u64, op.index() as u64));
-                    station.narrate(happening, now, me, Some(op), answer.as_ref().map(|answer| answer as _));
-                    station.note(now, me, Fact::Finished(op, answer));
+                    let kind = if answer.is_some() { EventKind::Finish } else { EventKind::Fail };
+                    env.digest(now, me, mix(kind as u64, op.index() as u64));
+                    env.describe(kind, now, me, Some(op), answer.as_ref().map(|answer| answer as _));
+                    env.note(now, me, NoteKind::Finished(op, answer));
                 }
-                Effect::Claim(key) => station.note(now, me, Fact::Claimed(key)),
-                Effect::Release(key) => station.note(now, me, Fact::Released(key)),
-                Effect::Count(counter, amount) => *station.tally.traffic.counters.entry(counter).or_default() += amount,
+                Effect::Claim(key) => env.note(now, me, NoteKind::Claimed(key)),
+                Effect::Release(key) => env.note(now, me, NoteKind::Released(key)),
+                Effect::Count(counter, amount) => *env.tally.traffic.counters.entry(counter).or_default() += amount,
             }
         }
-        station.effects = effects;
-        let Some(state) = &self.state else { return };
-        if !self.has_joined && state.has_joined() {
-            self.has_joined = true;
-            station.note(now, me, Fact::Joined);
+        env.effects = effects;
+        if self.has_joined != had_joined {
+            env.note(now, me, NoteKind::Joined);
         }
-        for index in 0..station.rules.invariants.len() {
+        while let Some((index, words)) = env.broken.pop() {
             let bit = 1u32.checked_shl(index as u32).unwrap_or(0);
-            if let Check::AfterEvents(check) = &station.rules.invariants[index].check
-                && self.has_broken & bit == 0
-                && let Err(words) = check(state, &station.rules.settings)
-            {
+            if self.has_broken & bit == 0 {
                 self.has_broken |= bit;
-                station.note(now, me, Fact::Broke(index, words.into()));
+                env.note(now, me, NoteKind::Broke(index, words.into()));
             }
         }
     }

@@ -8,31 +8,19 @@ use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
 use socket2::SockRef;
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
+use super::group::Envelope;
 use super::lock;
-use super::troupe::Letter;
 use super::wire::{BURST, Framing, LARGEST_DATAGRAM, LARGEST_MESSAGE, Reassembly};
 use crate::actor::{Duration, Time};
+use crate::observe::SocketCounts;
 pub(crate) use open_files::reserve_sockets;
 
 /// Loopback hands a datagram over as it is sent. One that is not in its socket after this is lost.
 const GRACE: Duration = Duration::from_millis(50);
-
-/// What crossed the sockets of a run.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct SocketCounts {
-    pub datagrams: u64,
-    /// Messages that took more than one datagram.
-    pub fragmented: u64,
-    /// Messages that the system dropped all or part of. They count as `overflow` in the summary.
-    pub lost: u64,
-    /// Messages past the size limit, which count as `overflow` too.
-    pub too_large: u64,
-}
 
 /// One life of a peer's socket.
 pub(super) struct Port {
@@ -63,13 +51,13 @@ impl Port {
 pub(super) trait Receiver: Sync {
     fn now(&self) -> Time;
     /// `sent` is for the accounts alone: the peer gets what `payload` decodes to.
-    fn arrived(&self, sent: Letter, payload: &[u8]);
-    fn lost(&self, sent: Letter);
+    fn arrived(&self, sent: Box<Envelope>, payload: &[u8]);
+    fn lost(&self, sent: Box<Envelope>);
 }
 
 /// A message that has been sent and not yet received.
-struct Crossing {
-    letter: Letter,
+struct SentMessage {
+    envelope: Box<Envelope>,
     from: SocketAddrV4,
     /// Keeps the socket open, so that nothing is ever sent to a port that is no longer ours.
     to: Arc<Port>,
@@ -77,8 +65,8 @@ struct Crossing {
 }
 
 #[derive(Default)]
-struct Manifest {
-    crossings: FxHashMap<u32, Crossing>,
+struct InTransit {
+    messages: FxHashMap<u32, SentMessage>,
     last_message: u32,
     counts: SocketCounts,
 }
@@ -87,36 +75,36 @@ struct Manifest {
 /// and how a message stays charged to its operation without a word of it on the wire.
 pub(super) struct Loopback {
     framing: Framing,
-    manifest: Mutex<Manifest>,
+    in_transit: Mutex<InTransit>,
 }
 
 impl Loopback {
     pub fn new(framing: Framing) -> Self {
-        Self { framing, manifest: Mutex::default() }
+        Self { framing, in_transit: Mutex::default() }
     }
 
     pub fn counts(&self) -> SocketCounts {
-        lock(&self.manifest).counts
+        lock(&self.in_transit).counts
     }
 
-    pub fn send(&self, letter: Letter, from: &Port, to: &Arc<Port>, receiver: &dyn Receiver) {
-        let (payload, mut manifest) = (letter.encode(), lock(&self.manifest));
-        let message = manifest.last_message.wrapping_add(1);
+    pub fn send(&self, envelope: Box<Envelope>, from: &Port, to: &Arc<Port>, receiver: &dyn Receiver) {
+        let (payload, mut in_transit) = (envelope.encode(), lock(&self.in_transit));
+        let message = in_transit.last_message.wrapping_add(1);
         let Some(datagrams) = self.framing.split(message, &payload) else {
-            if manifest.counts.too_large == 0 {
+            if in_transit.counts.too_large == 0 {
                 tracing::warn!("a message of {} bytes is past the limit of {LARGEST_MESSAGE}: dropped", payload.len());
             }
-            manifest.counts.too_large += 1;
-            drop(manifest);
-            return receiver.lost(letter);
+            in_transit.counts.too_large += 1;
+            drop(in_transit);
+            return receiver.lost(envelope);
         };
         let datagrams: Vec<Vec<u8>> = datagrams.collect();
-        manifest.last_message = message;
-        manifest.counts.datagrams += datagrams.len() as u64;
-        manifest.counts.fragmented += u64::from(datagrams.len() > 1);
-        let crossing = Crossing { letter, from: from.address, to: Arc::clone(to), sent: receiver.now() };
-        manifest.crossings.insert(message, crossing);
-        drop(manifest);
+        in_transit.last_message = message;
+        in_transit.counts.datagrams += datagrams.len() as u64;
+        in_transit.counts.fragmented += u64::from(datagrams.len() > 1);
+        let sent = SentMessage { envelope, from: from.address, to: Arc::clone(to), sent: receiver.now() };
+        in_transit.messages.insert(message, sent);
+        drop(in_transit);
         let address = SocketAddr::V4(to.address).into();
         for (index, burst) in datagrams.chunks(BURST).enumerate() {
             if index > 0 {
@@ -145,12 +133,12 @@ impl Loopback {
         while let Ok(length) = (&*SockRef::from(&port.socket)).read(&mut buffer) {
             // Any local program can send here. What this run did not send is no part of it.
             let Ok(piece) = self.framing.read(&buffer[..length]) else { continue };
-            let expected = |it: &Crossing| (it.to.address == port.address).then_some(it.from);
-            let Some(from) = lock(&self.manifest).crossings.get(&piece.message).and_then(expected) else { continue };
+            let expected = |it: &SentMessage| (it.to.address == port.address).then_some(it.from);
+            let Some(from) = lock(&self.in_transit).messages.get(&piece.message).and_then(expected) else { continue };
             let Ok(Some(payload)) = inbox.add(from, &piece, receiver.now()) else { continue };
-            let crossing = lock(&self.manifest).crossings.remove(&piece.message);
-            if let Some(crossing) = crossing {
-                receiver.arrived(crossing.letter, &payload);
+            let sent = lock(&self.in_transit).messages.remove(&piece.message);
+            if let Some(sent) = sent {
+                receiver.arrived(sent.envelope, &payload);
             }
         }
     }
@@ -158,15 +146,15 @@ impl Loopback {
     /// Settles the messages that are overdue: each is in its socket, unread, or else is lost.
     pub fn sweep(&self, receiver: &dyn Receiver) {
         let now = receiver.now();
-        let overdue = |(&message, it): (&u32, &Crossing)| (it.sent + GRACE < now).then(|| (message, it.to.clone()));
-        let overdue: Vec<(u32, Arc<Port>)> = lock(&self.manifest).crossings.iter().filter_map(overdue).collect();
+        let overdue = |(&message, it): (&u32, &SentMessage)| (it.sent + GRACE < now).then(|| (message, it.to.clone()));
+        let overdue: Vec<(u32, Arc<Port>)> = lock(&self.in_transit).messages.iter().filter_map(overdue).collect();
         for (message, port) in overdue {
             self.drain(&port, receiver);
-            let mut manifest = lock(&self.manifest);
-            if let Some(crossing) = manifest.crossings.remove(&message) {
-                manifest.counts.lost += 1;
-                drop(manifest);
-                receiver.lost(crossing.letter);
+            let mut in_transit = lock(&self.in_transit);
+            if let Some(sent) = in_transit.messages.remove(&message) {
+                in_transit.counts.lost += 1;
+                drop(in_transit);
+                receiver.lost(sent.envelope);
             }
         }
     }

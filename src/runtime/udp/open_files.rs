@@ -8,7 +8,7 @@ const OTHER_FILES: u64 = 32;
 
 /// Raises this process's limit as far as it may go, and refuses a world that still cannot fit.
 pub(crate) fn reserve_sockets(world: &World) -> Result<(), SettingError> {
-    let sockets = world.population.peers as u64 + u64::from(world.brief.names.servers);
+    let sockets = world.population.peers as u64 + u64::from(world.facts.names.servers);
     // Churn and crowds can want more sockets than there are peers at the start.
     match rlimit::increase_nofile_limit(u64::MAX) {
         Ok(limit) if limit < sockets + OTHER_FILES => {

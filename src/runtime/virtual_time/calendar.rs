@@ -1,10 +1,11 @@
-//! A calendar queue: items filed by the number of their window, in no order within it.
+//! A calendar queue: events filed by the number of their window, in no order within it.
 
 use std::collections::BTreeMap;
 
 use crate::actor::{prefetch, prefetch_start};
+use crate::runtime::event::Event;
 
-/// Windows are stored in chunks of this many items, which are reused. A window's memory thus
+/// Windows are stored in chunks of this many events, which are reused. A window's memory thus
 /// follows its load, and nothing is copied as it grows.
 pub(super) const CHUNK: usize = 32;
 const FEWEST_SPARE: usize = 256;
@@ -13,54 +14,56 @@ const PAGES: u64 = 8;
 const PAGE: u64 = 1024;
 const RING: usize = (PAGES * PAGE) as usize;
 
-pub(super) type Chunk<T> = Vec<Option<T>>;
+pub(super) type Chunk = Vec<Event>;
 
-struct Bucket<T> {
-    last: Chunk<T>,
-    full: Vec<Chunk<T>>,
+struct Bucket {
+    last: Chunk,
+    full: Vec<Chunk>,
 }
 
-/// The items of a far page, and the earliest of their windows.
-struct Page<T> {
+/// The events of a far page, and the earliest of their windows.
+struct Page {
     first_window: u64,
-    items: Bucket<T>,
+    events: Bucket,
 }
 
-pub(super) struct Calendar<T> {
-    ring: Vec<Bucket<T>>,
+pub(super) struct Calendar {
+    ring: Vec<Bucket>,
     /// A bit for each bucket of the ring that holds something, and one for each word of those bits.
     occupied: [u64; RING / 64],
     occupied_words: u128,
-    far: BTreeMap<u64, Page<T>>,
-    /// No item is earlier than this window.
+    far: BTreeMap<u64, Page>,
+    /// No event is earlier than this window.
     cursor: u64,
-    spare: Vec<Chunk<T>>,
+    spare: Vec<Chunk>,
     len: usize,
 }
 
-impl<T> Bucket<T> {
+impl Bucket {
     const EMPTY: Self = Self { last: Vec::new(), full: Vec::new() };
 
     #[inline]
-    fn push(&mut self, item: T, spare: &mut Vec<Chunk<T>>) {
+    fn push(&mut self, event: Event, spare: &mut Vec<Chunk>) {
         if self.last.len() == self.last.capacity() {
             let full = std::mem::replace(&mut self.last, spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK)));
             if !full.is_empty() {
                 self.full.push(full);
             }
-            spare.last_mut().into_iter().for_each(|next| prefetch_start(next.spare_capacity_mut(), 2 * size_of::<T>()));
+            spare
+                .last_mut()
+                .into_iter()
+                .for_each(|next| prefetch_start(next.spare_capacity_mut(), 2 * size_of::<Event>()));
         }
-        self.last.push(Some(item));
-
+        self.last.push(event);
         self.last.spare_capacity_mut().get(1).into_iter().for_each(prefetch);
     }
 
-    fn items(&self) -> impl Iterator<Item = &T> {
-        self.full.iter().chain([&self.last]).flatten().flatten()
+    fn events(&self) -> impl Iterator<Item = &Event> {
+        self.full.iter().chain([&self.last]).flatten()
     }
 }
 
-impl<T> Calendar<T> {
+impl Calendar {
     pub fn new() -> Self {
         let ring = (0..RING).map(|_| Bucket::EMPTY).collect();
         Self { ring, occupied: [0; _], occupied_words: 0, far: BTreeMap::new(), cursor: 0, spare: Vec::new(), len: 0 }
@@ -70,20 +73,20 @@ impl<T> Calendar<T> {
         self.len
     }
 
-    pub fn items(&self) -> impl Iterator<Item = &T> {
-        self.ring.iter().chain(self.far.values().map(|page| &page.items)).flat_map(Bucket::items)
+    pub fn events(&self) -> impl Iterator<Item = &Event> {
+        self.ring.iter().chain(self.far.values().map(|page| &page.events)).flat_map(Bucket::events)
     }
 
     /// The last few chunks of a window that is soon to come, for looking ahead.
     #[inline]
-    pub fn glimpse(&self, window: u64) -> impl Iterator<Item = &Option<T>> {
+    pub fn upcoming(&self, window: u64) -> impl Iterator<Item = &Event> {
         let bucket = &self.ring[window as usize % RING];
         bucket.full.iter().rev().take(2).chain([&bucket.last]).flatten()
     }
 
     /// `window` must not be before the one last taken.
     #[inline]
-    pub fn push(&mut self, window: u64, item: T) {
+    pub fn push(&mut self, window: u64, event: Event) {
         self.len += 1;
         if window / PAGE - self.cursor / PAGE < PAGES {
             let place = window as usize % RING;
@@ -91,16 +94,16 @@ impl<T> Calendar<T> {
                 self.occupied[place / 64] |= 1 << (place % 64);
                 self.occupied_words |= 1 << (place / 64);
             }
-            self.ring[place].push(item, &mut self.spare);
+            self.ring[place].push(event, &mut self.spare);
         } else {
-            self.push_far(window, item);
+            self.push_far(window, event);
         }
     }
 
-    fn push_far(&mut self, window: u64, item: T) {
-        let page = self.far.entry(window / PAGE).or_insert(Page { first_window: window, items: Bucket::EMPTY });
+    fn push_far(&mut self, window: u64, event: Event) {
+        let page = self.far.entry(window / PAGE).or_insert(Page { first_window: window, events: Bucket::EMPTY });
         page.first_window = page.first_window.min(window);
-        page.items.push(item, &mut self.spare);
+        page.events.push(event, &mut self.spare);
     }
 
     /// The earliest window that holds something.
@@ -121,10 +124,10 @@ impl<T> Calendar<T> {
         Some(self.cursor + ((place + RING - start) % RING) as u64)
     }
 
-    /// Moves the items of `window`, before which there must be none, into `chunks`. All chunks
-    /// but the last are full. `window_of` files the items that come in from far pages.
+    /// Moves the events of `window`, before which there must be none, into `chunks`. All chunks
+    /// but the last are full. `window_of` files the events that come in from far pages.
     #[inline]
-    pub fn take(&mut self, window: u64, chunks: &mut Vec<Chunk<T>>, window_of: impl Fn(&T) -> u64) {
+    pub fn take(&mut self, window: u64, chunks: &mut Vec<Chunk>, window_of: impl Fn(&Event) -> u64) {
         let turns_page = window / PAGE != self.cursor / PAGE;
         self.cursor = window;
         if turns_page {
@@ -146,12 +149,12 @@ impl<T> Calendar<T> {
         }
     }
 
-    fn bring_near(&mut self, window_of: impl Fn(&T) -> u64) {
+    fn bring_near(&mut self, window_of: impl Fn(&Event) -> u64) {
         while let Some(page) = self.far.first_entry().filter(|page| page.key() - self.cursor / PAGE < PAGES) {
-            let Bucket { last, full } = page.remove().items;
+            let Bucket { last, full } = page.remove().events;
             for mut chunk in full.into_iter().chain([last]) {
                 self.len -= chunk.len();
-                chunk.drain(..).flatten().for_each(|item| self.push(window_of(&item), item));
+                chunk.drain(..).for_each(|event| self.push(window_of(&event), event));
                 self.spare.push(chunk);
             }
         }
@@ -159,7 +162,7 @@ impl<T> Calendar<T> {
 
     /// Takes back chunks for reuse.
     #[inline]
-    pub fn recycle(&mut self, chunks: &mut Vec<Chunk<T>>) {
+    pub fn recycle(&mut self, chunks: &mut Vec<Chunk>) {
         while let Some(mut chunk) = chunks.pop() {
             // What a burst leaves over goes back to the allocator.
             if self.spare.len() < FEWEST_SPARE + self.len / CHUNK / 3 {

@@ -35,7 +35,7 @@ impl Layout {
             Threads::AtMost(_) if lookahead < LOOKAHEAD_FOR_THREADS => (1, 0),
             Threads::AtMost(threads) => (threads.min(peers / PEERS_A_THREAD), EVENTS_FOR_THREADS),
         };
-        // A length that divides the epoch, so that the director seldom has to stop in mid-window.
+        // A length that divides the epoch, so that the driver seldom has to stop in mid-window.
         let epoch = EPOCH.as_nanos();
         let windows = (epoch.div_ceil(lookahead.as_nanos())..).find(|&windows| epoch.is_multiple_of(windows));
         Self {

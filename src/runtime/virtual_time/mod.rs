@@ -4,10 +4,10 @@
 //! than that, and within a window peers can run in any order, or on several threads, with the same
 //! result.
 
+mod by_hand;
 mod calendar;
 mod core;
 mod layout;
-mod rig;
 mod shard;
 mod window;
 mod workers;
@@ -15,41 +15,45 @@ mod workers;
 use std::sync::Arc;
 
 use self::core::Core;
-use super::event::{Event, Order};
+use super::config::RunConfig;
+use super::environment::Environment;
+use super::event::Instruction;
 use super::failure::Cause;
-use super::station::Rules;
-use super::{Engine, Failure, World};
-use crate::actor::{PeerId, Protocol, Time};
+use super::states::{States, show_all};
+use super::{Engine, Failure, Program, World};
+use crate::actor::{PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Note, Scene, Snapshot, Tally, Traffic};
+use crate::observe::{Note, Snapshot, Tally, Traffic};
 use layout::Layout;
 pub(crate) use layout::Threads;
-pub(crate) use rig::Rig;
-use shard::{Shard, Stint};
+use shard::{RunLimit, Shard};
 use workers::Workers;
 
-/// Control goes back to the director after about this many events.
+/// Control goes back to the driver after about this many events.
 const EVENTS_A_TURN: usize = 50_000;
 
-pub(crate) struct VirtualEngine<P: Protocol> {
-    rules: Arc<Rules<P>>,
+pub(crate) struct VirtualEngine {
     layout: Layout,
     workers: Workers,
-    shards: Arc<[Shard<P>]>,
+    shards: Arc<[Shard]>,
     most_pending: usize,
-    orders: u32,
+    instructions: u32,
     events_in_last_window: usize,
 }
 
-impl<P: Protocol> VirtualEngine<P> {
-    pub fn new(rules: Arc<Rules<P>>, world: &World, threads: Threads) -> Self {
+impl VirtualEngine {
+    pub fn new(program: &dyn Program, world: &World, threads: Threads, trace: bool) -> Self {
+        let (config, states) = (Arc::new(RunConfig::new(program.own_kinds(), world, trace)), program.states());
         let (layout, most_pending) =
-            (Layout::new(rules.lookahead, world.population.peers, threads), world.limits.pending_events);
-        let shard = |index| Shard::new(Core::new(Arc::clone(&rules), layout, index, most_pending));
-        let shards: Arc<[Shard<P>]> = (0..layout.shards()).map(shard).collect();
+            (Layout::new(config.lookahead, world.population.peers, threads), world.limits.pending_events);
+        let shard = |index| {
+            let env = Environment::new(Arc::clone(&config), states.twin(layout.fixed_slots()));
+            Shard::new(Core::new(env, layout, index, most_pending))
+        };
+        let shards: Arc<[Shard]> = (0..layout.shards()).map(shard).collect();
         let shared = Arc::clone(&shards);
-        let workers = Workers::new(shards.len() - 1, Arc::new(move |index, stint| shared[index].run(stint)));
-        Self { rules, layout, workers, shards, most_pending, orders: 0, events_in_last_window: usize::MAX }
+        let workers = Workers::new(shards.len() - 1, Arc::new(move |index, run_limit| shared[index].run(run_limit)));
+        Self { layout, workers, shards, most_pending, instructions: 0, events_in_last_window: usize::MAX }
     }
 
     /// Runs the next window on every shard that has a part in it. Returns the time reached.
@@ -59,27 +63,24 @@ impl<P: Protocol> VirtualEngine<P> {
             self.events_in_last_window = 0;
             return limit;
         };
-        let stint = Stint { limit: limit.min(self.layout.start_of(window + 1)), events: usize::MAX };
+        let run_limit = RunLimit { time: limit.min(self.layout.start_of(window + 1)), events: usize::MAX };
         self.events_in_last_window = if self.events_in_last_window >= self.layout.events_for_threads {
-            self.workers.run(self.shards.len(), stint)
+            self.workers.run(self.shards.len(), run_limit)
         } else {
             let busy = self.shards.iter().filter(|shard| shard.core().first_window() == Some(window));
-            busy.map(|shard| shard.run(stint).events).sum()
+            busy.map(|shard| shard.run(run_limit).events).sum()
         };
-        self.exchange_parcels();
-        stint.limit
+        self.exchange_transfers();
+        run_limit.time
     }
 
-    fn exchange_parcels(&self) {
+    fn exchange_transfers(&self) {
         for (from, sender) in self.shards.iter().enumerate() {
             for (to, sent) in sender.core().outgoing.iter_mut().enumerate().filter(|(_, it)| !it.events.is_empty()) {
-                let waiting = &mut self.shards[to].core().incoming[from];
-                waiting.earliest = waiting.earliest.min(std::mem::replace(&mut sent.earliest, Time::NEVER));
-                if waiting.events.is_empty() {
-                    std::mem::swap(&mut waiting.events, &mut sent.events);
-                } else {
-                    waiting.events.append(&mut sent.events);
-                }
+                let mut receiver = self.shards[to].core();
+                // The receiver files its transfers itself, unless it had no part in this window.
+                receiver.receive(from);
+                std::mem::swap(&mut receiver.incoming[from], sent);
             }
         }
     }
@@ -101,19 +102,21 @@ impl<P: Protocol> VirtualEngine<P> {
     }
 }
 
-impl<P: Protocol> Engine for VirtualEngine<P> {
-    fn order(&mut self, at: Time, peer: PeerId, order: Order) {
-        self.orders = self.orders.wrapping_add(1);
-        self.shards[self.layout.shard_of(peer)].core().schedule(Event::order(at, peer, self.orders, order));
+impl Engine for VirtualEngine {
+    fn instruct(&mut self, at: Time, peer: PeerId, instruction: Instruction) {
+        self.instructions = self.instructions.wrapping_add(1);
+        let mut core = self.shards[self.layout.shard_of(peer)].core();
+        let event = core.env.instruction(at, peer, self.instructions, instruction);
+        core.schedule(event);
     }
 
     fn set_conditions(&mut self, conditions: &Conditions) {
-        self.shards.iter().for_each(|shard| shard.core().station.conditions = conditions.clone());
+        self.shards.iter().for_each(|shard| shard.core().env.conditions = conditions.clone());
     }
 
     fn advance(&mut self, limit: Time) -> Result<Time, Failure> {
         if let [alone] = &self.shards[..] {
-            return self.check(alone.run(Stint { limit, events: EVENTS_A_TURN }).reached);
+            return self.check(alone.run(RunLimit { time: limit, events: EVENTS_A_TURN }).reached);
         }
         let mut events = 0;
         loop {
@@ -130,7 +133,7 @@ impl<P: Protocol> Engine for VirtualEngine<P> {
         /// Room beyond this is left from a burst of starts, and is given back.
         const MOST_SPARE_NOTES: usize = 8_192;
         for shard in self.shards.iter() {
-            let taken = &mut shard.core().station.notes;
+            let taken = &mut shard.core().env.notes;
             if notes.is_empty() {
                 std::mem::swap(notes, taken)
             } else {
@@ -140,13 +143,14 @@ impl<P: Protocol> Engine for VirtualEngine<P> {
         }
     }
 
-    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Scene, &Traffic)) {
+    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
         let cores: Vec<_> = self.shards.iter().map(Shard::core).collect();
         let mut traffic = Traffic::default();
-        cores.iter().for_each(|core| traffic.add(&core.station.tally.traffic));
-        let mut live = Vec::with_capacity(cores.iter().map(|core| core.slots()).sum());
-        cores.iter().for_each(|core| live.extend(core.live()));
-        look(&Snapshot::new(&self.rules.settings, &self.rules.invariants, live), &traffic);
+        cores.iter().for_each(|core| traffic.add(&core.env.tally.traffic));
+        let mut residents = Vec::with_capacity(cores.iter().map(|core| core.slots()).sum());
+        cores.iter().for_each(|core| residents.extend(core.residents()));
+        let states: Vec<&dyn States> = cores.iter().map(|core| &*core.env.states).collect();
+        show_all(&states, residents, &mut |snapshot| look(snapshot, &traffic));
     }
 
     fn tally(&mut self) -> Tally {

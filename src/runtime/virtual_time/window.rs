@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use super::calendar::{CHUNK, Chunk};
-use crate::actor::{Protocol, prefetch};
+use crate::actor::prefetch;
 use crate::runtime::event::{Event, Rank};
 
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
 pub(super) type Mailbox = Range<u32>;
 
-pub(super) struct Window<P: Protocol> {
-    pub chunks: Vec<Chunk<Event<P>>>,
+pub(super) struct Window {
+    pub chunks: Vec<Chunk>,
     /// For each event, its addressee in the high half and its place among the chunks in the low.
     entries: Vec<u64>,
     scratch: Vec<u64>,
@@ -19,7 +19,7 @@ pub(super) struct Window<P: Protocol> {
     handed: usize,
 }
 
-impl<P: Protocol> Window<P> {
+impl Window {
     pub fn new() -> Self {
         Self { chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), ranked: Vec::new(), handed: 0 }
     }
@@ -30,10 +30,8 @@ impl<P: Protocol> Window<P> {
         self.handed = 0;
         for (first, chunk) in (0u64..).step_by(CHUNK).zip(&self.chunks) {
             self.chunks.get(first as usize / CHUNK + 1).into_iter().flatten().for_each(prefetch);
-            let entry = |(place, event): (u64, &Option<Event<P>>)| {
-                Some(event.as_ref()?.to.number().min(u32::MAX.into()) << 32 | place)
-            };
-            self.entries.extend((first..).zip(chunk).filter_map(entry));
+            let entry = |(place, event): (u64, &Event)| event.to.number().min(u32::MAX.into()) << 32 | place;
+            self.entries.extend((first..).zip(chunk).map(entry));
         }
         sort_by_high_half(&mut self.entries, &mut self.scratch);
     }
@@ -61,7 +59,7 @@ impl<P: Protocol> Window<P> {
 
     /// The addressee and event of an entry, for looking ahead.
     #[inline]
-    pub fn upcoming(&self, index: usize) -> Option<(u32, &Option<Event<P>>)> {
+    pub fn upcoming(&self, index: usize) -> Option<(u32, &Event)> {
         let entry = *self.entries.get(index)?;
         let (chunk, item) = place(entry);
         Some(((entry >> 32) as u32, &self.chunks[chunk][item]))
@@ -72,24 +70,23 @@ impl<P: Protocol> Window<P> {
     pub fn arrange(&mut self, mailbox: &Mailbox) {
         if mailbox.len() > 1 {
             let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
-            let rank = |&entry: &u64| Some((self.chunks[place(entry).0][place(entry).1].as_ref()?.rank(), entry));
+            let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(), entry);
             self.ranked.clear();
-            self.ranked.extend(entries.iter().filter_map(rank));
+            self.ranked.extend(entries.iter().map(rank));
             self.ranked.sort_unstable();
             entries.iter_mut().zip(&self.ranked).for_each(|(entry, (_, ranked))| *entry = *ranked);
         }
     }
 
     #[inline]
-    pub fn peek(&self, index: u32) -> Option<&Event<P>> {
+    pub fn event(&self, index: u32) -> &Event {
         let (chunk, item) = place(self.entries[index as usize]);
-        self.chunks[chunk][item].as_ref()
+        &self.chunks[chunk][item]
     }
 
-    #[inline]
-    pub fn take(&mut self, index: u32) -> Option<Event<P>> {
-        let (chunk, item) = place(self.entries[index as usize]);
-        self.chunks[chunk][item].take()
+    /// The events that have not been handed out.
+    pub fn remaining(&self) -> impl Iterator<Item = &Event> {
+        (self.handed..self.len()).map(|index| self.event(index as u32))
     }
 }
 

@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 use async_channel::{Receiver, Sender};
 
-use super::shard::{Progress, Stint};
+use super::shard::{Progress, RunLimit};
 
 /// The next window usually follows within microseconds, and waking a sleeping thread takes longer.
 const SPIN: Duration = Duration::from_micros(300);
 
-type Job = (usize, Stint);
-type RunShard = dyn Fn(usize, Stint) -> Progress + Send + Sync;
+type Job = (usize, RunLimit);
+type RunShard = dyn Fn(usize, RunLimit) -> Progress + Send + Sync;
 
 pub(super) struct Workers {
     run_shard: Arc<RunShard>,
@@ -42,9 +42,9 @@ impl Workers {
                 (run_shard.clone(), unclaimed.clone(), finished.clone(), log.clone());
             let work = move || {
                 let _log = tracing::dispatcher::set_default(&log);
-                while let Some((shard, stint)) = receive(&unclaimed) {
+                while let Some((shard, run_limit)) = receive(&unclaimed) {
                     let _unless_closed =
-                        finished.try_send(panic::catch_unwind(AssertUnwindSafe(|| run_shard(shard, stint))));
+                        finished.try_send(panic::catch_unwind(AssertUnwindSafe(|| run_shard(shard, run_limit))));
                 }
             };
             thread::Builder::new().name(format!("peerlab-{index}")).spawn(work).ok()
@@ -55,11 +55,11 @@ impl Workers {
 
     /// Runs every shard, and returns the number of their events. The caller works too, and takes
     /// any shard that no worker has got to, so a busy machine does not hold it up.
-    pub fn run(&self, shards: usize, stint: Stint) -> usize {
-        (1..shards).for_each(|shard| self.jobs.try_send((shard, stint)).expect("there is room for a job a shard"));
-        let (mut events, mut away) = ((self.run_shard)(0, stint).events, shards - 1);
-        while let Ok((shard, stint)) = self.unclaimed.try_recv() {
-            events += (self.run_shard)(shard, stint).events;
+    pub fn run(&self, shards: usize, run_limit: RunLimit) -> usize {
+        (1..shards).for_each(|shard| self.jobs.try_send((shard, run_limit)).expect("there is room for a job a shard"));
+        let (mut events, mut away) = ((self.run_shard)(0, run_limit).events, shards - 1);
+        while let Ok((shard, run_limit)) = self.unclaimed.try_recv() {
+            events += (self.run_shard)(shard, run_limit).events;
             away -= 1;
         }
         for result in (0..away).filter_map(|_| receive(&self.results)) {

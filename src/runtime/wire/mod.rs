@@ -2,6 +2,8 @@
 
 mod reassembly;
 
+use std::any::Any;
+
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -23,18 +25,30 @@ pub(super) const BURST: usize = 32;
 
 /// What one peer tells another, before it is cut into datagrams.
 #[derive(Serialize, Deserialize)]
-pub(super) enum Payload<M> {
+pub(crate) enum WireMessage<M> {
     Message(M),
     Beat(Beat),
 }
 
-impl<M: Serialize> Payload<M> {
+impl<M: Serialize> WireMessage<M> {
     pub fn encode(&self) -> Vec<u8> {
         postcard::to_stdvec(self).expect("a message was encoded once already, to find its size")
     }
 }
 
-impl<M: DeserializeOwned> Payload<M> {
+/// A message of any protocol.
+pub(crate) trait AnyMessage: Any + Send {
+    /// Its [`WireMessage`].
+    fn encode(&self) -> Vec<u8>;
+}
+
+impl<M: Serialize + Send + 'static> AnyMessage for M {
+    fn encode(&self) -> Vec<u8> {
+        WireMessage::Message(self).encode()
+    }
+}
+
+impl<M: DeserializeOwned> WireMessage<M> {
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         postcard::take_from_bytes(bytes).ok().and_then(|(payload, rest)| rest.is_empty().then_some(payload))
     }
@@ -80,7 +94,7 @@ impl Framing {
     }
 
     /// The datagrams that carry `payload`, unless it is larger than [`LARGEST_MESSAGE`].
-    pub(super) fn split(self, message: u32, payload: &[u8]) -> Option<impl Iterator<Item = Vec<u8>>> {
+    pub(crate) fn split(self, message: u32, payload: &[u8]) -> Option<impl Iterator<Item = Vec<u8>>> {
         let count = payload.len().div_ceil(LARGEST_PIECE) as u16;
         let frame = move |(bytes, index)| self.frame(&Piece { message, index, count, bytes });
         (payload.len() <= LARGEST_MESSAGE).then(|| payload.chunks(LARGEST_PIECE).zip(0..).map(frame))
@@ -124,9 +138,7 @@ impl Framing {
 }
 
 fn checksum(bytes: &[u8]) -> [u8; CHECKSUM] {
-    let mut crc = flate2::Crc::new();
-    crc.update(bytes);
-    crc.sum().to_be_bytes()
+    crc32fast::hash(bytes).to_be_bytes()
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ fn datagrams(message: u32, payload: &[u8]) -> Vec<Vec<u8>> {
 
 #[test]
 fn version_one_keeps_its_layout() {
-    let payload = Payload::<()>::Beat(Beat::Heartbeat { life: 300, insists: true }).encode();
+    let payload = WireMessage::<()>::Beat(Beat::Heartbeat { life: 300, insists: true }).encode();
     // The last four bytes are what zlib's crc32 gives for the others.
     let expected = b"PLAB\x01\x01\x02\x03\x04\x00\x00\x00\x07\x00\x00\x00\x01\x01\x00\xac\x02\x01\x07\x6f\x43\x0c";
     assert_eq!(datagrams(7, &payload), [expected]);

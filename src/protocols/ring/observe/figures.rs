@@ -8,7 +8,7 @@ use crate::protocols::ring::peer::RingPeer;
 use crate::protocols::ring::settings::Linking;
 
 pub(crate) fn figures<O: Overlay>(view: &View<'_, RingPeer<O>>, figures: &mut Figures) {
-    let rules = O::rules(view.settings());
+    let parameters = O::parameters(view.settings());
     let mut links = Vec::new();
     let table_sizes = view.peers().filter(|(_, state)| state.has_joined()).map(|(_, state)| {
         links.clear();
@@ -18,12 +18,13 @@ pub(crate) fn figures<O: Overlay>(view: &View<'_, RingPeer<O>>, figures: &mut Fi
     figures.distribution("routing_table", table_sizes);
 
     let ring = true_ring(view);
-    let seats = || view.peers().flat_map(|(_, state)| state.seats());
+    let positions = || view.peers().flat_map(|(_, state)| state.positions());
     let mut shortcuts = Vec::new();
-    for seat in seats() {
-        let place = |key| ring.binary_search_by_key(&key, |seat| seat.key).ok();
-        let Some(from) = place(seat.key) else { continue };
-        let ends = seat.long_links().filter_map(|link| place(link.key).filter(|&to| ring[to] == link && to != from));
+    for position in positions() {
+        let place = |key| ring.binary_search_by_key(&key, |position| position.key).ok();
+        let Some(from) = place(position.key) else { continue };
+        let ends =
+            position.long_links().filter_map(|link| place(link.key).filter(|&to| ring[to] == link && to != from));
         shortcuts.extend(ends.map(|to| Shortcut { from, to }));
     }
     let lengths = || shortcuts.iter().map(|shortcut| shortcut.peers_passed(ring.len()));
@@ -31,10 +32,10 @@ pub(crate) fn figures<O: Overlay>(view: &View<'_, RingPeer<O>>, figures: &mut Fi
     let mut octaves = vec![0u64; (ring.len() / 2).max(1).ilog2() as usize + 1];
     lengths().for_each(|length| octaves[length.ilog2() as usize] += 1);
     figures.set("shortcuts_by_octave", octaves);
-    figures.set("harmonic_fit", harmonic_fit(rules.space, &ring, &shortcuts));
+    figures.set("harmonic_fit", harmonic_fit(parameters.space, &ring, &shortcuts));
 
-    if rules.linking == Linking::Surveyed {
-        let charts = seats().filter_map(|seat| seat.surveyor.as_ref()?.chart.as_ref());
+    if parameters.linking == Linking::Surveyed {
+        let charts = positions().filter_map(|position| position.surveyor.as_ref()?.chart.as_ref());
         figures.distribution("estimated_peers", charts.map(|chart| chart.peers() as u64));
     }
 

@@ -4,11 +4,11 @@ use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::ARRIVALS;
 use crate::actor::{Duration, Invariant, Key, PeerId, Time, View, Violation};
+use crate::protocols::ring::counters::ARRIVALS;
 use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::peer::RingPeer;
-use crate::protocols::ring::settings::Rules;
+use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Side};
 use crate::protocols::support::Version;
 
@@ -29,7 +29,7 @@ pub(crate) fn invariants<O: Overlay>() -> Vec<Invariant<RingPeer<O>>> {
     ]
 }
 
-/// Every seat that has been taken, in order of key.
+/// Every position that has been taken, in order of key.
 pub(super) fn true_ring<O: Overlay>(view: &RingView<'_, O>) -> Vec<Contact> {
     view.truth().claims().map(|(key, peer)| Contact { key, peer }).collect()
 }
@@ -43,15 +43,15 @@ fn ring_is_ordered_and_whole<O: Overlay>(view: &RingView<'_, O>) -> Result<(), V
     if is_moving(view) {
         return Ok(());
     }
-    if let Some((peer, _)) = view.peers().find(|(_, state)| state.seats().iter().any(|seat| !seat.joined)) {
+    if let Some((peer, _)) = view.peers().find(|(_, state)| state.positions().iter().any(|position| !position.joined)) {
         return Err(Violation::new([peer], format!("peer {peer} has not found its place on the ring")));
     }
     let ring = true_ring(view);
     for (place, &Contact { key, peer }) in ring.iter().enumerate() {
-        let seat = view.get(peer).and_then(|state| state.seats().iter().find(|seat| seat.key == key));
+        let position = view.get(peer).and_then(|state| state.positions().iter().find(|position| position.key == key));
         for (side, name, offset) in [(Side::Left, "left", ring.len() - 1), (Side::Right, "right", 1)] {
             let due = Some(ring[(place + offset) % ring.len()]).filter(|_| ring.len() > 1);
-            let had = seat.and_then(|seat| seat.neighbour(side));
+            let had = position.and_then(|position| position.neighbour(side));
             if had != due || due.is_some_and(|due| due.key == key) {
                 let describe = |contact: Option<Contact>| match contact {
                     Some(Contact { key, peer }) => format!("peer {peer} at key {}", key.0),
@@ -97,13 +97,15 @@ pub(super) fn census<O: Overlay>(view: &RingView<'_, O>) -> FxHashMap<Key, Copie
     census
 }
 
-/// The `count` seats with the best claim to `key`, the owner first.
-fn rightful_holders(rules: &Rules, ring: &[Contact], key: Key, count: usize) -> Vec<Contact> {
-    let place = rules.space.place_of(key);
-    let first = ring.partition_point(|seat| seat.key < place) + ring.len() * count - count;
+/// The `count` positions with the best claim to `key`, the owner first.
+fn rightful_holders(parameters: &Parameters, ring: &[Contact], key: Key, count: usize) -> Vec<Contact> {
+    let place = parameters.space.place_of(key);
+    let first = ring.partition_point(|position| position.key < place) + ring.len() * count - count;
     let mut around: Vec<Contact> =
         ring.iter().cycle().skip(first % ring.len().max(1)).take(2 * count).copied().collect();
-    around.sort_by_key(|seat| (rules.space.remoteness(rules.ownership, seat.key, place), seat.peer));
+    around.sort_by_key(|position| {
+        (parameters.space.remoteness(parameters.ownership, position.key, place), position.peer)
+    });
     around.dedup();
     around.truncate(count);
     around
@@ -115,12 +117,13 @@ fn keys_are_on_their_holders<O: Overlay>(view: &RingView<'_, O>) -> Result<(), V
     if census.is_empty() || is_moving(view) {
         return Ok(());
     }
-    let (rules, ring, truth) = (O::rules(view.settings()), true_ring(view), view.truth());
+    let (parameters, ring, truth) = (O::parameters(view.settings()), true_ring(view), view.truth());
     // A write disturbs its own key: what it missed is made good in the next round of upkeep.
-    let is_at_rest = |key| truth.last_write(key).is_some_and(|issued| view.now() - issued > rules.upkeep.every * 3);
+    let is_at_rest =
+        |key| truth.last_write(key).is_some_and(|issued| view.now() - issued > parameters.upkeep.every * 3);
     for &key in truth.stored().iter().filter(|&&key| is_at_rest(key)) {
         let Some(copies) = census.get(&key) else { continue };
-        for Contact { peer, .. } in rightful_holders(&rules, &ring, key, rules.replicas) {
+        for Contact { peer, .. } in rightful_holders(&parameters, &ring, key, parameters.replicas) {
             let held = view.get(peer).and_then(|state| state.stored_at(key)).map(|entry| entry.version);
             if held != Some(copies.newest) {
                 let has = if held.is_some() { "an older value" } else { "no value" };
@@ -151,7 +154,7 @@ fn no_key_is_without_holder<O: Overlay>(view: &RingView<'_, O>, last: &mut Look)
     let before = std::mem::replace(last, this);
     let before = if before.time <= view.now() { before } else { Look::default() };
     let departed = departures.saturating_sub(before.departures) as usize;
-    let replicas = O::rules(view.settings()).replicas;
+    let replicas = O::parameters(view.settings()).replicas;
     for (index, key) in stored.iter().enumerate().filter(|(_, key)| !last.copies.contains_key(key)) {
         let had = before.copies.get(key);
         let is_new = index >= before.stored;

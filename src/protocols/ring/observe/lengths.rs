@@ -4,23 +4,23 @@ use serde::Serialize;
 
 use crate::protocols::ring::space::{Contact, Space};
 
-/// The test looks at every pair of a shortcut and a seat, so on a large ring it takes a sample.
+/// The test looks at every pair of a shortcut and a position, so on a large ring it takes a sample.
 const MOST_PAIRS: usize = 4_000_000;
 const FEWEST_SHORTCUTS: usize = 100;
 /// The usual condition for Pearson's statistic to follow the chi-square law.
 const LEAST_EXPECTED: f64 = 5.0;
 
-/// A long link between two places in the sorted list of seats.
+/// A long link between two places in the sorted list of positions.
 pub(super) struct Shortcut {
     pub from: usize,
     pub to: usize,
 }
 
 impl Shortcut {
-    /// Its length in seats, the shorter way round a ring of `seats`.
-    pub fn peers_passed(&self, seats: usize) -> u64 {
+    /// Its length in positions, the shorter way round a ring of `positions`.
+    pub fn peers_passed(&self, positions: usize) -> u64 {
         let apart = self.from.abs_diff(self.to);
-        apart.min(seats - apart) as u64
+        apart.min(positions - apart) as u64
     }
 }
 
@@ -32,14 +32,14 @@ pub(super) struct Fit {
     p_value: f64,
 }
 
-/// Pearson's test of the claim that each shortcut ends at another seat with probability inverse to
+/// Pearson's test of the claim that each shortcut ends at another position with probability inverse to
 /// the distance between their keys. The classes are octaves of distance, merged where they are thin.
 pub(super) fn harmonic_fit(space: Space, ring: &[Contact], shortcuts: &[Shortcut]) -> Option<Fit> {
     let wanted = (MOST_PAIRS / ring.len().max(1)).max(FEWEST_SHORTCUTS);
     let sample = shortcuts.iter().step_by(shortcuts.len().div_ceil(wanted).max(1));
     let (mut observed, mut expected) = ([0.0; 64], [0.0; 64]);
     for shortcut in sample.clone() {
-        let distance = |seat: &Contact| space.between(ring[shortcut.from].key, seat.key);
+        let distance = |position: &Contact| space.between(ring[shortcut.from].key, position.key);
         let mut weights = [0.0; 64];
         for distance in ring.iter().map(distance).filter(|&distance| distance > 0) {
             weights[distance.ilog2() as usize] += 1.0 / distance as f64;

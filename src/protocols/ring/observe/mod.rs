@@ -6,17 +6,14 @@ mod lengths;
 
 pub(super) use self::figures::figures;
 pub(super) use self::invariants::invariants;
-use super::settings::Rules;
+use super::settings::Parameters;
 use crate::actor::{Answer, Operation, Request, Target, Truth};
 
-/// Counts starts, restarts and changes of key. Less the live peers, that is the departures.
-pub(super) const ARRIVALS: &str = "ring-arrivals";
-
-pub(super) fn operations(rules: Rules) -> Vec<Operation> {
+pub(super) fn operations(parameters: Parameters) -> Vec<Operation> {
     let names_the_owner = move |truth: &Truth, request: &Request, answer: &Answer| {
-        let place = rules.space.place_of(request.key);
+        let place = parameters.space.place_of(request.key);
         let around = truth.successor(place).into_iter().chain(truth.predecessor(place));
-        let owner = around.min_by_key(|&(key, _)| rules.space.remoteness(rules.ownership, key, place));
+        let owner = around.min_by_key(|&(key, _)| parameters.space.remoteness(parameters.ownership, key, place));
         owner.zip(answer.peer).is_some_and(|((key, _), found)| truth.holds(found, key))
     };
     vec![

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Overlay;
 use crate::actor::{Key, Rng, Time};
-use crate::protocols::ring::seat::Seat;
-use crate::protocols::ring::settings::{DEFAULT_REPLICAS, Refresh, Rules, Upkeep};
+use crate::protocols::ring::position::Position;
+use crate::protocols::ring::settings::{DEFAULT_REPLICAS, Parameters, Refresh, Upkeep};
 use crate::protocols::ring::space::{Ownership, Side, Space};
 
 pub(crate) struct Chord;
@@ -35,15 +35,18 @@ impl Overlay for Chord {
     type Settings = Settings;
 
     #[inline]
-    fn rules(settings: &Settings) -> Rules {
-        Rules { ownership: Ownership::Successor, ..Rules::plain(settings.refresh, settings.replicas, settings.upkeep) }
+    fn parameters(settings: &Settings) -> Parameters {
+        Parameters {
+            ownership: Ownership::Successor,
+            ..Parameters::plain(settings.refresh, settings.replicas, settings.upkeep)
+        }
     }
 
     /// The longest finger first. Those that would end at the successor are left out.
-    fn aim_links(_: &Settings, seat: &Seat, _: Time, _: &mut Rng) -> Vec<Key> {
-        let Some(successor) = seat.neighbour(Side::Right) else { return Vec::new() };
-        let gap = Space::FULL.along(Side::Right, seat.key, successor.key);
+    fn aim_links(_: &Settings, position: &Position, _: Time, _: &mut Rng) -> Vec<Key> {
+        let Some(successor) = position.neighbour(Side::Right) else { return Vec::new() };
+        let gap = Space::FULL.along(Side::Right, position.key, successor.key);
         let lengths = (0..u64::BITS).rev().map(|power| 1 << power).take_while(|&length| length > gap);
-        lengths.map(|length| Space::FULL.step(seat.key, Side::Right, length)).collect()
+        lengths.map(|length| Space::FULL.step(position.key, Side::Right, length)).collect()
     }
 }

@@ -12,15 +12,15 @@ use serde::de::DeserializeOwned;
 pub(crate) use self::chord::Chord;
 pub(crate) use self::shortcut_ring::ShortcutRing;
 pub(crate) use self::small_world::SmallWorld;
-use super::seat::Seat;
-use super::settings::Rules;
+use super::position::Position;
+use super::settings::Parameters;
 use crate::actor::{Duration, Key, Rng, SettingError, Setup, Time};
 
 pub(crate) trait Overlay: Send + Sized + 'static {
     const KIND: &'static str;
     type Settings: Clone + Serialize + DeserializeOwned + JsonSchema + Send + Sync + 'static;
 
-    fn rules(settings: &Self::Settings) -> Rules;
+    fn parameters(settings: &Self::Settings) -> Parameters;
 
     /// Checks the overlay's own settings; see [`Protocol::prepare`](crate::Protocol::prepare).
     fn prepare(_settings: &mut Self::Settings, _setup: &Setup<'_>) -> Result<(), SettingError> {
@@ -28,11 +28,11 @@ pub(crate) trait Overlay: Send + Sized + 'static {
     }
 
     fn draw_key(settings: &Self::Settings, _now: Time, rng: &mut Rng) -> Key {
-        Self::rules(settings).space.random(rng)
+        Self::parameters(settings).space.random(rng)
     }
 
-    /// The keys whose owners `seat` should link to.
-    fn aim_links(settings: &Self::Settings, seat: &Seat, now: Time, rng: &mut Rng) -> Vec<Key>;
+    /// The keys whose owners `position` should link to.
+    fn aim_links(settings: &Self::Settings, position: &Position, now: Time, rng: &mut Rng) -> Vec<Key>;
 
     /// The span of time in which peers move to new keys, if they do.
     fn moves(_settings: &Self::Settings) -> Option<(Time, Time)> {

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Overlay;
 use crate::actor::{Duration, Key, Rng, SettingError, Setup, Time};
-use crate::protocols::ring::seat::Seat;
-use crate::protocols::ring::settings::{Caching, DEFAULT_REPLICAS, Linking, Refresh, Rules, Upkeep, within};
+use crate::protocols::ring::position::Position;
+use crate::protocols::ring::settings::{Caching, DEFAULT_REPLICAS, Linking, Parameters, Refresh, Upkeep, within};
 use crate::protocols::ring::space::{Side, Space, harmonic};
 
 pub(crate) struct ShortcutRing;
@@ -112,8 +112,8 @@ impl Overlay for ShortcutRing {
     type Settings = Settings;
 
     #[inline]
-    fn rules(settings: &Settings) -> Rules {
-        Rules {
+    fn parameters(settings: &Settings) -> Parameters {
+        Parameters {
             space: settings.space(),
             keys_per_peer: settings.keys_per_peer,
             near: settings.near,
@@ -123,7 +123,7 @@ impl Overlay for ShortcutRing {
             },
             two_way: settings.two_way,
             cache: settings.cache,
-            ..Rules::plain(settings.refresh, settings.replicas, settings.upkeep)
+            ..Parameters::plain(settings.refresh, settings.replicas, settings.upkeep)
         }
     }
 
@@ -150,12 +150,12 @@ impl Overlay for ShortcutRing {
         }
     }
 
-    fn aim_links(settings: &Settings, seat: &Seat, _: Time, rng: &mut Rng) -> Vec<Key> {
+    fn aim_links(settings: &Settings, position: &Position, _: Time, rng: &mut Rng) -> Vec<Key> {
         let space = settings.space();
         match settings.shortcuts {
             Shortcuts::Result6 => Vec::new(),
-            Shortcuts::Harmonic => vec![harmonic_aim(space, seat, settings.floor, rng)],
-            Shortcuts::Nested => nested_aims(space, seat, rng),
+            Shortcuts::Harmonic => vec![harmonic_aim(space, position, settings.floor, rng)],
+            Shortcuts::Nested => nested_aims(space, position, rng),
             Shortcuts::Uniform => (0..settings.far).map(|_| space.random(rng)).collect(),
         }
     }
@@ -163,25 +163,25 @@ impl Overlay for ShortcutRing {
 
 /// The paper draws from the whole key space, where most draws of a sparse ring would find the peer
 /// itself. Those are left out.
-fn harmonic_aim(space: Space, seat: &Seat, floor: f64, rng: &mut Rng) -> Key {
+fn harmonic_aim(space: Space, position: &Position, floor: f64, rng: &mut Rng) -> Key {
     let side = Side::random(rng);
-    let own_reach = seat.neighbour(side).map_or(0, |neighbour| space.along(side, seat.key, neighbour.key) / 2);
-    let least = (own_reach as f64 + 1.0).max(floor * seat.mean_gap(space));
-    space.step(seat.key, side, harmonic(least, space.size() / 2.0, rng) as u64)
+    let own_reach = position.neighbour(side).map_or(0, |neighbour| space.along(side, position.key, neighbour.key) / 2);
+    let least = (own_reach as f64 + 1.0).max(floor * position.mean_gap(space));
+    space.step(position.key, side, harmonic(least, space.size() / 2.0, rng) as u64)
 }
 
 /// Result 5: an arc of n peers is cut into log2 n labelled arcs. The peer links to a random place in
 /// one of the others, with probability inverse to the difference of labels, and repeats that within
 /// its own arc until about log2 N peers are left.
-fn nested_aims(space: Space, seat: &Seat, rng: &mut Rng) -> Vec<Key> {
-    let mut peers = (space.size() / seat.mean_gap(space)).max(2.0);
+fn nested_aims(space: Space, position: &Position, rng: &mut Rng) -> Vec<Key> {
+    let mut peers = (space.size() / position.mean_gap(space)).max(2.0);
     let fewest = libm::log2(peers);
     let (mut start, mut width) = (0.0, 1.0);
     let mut aims = Vec::new();
     while peers > fewest {
         let labels = (libm::log2(peers).round() as usize).max(2);
         width /= labels as f64;
-        let own = (((space.share(seat.key) - start) / width) as usize).min(labels - 1);
+        let own = (((space.share(position.key) - start) / width) as usize).min(labels - 1);
         let weight = |label: usize| {
             let apart = label.abs_diff(own);
             // Only the first level closes into a ring.

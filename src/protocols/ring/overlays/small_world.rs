@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::Overlay;
 use super::density::{Blend, Density, Keys};
 use crate::actor::{Duration, Key, Rng, SettingError, Setup, Time};
-use crate::protocols::ring::seat::Seat;
-use crate::protocols::ring::settings::{DEFAULT_REPLICAS, Linking, Refresh, Rules, Upkeep, within};
+use crate::protocols::ring::position::Position;
+use crate::protocols::ring::settings::{DEFAULT_REPLICAS, Linking, Parameters, Refresh, Upkeep, within};
 use crate::protocols::ring::space::{Side, Space, harmonic};
 
 pub(crate) struct SmallWorld;
@@ -108,9 +108,9 @@ impl Overlay for SmallWorld {
     type Settings = Settings;
 
     #[inline]
-    fn rules(settings: &Settings) -> Rules {
+    fn parameters(settings: &Settings) -> Parameters {
         let linking = if settings.density == Knowledge::Estimated { Linking::Surveyed } else { Linking::Aimed };
-        Rules { linking, ..Rules::plain(settings.refresh, settings.replicas, settings.upkeep) }
+        Parameters { linking, ..Parameters::plain(settings.refresh, settings.replicas, settings.upkeep) }
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
@@ -147,10 +147,10 @@ impl Overlay for SmallWorld {
         Space::FULL.at_share(if has_begun { blend.new } else { blend.old }.quantile(rng.unit()))
     }
 
-    fn aim_links(settings: &Settings, seat: &Seat, now: Time, rng: &mut Rng) -> Vec<Key> {
-        let chart = seat.surveyor.as_ref().and_then(|surveyor| surveyor.chart.as_ref());
+    fn aim_links(settings: &Settings, position: &Position, now: Time, rng: &mut Rng) -> Vec<Key> {
+        let chart = position.surveyor.as_ref().and_then(|surveyor| surveyor.chart.as_ref());
         let peers = chart.map_or(settings.prepared.peers as f64, |chart| chart.peers()).max(2.0);
-        let (density, key) = (settings.density_at(now), Space::FULL.share(seat.key));
+        let (density, key) = (settings.density_at(now), Space::FULL.share(position.key));
         let mass = density.mass_below(key);
         let mut aim = || {
             let (side, rank) = (Side::random(rng), harmonic(1.0, peers / 2.0, rng));

@@ -61,7 +61,7 @@ impl Memory {
         self.lost.iter().rev().find(|lost| lost.contact.peer == peer && lost.may_be_alive).map(|lost| lost.since)
     }
 
-    /// The seat `contact` has spoken, so its peer is no longer silent.
+    /// The position `contact` has spoken, so its peer is no longer silent.
     pub fn hear(&mut self, contact: Contact) {
         self.lost.retain(|lost| lost.contact != contact);
         self.lost

@@ -4,6 +4,7 @@ mod joining;
 mod links;
 mod memory;
 mod neighbours;
+mod prefetch;
 mod replication;
 mod requests;
 mod rounds;
@@ -16,7 +17,7 @@ use smallvec::SmallVec;
 
 use self::joining::Joining;
 use self::memory::Memory;
-use self::neighbours::Tone;
+use self::neighbours::Notice;
 use self::replication::Replication;
 use self::requests::Asked;
 use self::routing::Hop;
@@ -25,12 +26,12 @@ use super::cache::Cache;
 use super::message::{Message, Timer};
 use super::observe;
 use super::overlays::Overlay;
-use super::seat::Seat;
-use super::settings::Rules;
+use super::position::Position;
+use super::settings::Parameters;
 use super::space::Contact;
 use crate::actor::{
     Context, Duration, Figures, Invariant, Key, OpId, Operation, PeerId, Place, Protocol, Request, SettingError, Setup,
-    Start, Time, View, prefetch,
+    Start, Time, View,
 };
 use crate::protocols::support::{Entry, Pending, Ticket};
 
@@ -45,7 +46,7 @@ pub(crate) struct RingPeer<O> {
     me: PeerId,
     near: u16,
     /// One for each of the peer's keys.
-    seats: SmallVec<[Seat; 1]>,
+    positions: SmallVec<[Position; 1]>,
     joining: Option<Box<Joining>>,
     memory: Box<Memory>,
     watched: SmallVec<[PeerId; 2]>,
@@ -69,8 +70,8 @@ pub(crate) struct RingPeer<O> {
 }
 
 #[inline]
-fn rules<O: Overlay>(cx: &Cx<'_, O>) -> Rules {
-    O::rules(cx.settings())
+fn parameters<O: Overlay>(cx: &Cx<'_, O>) -> Parameters {
+    O::parameters(cx.settings())
 }
 
 fn fresh_ticket<O: Overlay>(cx: &mut Cx<'_, O>) -> Ticket {
@@ -86,8 +87,8 @@ fn charged_to<O: Overlay>(cx: &mut Cx<'_, O>, op: Option<OpId>, work: impl FnOnc
 }
 
 impl<O: Overlay> RingPeer<O> {
-    pub(super) fn seats(&self) -> &[Seat] {
-        &self.seats
+    pub(super) fn positions(&self) -> &[Position] {
+        &self.positions
     }
 
     pub(super) fn stored(&self) -> impl Iterator<Item = &Entry> {
@@ -99,27 +100,27 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     #[inline]
-    fn joined_seats(&self) -> impl Iterator<Item = &Seat> {
-        self.seats.iter().filter(|seat| seat.joined)
+    fn joined_positions(&self) -> impl Iterator<Item = &Position> {
+        self.positions.iter().filter(|position| position.joined)
     }
 
     #[inline]
-    fn seat_at(&self, key: Key) -> Option<usize> {
-        self.seats.iter().position(|seat| seat.key == key)
+    fn position_at(&self, key: Key) -> Option<usize> {
+        self.positions.iter().position(|position| position.key == key)
     }
 
-    /// The seat that `from` addressed. If there is none, `from` is told so.
+    /// The position that `from` addressed. If there is none, `from` is told so.
     #[inline]
-    fn addressed_seat(&self, cx: &mut Cx<'_, O>, from: PeerId, key: Key) -> Option<usize> {
-        let seat = self.seat_at(key);
-        if seat.is_none() {
+    fn addressed_position(&self, cx: &mut Cx<'_, O>, from: PeerId, key: Key) -> Option<usize> {
+        let position = self.position_at(key);
+        if position.is_none() {
             cx.send(from, Message::Gone { from: key });
         }
-        seat
+        position
     }
 
     fn reply_timeout(&self, cx: &Cx<'_, O>) -> Duration {
-        rules(cx).upkeep.reply_timeout * (1 << self.patience)
+        parameters(cx).upkeep.reply_timeout * (1 << self.patience)
     }
 
     /// Answers `to`, without crossing the network if that is this peer.
@@ -137,8 +138,8 @@ impl<O: Overlay> Protocol for RingPeer<O> {
     fn start(cx: &mut Cx<'_, O>, start: Start) -> Self {
         let mut peer = Self {
             me: cx.me(),
-            near: rules(cx).near as u16,
-            seats: SmallVec::new(),
+            near: parameters(cx).near as u16,
+            positions: SmallVec::new(),
             joining: None,
             memory: Box::new(Memory::new(start.contacts)),
             watched: SmallVec::new(),
@@ -167,10 +168,10 @@ impl<O: Overlay> Protocol for RingPeer<O> {
             Message::Knock => self.on_knock(cx, peer),
             Message::Here { from } => self.on_here(cx, sender(from)),
             Message::Taken { key, vacancy } => self.on_taken(cx, sender(key), vacancy),
-            Message::Greet(news) => self.on_neighbourhood(cx, peer, &news, Tone::Greet),
-            Message::Welcome(news) => self.on_neighbourhood(cx, peer, &news, Tone::Welcome),
-            Message::Neighbours(news) => self.on_neighbourhood(cx, peer, &news, Tone::News),
-            Message::Goodbye { from } | Message::Gone { from } => self.forget_seat(cx, sender(from)),
+            Message::Greet(news) => self.on_neighbourhood(cx, peer, &news, Notice::Greet),
+            Message::Welcome(news) => self.on_neighbourhood(cx, peer, &news, Notice::Welcome),
+            Message::Neighbours(news) => self.on_neighbourhood(cx, peer, &news, Notice::News),
+            Message::Goodbye { from } | Message::Gone { from } => self.forget_position(cx, sender(from)),
             Message::Found { ticket, hops, owner, value } => self.on_found(cx, ticket, hops, owner, value),
             Message::Cache { answer, lifetime } => self.on_cache(cx, *answer, lifetime),
             Message::Link { from, to, slot } => self.on_link(cx, sender(from), to, slot),
@@ -183,22 +184,6 @@ impl<O: Overlay> Protocol for RingPeer<O> {
             Message::Offer { to, keys } => self.on_offer(cx, peer, to, &keys),
             Message::Have(versions) => self.on_have(cx, peer, &versions),
             Message::Copy(entries) => self.on_copy(cx, peer, entries),
-        }
-    }
-
-    #[inline]
-    fn anticipate(&self, message: &Message) {
-        match message {
-            Message::Route(route) => {
-                self.seats.iter().for_each(|seat| seat.anticipate(!route.errand.is_request()));
-                self.hops.anticipate();
-            }
-            Message::Ack(_) => self.hops.anticipate(),
-            Message::Greet(news) | Message::Welcome(news) | Message::Neighbours(news) => {
-                prefetch(&**news);
-                self.seats.iter().for_each(|seat| seat.anticipate(true));
-            }
-            _ => {}
         }
     }
 
@@ -227,16 +212,21 @@ impl<O: Overlay> Protocol for RingPeer<O> {
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_, O>) {
-        self.bequeath(cx);
-        for seat in 0..self.seats.len() {
-            self.say_goodbye(cx, seat);
+        self.hand_over_values(cx);
+        for position in 0..self.positions.len() {
+            self.say_goodbye(cx, position);
         }
+    }
+
+    #[inline]
+    fn anticipate(&self, message: &Message) {
+        self.prefetch_for(message);
     }
 
     fn prepare(settings: &mut O::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
         O::prepare(settings, setup)?;
-        let rules = O::rules(settings);
-        rules.upkeep.check(rules.replicas)
+        let parameters = O::parameters(settings);
+        parameters.upkeep.check(parameters.replicas)
     }
 
     fn settings_schema() -> Option<serde_json::Value> {
@@ -248,18 +238,22 @@ impl<O: Overlay> Protocol for RingPeer<O> {
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {
-        links.extend(self.joined_seats().flat_map(|seat| seat.table(self.near.into())).map(|contact| contact.peer));
+        links.extend(
+            self.joined_positions().flat_map(|position| position.table(self.near.into())).map(|contact| contact.peer),
+        );
         links.sort_unstable();
         links.dedup();
         links.retain(|&peer| peer != self.me);
     }
 
     fn place(&self, settings: &O::Settings) -> Place {
-        self.seats.first().map_or(Place::Anywhere, |seat| Place::Ring(O::rules(settings).space.share(seat.key)))
+        self.positions
+            .first()
+            .map_or(Place::Anywhere, |position| Place::Ring(O::parameters(settings).space.share(position.key)))
     }
 
     fn operations(settings: &O::Settings) -> Vec<Operation> {
-        observe::operations(O::rules(settings))
+        observe::operations(O::parameters(settings))
     }
 
     fn invariants(_: &O::Settings) -> Vec<Invariant<Self>> {

@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
-use super::{Cx, RingPeer, rules};
+use super::{Cx, RingPeer, parameters};
 use crate::actor::{Key, PeerId, Rng, Time};
 use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::overlays::Overlay;
-use crate::protocols::ring::seat::Seat;
-use crate::protocols::ring::settings::Rules;
+use crate::protocols::ring::position::Position;
+use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::Contact;
 use crate::protocols::support::{Entry, Store, Ticket, Version};
 
@@ -58,13 +58,15 @@ impl Confirmed {
     }
 }
 
-/// The `count` distinct peers with the best claim to `key`, as far as `seats` know.
-fn best_claims(rules: &Rules, seats: &[Seat], me: PeerId, key: Key, count: usize) -> Holders {
-    let joined = || seats.iter().filter(|seat| seat.joined);
-    let others = joined().flat_map(|seat| seat.neighbours(usize::MAX)).filter(|contact| contact.peer != me);
-    let mut known: SmallVec<[Contact; 17]> = joined().map(|seat| seat.contact(me)).chain(others).collect();
-    let place = rules.space.place_of(key);
-    known.sort_unstable_by_key(|contact| (rules.space.remoteness(rules.ownership, contact.key, place), contact.peer));
+/// The `count` distinct peers with the best claim to `key`, as far as `positions` know.
+fn best_claims(parameters: &Parameters, positions: &[Position], me: PeerId, key: Key, count: usize) -> Holders {
+    let joined = || positions.iter().filter(|position| position.joined);
+    let others = joined().flat_map(|position| position.neighbours(usize::MAX)).filter(|contact| contact.peer != me);
+    let mut known: SmallVec<[Contact; 17]> = joined().map(|position| position.contact(me)).chain(others).collect();
+    let place = parameters.space.place_of(key);
+    known.sort_unstable_by_key(|contact| {
+        (parameters.space.remoteness(parameters.ownership, contact.key, place), contact.peer)
+    });
     let mut holders = Holders::new();
     for contact in known {
         if holders.len() < count && holders.iter().all(|holder| holder.peer != contact.peer) {
@@ -92,13 +94,13 @@ fn send_copies<O: Overlay>(cx: &mut Cx<'_, O>, to: PeerId, entries: Vec<Entry>) 
 
 impl<O: Overlay> RingPeer<O> {
     pub(super) fn holders(&self, cx: &Cx<'_, O>, key: Key) -> Holders {
-        let rules = rules(cx);
-        best_claims(&rules, &self.seats, cx.me(), key, rules.replicas)
+        let parameters = parameters(cx);
+        best_claims(&parameters, &self.positions, cx.me(), key, parameters.replicas)
     }
 
     pub(super) fn on_write(&mut self, cx: &mut Cx<'_, O>, from: PeerId, ticket: Ticket, entry: Entry) {
         let key = entry.key;
-        self.replication.store.merge(entry, rules(cx).upkeep.max_stored);
+        self.replication.store.merge(entry, parameters(cx).upkeep.max_stored);
         if let Some(held) = self.stored_at(key) {
             cx.send(from, Message::Written { ticket, version: held.version });
         }
@@ -107,7 +109,7 @@ impl<O: Overlay> RingPeer<O> {
     pub(super) fn replicate_soon(&mut self, cx: &mut Cx<'_, O>) {
         self.replication.quick_rounds_left = QUICK_ROUNDS;
         if !self.replication.store.is_empty() && !std::mem::replace(&mut self.replication.is_timer_set, true) {
-            cx.set_timer(rules(cx).upkeep.reply_timeout / 8, Timer::Replicate);
+            cx.set_timer(parameters(cx).upkeep.reply_timeout / 8, Timer::Replicate);
         }
     }
 
@@ -123,7 +125,7 @@ impl<O: Overlay> RingPeer<O> {
     pub(super) fn review_replicas(&mut self, cx: &mut Cx<'_, O>) {
         let starts_afresh = self.replication.review_at <= cx.now();
         if starts_afresh {
-            self.replication.review_at = cx.now() + rules(cx).upkeep.every * 2;
+            self.replication.review_at = cx.now() + parameters(cx).upkeep.every * 2;
         }
         if self.offer(cx, starts_afresh) && !std::mem::replace(&mut self.replication.is_timer_set, true) {
             self.replication.quick_rounds_left = 1;
@@ -133,13 +135,15 @@ impl<O: Overlay> RingPeer<O> {
 
     /// Offers every key to the holders that have not confirmed it, and says whether there were any.
     fn offer(&mut self, cx: &mut Cx<'_, O>, starts_afresh: bool) -> bool {
-        let (rules, me) = (rules(cx), cx.me());
+        let (parameters, me) = (parameters(cx), cx.me());
         let mut offers = BTreeMap::<(PeerId, Key), Vec<Key>>::new();
         for (entry, confirmed) in self.replication.store.iter_mut_from(Key(0)) {
             if starts_afresh {
                 confirmed.places = 0;
             }
-            for holder in confirmed.missing(&best_claims(&rules, &self.seats, me, entry.key, rules.replicas), me) {
+            for holder in
+                confirmed.missing(&best_claims(&parameters, &self.positions, me, entry.key, parameters.replicas), me)
+            {
                 offers.entry((holder.peer, holder.key)).or_default().push(entry.key);
             }
         }
@@ -152,7 +156,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     pub(super) fn on_offer(&mut self, cx: &mut Cx<'_, O>, from: PeerId, to: Key, keys: &[Key]) {
-        if self.addressed_seat(cx, from, to).is_some() {
+        if self.addressed_position(cx, from, to).is_some() {
             let version = |&key| (key, self.stored_at(key).map(|entry| entry.version));
             cx.send(from, Message::Have(keys.iter().take(KEYS_A_MESSAGE).map(version).collect()));
         }
@@ -183,7 +187,7 @@ impl<O: Overlay> RingPeer<O> {
         let mut held = Vec::new();
         for entry in entries.into_iter().take(KEYS_A_MESSAGE) {
             let key = entry.key;
-            if self.replication.store.merge(entry, rules(cx).upkeep.max_stored) {
+            if self.replication.store.merge(entry, parameters(cx).upkeep.max_stored) {
                 self.replicate_soon(cx);
             }
             held.extend(self.stored_at(key).map(|entry| (key, Some(entry.version))));
@@ -192,17 +196,17 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// On leaving: copies every value to the peers that are to hold it next.
-    pub(super) fn bequeath(&mut self, cx: &mut Cx<'_, O>) {
-        let (rules, me) = (rules(cx), cx.me());
-        let mut heirs = BTreeMap::<PeerId, Vec<Entry>>::new();
+    pub(super) fn hand_over_values(&mut self, cx: &mut Cx<'_, O>) {
+        let (parameters, me) = (parameters(cx), cx.me());
+        let mut next_holders = BTreeMap::<PeerId, Vec<Entry>>::new();
         for entry in self.replication.store.iter() {
-            let claims = best_claims(&rules, &self.seats, me, entry.key, rules.replicas + 1);
-            for heir in claims.iter().filter(|heir| heir.peer != me).take(rules.replicas) {
-                heirs.entry(heir.peer).or_default().push(entry.clone());
+            let claims = best_claims(&parameters, &self.positions, me, entry.key, parameters.replicas + 1);
+            for holder in claims.iter().filter(|holder| holder.peer != me).take(parameters.replicas) {
+                next_holders.entry(holder.peer).or_default().push(entry.clone());
             }
         }
-        for (heir, entries) in heirs {
-            send_copies(cx, heir, entries);
+        for (holder, entries) in next_holders {
+            send_copies(cx, holder, entries);
         }
     }
 }

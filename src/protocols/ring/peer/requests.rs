@@ -4,10 +4,10 @@
 
 use smallvec::SmallVec;
 
-use super::{Cx, RingPeer, TRIES, charged_to, rules};
+use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request, Value};
 use crate::protocols::ring::cache::Cached;
-use crate::protocols::ring::message::{Care, Errand, LONGEST_TRAIL, Message, Route, Timer};
+use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
 use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::support::{Entry, Ticket, Version};
 
@@ -63,17 +63,17 @@ impl<O: Overlay> RingPeer<O> {
 
     /// Sends the request on its way, unless this peer is not on the ring yet.
     fn launch(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
-        let Some(origin) = self.joined_seats().next().map(|seat| seat.contact(cx.me())) else { return };
+        let Some(origin) = self.joined_positions().next().map(|position| position.contact(cx.me())) else { return };
         let Some(asked) = self.asked.get_mut(ticket) else { return };
-        let errand = match &asked.task {
-            Task::Lookup => Errand::Lookup,
-            Task::Get { .. } => Errand::Get,
+        let purpose = match &asked.task {
+            Task::Lookup => Purpose::Lookup,
+            Task::Get { .. } => Purpose::Get,
             Task::Put(put) if put.writing.is_some() => return,
-            Task::Put(_) => Errand::Put,
+            Task::Put(_) => Purpose::Put,
         };
-        let care = if asked.routes == 0 { Care::Usual } else { Care::Retry(asked.routes) };
+        let acks = if asked.routes == 0 { Acks::Usual } else { Acks::Retry(asked.routes) };
         asked.routes = asked.routes.saturating_add(1);
-        let route = Route::new(errand, asked.key, origin, ticket, care);
+        let route = Route::new(purpose, asked.key, origin, ticket, acks);
         self.advance(cx, route);
     }
 
@@ -98,13 +98,13 @@ impl<O: Overlay> RingPeer<O> {
         self.launch(cx, ticket);
     }
 
-    /// Answers a request for a key that `seat` owns.
-    pub(super) fn serve(&mut self, cx: &mut Cx<'_, O>, seat: usize, route: Route) {
+    /// Answers a request for a key that `position` owns.
+    pub(super) fn serve(&mut self, cx: &mut Cx<'_, O>, position: usize, route: Route) {
         if std::mem::replace(&mut self.answered, route.ticket) != route.ticket {
-            self.consider_asker(cx, seat, route.origin);
+            self.consider_asker(cx, position, route.origin);
         }
-        let rules = rules(cx);
-        if route.errand == Errand::Put {
+        let parameters = parameters(cx);
+        if route.purpose == Purpose::Put {
             let peers = self.holders(cx, route.key).iter().map(|holder| holder.peer).collect();
             return self.reply(
                 cx,
@@ -112,13 +112,13 @@ impl<O: Overlay> RingPeer<O> {
                 Message::Holders { ticket: route.ticket, hops: route.hops, peers },
             );
         }
-        let stored = self.stored_at(route.key).filter(|_| route.errand == Errand::Get);
+        let stored = self.stored_at(route.key).filter(|_| route.purpose == Purpose::Get);
         let answer = Cached { key: route.key, owner: cx.me(), value: stored.map(|entry| entry.value.clone()) };
-        self.answer(cx, &route, answer, rules.cache.map_or(Duration::ZERO, |cache| cache.lifetime));
+        self.answer(cx, &route, answer, parameters.cache.map_or(Duration::ZERO, |cache| cache.lifetime));
     }
 
     fn answer(&mut self, cx: &mut Cx<'_, O>, route: &Route, answer: Cached, lifetime: Duration) {
-        if lifetime > Duration::ZERO && (route.errand == Errand::Lookup || answer.value.is_some()) {
+        if lifetime > Duration::ZERO && (route.purpose == Purpose::Lookup || answer.value.is_some()) {
             for &peer in route.trail.iter().flat_map(|trail| trail.iter()) {
                 cx.send(peer, Message::Cache { answer: Box::new(answer.clone()), lifetime });
             }
@@ -129,11 +129,12 @@ impl<O: Overlay> RingPeer<O> {
 
     /// Says whether the cache had the answer. If not, this peer joins the route's trail.
     pub(super) fn answer_from_cache(&mut self, cx: &mut Cx<'_, O>, route: &mut Route) -> bool {
-        if !matches!(route.errand, Errand::Lookup | Errand::Get) {
+        if !matches!(route.purpose, Purpose::Lookup | Purpose::Get) {
             return false;
         }
         let kept = self.cache.find(route.key, cx.now());
-        if let Some((answer, until)) = kept.filter(|(kept, _)| route.errand == Errand::Lookup || kept.value.is_some()) {
+        if let Some((answer, until)) = kept.filter(|(kept, _)| route.purpose == Purpose::Lookup || kept.value.is_some())
+        {
             let (answer, lifetime) = (answer.clone(), *until - cx.now());
             self.answer(cx, route, answer, lifetime);
             return true;
@@ -145,7 +146,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     pub(super) fn on_cache(&mut self, cx: &mut Cx<'_, O>, answer: Cached, lifetime: Duration) {
-        if let Some(caching) = rules(cx).cache {
+        if let Some(caching) = parameters(cx).cache {
             self.cache.keep(answer, cx.now() + lifetime.min(caching.lifetime), caching.entries);
         }
     }
@@ -183,7 +184,7 @@ impl<O: Overlay> RingPeer<O> {
 
     pub(super) fn on_holders(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket, hops: u16, peers: Vec<PeerId>) {
         let Some(put) = self.put_mut(ticket).filter(|put| put.writing.is_none() && !peers.is_empty()) else { return };
-        let holders = peers.into_iter().take(rules(cx).replicas).map(|peer| (peer, None)).collect();
+        let holders = peers.into_iter().take(parameters(cx).replicas).map(|peer| (peer, None)).collect();
         put.writing = Some(Writing { hops, holders, tries: 0 });
         self.on_write_timer(cx, ticket);
     }

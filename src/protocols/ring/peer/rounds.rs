@@ -1,6 +1,6 @@
 //! The periodic round of upkeep, which makes good whatever lost messages left undone.
 
-use super::{Cx, RingPeer, fresh_ticket, rules};
+use super::{Cx, RingPeer, fresh_ticket, parameters};
 use crate::actor::Duration;
 use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::overlays::Overlay;
@@ -11,7 +11,7 @@ const CHECKS_A_ROUND: f64 = 8.0;
 
 impl<O: Overlay> RingPeer<O> {
     /// Something changed nearby: the next rounds of upkeep come soon.
-    pub(super) fn stir(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn note_change(&mut self, cx: &mut Cx<'_, O>) {
         if self.calm_rounds > 0 {
             self.calm_rounds = 0;
             self.schedule_upkeep(cx);
@@ -19,11 +19,11 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     pub(super) fn schedule_upkeep(&mut self, cx: &mut Cx<'_, O>) {
-        let upkeep = rules(cx).upkeep;
+        let upkeep = parameters(cx).upkeep;
         let longest = upkeep.every.min(upkeep.reply_timeout * (2 << (2 * self.calm_rounds.min(16))));
         // Peers that started together should not all speak together.
         let mut wait = cx.rng().between(longest - longest / 4, longest);
-        if let Some(redraw) = self.seats.iter().filter_map(|seat| seat.drawn?.again_at).min() {
+        if let Some(redraw) = self.positions.iter().filter_map(|position| position.drawn?.again_at).min() {
             wait = wait.min((redraw - cx.now()).max(Duration::from_secs(1)));
         }
         self.upkeep = fresh_ticket(cx);
@@ -38,9 +38,9 @@ impl<O: Overlay> RingPeer<O> {
         if self.wary_until <= cx.now() {
             self.seen.calm_down();
         }
-        for seat in 0..self.seats.len() {
-            self.tend_neighbours(cx, seat);
-            self.tend_links(cx, seat);
+        for position in 0..self.positions.len() {
+            self.keep_up_neighbours(cx, position);
+            self.keep_up_links(cx, position);
         }
         self.seek_other_rings(cx);
         self.review_replicas(cx);
@@ -49,20 +49,20 @@ impl<O: Overlay> RingPeer<O> {
 
     /// Knocks on peers that fell silent and, now and then, on distant ones.
     fn seek_other_rings(&mut self, cx: &mut Cx<'_, O>) {
-        let rules = rules(cx);
-        let Some(seat) = self.seats.iter().find(|seat| seat.joined) else { return };
-        let mut doors = self.memory.worth_a_knock(cx.now(), rules.upkeep.every);
-        let share_of_ring = seat.mean_gap(rules.space) / rules.space.size();
+        let parameters = parameters(cx);
+        let Some(position) = self.positions.iter().find(|position| position.joined) else { return };
+        let mut peers = self.memory.worth_a_knock(cx.now(), parameters.upkeep.every);
+        let share_of_ring = position.mean_gap(parameters.space) / parameters.space.size();
         if self.watched.is_empty() {
-            doors.extend(&self.memory.acquaintances);
+            peers.extend(&self.memory.acquaintances);
         } else if self.memory.checks_due > 0 || cx.rng().chance(CHECKS_A_ROUND * share_of_ring) {
             self.memory.checks_due = self.memory.checks_due.saturating_sub(1);
-            doors.extend(cx.rng().pick(&self.memory.acquaintances));
-            doors.extend(cx.rng().pick(&seat.links).and_then(|link| link.contact()).map(|contact| contact.peer));
+            peers.extend(cx.rng().pick(&self.memory.acquaintances));
+            peers.extend(cx.rng().pick(&position.links).and_then(|link| link.contact()).map(|contact| contact.peer));
         }
-        doors.sort_unstable();
-        doors.dedup();
-        doors.retain(|&peer| peer != cx.me());
-        doors.into_iter().for_each(|peer| cx.send(peer, Message::Knock));
+        peers.sort_unstable();
+        peers.dedup();
+        peers.retain(|&peer| peer != cx.me());
+        peers.into_iter().for_each(|peer| cx.send(peer, Message::Knock));
     }
 }

@@ -1,13 +1,13 @@
 //! Greedy routing, hop by hop, around peers that do not answer.
 //!
-//! Every hop goes to a seat that is strictly nearer to the key, and the receiver checks that it
+//! Every hop goes to a position that is strictly nearer to the key, and the receiver checks that it
 //! does sit there. So no route can circle, however stale the tables are.
 
-use super::{Cx, RingPeer, TRIES, charged_to, rules};
+use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{OpId, PeerId, Time};
-use crate::protocols::ring::message::{Care, Errand, LONGEST_TRAIL, Message, Route, Timer};
+use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
 use crate::protocols::ring::overlays::Overlay;
-use crate::protocols::ring::settings::Rules;
+use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Ownership, Side};
 use crate::protocols::support::Ticket;
 
@@ -36,28 +36,28 @@ impl Hop {
 }
 
 enum Step {
-    /// This seat owns the key.
+    /// This position owns the key.
     Arrived(usize),
     Towards(Contact),
-    /// To a seat at or after the key.
+    /// To a position at or after the key.
     Past(Contact),
 }
 
 impl<O: Overlay> RingPeer<O> {
     pub(super) fn wary_from_now(cx: &Cx<'_, O>) -> Time {
-        cx.now() + rules(cx).upkeep.every * WARY_ROUNDS
+        cx.now() + parameters(cx).upkeep.every * WARY_ROUNDS
     }
 
     #[inline]
     pub(super) fn on_route(&mut self, cx: &mut Cx<'_, O>, from: PeerId, route: Route) {
-        if self.addressed_seat(cx, from, route.to).is_none() {
+        if self.addressed_position(cx, from, route.to).is_none() {
             return;
         }
         if let Some(receipt) = route.receipt {
             cx.send(from, Message::Ack(receipt));
         }
         let is_sound = route.hops < u16::MAX
-            && rules(cx).space.contains(route.origin.key)
+            && parameters(cx).space.contains(route.origin.key)
             && route.trail.as_ref().is_none_or(|trail| trail.len() <= LONGEST_TRAIL);
         if is_sound && self.seen.is_new(route.fingerprint(), cx.now() < self.wary_until) {
             self.accept(cx, route);
@@ -66,7 +66,8 @@ impl<O: Overlay> RingPeer<O> {
 
     #[inline]
     pub(super) fn accept(&mut self, cx: &mut Cx<'_, O>, route: Route) {
-        if self.joining.is_some() && self.seat_at(route.to).is_some_and(|seat| !self.seats[seat].joined) {
+        if self.joining.is_some() && self.position_at(route.to).is_some_and(|position| !self.positions[position].joined)
+        {
             return self.keep_for_later(route);
         }
         self.advance(cx, route);
@@ -74,67 +75,71 @@ impl<O: Overlay> RingPeer<O> {
 
     /// Takes `route` one step on from here, or ends it.
     pub(super) fn advance(&mut self, cx: &mut Cx<'_, O>, mut route: Route) {
-        let rules = rules(cx);
-        if let Care::Retry(_) = route.care {
+        let parameters = parameters(cx);
+        if let Acks::Retry(_) = route.acks {
             self.wary_until = Self::wary_from_now(cx);
         }
-        let (next, passes_key) = match self.next_step(&rules, cx.me(), &route) {
+        let (next, passes_key) = match self.next_step(&parameters, cx.me(), &route) {
             None => return,
-            Some(Step::Arrived(seat)) => return self.conclude(cx, seat, route),
+            Some(Step::Arrived(position)) => return self.conclude(cx, position, route),
             Some(Step::Towards(next)) => (next, false),
             Some(Step::Past(next)) => (next, true),
         };
-        if rules.cache.is_none() || !self.answer_from_cache(cx, &mut route) {
+        if parameters.cache.is_none() || !self.answer_from_cache(cx, &mut route) {
             self.forward(cx, route, next, passes_key);
         }
     }
 
     #[inline]
-    fn next_step(&self, rules: &Rules, me: PeerId, route: &Route) -> Option<Step> {
-        let (space, target) = (rules.space, rules.space.place_of(route.key));
-        let remoteness = |key| space.remoteness(rules.ownership, key, target);
-        // A join seeks the seat next to its origin's, even if some peers already point at that.
-        let is_eligible = |contact: &Contact| route.errand != Errand::Join || *contact != route.origin;
-        let seats = self.seats.iter().enumerate().filter(|(_, seat)| seat.joined && is_eligible(&seat.contact(me)));
-        let (index, seat) = seats.min_by_key(|(_, seat)| remoteness(seat.key))?;
+    fn next_step(&self, parameters: &Parameters, me: PeerId, route: &Route) -> Option<Step> {
+        let (space, target) = (parameters.space, parameters.space.place_of(route.key));
+        let remoteness = |key| space.remoteness(parameters.ownership, key, target);
+        // A join seeks the position next to its origin's, even if some peers already point at that.
+        let is_eligible = |contact: &Contact| route.purpose != Purpose::Join || *contact != route.origin;
+        let positions = self
+            .positions
+            .iter()
+            .enumerate()
+            .filter(|(_, position)| position.joined && is_eligible(&position.contact(me)));
+        let (index, position) = positions.min_by_key(|(_, position)| remoteness(position.key))?;
         // Requests keep to the overlay under study. Upkeep takes any way that it knows.
-        let each_side = if route.errand.is_request() { rules.near } else { usize::MAX };
-        let table = || self.joined_seats().flat_map(|seat| seat.table(each_side)).filter(is_eligible);
-        let is_nearer = |contact: &Contact| remoteness(contact.key) < remoteness(seat.key);
+        let each_side = if route.purpose.is_request() { parameters.near } else { usize::MAX };
+        let table = || self.joined_positions().flat_map(|position| position.table(each_side)).filter(is_eligible);
+        let is_nearer = |contact: &Contact| remoteness(contact.key) < remoteness(position.key);
 
-        if rules.ownership == Ownership::Nearest {
+        if parameters.ownership == Ownership::Nearest {
             let best = table().min_by_key(|contact| remoteness(contact.key));
             return Some(best.filter(is_nearer).map_or(Step::Arrived(index), Step::Towards));
         }
-        let Some(predecessor) = seat.neighbour(Side::Left).filter(is_nearer).filter(is_eligible) else {
+        let Some(predecessor) = position.neighbour(Side::Left).filter(is_nearer).filter(is_eligible) else {
             return Some(Step::Arrived(index));
         };
         if route.passed {
             return Some(Step::Past(predecessor));
         }
-        // Chord heads for the last peer before the key, so a seat at the key counts as farthest.
+        // Chord heads for the last peer before the key, so a position at the key counts as farthest.
         let shortfall = |key| space.along(Side::Right, key, target).wrapping_sub(1);
         let best = table().min_by_key(|contact| shortfall(contact.key));
-        match best.filter(|contact| shortfall(contact.key) < shortfall(seat.key)) {
+        match best.filter(|contact| shortfall(contact.key) < shortfall(position.key)) {
             Some(finger) => Some(Step::Towards(finger)),
-            None => Some(seat.neighbour(Side::Right).filter(is_eligible).map_or(Step::Arrived(index), Step::Past)),
+            None => Some(position.neighbour(Side::Right).filter(is_eligible).map_or(Step::Arrived(index), Step::Past)),
         }
     }
 
-    fn conclude(&mut self, cx: &mut Cx<'_, O>, seat: usize, route: Route) {
-        let (from, origin) = (self.seats[seat].key, route.origin);
-        match route.errand {
-            Errand::Lookup | Errand::Get | Errand::Put => self.serve(cx, seat, route),
-            Errand::Join => self.admit(cx, seat, origin),
-            Errand::Link { slot } => self.reply(cx, origin.peer, Message::Link { from, to: origin.key, slot }),
-            Errand::Survey { side, doublings } => self.give_milestone(cx, seat, &route, side, doublings),
+    fn conclude(&mut self, cx: &mut Cx<'_, O>, position: usize, route: Route) {
+        let (from, origin) = (self.positions[position].key, route.origin);
+        match route.purpose {
+            Purpose::Lookup | Purpose::Get | Purpose::Put => self.serve(cx, position, route),
+            Purpose::Join => self.admit(cx, position, origin),
+            Purpose::Link { slot } => self.reply(cx, origin.peer, Message::Link { from, to: origin.key, slot }),
+            Purpose::Survey { side, doublings } => self.give_milestone(cx, position, &route, side, doublings),
         }
     }
 
     #[inline]
     pub(super) fn forward(&mut self, cx: &mut Cx<'_, O>, route: Route, next: Contact, passes_key: bool) {
         let (op, first_sent) = (cx.operation(), cx.now());
-        let wants_ack = route.care != Care::Usual || cx.now() < self.wary_until;
+        let wants_ack = route.acks != Acks::Usual || cx.now() < self.wary_until;
         let receipt = (wants_ack && self.hops.len() < MOST_OPEN_HOPS).then(|| {
             let ticket = self.hops.open(Hop { route: route.clone(), next, passes_key, op, first_sent });
             cx.set_timer(self.reply_timeout(cx), Timer::Hop(ticket));
@@ -163,7 +168,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    /// Finds another way for the routes that were sent to a seat that has gone.
+    /// Finds another way for the routes that were sent to a position that has gone.
     pub(super) fn reroute(&mut self, cx: &mut Cx<'_, O>, is_gone: &impl Fn(Contact) -> bool) {
         let stranded: Vec<Ticket> =
             self.hops.iter().filter(|(_, hop)| is_gone(hop.next)).map(|(ticket, _)| ticket).collect();

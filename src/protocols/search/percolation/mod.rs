@@ -1,16 +1,19 @@
 //! `percolation`: content lists and queries are implanted along random walks, which find the
 //! hubs, and each query then crosses each link with a probability just above the threshold.
 
+mod lists;
 mod settings;
+mod threshold;
 
 use serde::{Deserialize, Serialize};
 
+use self::lists::{ContentWalk, Lists};
 use self::settings::{FirstChance, Settings};
-use super::expiring::Expiring;
-use super::method::{Cx, Method, Query};
-use super::node::{Node, Step};
-use super::searcher::{self, Searcher};
-use crate::actor::{Figures, Key, PeerId, Rng, SettingError, Setup, Time, View};
+use self::threshold::{Estimate, threshold_at};
+use super::message::{self, Query};
+use super::node::{Node, Step, broadcast_by_chance};
+use super::searcher::{Cx, Method, Searcher};
+use crate::actor::{Figures, PeerId, Rng, SettingError, Setup, Time, View};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message {
@@ -19,64 +22,10 @@ pub(crate) enum Message {
     Relay { query: Query, chance: f32 },
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct ContentWalk {
-    key: Key,
-    holder: PeerId,
-    /// Tells this walk from others for the same content.
-    tag: u16,
-    steps_left: u16,
-    /// The sum of the degrees met so far, where peers estimate the threshold.
-    degrees: u32,
-}
-
-/// The holder that was last heard of for some content, and the step of the walk that told of it.
-#[derive(Clone, Copy)]
-#[repr(C, packed(4))]
-struct Pointer {
-    holder: PeerId,
-    tag: u16,
-    steps_left: u16,
-}
-
-impl Pointer {
-    fn step(self) -> Step {
-        (Step::from(self.tag) << 16 | Step::from(self.steps_left))
-            ^ ({ self.holder }.number() as Step).wrapping_mul(0x9e37_79b9)
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Percolating {
-    /// By key.
-    lists: Expiring<Pointer>,
-    survey: Survey,
-}
-
-/// The degrees that passing walks have met. A walk meets peers in proportion to their degree, so
-/// its mean is <k^2> / <k>, and that is all that the threshold depends on.
-#[derive(Default)]
-struct Survey {
-    degrees: f32,
-    peers: f32,
-}
-
-impl Survey {
-    /// The weight that earlier walks keep at each new one.
-    const MEMORY: f32 = 0.9;
-
-    fn add(&mut self, degrees: u32, peers: u32) {
-        self.degrees = self.degrees * Self::MEMORY + degrees as f32;
-        self.peers = self.peers * Self::MEMORY + peers as f32;
-    }
-
-    fn threshold(&self) -> Option<f64> {
-        (self.peers > 0.0).then(|| threshold_at(f64::from(self.degrees / self.peers)))
-    }
-}
-
-fn threshold_at(mean_degree_met: f64) -> f64 {
-    1.0 / (mean_degree_met - 1.0).max(1.0)
+    pub(super) lists: Lists,
+    estimate: Estimate,
 }
 
 impl Percolating {
@@ -86,29 +35,11 @@ impl Percolating {
         let steps = walk.steps_left.min(settings.content_walk);
         if let FirstChance::OfEstimate(_) = settings.first_chance {
             walk.degrees = walk.degrees.saturating_add(node.links(cx).len() as u32);
-            self.survey.add(walk.degrees, u32::from(settings.content_walk - steps) + 1);
+            self.estimate.add(walk.degrees, u32::from(settings.content_walk - steps) + 1);
         }
         if let Some(steps_left) = steps.checked_sub(1) {
             node.walk(cx, |_| Message::ImplantContent(ContentWalk { steps_left, ..walk }));
         }
-    }
-
-    /// Keeps a list, unless the step that brought it is a copy. The list's own entry remembers
-    /// the step, which spares the duplicate filter most of a network's messages.
-    fn keep(&mut self, node: &mut Node, cx: &Cx<'_, Self>, walk: &ContentWalk) -> bool {
-        let pointer = Pointer { holder: walk.holder, tag: walk.tag, steps_left: walk.steps_left };
-        let is_new = match self.lists.get(walk.key.0, cx.now()).copied() {
-            None => true,
-            Some(old) if (old.holder, old.tag) == (walk.holder, walk.tag) => walk.steps_left < old.steps_left,
-            Some(old) => {
-                node.is_new_step(cx, old.step());
-                node.is_new_step(cx, pointer.step())
-            }
-        };
-        if is_new {
-            self.lists.insert(walk.key.0, pointer, cx.now(), cx.settings().keep_lists);
-        }
-        is_new
     }
 
     /// Rule 2: implants a query here, and spends its remaining `steps` on one walk or two.
@@ -132,7 +63,7 @@ impl Percolating {
         for (next, share) in [(first, steps - second_share), (second, second_share)] {
             if let Some((next, steps_left)) = next.zip(share.checked_sub(1)) {
                 let message = Message::ImplantQuery { query, chance, steps_left, step: cx.rng().bits() as Step };
-                cx.send(next, searcher::Message::Method(message));
+                cx.send(next, message::Message::Method(message));
             }
         }
     }
@@ -142,17 +73,9 @@ impl Percolating {
         if !node.is_new(cx, &query) {
             return;
         }
-        node.answer(cx, &query, self.lists.get(query.key.0, cx.now()).map(|pointer| pointer.holder));
+        node.answer(cx, &query, self.lists.holder_of(query.key, cx.now()));
         let Some(query) = query.onward().filter(|_| chance > 0.0) else { return };
-        // The gaps between chosen links are geometric, so a hub draws once a relay, not once a link.
-        let rate = -libm::log1p(-f64::from(chance.min(1.0)));
-        let (mut links, mut relays) = (node.links(cx).iter(), 0);
-        while let Some(&link) = links.nth((cx.rng().exponential() / rate) as usize) {
-            if Some(link) != from {
-                cx.send(link, searcher::Message::Method(Message::Relay { query, chance }));
-                relays += 1;
-            }
-        }
+        let relays = broadcast_by_chance(cx, node.links(cx), from, &Message::Relay { query, chance }, chance.into());
         node.count_relays(relays);
     }
 
@@ -160,7 +83,7 @@ impl Percolating {
         match cx.settings().first_chance {
             FirstChance::Fixed(chance) => chance,
             FirstChance::OfEstimate(multiple) => {
-                multiple * self.survey.threshold().unwrap_or_else(|| threshold_at(node.links(cx).len() as f64))
+                multiple * self.estimate.threshold().unwrap_or_else(|| threshold_at(node.links(cx).len() as f64))
             }
         }
     }
@@ -205,21 +128,10 @@ impl Method for Percolating {
         self.implant_query(node, cx, cx.me(), query, chance, cx.settings().query_walk);
     }
 
-    #[inline]
-    fn anticipate(&self, node: &Node, message: &Message) {
-        match message {
-            Message::ImplantContent(walk) => self.lists.anticipate(walk.key.0),
-            Message::ImplantQuery { query, .. } | Message::Relay { query, .. } => {
-                node.anticipate(query);
-                self.lists.anticipate(query.key.0);
-            }
-        }
-    }
-
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
         match message {
             Message::ImplantContent(walk) => {
-                if self.keep(node, cx, &walk) {
+                if self.lists.keep(node, cx, &walk, cx.settings().keep_lists) {
                     self.implant_content(node, cx, walk);
                 }
             }
@@ -233,14 +145,15 @@ impl Method for Percolating {
     }
 
     fn pointers(&self, now: Time) -> usize {
-        self.lists.iter(now).count()
+        self.lists.len(now)
     }
 
     fn figures(view: &View<'_, Searcher<Self>>, figures: &mut Figures) {
         let (threshold, chance) = match view.settings().first_chance {
             FirstChance::Fixed(chance) => (view.settings().threshold, chance),
             FirstChance::OfEstimate(multiple) => {
-                let estimates: Vec<f64> = view.peers().filter_map(|(_, peer)| peer.method.survey.threshold()).collect();
+                let estimates: Vec<f64> =
+                    view.peers().filter_map(|(_, peer)| peer.method.estimate.threshold()).collect();
                 let mean = estimates.iter().sum::<f64>() / estimates.len() as f64;
                 (Some(mean), (mean * multiple).clamp(0.0, 1.0))
             }

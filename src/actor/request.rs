@@ -1,0 +1,22 @@
+//! What a workload asks of a peer.
+
+use super::{Duration, Key, OpId, PeerId, Time, Value};
+
+/// An operation for a peer to carry out.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// What to pass to [`Context::finish`](super::Context::finish).
+    pub id: OpId,
+    /// The [`Operation`](super::Operation)'s name.
+    pub op: &'static str,
+    /// The peer that was asked.
+    pub origin: PeerId,
+    /// What to look for, or where to store.
+    pub key: Key,
+    /// What to store, for a [`Target::Write`](super::Target::Write).
+    pub value: Option<Value>,
+    /// How long the caller waits for an answer.
+    pub timeout: Duration,
+    pub(crate) issued: Time,
+}

@@ -1,0 +1,44 @@
+//! The memory that each method's messages will need. None of this changes what happens.
+
+use super::message::Query;
+use super::node::Node;
+use super::searcher::Prefetch;
+use super::{flood, percolation, random_walk, ultra_peer};
+
+impl Prefetch<flood::Message> for flood::Flooding {
+    #[inline]
+    fn prefetch_for(&self, node: &Node, flood::Message::Relay(query): &flood::Message) {
+        node.prefetch(query);
+    }
+}
+
+impl Prefetch<percolation::Message> for percolation::Percolating {
+    #[inline]
+    fn prefetch_for(&self, node: &Node, message: &percolation::Message) {
+        match message {
+            percolation::Message::ImplantContent(walk) => self.lists.prefetch(walk.key),
+            percolation::Message::ImplantQuery { query, .. } | percolation::Message::Relay { query, .. } => {
+                node.prefetch(query);
+                self.lists.prefetch(query.key);
+            }
+        }
+    }
+}
+
+impl Prefetch<random_walk::Message> for random_walk::Walking {
+    #[inline]
+    fn prefetch_for(&self, _: &Node, message: &random_walk::Message) {
+        if let random_walk::Message::Walk { query: Query { key, .. }, .. } | random_walk::Message::List(key) = message {
+            self.first.prefetch(key.0);
+        }
+    }
+}
+
+impl Prefetch<ultra_peer::Message> for ultra_peer::TwoTiers {
+    #[inline]
+    fn prefetch_for(&self, node: &Node, message: &ultra_peer::Message) {
+        if let ultra_peer::Message::Relay(query) = message {
+            node.prefetch(query);
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! The shape of `operations.csv`.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::observe::Ending;
+
+pub(super) const OPERATION_COLUMNS: [&str; 9] =
+    ["id", "workload", "origin", "start_ms", "outcome", "hops", "latency_ms", "messages", "result"];
+
+/// A line of `operations.csv`.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct OperationLine<'a> {
+    pub id: usize,
+    pub workload: Cow<'a, str>,
+    pub origin: Option<String>,
+    pub start_ms: f64,
+    pub outcome: Ending,
+    pub hops: Option<u32>,
+    pub latency_ms: Option<f64>,
+    pub messages: u64,
+    pub result: Option<String>,
+}

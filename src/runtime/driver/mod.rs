@@ -1,0 +1,240 @@
+//! Takes a run from its start to its end: plans the joins, departures, requests and faults, lets
+//! an engine play them, and feeds the observer.
+
+mod by_hand;
+mod faults;
+
+use std::collections::BTreeSet;
+use std::time::Instant;
+
+use super::event::Instruction;
+use super::failure::{guard, install_panic_hook, set_position};
+use super::{EPOCH, Engine, Failure, World};
+use crate::actor::{Duration, Operation, PeerId, Request, Rng, Start, Stream, Time};
+use crate::observe::{Note, Observations, Observer, TraceEvent};
+use crate::population::{Change, Roster, Workloads};
+use faults::Timeline;
+
+/// How often the protocol is asked which peers churn must spare.
+const SPARING_PERIOD: Duration = Duration::from_secs(30);
+
+/// How the caller of a run follows it.
+pub(crate) trait Hooks {
+    /// Called many times a second. The run stops when it returns false.
+    fn proceed(&mut self, _now: Time, _observer: &Observer) -> bool {
+        true
+    }
+
+    /// Gets every event of a traced run, in order of time.
+    fn trace(&mut self, _event: TraceEvent) {}
+}
+
+impl Hooks for () {}
+
+pub(crate) struct Driver {
+    world: World,
+    now: Time,
+    roster: Roster,
+    timeline: Timeline,
+    observer: Observer,
+    servers_up: BTreeSet<PeerId>,
+    workloads: Workloads,
+    /// Every join, departure and request before this is in the engine's hands.
+    planned_until: Time,
+    next_sparing: Time,
+    contacts_rng: Rng,
+    notes: Vec<Note>,
+    observing: std::time::Duration,
+}
+
+impl Driver {
+    pub fn new(world: &World, operations: Vec<Operation>, engine: &mut dyn Engine) -> Self {
+        install_panic_hook();
+        let seed = world.facts.seed;
+        let mut driver = Self {
+            world: world.clone(),
+            now: Time::ZERO,
+            roster: Roster::new(world.population.clone(), seed),
+            timeline: Timeline::default(),
+            observer: Observer::new(world.facts.clone(), operations),
+            servers_up: BTreeSet::new(),
+            workloads: Workloads::new(&world.facts.workloads, seed),
+            planned_until: Time::ZERO,
+            next_sparing: world.population.churn.as_ref().map_or(Time::NEVER, |churn| churn.from),
+            contacts_rng: Rng::stream(seed, Stream::Contacts, 0),
+            notes: Vec::new(),
+            observing: std::time::Duration::ZERO,
+        };
+        for fault in &world.faults {
+            driver.timeline.add(fault.clone());
+        }
+        for index in 0..world.facts.names.servers {
+            driver.start(Time::ZERO, PeerId::server(index), engine);
+        }
+        driver
+    }
+
+    /// Lets everything happen that is due before `end`, unless the hooks stop it sooner.
+    pub fn run_until(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
+        let result = guard(|| {
+            while self.now < end && hooks.proceed(self.now, &self.observer) {
+                self.step(end, engine, hooks)?;
+            }
+            self.catch_up(engine, hooks)
+        });
+        set_position(Time::NEVER, None);
+        result?
+    }
+
+    fn step(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
+        set_position(self.now, None);
+        if self.now >= self.next_sparing {
+            self.renew_sparing(engine);
+        }
+        if self.now >= self.timeline.next_due() {
+            // A fault strikes those who start at its own instant too.
+            self.plan_before(self.now + Duration::from_nanos(1), engine);
+            self.apply_faults(engine);
+        }
+        let barrier = end.min(self.timeline.next_due()).min(self.next_sparing);
+        if self.now >= self.next_planning() {
+            self.planned_until = (epoch_start(self.now) + EPOCH).min(barrier);
+            self.plan_before(self.planned_until, engine);
+        }
+        let limit = barrier.min(self.next_planning()).min(self.observer.next_look()).max(self.now);
+        let reached = if limit > self.now { engine.advance(limit) } else { Ok(limit) };
+        self.now = *reached.as_ref().unwrap_or_else(|failure| &failure.at);
+        set_position(self.now, None);
+        self.absorb(engine, hooks);
+        if reached? >= barrier.min(self.observer.next_look()) {
+            self.catch_up(engine, hooks)?;
+        }
+        if self.now >= self.observer.next_look() {
+            self.look(engine);
+        }
+        Ok(())
+    }
+
+    fn absorb(&mut self, engine: &mut dyn Engine, hooks: &mut dyn Hooks) {
+        engine.take_notes(&mut self.notes);
+        self.observing(|it| it.observer.absorb(&mut it.notes, it.now, &mut |event| hooks.trace(event)));
+    }
+
+    /// What the observer has been told must agree with what it is about to see.
+    fn catch_up(&mut self, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
+        let rested = engine.come_to_rest();
+        set_position(self.now, None);
+        self.absorb(engine, hooks);
+        rested
+    }
+
+    /// Planning waits for the start of the epoch in which something is due. Looks therefore have
+    /// no say in what is known when a contact or key is picked.
+    fn next_planning(&self) -> Time {
+        epoch_start(self.roster.next_due().min(self.workloads.next_due())).max(self.planned_until)
+    }
+
+    fn plan_before(&mut self, horizon: Time, engine: &mut dyn Engine) {
+        loop {
+            let (change_due, request_due) = (self.roster.next_due(), self.workloads.next_due());
+            if change_due.min(request_due) >= horizon {
+                return;
+            } else if change_due <= request_due {
+                match self.roster.step() {
+                    Some(Change::Start(peer)) => self.start(change_due, peer, engine),
+                    Some(Change::Depart(peer, exit)) => engine.instruct(change_due, peer, Instruction::Depart(exit)),
+                    None => {}
+                }
+            } else if let Some(request) = self.workloads.step(&self.roster, self.observer.truth()) {
+                self.issue(request, engine);
+            }
+        }
+    }
+
+    fn issue(&mut self, request: Request, engine: &mut dyn Engine) {
+        self.observer.issue(&request);
+        if request.origin != Workloads::NOBODY {
+            engine.instruct(request.issued, request.origin, Instruction::Request(request));
+        }
+    }
+
+    fn start(&mut self, at: Time, peer: PeerId, engine: &mut dyn Engine) {
+        let facts = &self.world.facts;
+        let capacities = facts.topology.as_ref().and_then(|topology| topology.capacities.as_ref());
+        let start = Start {
+            servers: (0..facts.names.servers).map(PeerId::server).collect(),
+            is_server: peer.is_server(),
+            capacity: capacities.and_then(|capacities| capacities.get(peer.number() as usize).copied()),
+            contacts: if peer.is_server() { Vec::new() } else { self.pick_contacts(peer) },
+        };
+        self.servers_up.extend(peer.is_server().then_some(peer));
+        engine.instruct(at, peer, Instruction::Start { life: self.roster.life(peer), start });
+    }
+
+    /// Live peers that have finished joining or, if none has, any other live peers.
+    fn pick_contacts(&mut self, newcomer: PeerId) -> Vec<PeerId> {
+        let (wanted, mut contacts) = (self.world.population.contacts, Vec::new());
+        for pool in [self.observer.truth().joined(), self.roster.live()] {
+            let is_usable = |peer: &PeerId| *peer != newcomer && self.roster.is_live(*peer);
+            if pool.len() <= 4 * wanted {
+                contacts.extend(pool.iter().copied().filter(is_usable));
+                self.contacts_rng.shuffle(&mut contacts);
+                contacts.truncate(wanted);
+            } else {
+                for _ in 0..8 * wanted {
+                    let peer = pool[self.contacts_rng.index(pool.len())];
+                    contacts.extend((!contacts.contains(&peer) && is_usable(&peer)).then_some(peer));
+                    if contacts.len() == wanted {
+                        break;
+                    }
+                }
+            }
+            if !contacts.is_empty() {
+                break;
+            }
+        }
+        contacts
+    }
+
+    fn renew_sparing(&mut self, engine: &mut dyn Engine) {
+        let mut spared = None;
+        engine.inspect(&mut |snapshot, traffic| {
+            spared = snapshot.spared(self.observer.surroundings(self.now, traffic, &[]))
+        });
+        self.next_sparing = if spared.is_some() { self.now + SPARING_PERIOD } else { Time::NEVER };
+        self.roster.spare(spared.unwrap_or_default());
+    }
+
+    fn look(&mut self, engine: &mut dyn Engine) {
+        self.observing(|it| engine.inspect(&mut |snapshot, traffic| it.observer.look(snapshot, traffic, it.now)));
+    }
+
+    fn observing(&mut self, work: impl FnOnce(&mut Self)) {
+        let began = Instant::now();
+        work(self);
+        self.observing += began.elapsed();
+    }
+
+    /// How much of the wall clock's time the observer has taken.
+    pub fn observer_seconds(&self) -> f64 {
+        self.observing.as_secs_f64()
+    }
+
+    /// Sums up the run as far as it has come.
+    pub fn conclude(&mut self, engine: &mut dyn Engine) -> Result<Observations, Failure> {
+        set_position(self.now, None);
+        let result = guard(|| {
+            let (tally, mut observations) = (engine.tally(), None);
+            self.observing(|it| {
+                engine.inspect(&mut |snapshot, _| observations = Some(it.observer.conclude(snapshot, &tally, it.now)))
+            });
+            observations.expect("an engine shows its peers when asked")
+        });
+        set_position(Time::NEVER, None);
+        result
+    }
+}
+
+fn epoch_start(time: Time) -> Time {
+    if time == Time::NEVER { time } else { Time::from_nanos(time.nanos() / EPOCH.as_nanos() * EPOCH.as_nanos()) }
+}

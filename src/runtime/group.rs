@@ -1,0 +1,126 @@
+//! Actors for the wall clock, where an event travels between threads together with what it carries.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::config::RunConfig;
+use super::environment::Environment;
+use super::event::{Body, Event, Instruction};
+use super::peer::Actor;
+use super::states::{States, show_all};
+use super::wire::{AnyMessage, WireMessage};
+use crate::actor::{PeerId, Time};
+use crate::network::DropCause;
+use crate::observe::Snapshot;
+
+/// An event that belongs to no group's pools.
+pub(crate) struct Envelope {
+    pub event: Event,
+    contents: Contents,
+}
+
+enum Contents {
+    Nothing,
+    Message(Box<dyn AnyMessage>),
+    Timer(Box<dyn Any + Send>),
+    Instruction(Box<Instruction>),
+}
+
+impl Envelope {
+    /// The [`WireMessage`] of a datagram.
+    pub fn encode(&self) -> Vec<u8> {
+        match (&self.contents, self.event.body) {
+            (Contents::Message(message), _) => message.encode(),
+            (_, Body::Beat(beat)) => WireMessage::<()>::Beat(beat).encode(),
+            _ => unreachable!("only datagrams are encoded"),
+        }
+    }
+}
+
+/// Some actors, each in a numbered slot, and the environment that they share.
+pub(crate) struct ActorGroup {
+    pub env: Environment,
+    actors: Vec<Actor>,
+}
+
+impl ActorGroup {
+    pub fn new(config: Arc<RunConfig>, states: Box<dyn States>) -> Self {
+        Self { env: Environment::new(config, states), actors: Vec::new() }
+    }
+
+    pub fn instruction(&mut self, at: Time, peer: PeerId, instruction: Instruction) -> Box<Envelope> {
+        let event = self.env.instruction(at, peer, 0, instruction);
+        self.seal(event)
+    }
+
+    /// The datagram that `bytes` encode, if it is the protocol's. All but its body is that of `header`.
+    pub fn decode(&mut self, header: Event, bytes: &[u8]) -> Option<Box<Envelope>> {
+        let body = match self.env.states.decode(bytes)? {
+            WireMessage::Message(id) => {
+                Body::Message { id, kind: self.env.states.measure(id, &self.env.config.kinds).kind }
+            }
+            WireMessage::Beat(beat) => Body::Beat(beat),
+        };
+        Some(self.seal(Event { body, ..header }))
+    }
+
+    /// Has the actor in `slot` handle an event at `now`, and says whether a peer lives there after it.
+    pub fn handle(
+        &mut self,
+        slot: usize,
+        envelope: Envelope,
+        now: Time,
+        caused: &mut dyn FnMut(Box<Envelope>),
+    ) -> bool {
+        while self.actors.len() <= slot {
+            self.actors.push(Actor::new(self.actors.len() as u32));
+        }
+        let event = self.open(envelope, now);
+        self.actors[slot].handle(event, &mut self.env);
+        let mut outbox = std::mem::take(&mut self.env.outbox);
+        outbox.drain(..).for_each(|event| caused(self.seal(event)));
+        self.env.outbox = outbox;
+        self.actors[slot].is_up()
+    }
+
+    /// Accounts for a datagram that goes no further.
+    pub fn drop_datagram(&mut self, envelope: Envelope, now: Time, cause: DropCause) {
+        let event = self.open(envelope, now);
+        self.env.drop_datagram(event.to, event, cause);
+    }
+
+    /// How many datagrams pauses are holding.
+    pub fn held_datagrams(&self) -> usize {
+        self.actors.iter().flat_map(Actor::held).filter(|event| event.is_datagram()).count()
+    }
+
+    /// Shows the live peers of the groups of one run.
+    pub fn show(groups: &[&Self], look: &mut dyn FnMut(&dyn Snapshot)) {
+        let mut residents = Vec::new();
+        for (index, group) in groups.iter().enumerate() {
+            residents.extend(group.actors.iter().filter_map(|actor| actor.resident(index)));
+        }
+        let states: Vec<&dyn States> = groups.iter().map(|group| &*group.env.states).collect();
+        show_all(&states, residents, look);
+    }
+
+    fn seal(&mut self, event: Event) -> Box<Envelope> {
+        let contents = match event.body {
+            Body::Message { id, .. } => Contents::Message(self.env.states.take_message(id)),
+            Body::Timer { id, .. } => Contents::Timer(self.env.states.take_timer(id)),
+            Body::Instruction { id, .. } => Contents::Instruction(self.env.instructions.take(id)),
+            Body::Beat(_) | Body::Tick { .. } | Body::Signal(..) | Body::PlainStart { .. } => Contents::Nothing,
+        };
+        Box::new(Envelope { event, contents })
+    }
+
+    fn open(&mut self, Envelope { mut event, contents }: Envelope, now: Time) -> Event {
+        match (contents, &mut event.body) {
+            (Contents::Message(message), Body::Message { id, .. }) => *id = self.env.states.put_message(message),
+            (Contents::Timer(timer), Body::Timer { id, .. }) => *id = self.env.states.put_timer(timer),
+            (Contents::Instruction(it), Body::Instruction { id, .. }) => *id = self.env.instructions.insert(it),
+            _ => {}
+        }
+        Event { at: now, ..event }
+    }
+}

@@ -1,0 +1,56 @@
+//! What a test does to links by hand: it holds datagrams back, and drops chosen messages.
+
+use std::any::Any;
+use std::collections::BTreeSet;
+
+use super::event::{Body, Event};
+use super::states::States;
+use crate::actor::PeerId;
+
+/// Says whether to drop a message, given its sender and its receiver.
+type DropRule = dyn FnMut(PeerId, PeerId, &dyn Any) -> bool + Send;
+
+#[derive(Default)]
+pub(crate) struct LinkControl {
+    /// From whom to whom.
+    pub held_links: BTreeSet<(PeerId, PeerId)>,
+    pub drop_rules: Vec<Box<DropRule>>,
+    held: Vec<Event>,
+}
+
+/// What becomes of a datagram that has fallen due.
+pub(super) enum Interception {
+    Passed,
+    Held,
+    Dropped,
+}
+
+impl LinkControl {
+    pub fn is_idle(&self) -> bool {
+        self.held_links.is_empty() && self.drop_rules.is_empty()
+    }
+
+    pub(super) fn intercept(&mut self, event: &Event, states: &dyn States) -> Interception {
+        let Event { from, to, body, .. } = *event;
+        if self.held_links.contains(&(from, to)) {
+            self.held.push(*event);
+            Interception::Held
+        } else if let Body::Message { id, .. } = body
+            && self.drop_rules.iter_mut().any(|rule| rule(from, to, states.message(id).0))
+        {
+            Interception::Dropped
+        } else {
+            Interception::Passed
+        }
+    }
+
+    pub(super) fn held(&self) -> &[Event] {
+        &self.held
+    }
+
+    /// The datagrams whose links are no longer held.
+    pub(super) fn take_released(&mut self) -> Vec<Event> {
+        let links = &self.held_links;
+        self.held.extract_if(.., |event| !links.contains(&(event.from, event.to))).collect()
+    }
+}

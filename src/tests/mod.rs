@@ -1,0 +1,3 @@
+//! Tests that need the insides of several folders at once.
+
+mod fuzz;

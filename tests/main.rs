@@ -1,0 +1,34 @@
+//! The tests that use peerlab as its users do. Without the default features, only those of the lean
+//! library run.
+
+mod support;
+mod validation;
+
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod cli;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod engine;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod host_cache;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod inputs;
+#[cfg(not(any(feature = "files", feature = "protocols", feature = "real-time")))]
+mod lean;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod node;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod power_law_dht;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod results;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod rings;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod runtimes;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod schedules;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod schema;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod search;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod soft_hierarchy;
