@@ -105,6 +105,7 @@ mod protocols;
 mod report;
 mod runtime;
 mod scenario;
+mod sorting;
 mod stats;
 #[cfg(all(test, feature = "cli", feature = "protocols"))]
 mod tests;

@@ -1,7 +1,7 @@
 //! What the observer knows for certain, moment by moment: who is live, who holds which key, and
 //! what was written.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -15,7 +15,7 @@ pub struct Truth {
     /// Live peers that have finished joining, in an order that only the run's history decides.
     joined: Vec<PeerId>,
     claims: BTreeSet<(Key, PeerId)>,
-    writes: BTreeMap<Key, Vec<Write>>,
+    writes: FxHashMap<Key, Vec<Write>>,
     /// Keys that a write has succeeded on, oldest first.
     stored: Vec<Key>,
 }

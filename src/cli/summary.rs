@@ -4,6 +4,7 @@ use super::terminal::{Stream, table};
 use crate::observe::Summary;
 use crate::observe::{Results, Timing};
 use crate::report::{self};
+use crate::sorting::SortCold;
 use crate::text::{for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results) -> String {
@@ -57,7 +58,7 @@ fn messages(summary: &Summary) -> String {
     let mut kinds: Vec<(String, [u64; 3])> =
         messages.by_kind.iter().map(|(name, kind)| (name.clone(), [kind.sent, kind.delivered, kind.bytes])).collect();
     kinds.retain(|(_, [sent, ..])| *sent > 0);
-    kinds.sort_by_key(|(_, [sent, ..])| std::cmp::Reverse(*sent));
+    kinds.sort_cold_by_key(|(_, [sent, ..])| std::cmp::Reverse(*sent));
     if kinds.len() > MOST_KINDS {
         let rest = kinds.split_off(MOST_KINDS - 1);
         let sum = |column: usize| rest.iter().map(|(_, counts)| counts[column]).sum();

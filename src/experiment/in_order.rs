@@ -1,10 +1,11 @@
 //! Does numbered jobs on several threads, with the result that one thread would give.
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::thread;
+
+use rustc_hash::FxHashMap;
 
 /// Hands the results of jobs `0..count` to `take` in order, until it breaks. The flag that `work`
 /// gets is then set: a job that is still running may give up, since its result is not used.
@@ -30,7 +31,7 @@ pub(super) fn in_order<T: Send, B>(
             });
         }
         drop(done);
-        let (mut early, mut due) = (BTreeMap::new(), 0);
+        let (mut early, mut due) = (FxHashMap::default(), 0);
         let stopped = results.into_iter().try_for_each(|(job, result)| {
             early.insert(job, result);
             while let Some(result) = early.remove(&due) {

@@ -1,6 +1,6 @@
 //! Takes in notes and looks, and gives the results of a run.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashMap;
 
 use super::invariants::Invariants;
 use super::operations::OperationLog;
@@ -22,7 +22,7 @@ pub(crate) struct Observer {
     series: Series,
     peers: PeerCounts,
     suspicions: Suspicions,
-    servers_since: BTreeMap<PeerId, Time>,
+    servers_since: FxHashMap<PeerId, Time>,
     /// The load of the peers that have departed.
     load: Histogram,
     next_row: Time,

@@ -1,7 +1,6 @@
 //! The `[[fault]]` tables: what goes wrong, for whom, and when.
 
-use std::collections::BTreeSet;
-
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::names::{Names, PeerName};
@@ -263,7 +262,7 @@ impl FaultSpec {
             Self { count: Some(count), .. } => Whom::Count(counted("count", *count)?),
             Self { highest_degree: Some(count), .. } => Whom::HighestDegree(counted("highest_degree", *count)?),
             Self { peers: Some(peers), .. } => Whom::Peers(
-                find_all(peers, names, &mut BTreeSet::new()).map_err(|cause| SettingError::new("peers", cause))?,
+                find_all(peers, names, &mut FxHashSet::default()).map_err(|cause| SettingError::new("peers", cause))?,
             ),
             _ => Whom::Everyone,
         })
@@ -284,14 +283,14 @@ impl GroupsSpec {
                 }
             }
             Self::Lists(lists) => {
-                let mut seen = BTreeSet::new();
+                let mut seen = FxHashSet::default();
                 lists.iter().map(|list| find_all(list, names, &mut seen)).collect::<Result<_, _>>().map(Groups::Lists)
             }
         }
     }
 }
 
-fn find_all(list: &[PeerName], names: &Names, seen: &mut BTreeSet<PeerId>) -> Result<Vec<PeerId>, String> {
+fn find_all(list: &[PeerName], names: &Names, seen: &mut FxHashSet<PeerId>) -> Result<Vec<PeerId>, String> {
     if list.is_empty() {
         return Err("the list is empty; name at least one peer".into());
     }

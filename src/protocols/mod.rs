@@ -12,6 +12,6 @@ mod tree_store;
 pub(crate) use host_cache::HostCache;
 pub(crate) use power_law_dht::PowerLawDht;
 pub(crate) use relay::Relay;
-pub(crate) use ring::{Chord, ShortcutRing, SmallWorld};
+pub(crate) use ring::{Chord, RingPeer, ShortcutRing, SmallWorld};
 pub(crate) use search::{Flood, Percolation, RandomWalk, UltraPeer};
 pub(crate) use soft_hierarchy::SoftHierarchy;

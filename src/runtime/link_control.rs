@@ -1,7 +1,8 @@
 //! What a test does to links by hand: it holds datagrams back, and drops chosen messages.
 
 use std::any::Any;
-use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
 
 use super::event::{Body, Event};
 use super::states::States;
@@ -13,7 +14,7 @@ type DropRule = dyn FnMut(PeerId, PeerId, &dyn Any) -> bool + Send;
 #[derive(Default)]
 pub(crate) struct LinkControl {
     /// From whom to whom.
-    pub held_links: BTreeSet<(PeerId, PeerId)>,
+    pub held_links: FxHashSet<(PeerId, PeerId)>,
     pub drop_rules: Vec<Box<DropRule>>,
     held: Vec<Event>,
 }

@@ -41,11 +41,20 @@ impl dyn Program + '_ {
     }
 }
 
-pub(crate) struct Configured<P: Protocol>(pub P::Settings);
+pub(crate) struct Configured<P: Protocol> {
+    kind: &'static str,
+    settings: P::Settings,
+}
+
+impl<P: Protocol> Configured<P> {
+    pub fn boxed(kind: &'static str, settings: P::Settings) -> Box<dyn Program> {
+        Box::new(Self { kind, settings })
+    }
+}
 
 impl<P: Protocol> Program for Configured<P> {
     fn name(&self) -> &'static str {
-        P::KIND
+        self.kind
     }
 
     fn footing(&self) -> Footing {
@@ -57,19 +66,19 @@ impl<P: Protocol> Program for Configured<P> {
     }
 
     fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {
-        P::prepare(&mut self.0, setup)
+        P::prepare(&mut self.settings, setup)
     }
 
     fn settings(&self) -> Result<toml::Table, toml::ser::Error> {
-        toml::Table::try_from(&self.0)
+        toml::Table::try_from(&self.settings)
     }
 
     fn servers(&self) -> u16 {
-        P::servers(&self.0)
+        P::servers(&self.settings)
     }
 
     fn operations(&self) -> Vec<Operation> {
-        P::operations(&self.0)
+        P::operations(&self.settings)
     }
 
     fn own_kinds(&self) -> Kinds {
@@ -77,10 +86,10 @@ impl<P: Protocol> Program for Configured<P> {
     }
 
     fn invariants(&self) -> Vec<(&'static str, Promise)> {
-        P::invariants(&self.0).iter().map(|invariant| (invariant.name, invariant.promise)).collect()
+        P::invariants(&self.settings).iter().map(|invariant| (invariant.name, invariant.promise)).collect()
     }
 
     fn states(&self) -> Box<dyn States> {
-        Box::new(StatesOf::<P>::new(self.0.clone()))
+        Box::new(StatesOf::<P>::new(self.settings.clone()))
     }
 }

@@ -1,5 +1,7 @@
 //! The protocols that a scenario can name, by `kind`.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::error::suggest;
@@ -9,8 +11,8 @@ use crate::runtime::{Configured, Program};
 
 const NO_BUILT_INS: &str = "add it with `Lab::register` or, for a built-in one, turn on peerlab's feature `protocols`";
 
-/// Makes a program from the settings of `[protocol]` and of `[overlay]`.
-type Configure = fn(&Value, &Value) -> Result<Box<dyn Program>, SettingError>;
+/// Makes a program from its kind, and the settings of `[protocol]` and of `[overlay]`.
+type Configure = fn(&'static str, &Value, &Value) -> Result<Box<dyn Program>, SettingError>;
 
 #[derive(Clone)]
 pub(crate) struct Entry {
@@ -42,9 +44,9 @@ impl Registry {
         registry.add_search::<protocols::RandomWalk>();
         registry.add_search::<protocols::UltraPeer>();
         registry.add::<protocols::HostCache>();
-        registry.add::<protocols::ShortcutRing>();
-        registry.add::<protocols::SmallWorld>();
-        registry.add::<protocols::Chord>();
+        registry.add_variant::<protocols::RingPeer, protocols::ShortcutRing>("shortcut-ring");
+        registry.add_variant::<protocols::RingPeer, protocols::SmallWorld>("small-world");
+        registry.add_variant::<protocols::RingPeer, protocols::Chord>("chord");
         registry.add::<protocols::SoftHierarchy>();
         registry.add::<protocols::PowerLawDht>();
         registry.add::<protocols::Relay>();
@@ -57,17 +59,28 @@ impl Registry {
         self.add_over::<crate::protocols::HostCache, P>();
     }
 
+    /// Adds `P` under a further `kind`, whose settings are `S`. Its code is then compiled only once.
+    #[cfg(feature = "protocols")]
+    fn add_variant<P: Protocol, S>(&mut self, kind: &'static str)
+    where
+        S: Into<P::Settings> + Serialize + DeserializeOwned + schemars::JsonSchema,
+    {
+        let configure: Configure =
+            |kind, protocol, _| Ok(Configured::<P>::boxed(kind, settings::<S>("protocol", protocol)?.into()));
+        self.insert(Entry { kind, overlay: None, schema: || Some(schemars::schema_for!(S).to_value()), configure });
+    }
+
     pub fn add<P: Protocol>(&mut self) {
-        let configure: Configure = |protocol, _| Ok(Box::new(Configured::<P>(settings::<P>("protocol", protocol)?)));
+        let configure: Configure =
+            |kind, protocol, _| Ok(Configured::<P>::boxed(kind, settings("protocol", protocol)?));
         self.insert(Entry { kind: P::KIND, overlay: None, schema: P::settings_schema, configure });
     }
 
     /// Lets `P` run on the links that `O` keeps.
     pub fn add_over<O: Protocol, P: Protocol>(&mut self) {
-        let configure: Configure = |protocol, overlay| {
-            let layers =
-                Layers { overlay: settings::<O>("overlay", overlay)?, protocol: settings::<P>("protocol", protocol)? };
-            Ok(Box::new(Configured::<Layered<O, P>>(layers)))
+        let configure: Configure = |kind, protocol, overlay| {
+            let layers = Layers { overlay: settings("overlay", overlay)?, protocol: settings("protocol", protocol)? };
+            Ok(Configured::<Layered<O, P>>::boxed(kind, layers))
         };
         self.insert(Entry { kind: P::KIND, overlay: Some(O::KIND), schema: P::settings_schema, configure });
     }
@@ -95,11 +108,11 @@ impl Registry {
         };
         let entry =
             of_kind().find(|entry| entry.overlay == overlay_kind).expect("both kinds were found in the registry");
-        (entry.configure)(&protocol, &overlay)
+        (entry.configure)(kind, &protocol, &overlay)
     }
 }
 
-fn settings<P: Protocol>(table: &str, value: &Value) -> Result<P::Settings, SettingError> {
+fn settings<S: Serialize + DeserializeOwned>(table: &str, value: &Value) -> Result<S, SettingError> {
     typed_strictly(value).map_err(|error| error.within(table))
 }
 

@@ -146,7 +146,7 @@ fn a_peer_that_does_not_exist_fails_the_test() {
 
 #[test]
 fn a_failure_prints_its_seed_and_the_environment_sets_it() {
-    const FAILING: &str = "testbed::a_condition_that_never_holds_fails_the_test";
+    const FAILING: &str = "validation::testbed::a_condition_that_never_holds_fails_the_test";
     let printed = |seed: &str| {
         let mut command = Command::new(std::env::current_exe().unwrap());
         let output = command.args(["--exact", FAILING, "--nocapture"]).env("PEERLAB_SEED", seed).output().unwrap();

@@ -1,7 +1,8 @@
 //! One seed and one schedule, as a scenario file that can be edited.
 
-use std::collections::BTreeSet;
 use std::path::Path;
+
+use rustc_hash::FxHashSet;
 
 use super::CaseSize;
 use super::trial::Breach;
@@ -108,7 +109,7 @@ impl Case {
             if let Some(GroupsSpec::Shares(shares)) = &mut fault.groups {
                 give_each_a_peer(shares, peers);
             }
-            let mut named = BTreeSet::new();
+            let mut named = FxHashSet::default();
             for list in lists_of(fault) {
                 let length = scaled(list.len());
                 let renumbered = list.drain(..).map(|name| match name {

@@ -1,10 +1,9 @@
 //! The ways to make a case smaller. Each lists its cuts with the boldest first.
 
-use std::collections::BTreeSet;
-
 use super::case::{Case, lists_of};
 use super::schedule::fresh_seed;
 use crate::actor::{Duration, Probability, Rng};
+use crate::sorting::SortCold;
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -92,7 +91,7 @@ pub(super) fn narrower_faults(case: &Case) -> Vec<Case> {
             }));
         }
         for (list, length) in lists_of(&mut fault.clone()).iter().map(|list| list.len()).enumerate() {
-            let parts = BTreeSet::from([(0, length / 2), (length / 2, length), (0, 1), (length - 1, length)]);
+            let parts = distinct(vec![(0, length / 2), (length / 2, length), (0, 1), (length - 1, length)]);
             for (from, to) in parts.into_iter().filter(|_| length > 1) {
                 cuts.push(case.edited(|case| drop(lists_of(&mut case.file.fault[index])[list].drain(from..to))));
             }
@@ -104,14 +103,15 @@ pub(super) fn narrower_faults(case: &Case) -> Vec<Case> {
 /// With time taken out between one instant of the scenario and the next, which brings all that
 /// follows forward and shortens whatever spans the gap.
 pub(super) fn shorter_gaps(case: &Case) -> Vec<Case> {
-    let mut instants = BTreeSet::from([Duration::ZERO]);
-    case.clone().each_instant(|instant| instants.extend([*instant]));
+    let mut instants = vec![Duration::ZERO];
+    case.clone().each_instant(|instant| instants.push(*instant));
+    let instants = distinct(instants);
     let mut cuts = Vec::new();
     for (&start, &end) in
         instants.iter().zip(instants.iter().skip(1)).filter(|&(&start, &end)| end - start > SECOND * 2)
     {
         let halved = whole_seconds((end - start) / 2);
-        for left in BTreeSet::from([SECOND, halved]) {
+        for left in distinct(vec![SECOND, halved]) {
             let saved = end - start - left;
             cuts.push(case.edited(|case| {
                 case.each_instant(|instant| *instant = if *instant >= end { *instant - saved } else { *instant });
@@ -127,11 +127,18 @@ pub(super) fn shorter_gaps(case: &Case) -> Vec<Case> {
 pub(super) fn earlier_ends(case: &Case, broken: Duration) -> Vec<Case> {
     let (last, seconds) = (whole_seconds(broken), broken.as_secs_f64() as usize);
     let earlier = smaller_counts(seconds).map(|back| last - SECOND * back as u64);
-    let ends: BTreeSet<Duration> = earlier.chain([last, last + SECOND]).filter(|&end| end > Duration::ZERO).collect();
+    let ends = distinct(earlier.chain([last, last + SECOND]).filter(|&end| end > Duration::ZERO).collect());
     let cuts = ends.into_iter().filter(|&end| end < case.file.duration).map(|end| case.edited(|case| case.end_at(end)));
     cuts.filter(|cut| cut.file.duration < case.file.duration).collect()
 }
 
 fn whole_seconds(span: Duration) -> Duration {
     SECOND * (span.as_nanos() / SECOND.as_nanos())
+}
+
+/// In ascending order, each once.
+fn distinct<T: Ord>(mut items: Vec<T>) -> Vec<T> {
+    items.sort_cold();
+    items.dedup();
+    items
 }

@@ -7,6 +7,7 @@ use crate::actor::{Duration, PeerId, Probability, Promise, Rng, SettingError, St
 use crate::population::{FaultSpec, GroupsSpec, PeerName};
 use crate::runtime::World;
 use crate::scenario::{ExploreSpec, GRAIN, Plan, Trouble};
+use crate::sorting::SortCold;
 
 /// Up to so many peers are named one by one. The fault then keeps its victims while others are
 /// shrunk away.
@@ -53,7 +54,7 @@ impl<'a> Bounds<'a> {
                 break;
             }
         }
-        case.file.fault[case.given..].sort_by_key(|fault| fault.at);
+        case.file.fault[case.given..].sort_cold_by_key(|fault| fault.at);
         if self.world.facts.invariants.iter().any(|&(_, promise)| promise == Promise::Eventually) {
             case.leave_quiet();
         }

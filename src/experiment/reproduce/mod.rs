@@ -15,6 +15,7 @@ use super::Error;
 use super::sweep::{Findings, Store, write_claims};
 use crate::report::{Folder, OutputError, PaperView, pretty_json, read_json, write_papers_page};
 use crate::scenario::{ScenarioError, suggest};
+use crate::sorting::SortCold;
 use papers::{EXPERIMENTS, PAPERS};
 
 pub(crate) use papers::Paper;
@@ -102,7 +103,7 @@ impl Reproduction {
             let mut names: Vec<String> =
                 files.filter_map(|file| Some(file.to_str()?.strip_suffix(".toml")?.to_owned())).collect();
             names.retain(|name| !name.is_empty() && !name.starts_with('.'));
-            names.sort();
+            names.sort_cold();
             names.into_iter().map(move |name| {
                 let (file, results) = (folder.join(format!("{name}.toml")), folder.join(&name));
                 Experiment { paper, name, file, results }

@@ -14,6 +14,7 @@ use crate::actor::{SettingError, mix};
 use crate::experiment::Lab;
 use crate::experiment::in_order::map_in_order;
 use crate::scenario::{Scenario, ScenarioError, SweepSpec, metric};
+use crate::sorting::SortCold;
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const USUAL_SEEDS: u64 = 5;
@@ -92,7 +93,7 @@ impl Design {
         };
         check_analysis(&manifest, &checked).map_err(|error| source.blame(error.within("sweep")))?;
         let mut warnings: Vec<String> = checked.iter().flat_map(|it| it.warnings.clone()).collect();
-        warnings.sort();
+        warnings.sort_cold();
         warnings.dedup();
         Ok(Self { manifest, scenarios: checked.into_iter().map(|it| (it.scenario, it.peers)).collect(), warnings })
     }
@@ -133,7 +134,7 @@ fn apply(
     base: &Scenario,
     mut overrides: Vec<(String, String)>,
 ) -> Result<(Scenario, Vec<String>), ScenarioError> {
-    overrides.sort_by_key(|(key, _)| 2 * key.split('.').count() - usize::from(key.ends_with(".kind")));
+    overrides.sort_cold_by_key(|(key, _)| 2 * key.split('.').count() - usize::from(key.ends_with(".kind")));
     let (mut scenario, mut warnings) = (base.clone(), Vec::new());
     for (key, value) in overrides {
         let table = key.strip_suffix(".kind").filter(|table| matches!(*table, "protocol" | "overlay"));

@@ -1,11 +1,12 @@
 //! Shares runs among threads, and among processes.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 use std::str::FromStr;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
+
+use rustc_hash::FxHashSet;
 
 use super::store::Record;
 use super::{Design, RunId, Store};
@@ -15,6 +16,7 @@ use crate::experiment::{Error, Lab, RunOptions, run};
 use crate::observe::{Observer, Summary};
 use crate::report::OutputError;
 use crate::runtime::{Hooks, machine};
+use crate::sorting::SortCold;
 
 /// Every `of`-th run, starting with the `index`-th. Both count from 1.
 #[derive(Clone, Copy, Debug)]
@@ -54,7 +56,7 @@ impl<'a> Job<'a> {
     /// The runs of a shard that have no summary. One that ended in an error gets another try.
     pub fn pending(design: &'a Design, store: &'a Store, shard: Shard) -> Vec<Self> {
         // Two combinations can come to the same scenario.
-        let mut seen = BTreeSet::new();
+        let mut seen = FxHashSet::default();
         let runs =
             shard.runs(store).filter(|run| seen.insert((store.manifest.points[run.point].fingerprint, run.seed)));
         let runs = runs.filter(|&run| store.read(run).is_none_or(|record| record.summary.is_none()));
@@ -98,7 +100,7 @@ impl ThreadPool {
         on_done: &(dyn Fn() + Sync),
     ) -> Result<(), OutputError> {
         // The largest go first, so that no thread is left with one of them at the end.
-        jobs.sort_by_key(|job| Reverse(job.design.scenarios[job.run.point].1));
+        jobs.sort_cold_by_key(|job| Reverse(job.design.scenarios[job.run.point].1));
         let failure = OnceLock::new();
         let proceed = || !stop.load(Ordering::Relaxed) && failure.get().is_none();
         map_in_order(self.threads, &jobs, |job| {

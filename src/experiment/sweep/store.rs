@@ -3,10 +3,10 @@
 //! Every file appears whole under a name that only its content decides, so processes can share the
 //! folder without locks, and can be killed at any moment.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -104,7 +104,7 @@ fn read_manifest(folder: &Path) -> Result<Manifest, OutputError> {
 }
 
 fn check_resumption(old: &Manifest, new: &Manifest) -> Result<(), String> {
-    let kept: BTreeSet<u64> = new.points.iter().map(|point| point.fingerprint).collect();
+    let kept: FxHashSet<u64> = new.points.iter().map(|point| point.fingerprint).collect();
     let shared = old.points.iter().filter(|point| kept.contains(&point.fingerprint)).count();
     let held = if old.peerlab != new.peerlab {
         format!("runs of another release ({})", old.peerlab)

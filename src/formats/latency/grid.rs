@@ -7,6 +7,7 @@ use crate::formats::error::{Flaw, counted};
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;
+use crate::sorting::SortCold;
 
 /// One-way delays as the file gives them, row by row.
 pub(super) struct Grid {
@@ -54,7 +55,7 @@ impl Measurements {
         }
         let names = self.names.list();
         let mut order: Vec<usize> = (0..sites).collect();
-        order.sort_by_key(|&site| names[site].number().ok_or(first_row[site]));
+        order.sort_cold_by_key(|&site| names[site].number().ok_or(first_row[site]));
         let mut places = vec![0; sites];
         for (place, &site) in order.iter().enumerate() {
             places[site] = place;

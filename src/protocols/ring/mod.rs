@@ -16,6 +16,5 @@ mod space;
 #[cfg(test)]
 mod tests;
 
-pub(crate) type ShortcutRing = peer::RingPeer<overlays::ShortcutRing>;
-pub(crate) type SmallWorld = peer::RingPeer<overlays::SmallWorld>;
-pub(crate) type Chord = peer::RingPeer<overlays::Chord>;
+pub(crate) use overlays::{Chord, ShortcutRing, SmallWorld};
+pub(crate) use peer::RingPeer;

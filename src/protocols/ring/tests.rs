@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use serde_json::json;
 
 use super::message::{Message, Timer};
-use super::overlays::{Chord, Overlay, ShortcutRing, SmallWorld};
+use super::overlays::Settings;
 use super::peer::RingPeer;
 use crate::actor::{
     Check, Context, Duration, Effect, Key, OpId, Payloads, PeerId, Protocol, Request, Rng, Start, Surroundings, Time,
@@ -15,9 +15,9 @@ use crate::actor::{
 const PEERS: u64 = 6;
 
 /// A few peers whose messages take no time, with a hand on the wire.
-struct Bench<O: Overlay> {
-    settings: O::Settings,
-    peers: Vec<RingPeer<O>>,
+struct Bench {
+    settings: Settings,
+    peers: Vec<RingPeer>,
     now: Time,
     rng: Rng,
     mail: VecDeque<(PeerId, PeerId, Message)>,
@@ -27,8 +27,9 @@ struct Bench<O: Overlay> {
     requests: usize,
 }
 
-impl<O: Overlay> Bench<O> {
-    fn new(settings: serde_json::Value) -> Self {
+impl Bench {
+    fn new(kind: &str, mut settings: serde_json::Value) -> Self {
+        settings["kind"] = kind.into();
         let mut bench = Self {
             settings: serde_json::from_value(settings).unwrap(),
             peers: Vec::new(),
@@ -45,7 +46,7 @@ impl<O: Overlay> Bench<O> {
         bench
     }
 
-    fn call(&mut self, me: PeerId, handler: impl FnOnce(&mut Vec<RingPeer<O>>, &mut Context<'_, RingPeer<O>>)) {
+    fn call(&mut self, me: PeerId, handler: impl FnOnce(&mut Vec<RingPeer>, &mut Context<'_, RingPeer>)) {
         let (mut effects, mut payloads, now) = (Vec::new(), Payloads::default(), self.now);
         let (settings, rng) = (&self.settings, &mut self.rng);
         handler(
@@ -114,7 +115,7 @@ impl<O: Overlay> Bench<O> {
         }
     }
 
-    fn view(&self) -> View<'_, RingPeer<O>> {
+    fn view(&self) -> View<'_, RingPeer> {
         let peers: Vec<_> = (0..).zip(&self.peers).map(|(peer, state)| (PeerId::new(peer), state, 0)).collect();
         let around =
             Surroundings { now: self.now, truth: &self.truth, counters: &self.counters, cut_off: &[], classes: None };
@@ -143,8 +144,8 @@ fn garble(rng: &mut Rng, message: Message) -> Option<Message> {
     serde_json::from_value(fields).ok()
 }
 
-fn assert_survives_garbling<O: Overlay>(settings: serde_json::Value) {
-    let mut bench = Bench::<O>::new(settings);
+fn assert_survives_garbling(kind: &str, settings: serde_json::Value) {
+    let mut bench = Bench::new(kind, settings);
     for second in 0..900 {
         bench.ask(["lookup", "put", "get"][second % 3]);
         bench.pass_second(garble);
@@ -156,26 +157,28 @@ fn assert_survives_garbling<O: Overlay>(settings: serde_json::Value) {
 
 #[test]
 fn garbled_messages_cause_no_panic_and_no_endless_exchange() {
-    assert_survives_garbling::<Chord>(json!({ "refresh": "20s" }));
-    assert_survives_garbling::<SmallWorld>(
+    assert_survives_garbling("chord", json!({ "refresh": "20s" }));
+    assert_survives_garbling(
+        "small-world",
         json!({ "density": "estimated", "refresh": "20s", "upkeep": { "spares": 2 } }),
     );
-    assert_survives_garbling::<ShortcutRing>(
+    assert_survives_garbling(
+        "shortcut-ring",
         json!({ "key_space": 50, "keys_per_peer": 2, "two_way": true, "cache": {} }),
     );
-    assert_survives_garbling::<ShortcutRing>(json!({ "shortcuts": "nested", "refresh": "20s" }));
-    assert_survives_garbling::<ShortcutRing>(json!({ "shortcuts": "harmonic", "refresh": "20s", "key_space": 300 }));
+    assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "nested", "refresh": "20s" }));
+    assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "harmonic", "refresh": "20s", "key_space": 300 }));
 }
 
 #[test]
 fn a_vanished_key_is_a_violation_unless_departures_explain_it() {
     for departures_are_counted in [true, false] {
-        let mut bench = Bench::<Chord>::new(json!({}));
+        let mut bench = Bench::new("chord", json!({}));
         let put = bench.ask("put");
         bench.pass_second(|_, message| Some(message));
         bench.truth.begin_write(&put);
         bench.truth.complete_write(&put, bench.now);
-        let invariants = RingPeer::<Chord>::invariants(&bench.settings);
+        let invariants = RingPeer::invariants(&bench.settings);
         let invariant = invariants.iter().find(|invariant| invariant.name == "no-key-without-holder").unwrap();
         let Check::AtLooks(check) = &invariant.check else { unreachable!() };
         assert_eq!(check(&bench.view()), Ok(()));

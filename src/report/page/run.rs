@@ -16,6 +16,7 @@ use super::{sequence, timeline};
 use crate::observe::Summary;
 use crate::report::sketch::Sketch;
 use crate::report::{Folder, OutputError, failures, read_json};
+use crate::sorting::SortCold;
 use crate::text::{grouped, rounded, span, trimmed};
 
 const LONGEST_SCENARIO: usize = 100_000;
@@ -124,7 +125,7 @@ fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
     let messages = &summary.messages;
     let mut kinds: Vec<(String, u64)> = messages.by_kind.iter().map(|(name, it)| (name.clone(), it.sent)).collect();
     kinds.retain(|&(_, sent)| sent > 0);
-    kinds.sort_by_key(|&(_, sent)| Reverse(sent));
+    kinds.sort_cold_by_key(|&(_, sent)| Reverse(sent));
     if kinds.len() > MOST_KINDS {
         let rest = kinds.split_off(MOST_KINDS - 1);
         kinds.push((format!("{} others", rest.len()), rest.iter().map(|(_, sent)| sent).sum()));

@@ -1,10 +1,13 @@
 //! Any graph, laid out by forces: links pull, and all peers push each other away.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
 
 use super::{Layout, Node, Picture, shuffled};
 use crate::actor::Rng;
 use crate::observe::Overlay;
+use crate::sorting::SortCold;
 
 const MOST_PEERS: usize = 350;
 const MOST_LINKS: usize = 3000;
@@ -24,7 +27,7 @@ pub(super) fn draw(overlay: &Overlay, rng: &mut Rng) -> Picture {
     links.truncate(MOST_LINKS);
     let points = settle(numbers.len(), &links, rng);
     let mut peers: Vec<(usize, usize)> = numbers.iter().map(|(&peer, &number)| (number, peer)).collect();
-    peers.sort_unstable();
+    peers.sort_cold();
     let node = |(&(_, peer), [x, y]): (&(usize, usize), [f64; 2])| {
         Node::at(x, y, overlay.graph.neighbours(peer).len(), !overlay.components.in_largest[peer])
     };
@@ -34,8 +37,8 @@ pub(super) fn draw(overlay: &Overlay, rng: &mut Rng) -> Picture {
 
 /// Spreads along a few random links of each peer, and numbers the peers that it reaches. Peers
 /// picked one by one would have next to no links among them.
-fn sample(overlay: &Overlay, rng: &mut Rng) -> BTreeMap<usize, usize> {
-    let (mut numbers, mut frontier) = (BTreeMap::new(), VecDeque::new());
+fn sample(overlay: &Overlay, rng: &mut Rng) -> FxHashMap<usize, usize> {
+    let (mut numbers, mut frontier) = (FxHashMap::default(), VecDeque::new());
     let mut starts = shuffled(overlay.peers.len(), rng).into_iter();
     while numbers.len() < MOST_PEERS
         && let Some(peer) = frontier.pop_front().or_else(|| starts.next())

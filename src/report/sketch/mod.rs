@@ -83,7 +83,8 @@ impl Node {
 
 /// The values from the largest down, at ranks that are close enough on linear and on log axes.
 fn ranked(mut values: Vec<u64>) -> Vec<[u64; 2]> {
-    values.sort_unstable_by(|a, b| b.cmp(a));
+    values.sort_unstable();
+    values.reverse();
     let count = values.len();
     let next = |&rank: &usize| (rank < count).then(|| (rank + (rank / 10).min(count / 150).max(1)).min(count));
     std::iter::successors((count > 0).then_some(1), next).map(|rank| [rank as u64, values[rank - 1]]).collect()

@@ -1,6 +1,8 @@
 //! Peers on a circle by their keys, with their links as chords.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
 
 use super::{Layout, Node, Picture, shuffled};
 use crate::actor::{Place, Rng};
@@ -14,8 +16,8 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
         Place::Ring(turn) if turn.is_finite() => Some(turn),
         _ => None,
     };
-    let seated: Vec<usize> = shuffled(overlay.peers.len(), rng).into_iter().filter(|&it| turn(it).is_some()).collect();
-    let (mut nodes, mut links, mut numbers, mut taken) = (Vec::new(), BTreeSet::new(), BTreeMap::new(), 0);
+    let on_ring: Vec<usize> = shuffled(overlay.peers.len(), rng).into_iter().filter(|&it| turn(it).is_some()).collect();
+    let (mut nodes, mut links, mut numbers, mut taken) = (Vec::new(), BTreeSet::new(), FxHashMap::default(), 0);
     let mut number = |peer: usize| {
         *numbers.entry(peer).or_insert_with(|| {
             let (degree, apart) = (overlay.graph.neighbours(peer).len(), !overlay.components.in_largest[peer]);
@@ -23,7 +25,7 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
             nodes.len() - 1
         })
     };
-    for &peer in seated.iter().take(MOST_LINKS) {
+    for &peer in on_ring.iter().take(MOST_LINKS) {
         if links.len() >= MOST_LINKS {
             break;
         }
@@ -34,6 +36,6 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
             links.insert([from.min(to), from.max(to)]);
         }
     }
-    let sampled = (taken < seated.len()).then_some(taken);
+    let sampled = (taken < on_ring.len()).then_some(taken);
     Picture { layout: Layout::Ring, sampled, nodes, links: links.into_iter().collect() }
 }

@@ -1,6 +1,6 @@
 //! A tree in rings around its top. Each subtree gets an angle in proportion to its leaves.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashMap;
 
 use super::{Layout, Node, Picture, shuffled};
 use crate::actor::{Place, Rng};
@@ -27,16 +27,16 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
     let root_depth = if roots().count() == 1 { 0.0 } else { 0.6 };
 
     // For each member: where its angle begins, its depth, and whether it hangs from no top.
-    let mut seats: Vec<(f64, f64, bool)> = Vec::new();
-    let mut handed_out: BTreeMap<Option<usize>, f64> = BTreeMap::new();
+    let mut sectors: Vec<(f64, f64, bool)> = Vec::new();
+    let mut handed_out: FxHashMap<Option<usize>, f64> = FxHashMap::default();
     for (index, member) in members.iter().enumerate() {
         let no_parent = (0.0, root_depth - 1.0, observations.places[member.peer] != Place::Top);
-        let (start, depth, apart) = member.parent.map_or(no_parent, |parent| seats[parent]);
+        let (start, depth, apart) = member.parent.map_or(no_parent, |parent| sectors[parent]);
         let used = handed_out.entry(member.parent).or_default();
-        seats.push((start + *used, depth + 1.0, apart));
+        sectors.push((start + *used, depth + 1.0, apart));
         *used += leaves[index];
     }
-    let deepest = seats.iter().map(|seat| seat.1).fold(1.0, f64::max);
+    let deepest = sectors.iter().map(|sector| sector.1).fold(1.0, f64::max);
     let node = |(index, &(start, depth, apart)): (usize, &(f64, f64, bool))| {
         let degree = observations.overlay.graph.neighbours(members[index].peer).len();
         Node::around((start + leaves[index] / 2.0) / all_leaves, libm::pow(depth / deepest, 0.7), degree, apart)
@@ -44,7 +44,7 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
     Picture {
         layout: Layout::Tree,
         sampled: (!is_whole).then_some(members.len()),
-        nodes: seats.iter().enumerate().map(node).collect(),
+        nodes: sectors.iter().enumerate().map(node).collect(),
         links: members.iter().enumerate().filter_map(|(index, member)| Some([member.parent?, index])).collect(),
     }
 }
@@ -56,7 +56,7 @@ fn sample(observations: &Observations, rng: &mut Rng) -> (Vec<Member>, bool) {
         Place::Under(parent) => overlay.peers.binary_search(&parent).ok(),
         _ => None,
     };
-    let (mut members, mut numbers) = (Vec::new(), BTreeMap::new());
+    let (mut members, mut numbers) = (Vec::new(), FxHashMap::default());
     for start in shuffled(places.len(), rng).into_iter().filter(|&peer| places[peer] != Place::Anywhere) {
         if members.len() >= MOST_PEERS && !numbers.contains_key(&start) {
             return (members, false);

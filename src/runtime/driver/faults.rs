@@ -8,6 +8,7 @@ use crate::network::{Conditions, Disruption, Partition};
 use crate::population::{Action, Fault, Groups, Whom};
 use crate::runtime::Engine;
 use crate::runtime::event::Instruction;
+use crate::sorting::SortCold;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Edge {
@@ -144,9 +145,7 @@ impl Driver {
             // Peers that start at this very instant have not been seen yet: their given links count.
             let topology = self.world.facts.topology.as_ref();
             let given = |peer: PeerId| topology.map_or(0, |it| it.graph.neighbours(peer.number() as usize).len());
-            live.sort_by_cached_key(|&peer| {
-                std::cmp::Reverse(self.observer.degree(peer).unwrap_or_else(|| given(peer)))
-            });
+            live.sort_cold_by_key(|&peer| std::cmp::Reverse(self.observer.degree(peer).unwrap_or_else(|| given(peer))));
         } else {
             rng.shuffle(&mut live);
         }

@@ -4,8 +4,9 @@
 mod by_hand;
 mod faults;
 
-use std::collections::BTreeSet;
 use std::time::Instant;
+
+use rustc_hash::FxHashSet;
 
 use super::event::Instruction;
 use super::failure::{guard, install_panic_hook, set_position};
@@ -37,7 +38,7 @@ pub(crate) struct Driver {
     roster: Roster,
     timeline: Timeline,
     observer: Observer,
-    servers_up: BTreeSet<PeerId>,
+    servers_up: FxHashSet<PeerId>,
     workloads: Workloads,
     /// Every join, departure and request before this is in the engine's hands.
     planned_until: Time,
@@ -57,7 +58,7 @@ impl Driver {
             roster: Roster::new(world.population.clone(), seed),
             timeline: Timeline::default(),
             observer: Observer::new(world.facts.clone(), operations),
-            servers_up: BTreeSet::new(),
+            servers_up: FxHashSet::default(),
             workloads: Workloads::new(&world.facts.workloads, seed),
             planned_until: Time::ZERO,
             next_sparing: world.population.churn.as_ref().map_or(Time::NEVER, |churn| churn.from),

@@ -3,12 +3,11 @@
 use super::invariants::{census, true_ring};
 use super::lengths::{Shortcut, harmonic_fit};
 use crate::actor::{Figures, Protocol, View};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::peer::RingPeer;
 use crate::protocols::ring::settings::Linking;
 
-pub(crate) fn figures<O: Overlay>(view: &View<'_, RingPeer<O>>, figures: &mut Figures) {
-    let parameters = O::parameters(view.settings());
+pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
+    let parameters = &view.settings().parameters;
     let mut links = Vec::new();
     let table_sizes = view.peers().filter(|(_, state)| state.has_joined()).map(|(_, state)| {
         links.clear();

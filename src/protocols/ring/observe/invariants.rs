@@ -6,7 +6,6 @@ use rustc_hash::FxHashMap;
 
 use crate::actor::{Duration, Invariant, Key, PeerId, Time, View, Violation};
 use crate::protocols::ring::counters::ARRIVALS;
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::peer::RingPeer;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Side};
@@ -16,9 +15,9 @@ use crate::protocols::support::Version;
 /// know for a disturbance.
 const SETTLE_AFTER_MOVES: Duration = Duration::from_mins(5);
 
-type RingView<'a, O> = View<'a, RingPeer<O>>;
+type RingView<'a> = View<'a, RingPeer>;
 
-pub(crate) fn invariants<O: Overlay>() -> Vec<Invariant<RingPeer<O>>> {
+pub(crate) fn invariants() -> Vec<Invariant<RingPeer>> {
     let last_look = Mutex::new(Look::default());
     vec![
         Invariant::eventually("ring-ordered-and-whole", ring_is_ordered_and_whole),
@@ -30,16 +29,19 @@ pub(crate) fn invariants<O: Overlay>() -> Vec<Invariant<RingPeer<O>>> {
 }
 
 /// Every position that has been taken, in order of key.
-pub(super) fn true_ring<O: Overlay>(view: &RingView<'_, O>) -> Vec<Contact> {
+pub(super) fn true_ring(view: &RingView<'_>) -> Vec<Contact> {
     view.truth().claims().map(|(key, peer)| Contact { key, peer }).collect()
 }
 
-fn is_moving<O: Overlay>(view: &RingView<'_, O>) -> bool {
-    O::moves(view.settings()).is_some_and(|(from, until)| (from..until + SETTLE_AFTER_MOVES).contains(&view.now()))
+fn is_moving(view: &RingView<'_>) -> bool {
+    view.settings()
+        .overlay()
+        .moves()
+        .is_some_and(|(from, until)| (from..until + SETTLE_AFTER_MOVES).contains(&view.now()))
 }
 
 /// Every peer has joined, no two share a key, and each has its true neighbours.
-fn ring_is_ordered_and_whole<O: Overlay>(view: &RingView<'_, O>) -> Result<(), Violation> {
+fn ring_is_ordered_and_whole(view: &RingView<'_>) -> Result<(), Violation> {
     if is_moving(view) {
         return Ok(());
     }
@@ -80,7 +82,7 @@ pub(super) struct Copies {
     newest_on: PeerId,
 }
 
-pub(super) fn census<O: Overlay>(view: &RingView<'_, O>) -> FxHashMap<Key, Copies> {
+pub(super) fn census(view: &RingView<'_>) -> FxHashMap<Key, Copies> {
     let mut census = FxHashMap::default();
     if view.truth().stored().is_empty() {
         return census;
@@ -112,18 +114,18 @@ fn rightful_holders(parameters: &Parameters, ring: &[Contact], key: Key, count: 
 }
 
 /// The newest surviving version of every key is on its owner and on all of its replicas.
-fn keys_are_on_their_holders<O: Overlay>(view: &RingView<'_, O>) -> Result<(), Violation> {
+fn keys_are_on_their_holders(view: &RingView<'_>) -> Result<(), Violation> {
     let census = census(view);
     if census.is_empty() || is_moving(view) {
         return Ok(());
     }
-    let (parameters, ring, truth) = (O::parameters(view.settings()), true_ring(view), view.truth());
+    let (parameters, ring, truth) = (&view.settings().parameters, true_ring(view), view.truth());
     // A write disturbs its own key: what it missed is made good in the next round of upkeep.
     let is_at_rest =
         |key| truth.last_write(key).is_some_and(|issued| view.now() - issued > parameters.upkeep.every * 3);
     for &key in truth.stored().iter().filter(|&&key| is_at_rest(key)) {
         let Some(copies) = census.get(&key) else { continue };
-        for Contact { peer, .. } in rightful_holders(&parameters, &ring, key, parameters.replicas) {
+        for Contact { peer, .. } in rightful_holders(parameters, &ring, key, parameters.replicas) {
             let held = view.get(peer).and_then(|state| state.stored_at(key)).map(|entry| entry.version);
             if held != Some(copies.newest) {
                 let has = if held.is_some() { "an older value" } else { "no value" };
@@ -147,14 +149,14 @@ struct Look {
 
 /// A key may only vanish if, since the last look, enough peers departed to take all of its copies
 /// with them. No protocol could prevent that; the figure `keys_lost` counts those keys.
-fn no_key_is_without_holder<O: Overlay>(view: &RingView<'_, O>, last: &mut Look) -> Result<(), Violation> {
+fn no_key_is_without_holder(view: &RingView<'_>, last: &mut Look) -> Result<(), Violation> {
     let stored = view.truth().stored();
     let departures = view.counter(ARRIVALS).saturating_sub(view.len() as u64);
     let this = Look { time: view.now(), departures, stored: stored.len(), copies: census(view) };
     let before = std::mem::replace(last, this);
     let before = if before.time <= view.now() { before } else { Look::default() };
     let departed = departures.saturating_sub(before.departures) as usize;
-    let replicas = O::parameters(view.settings()).replicas;
+    let replicas = view.settings().parameters.replicas;
     for (index, key) in stored.iter().enumerate().filter(|(_, key)| !last.copies.contains_key(key)) {
         let had = before.copies.get(key);
         let is_new = index >= before.stored;

@@ -9,12 +9,10 @@ use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::{Caching, DEFAULT_REPLICAS, Linking, Parameters, Refresh, Upkeep, within};
 use crate::protocols::ring::space::{Side, Space, harmonic};
 
-pub(crate) struct ShortcutRing;
-
 /// A ring on which each key has two neighbours and one shortcut, routed greedily either way.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Settings {
+pub(crate) struct ShortcutRing {
     /// How a peer comes by its shortcut.
     shortcuts: Shortcuts,
     /// The number of places on the ring. Without it there are 2^64.
@@ -57,7 +55,7 @@ enum Shortcuts {
     Uniform,
 }
 
-impl Default for Settings {
+impl Default for ShortcutRing {
     fn default() -> Self {
         Self {
             shortcuts: Shortcuts::Result6,
@@ -75,7 +73,7 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
+impl ShortcutRing {
     #[inline]
     fn space(&self) -> Space {
         self.key_space.map_or(Space::FULL, Space::with_places)
@@ -108,37 +106,33 @@ impl Settings {
 }
 
 impl Overlay for ShortcutRing {
-    const KIND: &'static str = "shortcut-ring";
-    type Settings = Settings;
-
-    #[inline]
-    fn parameters(settings: &Settings) -> Parameters {
+    fn parameters(&self) -> Parameters {
         Parameters {
-            space: settings.space(),
-            keys_per_peer: settings.keys_per_peer,
-            near: settings.near,
-            linking: match settings.shortcuts {
-                Shortcuts::Result6 => Linking::Askers { floor: settings.floor },
+            space: self.space(),
+            keys_per_peer: self.keys_per_peer,
+            near: self.near,
+            linking: match self.shortcuts {
+                Shortcuts::Result6 => Linking::Askers { floor: self.floor },
                 _ => Linking::Aimed,
             },
-            two_way: settings.two_way,
-            cache: settings.cache,
-            ..Parameters::plain(settings.refresh, settings.replicas, settings.upkeep)
+            two_way: self.two_way,
+            cache: self.cache,
+            ..Parameters::plain(self.refresh, self.replicas, self.upkeep)
         }
     }
 
-    fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
-        within("keys_per_peer", settings.keys_per_peer, 1..=64)?;
-        within("floor", settings.floor, 0.0..=1e6)?;
-        within("near", settings.near, 1..=256)?;
-        within("far", settings.far, 0..=1024)?;
-        if let Some(cache) = settings.cache {
+    fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {
+        within("keys_per_peer", self.keys_per_peer, 1..=64)?;
+        within("floor", self.floor, 0.0..=1e6)?;
+        within("near", self.near, 1..=256)?;
+        within("far", self.far, 0..=1024)?;
+        if let Some(cache) = self.cache {
             within("cache.entries", cache.entries, 1..=4096)?;
             within("cache.lifetime", cache.lifetime, Duration::from_millis(1)..=Duration::from_mins(365 * 24 * 60))?;
         }
-        settings.check_fit_of_shortcuts()?;
-        let needed = (setup.peers() * settings.keys_per_peer).max(1) as u64;
-        match settings.key_space {
+        self.check_fit_of_shortcuts()?;
+        let needed = (setup.peers() * self.keys_per_peer).max(1) as u64;
+        match self.key_space {
             Some(places) if places < needed => {
                 let cause = format!(
                     "{} peers need {needed} distinct keys, but there are only {places}; use at least {needed}",
@@ -150,13 +144,13 @@ impl Overlay for ShortcutRing {
         }
     }
 
-    fn aim_links(settings: &Settings, position: &Position, _: Time, rng: &mut Rng) -> Vec<Key> {
-        let space = settings.space();
-        match settings.shortcuts {
+    fn aim_links(&self, position: &Position, _: Time, rng: &mut Rng) -> Vec<Key> {
+        let space = self.space();
+        match self.shortcuts {
             Shortcuts::Result6 => Vec::new(),
-            Shortcuts::Harmonic => vec![harmonic_aim(space, position, settings.floor, rng)],
+            Shortcuts::Harmonic => vec![harmonic_aim(space, position, self.floor, rng)],
             Shortcuts::Nested => nested_aims(space, position, rng),
-            Shortcuts::Uniform => (0..settings.far).map(|_| space.random(rng)).collect(),
+            Shortcuts::Uniform => (0..self.far).map(|_| space.random(rng)).collect(),
         }
     }
 }

@@ -11,12 +11,10 @@ use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::{DEFAULT_REPLICAS, Linking, Parameters, Refresh, Upkeep, within};
 use crate::protocols::ring::space::{Side, Space, harmonic};
 
-pub(crate) struct SmallWorld;
-
 /// A ring of unevenly spread keys, with long links that follow their density.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Settings {
+pub(crate) struct SmallWorld {
     /// How the peers' keys are spread over [0, 1).
     keys: Keys,
     /// What peers know of that density when they draw their links.
@@ -79,7 +77,7 @@ struct Prepared {
     shifted: Density,
 }
 
-impl Default for Settings {
+impl Default for SmallWorld {
     fn default() -> Self {
         Self {
             keys: Keys::Uniform {},
@@ -95,7 +93,7 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
+impl SmallWorld {
     fn density_at(&self, now: Time) -> Blend<'_> {
         let moved = |shift: &Shift| (now.since_start() - shift.at).as_secs_f64() / shift.over.as_secs_f64();
         let moved = self.shift.as_ref().map_or(0.0, moved).min(1.0);
@@ -104,31 +102,27 @@ impl Settings {
 }
 
 impl Overlay for SmallWorld {
-    const KIND: &'static str = "small-world";
-    type Settings = Settings;
-
-    #[inline]
-    fn parameters(settings: &Settings) -> Parameters {
-        let linking = if settings.density == Knowledge::Estimated { Linking::Surveyed } else { Linking::Aimed };
-        Parameters { linking, ..Parameters::plain(settings.refresh, settings.replicas, settings.upkeep) }
+    fn parameters(&self) -> Parameters {
+        let linking = if self.density == Knowledge::Estimated { Linking::Surveyed } else { Linking::Aimed };
+        Parameters { linking, ..Parameters::plain(self.refresh, self.replicas, self.upkeep) }
     }
 
-    fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
-        settings.links.map_or(Ok(()), |links| within("links", links, 1..=256))?;
-        settings.expected_peers.map_or(Ok(()), |peers| within("expected_peers", peers, 1..=1_000_000_000))?;
-        if settings.density == Knowledge::Estimated {
-            if settings.expected_peers.is_some() {
+    fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {
+        self.links.map_or(Ok(()), |links| within("links", links, 1..=256))?;
+        self.expected_peers.map_or(Ok(()), |peers| within("expected_peers", peers, 1..=1_000_000_000))?;
+        if self.density == Knowledge::Estimated {
+            if self.expected_peers.is_some() {
                 let cause = "peers that estimate the density also count each other; remove it";
                 return Err(SettingError::new("expected_peers", cause));
             }
-            if settings.refresh == Refresh::NEVER {
+            if self.refresh == Refresh::NEVER {
                 let cause = "estimates only improve by being made again; give a duration, or another density";
                 return Err(SettingError::new("refresh", cause));
             }
         }
-        settings.prepared.peers = settings.expected_peers.unwrap_or(setup.peers());
-        settings.prepared.first = Density::of(&settings.keys, "keys", setup)?;
-        let Some(shift) = &settings.shift else { return Ok(()) };
+        self.prepared.peers = self.expected_peers.unwrap_or(setup.peers());
+        self.prepared.first = Density::of(&self.keys, "keys", setup)?;
+        let Some(shift) = &self.shift else { return Ok(()) };
         if shift.at >= setup.duration() {
             let cause = format!("{} is not before the run ends at {}; shift earlier", shift.at, setup.duration());
             return Err(SettingError::new("shift.at", cause));
@@ -136,35 +130,35 @@ impl Overlay for SmallWorld {
         if shift.over < Duration::from_secs(1) {
             return Err(SettingError::new("shift.over", format!("{} is too sudden; use at least \"1s\"", shift.over)));
         }
-        settings.prepared.shifted = Density::of(&shift.keys, "shift.keys", setup)?;
+        self.prepared.shifted = Density::of(&shift.keys, "shift.keys", setup)?;
         Ok(())
     }
 
-    fn draw_key(settings: &Settings, now: Time, rng: &mut Rng) -> Key {
+    fn draw_key(&self, now: Time, rng: &mut Rng) -> Key {
         // Once the shift has begun, every new key is drawn from the new density.
-        let blend = settings.density_at(now);
-        let has_begun = Self::moves(settings).is_some_and(|(from, _)| from <= now);
+        let blend = self.density_at(now);
+        let has_begun = Self::moves(self).is_some_and(|(from, _)| from <= now);
         Space::FULL.at_share(if has_begun { blend.new } else { blend.old }.quantile(rng.unit()))
     }
 
-    fn aim_links(settings: &Settings, position: &Position, now: Time, rng: &mut Rng) -> Vec<Key> {
+    fn aim_links(&self, position: &Position, now: Time, rng: &mut Rng) -> Vec<Key> {
         let chart = position.surveyor.as_ref().and_then(|surveyor| surveyor.chart.as_ref());
-        let peers = chart.map_or(settings.prepared.peers as f64, |chart| chart.peers()).max(2.0);
-        let (density, key) = (settings.density_at(now), Space::FULL.share(position.key));
+        let peers = chart.map_or(self.prepared.peers as f64, |chart| chart.peers()).max(2.0);
+        let (density, key) = (self.density_at(now), Space::FULL.share(position.key));
         let mass = density.mass_below(key);
         let mut aim = || {
             let (side, rank) = (Side::random(rng), harmonic(1.0, peers / 2.0, rng));
             let onward = |from: f64| (from + if side == Side::Right { rank } else { peers - rank } / peers).fract();
-            match (chart, settings.density) {
+            match (chart, self.density) {
                 (Some(chart), _) => chart.key_at(side, rank),
                 (None, Knowledge::Known) => Space::FULL.at_share(density.quantile(onward(mass))),
                 (None, _) => Space::FULL.at_share(onward(key)),
             }
         };
-        (0..settings.links.unwrap_or(libm::log2(peers).round() as usize)).map(|_| aim()).collect()
+        (0..self.links.unwrap_or(libm::log2(peers).round() as usize)).map(|_| aim()).collect()
     }
 
-    fn moves(settings: &Settings) -> Option<(Time, Time)> {
-        settings.shift.as_ref().map(|shift| (Time::ZERO + shift.at, Time::ZERO + shift.at + shift.over))
+    fn moves(&self) -> Option<(Time, Time)> {
+        self.shift.as_ref().map(|shift| (Time::ZERO + shift.at, Time::ZERO + shift.at + shift.over))
     }
 }

@@ -7,7 +7,6 @@ use super::{Cx, RingPeer, fresh_ticket, parameters};
 use crate::actor::{Key, PeerId};
 use crate::protocols::ring::counters::ARRIVALS;
 use crate::protocols::ring::message::{Acks, Message, Purpose, Route, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::position::{Link, Position};
 use crate::protocols::ring::settings::Linking;
 use crate::protocols::ring::space::{Contact, Side};
@@ -32,14 +31,14 @@ pub(super) struct Joining {
     early: Vec<Route>,
 }
 
-impl<O: Overlay> RingPeer<O> {
-    pub(super) fn arrive(&mut self, cx: &mut Cx<'_, O>) {
+impl RingPeer {
+    pub(super) fn arrive(&mut self, cx: &mut Cx<'_>) {
         cx.count(ARRIVALS, 1);
         for _ in 0..parameters(cx).keys_per_peer {
             let key = self.draw_key(cx);
             self.positions.push(Position::new(key));
         }
-        if let Some(wait) = O::wait_to_move(cx.settings(), cx.now(), cx.rng()) {
+        if let Some(wait) = cx.settings().overlay().wait_to_move(cx.now(), cx.rng()) {
             cx.set_timer(wait, Timer::Move);
         }
         self.joining = Some(Box::default());
@@ -52,8 +51,8 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn draw_key(&self, cx: &mut Cx<'_, O>) -> Key {
-        let mut key = O::draw_key(cx.settings(), cx.now(), cx.rng());
+    fn draw_key(&self, cx: &mut Cx<'_>) -> Key {
+        let mut key = cx.settings().overlay().draw_key(cx.now(), cx.rng());
         for _ in &self.positions {
             if self.position_at(key).is_some() {
                 key = parameters(cx).space.step(key, Side::Right, 1);
@@ -62,12 +61,12 @@ impl<O: Overlay> RingPeer<O> {
         key
     }
 
-    fn found_ring(&mut self, cx: &mut Cx<'_, O>) {
+    fn found_ring(&mut self, cx: &mut Cx<'_>) {
         self.take_position(cx, 0);
         self.look_up_own_keys(cx, None);
     }
 
-    fn await_join(&mut self, cx: &mut Cx<'_, O>, timeouts: u64) {
+    fn await_join(&mut self, cx: &mut Cx<'_>, timeouts: u64) {
         let wait = self.reply_timeout(cx) * timeouts;
         if let Some(joining) = &mut self.joining {
             joining.timer = fresh_ticket(cx);
@@ -76,7 +75,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Sends a join for every position that still needs one: through `gateway`, or else from here.
-    fn look_up_own_keys(&mut self, cx: &mut Cx<'_, O>, gateway: Option<Contact>) {
+    fn look_up_own_keys(&mut self, cx: &mut Cx<'_>, gateway: Option<Contact>) {
         let Some(joining) = &mut self.joining else { return };
         joining.lookups = (joining.lookups + 1).min(6);
         let timeouts = 10 * u64::from(joining.lookups);
@@ -88,7 +87,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn look_up_own_key(&mut self, cx: &mut Cx<'_, O>, position: usize, gateway: Option<Contact>) {
+    fn look_up_own_key(&mut self, cx: &mut Cx<'_>, position: usize, gateway: Option<Contact>) {
         let origin = self.positions[position].contact(cx.me());
         let route = Route::new(Purpose::Join, origin.key, origin, fresh_ticket(cx), Acks::EveryHop);
         match gateway {
@@ -97,7 +96,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_join_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_join_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let is_on_ring = self.joined_positions().next().is_some();
         let Some(joining) = self.joining.as_mut().filter(|joining| joining.timer == ticket) else { return };
         if is_on_ring {
@@ -114,7 +113,7 @@ impl<O: Overlay> RingPeer<O> {
         self.await_join(cx, 2);
     }
 
-    pub(super) fn on_knock(&mut self, cx: &mut Cx<'_, O>, from: PeerId) {
+    pub(super) fn on_knock(&mut self, cx: &mut Cx<'_>, from: PeerId) {
         let key = self.joined_positions().next().map(|position| position.key);
         match key {
             Some(key) => cx.send(from, Message::Here { from: key }),
@@ -123,7 +122,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_here(&mut self, cx: &mut Cx<'_, O>, contact: Contact) {
+    pub(super) fn on_here(&mut self, cx: &mut Cx<'_>, contact: Contact) {
         if !parameters(cx).space.contains(contact.key) {
             return;
         }
@@ -144,7 +143,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Of all that this peer knows, `position` is the nearest to the newcomer.
-    pub(super) fn admit(&mut self, cx: &mut Cx<'_, O>, position: usize, newcomer: Contact) {
+    pub(super) fn admit(&mut self, cx: &mut Cx<'_>, position: usize, newcomer: Contact) {
         if newcomer.key == self.positions[position].key {
             self.refuse_twin(cx, position, newcomer.peer);
         } else {
@@ -153,7 +152,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Sends away a peer that has drawn the key of `position`.
-    pub(super) fn refuse_twin(&self, cx: &mut Cx<'_, O>, position: usize, twin: PeerId) {
+    pub(super) fn refuse_twin(&self, cx: &mut Cx<'_>, position: usize, twin: PeerId) {
         if twin == cx.me() {
             return;
         }
@@ -167,7 +166,7 @@ impl<O: Overlay> RingPeer<O> {
         cx.send(twin, Message::Taken { key: position.key, vacancy });
     }
 
-    pub(super) fn on_taken(&mut self, cx: &mut Cx<'_, O>, holder: Contact, vacancy: Key) {
+    pub(super) fn on_taken(&mut self, cx: &mut Cx<'_>, holder: Contact, vacancy: Key) {
         let Some(position) = self.position_at(holder.key) else { return };
         let joining = self.joining.get_or_insert_default();
         joining.collisions = joining.collisions.saturating_add(1);
@@ -177,7 +176,7 @@ impl<O: Overlay> RingPeer<O> {
         self.change_key(cx, position, key, Some(holder));
     }
 
-    pub(super) fn on_move_timer(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn on_move_timer(&mut self, cx: &mut Cx<'_>) {
         for position in 0..self.positions.len() {
             let key = self.draw_key(cx);
             let gateway = self.positions[position].neighbour(Side::Right).filter(|neighbour| neighbour.peer != cx.me());
@@ -185,7 +184,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn change_key(&mut self, cx: &mut Cx<'_, O>, position: usize, key: Key, gateway: Option<Contact>) {
+    fn change_key(&mut self, cx: &mut Cx<'_>, position: usize, key: Key, gateway: Option<Contact>) {
         if self.positions[position].joined {
             // To the ring and its stored values, this is a departure and an arrival.
             cx.count(ARRIVALS, 1);
@@ -207,7 +206,7 @@ impl<O: Overlay> RingPeer<O> {
         self.look_up_own_key(cx, position, gateway);
     }
 
-    pub(super) fn take_position(&mut self, cx: &mut Cx<'_, O>, position: usize) {
+    pub(super) fn take_position(&mut self, cx: &mut Cx<'_>, position: usize) {
         self.positions[position].joined = true;
         cx.claim(self.positions[position].key);
         let Some(joining) = &mut self.joining else { return };
@@ -233,7 +232,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn say_goodbye(&self, cx: &mut Cx<'_, O>, position: usize) {
+    pub(super) fn say_goodbye(&self, cx: &mut Cx<'_>, position: usize) {
         let position = &self.positions[position];
         let linked_back = position.long_links().filter(|_| parameters(cx).two_way);
         let backlinks = position.backlinks.iter().map(|&(contact, _)| contact);

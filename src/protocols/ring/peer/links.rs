@@ -4,7 +4,6 @@ use super::{Cx, RingPeer, fresh_ticket, parameters};
 use crate::actor::{Duration, Key};
 use crate::protocols::ring::chart::Mark;
 use crate::protocols::ring::message::{Acks, Message, Purpose, Route, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::position::{Drawn, Link};
 use crate::protocols::ring::settings::Linking;
 use crate::protocols::ring::space::{Contact, Side};
@@ -19,10 +18,10 @@ const MOST_BACKLINKS: usize = 64;
 /// A two-way link lapses if its holder has not renewed it for so many rounds of upkeep.
 const BACKLINK_ROUNDS: u64 = 4;
 
-impl<O: Overlay> RingPeer<O> {
+impl RingPeer {
     /// Result 6: having answered `asker`, take it as the shortcut with probability
     /// d(shortcut) / (d(shortcut) + d(asker)).
-    pub(super) fn consider_asker(&mut self, cx: &mut Cx<'_, O>, position: usize, asker: Contact) {
+    pub(super) fn consider_asker(&mut self, cx: &mut Cx<'_>, position: usize, asker: Contact) {
         let parameters = parameters(cx);
         let Linking::Askers { floor } = parameters.linking else { return };
         let here = &mut self.positions[position];
@@ -38,7 +37,7 @@ impl<O: Overlay> RingPeer<O> {
         self.hold_link(cx, position, 0, asker);
     }
 
-    pub(super) fn hold_link(&mut self, cx: &mut Cx<'_, O>, position: usize, slot: usize, contact: Contact) {
+    pub(super) fn hold_link(&mut self, cx: &mut Cx<'_>, position: usize, slot: usize, contact: Contact) {
         let position = &mut self.positions[position];
         let Some(link) = position.links.get_mut(slot) else { return };
         let old = std::mem::replace(link, Link::Held(contact)).contact();
@@ -50,13 +49,13 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_link(&mut self, cx: &mut Cx<'_, O>, owner: Contact, to: Key, slot: u16) {
+    pub(super) fn on_link(&mut self, cx: &mut Cx<'_>, owner: Contact, to: Key, slot: u16) {
         if let Some(position) = self.position_at(to).filter(|_| parameters(cx).space.contains(owner.key)) {
             self.hold_link(cx, position, slot.into(), owner);
         }
     }
 
-    pub(super) fn on_linked(&mut self, cx: &mut Cx<'_, O>, holder: Contact, to: Key) {
+    pub(super) fn on_linked(&mut self, cx: &mut Cx<'_>, holder: Contact, to: Key) {
         let parameters = parameters(cx);
         let Some(position) = self.addressed_position(cx, holder.peer, to) else { return };
         self.on_unlinked(holder, to);
@@ -88,26 +87,26 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Looks up the aim of a link that has no peer.
-    pub(super) fn seek_link(&mut self, cx: &mut Cx<'_, O>, position: usize, slot: usize) {
+    pub(super) fn seek_link(&mut self, cx: &mut Cx<'_>, position: usize, slot: usize) {
         if let Some(&Link::Wanted(key)) = self.positions[position].links.get(slot) {
             self.look_up_link(cx, position, slot, key, Acks::EveryHop);
         }
     }
 
-    fn look_up_link(&mut self, cx: &mut Cx<'_, O>, position: usize, slot: usize, key: Key, acks: Acks) {
+    fn look_up_link(&mut self, cx: &mut Cx<'_>, position: usize, slot: usize, key: Key, acks: Acks) {
         let origin = self.positions[position].contact(cx.me());
         let route = Route::new(Purpose::Link { slot: slot as u16 }, key, origin, fresh_ticket(cx), acks);
         self.advance(cx, route);
         self.set_links_timer(cx);
     }
 
-    fn set_links_timer(&mut self, cx: &mut Cx<'_, O>) {
+    fn set_links_timer(&mut self, cx: &mut Cx<'_>) {
         if !std::mem::replace(&mut self.is_links_timer_set, true) {
             cx.set_timer(self.reply_timeout(cx) * 15, Timer::Links);
         }
     }
 
-    pub(super) fn on_links_timer(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn on_links_timer(&mut self, cx: &mut Cx<'_>) {
         self.is_links_timer_set = false;
         for position in 0..self.positions.len() {
             for slot in 0..self.positions[position].links.len() {
@@ -118,7 +117,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// The links' share of a round of upkeep.
-    pub(super) fn keep_up_links(&mut self, cx: &mut Cx<'_, O>, index: usize) {
+    pub(super) fn keep_up_links(&mut self, cx: &mut Cx<'_>, index: usize) {
         let (parameters, now) = (parameters(cx), cx.now());
         let position = &mut self.positions[index];
         if parameters.two_way {
@@ -152,8 +151,8 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Aims all links anew. The old ones serve until the new ones are found.
-    fn draw_links(&mut self, cx: &mut Cx<'_, O>, position: usize) {
-        let aims = O::aim_links(cx.settings(), &self.positions[position], cx.now(), cx.rng());
+    fn draw_links(&mut self, cx: &mut Cx<'_>, position: usize) {
+        let aims = cx.settings().overlay().aim_links(&self.positions[position], cx.now(), cx.rng());
         let links = &mut self.positions[position].links;
         links.truncate(aims.len());
         links.reserve_exact(aims.len() - links.len());
@@ -163,7 +162,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn continue_survey(&mut self, cx: &mut Cx<'_, O>, index: usize, acks: Acks) {
+    fn continue_survey(&mut self, cx: &mut Cx<'_>, index: usize, acks: Acks) {
         let position = &mut self.positions[index];
         let origin = position.contact(cx.me());
         let Some(surveyor) = &mut position.surveyor else { return };
@@ -181,7 +180,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn give_milestone(&self, cx: &mut Cx<'_, O>, position: usize, route: &Route, side: Side, doublings: u8) {
+    pub(super) fn give_milestone(&self, cx: &mut Cx<'_>, position: usize, route: &Route, side: Side, doublings: u8) {
         let (position, rank) = (&self.positions[position], 1u32 << doublings.min(31));
         let neighbours = position.side_state(side).neighbours.iter().zip(1..=rank);
         let nearby = neighbours.last().map(|(neighbour, rank)| Mark { key: neighbour.key, rank });
@@ -191,7 +190,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_milestone(&mut self, cx: &mut Cx<'_, O>, to: Key, ticket: Ticket, mark: Mark) {
+    pub(super) fn on_milestone(&mut self, cx: &mut Cx<'_>, to: Key, ticket: Ticket, mark: Mark) {
         let Some(position) = self.position_at(to) else { return };
         if self.positions[position].surveyor.as_mut().is_some_and(|surveyor| surveyor.hear(ticket, mark)) {
             self.continue_survey(cx, position, Acks::Usual);

@@ -11,8 +11,6 @@ mod rounds;
 mod routing;
 mod seen;
 
-use std::marker::PhantomData;
-
 use smallvec::SmallVec;
 
 use self::joining::Joining;
@@ -25,7 +23,7 @@ use self::seen::Seen;
 use super::cache::Cache;
 use super::message::{Message, Timer};
 use super::observe;
-use super::overlays::Overlay;
+use super::overlays::Settings;
 use super::position::Position;
 use super::settings::Parameters;
 use super::space::Contact;
@@ -38,10 +36,10 @@ use crate::protocols::support::{Entry, Pending, Ticket};
 /// How often a message goes unanswered before its receiver counts as gone.
 const TRIES: u8 = 3;
 
-type Cx<'a, O> = Context<'a, RingPeer<O>>;
+type Cx<'a> = Context<'a, RingPeer>;
 
 /// What a hop does not need is boxed, to keep the rest within a few cache lines.
-pub(crate) struct RingPeer<O> {
+pub(crate) struct RingPeer {
     /// These two are for the observer, which asks for links without a context.
     me: PeerId,
     near: u16,
@@ -66,27 +64,26 @@ pub(crate) struct RingPeer<O> {
     is_links_timer_set: bool,
     cache: Box<Cache>,
     replication: Box<Replication>,
-    overlay: PhantomData<O>,
 }
 
 #[inline]
-fn parameters<O: Overlay>(cx: &Cx<'_, O>) -> Parameters {
-    O::parameters(cx.settings())
+fn parameters<'a>(cx: &Cx<'a>) -> &'a Parameters {
+    &cx.settings().parameters
 }
 
-fn fresh_ticket<O: Overlay>(cx: &mut Cx<'_, O>) -> Ticket {
+fn fresh_ticket(cx: &mut Cx<'_>) -> Ticket {
     Ticket(cx.rng().bits() as u32)
 }
 
 /// Charges `work` to `op`, and not to the operation that happened to set it off.
-fn charged_to<O: Overlay>(cx: &mut Cx<'_, O>, op: Option<OpId>, work: impl FnOnce(&mut Cx<'_, O>)) {
+fn charged_to(cx: &mut Cx<'_>, op: Option<OpId>, work: impl FnOnce(&mut Cx<'_>)) {
     let outer = cx.operation();
     cx.charge_to(op);
     work(cx);
     cx.charge_to(outer);
 }
 
-impl<O: Overlay> RingPeer<O> {
+impl RingPeer {
     pub(super) fn positions(&self) -> &[Position] {
         &self.positions
     }
@@ -111,7 +108,7 @@ impl<O: Overlay> RingPeer<O> {
 
     /// The position that `from` addressed. If there is none, `from` is told so.
     #[inline]
-    fn addressed_position(&self, cx: &mut Cx<'_, O>, from: PeerId, key: Key) -> Option<usize> {
+    fn addressed_position(&self, cx: &mut Cx<'_>, from: PeerId, key: Key) -> Option<usize> {
         let position = self.position_at(key);
         if position.is_none() {
             cx.send(from, Message::Gone { from: key });
@@ -119,23 +116,23 @@ impl<O: Overlay> RingPeer<O> {
         position
     }
 
-    fn reply_timeout(&self, cx: &Cx<'_, O>) -> Duration {
+    fn reply_timeout(&self, cx: &Cx<'_>) -> Duration {
         parameters(cx).upkeep.reply_timeout * (1 << self.patience)
     }
 
     /// Answers `to`, without crossing the network if that is this peer.
-    fn reply(&mut self, cx: &mut Cx<'_, O>, to: PeerId, message: Message) {
+    fn reply(&mut self, cx: &mut Cx<'_>, to: PeerId, message: Message) {
         if to == cx.me() { self.on_message(cx, to, message) } else { cx.send(to, message) }
     }
 }
 
-impl<O: Overlay> Protocol for RingPeer<O> {
-    const KIND: &'static str = O::KIND;
-    type Settings = O::Settings;
+impl Protocol for RingPeer {
+    const KIND: &'static str = "ring";
+    type Settings = Settings;
     type Message = Message;
     type Timer = Timer;
 
-    fn start(cx: &mut Cx<'_, O>, start: Start) -> Self {
+    fn start(cx: &mut Cx<'_>, start: Start) -> Self {
         let mut peer = Self {
             me: cx.me(),
             near: parameters(cx).near as u16,
@@ -154,13 +151,12 @@ impl<O: Overlay> Protocol for RingPeer<O> {
             is_links_timer_set: false,
             cache: Box::default(),
             replication: Box::default(),
-            overlay: PhantomData,
         };
         peer.arrive(cx);
         peer
     }
 
-    fn on_message(&mut self, cx: &mut Cx<'_, O>, peer: PeerId, message: Message) {
+    fn on_message(&mut self, cx: &mut Cx<'_>, peer: PeerId, message: Message) {
         let sender = |key| Contact { key, peer };
         match message {
             Message::Route(route) => self.on_route(cx, peer, route),
@@ -187,7 +183,7 @@ impl<O: Overlay> Protocol for RingPeer<O> {
         }
     }
 
-    fn on_timer(&mut self, cx: &mut Cx<'_, O>, timer: Timer) {
+    fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
             Timer::Join(ticket) => self.on_join_timer(cx, ticket),
             Timer::Upkeep(ticket) => self.on_upkeep_timer(cx, ticket),
@@ -202,16 +198,16 @@ impl<O: Overlay> Protocol for RingPeer<O> {
         }
     }
 
-    fn on_request(&mut self, cx: &mut Cx<'_, O>, request: Request) {
+    fn on_request(&mut self, cx: &mut Cx<'_>, request: Request) {
         self.begin_request(cx, request);
     }
 
-    fn on_neighbour_down(&mut self, cx: &mut Cx<'_, O>, peer: PeerId) {
+    fn on_neighbour_down(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
         self.watched.retain(|watched| *watched != peer);
         self.forget_silent(cx, peer);
     }
 
-    fn on_leave(&mut self, cx: &mut Cx<'_, O>) {
+    fn on_leave(&mut self, cx: &mut Cx<'_>) {
         self.hand_over_values(cx);
         for position in 0..self.positions.len() {
             self.say_goodbye(cx, position);
@@ -223,14 +219,8 @@ impl<O: Overlay> Protocol for RingPeer<O> {
         self.prefetch_for(message);
     }
 
-    fn prepare(settings: &mut O::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
-        O::prepare(settings, setup)?;
-        let parameters = O::parameters(settings);
-        parameters.upkeep.check(parameters.replicas)
-    }
-
-    fn settings_schema() -> Option<serde_json::Value> {
-        Some(schemars::schema_for!(O::Settings).to_value())
+    fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        settings.prepare(setup)
     }
 
     fn has_joined(&self) -> bool {
@@ -246,17 +236,17 @@ impl<O: Overlay> Protocol for RingPeer<O> {
         links.retain(|&peer| peer != self.me);
     }
 
-    fn place(&self, settings: &O::Settings) -> Place {
+    fn place(&self, settings: &Settings) -> Place {
         self.positions
             .first()
-            .map_or(Place::Anywhere, |position| Place::Ring(O::parameters(settings).space.share(position.key)))
+            .map_or(Place::Anywhere, |position| Place::Ring(settings.parameters.space.share(position.key)))
     }
 
-    fn operations(settings: &O::Settings) -> Vec<Operation> {
-        observe::operations(O::parameters(settings))
+    fn operations(settings: &Settings) -> Vec<Operation> {
+        observe::operations(settings.parameters)
     }
 
-    fn invariants(_: &O::Settings) -> Vec<Invariant<Self>> {
+    fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
         observe::invariants()
     }
 

@@ -9,7 +9,6 @@ use smallvec::SmallVec;
 use super::{Cx, RingPeer, TRIES, charged_to, fresh_ticket, parameters};
 use crate::actor::{PeerId, Time};
 use crate::protocols::ring::message::{Message, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::position::{Greeting, Neighbourhood};
 use crate::protocols::ring::space::{Contact, Side};
 use crate::protocols::support::Ticket;
@@ -47,8 +46,8 @@ impl Recipients {
     }
 }
 
-impl<O: Overlay> RingPeer<O> {
-    pub(super) fn on_neighbourhood(&mut self, cx: &mut Cx<'_, O>, from: PeerId, news: &Neighbourhood, notice: Notice) {
+impl RingPeer {
+    pub(super) fn on_neighbourhood(&mut self, cx: &mut Cx<'_>, from: PeerId, news: &Neighbourhood, notice: Notice) {
         let parameters = parameters(cx);
         let sender = Contact { key: news.from, peer: from };
         let Some(position) = self.addressed_position(cx, from, news.to) else { return };
@@ -90,7 +89,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Takes `newcomer` as a neighbour where it is nearer, and greets it in any case.
-    pub(super) fn introduce(&mut self, cx: &mut Cx<'_, O>, position: usize, newcomer: Contact) {
+    pub(super) fn introduce(&mut self, cx: &mut Cx<'_>, position: usize, newcomer: Contact) {
         self.memory.hear(newcomer);
         let mut recipients = Recipients::default();
         for side in Side::BOTH {
@@ -103,7 +102,7 @@ impl<O: Overlay> RingPeer<O> {
 
     fn consider(
         &mut self,
-        cx: &mut Cx<'_, O>,
+        cx: &mut Cx<'_>,
         position: usize,
         side: Side,
         contact: Contact,
@@ -120,17 +119,10 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn learn(
-        &mut self,
-        cx: &mut Cx<'_, O>,
-        position: usize,
-        side: Side,
-        report: Report<'_>,
-        recipients: &mut Recipients,
-    ) {
+    fn learn(&mut self, cx: &mut Cx<'_>, position: usize, side: Side, report: Report<'_>, recipients: &mut Recipients) {
         let Report { sender, row, has_answered } = report;
         let before = self.positions[position].neighbour(side);
-        let changed = self.positions[position].learn(&parameters(cx), side, sender, row, |contact| {
+        let changed = self.positions[position].learn(parameters(cx), side, sender, row, |contact| {
             // A peer that was given up must speak for itself.
             let is_lost = self.memory.is_lost(contact);
             recipients.add(Some(contact).filter(|_| is_lost), Notice::Greet);
@@ -154,14 +146,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn await_welcome(
-        &mut self,
-        cx: &mut Cx<'_, O>,
-        position: usize,
-        side: Side,
-        tries: u8,
-        recipients: &mut Recipients,
-    ) {
+    fn await_welcome(&mut self, cx: &mut Cx<'_>, position: usize, side: Side, tries: u8, recipients: &mut Recipients) {
         let neighbour = self.positions[position].neighbour(side);
         let ticket = fresh_ticket(cx);
         *self.positions[position].greeting_mut(side) = neighbour.map(|_| Greeting { ticket, tries, sent: cx.now() });
@@ -169,7 +154,7 @@ impl<O: Overlay> RingPeer<O> {
         cx.set_timer(self.reply_timeout(cx), Timer::Greeting(ticket));
     }
 
-    fn tell(&self, cx: &mut Cx<'_, O>, position: usize, recipients: Recipients) {
+    fn tell(&self, cx: &mut Cx<'_>, position: usize, recipients: Recipients) {
         for (contact, notice) in recipients.0 {
             let news = self.positions[position].neighbourhood(contact.key);
             let message = match notice {
@@ -181,7 +166,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_greeting_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_greeting_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let mut side_states = (0..self.positions.len()).flat_map(|position| Side::BOTH.map(|side| (position, side)));
         let waiting = side_states.find_map(|(position, side)| {
             let greeting =
@@ -198,7 +183,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Watches exactly the neighbours that have answered.
-    pub(super) fn rewatch(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn rewatch(&mut self, cx: &mut Cx<'_>) {
         let mut wanted = SmallVec::<[PeerId; 2]>::new();
         for side_state in self.positions.iter().flat_map(|position| Side::BOTH.map(|side| position.side_state(side))) {
             if let (None, Some(&Contact { peer, .. })) = (side_state.greeting, side_state.neighbours.first())
@@ -214,7 +199,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// A reply from a peer that was only just given up shows that the timeout is too short.
-    pub(super) fn note_if_late(&mut self, cx: &Cx<'_, O>, from: PeerId) {
+    pub(super) fn note_if_late(&mut self, cx: &Cx<'_>, from: PeerId) {
         let Some(since) = self.memory.silent_since(from) else { return };
         if cx.now() - since < self.reply_timeout(cx) * 10 {
             self.patience = (self.patience + 1).min(MOST_PATIENCE);
@@ -222,22 +207,22 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// A reply that came well within the timeout shows that less patience will do.
-    pub(super) fn note_if_prompt(&mut self, cx: &Cx<'_, O>, asked: Time) {
+    pub(super) fn note_if_prompt(&mut self, cx: &Cx<'_>, asked: Time) {
         if self.patience > 0 && (cx.now() - asked) * 4 < self.reply_timeout(cx) {
             self.patience -= 1;
         }
     }
 
-    pub(super) fn forget_silent(&mut self, cx: &mut Cx<'_, O>, peer: PeerId) {
+    pub(super) fn forget_silent(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
         self.forget(cx, |contact| contact.peer == peer, peer != cx.me());
     }
 
-    pub(super) fn forget_position(&mut self, cx: &mut Cx<'_, O>, gone: Contact) {
+    pub(super) fn forget_position(&mut self, cx: &mut Cx<'_>, gone: Contact) {
         self.memory.lose(gone, cx.now(), false);
         self.forget(cx, |contact| contact == gone, false);
     }
 
-    fn forget(&mut self, cx: &mut Cx<'_, O>, is_gone: impl Fn(Contact) -> bool, may_be_alive: bool) {
+    fn forget(&mut self, cx: &mut Cx<'_>, is_gone: impl Fn(Contact) -> bool, may_be_alive: bool) {
         charged_to(cx, None, |cx| {
             let mut broken = Vec::new();
             for position in 0..self.positions.len() {
@@ -256,7 +241,7 @@ impl<O: Overlay> RingPeer<O> {
         self.reroute(cx, &is_gone);
     }
 
-    fn close_gaps(&mut self, cx: &mut Cx<'_, O>, position: usize, is_gone: &impl Fn(Contact) -> bool) {
+    fn close_gaps(&mut self, cx: &mut Cx<'_>, position: usize, is_gone: &impl Fn(Contact) -> bool) {
         let before = Side::BOTH.map(|side| self.positions[position].neighbour(side));
         for side in Side::BOTH {
             self.positions[position]
@@ -282,7 +267,7 @@ impl<O: Overlay> RingPeer<O> {
 
     fn nearest_known(
         &self,
-        cx: &Cx<'_, O>,
+        cx: &Cx<'_>,
         position: usize,
         side: Side,
         is_gone: &impl Fn(Contact) -> bool,
@@ -295,7 +280,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// The neighbours' share of a round of upkeep.
-    pub(super) fn keep_up_neighbours(&mut self, cx: &mut Cx<'_, O>, position: usize) {
+    pub(super) fn keep_up_neighbours(&mut self, cx: &mut Cx<'_>, position: usize) {
         if !self.positions[position].joined {
             return;
         }

@@ -4,7 +4,7 @@ use super::RingPeer;
 use crate::actor::prefetch;
 use crate::protocols::ring::message::Message;
 
-impl<O> RingPeer<O> {
+impl RingPeer {
     #[inline]
     pub(super) fn prefetch_for(&self, message: &Message) {
         match message {

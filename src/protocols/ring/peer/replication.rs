@@ -11,7 +11,6 @@ use smallvec::SmallVec;
 use super::{Cx, RingPeer, parameters};
 use crate::actor::{Key, PeerId, Rng, Time};
 use crate::protocols::ring::message::{Message, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::Contact;
@@ -76,7 +75,7 @@ fn best_claims(parameters: &Parameters, positions: &[Position], me: PeerId, key:
     holders
 }
 
-fn send_copies<O: Overlay>(cx: &mut Cx<'_, O>, to: PeerId, entries: Vec<Entry>) {
+fn send_copies(cx: &mut Cx<'_>, to: PeerId, entries: Vec<Entry>) {
     let (mut batch, mut bytes) = (Vec::new(), 0);
     for entry in entries {
         let size = size_of::<Entry>() + entry.value.as_str().len();
@@ -92,13 +91,13 @@ fn send_copies<O: Overlay>(cx: &mut Cx<'_, O>, to: PeerId, entries: Vec<Entry>) 
     }
 }
 
-impl<O: Overlay> RingPeer<O> {
-    pub(super) fn holders(&self, cx: &Cx<'_, O>, key: Key) -> Holders {
+impl RingPeer {
+    pub(super) fn holders(&self, cx: &Cx<'_>, key: Key) -> Holders {
         let parameters = parameters(cx);
-        best_claims(&parameters, &self.positions, cx.me(), key, parameters.replicas)
+        best_claims(parameters, &self.positions, cx.me(), key, parameters.replicas)
     }
 
-    pub(super) fn on_write(&mut self, cx: &mut Cx<'_, O>, from: PeerId, ticket: Ticket, entry: Entry) {
+    pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, entry: Entry) {
         let key = entry.key;
         self.replication.store.merge(entry, parameters(cx).upkeep.max_stored);
         if let Some(held) = self.stored_at(key) {
@@ -106,14 +105,14 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn replicate_soon(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn replicate_soon(&mut self, cx: &mut Cx<'_>) {
         self.replication.quick_rounds_left = QUICK_ROUNDS;
         if !self.replication.store.is_empty() && !std::mem::replace(&mut self.replication.is_timer_set, true) {
             cx.set_timer(parameters(cx).upkeep.reply_timeout / 8, Timer::Replicate);
         }
     }
 
-    pub(super) fn on_replicate_timer(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn on_replicate_timer(&mut self, cx: &mut Cx<'_>) {
         self.replication.is_timer_set = self.offer(cx, false) && self.replication.quick_rounds_left > 0;
         if self.replication.is_timer_set {
             self.replication.quick_rounds_left -= 1;
@@ -122,7 +121,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// The store's share of a round of upkeep.
-    pub(super) fn review_replicas(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn review_replicas(&mut self, cx: &mut Cx<'_>) {
         let starts_afresh = self.replication.review_at <= cx.now();
         if starts_afresh {
             self.replication.review_at = cx.now() + parameters(cx).upkeep.every * 2;
@@ -134,7 +133,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Offers every key to the holders that have not confirmed it, and says whether there were any.
-    fn offer(&mut self, cx: &mut Cx<'_, O>, starts_afresh: bool) -> bool {
+    fn offer(&mut self, cx: &mut Cx<'_>, starts_afresh: bool) -> bool {
         let (parameters, me) = (parameters(cx), cx.me());
         let mut offers = BTreeMap::<(PeerId, Key), Vec<Key>>::new();
         for (entry, confirmed) in self.replication.store.iter_mut_from(Key(0)) {
@@ -142,7 +141,7 @@ impl<O: Overlay> RingPeer<O> {
                 confirmed.places = 0;
             }
             for holder in
-                confirmed.missing(&best_claims(&parameters, &self.positions, me, entry.key, parameters.replicas), me)
+                confirmed.missing(&best_claims(parameters, &self.positions, me, entry.key, parameters.replicas), me)
             {
                 offers.entry((holder.peer, holder.key)).or_default().push(entry.key);
             }
@@ -155,14 +154,14 @@ impl<O: Overlay> RingPeer<O> {
         !offers.is_empty()
     }
 
-    pub(super) fn on_offer(&mut self, cx: &mut Cx<'_, O>, from: PeerId, to: Key, keys: &[Key]) {
+    pub(super) fn on_offer(&mut self, cx: &mut Cx<'_>, from: PeerId, to: Key, keys: &[Key]) {
         if self.addressed_position(cx, from, to).is_some() {
             let version = |&key| (key, self.stored_at(key).map(|entry| entry.version));
             cx.send(from, Message::Have(keys.iter().take(KEYS_A_MESSAGE).map(version).collect()));
         }
     }
 
-    pub(super) fn on_have(&mut self, cx: &mut Cx<'_, O>, from: PeerId, versions: &[(Key, Option<Version>)]) {
+    pub(super) fn on_have(&mut self, cx: &mut Cx<'_>, from: PeerId, versions: &[(Key, Option<Version>)]) {
         let me = cx.me();
         let mut lacking = Vec::new();
         for &(key, theirs) in versions.iter().take(KEYS_A_MESSAGE) {
@@ -183,7 +182,7 @@ impl<O: Overlay> RingPeer<O> {
         send_copies(cx, from, lacking);
     }
 
-    pub(super) fn on_copy(&mut self, cx: &mut Cx<'_, O>, from: PeerId, entries: Vec<Entry>) {
+    pub(super) fn on_copy(&mut self, cx: &mut Cx<'_>, from: PeerId, entries: Vec<Entry>) {
         let mut held = Vec::new();
         for entry in entries.into_iter().take(KEYS_A_MESSAGE) {
             let key = entry.key;
@@ -196,11 +195,11 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// On leaving: copies every value to the peers that are to hold it next.
-    pub(super) fn hand_over_values(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn hand_over_values(&mut self, cx: &mut Cx<'_>) {
         let (parameters, me) = (parameters(cx), cx.me());
         let mut next_holders = BTreeMap::<PeerId, Vec<Entry>>::new();
         for entry in self.replication.store.iter() {
-            let claims = best_claims(&parameters, &self.positions, me, entry.key, parameters.replicas + 1);
+            let claims = best_claims(parameters, &self.positions, me, entry.key, parameters.replicas + 1);
             for holder in claims.iter().filter(|holder| holder.peer != me).take(parameters.replicas) {
                 next_holders.entry(holder.peer).or_default().push(entry.clone());
             }

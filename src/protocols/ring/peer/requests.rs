@@ -8,7 +8,6 @@ use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request, Value};
 use crate::protocols::ring::cache::Cached;
 use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::support::{Entry, Ticket, Version};
 
 /// A request's timeout is split into this many tries.
@@ -44,8 +43,8 @@ struct Writing {
     tries: u8,
 }
 
-impl<O: Overlay> RingPeer<O> {
-    pub(super) fn begin_request(&mut self, cx: &mut Cx<'_, O>, request: Request) {
+impl RingPeer {
+    pub(super) fn begin_request(&mut self, cx: &mut Cx<'_>, request: Request) {
         let task = match (request.op, request.value) {
             ("lookup", _) => Task::Lookup,
             ("get", _) => Task::Get { misses: 0 },
@@ -62,7 +61,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Sends the request on its way, unless this peer is not on the ring yet.
-    fn launch(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    fn launch(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let Some(origin) = self.joined_positions().next().map(|position| position.contact(cx.me())) else { return };
         let Some(asked) = self.asked.get_mut(ticket) else { return };
         let purpose = match &asked.task {
@@ -77,14 +76,14 @@ impl<O: Overlay> RingPeer<O> {
         self.advance(cx, route);
     }
 
-    pub(super) fn launch_waiting_requests(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn launch_waiting_requests(&mut self, cx: &mut Cx<'_>) {
         let waiting = self.asked.iter().filter(|(_, asked)| asked.routes == 0);
         for (ticket, op) in waiting.map(|(ticket, asked)| (ticket, asked.op)).collect::<Vec<_>>() {
             charged_to(cx, Some(op), |cx| self.launch(cx, ticket));
         }
     }
 
-    pub(super) fn on_request_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_request_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let Some((attempts, asked)) = self.asked.retry(ticket) else { return };
         if attempts < ATTEMPTS {
             cx.set_timer(asked.wait, Timer::Request(ticket));
@@ -94,12 +93,12 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_miss_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_miss_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         self.launch(cx, ticket);
     }
 
     /// Answers a request for a key that `position` owns.
-    pub(super) fn serve(&mut self, cx: &mut Cx<'_, O>, position: usize, route: Route) {
+    pub(super) fn serve(&mut self, cx: &mut Cx<'_>, position: usize, route: Route) {
         if std::mem::replace(&mut self.answered, route.ticket) != route.ticket {
             self.consider_asker(cx, position, route.origin);
         }
@@ -117,7 +116,7 @@ impl<O: Overlay> RingPeer<O> {
         self.answer(cx, &route, answer, parameters.cache.map_or(Duration::ZERO, |cache| cache.lifetime));
     }
 
-    fn answer(&mut self, cx: &mut Cx<'_, O>, route: &Route, answer: Cached, lifetime: Duration) {
+    fn answer(&mut self, cx: &mut Cx<'_>, route: &Route, answer: Cached, lifetime: Duration) {
         if lifetime > Duration::ZERO && (route.purpose == Purpose::Lookup || answer.value.is_some()) {
             for &peer in route.trail.iter().flat_map(|trail| trail.iter()) {
                 cx.send(peer, Message::Cache { answer: Box::new(answer.clone()), lifetime });
@@ -128,7 +127,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Says whether the cache had the answer. If not, this peer joins the route's trail.
-    pub(super) fn answer_from_cache(&mut self, cx: &mut Cx<'_, O>, route: &mut Route) -> bool {
+    pub(super) fn answer_from_cache(&mut self, cx: &mut Cx<'_>, route: &mut Route) -> bool {
         if !matches!(route.purpose, Purpose::Lookup | Purpose::Get) {
             return false;
         }
@@ -145,20 +144,13 @@ impl<O: Overlay> RingPeer<O> {
         false
     }
 
-    pub(super) fn on_cache(&mut self, cx: &mut Cx<'_, O>, answer: Cached, lifetime: Duration) {
+    pub(super) fn on_cache(&mut self, cx: &mut Cx<'_>, answer: Cached, lifetime: Duration) {
         if let Some(caching) = parameters(cx).cache {
             self.cache.keep(answer, cx.now() + lifetime.min(caching.lifetime), caching.entries);
         }
     }
 
-    pub(super) fn on_found(
-        &mut self,
-        cx: &mut Cx<'_, O>,
-        ticket: Ticket,
-        hops: u16,
-        owner: PeerId,
-        value: Option<Value>,
-    ) {
+    pub(super) fn on_found(&mut self, cx: &mut Cx<'_>, ticket: Ticket, hops: u16, owner: PeerId, value: Option<Value>) {
         let wait = self.reply_timeout(cx);
         let Some(asked) = self.asked.get_mut(ticket) else { return };
         let mut answer = Answer::after_hops(hops.into()).peer(owner);
@@ -182,14 +174,14 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    pub(super) fn on_holders(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket, hops: u16, peers: Vec<PeerId>) {
+    pub(super) fn on_holders(&mut self, cx: &mut Cx<'_>, ticket: Ticket, hops: u16, peers: Vec<PeerId>) {
         let Some(put) = self.put_mut(ticket).filter(|put| put.writing.is_none() && !peers.is_empty()) else { return };
         let holders = peers.into_iter().take(parameters(cx).replicas).map(|peer| (peer, None)).collect();
         put.writing = Some(Writing { hops, holders, tries: 0 });
         self.on_write_timer(cx, ticket);
     }
 
-    pub(super) fn on_write_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_write_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let wait = self.reply_timeout(cx);
         let Some(put) = self.put_mut(ticket) else { return };
         let Some(writing) = &mut put.writing else { return };
@@ -206,7 +198,7 @@ impl<O: Overlay> RingPeer<O> {
         cx.set_timer(wait, Timer::Write(ticket));
     }
 
-    pub(super) fn on_written(&mut self, cx: &mut Cx<'_, O>, from: PeerId, ticket: Ticket, version: Version) {
+    pub(super) fn on_written(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, version: Version) {
         let Some(put) = self.put_mut(ticket).filter(|put| version >= put.entry.version) else { return };
         let Some(writing) = &mut put.writing else { return };
         writing.holders.iter_mut().filter(|(peer, _)| *peer == from).for_each(|(_, held)| *held = Some(version));
@@ -217,7 +209,7 @@ impl<O: Overlay> RingPeer<O> {
 
     /// A holder with a higher version means that this peer's clock is behind, and the write goes
     /// again above it. If that is beaten too, then by a write that overlapped this one, which may win.
-    fn end_round_of_writes(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    fn end_round_of_writes(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let Some(put) = self.put_mut(ticket) else { return };
         let Some(writing) = &mut put.writing else { return };
         let newest = writing.holders.iter().filter_map(|&(_, held)| held).max();
@@ -235,7 +227,7 @@ impl<O: Overlay> RingPeer<O> {
 }
 
 impl Put {
-    fn send_writes<O: Overlay>(&self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    fn send_writes(&self, cx: &mut Cx<'_>, ticket: Ticket) {
         let holders = self.writing.iter().flat_map(|writing| &writing.holders);
         for &(peer, _) in holders.filter(|(_, held)| held.is_none()) {
             cx.send(peer, Message::Write { ticket, entry: Box::new(self.entry.clone()) });

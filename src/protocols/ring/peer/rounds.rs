@@ -3,22 +3,21 @@
 use super::{Cx, RingPeer, fresh_ticket, parameters};
 use crate::actor::Duration;
 use crate::protocols::ring::message::{Message, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::support::Ticket;
 
 /// About how many peers of a ring at rest, whatever its size, check their place in one round.
 const CHECKS_A_ROUND: f64 = 8.0;
 
-impl<O: Overlay> RingPeer<O> {
+impl RingPeer {
     /// Something changed nearby: the next rounds of upkeep come soon.
-    pub(super) fn note_change(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn note_change(&mut self, cx: &mut Cx<'_>) {
         if self.calm_rounds > 0 {
             self.calm_rounds = 0;
             self.schedule_upkeep(cx);
         }
     }
 
-    pub(super) fn schedule_upkeep(&mut self, cx: &mut Cx<'_, O>) {
+    pub(super) fn schedule_upkeep(&mut self, cx: &mut Cx<'_>) {
         let upkeep = parameters(cx).upkeep;
         let longest = upkeep.every.min(upkeep.reply_timeout * (2 << (2 * self.calm_rounds.min(16))));
         // Peers that started together should not all speak together.
@@ -30,7 +29,7 @@ impl<O: Overlay> RingPeer<O> {
         cx.set_timer(wait, Timer::Upkeep(self.upkeep));
     }
 
-    pub(super) fn on_upkeep_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_upkeep_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         if ticket != self.upkeep {
             return;
         }
@@ -48,7 +47,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Knocks on peers that fell silent and, now and then, on distant ones.
-    fn seek_other_rings(&mut self, cx: &mut Cx<'_, O>) {
+    fn seek_other_rings(&mut self, cx: &mut Cx<'_>) {
         let parameters = parameters(cx);
         let Some(position) = self.positions.iter().find(|position| position.joined) else { return };
         let mut peers = self.memory.worth_a_knock(cx.now(), parameters.upkeep.every);

@@ -6,7 +6,6 @@
 use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{OpId, PeerId, Time};
 use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
-use crate::protocols::ring::overlays::Overlay;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Ownership, Side};
 use crate::protocols::support::Ticket;
@@ -28,7 +27,7 @@ pub(super) struct Hop {
 
 impl Hop {
     #[inline]
-    fn send<O: Overlay>(self, cx: &mut Cx<'_, O>, receipt: Option<Ticket>) {
+    fn send(self, cx: &mut Cx<'_>, receipt: Option<Ticket>) {
         let Self { route, next, passes_key, .. } = self;
         let onward = Route { to: next.key, hops: route.hops + 1, passed: passes_key, receipt, ..route };
         cx.send(next.peer, Message::Route(onward));
@@ -43,13 +42,13 @@ enum Step {
     Past(Contact),
 }
 
-impl<O: Overlay> RingPeer<O> {
-    pub(super) fn wary_from_now(cx: &Cx<'_, O>) -> Time {
+impl RingPeer {
+    pub(super) fn wary_from_now(cx: &Cx<'_>) -> Time {
         cx.now() + parameters(cx).upkeep.every * WARY_ROUNDS
     }
 
     #[inline]
-    pub(super) fn on_route(&mut self, cx: &mut Cx<'_, O>, from: PeerId, route: Route) {
+    pub(super) fn on_route(&mut self, cx: &mut Cx<'_>, from: PeerId, route: Route) {
         if self.addressed_position(cx, from, route.to).is_none() {
             return;
         }
@@ -65,7 +64,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     #[inline]
-    pub(super) fn accept(&mut self, cx: &mut Cx<'_, O>, route: Route) {
+    pub(super) fn accept(&mut self, cx: &mut Cx<'_>, route: Route) {
         if self.joining.is_some() && self.position_at(route.to).is_some_and(|position| !self.positions[position].joined)
         {
             return self.keep_for_later(route);
@@ -74,12 +73,12 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Takes `route` one step on from here, or ends it.
-    pub(super) fn advance(&mut self, cx: &mut Cx<'_, O>, mut route: Route) {
+    pub(super) fn advance(&mut self, cx: &mut Cx<'_>, mut route: Route) {
         let parameters = parameters(cx);
         if let Acks::Retry(_) = route.acks {
             self.wary_until = Self::wary_from_now(cx);
         }
-        let (next, passes_key) = match self.next_step(&parameters, cx.me(), &route) {
+        let (next, passes_key) = match self.next_step(parameters, cx.me(), &route) {
             None => return,
             Some(Step::Arrived(position)) => return self.conclude(cx, position, route),
             Some(Step::Towards(next)) => (next, false),
@@ -126,7 +125,7 @@ impl<O: Overlay> RingPeer<O> {
         }
     }
 
-    fn conclude(&mut self, cx: &mut Cx<'_, O>, position: usize, route: Route) {
+    fn conclude(&mut self, cx: &mut Cx<'_>, position: usize, route: Route) {
         let (from, origin) = (self.positions[position].key, route.origin);
         match route.purpose {
             Purpose::Lookup | Purpose::Get | Purpose::Put => self.serve(cx, position, route),
@@ -137,7 +136,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     #[inline]
-    pub(super) fn forward(&mut self, cx: &mut Cx<'_, O>, route: Route, next: Contact, passes_key: bool) {
+    pub(super) fn forward(&mut self, cx: &mut Cx<'_>, route: Route, next: Contact, passes_key: bool) {
         let (op, first_sent) = (cx.operation(), cx.now());
         let wants_ack = route.acks != Acks::Usual || cx.now() < self.wary_until;
         let receipt = (wants_ack && self.hops.len() < MOST_OPEN_HOPS).then(|| {
@@ -148,14 +147,14 @@ impl<O: Overlay> RingPeer<O> {
         Hop { route, next, passes_key, op, first_sent }.send(cx, receipt);
     }
 
-    pub(super) fn on_ack(&mut self, cx: &mut Cx<'_, O>, from: PeerId, ticket: Ticket) {
+    pub(super) fn on_ack(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket) {
         match self.hops.close(ticket) {
             Some(hop) => self.note_if_prompt(cx, hop.first_sent),
             None => self.note_if_late(cx, from),
         }
     }
 
-    pub(super) fn on_hop_timer(&mut self, cx: &mut Cx<'_, O>, ticket: Ticket) {
+    pub(super) fn on_hop_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let wait = self.reply_timeout(cx);
         let Some((tries, hop)) = self.hops.retry(ticket) else { return };
         if tries < TRIES {
@@ -169,7 +168,7 @@ impl<O: Overlay> RingPeer<O> {
     }
 
     /// Finds another way for the routes that were sent to a position that has gone.
-    pub(super) fn reroute(&mut self, cx: &mut Cx<'_, O>, is_gone: &impl Fn(Contact) -> bool) {
+    pub(super) fn reroute(&mut self, cx: &mut Cx<'_>, is_gone: &impl Fn(Contact) -> bool) {
         let stranded: Vec<Ticket> =
             self.hops.iter().filter(|(_, hop)| is_gone(hop.next)).map(|(ticket, _)| ticket).collect();
         for ticket in stranded {
