@@ -96,6 +96,10 @@ mod actor;
 mod cli;
 mod experiment;
 mod formats;
+#[cfg(all(feature = "internals", feature = "cli", feature = "protocols"))]
+#[doc(hidden)]
+#[path = "../tests/internals/mod.rs"]
+pub mod internals;
 mod network;
 mod observe;
 mod population;
@@ -107,8 +111,6 @@ mod runtime;
 mod scenario;
 mod sorting;
 mod stats;
-#[cfg(all(test, feature = "cli", feature = "protocols"))]
-mod tests;
 mod text;
 mod topology;
 

@@ -23,11 +23,13 @@ impl PeerId {
     const SOCKET: u64 = 1 << 48;
 
     /// The peer with this number.
+    #[inline]
     pub const fn new(number: u64) -> Self {
         Self(number)
     }
 
     /// The peer's number.
+    #[inline]
     pub const fn number(self) -> u64 {
         self.0
     }
@@ -46,10 +48,12 @@ impl PeerId {
         (Self::at(address) == self).then_some(address)
     }
 
+    #[inline]
     pub(crate) fn server_index(self) -> Option<u64> {
         self.0.checked_sub(Self::FIRST_SERVER).filter(|&index| index < Self::SERVERS)
     }
 
+    #[inline]
     pub(crate) fn is_server(self) -> bool {
         self.server_index().is_some()
     }
@@ -86,15 +90,18 @@ impl OpId {
     /// The id carries its workload, so that a message can be charged to it without a look-up.
     pub(crate) const WORKLOADS: usize = 256;
 
+    #[inline]
     pub(crate) fn new(index: usize, workload: usize) -> Self {
         Self(NonZeroU64::MIN.saturating_add((index * Self::WORKLOADS + workload) as u64))
     }
 
     /// The operation's place in the order of issue.
+    #[inline]
     pub(crate) fn index(self) -> usize {
         (self.0.get() - 1) as usize / Self::WORKLOADS
     }
 
+    #[inline]
     pub(crate) fn workload(self) -> usize {
         (self.0.get() - 1) as usize % Self::WORKLOADS
     }

@@ -24,6 +24,7 @@ pub(crate) enum Stream {
 }
 
 /// Stirs `value` into `state` with the SplitMix64 finaliser: a portable hash.
+#[inline]
 pub(crate) const fn mix(state: u64, value: u64) -> u64 {
     let mut z = (state ^ value.wrapping_mul(0x9e37_79b9_7f4a_7c15)).wrapping_add(0x9e37_79b9_7f4a_7c15);
     z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -43,6 +44,7 @@ pub struct Rng(Xoroshiro128PlusPlus);
 
 impl Rng {
     /// The generator that `seed` names. Its first draw also serves as a portable hash of `seed`.
+    #[inline]
     pub fn new(seed: u64) -> Self {
         Self(Xoroshiro128PlusPlus::seed_from_u64(seed))
     }

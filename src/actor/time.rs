@@ -47,6 +47,7 @@ impl Duration {
     const LONGEST: Self = Self::from_secs(100 * 365 * 86_400);
 
     /// So many nanoseconds.
+    #[inline]
     pub const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)
     }
@@ -77,6 +78,7 @@ impl Duration {
     }
 
     /// The span in nanoseconds.
+    #[inline]
     pub const fn as_nanos(self) -> u64 {
         self.0
     }
@@ -92,6 +94,7 @@ impl Duration {
     }
 
     /// The span times `factor`, to the nearest nanosecond.
+    #[inline]
     pub fn mul_f64(self, factor: f64) -> Self {
         Self((self.0 as f64 * factor + 0.5) as u64)
     }
@@ -103,14 +106,17 @@ impl Time {
     pub(crate) const NEVER: Self = Self(u64::MAX);
 
     /// How long after [`Time::ZERO`] this is.
+    #[inline]
     pub const fn since_start(self) -> Duration {
         Duration(self.0)
     }
 
+    #[inline]
     pub(crate) const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)
     }
 
+    #[inline]
     pub(crate) const fn nanos(self) -> u64 {
         self.0
     }
@@ -258,12 +264,14 @@ impl JsonSchema for Duration {
 impl Add for Duration {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
     }
 }
 
 impl AddAssign for Duration {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
@@ -272,6 +280,7 @@ impl AddAssign for Duration {
 impl Sub for Duration {
     type Output = Self;
 
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }
@@ -280,6 +289,7 @@ impl Sub for Duration {
 impl Mul<u64> for Duration {
     type Output = Self;
 
+    #[inline]
     fn mul(self, times: u64) -> Self {
         Self(self.0.saturating_mul(times))
     }
@@ -288,6 +298,7 @@ impl Mul<u64> for Duration {
 impl Div<u64> for Duration {
     type Output = Self;
 
+    #[inline]
     fn div(self, parts: u64) -> Self {
         Self(self.0 / parts)
     }
@@ -296,6 +307,7 @@ impl Div<u64> for Duration {
 impl Add<Duration> for Time {
     type Output = Self;
 
+    #[inline]
     fn add(self, span: Duration) -> Self {
         Self(self.0.saturating_add(span.0))
     }
@@ -304,6 +316,7 @@ impl Add<Duration> for Time {
 impl Sub<Duration> for Time {
     type Output = Self;
 
+    #[inline]
     fn sub(self, span: Duration) -> Self {
         Self(self.0.saturating_sub(span.0))
     }
@@ -312,6 +325,7 @@ impl Sub<Duration> for Time {
 impl Sub for Time {
     type Output = Duration;
 
+    #[inline]
     fn sub(self, earlier: Self) -> Duration {
         Duration(self.0.saturating_sub(earlier.0))
     }

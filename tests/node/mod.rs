@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 mod bad_input;
+mod fuzz;
 mod process;
 
 use std::net::UdpSocket;

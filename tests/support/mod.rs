@@ -4,7 +4,7 @@
 pub mod probe;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::Output;
 
 use peerlab::{Lab, Outcome, RunOptions, Scenario};
 
@@ -86,8 +86,8 @@ pub fn real_data(path: &str) -> PathBuf {
 }
 
 #[cfg(all(feature = "cli", feature = "protocols"))]
-pub fn command(folder: &Path, arguments: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_peerlab"));
+pub fn command(folder: &Path, arguments: &[&str]) -> std::process::Command {
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_peerlab"));
     command.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
     command
 }

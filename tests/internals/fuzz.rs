@@ -126,7 +126,8 @@ fn round(plan: &Plan, seed: u64) -> Result<[u64; 2], Failure> {
     Ok(counts)
 }
 
-fn fuzz(seeds: std::ops::Range<u64>) {
+/// Panics if a forged message panics a node in any of these rounds.
+pub fn fuzz(seeds: std::ops::Range<u64>) {
     let mut panics = BTreeSet::new();
     for (name, plan) in plans() {
         let (mut handled, mut refused) = (0, 0);
@@ -140,15 +141,4 @@ fn fuzz(seeds: std::ops::Range<u64>) {
         assert!(!panics.is_empty() || (handled > 0 && refused > 0), "{name} was not put to the test");
     }
     assert!(panics.is_empty(), "{panics:#?}");
-}
-
-#[test]
-fn no_forged_message_panics_a_node() {
-    fuzz(0..10);
-}
-
-#[test]
-#[ignore = "takes minutes"]
-fn full_size_no_forged_message_panics_a_node() {
-    fuzz(10..200);
 }

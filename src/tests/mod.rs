@@ -1,3 +1,0 @@
-//! Tests that need the insides of several folders at once.
-
-mod fuzz;
