@@ -70,7 +70,7 @@ impl Protocol for Gossip {
     }
 
     fn operations(_: &Settings) -> Vec<Operation> {
-        vec![Operation::gathering("broadcast", Target::Random, |truth, request, answer, earlier| {
+        vec![Operation::gathering("broadcast", Target::Keyless, |truth, request, answer, earlier| {
             let reached: BTreeSet<_> = earlier.iter().chain([answer]).filter_map(|it| it.by).collect();
             let is_complete = truth.live_throughout(request).iter().all(|peer| reached.contains(peer));
             if is_complete { Verdict::Succeeded } else { Verdict::Pending }

@@ -68,3 +68,8 @@ pub(crate) fn trimmed(number: f64, digits: usize) -> String {
         other => other.to_string(),
     }
 }
+
+/// "1 peer" or "1,000 peers".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
+}

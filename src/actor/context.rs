@@ -101,6 +101,39 @@ impl<'a, P: Protocol> Context<'a, P> {
         self.effects.push(Effect::Release(key));
     }
 
+    /// Tells the observer that this peer now has a copy of what was written to `key`, for
+    /// [`Invariant::no_key_without_holder`](super::Invariant::no_key_without_holder).
+    pub fn store(&mut self, key: Key) {
+        self.effects.push(Effect::Store(key));
+    }
+
+    /// Tells the observer that this peer has let go of a copy that it had [stored](Self::store).
+    pub fn discard(&mut self, key: Key) {
+        self.effects.push(Effect::Discard(key));
+    }
+
+    /// Tells the observer that the protocol has upset the network by itself, as by moving to
+    /// another key. "Eventually" invariants then wait `observe.settle`, as they do after a fault.
+    pub fn report_disturbance(&mut self) {
+        self.effects.push(Effect::Disturb);
+    }
+
+    /// In [`Protocol::on_leave`]: keeps the peer's messages and timers coming, so that it can hand
+    /// over what it holds, until it [finishes](Self::finish_leaving) or `limit` has passed. To the
+    /// observer and the failure detector it has left already.
+    ///
+    /// # Panics
+    ///
+    /// The run stops if any other handler calls it.
+    pub fn linger(&mut self, limit: Duration) {
+        self.effects.push(Effect::Linger(limit));
+    }
+
+    /// Ends a [`linger`](Self::linger) once this handler returns. Without one it does nothing.
+    pub fn finish_leaving(&mut self) {
+        self.effects.push(Effect::FinishLeaving);
+    }
+
     /// Adds to a counter that all peers share and only the observer reads: see
     /// [`View::counter`](super::View::counter).
     pub fn count(&mut self, counter: &'static str, amount: u64) {

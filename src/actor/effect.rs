@@ -26,6 +26,11 @@ pub(crate) enum Effect {
     Claim(Key),
     Release(Key),
     Count(&'static str, u64),
+    Store(Key),
+    Discard(Key),
+    Disturb,
+    Linger(Duration),
+    FinishLeaving,
 }
 
 /// Names an item of a [`Pool`] until it is taken out.

@@ -30,6 +30,15 @@ pub(crate) enum Promise {
     #[default]
     Always,
     Eventually,
+    /// Eventually, with operations counted as disturbances.
+    #[serde(rename(serialize = "eventually"))]
+    AfterWorkload,
+}
+
+impl Promise {
+    pub fn is_eventual(self) -> bool {
+        self != Self::Always
+    }
 }
 
 type GlobalCheck<P> = dyn Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync;
@@ -64,12 +73,34 @@ impl<P: Protocol> Invariant<P> {
         Self { promise: Promise::Eventually, ..Self::always(name, check) }
     }
 
+    /// Like [`eventually`](Self::eventually), but it also waits until `observe.settle` after the last
+    /// operation has ended: for what a workload itself keeps upsetting, such as "all replicas agree".
+    pub fn after_workload(
+        name: &'static str,
+        check: impl Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync + 'static,
+    ) -> Self {
+        Self { promise: Promise::AfterWorkload, ..Self::always(name, check) }
+    }
+
     /// Must hold of each peer and server after every event that it handles, so keep it cheap.
     pub fn each_peer(
         name: &'static str,
         check: impl Fn(&P, &P::Settings) -> Result<(), String> + Send + Sync + 'static,
     ) -> Self {
         Self { name, promise: Promise::Always, check: Check::AfterEvents(Box::new(check)) }
+    }
+
+    /// `no-key-without-holder`: what a write has succeeded on is always [stored](super::Context::store)
+    /// by some peer, unless no protocol could have kept it.
+    ///
+    /// A key may go with the crash of its last holder, or with a leave that a fault or the lack of
+    /// any live link kept from handing it on. It may not be discarded by its last holder, go with
+    /// any other leave, or be acknowledged and never stored. A copy may be on its way for 10 seconds.
+    pub fn no_key_without_holder() -> Self {
+        Self::always("no-key-without-holder", |view| match view.truth().avoidable_loss(view.now()) {
+            None => Ok(()),
+            Some((peer, words)) => Err(Violation::new(peer, words)),
+        })
     }
 
     /// `connected`: eventually, the links of all live peers form one component.

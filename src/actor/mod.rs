@@ -3,6 +3,7 @@
 mod context;
 mod effect;
 mod figures;
+mod holders;
 mod id;
 mod invariant;
 mod kinds;

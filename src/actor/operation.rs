@@ -53,6 +53,8 @@ pub enum Target {
     Write,
     /// A key that a write has succeeded on.
     Read,
+    /// None: the operation is about no key, and a workload that gives `keys` is refused.
+    Keyless,
 }
 
 /// A judge's word on an answer.
@@ -61,7 +63,7 @@ pub enum Target {
 pub enum Verdict {
     /// The operation ends well.
     Succeeded,
-    /// The operation ends badly.
+    /// The answer is wrong, and the operation ends with it.
     Failed,
     /// The operation stays open for more answers, until its timeout.
     Pending,
@@ -89,6 +91,7 @@ pub struct Operation {
     pub(crate) name: &'static str,
     pub(crate) target: Target,
     pub(crate) judge: Box<Judge>,
+    pub(crate) never_wrong: bool,
 }
 
 impl Operation {
@@ -108,13 +111,23 @@ impl Operation {
         target: Target,
         judge: impl Fn(&Truth, &Request, &Answer, &[Answer]) -> Verdict + Send + Sync + 'static,
     ) -> Self {
-        Self { name, target, judge: Box::new(judge) }
+        Self { name, target, judge: Box::new(judge), never_wrong: false }
     }
 
-    /// `get`: right if it returns what was put; see [`Truth::is_current`].
+    /// Declares that the protocol may give up or take too long, but never answers wrongly. One wrong
+    /// answer then fails a run, whatever the faults.
+    pub fn never_wrong(self) -> Self {
+        Self { never_wrong: true, ..self }
+    }
+
+    /// `get`: right if it returns what was put (see [`Truth::is_current`]), or no value if no write
+    /// to the key had succeeded when it began.
     pub fn get() -> Self {
         Self::new("get", Target::Read, |truth, request, answer| {
-            answer.value.as_ref().is_some_and(|value| truth.is_current(request, value))
+            answer
+                .value
+                .as_ref()
+                .map_or_else(|| truth.newest_write(request).is_none(), |it| truth.is_current(request, it))
         })
     }
 }

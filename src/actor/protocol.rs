@@ -108,7 +108,8 @@ pub trait Protocol: Sized + Send + 'static {
     /// The overlay that this protocol runs on has changed [`Context::neighbours`].
     fn on_neighbours_changed(&mut self, cx: &mut Context<'_, Self>) {}
 
-    /// Says goodbye. What it sends still goes out; then the peer is gone.
+    /// Says goodbye. What it sends still goes out; then the peer is gone, unless it
+    /// [lingers](Context::linger).
     fn on_leave(&mut self, cx: &mut Context<'_, Self>) {}
 
     // For the observer to judge.

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::holders::Holders;
 use super::{Key, OpId, PeerId, Request, Time, Value};
 
 /// The global facts that an answer is judged by, as they are when the answer is given.
@@ -18,6 +19,17 @@ pub struct Truth {
     writes: FxHashMap<Key, Vec<Write>>,
     /// Keys that a write has succeeded on, oldest first.
     stored: Vec<Key>,
+    pub(crate) holders: Holders,
+    /// Only if a workload ranks peers' keys by age.
+    by_age: Option<ByAge>,
+}
+
+/// The joined peers, oldest first.
+#[derive(Default)]
+struct ByAge {
+    peers: Vec<PeerId>,
+    /// How many of each peer's entries are of lives that have ended.
+    ended: FxHashMap<PeerId, u32>,
 }
 
 struct Member {
@@ -26,7 +38,7 @@ struct Member {
     keys: SmallVec<[Key; 2]>,
 }
 
-struct Write {
+pub(super) struct Write {
     op: OpId,
     value: Value,
     issued: Time,
@@ -90,18 +102,40 @@ impl Truth {
     /// that one had ended had itself succeeded when the read began.
     pub fn is_current(&self, read: &Request, value: &Value) -> bool {
         let writes = self.writes.get(&read.key).map_or(&[][..], Vec::as_slice);
-        let newest = writes.iter().rev().find(|write| write.done.is_some_and(|done| done < read.issued));
+        let newest = self.newest_write(read);
         let outdated = |write: &Write| write.done.zip(newest).is_some_and(|(done, newest)| done < newest.issued);
         writes.iter().rev().any(|write| write.value == *value && !outdated(write))
     }
 
-    pub(crate) fn with_room_for(peers: usize) -> Self {
+    /// The last write to its key that had succeeded when `read` began.
+    pub(super) fn newest_write(&self, read: &Request) -> Option<&Write> {
+        self.writes.get(&read.key)?.iter().rev().find(|write| write.done.is_some_and(|done| done < read.issued))
+    }
+
+    pub(super) fn avoidable_loss(&self, now: Time) -> Option<(Option<PeerId>, String)> {
+        self.holders.avoidable_loss(&self.stored, now)
+    }
+
+    pub(crate) fn new(peers: usize, keeps_ages: bool) -> Self {
         let members = FxHashMap::with_capacity_and_hasher(peers, Default::default());
-        Self { members, joined: Vec::with_capacity(peers), ..Self::default() }
+        Self { members, joined: Vec::with_capacity(peers), by_age: keeps_ages.then(ByAge::default), ..Self::default() }
     }
 
     pub(crate) fn joined(&self) -> &[PeerId] {
         &self.joined
+    }
+
+    /// The joined peers as of the last [`update_ages`](Self::update_ages), oldest first.
+    pub(crate) fn joined_by_age(&self) -> &[PeerId] {
+        self.by_age.as_ref().map_or(&[], |by_age| &by_age.peers)
+    }
+
+    /// Takes many departures out in one pass.
+    pub(crate) fn update_ages(&mut self) {
+        if let Some(ByAge { peers, ended }) = self.by_age.as_mut().filter(|by_age| !by_age.ended.is_empty()) {
+            peers.retain(|peer| ended.get_mut(peer).filter(|lives| **lives > 0).map(|lives| *lives -= 1).is_none());
+            ended.clear();
+        }
     }
 
     pub(crate) fn live_since(&self, peer: PeerId) -> Option<Time> {
@@ -120,6 +154,7 @@ impl Truth {
         if let Some(member) = self.members.get_mut(&peer) {
             member.place_in_joined = Some(self.joined.len() as u32);
             self.joined.push(peer);
+            self.by_age.iter_mut().for_each(|by_age| by_age.peers.push(peer));
         }
     }
 
@@ -130,6 +165,7 @@ impl Truth {
         }
         if let Some(place) = member.place_in_joined {
             self.joined.swap_remove(place as usize);
+            self.by_age.iter_mut().for_each(|by_age| *by_age.ended.entry(peer).or_default() += 1);
             if let Some(moved) = self.joined.get(place as usize).and_then(|moved| self.members.get_mut(moved)) {
                 moved.place_in_joined = Some(place);
             }
@@ -154,7 +190,11 @@ impl Truth {
     pub(crate) fn begin_write(&mut self, request: &Request) {
         if let Some(value) = request.value.clone() {
             let write = Write { op: request.id, value, issued: request.issued, done: None };
-            self.writes.entry(request.key).or_default().push(write);
+            let writes = self.writes.entry(request.key).or_default();
+            if writes.iter().any(|earlier| earlier.done.is_some()) {
+                self.holders.begin_overwrite(request.key, request.issued);
+            }
+            writes.push(write);
         }
     }
 
@@ -165,6 +205,7 @@ impl Truth {
         }
         if let Some(write) = writes.iter_mut().rev().find(|write| write.op == request.id) {
             write.done = Some(now);
+            self.holders.complete_write(request.key, request.issued, now);
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::experiment::sweep::{Design, ThreadPool, Variation};
 use crate::experiment::{Error, Lab};
 use crate::report::pretty_json;
 use crate::scenario::{LatencyFacts, TopologyFacts, TraceFacts, Understood};
-use crate::text::{grouped, rounded};
+use crate::text::{counted, grouped, rounded};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -98,8 +98,4 @@ fn planned(understood: &Understood) -> String {
 fn read_as(format: impl Serialize, skipped: &[String]) -> String {
     let skipped = if skipped.is_empty() { "nothing".to_owned() } else { skipped.join(", ") };
     format!("read as {}; skipped {skipped}", serde_json::to_value(format).unwrap_or_default())
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
 }

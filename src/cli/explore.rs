@@ -17,7 +17,7 @@ pub(super) struct Arguments {
     /// How many schedules of faults to try
     #[arg(long, value_name = "N", default_value = "200")]
     runs: NonZeroUsize,
-    /// Write failure.toml and exploration.json into this folder [default: print the failing scenario]
+    /// Write failure.toml, failure-original.toml and exploration.json into this folder [default: print the failing scenario]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Replace the results in a folder that is not empty
@@ -66,24 +66,34 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
             terminal::print(&format!("\n{}\n", lines.join("\n")));
         }),
     }
-    if exploration.findings.iter().any(|finding| finding.kind == FindingKind::Expectation) {
+    let has_found = |kind| exploration.findings.iter().any(|finding| finding.kind == kind);
+    if has_found(FindingKind::Expectation) {
         terminal::tell("If that figure is only promised without faults, add --set explore.expectations=false");
+    }
+    if has_found(FindingKind::WrongAnswer) {
+        terminal::tell(
+            "If the protocol may answer so, as when all copies have crashed, give the workload never_wrong = false",
+        );
     }
     Ok(Status::of_check(exploration.passed(), exploration.partial))
 }
 
-fn failure_file(index: usize) -> String {
-    if index == 0 { "failure.toml".into() } else { format!("failure-{}.toml", index + 1) }
+/// The files of a finding: the shrunk case, and the case as it was first found.
+fn failure_files(index: usize) -> [String; 2] {
+    let stem = if index == 0 { "failure".into() } else { format!("failure-{}", index + 1) };
+    [format!("{stem}.toml"), format!("{stem}-original.toml")]
 }
 
 fn write(exploration: &Exploration, folder: &Folder) -> Result<(), OutputError> {
     for (index, finding) in exploration.findings.iter().enumerate() {
-        folder.write_text(&failure_file(index), &finding.scenario)?;
-        let path = folder.path().join(failure_file(index)).display().to_string();
+        let [shrunk, original] = failure_files(index);
+        folder.write_text(&shrunk, &finding.scenario)?;
+        folder.write_text(&original, &finding.original_scenario)?;
+        let path = folder.path().join(shrunk).display().to_string();
         terminal::tell(&format!("To replay it: {}", terminal::command_line(["run".into(), path])));
     }
-    let of_an_earlier_search = (exploration.findings.len()..).map(failure_file);
-    for name in of_an_earlier_search.take_while(|name| folder.path().join(name).exists()) {
+    let of_an_earlier_search = (exploration.findings.len()..).map(failure_files);
+    for name in of_an_earlier_search.take_while(|[shrunk, _]| folder.path().join(shrunk).exists()).flatten() {
         folder.remove(&name)?;
     }
     folder.write_text("exploration.json", &pretty_json(exploration))

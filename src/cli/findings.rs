@@ -5,13 +5,13 @@ use super::terminal::{self, Stream};
 use crate::experiment::Error;
 use crate::experiment::sweep::{Findings, RunId, Store};
 use crate::report::{Folder, Judgement, Ruling};
-use crate::text::{for_terminal, grouped};
+use crate::text::{counted, for_terminal, grouped};
 
 const MOST_ROWS: usize = 40;
 const MOST_METRICS: usize = 5;
 
 /// Merges a sweep's runs into its tables and its page, and prints what they show.
-pub(super) fn publish(store: &Store, name_missing: bool) -> Result<Status, Error> {
+pub(super) fn publish(store: &Store, name_missing: bool, is_strict: bool) -> Result<Status, Error> {
     let findings = Findings::read(store);
     findings.write(&store.folder)?;
     let (manifest, judgements) = (findings.manifest, findings.judgements());
@@ -27,9 +27,21 @@ pub(super) fn publish(store: &Store, name_missing: bool) -> Result<Status, Error
         terminal::print(&format!("\n{}\n{}\n", claims(&judgements), Judgement::tally(judgements.iter())));
     }
     tell_runs(&findings, "FAILED", &findings.failures());
+    let has_caveats = tell_caveats(&findings);
     let is_whole = tell_gaps(&findings, name_missing);
     tell_folder(&store.folder);
-    Ok(if is_whole && findings.failures().is_empty() { Status::Fine } else { Status::Failed })
+    Ok(Status::of_check(is_whole && findings.failures().is_empty() && !(is_strict && has_caveats), false))
+}
+
+/// Gives each kind of caveat once, with its first run, and returns whether there are any.
+pub(super) fn tell_caveats(findings: &Findings<'_>) -> bool {
+    let kinds = findings.caveats_by_kind();
+    for &(first, caveat, runs) in &kinds {
+        let (kind, run) = (caveat.kind.name(), findings.manifest.describe(first));
+        let line = format!("{kind} in {}; the first is {run}: {}", counted(runs, "run"), caveat.words);
+        terminal::tell(&format!("{} {}", Stream::Err.yellow("CAVEAT"), for_terminal(&line)));
+    }
+    !kinds.is_empty()
 }
 
 pub(super) fn tell_folder(folder: &Folder) {

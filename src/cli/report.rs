@@ -19,11 +19,11 @@ pub(super) struct Arguments {
 
 pub(super) fn execute(Arguments { folder }: &Arguments) -> Result<Status, Error> {
     if folder.join(Store::MANIFEST).exists() {
-        findings::publish(&Store::open(folder)?, true)
+        findings::publish(&Store::open(folder)?, true, false)
     } else if folder.join(Reproduction::MARKER).exists() {
         reproduce::publish(&Reproduction::open(folder)?, true)
     } else if folder.join("summary.json").exists() {
-        let summary = read_json(&folder.join("summary.json"), Summary::FORMAT)?;
+        let summary = read_json::<Summary>(&folder.join("summary.json"), Summary::FORMAT)?.with_caveats();
         let folder = Folder::open(folder)?;
         write_run_page(&folder, &summary)?;
         findings::tell_folder(&folder);

@@ -91,6 +91,7 @@ pub(super) fn publish(reproduction: &Reproduction, name_missing: bool) -> Result
         let heading = for_terminal(&format!("{}: {}", experiment.full_name(), store.manifest.scenario));
         let judged = findings.judgements();
         terminal::print(&format!("\n{heading}\n{}", findings::claims(&judged)));
+        findings::tell_caveats(&findings);
         is_whole &= findings::tell_gaps(&findings, name_missing);
         judgements.extend(judged);
         all.push((experiment, findings));

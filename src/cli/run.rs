@@ -9,7 +9,8 @@ use indicatif::ProgressBar;
 
 use super::exit::{self, Status};
 use super::scenario_args::ScenarioArguments;
-use super::{progress, summary, terminal};
+use super::terminal::{self, Stream};
+use super::{progress, summary};
 use crate::actor::{Duration, Time};
 use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime};
 use crate::observe::{Observer, TraceEvent};
@@ -31,6 +32,9 @@ pub(super) struct Arguments {
     /// Print summary.json, and nothing else, on standard output
     #[arg(long)]
     json: bool,
+    /// End with status 1 if the run has a caveat, such as an invariant that was never judged
+    #[arg(long)]
+    strict: bool,
     /// Use at most so many threads; in virtual time the results are the same for any number
     /// [default: all cores]
     #[arg(long, value_name = "N")]
@@ -108,7 +112,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     if arguments.json {
         terminal::print(&pretty_json(&results.observations.summary));
     } else if !matches!(error, Some(Error::Panic(_) | Error::Limit(_))) {
-        terminal::print(&summary::describe(&results));
+        terminal::print(&summary::describe(&results, arguments.strict));
     }
     terminal::warn(summary::lag_warning(&results.timing).as_slice());
     if let Some(folder) = &folder {
@@ -117,14 +121,14 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
         terminal::tell(&format!("Results are in {}", for_terminal(&folder.path().display().to_string())));
     }
     let summary = &results.observations.summary;
+    if arguments.json && error.is_none() && !(summary.passed() && summary.caveats.is_empty()) {
+        terminal::tell(summary::verdict(summary, arguments.strict, Stream::Err).trim_end());
+    }
     Ok(match error {
         Some(error) => fail(&plan, &options, &error),
         None if summary.partial => Status::Interrupted,
-        None if summary.passed() => Status::Fine,
+        None if summary.passed() && (summary.caveats.is_empty() || !arguments.strict) => Status::Fine,
         None => {
-            if arguments.json {
-                summary::failures(summary).iter().for_each(|line| terminal::tell(line));
-            }
             tell_replay(&plan, &options);
             Status::Failed
         }

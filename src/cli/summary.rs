@@ -1,13 +1,12 @@
 //! The summary that `peerlab run` prints for a person.
 
 use super::terminal::{Stream, table};
-use crate::observe::Summary;
-use crate::observe::{Results, Timing};
-use crate::report::{self};
+use crate::observe::{Results, Summary, Timing};
+use crate::report;
 use crate::sorting::SortCold;
-use crate::text::{for_terminal, grouped, rounded, span};
+use crate::text::{counted, for_terminal, grouped, rounded, span};
 
-pub(super) fn describe(results: &Results) -> String {
+pub(super) fn describe(results: &Results, is_strict: bool) -> String {
     let (summary, timing) = (&results.observations.summary, &results.timing);
     let clock = if timing.lag_ms.is_some() { format!("real time ({})", timing.runtime) } else { "virtual time".into() };
     let heading = format!(
@@ -23,7 +22,7 @@ pub(super) fn describe(results: &Results) -> String {
         messages(summary),
         network(summary) + &wall_clock(timing),
         faults(summary),
-        verdict(summary),
+        verdict(summary, is_strict, Stream::Out),
     ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
@@ -40,15 +39,26 @@ fn section(header: &[&str], rows: Vec<Vec<String>>) -> String {
 
 fn operations(summary: &Summary) -> String {
     let rows = summary.operations.iter().map(|(name, report)| {
-        let counts = [report.issued, report.failed, report.timed_out, report.abandoned].map(grouped);
+        let counts = [report.issued, report.wrong, report.gave_up, report.timed_out, report.abandoned].map(grouped);
         let rate =
             report.success_rate.map_or("-".into(), |rate| format!("{:.1}%", (1000.0 * rate + 1e-9).floor() / 10.0));
         let figures =
             [report.hops.mean, report.latency_ms.p50, report.latency_ms.p99, report.messages.mean].map(figure);
         [name.clone()].into_iter().chain(counts).chain([rate]).chain(figures).collect()
     });
-    let header =
-        ["operation", "issued", "failed", "timed out", "abandoned", "success", "hops", "p50 ms", "p99 ms", "messages"];
+    let header = [
+        "operation",
+        "issued",
+        "wrong",
+        "gave up",
+        "timed out",
+        "abandoned",
+        "success",
+        "hops",
+        "p50 ms",
+        "p99 ms",
+        "messages",
+    ];
     section(&header, rows.collect())
 }
 
@@ -98,7 +108,7 @@ fn network(summary: &Summary) -> String {
     let causes = [
         (dropped.loss, "lost"),
         (dropped.partition, "at a partition"),
-        (dropped.dead, "to dead peers"),
+        (dropped.dead, "to or from dead peers"),
         (dropped.overflow, "by full queues"),
     ];
     lines.push(("dropped", listed(&causes)));
@@ -157,36 +167,25 @@ fn faults(summary: &Summary) -> String {
     section(&["fault", "at", "until", "peers", "reconnected in", "recovered in"], rows.collect())
 }
 
-/// A line for each invariant and expectation that did not hold.
-pub(super) fn failures(summary: &Summary) -> Vec<String> {
-    report::failures(summary).iter().map(|line| for_terminal(line)).collect()
-}
-
-fn verdict(summary: &Summary) -> String {
-    let counted =
-        |count: usize, word: &str| (count > 0).then(|| format!("{count} {word}{}", if count == 1 { "" } else { "s" }));
-    let (checked, not_due): (Vec<_>, Vec<_>) = summary.invariants.iter().partition(|it| it.checked);
-    let mut lines: Vec<String> =
-        failures(summary).iter().map(|line| format!("{} {line}\n", Stream::Out.red("FAILED"))).collect();
-    let held: Vec<String> = [counted(checked.len(), "invariant"), counted(summary.expectations.len(), "expectation")]
-        .into_iter()
-        .flatten()
-        .collect();
+/// The verdict, and under it the caveats.
+pub(super) fn verdict(summary: &Summary, is_strict: bool, stream: Stream) -> String {
+    let mut lines: Vec<(String, String)> =
+        report::failures(summary).into_iter().map(|line| (stream.red("FAILED"), line)).collect();
+    let caveats = counted(summary.caveats.len(), "caveat");
     if summary.partial {
-        lines.push(format!(
-            "{} these results are of the first {} only\n",
-            Stream::Out.yellow("PARTIAL"),
-            span(summary.virtual_ms)
+        lines.push((
+            stream.yellow("PARTIAL"),
+            format!("these results are of the first {} only", span(summary.virtual_ms)),
         ));
-    } else if lines.is_empty() && !held.is_empty() {
-        lines.push(format!("{} {} held\n", Stream::Out.green("PASSED"), held.join(" and ")));
+    } else if lines.is_empty() {
+        lines.extend(match (report::what_held(summary), summary.caveats.is_empty()) {
+            (held, true) => held.map(|held| (stream.green("PASSED"), held)),
+            _ if is_strict => Some((stream.red("FAILED"), format!("the run has {caveats}, and --strict allows none"))),
+            (Some(held), false) => Some((stream.yellow("PASSED WITH CAVEATS"), held)),
+            (None, false) => Some((stream.yellow("FINISHED WITH CAVEATS"), "nothing was judged".into())),
+        });
     }
-    if !not_due.is_empty() {
-        let names: Vec<&str> = not_due.iter().map(|it| it.name.as_str()).collect();
-        lines.push(format!(
-            "Never due, as the run had no quiet stretch of observe.settle: {}\n",
-            for_terminal(&names.join(", "))
-        ));
-    }
-    lines.concat()
+    let label = |kind: String| format!("  {}", stream.yellow(&format!("{kind}:")));
+    lines.extend(summary.caveats.iter().map(|caveat| (label(caveat.kind.name()), caveat.words.clone())));
+    lines.iter().map(|(label, words)| format!("{label} {}\n", for_terminal(words))).collect()
 }

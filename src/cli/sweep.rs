@@ -36,13 +36,16 @@ pub(super) struct Arguments {
     /// Make every run again, and replace whatever results the folder holds
     #[arg(long)]
     force: bool,
+    /// End with status 1 if a run has a caveat, such as an invariant that was never judged
+    #[arg(long)]
+    strict: bool,
     /// Make so many runs at once [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
 }
 
 pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> {
-    let Arguments { scenario, vary, together, seeds, shard, out, force, threads } = arguments;
+    let Arguments { scenario, vary, together, seeds, shard, out, force, strict, threads } = arguments;
     let pool = ThreadPool::new(threads.map(usize::from));
     let design =
         Design::new(lab, &scenario.load()?, &Variation { vary, together, seeds: seeds.map(u64::from) }, pool.threads)?;
@@ -56,7 +59,7 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
     let jobs = Job::pending(&design, &store, share);
     let finished = work(lab, pool, jobs, share.runs(&store).count(), interrupted)?;
     if shard.is_none() || store.has_every_run() {
-        let status = findings::publish(&store, finished)?;
+        let status = findings::publish(&store, finished, strict)?;
         // A shard answers for its own runs, also if it happens to be the last.
         if shard.is_none() {
             return Ok(if finished { status } else { Status::Interrupted });
@@ -70,9 +73,10 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
     }
     Ok(match finished {
         false => Status::Interrupted,
-        true if share.runs(&store).all(|run| store.has_passed(run)) => Status::Fine,
+        true if share.runs(&store).all(|run| store.has_passed(run, strict)) => Status::Fine,
         true => {
-            terminal::tell("Some runs of this shard failed; the merged report names them.");
+            let what = if strict { "failed or have caveats" } else { "failed" };
+            terminal::tell(&format!("Some runs of this shard {what}; the merged report names them."));
             Status::Failed
         }
     })

@@ -20,7 +20,14 @@ impl Outcome {
         Self { summary: results.observations.summary.to_value(), results }
     }
 
-    /// Whether every invariant and expectation held.
+    /// What the verdict does not cover, in words: invariants that were not judged, wrong answers,
+    /// faults that struck nothing and the like. A test that means `--strict` asserts that there are none.
+    pub fn caveats(&self) -> Vec<&str> {
+        self.results.observations.summary.caveats.iter().map(|caveat| caveat.words.as_str()).collect()
+    }
+
+    /// Whether no invariant was violated, no expectation missed, and no operation wrong that must
+    /// never be. See [`caveats`](Self::caveats) for what that leaves open.
     pub fn passed(&self) -> bool {
         self.results.observations.summary.passed()
     }

@@ -49,11 +49,6 @@ pub(super) fn quoted(text: &str) -> String {
     }
 }
 
-/// "1 line" or "3 lines".
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// Another library's message, which may repeat any amount of the file.
 pub(super) fn abridged(message: impl ToString) -> String {
     message.to_string().chars().take(160).collect()

@@ -1,8 +1,9 @@
 //! Finding a table's header row, and columns by what people call them.
 
-use super::error::{Flaw, counted};
+use super::error::Flaw;
 use super::separator::is_decimal;
 use super::table::{Row, Table};
+use crate::text::counted;
 
 /// The two ends of a link, as headers name them.
 const ENDS: [&[&str]; 2] = [

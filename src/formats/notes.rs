@@ -3,9 +3,10 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use super::error::{counted, quoted};
+use super::error::quoted;
 use super::separator::is_comment;
 use super::table::Row;
+use crate::text::counted;
 
 pub(super) struct Notes {
     file_name: String,

@@ -25,6 +25,12 @@ pub(crate) struct Burst {
     pub jitter: Duration,
 }
 
+impl Burst {
+    pub fn is_harmless(&self) -> bool {
+        self.loss + self.duplicate == 0.0 && self.delay + self.jitter == Duration::ZERO
+    }
+}
+
 pub(crate) struct Partition {
     groups: FxHashMap<PeerId, u32>,
     others: Others,
@@ -57,7 +63,7 @@ impl Partition {
         Self { groups, others: Others::InGroup(lists.len() as u32), one_way }
     }
 
-    fn group(&self, peer: PeerId) -> u32 {
+    pub fn group(&self, peer: PeerId) -> u32 {
         self.groups.get(&peer).copied().unwrap_or_else(|| match &self.others {
             Others::Drawn { .. } if peer.is_server() => 0,
             Others::Drawn { totals, salt } => group_at(totals, Rng::new(mix(*salt, peer.number())).unit()),
@@ -82,6 +88,18 @@ impl Conditions {
 
     pub fn lift(&mut self, fault: usize) {
         self.0.retain(|(cause, _)| *cause != fault);
+    }
+
+    pub fn has_partition(&self) -> bool {
+        self.0.iter().any(|(_, disruption)| matches!(**disruption, Disruption::Partition(_)))
+    }
+
+    /// The partition that this fault has in force.
+    pub fn partition(&self, fault: usize) -> Option<&Partition> {
+        self.0.iter().find_map(|(cause, disruption)| match &**disruption {
+            Disruption::Partition(partition) if *cause == fault => Some(partition),
+            _ => None,
+        })
     }
 
     #[inline]

@@ -45,7 +45,8 @@ pub(crate) enum LatencySpec {
         /// The standard deviation of the delay's logarithm.
         sigma: f64,
     },
-    /// Measured delays between sites. Peers are dealt to the sites in turn.
+    /// Measured delays between sites. Peers that have the sites' names sit there, and others are dealt
+    /// to the sites in turn.
     Matrix {
         /// The file, relative to the scenario.
         path: PathBuf,
@@ -75,7 +76,14 @@ enum Model {
     Geo { sites: Arc<[[f64; 3]]>, salt: u64 },
     Uniform { min: Duration, max: Duration },
     LogNormal { median: Duration, sigma: f64 },
-    Matrix(Arc<LatencyMatrix>),
+    Matrix(Sites),
+}
+
+#[derive(Clone)]
+struct Sites {
+    matrix: Arc<LatencyMatrix>,
+    /// The site of each of the first peers, if they have the sites' names. All others are dealt in turn.
+    by_name: Arc<[u32]>,
 }
 
 impl LatencySpec {
@@ -102,7 +110,7 @@ impl LatencySpec {
                     .map_err(|error| SettingError::new("path", error.to_string()))?;
                 warnings.extend(matrix.warnings.iter().cloned());
                 let least = matrix.one_way.iter().copied().min().unwrap_or(FLOOR);
-                (Model::Matrix(Arc::new(matrix)), least)
+                (Model::Matrix(Sites { matrix: Arc::new(matrix), by_name: Arc::default() }), least)
             }
         };
         if least < FLOOR {
@@ -120,15 +128,24 @@ impl Latency {
 
     pub fn matrix(&self) -> Option<&LatencyMatrix> {
         match &self.model {
-            Model::Matrix(matrix) => Some(matrix),
+            Model::Matrix(sites) => Some(&sites.matrix),
             _ => None,
+        }
+    }
+
+    /// Puts the first peers at these sites of the matrix.
+    pub fn place_peers(&mut self, site_of_each: Vec<u32>) {
+        if let Model::Matrix(sites) = &mut self.model {
+            sites.by_name = site_of_each.into();
         }
     }
 
     /// Asks for the memory that a draw for this link will read.
     #[inline]
     pub fn prefetch(&self, from: PeerId, to: PeerId) {
-        self.matrix().into_iter().for_each(|matrix| prefetch(cell(matrix, from, to)));
+        if let Model::Matrix(sites) = &self.model {
+            prefetch(cell(sites, from, to));
+        }
     }
 
     #[inline]
@@ -140,15 +157,16 @@ impl Latency {
             }
             Model::Uniform { min, max } => rng.between(*min, *max),
             Model::LogNormal { median, sigma } => median.mul_f64(libm::exp(sigma * rng.normal())),
-            Model::Matrix(matrix) => *cell(matrix, from, to),
+            Model::Matrix(sites) => *cell(sites, from, to),
         };
         delay.max(self.least)
     }
 }
 
 #[inline]
-fn cell(matrix: &LatencyMatrix, from: PeerId, to: PeerId) -> &Duration {
-    let [row, column] = [from, to].map(|peer| (peer.number() as u32 % matrix.sites as u32) as usize);
+fn cell(Sites { matrix, by_name }: &Sites, from: PeerId, to: PeerId) -> &Duration {
+    let site = |number: u32| by_name.get(number as usize).copied().unwrap_or_else(|| number % matrix.sites as u32);
+    let [row, column] = [from, to].map(|peer| site(peer.number() as u32) as usize);
     &matrix.one_way[row * matrix.sites + column]
 }
 

@@ -10,7 +10,8 @@ use crate::actor::{Duration, PeerId, Probability, Rng, SettingError, Time};
 
 pub(crate) use conditions::{Burst, Conditions, Disruption, Partition};
 use latency::{Latency, LatencySpec};
-use uplink::{Bandwidth, Bytes, Uplink};
+pub(crate) use uplink::Uplink;
+use uplink::{Bandwidth, Bytes};
 
 /// The links between peers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -54,10 +55,14 @@ pub(crate) struct Network {
     jitter: Duration,
     loss: f64,
     duplicate: f64,
-    uplink: Option<Uplink>,
+    pub uplink: Option<Uplink>,
 }
 
 impl NetworkSpec {
+    pub fn reads_a_file(&self) -> bool {
+        matches!(self.latency, LatencySpec::Matrix { .. })
+    }
+
     /// Checks the table, reads its file and fills in its defaults.
     pub fn check(&mut self, seed: u64, warnings: &mut Vec<String>) -> Result<Network, SettingError> {
         let uplink = match (self.bandwidth, self.queue) {
@@ -78,12 +83,6 @@ impl NetworkSpec {
 }
 
 impl Network {
-    /// When a message handed over `now` has left its sender. `free` is when the uplink falls idle.
-    #[inline]
-    pub fn upload(&self, now: Time, bytes: usize, free: &mut Time) -> Result<Time, DropCause> {
-        self.uplink.as_ref().map_or(Ok(now), |uplink| uplink.enqueue(now, bytes, free).ok_or(DropCause::Overflow))
-    }
-
     /// Decides the fate of a message that `leaves` its sender at this time.
     #[inline]
     pub fn carry(

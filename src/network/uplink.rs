@@ -78,21 +78,17 @@ impl From<Bytes> for String {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Uplink {
+pub(crate) struct Uplink {
     pub rate: Bandwidth,
     pub queue: Bytes,
 }
 
 impl Uplink {
     /// When the message's last byte leaves, or `None` if the queue has no room. An idle uplink
-    /// takes a message of any size.
-    pub fn enqueue(&self, now: Time, bytes: usize, free: &mut Time) -> Option<Time> {
+    /// takes a message of any size; `free` is when it falls idle.
+    pub fn departure(self, now: Time, bytes: usize, free: Time) -> Option<Time> {
         let time_for = |bytes: f64| Duration::from_secs_f64(8.0 * bytes / self.rate.bits_a_second);
-        let done = now.max(*free) + time_for(bytes as f64);
-        if *free > now && done - now > time_for(self.queue.0) {
-            return None;
-        }
-        *free = done;
-        Some(done)
+        let done = now.max(free) + time_for(bytes as f64);
+        (free <= now || done - now <= time_for(self.queue.0)).then_some(done)
     }
 }

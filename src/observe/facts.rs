@@ -14,6 +14,8 @@ pub(crate) struct RunFacts {
     pub end: Time,
     pub every: Duration,
     pub settle: Duration,
+    /// When the first peers have all had their turn to start.
+    pub formed: Time,
     pub names: Names,
     pub topology: Option<Arc<Topology>>,
     pub workloads: Vec<Workload>,

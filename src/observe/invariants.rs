@@ -3,8 +3,9 @@
 //! An "always" invariant is violated as soon as it is false. An "eventually" invariant falls due
 //! `settle` after the last disturbance. Background loss can still cause a false suspicion after
 //! that, and so a lapse that mends itself; it is therefore violated when it is due and has been
-//! false at every look of the last minute.
+//! false at every look of the last minute. A shorter lapse is reported, but fails no run.
 
+use super::settling::Settling;
 use super::summary::InvariantReport;
 use crate::actor::{Duration, Promise, Time, Violation};
 use crate::population::Names;
@@ -15,78 +16,94 @@ const LOOKS_IN_A_LAPSE: u64 = 4;
 struct Record {
     name: &'static str,
     promise: Promise,
-    checked: bool,
-    false_since: Option<Time>,
+    /// The first of an unbroken row of looks at which it was false, and what was wrong at the last.
+    false_since: Option<(Time, String)>,
+    /// The first look at which it was false though due.
+    lapsed: Option<Time>,
     violation: Option<(Time, Violation)>,
 }
 
 pub(super) struct Invariants {
     records: Vec<Record>,
-    settle: Duration,
+    lapse: Duration,
     end: Time,
-    last_disturbance: Time,
-    faults_in_force: usize,
     last_look: Time,
 }
 
 impl Invariants {
     pub fn new(invariants: &[(&'static str, Promise)], settle: Duration, end: Time) -> Self {
-        let record = |&(name, promise)| Record { name, promise, checked: false, false_since: None, violation: None };
+        let record = |&(name, promise)| Record { name, promise, false_since: None, lapsed: None, violation: None };
         let records = invariants.iter().map(record).collect();
-        Self { records, settle, end, last_disturbance: Time::ZERO, faults_in_force: 0, last_look: Time::ZERO }
+        Self { records, lapse: LONGEST_LAPSE.min(settle), end, last_look: Time::ZERO }
     }
 
     pub fn any_violated(&self) -> bool {
         self.records.iter().any(|record| record.violation.is_some())
     }
 
-    pub fn disturb(&mut self, at: Time) {
-        self.last_disturbance = self.last_disturbance.max(at);
+    fn eventual(&self) -> impl Iterator<Item = &Record> {
+        self.records.iter().filter(|record| record.promise.is_eventual())
     }
 
-    pub fn fault_began(&mut self) {
-        self.faults_in_force += 1;
+    /// Whether every "eventually" invariant was true at the last look, if there are any.
+    pub fn all_hold(&self) -> Option<bool> {
+        self.eventual().next().map(|_| self.eventual().all(|record| record.false_since.is_none()))
     }
 
-    pub fn fault_ended(&mut self, at: Time) {
-        self.faults_in_force -= 1;
-        self.disturb(at);
+    /// When the last of the "eventually" invariants falls due.
+    pub fn all_due(&self, settling: &Settling) -> Time {
+        self.eventual().map(|record| settling.due(record.promise)).fold(settling.settled_from(), Time::max)
     }
 
-    fn lapse(&self) -> Duration {
-        LONGEST_LAPSE.min(self.settle)
+    /// A later end of the run by which the "eventually" invariants that are still open would be
+    /// decided, if nothing more happened.
+    pub fn decided_by(&self, settling: &Settling) -> Option<Time> {
+        let decision = |record: &Record| {
+            settling.due(record.promise).max(record.false_since.as_ref().map_or(Time::ZERO, |it| it.0 + self.lapse))
+        };
+        let open = self.eventual().filter(|record| record.violation.is_none());
+        open.map(decision).max().filter(|&at| at > self.last_look && at != Time::NEVER)
     }
 
-    pub fn due(&self) -> Time {
-        if self.faults_in_force > 0 { Time::NEVER } else { self.last_disturbance + self.settle }
+    fn step(&self) -> Duration {
+        (self.lapse / LOOKS_IN_A_LAPSE).max(Duration::from_millis(1))
+    }
+
+    /// How long the observer may go without news, lest it miss a look that a disturbance calls for.
+    pub fn longest_stride(&self, settling: &Settling) -> Option<Duration> {
+        let shortest = self.step().max(Duration::from_millis(10));
+        self.eventual().next().map(|_| (settling.settle() - self.lapse).max(shortest))
     }
 
     /// The next look that the "eventually" invariants need: a lapse before they fall due, a lapse
     /// before the run ends, and closely while one is false.
-    pub fn next_look(&self) -> Time {
-        let open = || self.records.iter().filter(|it| it.promise == Promise::Eventually && it.violation.is_none());
-        let (due, lapse) = (self.due(), self.lapse());
-        if due > self.end || open().next().is_none() {
-            return Time::NEVER;
+    pub fn next_look(&self, settling: &Settling) -> Time {
+        let mut next = Time::NEVER;
+        for record in self.eventual().filter(|record| record.violation.is_none()) {
+            let due = settling.due(record.promise);
+            let is_followed = self.last_look >= due - self.lapse && record.false_since.is_some();
+            let closely = if is_followed { self.last_look + self.step() } else { Time::NEVER };
+            let wanted = [due - self.lapse, due, self.end - self.lapse, closely];
+            next = wanted.into_iter().filter(|&at| due <= self.end && at > self.last_look).fold(next, Time::min);
         }
-        let step = (lapse / LOOKS_IN_A_LAPSE).max(Duration::from_millis(1));
-        let closely = self.last_look >= due - lapse && open().any(|record| record.false_since.is_some());
-        let wanted = [due - lapse, due, self.end - lapse, if closely { self.last_look + step } else { Time::NEVER }];
-        wanted.into_iter().filter(|&at| at > self.last_look).min().unwrap_or(Time::NEVER)
+        next
     }
 
-    pub fn judge(&mut self, now: Time, states: Vec<Result<(), Violation>>) {
-        let (is_due, lapse) = (now >= self.due(), self.lapse());
+    pub fn judge(&mut self, now: Time, states: Vec<Result<(), Violation>>, settling: &Settling) {
         self.last_look = now;
         for (record, state) in self.records.iter_mut().zip(states) {
-            record.checked |= record.promise == Promise::Always || is_due;
             let Err(violation) = state else {
                 record.false_since = None;
                 continue;
             };
-            let since = *record.false_since.get_or_insert(now);
-            if record.promise == Promise::Always || (is_due && now - since >= lapse) {
+            let since = record.false_since.take().map_or(now, |(since, _)| since);
+            record.false_since = Some((since, violation.words.clone()));
+            if now < settling.due(record.promise) {
+                continue;
+            } else if record.promise == Promise::Always || now - since >= self.lapse {
                 record.violate(now, violation);
+            } else {
+                record.lapsed.get_or_insert(now);
             }
         }
     }
@@ -96,25 +113,26 @@ impl Invariants {
         self.records[index].violate(at, violation);
     }
 
-    /// For each "eventually" invariant, whether it was true at the last look.
-    pub fn holding(&self) -> Vec<bool> {
-        let eventual = self.records.iter().filter(|record| record.promise == Promise::Eventually);
-        eventual.map(|record| record.false_since.is_none()).collect()
-    }
-
-    pub fn report(&self, names: &Names) -> Vec<InvariantReport> {
+    pub fn report(&self, names: &Names, settling: &Settling) -> Vec<InvariantReport> {
         let report = |record: &Record| {
             let violation = record.violation.as_ref();
-            InvariantReport {
+            let checked = violation.is_some() || self.last_look >= settling.due(record.promise);
+            let mut report = InvariantReport {
                 name: record.name.to_owned(),
                 kind: record.promise,
+                verdict: Default::default(),
                 held: violation.is_none(),
-                checked: record.checked,
+                checked,
                 holds_at_end: record.false_since.is_none(),
                 time_ms: violation.map(|(at, _)| at.millis()),
                 peers: violation.iter().flat_map(|(_, it)| &it.peers).map(|&peer| names.of(peer)).collect(),
                 words: violation.map(|(_, it)| it.words.clone()),
-            }
+                words_at_end: record.false_since.as_ref().map(|(_, words)| words.clone()),
+                not_due_because: (!checked).then(|| settling.obstacle(record.promise)),
+                lapsed_ms: record.lapsed.filter(|_| violation.is_none()).map(Time::millis),
+            };
+            report.verdict = report.judgement();
+            report
         };
         self.records.iter().map(report).collect()
     }
@@ -124,7 +142,6 @@ impl Record {
     fn violate(&mut self, at: Time, violation: Violation) {
         if self.violation.is_none() {
             tracing::info!(invariant = self.name, peers = ?violation.peers, "violated: {}", violation.words);
-            self.checked = true;
             self.violation = Some((at, violation));
         }
     }

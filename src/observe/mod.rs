@@ -1,5 +1,6 @@
 //! The observer: it alone sees every peer, and judges. Looking never changes a run.
 
+mod caveats;
 mod facts;
 mod invariants;
 mod note;
@@ -9,7 +10,9 @@ mod overlay;
 mod recovery;
 mod results;
 mod series;
+mod settling;
 mod snapshot;
+mod success;
 mod summary;
 mod tally;
 mod timing;
@@ -17,17 +20,17 @@ mod trace;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Duration, SettingError};
+use crate::actor::{Duration, Promise, SettingError};
 
 pub(crate) use facts::RunFacts;
 pub(crate) use note::{Note, NoteKind};
 pub(crate) use observer::Observer;
-pub(crate) use operations::Ending;
+pub(crate) use operations::{Ending, OperationLog, Reason, WrongAnswer};
 pub(crate) use overlay::Overlay;
 pub(crate) use results::{Observations, Results};
 pub(crate) use series::SeriesRow;
 pub(crate) use snapshot::{Snapshot, SnapshotOf};
-pub(crate) use summary::{ExpectationReport, FaultReport, Summary};
+pub(crate) use summary::{Caveat, ExpectationReport, FaultReport, Judged, Measured, OperationsReport, Summary};
 pub(crate) use tally::{Tally, Traffic};
 #[cfg(feature = "real-time")]
 pub(crate) use timing::SocketCounts;
@@ -45,15 +48,32 @@ pub(crate) struct ObserveSpec {
     pub every: Option<Duration>,
     /// "Eventually" invariants must hold this long after the last join, departure or fault.
     pub settle: Duration,
+    /// Whether "eventually" invariants also wait for `settle` after the last operation has ended.
+    pub after_workload: bool,
 }
 
 impl Default for ObserveSpec {
     fn default() -> Self {
-        Self { every: None, settle: Duration::from_mins(5) }
+        Self { every: None, settle: Duration::from_mins(5), after_workload: false }
     }
 }
 
 impl ObserveSpec {
+    /// The protocol's invariants, as this table has them wait.
+    pub fn apply_to(
+        &self,
+        mut invariants: Vec<(&'static str, Promise)>,
+    ) -> Result<Vec<(&'static str, Promise)>, SettingError> {
+        if self.after_workload {
+            let eventual = invariants.iter_mut().filter(|(_, promise)| promise.is_eventual());
+            if eventual.map(|(_, promise)| *promise = Promise::AfterWorkload).count() == 0 {
+                let cause = "the protocol has no \"eventually\" invariant that could wait; remove the setting";
+                return Err(SettingError::new("observe.after_workload", cause));
+            }
+        }
+        Ok(invariants)
+    }
+
     /// Checks the table, fills in `every` and returns it.
     pub fn check(&mut self, duration: Duration, peers: usize) -> Result<Duration, SettingError> {
         const ROUND_SECONDS: [u64; 15] = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1_200, 1_800, 3_600, 21_600, 86_400];

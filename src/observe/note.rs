@@ -21,6 +21,17 @@ pub(crate) enum NoteKind {
     },
     Claimed(Key),
     Released(Key),
+    Stored(Key),
+    Discarded(Key),
+    /// A peer that has stored keys begins to leave, and has these links.
+    HolderLeaves(Box<[PeerId]>),
+    /// It has gone, with what it still held. Its last message leaves at `silent_from`.
+    HolderGone {
+        silent_from: Time,
+        was_cut_short: bool,
+    },
+    /// The protocol has upset the network by itself.
+    Disturbed,
     /// Without an answer, the operation has failed.
     Finished(OpId, Option<Box<Answer>>),
     /// The failure detector reported `peer`, which was last known to be there at `heard`.

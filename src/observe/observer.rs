@@ -7,16 +7,20 @@ use super::operations::OperationLog;
 use super::overlay::Overlay;
 use super::recovery::{Health, Recovery};
 use super::series::{Series, SeriesRow};
+use super::settling::{Disturbance, Settling};
 use super::summary::{InvariantReport, Messages, PeerCounts, Summary, Suspicions};
 use super::{Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
-use crate::actor::{OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation};
-use crate::population::{Exit, FaultKind};
+use crate::actor::{OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation, mix};
+use crate::network::Conditions;
+use crate::population::{Exit, FaultKind, Workload};
 use crate::stats::Histogram;
+use crate::topology::components;
 
 pub(crate) struct Observer {
     facts: RunFacts,
     truth: Truth,
     operations: OperationLog,
+    settling: Settling,
     invariants: Invariants,
     recovery: Recovery,
     series: Series,
@@ -28,14 +32,17 @@ pub(crate) struct Observer {
     next_row: Time,
     /// The overlay at the last look, kept while it cannot have changed.
     known: Option<(Overlay, Option<SeriesRow>)>,
-    health: Health,
+    conditions: Conditions,
+    /// The peers with stored keys that are leaving: since when, and their links at that time.
+    leaving_holders: FxHashMap<PeerId, (Time, Box<[PeerId]>)>,
 }
 
 impl Observer {
     pub fn new(facts: RunFacts, operations: Vec<Operation>) -> Self {
         Self {
-            truth: Truth::with_room_for(facts.names.peers),
-            operations: OperationLog::new(operations, facts.workloads.clone()),
+            truth: Truth::new(facts.names.peers, facts.workloads.iter().any(Workload::ranks_peers)),
+            operations: OperationLog::new(operations, facts.workloads.clone(), facts.names.clone()),
+            settling: Settling::new(facts.settle),
             invariants: Invariants::new(&facts.invariants, facts.settle, facts.end),
             recovery: Recovery::default(),
             series: Series::default(),
@@ -45,7 +52,8 @@ impl Observer {
             load: Histogram::default(),
             next_row: Time::ZERO + facts.every,
             known: None,
-            health: Health::default(),
+            conditions: Conditions::default(),
+            leaving_holders: FxHashMap::default(),
             facts,
         }
     }
@@ -54,19 +62,32 @@ impl Observer {
         &self.truth
     }
 
+    pub fn operations(&self) -> &OperationLog {
+        &self.operations
+    }
+
+    /// Whether an invariant has been violated, or a forbidden wrong answer given.
     pub fn any_violated(&self) -> bool {
-        self.invariants.any_violated()
+        self.invariants.any_violated() || self.operations.forbidden.is_some()
     }
 
-    /// The first invariant that has been violated, in words.
+    /// The first such thing, in words.
     pub fn violation(&self) -> Option<String> {
-        let reports = self.any_violated().then(|| self.invariants.report(&self.facts.names))?;
-        reports.iter().find(|report| !report.held).map(InvariantReport::describe_violation)
+        let reports = self.any_violated().then(|| self.invariants.report(&self.facts.names, &self.settling))?;
+        let forbidden = self.operations.forbidden.as_ref().map(|answer| {
+            format!("{} must never be wrong, but {}", self.facts.workloads[answer.workload].name, answer.words)
+        });
+        reports.iter().find(|report| !report.held).map(InvariantReport::describe_violation).or(forbidden)
     }
 
-    /// Whether the "eventually" invariants have fallen due.
-    pub fn is_settled(&self, now: Time) -> bool {
-        now >= self.invariants.due()
+    /// When the "eventually" invariants will all have fallen due, if nothing more happens.
+    pub fn all_due(&self) -> Time {
+        self.invariants.all_due(&self.settling)
+    }
+
+    /// A later end of the run by which those that are still open would be decided.
+    pub fn decided_by(&self) -> Option<Time> {
+        self.invariants.decided_by(&self.settling)
     }
 
     pub fn verdict(&self, op: OpId) -> Verdict {
@@ -75,16 +96,23 @@ impl Observer {
 
     /// The peers outside the largest component, without taking a look.
     pub fn cut_off(&self, snapshot: &dyn Snapshot) -> Vec<PeerId> {
-        Overlay::of(snapshot, self.facts.topology.as_ref()).cut_off
+        Overlay::of(snapshot, self.facts.topology.as_ref(), &self.conditions).cut_off
     }
 
     pub fn issue(&mut self, request: &Request) {
         self.operations.issue(request, &mut self.truth);
+        self.settling.workload_ended = self.operations.all_ended();
     }
 
     /// Takes in all that happened before `now`. Each peer's notes must be in their true order.
     pub fn absorb(&mut self, notes: &mut Vec<Note>, now: Time, trace: &mut dyn FnMut(TraceEvent)) {
-        notes.sort_by_key(|note| (note.at, note.peer));
+        // Peers of one instant come by lot. When a whole network starts, that only matters for its ages.
+        let (seed, ranks_peers) = (self.facts.seed, self.facts.workloads.iter().any(Workload::ranks_peers));
+        let lot = |note: &Note| match note.at {
+            Time::ZERO if !ranks_peers => note.peer.number(),
+            at => mix(seed ^ at.nanos(), note.peer.number()),
+        };
+        notes.sort_by(|a, b| a.at.cmp(&b.at).then_with(|| lot(a).cmp(&lot(b))));
         for Note { at, peer, kind } in notes.drain(..) {
             self.operations.expire(at);
             match kind {
@@ -96,7 +124,16 @@ impl Observer {
                 }
                 NoteKind::Claimed(key) => self.truth.claim(peer, key),
                 NoteKind::Released(key) => self.truth.release(peer, key),
-                NoteKind::Finished(op, answer) => self.operations.answer(op, answer.map(|it| *it), at, &mut self.truth),
+                NoteKind::Stored(key) => self.truth.holders.store(peer, key),
+                NoteKind::Discarded(key) => self.truth.holders.discard(peer, key, at),
+                NoteKind::HolderLeaves(links) => drop(self.leaving_holders.insert(peer, (at, links))),
+                NoteKind::HolderGone { silent_from, was_cut_short } => {
+                    self.holder_gone(peer, silent_from, was_cut_short)
+                }
+                NoteKind::Disturbed => self.settling.disturb(at, Disturbance::ByProtocol),
+                NoteKind::Finished(op, answer) => {
+                    self.operations.answer(op, answer.map(|it| *it), at, self.settling.settled_from(), &mut self.truth);
+                }
                 NoteKind::Suspected { peer: suspect, heard } => {
                     let since = self.truth.live_since(suspect).or(self.servers_since.get(&suspect).copied());
                     self.suspicions.suspicions += 1;
@@ -107,10 +144,21 @@ impl Observer {
             }
         }
         self.operations.expire(now);
+        self.settling.workload_ended = self.operations.all_ended();
+        self.truth.update_ages();
+    }
+
+    /// It could have handed its keys on if it had the time, a link that stayed up, and a fair network.
+    fn holder_gone(&mut self, peer: PeerId, at: Time, was_cut_short: bool) {
+        let could_since = self.leaving_holders.remove(&peer).and_then(|(since, links)| {
+            let has_stayed = |&link: &PeerId| self.truth.live_since(link).is_some_and(|started| started <= since);
+            (!was_cut_short && !self.settling.was_hindered(since) && links.iter().any(has_stayed)).then_some(since)
+        });
+        self.truth.holders.remove(peer, at, could_since);
     }
 
     fn started(&mut self, peer: PeerId, at: Time, has_joined: bool) {
-        self.invariants.disturb(at);
+        self.settling.disturb(at, Disturbance::Start);
         if peer.is_server() {
             self.servers_since.insert(peer, at);
         } else {
@@ -124,7 +172,10 @@ impl Observer {
     }
 
     fn departed(&mut self, peer: PeerId, at: Time, exit: Exit, received: u64) {
-        self.invariants.disturb(at);
+        self.settling.disturb(at, Disturbance::Departure);
+        if exit == Exit::Crash {
+            self.truth.holders.remove(peer, at, None);
+        }
         if self.servers_since.remove(&peer).is_none() {
             self.known = None;
             *if exit == Exit::Leave { &mut self.peers.left } else { &mut self.peers.crashed } += 1;
@@ -136,27 +187,52 @@ impl Observer {
 
     /// Call it after a look at the same instant, which shows what there is to recover to.
     pub fn fault_began(&mut self, fault: usize, kind: FaultKind, at: Time, peers: usize) {
-        self.invariants.fault_began();
-        self.recovery.began(fault, kind, at, peers, self.health.clone());
+        let at_best = || {
+            let graph = self.facts.topology.as_ref().map(|topology| &topology.graph);
+            graph.map_or(1.0, |graph| components(graph).largest as f64 / graph.len() as f64)
+        };
+        self.settling.fault_began(fault, kind, at);
+        self.recovery.began(fault, kind, at, self.facts.settle, &at_best);
+        self.fault_struck(fault, peers);
+    }
+
+    /// How many peers a fault in force has struck so far.
+    pub fn fault_struck(&mut self, fault: usize, peers: usize) {
+        self.recovery.struck(fault, peers);
+    }
+
+    pub fn set_conditions(&mut self, conditions: &Conditions) {
+        if conditions.has_partition() || self.conditions.has_partition() {
+            self.known = None;
+        }
+        self.conditions = conditions.clone();
     }
 
     pub fn fault_ended(&mut self, fault: usize, at: Time) {
-        self.invariants.fault_ended(at);
+        self.settling.fault_ended(fault, at);
         self.recovery.ended(fault, at);
     }
 
     pub fn next_look(&self) -> Time {
-        self.next_row.min(self.recovery.next_look()).min(self.invariants.next_look())
+        self.next_row.min(self.recovery.next_look()).min(self.invariants.next_look(&self.settling))
+    }
+
+    /// When the observer must next have heard of all that has happened.
+    pub fn next_stop(&self, now: Time) -> Time {
+        self.next_look().min(self.invariants.longest_stride(&self.settling).map_or(Time::NEVER, |stride| now + stride))
     }
 
     /// Checks the invariants, follows up faults and, if one is due, adds a row to the time series.
     pub fn look(&mut self, snapshot: &dyn Snapshot, traffic: &Traffic, now: Time) {
         let (overlay, mut shape) = self.overlay(snapshot);
         let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off));
-        self.invariants.judge(now, states);
-        let joined_connected = overlay.joined_connected.unwrap_or(0.0);
-        self.health = Health { joined_connected, holding: self.invariants.holding() };
-        self.recovery.look(now, &self.health);
+        self.invariants.judge(now, states, &self.settling);
+        let health = Health {
+            connected: overlay.joined_connected.filter(|_| now >= self.facts.formed),
+            has_links: overlay.graph.edge_count() > 0,
+            invariants_hold: self.invariants.all_hold(),
+        };
+        self.recovery.look(now, health, self.settling.last_change());
         if now >= self.next_row {
             self.next_row = now + self.facts.every;
             let shape = shape.get_or_insert_with(|| SeriesRow::shape(&overlay, self.facts.seed));
@@ -168,7 +244,10 @@ impl Observer {
     /// A given graph changes only when peers come or go; an overlay of the protocol's own, at any time.
     fn overlay(&mut self, snapshot: &dyn Snapshot) -> (Overlay, Option<SeriesRow>) {
         let given = self.facts.topology.as_ref();
-        self.known.take().filter(|_| given.is_some()).unwrap_or_else(|| (Overlay::of(snapshot, given), None))
+        self.known
+            .take()
+            .filter(|_| given.is_some())
+            .unwrap_or_else(|| (Overlay::of(snapshot, given, &self.conditions), None))
     }
 
     /// How many links `peer` had at the look just taken.
@@ -202,13 +281,16 @@ impl Observer {
             self.next_row = now;
             self.look(snapshot, &tally.traffic, now);
         }
-        let (overlay, _) =
-            self.known.take().unwrap_or_else(|| (Overlay::of(snapshot, self.facts.topology.as_ref()), None));
+        let (overlay, _) = self
+            .known
+            .take()
+            .unwrap_or_else(|| (Overlay::of(snapshot, self.facts.topology.as_ref(), &self.conditions), None));
         let received = snapshot.received();
         received.iter().for_each(|&count| self.load.record(count));
         let (traffic, total) = (&tally.traffic, tally.traffic.total());
-        let summary = Summary {
+        let mut summary = Summary {
             format: Summary::FORMAT,
+            engine: Summary::ENGINE,
             scenario: self.facts.scenario.clone(),
             seed: self.facts.seed,
             digest: format!("{:016x}", tally.digest),
@@ -224,16 +306,18 @@ impl Observer {
                 dropped: traffic.dropped,
                 by_kind: self.facts.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),
             },
-            operations: self.operations.report(tally, &self.facts.kinds),
+            operations: self.operations.report(tally, &self.facts.kinds, now),
             load: self.load.distribution(),
             overlay: overlay.report(self.facts.seed),
             looks: self.series.extremes(),
             detector: self.suspicions,
             protocol: snapshot.figures(self.surroundings(now, traffic, &overlay.cut_off)).0,
             faults: self.recovery.report(),
-            invariants: self.invariants.report(&self.facts.names),
+            invariants: self.invariants.report(&self.facts.names, &self.settling),
             expectations: Vec::new(),
+            caveats: Vec::new(),
         };
+        summary.add_caveats();
         let (operations, series) = (std::mem::take(&mut self.operations.rows), std::mem::take(&mut self.series.rows));
         Observations { summary, operations, series, overlay, places: snapshot.places(), received }
     }

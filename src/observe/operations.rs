@@ -8,10 +8,12 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::Tally;
+use super::success::{Standing, estimate};
 use super::summary::OperationsReport;
-use crate::actor::{Answer, Duration, OpId, Operation, PeerId, Request, Time, Truth, Verdict};
-use crate::population::{Workload, Workloads};
+use crate::actor::{Answer, Duration, OpId, Operation, PeerId, Request, Target, Time, Truth, Verdict};
+use crate::population::{Names, Workload, Workloads};
 use crate::stats::Histogram;
+use crate::text::span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -19,8 +21,19 @@ pub(crate) enum Ending {
     Succeeded,
     Failed,
     TimedOut,
-    /// Its origin departed, or the run ended.
+    /// Its origin departed, the run ended, or it could not be asked.
     Abandoned,
+}
+
+/// Why an operation failed, or was abandoned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Reason {
+    Wrong,
+    GaveUp,
+    OriginDeparted,
+    CutOff,
+    Unasked,
 }
 
 /// One operation. Its place in the list is its id.
@@ -30,28 +43,72 @@ pub(crate) struct OperationRow {
     pub origin: Option<PeerId>,
     pub start: Time,
     pub ending: Ending,
-    /// The hops and latency of the answer that ended it, right or wrong.
-    pub answered: Option<(u32, Duration)>,
+    pub reason: Option<Reason>,
+    /// How long it was open, once it has ended.
+    pub took: Duration,
+    /// The hops of the answer that ended it, right or wrong.
+    pub hops: Option<u32>,
     pub messages: u64,
     pub result: Option<PeerId>,
+}
+
+/// An answer that the judge refused.
+#[derive(Clone)]
+pub(crate) struct WrongAnswer {
+    pub workload: usize,
+    pub at: Time,
+    /// The origin, and the peer that was named.
+    pub peers: Vec<PeerId>,
+    pub has_value: bool,
+    pub words: String,
+}
+
+/// The wrong answers to one workload.
+#[derive(Clone, Default)]
+struct WrongAnswers {
+    first: Option<WrongAnswer>,
+    when_settled: u64,
 }
 
 pub(crate) struct OperationLog {
     operations: Vec<Operation>,
     workloads: Vec<Workload>,
+    names: Names,
     pub rows: Vec<OperationRow>,
     open: FxHashMap<OpId, (Request, Vec<Answer>)>,
     open_by_origin: FxHashMap<PeerId, SmallVec<[OpId; 2]>>,
     deadlines: BinaryHeap<Reverse<(Time, OpId)>>,
+    last_end: Time,
+    wrong: Vec<WrongAnswers>,
+    /// The first to an operation that must never be wrong.
+    pub forbidden: Option<WrongAnswer>,
+    /// The first to an operation that was issued on a settled network, unless its workload allows them.
+    pub wrong_when_settled: Option<WrongAnswer>,
+    /// For each workload, how many of its operations were issued and ended on a settled network.
+    pub when_settled: Vec<u64>,
     /// How many have ended other than by abandonment, and how many of those succeeded.
     pub judged: u64,
     pub succeeded: u64,
 }
 
 impl OperationLog {
-    pub fn new(operations: Vec<Operation>, workloads: Vec<Workload>) -> Self {
-        let (open, open_by_origin, deadlines) = Default::default();
-        Self { operations, workloads, rows: Vec::new(), open, open_by_origin, deadlines, judged: 0, succeeded: 0 }
+    pub fn new(operations: Vec<Operation>, workloads: Vec<Workload>, names: Names) -> Self {
+        Self {
+            wrong: vec![WrongAnswers::default(); workloads.len()],
+            when_settled: vec![0; workloads.len()],
+            operations,
+            workloads,
+            names,
+            rows: Vec::new(),
+            open: FxHashMap::default(),
+            open_by_origin: FxHashMap::default(),
+            deadlines: BinaryHeap::new(),
+            last_end: Time::ZERO,
+            forbidden: None,
+            wrong_when_settled: None,
+            judged: 0,
+            succeeded: 0,
+        }
     }
 
     pub fn issue(&mut self, request: &Request, truth: &mut Truth) {
@@ -61,7 +118,9 @@ impl OperationLog {
             origin,
             start: request.issued,
             ending: Ending::Abandoned,
-            answered: None,
+            reason: Some(if origin.is_some() { Reason::CutOff } else { Reason::Unasked }),
+            took: Duration::ZERO,
+            hops: None,
             messages: 0,
             result: None,
         });
@@ -73,32 +132,71 @@ impl OperationLog {
         }
     }
 
+    /// When the last operation ended, or never while one is open.
+    pub fn all_ended(&self) -> Time {
+        if self.open.is_empty() { self.last_end } else { Time::NEVER }
+    }
+
     /// Times out what was due before `now`. An answer at the very deadline still counts.
     pub fn expire(&mut self, now: Time) {
         while let Some(&Reverse((deadline, op))) = self.deadlines.peek()
             && deadline < now
         {
             self.deadlines.pop();
-            self.end(op, Ending::TimedOut);
+            self.end(op, deadline, Ending::TimedOut, None);
         }
     }
 
-    pub fn answer(&mut self, op: OpId, answer: Option<Answer>, now: Time, truth: &mut Truth) {
-        let Some(answer) = answer else { return self.end(op, Ending::Failed) };
+    /// Without an answer, the protocol has given up. The network has been quiet since before `settled_from`.
+    pub fn answer(&mut self, op: OpId, answer: Option<Answer>, now: Time, settled_from: Time, truth: &mut Truth) {
+        let Some(answer) = answer else { return self.end(op, now, Ending::Failed, Some(Reason::GaveUp)) };
         let Some((request, earlier)) = self.open.get_mut(&op) else { return };
         let judge = &self.operations[self.workloads[op.workload()].operation].judge;
-        let ending = match judge(truth, request, &answer, earlier) {
+        let is_right = match judge(truth, request, &answer, earlier) {
             Verdict::Pending => return earlier.push(answer),
-            Verdict::Failed => Ending::Failed,
-            Verdict::Succeeded => Ending::Succeeded,
+            verdict => verdict == Verdict::Succeeded,
         };
-        if ending == Ending::Succeeded {
-            truth.complete_write(request, now);
+        let (request, row) = (request.clone(), &mut self.rows[op.index()]);
+        (row.hops, row.result) = (Some(answer.hops), answer.peer);
+        let is_settled = request.issued >= settled_from;
+        self.when_settled[op.workload()] += u64::from(is_settled);
+        if is_right {
+            truth.complete_write(&request, now);
+            self.end(op, now, Ending::Succeeded, None);
+        } else {
+            self.note_wrong(&request, &answer, now, is_settled);
+            self.end(op, now, Ending::Failed, Some(Reason::Wrong));
         }
-        let row = &mut self.rows[op.index()];
-        row.answered = Some((answer.hops, now - row.start));
-        row.result = answer.peer;
-        self.end(op, ending);
+    }
+
+    fn note_wrong(&mut self, request: &Request, answer: &Answer, at: Time, is_settled: bool) {
+        let workload = request.id.workload();
+        let Workload { target, never_wrong, .. } = self.workloads[workload];
+        let describe = || {
+            let got = match (&answer.value, answer.peer) {
+                // A padded value names its write at the end.
+                (Some(value), _) => format!("the value {:?}", last_characters(value.as_str())),
+                (None, _) if target == Target::Read => "no value".into(),
+                (None, Some(peer)) => format!("peer {} for an answer", self.names.of(peer)),
+                (None, None) => "an answer without a peer or a value".into(),
+            };
+            let (origin, issued) = (self.names.of(request.origin), span(request.issued.millis()));
+            let words = format!("operation {}, asked of peer {origin} at {issued}, got {got}", request.id.index());
+            let peers = [request.origin].into_iter().chain(answer.peer.filter(|&it| it != request.origin)).collect();
+            WrongAnswer { workload, at, peers, has_value: answer.value.is_some(), words }
+        };
+        let wrong = &mut self.wrong[workload];
+        wrong.first.get_or_insert_with(describe);
+        wrong.when_settled += u64::from(is_settled);
+        if never_wrong == Some(true) {
+            self.forbidden.get_or_insert_with(describe);
+        } else if never_wrong.is_none() && is_settled {
+            self.wrong_when_settled.get_or_insert_with(describe);
+        }
+    }
+
+    pub fn first_wrong(&self, workload: usize) -> Option<&WrongAnswer> {
+        self.wrong[workload].first.as_ref()
     }
 
     pub fn verdict(&self, op: OpId) -> Verdict {
@@ -113,14 +211,16 @@ impl OperationLog {
         for op in self.open_by_origin.get(&origin).cloned().unwrap_or_default() {
             // Requests are planned a little ahead, so this one may be meant for the next life.
             if self.rows[op.index()].start <= now {
-                self.end(op, Ending::Abandoned);
+                self.end(op, now, Ending::Abandoned, Some(Reason::OriginDeparted));
             }
         }
     }
 
-    fn end(&mut self, op: OpId, ending: Ending) {
+    fn end(&mut self, op: OpId, at: Time, ending: Ending, reason: Option<Reason>) {
         let Some((Request { origin, .. }, _)) = self.open.remove(&op) else { return };
-        self.rows[op.index()].ending = ending;
+        let row = &mut self.rows[op.index()];
+        (row.ending, row.reason, row.took) = (ending, reason, at - row.start);
+        self.last_end = self.last_end.max(at);
         self.judged += u64::from(ending != Ending::Abandoned);
         self.succeeded += u64::from(ending == Ending::Succeeded);
         if let Some(open) = self.open_by_origin.get_mut(&origin) {
@@ -131,40 +231,78 @@ impl OperationLog {
         }
     }
 
-    /// Sums up. What is still open stays abandoned.
-    pub fn report(&mut self, tally: &Tally, kinds: &[String]) -> BTreeMap<String, OperationsReport> {
-        let mut reports: Vec<(OperationsReport, [Histogram; 3])> = vec![Default::default(); self.workloads.len()];
+    /// Sums up at the time `end`. What is still open has been cut off.
+    pub fn report(&mut self, tally: &Tally, kinds: &[String], end: Time) -> BTreeMap<String, OperationsReport> {
+        let mut sums: Vec<Sums> = self.workloads.iter().map(|_| Sums::default()).collect();
         for (index, row) in self.rows.iter_mut().enumerate() {
             row.messages = tally.by_operation.get(index).copied().unwrap_or(0);
-            let (report, [hops, latency, messages]) = &mut reports[usize::from(row.workload)];
-            report.issued += 1;
-            messages.record(row.messages);
-            *match row.ending {
-                Ending::Succeeded => &mut report.succeeded,
-                Ending::Failed => &mut report.failed,
-                Ending::TimedOut => &mut report.timed_out,
-                Ending::Abandoned => &mut report.abandoned,
-            } += 1;
-            if let (Ending::Succeeded, Some((hop_count, took))) = (row.ending, row.answered) {
-                hops.record(hop_count.into());
-                latency.record(took.as_nanos());
-            }
+            sums[usize::from(row.workload)].add(row, end);
         }
-        let finish = |(index, (report, [hops, latency, messages])): (usize, (OperationsReport, [Histogram; 3]))| {
+        let mut reports = BTreeMap::new();
+        for (index, Sums { report, hops, latency, messages, standings }) in sums.into_iter().enumerate() {
             let sent = |kind: usize| tally.by_workload.get(index * kinds.len() + kind).copied().unwrap_or(0);
             let mean = |(kind, name): (usize, &String)| (name.clone(), sent(kind) as f64 / report.issued.max(1) as f64);
+            let (workload, wrong, success) = (&self.workloads[index], &self.wrong[index], estimate(standings));
             let report = OperationsReport {
-                success_rate: share(report.succeeded, report.issued - report.abandoned),
+                success_rate: success.rate,
+                overdue: success.overdue,
+                never_wrong: workload.never_wrong == Some(true),
+                wrong_when_settled: wrong.when_settled,
+                first_wrong: wrong.first.as_ref().map(|first| first.words.clone()),
                 hops: hops.distribution(),
                 latency_ms: latency.in_units_of(1e6),
                 messages: messages.distribution(),
                 messages_by_kind: kinds.iter().enumerate().map(mean).collect(),
                 ..report
             };
-            (self.workloads[index].name.clone(), report)
-        };
-        reports.into_iter().enumerate().map(finish).collect()
+            reports.insert(workload.name.clone(), report);
+        }
+        reports
     }
+}
+
+/// What the rows of one workload add up to.
+#[derive(Default)]
+struct Sums {
+    report: OperationsReport,
+    hops: Histogram,
+    latency: Histogram,
+    messages: Histogram,
+    standings: Vec<(Duration, Standing)>,
+}
+
+impl Sums {
+    fn add(&mut self, row: &OperationRow, end: Time) {
+        let report = &mut self.report;
+        report.issued += 1;
+        self.messages.record(row.messages);
+        let (count, standing) = match row.ending {
+            Ending::Succeeded => (&mut report.succeeded, Some((row.took, Standing::Succeeded))),
+            Ending::Failed => (&mut report.failed, Some((row.took, Standing::Failed))),
+            Ending::TimedOut => (&mut report.timed_out, Some((row.took, Standing::Failed))),
+            Ending::Abandoned => {
+                (&mut report.abandoned, (row.reason == Some(Reason::CutOff)).then(|| (end - row.start, Standing::Open)))
+            }
+        };
+        *count += 1;
+        self.standings.extend(standing);
+        match row.reason {
+            Some(Reason::Wrong) => report.wrong += 1,
+            Some(Reason::GaveUp) => report.gave_up += 1,
+            Some(Reason::CutOff) => report.cut_off += 1,
+            Some(Reason::Unasked) => report.unasked += 1,
+            Some(Reason::OriginDeparted) | None => {}
+        }
+        if let (Ending::Succeeded, Some(hops)) = (row.ending, row.hops) {
+            self.hops.record(hops.into());
+            self.latency.record(row.took.as_nanos());
+        }
+    }
+}
+
+fn last_characters(text: &str) -> String {
+    const MOST: usize = 40;
+    text.char_indices().nth_back(MOST).map_or(text.to_owned(), |(cut, _)| format!("...{}", &text[cut..]))
 }
 
 /// `part / whole`, if there is a whole.

@@ -8,6 +8,7 @@ use super::Snapshot;
 use super::operations::share;
 use super::summary::OverlayReport;
 use crate::actor::{Classes, PeerId, Rng, Stream};
+use crate::network::Conditions;
 use crate::stats::Histogram;
 use crate::topology::{self, Components, Distances, Effort, Graph, Topology};
 
@@ -24,8 +25,9 @@ pub(crate) struct Overlay {
 }
 
 impl Overlay {
-    /// The links are those of `given`, if the protocol runs on a topology.
-    pub fn of(snapshot: &dyn Snapshot, given: Option<&Arc<Topology>>) -> Self {
+    /// The links are those of `given`, if the protocol runs on a topology. One that a partition cuts,
+    /// either way, is no link.
+    pub fn of(snapshot: &dyn Snapshot, given: Option<&Arc<Topology>>, conditions: &Conditions) -> Self {
         let (mut peers, mut has_joined, mut links) = (Vec::with_capacity(snapshot.len()), Vec::new(), Vec::new());
         snapshot.each_peer(&mut |seen| {
             let node = peers.len() as u32;
@@ -42,6 +44,12 @@ impl Overlay {
             peers.push(seen.peer);
             has_joined.push(seen.has_joined);
         });
+        if conditions.has_partition() {
+            links.retain(|&(node, other)| {
+                let (peer, other) = (peers[node as usize], PeerId::new(other.into()));
+                !conditions.is_cut(peer, other) && !conditions.is_cut(other, peer)
+            });
+        }
         if peers.last().is_none_or(|last| last.number() + 1 == peers.len() as u64) {
             links.retain(|&(_, other)| (other as usize) < peers.len());
         } else {

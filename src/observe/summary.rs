@@ -10,10 +10,14 @@ use super::tally::{Dropped, KindCount};
 use crate::actor::{Duration, Promise};
 use crate::population::FaultKind;
 use crate::stats::Distribution;
+use crate::text::counted;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Summary {
     pub format: u32,
+    /// A seed gives the same run only within one revision.
+    #[serde(default = "Summary::first_engine")]
+    pub engine: u32,
     pub scenario: String,
     pub seed: u64,
     pub digest: String,
@@ -31,6 +35,36 @@ pub(crate) struct Summary {
     pub faults: Vec<FaultReport>,
     pub invariants: Vec<InvariantReport>,
     pub expectations: Vec<ExpectationReport>,
+    #[serde(default)]
+    pub caveats: Vec<Caveat>,
+}
+
+/// Something that the verdict does not cover.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Caveat {
+    pub kind: CaveatKind,
+    pub words: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum CaveatKind {
+    NeverDue,
+    FalseAtEnd,
+    Lapsed,
+    StruckNothing,
+    CutOff,
+    WrongAnswers,
+    Unasked,
+    /// One that a later release wrote.
+    #[serde(other)]
+    Other,
+}
+
+impl CaveatKind {
+    pub fn name(self) -> String {
+        serde_json::to_value(self).ok().and_then(|name| name.as_str().map(str::to_owned)).unwrap_or_default()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -58,8 +92,27 @@ pub(crate) struct OperationsReport {
     pub issued: u64,
     pub succeeded: u64,
     pub failed: u64,
+    /// These two add up to `failed`.
+    #[serde(default)]
+    pub wrong: u64,
+    #[serde(default)]
+    pub gave_up: u64,
     pub timed_out: u64,
     pub abandoned: u64,
+    /// Those of the abandoned that were open at the end, and those of these that count as failures.
+    #[serde(default)]
+    pub cut_off: u64,
+    #[serde(default)]
+    pub overdue: u64,
+    /// Those of the abandoned that were put to no peer.
+    #[serde(default)]
+    pub unasked: u64,
+    #[serde(default)]
+    pub never_wrong: bool,
+    #[serde(default)]
+    pub wrong_when_settled: u64,
+    #[serde(default)]
+    pub first_wrong: Option<String>,
     pub success_rate: Option<f64>,
     pub hops: Distribution,
     pub latency_ms: Distribution,
@@ -99,8 +152,8 @@ pub(crate) struct Suspicions {
     pub false_suspicions: u64,
 }
 
-/// Times of recovery count from the fault's end, and are absent if it never came.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// Times of recovery count from the fault's end, and are absent unless they were measured.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct FaultReport {
     pub kind: FaultKind,
     pub at_ms: f64,
@@ -110,16 +163,49 @@ pub(crate) struct FaultReport {
     pub peers: usize,
     /// Until the joined peers were as connected as before.
     pub reconnected_ms: Option<f64>,
-    /// Until, besides, every "eventually" invariant that held before held again.
+    /// Until, besides, every "eventually" invariant held.
     pub recovery_ms: Option<f64>,
+    #[serde(default)]
+    pub reconnection: Measured,
+    #[serde(default)]
+    pub recovery: Measured,
+}
+
+/// Whether a time of recovery was measured, or else why not.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Measured {
+    #[default]
+    Measured,
+    /// It had not come when the run ended.
+    NotReached,
+    InForce,
+    StruckNothing,
+    NoLinks,
+    NoInvariant,
+    /// The "eventually" invariants never all held, before the fault or after it.
+    NeverHealthy,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Judged {
+    Held,
+    Violated,
+    #[default]
+    NotJudged,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct InvariantReport {
     pub name: String,
     pub kind: Promise,
+    /// What the next three come to. Use [`judgement`](Self::judgement), since older summaries lack it.
+    #[serde(default)]
+    pub verdict: Judged,
+    /// Whether it was not violated.
     pub held: bool,
-    /// Whether it ever fell due. An "eventually" invariant does not while disturbances go on.
+    /// Whether it was examined, and due, after the last disturbance.
     pub checked: bool,
     /// Whether it was true at the last look, due or not.
     pub holds_at_end: bool,
@@ -127,6 +213,14 @@ pub(crate) struct InvariantReport {
     pub time_ms: Option<f64>,
     pub peers: Vec<String>,
     pub words: Option<String>,
+    /// What was wrong at the last look.
+    #[serde(default)]
+    pub words_at_end: Option<String>,
+    #[serde(default)]
+    pub not_due_because: Option<String>,
+    /// The first look at which it was false though due, if that came to no violation.
+    #[serde(default)]
+    pub lapsed_ms: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -139,10 +233,34 @@ pub(crate) struct ExpectationReport {
 }
 
 impl InvariantReport {
+    pub fn judgement(&self) -> Judged {
+        match (self.held, self.checked && self.holds_at_end) {
+            (false, _) => Judged::Violated,
+            (true, true) => Judged::Held,
+            (true, false) => Judged::NotJudged,
+        }
+    }
+
     pub fn describe_violation(&self) -> String {
         let at = Duration::from_millis(self.time_ms.unwrap_or(0.0).round() as u64);
         let peers = if self.peers.is_empty() { String::new() } else { format!(" (peers {})", self.peers.join(", ")) };
         format!("invariant {} was violated at {at}: {}{peers}", self.name, self.words.as_deref().unwrap_or_default())
+    }
+}
+
+impl OperationsReport {
+    /// The wrong answers and the operations given up, unless an older summary did not tell them apart.
+    pub fn kinds_of_failure(&self) -> Option<[u64; 2]> {
+        (self.wrong + self.gave_up == self.failed).then_some([self.wrong, self.gave_up])
+    }
+
+    /// What is to be said if an operation that must never be wrong was.
+    pub fn describe_violation(&self, name: &str) -> Option<String> {
+        let first = self.first_wrong.as_ref().filter(|_| self.never_wrong)?;
+        Some(format!(
+            "{name} must never be wrong, but got {}; the first: {first}",
+            counted(self.wrong as usize, "wrong answer")
+        ))
     }
 }
 
@@ -163,6 +281,13 @@ impl ExpectationReport {
 impl Summary {
     /// The version of the result format that this release writes.
     pub const FORMAT: u32 = 1;
+    /// Raise it with any change that gives some scenario and seed another run, or other figures.
+    pub const ENGINE: u32 = 2;
+
+    /// That of the results which record none.
+    pub fn first_engine() -> u32 {
+        1
+    }
 
     /// The summary of a run in which nothing has happened yet, with every name in place.
     pub fn blank(facts: &RunFacts, faults: usize) -> Self {
@@ -183,9 +308,18 @@ impl Summary {
         }
     }
 
-    /// Whether every invariant and expectation held.
+    /// Whether no invariant was violated, no expectation missed, and no forbidden wrong answer given.
     pub fn passed(&self) -> bool {
-        self.invariants.iter().all(|it| it.held) && self.expectations.iter().all(|it| it.held)
+        self.invariants.iter().all(|it| it.held)
+            && self.expectations.iter().all(|it| it.held)
+            && self.operations.values().all(|it| !it.never_wrong || it.wrong == 0)
+    }
+
+    /// In `figures`, which are this summary's, voids `held` for the invariants that were not judged.
+    pub fn void_unjudged(&self, figures: &mut Value) {
+        for (index, _) in self.invariants.iter().enumerate().filter(|(_, it)| it.judgement() == Judged::NotJudged) {
+            figures["invariants"][index]["held"] = Value::Null;
+        }
     }
 
     pub fn to_value(&self) -> Value {

@@ -53,6 +53,7 @@ pub(crate) enum EventKind {
     Pause,
     Resume,
     Drift,
+    Linger,
 }
 
 impl EventKind {
@@ -70,6 +71,7 @@ impl EventKind {
             Self::Suspect => "suspects",
             Self::Start => "starts",
             Self::Leave => "leaves",
+            Self::Linger => "begins to leave",
             Self::Crash => "crashes",
             Self::Pause => "is paused",
             Self::Resume => "resumes",

@@ -84,7 +84,7 @@ pub(super) enum Renewal {
 
 impl ChurnSpec {
     /// Reads the trace, if there is one. It comes first, since it decides the number of peers.
-    pub fn read_trace(&self) -> Result<Option<Arc<Sessions>>, SettingError> {
+    pub fn read_trace(&self) -> Result<Option<Sessions>, SettingError> {
         let Some(path) = &self.trace else {
             let unused = |_| Err(SettingError::new("format", "only a trace has a format; give `trace`, or remove it"));
             return self.format.map_or(Ok(None), unused);
@@ -103,7 +103,7 @@ impl ChurnSpec {
             ));
         }
         let sessions = formats::read_sessions(path, self.format);
-        sessions.map(|sessions| Some(Arc::new(sessions))).map_err(|error| SettingError::new("trace", error.to_string()))
+        sessions.map(Some).map_err(|error| SettingError::new("trace", error.to_string()))
     }
 
     /// Checks the table and fills in its defaults.

@@ -120,7 +120,19 @@ pub(crate) enum Whom {
 
 const WHOM: [&str; 4] = ["share", "count", "peers", "highest_degree"];
 
+impl Whom {
+    /// Such a fault also strikes those who start while it lasts.
+    pub fn is_everyone(&self) -> bool {
+        matches!(self, Self::Everyone | Self::Share(1.0))
+    }
+}
+
 impl FaultKind {
+    /// Whether it can keep a live peer's messages from another for a while.
+    pub fn hinders_messages(self) -> bool {
+        matches!(self, Self::Partition | Self::Pause | Self::Loss | Self::Delay)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Crash => "crash",

@@ -14,7 +14,7 @@ use crate::actor::{Duration, SettingError, Time};
 pub(crate) use churn::ChurnSpec;
 pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, Groups, GroupsSpec, Whom};
 pub(crate) use names::{Names, PeerName};
-pub(crate) use roster::{Change, Exit, Population, Roster};
+pub(crate) use roster::{Change, Exit, Population, Roster, Struck};
 pub(crate) use workload::{LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
 
 /// The peers that the run starts with.

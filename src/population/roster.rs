@@ -1,4 +1,6 @@
 //! Decides who starts and who departs, and when.
+//!
+//! A peer is up when its session is under way and no fault holds it down.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -39,10 +41,28 @@ enum Step {
     BeginChurn,
     PoissonArrival,
     Newcomer,
-    Rejoin(PeerId),
-    Restart(PeerId),
+    Start(PeerId),
+    /// Ends the hold of a fault, unless a longer one has come since.
+    Release(PeerId),
     /// Ends the life with this number. A trace's sessions end whichever life is under way.
     EndSession(PeerId, Option<u32>),
+}
+
+/// What faults do to keep a peer from starting.
+struct Hold {
+    until: Time,
+    /// Whether it would be up without them.
+    is_in_session: bool,
+}
+
+/// What a crash or leave has done to a peer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Struck {
+    /// It was live, and departs.
+    Departs,
+    /// It was down, and will start later than it would have, or never.
+    StaysDown,
+    Nothing,
 }
 
 /// Who is live, as far ahead as the run has been planned.
@@ -58,8 +78,11 @@ pub(crate) struct Roster {
     lives: FxHashMap<PeerId, u32>,
     next_number: u64,
     vacant: Vec<PeerId>,
-    /// Peers whose session in the trace is under way, even if a fault has them down.
-    in_session: FxHashSet<PeerId>,
+    held_down: FxHashMap<PeerId, Hold>,
+    /// How many of the first peers, or of a trace's sessions, have had their turn to start.
+    founders: usize,
+    /// Peers that churn has taken offline, and will bring back.
+    rejoining: FxHashSet<PeerId>,
     spared: FxHashSet<PeerId>,
     arrivals_rng: Rng,
     sessions_rng: Rng,
@@ -77,7 +100,9 @@ impl Roster {
 
             lives: FxHashMap::default(),
             vacant: Vec::new(),
-            in_session: FxHashSet::default(),
+            held_down: FxHashMap::default(),
+            founders: 0,
+            rejoining: FxHashSet::default(),
             spared: FxHashSet::default(),
             arrivals_rng: Rng::stream(seed, Stream::Churn, 0),
             sessions_rng: Rng::stream(seed, Stream::Churn, 1),
@@ -127,30 +152,52 @@ impl Roster {
                 self.admit_newcomer(now)
             }
             Step::Newcomer => self.admit_newcomer(now),
-            Step::Restart(peer)
-                if self.replays_trace() && self.is_founder(peer) && !self.in_session.contains(&peer) =>
-            {
-                None
+            Step::Start(peer) => {
+                self.rejoining.remove(&peer);
+                self.start(peer, now, false)
             }
-            Step::Rejoin(peer) | Step::Restart(peer) => self.start(peer, now, false),
+            Step::Release(peer) => {
+                let is_over = self.held_down.get(&peer)?.until <= now;
+                let hold = is_over.then(|| self.held_down.remove(&peer))??;
+                hold.is_in_session.then(|| self.start(peer, now, false))?
+            }
             Step::EndSession(peer, life) => self.end_session(peer, life, now),
         }
     }
 
-    /// Takes out a peer that a fault has struck. Says whether it was live.
-    pub fn remove(&mut self, peer: PeerId, restart_at: Option<Time>) -> bool {
+    /// Holds a peer down until `restart_at`, or for good. Of several holds, the longest counts.
+    pub fn hold_down(&mut self, peer: PeerId, restart_at: Option<Time>) -> Struck {
         let was_live = self.forget(peer, restart_at.is_some());
-        match restart_at {
-            Some(at) if was_live => self.schedule(at, Step::Restart(peer)),
-            None if was_live && self.population.fixed_places => self.vacant.push(peer),
-            _ => {}
+        let (until, before) = (restart_at.unwrap_or(Time::NEVER), self.held_down.get(&peer).map(|hold| hold.until));
+        let returns_by_itself = self.returns_by_itself(peer, was_live);
+        if !was_live && before.map_or(!returns_by_itself, |before| before >= until) {
+            return Struck::Nothing;
         }
-        was_live
+        if restart_at.is_some() || returns_by_itself || before.is_some() {
+            self.held_down.entry(peer).or_insert(Hold { until, is_in_session: was_live }).until = until;
+        }
+        match restart_at {
+            Some(Time::NEVER) => {}
+            Some(at) => self.schedule(at, Step::Release(peer)),
+            None => self.vacant.extend(self.population.fixed_places.then_some(peer)),
+        }
+        if was_live { Struck::Departs } else { Struck::StaysDown }
     }
 
-    /// Starts a peer that is down.
+    /// Whether the scenario would start a peer that is now down, or that has just been taken down.
+    fn returns_by_itself(&self, peer: PeerId, was_live: bool) -> bool {
+        match self.population.churn.as_ref().map(|churn| &churn.source) {
+            Some(Source::Trace(_)) => self.is_founder(peer),
+            _ if was_live => false,
+            _ if self.is_founder(peer) && peer.number() >= self.founders as u64 => true,
+            _ => self.rejoining.contains(&peer),
+        }
+    }
+
+    /// Starts a peer that is down, whatever holds it.
     pub fn restart(&mut self, peer: PeerId, at: Time) {
-        self.schedule(at, Step::Restart(peer));
+        self.held_down.remove(&peer);
+        self.schedule(at, Step::Start(peer));
     }
 
     /// How many addresses have been given out.
@@ -210,9 +257,9 @@ impl Roster {
         if let Some(trace) = self.population.churn.as_ref().and_then(Churn::trace) {
             let (number, end) = (trace.sessions[index].peer, trace.sessions[index].end);
             peer = PeerId::new(number.into());
-            self.in_session.insert(peer);
             self.schedule_in_churn(end, Step::EndSession(peer, None));
         }
+        self.founders = index + 1;
         self.schedule_founder(index + 1);
         self.start(peer, now, true)
     }
@@ -228,7 +275,10 @@ impl Roster {
     fn admit_newcomer(&mut self, now: Time) -> Option<Change> {
         let peer = if self.population.fixed_places {
             let place = self.arrivals_rng.index(self.vacant.len());
-            (place < self.vacant.len()).then(|| self.vacant.swap_remove(place))?
+            let peer = (place < self.vacant.len()).then(|| self.vacant.swap_remove(place))?;
+            // The newcomer is another peer than the one that a fault took for good.
+            self.held_down.remove(&peer);
+            peer
         } else {
             self.new_address()
         };
@@ -236,7 +286,10 @@ impl Roster {
     }
 
     fn start(&mut self, peer: PeerId, now: Time, mid_session: bool) -> Option<Change> {
-        if self.is_live(peer) {
+        if let Some(hold) = self.held_down.get_mut(&peer) {
+            hold.is_in_session = true;
+            return None;
+        } else if self.is_live(peer) {
             return None;
         }
         self.places.insert(peer, self.live.len() as u32);
@@ -256,7 +309,9 @@ impl Roster {
     }
 
     fn end_session(&mut self, peer: PeerId, life: Option<u32>, now: Time) -> Option<Change> {
-        self.in_session.remove(&peer);
+        if let Some(hold) = self.held_down.get_mut(&peer).filter(|_| life.is_none()) {
+            hold.is_in_session = false;
+        }
         if !self.is_live(peer) || life.is_some_and(|life| life != self.life(peer)) {
             return None;
         } else if self.spared.contains(&peer) {
@@ -270,7 +325,8 @@ impl Roster {
         match churn.source {
             Source::Model { renewal: Renewal::Rejoin(offline), .. } => {
                 let back = now + offline.draw(&mut self.sessions_rng);
-                self.schedule_in_churn(back, Step::Rejoin(peer));
+                self.rejoining.extend((back < churn.until).then_some(peer));
+                self.schedule_in_churn(back, Step::Start(peer));
             }
             Source::Model { renewal, .. } => {
                 self.vacant.extend(self.population.fixed_places.then_some(peer));

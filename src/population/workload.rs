@@ -26,7 +26,7 @@ pub(crate) struct WorkloadSpec {
     pub until: Option<Duration>,
     /// How many to issue. Give this or `rate`.
     pub count: Option<usize>,
-    /// How often to issue one, such as "5/s" or "100/m".
+    /// How often to issue one, such as "5/s" or "100/m". The first is issued at `from`.
     pub rate: Option<Rate>,
     /// How long each may take.
     #[serde(default = "half_a_minute")]
@@ -36,6 +36,9 @@ pub(crate) struct WorkloadSpec {
     pub keys: Popularity,
     /// For writes: the size of each value in bytes. Default: a few bytes that name the write.
     pub value_size: Option<usize>,
+    /// With true, one wrong answer fails the run. With false, none does, and `explore` allows them
+    /// even once the network has settled. Default: as the protocol declares.
+    pub never_wrong: Option<bool>,
 }
 
 fn half_a_minute() -> Duration {
@@ -80,6 +83,19 @@ impl Default for Popularity {
 #[cfg_attr(feature = "schema", schemars(inline))]
 pub(crate) struct Rate(f64, Duration);
 
+impl Rate {
+    /// When operation number `index` is due, counted from the first.
+    fn offset(self, index: usize) -> Duration {
+        self.1.mul_f64(index as f64 / self.0)
+    }
+
+    /// How many are due within `span`.
+    fn count_in(self, span: Duration) -> usize {
+        let nearest = (self.0 * span.as_secs_f64() / self.1.as_secs_f64()).round() as usize;
+        nearest.saturating_add(usize::from(self.offset(nearest) < span))
+    }
+}
+
 impl TryFrom<String> for Rate {
     type Error = String;
 
@@ -112,12 +128,33 @@ pub(crate) struct Workload {
     pub from: Time,
     pub until: Time,
     pub count: usize,
+    /// Without one, they are spread evenly from `from` to `until`.
+    pub rate: Option<Rate>,
     pub timeout: Duration,
     pub keys: Popularity,
     pub value_size: usize,
+    /// What the scenario says of wrong answers, or else the protocol, if either does.
+    pub never_wrong: Option<bool>,
+}
+
+impl Workload {
+    /// Whether it needs to know which peers are oldest.
+    pub fn ranks_peers(&self) -> bool {
+        self.target == Target::Claimed && !self.keys.is_plain()
+    }
 }
 
 impl WorkloadSpec {
+    /// How many operations it has, once it has been checked.
+    pub fn size(&self) -> usize {
+        let by_rate = || Some(self.rate?.count_in(self.until? - self.from?));
+        self.count.or_else(by_rate).unwrap_or(0)
+    }
+
+    pub fn resize(&mut self, count: usize) {
+        (self.count, self.rate) = (Some(count), None);
+    }
+
     /// Checks the table and fills in its defaults.
     pub fn check(
         &mut self,
@@ -135,7 +172,7 @@ impl WorkloadSpec {
             };
             SettingError::new("op", format!("the protocol has no op {:?}; {fix}", self.op))
         })?;
-        let Operation { name: op, target, .. } = operations[operation];
+        let Operation { name: op, target, never_wrong, .. } = operations[operation];
         if self.timeout == Duration::ZERO {
             return Err(SettingError::new("timeout", "nothing can finish in no time; use more than 0s"));
         }
@@ -151,9 +188,7 @@ impl WorkloadSpec {
         let (from, until) = super::span(("from", from), until, duration)?;
         let (key, count) = match (self.count, self.rate) {
             (Some(count), None) => ("count", count),
-            (None, Some(Rate(count, span))) => {
-                ("rate", (count * (until - from).as_secs_f64() / span.as_secs_f64()).round() as usize)
-            }
+            (None, Some(rate)) => ("rate", rate.count_in(until - from)),
             (Some(_), Some(_)) => {
                 return Err(SettingError::new("rate", "`count` already says how many; keep one of the two"));
             }
@@ -166,6 +201,9 @@ impl WorkloadSpec {
                 key,
                 format!("it comes to {count} operations; a workload has 1 to {MOST_OPERATIONS}"),
             ));
+        }
+        if target == Target::Keyless && !self.keys.is_plain() {
+            return Err(SettingError::new("keys", format!("{op} is about no key; remove the setting")));
         }
         self.keys.check().map_err(|error| error.within("keys"))?;
         match self.value_size {
@@ -182,11 +220,17 @@ impl WorkloadSpec {
         }
         let name = self.name.get_or_insert_with(|| op.to_owned()).clone();
         let (timeout, keys, value_size) = (self.timeout, self.keys, self.value_size.unwrap_or(0));
-        Ok(Workload { name, operation, op, target, from, until, count, timeout, keys, value_size })
+        let (rate, never_wrong) = (self.rate, self.never_wrong.or(never_wrong.then_some(true)));
+        Ok(Workload { name, operation, op, target, from, until, count, rate, timeout, keys, value_size, never_wrong })
     }
 }
 
 impl Popularity {
+    /// Whether all keys are alike, as they are if the scenario says nothing.
+    fn is_plain(self) -> bool {
+        matches!(self, Self::Uniform { count: None })
+    }
+
     fn limit(self) -> Option<usize> {
         let (Self::Uniform { count } | Self::Zipf { count, .. }) = self;
         count
@@ -225,7 +269,7 @@ pub(crate) struct Workloads {
 }
 
 impl Workloads {
-    /// Stands for the origin of an operation that fell due with nobody live.
+    /// Stands for the origin of an operation that fell due with nobody live, or with nothing to read.
     pub const NOBODY: PeerId = PeerId::new(u64::MAX);
 
     pub fn new(workloads: &[Workload], seed: u64) -> Self {
@@ -250,6 +294,8 @@ impl Workloads {
         let at = source.next_due();
         source.issued += 1;
         let origin = source.origins.pick(roster.live()).copied().unwrap_or(Self::NOBODY);
+        let has_no_object = source.workload.target == Target::Read && truth.stored().is_empty();
+        let origin = if has_no_object { Self::NOBODY } else { origin };
         Some(self.request(index, origin, at, truth))
     }
 
@@ -269,8 +315,12 @@ impl Workloads {
 
 impl Source {
     fn next_due(&self) -> Time {
-        let Workload { from, until, count, .. } = self.workload;
-        if self.issued < count { spread(from, until, self.issued, count) } else { Time::NEVER }
+        let Workload { from, until, count, rate, .. } = self.workload;
+        match rate {
+            _ if self.issued >= count => Time::NEVER,
+            Some(rate) => from + rate.offset(self.issued),
+            None => spread(from, until, self.issued, count),
+        }
     }
 
     /// `None` calls for a fresh random key.
@@ -279,7 +329,8 @@ impl Source {
         match (self.workload.target, self.workload.keys) {
             (Target::Read, _) => truth.stored().get(self.rank(truth.stored().len())).copied(),
             (Target::Claimed, _) => (1..=TRIES).find_map(|attempt| {
-                let holder = *truth.joined().get(self.rank(truth.joined().len()))?;
+                let peers = if self.workload.ranks_peers() { truth.joined_by_age() } else { truth.joined() };
+                let holder = *peers.get(self.rank(peers.len()))?;
                 self.keys.pick(truth.keys_of(holder)).copied().filter(|_| holder != origin || attempt == TRIES)
             }),
             (_, Popularity::Uniform { count: None }) => None,

@@ -1,6 +1,5 @@
 //! Result files.
 
-mod failures;
 mod folder;
 mod json;
 mod judgement;
@@ -9,8 +8,8 @@ mod page;
 mod results;
 mod sketch;
 mod trace_file;
+mod verdict;
 
-pub(crate) use failures::{failures, fault_times};
 pub use folder::OutputError;
 pub(crate) use folder::{Folder, PendingFile};
 pub(crate) use json::{pretty_json, read_json};
@@ -20,3 +19,4 @@ pub(crate) use page::{
 };
 pub(crate) use results::write_results;
 pub(crate) use trace_file::TraceFile;
+pub(crate) use verdict::{failures, fault_times, what_held};

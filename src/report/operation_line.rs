@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::observe::Ending;
+use crate::observe::{Ending, Reason};
 
-pub(super) const OPERATION_COLUMNS: [&str; 9] =
-    ["id", "workload", "origin", "start_ms", "outcome", "hops", "latency_ms", "messages", "result"];
+pub(super) const OPERATION_COLUMNS: [&str; 10] =
+    ["id", "workload", "origin", "start_ms", "outcome", "hops", "latency_ms", "messages", "result", "reason"];
 
 /// A line of `operations.csv`.
 #[derive(Serialize, Deserialize)]
@@ -21,4 +21,6 @@ pub(crate) struct OperationLine<'a> {
     pub latency_ms: Option<f64>,
     pub messages: u64,
     pub result: Option<String>,
+    #[serde(default)]
+    pub reason: Option<Reason>,
 }

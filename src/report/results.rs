@@ -32,10 +32,11 @@ fn write_operations(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             origin: row.origin.map(name),
             start_ms: row.start.millis(),
             outcome: row.ending,
-            hops: row.answered.map(|(hops, _)| hops),
-            latency_ms: row.answered.map(|(_, latency)| latency.as_millis_f64()),
+            hops: row.hops,
+            latency_ms: row.hops.map(|_| row.took.as_millis_f64()),
             messages: row.messages,
             result: row.result.map(name),
+            reason: row.reason,
         })?;
     }
     table.flush()

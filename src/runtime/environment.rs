@@ -1,5 +1,6 @@
 //! What the actors of one shard share: their states, the network, the accounts and an outbox.
 
+use std::collections::VecDeque;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use super::failure::set_position;
 use super::link_control::{Interception, LinkControl};
 use super::states::States;
 use crate::actor::{Effect, Measurement, OpId, PeerId, Pool, Rng, Time, mix};
-use crate::network::{Conditions, DropCause};
+use crate::network::{Conditions, DropCause, Uplink};
 use crate::observe::{EventKind, Note, NoteKind, Tally, TraceEvent};
 
 /// One life of a peer, as the sender of events.
@@ -18,13 +19,30 @@ pub(super) struct Sender {
     pub me: PeerId,
     pub life: u32,
     seq: u32,
-    uplink_free: Time,
+    /// What has not yet left, while there is any. It outlasts a life that ends with a goodbye.
+    #[allow(clippy::box_collection, reason = "it keeps every actor three words smaller")]
+    uplink: Option<Box<VecDeque<Transmission>>>,
 }
 
 impl Sender {
     pub fn new(me: PeerId, life: u32) -> Self {
         // Each life numbers its events from a place of its own, so that two lives' do not tie.
-        Self { me, life, seq: life.wrapping_mul(0x9e37_79b9) >> 1, uplink_free: Time::ZERO }
+        Self { me, life, seq: life.wrapping_mul(0x9e37_79b9) >> 1, uplink: None }
+    }
+
+    /// Becomes another life at the same address.
+    pub fn begin_life(&mut self, me: PeerId, life: u32) {
+        *self = Self { uplink: self.uplink.take(), ..Self::new(me, life) };
+    }
+
+    /// The datagrams in the uplink, each with the time at which it will have left.
+    pub fn queued(&self) -> impl DoubleEndedIterator<Item = &Event> {
+        self.uplink.iter().flat_map(|queue| queue.iter()).map(|waiting| &waiting.event)
+    }
+
+    #[inline]
+    pub fn is_uploading(&self) -> bool {
+        self.uplink.is_some()
     }
 
     #[inline]
@@ -37,7 +55,8 @@ impl Sender {
 /// What the network still needs to know of a datagram that has been counted.
 #[derive(Clone, Copy)]
 struct Transmission {
-    leaves: Result<Time, DropCause>,
+    /// Its time is that at which it leaves its sender.
+    event: Event,
     life: u32,
     hash: u64,
 }
@@ -56,7 +75,7 @@ pub(crate) struct Environment {
     pub(super) broken: Vec<(usize, String)>,
     pub(super) link_control: Option<Box<LinkControl>>,
     /// Datagrams that wait for their cell of a latency matrix to come from memory, if they may wait.
-    batch: Option<Vec<(Event, Transmission)>>,
+    batch: Option<Vec<Transmission>>,
 }
 
 impl Environment {
@@ -80,6 +99,11 @@ impl Environment {
         Event::instruction(at, to, seq, instruction, &mut |boxed| self.instructions.insert(boxed))
     }
 
+    /// Takes a wish to finish leaving out of the effects, and says whether there was one.
+    pub(super) fn take_finish_leaving(&mut self) -> bool {
+        self.effects.extract_if(.., |effect| matches!(effect, Effect::FinishLeaving)).count() > 0
+    }
+
     pub(super) fn note(&mut self, at: Time, peer: PeerId, kind: NoteKind) {
         self.notes.push(Note { at, peer, kind });
     }
@@ -94,18 +118,56 @@ impl Environment {
     /// Hands a datagram to the network. `event.at` is the time of sending.
     #[inline]
     pub(super) fn transmit(&mut self, sender: &mut Sender, event: Event, measurement: Measurement) {
-        let (Event { at: now, from, to, .. }, Measurement { kind, bytes, hash }) = (event, measurement);
+        let (Event { from, to, .. }, Measurement { kind, bytes, hash }) = (event, measurement);
         self.tally.count_sent(kind, bytes, event.op);
         if self.config.describes_events {
             self.describe_datagram(EventKind::Send, from, &event, Some(bytes), None);
         }
-        let leaves = self.config.network.upload(now, bytes, &mut sender.uplink_free);
-        let transmission = Transmission { leaves, life: sender.life, hash };
-        if let Some(waiting) = &mut self.batch {
+        let transmission = Transmission { event, life: sender.life, hash };
+        if let Some(uplink) = self.config.network.uplink {
+            self.enqueue(sender, uplink, transmission, bytes);
+        } else if let Some(waiting) = &mut self.batch {
             self.config.network.latency.prefetch(from, to);
-            waiting.push((event, transmission));
+            waiting.push(transmission);
         } else {
-            self.launch(event, transmission);
+            self.launch(transmission);
+        }
+    }
+
+    /// The datagram meets the network only when it has left, as that is by then.
+    fn enqueue(&mut self, sender: &mut Sender, uplink: Uplink, mut transmission: Transmission, bytes: usize) {
+        let event = transmission.event;
+        let free = sender.queued().next_back().map_or(event.at, |last| last.at);
+        let Some(leaves) = uplink.departure(event.at, bytes, free) else {
+            return self.drop_datagram(event.from, event, DropCause::Overflow);
+        };
+        transmission.event.at = leaves;
+        if !sender.is_uploading() {
+            self.await_upload(&transmission.event);
+        }
+        sender.uplink.get_or_insert_default().push_back(transmission);
+    }
+
+    fn await_upload(&mut self, first: &Event) {
+        self.outbox.push(Event { to: first.from, op: None, body: Body::Uploaded, ..*first });
+    }
+
+    /// Launches what has left the uplink by `now`. A wait that a crash has outdated finds nothing.
+    pub(super) fn upload(&mut self, sender: &mut Sender, now: Time) {
+        let Some(mut queue) = sender.uplink.take_if(|queue| queue[0].event.at <= now) else { return };
+        while let Some(transmission) = queue.pop_front_if(|first| first.event.at <= now) {
+            self.launch(transmission);
+        }
+        if let Some(first) = queue.front() {
+            self.await_upload(&first.event);
+            sender.uplink = Some(queue);
+        }
+    }
+
+    /// What a peer had not yet sent goes with its crash.
+    pub(super) fn clear_uplink(&mut self, sender: &mut Sender, now: Time) {
+        for Transmission { event, .. } in sender.uplink.take().into_iter().flat_map(|queue| *queue) {
+            self.drop_datagram(event.from, Event { at: now, ..event }, DropCause::Dead);
         }
     }
 
@@ -118,7 +180,7 @@ impl Environment {
     #[inline]
     pub fn flush(&mut self) {
         if let Some(mut waiting) = self.batch.take() {
-            waiting.drain(..).for_each(|(event, transmission)| self.launch(event, transmission));
+            waiting.drain(..).for_each(|transmission| self.launch(transmission));
             self.batch = Some(waiting);
         }
     }
@@ -130,12 +192,12 @@ impl Environment {
     }
 
     #[inline(always)]
-    fn launch(&mut self, event: Event, Transmission { leaves, life, hash }: Transmission) {
+    fn launch(&mut self, Transmission { event, life, hash }: Transmission) {
         let Event { at: now, from, to, .. } = event;
         // Each message has a stream of its own, so the fate of one cannot shift that of the next.
         let mut rng =
             Rng::new(mix(self.config.network_salt ^ from.number(), u64::from(life) << 32 | u64::from(event.seq)));
-        let fate = leaves.and_then(|leaves| self.config.network.carry(leaves, (from, to), &self.conditions, &mut rng));
+        let fate = self.config.network.carry(now, (from, to), &self.conditions, &mut rng);
         let due = fate.as_ref().map_or(0, |passage| passage.due.nanos());
         self.digest(now, from, mix(hash ^ to.number().rotate_left(32), due));
         match fate {
@@ -213,7 +275,7 @@ impl Environment {
             Body::Message { id, .. } => self.states.drop_message(id),
             Body::Timer { id, .. } => self.states.drop_timer(id),
             Body::Instruction { id, .. } => drop(self.instructions.take(id)),
-            Body::Beat(_) | Body::Tick { .. } | Body::Signal(..) | Body::PlainStart { .. } => {}
+            _ => {}
         }
     }
 

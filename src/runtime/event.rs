@@ -1,7 +1,7 @@
 //! What lands in a mailbox.
 
 use super::detector::{Beat, Signal};
-use crate::actor::{OpId, PayloadId, PeerId, Request, Start, Time};
+use crate::actor::{OpId, PayloadId, PeerId, Request, Start, Time, mix};
 use crate::population::Exit;
 
 /// What it carries waits in a pool, and must be taken out of that exactly once.
@@ -32,6 +32,12 @@ pub(crate) enum Body {
         life: u32,
     },
     Signal(Signal, WatchStart),
+    /// The first message in the peer's uplink has left.
+    Uploaded,
+    /// A peer that lingers has used up its time.
+    LingerOver {
+        life: u32,
+    },
     Instruction {
         id: PayloadId,
         is_start: bool,
@@ -66,6 +72,8 @@ pub(crate) enum Instruction {
     Start {
         life: u32,
         start: Start,
+        /// The rates of the drifts that its clock has from the first moment.
+        drifts: Vec<f64>,
     },
     Depart(Exit),
     Request(Request),
@@ -78,7 +86,7 @@ pub(crate) enum Instruction {
     },
 }
 
-/// The time, the sender and the sender's running number.
+/// The time, the sender's lot and the sender's running number.
 pub(super) type Rank = (Time, u64, u32);
 
 /// The sender of instructions. They come first among the events of one instant.
@@ -95,7 +103,9 @@ impl Event {
     ) -> Self {
         let op = if let Instruction::Request(request) = &instruction { Some(request.id) } else { None };
         let body = match instruction {
-            Instruction::Start { life, start } if start == Start::default() => Body::PlainStart { life },
+            Instruction::Start { life, start, drifts } if start == Start::default() && drifts.is_empty() => {
+                Body::PlainStart { life }
+            }
             _ => Body::Instruction {
                 is_start: matches!(instruction, Instruction::Start { .. }),
                 is_request: op.is_some(),
@@ -105,10 +115,12 @@ impl Event {
         Self { at, to, from: DRIVER, seq, op, body }
     }
 
-    /// A peer handles its events in this order.
+    /// A peer handles its events in this order. Senders draw lots afresh for each receiver and
+    /// instant, so that no address tends to come first.
     #[inline]
-    pub fn rank(&self) -> Rank {
-        (self.at, self.from.number().wrapping_add(1), self.seq)
+    pub fn rank(&self, salt: u64) -> Rank {
+        let lot = || mix(salt ^ self.at.nanos() ^ self.to.number().rotate_left(40), self.from.number()).max(1);
+        (self.at, if self.from == DRIVER { 0 } else { lot() }, self.seq)
     }
 
     /// Whether it crossed the network, and so appears in the accounts.
@@ -121,7 +133,7 @@ impl Event {
     pub fn waits_for_pause(&self) -> bool {
         match self.body {
             Body::Instruction { is_request, .. } => is_request,
-            Body::PlainStart { .. } => false,
+            Body::PlainStart { .. } | Body::Uploaded => false,
             Body::Signal(signal, _) => matches!(signal, Signal::Down),
             _ => true,
         }

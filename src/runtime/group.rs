@@ -64,7 +64,7 @@ impl ActorGroup {
         Some(self.seal(Event { body, ..header }))
     }
 
-    /// Has the actor in `slot` handle an event at `now`, and says whether a peer lives there after it.
+    /// Has the actor in `slot` handle an event at `now`, and says whether the slot is still occupied.
     pub fn handle(
         &mut self,
         slot: usize,
@@ -80,7 +80,7 @@ impl ActorGroup {
         let mut outbox = std::mem::take(&mut self.env.outbox);
         outbox.drain(..).for_each(|event| caused(self.seal(event)));
         self.env.outbox = outbox;
-        self.actors[slot].is_up()
+        self.actors[slot].is_occupied()
     }
 
     /// Accounts for a datagram that goes no further.
@@ -89,9 +89,9 @@ impl ActorGroup {
         self.env.drop_datagram(event.to, event, cause);
     }
 
-    /// How many datagrams pauses are holding.
+    /// How many datagrams wait in uplinks, or for pauses to end.
     pub fn held_datagrams(&self) -> usize {
-        self.actors.iter().flat_map(Actor::held).filter(|event| event.is_datagram()).count()
+        self.actors.iter().flat_map(Actor::waiting).filter(|event| event.is_datagram()).count()
     }
 
     /// Shows the live peers of the groups of one run.
@@ -109,7 +109,7 @@ impl ActorGroup {
             Body::Message { id, .. } => Contents::Message(self.env.states.take_message(id)),
             Body::Timer { id, .. } => Contents::Timer(self.env.states.take_timer(id)),
             Body::Instruction { id, .. } => Contents::Instruction(self.env.instructions.take(id)),
-            Body::Beat(_) | Body::Tick { .. } | Body::Signal(..) | Body::PlainStart { .. } => Contents::Nothing,
+            _ => Contents::Nothing,
         };
         Box::new(Envelope { event, contents })
     }

@@ -7,7 +7,7 @@ use toml::{Table, Value};
 use super::expect::{metric, outline};
 use super::file::ScenarioFile;
 use super::typed::typed;
-use super::{Registry, Scenario, ScenarioError};
+use super::{Registry, Scenario, ScenarioError, matching};
 use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Target, Time};
 use crate::formats::{self, Sessions};
 use crate::observe::{RunFacts, Summary};
@@ -38,7 +38,8 @@ impl Plan {
     /// Adds the expectations' verdicts to a summary. Paths deep inside a protocol's figures can
     /// only now be found wrong; the summary is complete even then.
     pub fn judge(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
-        let (figures, mut result) = (summary.to_value(), Ok(()));
+        let (mut figures, mut result) = (summary.to_value(), Ok(()));
+        summary.void_unjudged(&mut figures);
         for (index, expectation) in self.file.expect.iter().enumerate() {
             let value = metric(&figures, &expectation.metric);
             summary.expectations.push(expectation.report(value.clone().unwrap_or(None)));
@@ -58,17 +59,27 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
     }
     let mut program = registry.configure(&file.protocol, file.overlay.as_ref())?;
 
-    let trace =
+    let mut trace =
         file.churn.as_ref().map_or(Ok(None), |churn| churn.read_trace().map_err(|error| error.within("churn")))?;
-    let (peers, topology) = check_peers(&mut file, &*program, trace.as_deref())?;
+    let (peers, topology) = check_peers(&mut file, &*program, trace.as_ref())?;
+    let has_other_files = trace.is_some() || file.network.reads_a_file();
+    let in_graph = topology.as_ref().filter(|_| has_other_files).and_then(matching::names_in_file);
+    if let (Some(trace), Some(in_graph)) = (&mut trace, &in_graph) {
+        matching::trace_to_graph(trace, in_graph)?;
+    }
     warnings
         .extend(trace.iter().flat_map(|it| &it.warnings).chain(topology.iter().flat_map(|it| &it.warnings)).cloned());
-    let from_file = match &trace {
+    let from_file: Option<Arc<[String]>> = match &trace {
         Some(trace) => Some(trace.names.as_slice().into()),
         None => topology.as_ref().and_then(|topology| topology.names.as_deref()).map(Arc::from),
     };
-    let population = check_population(&mut file, program.footing(), peers, trace)?;
-    let network = file.network.check(seed, &mut warnings).map_err(|error| error.within("network"))?;
+    let population = check_population(&mut file, program.footing(), peers, trace.map(Arc::new))?;
+    let mut network = file.network.check(seed, &mut warnings).map_err(|error| error.within("network"))?;
+    if let (Some(names), Some(matrix)) = (from_file.as_deref().or(in_graph.as_deref()), network.latency.matrix())
+        && let Some(sites) = matching::peers_to_sites(names, matrix, &mut warnings)?
+    {
+        network.latency.place_peers(sites);
+    }
     let detector = file.detector.unwrap_or_default().check().map_err(|error| error.within("detector"))?;
 
     prepare(&mut file, &mut *program, peers, topology.as_ref())?;
@@ -86,11 +97,12 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
         end: Time::ZERO + duration,
         every: file.observe.check(duration, peers).map_err(|error| error.within("observe"))?,
         settle: file.observe.settle,
+        formed: Time::ZERO + population.join_over,
         names,
         topology: topology.map(Arc::new),
         workloads,
         kinds: program.kinds(),
-        invariants: program.invariants(),
+        invariants: file.observe.apply_to(program.invariants())?,
     };
     if !file.expect.is_empty() {
         let outline = outline(&facts, faults.len(), program.figure_names());

@@ -6,6 +6,7 @@ mod error;
 mod expect;
 mod explore;
 mod file;
+mod matching;
 mod path;
 #[cfg(feature = "cli")]
 mod reference;
@@ -22,7 +23,7 @@ pub(crate) use builtin::BUILT_IN;
 pub(crate) use check::Plan;
 pub use error::ScenarioError;
 pub(crate) use error::suggest;
-pub(crate) use expect::metric;
+pub(crate) use expect::{Expectation, metric};
 pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
 pub(crate) use file::ScenarioFile;
 #[cfg(feature = "cli")]

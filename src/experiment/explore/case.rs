@@ -4,12 +4,12 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::CaseSize;
-use super::trial::Breach;
+use super::breach::Breach;
+use super::{CaseSize, FindingKind};
 use crate::actor::Duration;
 use crate::experiment::Lab;
-use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName};
-use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
+use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName, WorkloadSpec};
+use crate::scenario::{Expectation, Plan, Scenario, ScenarioError, ScenarioFile};
 use crate::text::for_terminal;
 
 const PENDING_A_PEER: usize = 1_000;
@@ -45,9 +45,6 @@ impl Case {
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
             file.expect.clear();
         }
-        for (spec, workload) in file.workload.iter_mut().zip(&plan.world.facts.workloads) {
-            (spec.count, spec.rate) = (Some(workload.count), None);
-        }
         for fault in file.fault.iter_mut().filter(|fault| !fault.is_departure() && fault.kind != FaultKind::Join) {
             fault.until.get_or_insert(file.duration);
         }
@@ -58,15 +55,22 @@ impl Case {
         lab.plan(&Scenario::parse("the drawn scenario".into(), &self.file.to_toml(), Path::new(""))?)
     }
 
-    pub fn text_about(&self, breach: &Breach) -> String {
-        format!("# Found and shrunk by `peerlab explore`.\n# {}\n{}", for_terminal(&breach.words), self.file.to_toml())
+    /// The case as a file on which `peerlab run` fails. `how` says what `explore` did to it.
+    pub fn text_about(&self, breach: &Breach, how: &str) -> String {
+        let mut file = self.file.clone();
+        let metric = format!("operations.{}.wrong_when_settled", breach.name);
+        // Only to `explore` is a wrong answer on a settled network a failure of itself.
+        if breach.kind == FindingKind::WrongAnswer && file.expect.iter().all(|it| it.metric != metric) {
+            file.expect.push(Expectation { metric, min: None, max: Some(0.0) });
+        }
+        format!("# {how} by `peerlab explore`.\n# {}\n{}", for_terminal(&breach.words), file.to_toml())
     }
 
     pub fn size(&self) -> CaseSize {
         CaseSize {
             peers: self.peers,
             faults: self.file.fault.len(),
-            operations: self.file.workload.iter().filter_map(|workload| workload.count).sum(),
+            operations: self.file.workload.iter().map(WorkloadSpec::size).sum(),
             duration_ms: self.file.duration.as_millis_f64(),
         }
     }
@@ -93,8 +97,10 @@ impl Case {
     }
 
     /// Lengthens the run, if need be, so that the "eventually" invariants fall due in it.
-    pub fn leave_quiet(&mut self) {
+    pub fn leave_quiet(&mut self, after_workload: bool) {
         let ends = self.file.fault.iter().map(end_of).chain(self.file.churn.as_ref().and_then(|churn| churn.until));
+        let workloads = self.file.workload.iter().filter(|_| after_workload);
+        let ends = ends.chain(workloads.filter_map(|it| Some(it.until? + it.timeout)));
         let last_disturbance = ends.fold(self.join_over(), Duration::max);
         self.file.duration = self.file.duration.max(last_disturbance + self.file.observe.settle);
     }
@@ -151,12 +157,15 @@ impl Case {
         }
         self.file.workload.retain(|workload| workload.from < Some(end));
         for workload in &mut self.file.workload {
-            if let (Some(from), Some(until), Some(count)) = (workload.from, &mut workload.until, &mut workload.count)
-                && *until > end
-            {
-                (*until, *count) = cut(from, *until, *count);
-                duration = duration.max(*until);
+            let (Some(from), Some(until)) = (workload.from, workload.until.as_mut().filter(|until| **until > end))
+            else {
+                continue;
+            };
+            match &mut workload.count {
+                Some(count) => (*until, *count) = cut(from, *until, *count),
+                None => *until = end,
             }
+            duration = duration.max(*until);
         }
         self.file.churn.take_if(|churn| churn.from >= Some(end));
         self.retain_faults(|_, fault| fault.at < end);

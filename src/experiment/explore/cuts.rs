@@ -41,8 +41,8 @@ pub(super) fn less_background(case: &Case) -> Vec<Case> {
     offer(file.workload.len() > 1, &|case| case.file.workload.clear());
     for (index, workload) in file.workload.iter().enumerate().rev() {
         offer(true, &|case| drop(case.file.workload.remove(index)));
-        for count in smaller_counts(workload.count.unwrap_or(0)) {
-            offer(true, &|case| case.file.workload[index].count = Some(count));
+        for count in smaller_counts(workload.size()) {
+            offer(true, &|case| case.file.workload[index].resize(count));
         }
     }
     cuts
@@ -52,14 +52,15 @@ pub(super) fn less_background(case: &Case) -> Vec<Case> {
 pub(super) fn half_workloads(case: &Case) -> Vec<Case> {
     let mut cuts = Vec::new();
     for (index, workload) in case.file.workload.iter().enumerate() {
-        let (Some(from), Some(until), Some(count @ 2..)) = (workload.from, workload.until, workload.count) else {
+        let (Some(from), Some(until), count @ 2..) = (workload.from, workload.until, workload.size()) else {
             continue;
         };
         let middle = from + (until - from).mul_f64((count / 2) as f64 / count as f64) / 1_000_000 * 1_000_000;
         for (from, until, count) in [(from, middle, count / 2), (middle, until, count - count / 2)] {
             cuts.push(case.edited(|case| {
                 let workload = &mut case.file.workload[index];
-                (workload.from, workload.until, workload.count) = (Some(from), Some(until), Some(count));
+                (workload.from, workload.until) = (Some(from), Some(until));
+                workload.resize(count);
             }));
         }
     }

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::actor::Duration;
-use crate::text::{for_terminal, grouped};
+use crate::text::{counted, for_terminal, grouped};
 
 /// The result of [`Lab::explore`](crate::Lab::explore). It prints as the command's report.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -27,8 +27,12 @@ pub struct Exploration {
     pub messages: BTreeMap<String, u64>,
     /// For each kind of fault, how many began in all runs.
     pub faults: BTreeMap<String, u64>,
-    /// For each invariant, the number of runs in which it fell due.
+    /// For each invariant, the number of runs in which it was judged after the last disturbance.
     pub invariants: BTreeMap<String, u64>,
+    /// For each workload, how many answers it got on a settled network, in all runs.
+    pub settled_answers: BTreeMap<String, u64>,
+    /// For each workload, how many wrong answers it got that are no finding, in all runs.
+    pub allowed_wrong_answers: BTreeMap<String, u64>,
 }
 
 /// Something that broke, with the smallest case found that breaks it.
@@ -37,7 +41,7 @@ pub struct Exploration {
 pub struct Finding {
     /// What sort of thing broke.
     pub kind: FindingKind,
-    /// The invariant's name, the expectation's metric, the panic's place in the source, or the limit.
+    /// The invariant's or the workload's name, the expectation's metric, the panic's place in the source, or the limit.
     pub name: String,
     /// What went wrong in the shrunk case.
     pub words: String,
@@ -61,6 +65,8 @@ pub struct Finding {
     pub last_events: Vec<String>,
     /// The shrunk case as the text of a scenario file, which replays the finding.
     pub scenario: String,
+    /// Likewise the case as it was first found.
+    pub original_scenario: String,
 }
 
 /// What sort of thing broke.
@@ -76,6 +82,8 @@ pub enum FindingKind {
     Panic,
     /// The protocol fell into a timer loop or a message storm.
     Limit,
+    /// An operation got a wrong answer on a settled network, or one that must never be wrong did.
+    WrongAnswer,
 }
 
 /// How large a case is.
@@ -101,10 +109,6 @@ impl Exploration {
     }
 }
 
-fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
-}
-
 impl fmt::Display for Exploration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let found = if self.passed() { "nothing broke".into() } else { counted(self.findings.len(), "finding") };
@@ -118,6 +122,7 @@ impl fmt::Display for Exploration {
             ("Messages never delivered", &self.messages),
             ("Faults never exercised", &self.faults),
             ("Invariants never due", &self.invariants),
+            ("Workloads never answered on a settled network", &self.settled_answers),
         ] {
             let unused: Vec<&str> = counts.iter().filter(|&(_, &count)| count == 0).map(|(name, _)| &**name).collect();
             writeln!(
@@ -125,6 +130,11 @@ impl fmt::Display for Exploration {
                 "{label}: {}",
                 if unused.is_empty() { "none".into() } else { for_terminal(&unused.join(", ")) }
             )?;
+        }
+        let allowed = self.allowed_wrong_answers.iter().filter(|&(_, &count)| count > 0);
+        let allowed: Vec<String> = allowed.map(|(name, &count)| format!("{} to {name}", grouped(count))).collect();
+        if !allowed.is_empty() {
+            writeln!(f, "Wrong answers that were allowed: {}", for_terminal(&allowed.join(", ")))?;
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 //!
 //! Every case is a scenario file, and is run from its text. That is why a finding replays.
 
+mod breach;
 mod case;
 mod cuts;
 mod findings;
@@ -16,14 +17,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::in_order::in_order;
 use super::{Error, Lab};
-use crate::actor::SettingError;
-use crate::population::FaultSpec;
+use crate::actor::{SettingError, Time};
+use crate::observe::Judged;
+use crate::population::{FaultSpec, Workload};
 use crate::runtime::machine;
 use crate::scenario::{Plan, Scenario, Trouble};
+use breach::Breach;
 use case::Case;
 pub use findings::{CaseSize, Exploration, Finding, FindingKind};
 use schedule::Bounds;
-use trial::{Breach, Trial};
+use trial::Trial;
 
 /// How long to search. The scenario's `[explore]` table says what to search among.
 ///
@@ -56,7 +59,8 @@ pub(crate) enum Stage<'a> {
 
 impl Lab {
     /// Runs a scenario over many seeds, each with a drawn schedule of faults and then a quiet
-    /// period, and shrinks any case that breaks an invariant, misses an expectation or panics.
+    /// period, and shrinks any case that breaks an invariant, misses an expectation or panics, or gives a
+    /// wrong answer once the network has settled.
     ///
     /// ```
     /// use peerlab::{ExploreOptions, Lab, Scenario};
@@ -109,7 +113,12 @@ impl<'a> Search<'a> {
         interrupted: &'a AtomicBool,
     ) -> Result<Self, Error> {
         let bounds = Bounds::new(plan).map_err(|error| plan.source.blame(error))?;
-        if plan.world.facts.invariants.is_empty() && bounds.base.file.expect.is_empty() {
+        let facts = &plan.world.facts;
+        let can_be_found_wrong = |it: &Workload| it.never_wrong.unwrap_or(it.until > Time::ZERO + facts.settle);
+        if facts.invariants.is_empty()
+            && bounds.base.file.expect.is_empty()
+            && !facts.workloads.iter().any(can_be_found_wrong)
+        {
             let (key, fix) = match plan.file.expect.is_empty() {
                 true => ("protocol", "add an [[expect]] table, or give the protocol invariants"),
                 false => ("explore.expectations", "set it to true, or give the protocol invariants"),
@@ -123,10 +132,7 @@ impl<'a> Search<'a> {
 
     pub fn run(&self, progress: &mut dyn FnMut(Stage<'_>)) -> Result<Exploration, Error> {
         let (mut exploration, mut hits) = (self.blank(), Vec::<Hit>::new());
-        let work = |run, is_over: &AtomicBool| {
-            let (case, plan) = self.draw(run)?;
-            Ok((case, self.try_out(&plan, is_over)?))
-        };
+        let work = |run, is_over: &AtomicBool| self.draw_and_try(run, is_over);
         let stopped = in_order(self.options.runs, self.threads, work, |run, result: Result<(Case, Trial), Error>| {
             let (case, trial) = match result {
                 Err(error) => return ControlFlow::Break(Some(error)),
@@ -156,6 +162,7 @@ impl<'a> Search<'a> {
     fn blank(&self) -> Exploration {
         let facts = &self.plan.world.facts;
         let zeros = |names: Vec<&str>| names.into_iter().map(|name| (name.to_owned(), 0)).collect::<BTreeMap<_, _>>();
+        let workloads = || facts.workloads.iter().map(|workload| workload.name.as_str()).collect();
         Exploration {
             format: Exploration::FORMAT,
             scenario: facts.scenario.clone(),
@@ -166,6 +173,8 @@ impl<'a> Search<'a> {
             messages: zeros(facts.kinds.iter().map(String::as_str).filter(|kind| !story::is_heartbeat(kind)).collect()),
             faults: zeros(Trouble::ALL.map(Trouble::name).into()),
             invariants: zeros(facts.invariants.iter().map(|&(name, _)| name).collect()),
+            settled_answers: zeros(workloads()),
+            allowed_wrong_answers: zeros(workloads()),
         }
     }
 
@@ -179,6 +188,21 @@ impl<'a> Search<'a> {
             .map_err(|error| self.plan.source.blame(blame(error)).into())
     }
 
+    /// A run that leaves an invariant open, as when the protocol disturbs itself late, is made longer.
+    fn draw_and_try(&self, run: usize, is_over: &AtomicBool) -> Result<(Case, Trial), Error> {
+        const EXTENSIONS: usize = 2;
+        let (mut case, plan) = self.draw(run)?;
+        let mut trial = self.try_out(&plan, is_over)?;
+        for _ in 0..EXTENSIONS {
+            let is_whole = trial.breach.is_none() && trial.summary.as_ref().is_some_and(|summary| !summary.partial);
+            let Some(end) = trial.decided_by.filter(|_| is_whole) else { break };
+            let longer = case.edited(|case| case.file.duration = end.since_start());
+            let Ok(plan) = longer.plan(self.lab) else { break };
+            (case, trial) = (longer, self.try_out(&plan, is_over)?);
+        }
+        Ok((case, trial))
+    }
+
     fn try_out(&self, plan: &Plan, is_over: &AtomicBool) -> Result<Trial, Error> {
         trial::run(plan, &|| is_over.load(Ordering::Relaxed) || self.is_interrupted(), None)
     }
@@ -188,11 +212,12 @@ impl<'a> Search<'a> {
     }
 
     fn finding(&self, hit: Hit, progress: &mut dyn FnMut(Stage<'_>)) -> Result<Finding, Error> {
-        let original = hit.case.size();
+        let (original, original_scenario) = (hit.case.size(), hit.case.text_about(&hit.breach, "Found"));
         let (case, breach) = shrink::shrink(self, hit.case, hit.breach, progress);
         let last_events = story::last_events(&case.plan(self.lab)?, &breach, &|| self.is_interrupted())?;
         Ok(Finding {
-            scenario: case.text_about(&breach),
+            scenario: case.text_about(&breach, "Found and shrunk"),
+            original_scenario,
             faults: case.file.fault.iter().map(|fault| Trouble::of(fault).name().to_owned()).collect(),
             kind: breach.kind,
             name: breach.name,
@@ -222,7 +247,12 @@ fn count(exploration: &mut Exploration, case: &Case, trial: &Trial) {
     for fault in case.file.fault.iter().filter(has_struck) {
         *exploration.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
     }
-    for invariant in summary.invariants.iter().filter(|invariant| invariant.checked) {
+    for invariant in summary.invariants.iter().filter(|invariant| invariant.judgement() != Judged::NotJudged) {
         *exploration.invariants.entry(invariant.name.clone()).or_default() += 1;
+    }
+    for (name, answers) in case.file.workload.iter().flat_map(|workload| &workload.name).zip(&trial.when_settled) {
+        *exploration.settled_answers.entry(name.clone()).or_default() += answers;
+        let wrong = summary.operations.get(name).filter(|_| trial.breach.is_none()).map_or(0, |it| it.wrong);
+        *exploration.allowed_wrong_answers.entry(name.clone()).or_default() += wrong;
     }
 }

@@ -55,8 +55,9 @@ impl<'a> Bounds<'a> {
             }
         }
         case.file.fault[case.given..].sort_cold_by_key(|fault| fault.at);
-        if self.world.facts.invariants.iter().any(|&(_, promise)| promise == Promise::Eventually) {
-            case.leave_quiet();
+        let mut promises = self.world.facts.invariants.iter().map(|&(_, promise)| promise);
+        if promises.clone().any(Promise::is_eventual) {
+            case.leave_quiet(promises.any(|promise| promise == Promise::AfterWorkload));
         }
         case
     }

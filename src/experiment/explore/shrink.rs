@@ -1,10 +1,10 @@
-//! Makes a failing case smaller for as long as the same thing breaks.
+//! Makes a failing case smaller for as long as the same thing breaks in the same way.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 
+use super::breach::Breach;
 use super::case::Case;
-use super::trial::Breach;
 use super::{FindingKind, Search, Stage, cuts};
 use crate::experiment::in_order::in_order;
 use crate::scenario::is_resizable;
@@ -32,7 +32,9 @@ pub(super) fn shrink(
     shrinker.report();
     if is_expectation {
         let control = without_drawn_faults(&shrinker.case);
-        if let Some(breach) = breach_of(search, &control, &AtomicBool::new(false)).flatten() {
+        if let Some(breach) = breach_of(search, &control, &AtomicBool::new(false)).flatten()
+            && breach.is_same_failure(&shrinker.breach)
+        {
             return (control, breach);
         }
     }
@@ -90,8 +92,11 @@ fn still_breaks(search: &Search<'_>, case: &Case, wanted: &Breach, is_over: &Ato
     if !search.bounds.is_fair(case) {
         return None;
     }
-    let breach = breach_of(search, case, is_over)?.filter(|breach| breach.is_like(wanted))?;
-    let faults_are_to_blame = || matches!(breach_of(search, &without_drawn_faults(case), is_over), Some(None));
+    let breach = breach_of(search, case, is_over)?.filter(|breach| breach.is_same_failure(wanted))?;
+    let faults_are_to_blame = || {
+        let control = breach_of(search, &without_drawn_faults(case), is_over);
+        control.is_some_and(|breach| breach.is_none_or(|breach| !breach.is_same_failure(wanted)))
+    };
     (breach.kind != FindingKind::Expectation || faults_are_to_blame()).then_some(breach)
 }
 

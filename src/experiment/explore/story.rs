@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::FindingKind;
-use super::trial::{self, Breach};
+use super::breach::Breach;
+use super::trial;
 use crate::experiment::Error;
 use crate::network::DropCause;
 use crate::observe::{EventKind, TraceEvent};
@@ -82,7 +83,7 @@ impl Story {
             (_, None) => "",
             (_, Some(DropCause::Loss)) => "  (lost)",
             (_, Some(DropCause::Partition)) => "  (cut off)",
-            (_, Some(DropCause::Dead)) => "  (nobody there)",
+            (_, Some(DropCause::Dead)) => "  (one end is down)",
             (_, Some(DropCause::Overflow)) => "  (uplink full)",
         };
         let words = format!("{} -> {}  {detail}{fate}", key.0, event.to?);

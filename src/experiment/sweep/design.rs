@@ -13,6 +13,7 @@ use super::{claims, plots};
 use crate::actor::{SettingError, mix};
 use crate::experiment::Lab;
 use crate::experiment::in_order::map_in_order;
+use crate::observe::Summary;
 use crate::scenario::{Scenario, ScenarioError, SweepSpec, metric};
 use crate::sorting::SortCold;
 
@@ -68,7 +69,7 @@ impl Design {
         let mut file_hashes = BTreeMap::new();
         let point = |(levels, checked): (&Vec<usize>, &Checked)| Point {
             fingerprint: mix(
-                hash(RELEASE.as_bytes().chain(checked.filled.as_bytes())),
+                hash(RELEASE.as_bytes().chain(&Summary::ENGINE.to_le_bytes()[..]).chain(checked.filled.as_bytes())),
                 hash_files(checked.scenario.table(), &mut file_hashes),
             ),
             values: axes.iter().zip(levels).flat_map(|(axis, &level)| axis.levels[level].labels.clone()).collect(),
@@ -81,6 +82,7 @@ impl Design {
         let manifest = Manifest {
             format: Manifest::FORMAT,
             peerlab: RELEASE.into(),
+            engine: Summary::ENGINE,
             scenario: checked[0].name.clone(),
             about: source.opening_comment(),
             axes: axes.iter().map(|axis| axis.columns.clone()).collect(),

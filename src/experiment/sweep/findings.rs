@@ -7,14 +7,14 @@ use serde_json::Value;
 use super::formula::Formula;
 use super::manifest::{Manifest, RunId, number};
 use super::store::{Record, Store};
-use crate::observe::Summary;
-use crate::report::failures;
+use crate::observe::{Caveat, Summary};
+use crate::report::{failures, what_held};
 use crate::stats::Estimate;
 
 /// How a run ended.
 pub(crate) enum Fate {
     Passed,
-    /// These invariants and expectations did not hold. The run's figures count all the same.
+    /// These things failed it. The run's figures count all the same.
     Failed(String),
     /// It gave no figures, for this reason.
     Error(String),
@@ -23,6 +23,9 @@ pub(crate) enum Fate {
 pub(crate) struct Row {
     pub fate: Fate,
     pub digest: String,
+    pub caveats: Vec<Caveat>,
+    /// Whether the run was held to anything.
+    pub has_checks: bool,
     /// By the metric's place in [`Findings::metrics`]. A row ends after the last one that it has.
     figures: Vec<Option<f64>>,
 }
@@ -37,6 +40,10 @@ pub(crate) struct Findings<'a> {
 }
 
 impl Row {
+    pub fn caveats_in_words(&self) -> String {
+        self.caveats.iter().map(|it| format!("{}: {}", it.kind.name(), it.words)).collect::<Vec<_>>().join("; ")
+    }
+
     pub fn figure(&self, metric: usize) -> Option<f64> {
         *self.figures.get(metric)?
     }
@@ -71,17 +78,30 @@ impl<'a> Findings<'a> {
 
     fn row(&mut self, Record { error, summary, .. }: Record) -> Option<Row> {
         let mut figures = vec![None; self.metrics.len()];
-        let Some(value) = summary else {
-            return Some(Row { fate: Fate::Error(error?), digest: String::new(), figures });
+        let Some(mut value) = summary else {
+            return Some(Row {
+                fate: Fate::Error(error?),
+                digest: String::new(),
+                caveats: Vec::new(),
+                has_checks: false,
+                figures,
+            });
         };
-        let summary = Summary::deserialize(&value).ok()?;
+        let summary = Summary::deserialize(&value).ok()?.with_caveats();
+        summary.void_unjudged(&mut value);
         flatten(&value, &mut String::new(), &mut |path, figure| {
             let place = self.place(path);
             figures.resize(self.metrics.len(), None);
             figures[place] = figure;
         });
         let fate = if summary.passed() { Fate::Passed } else { Fate::Failed(failures(&summary).join("; ")) };
-        Some(Row { fate, digest: summary.digest, figures })
+        Some(Row {
+            fate,
+            has_checks: what_held(&summary).is_some(),
+            digest: summary.digest,
+            caveats: summary.caveats,
+            figures,
+        })
     }
 
     pub fn get(&self, RunId { point, seed }: RunId) -> Option<&Row> {
@@ -108,6 +128,18 @@ impl<'a> Findings<'a> {
         self.rows()
             .filter_map(|(run, row)| if let Fate::Failed(what) = &row.fate { Some((run, &**what)) } else { None })
             .collect()
+    }
+
+    /// For each kind of caveat: the first run that has one, that caveat, and how many runs do.
+    pub fn caveats_by_kind(&self) -> Vec<(RunId, &Caveat, usize)> {
+        let has = |row: &Row, caveat: &Caveat| row.caveats.iter().any(|it| it.kind == caveat.kind);
+        let mut kinds: Vec<(RunId, &Caveat, usize)> = Vec::new();
+        for (run, caveat) in self.rows().flat_map(|(run, row)| row.caveats.iter().map(move |caveat| (run, caveat))) {
+            if kinds.iter().all(|(_, known, _)| known.kind != caveat.kind) {
+                kinds.push((run, caveat, self.rows().filter(|(_, row)| has(row, caveat)).count()));
+            }
+        }
+        kinds
     }
 
     /// A name in a formula is a varied key if there is one, and else a metric.
@@ -143,9 +175,9 @@ impl<'a> Findings<'a> {
 /// Visits every number of a summary under the path that `[[expect]]` knows it by.
 fn flatten(value: &Value, path: &mut String, visit: &mut dyn FnMut(&str, Option<f64>)) {
     let children: Vec<(String, &Value)> = match value {
-        _ if matches!(path.as_str(), "format" | "seed" | "partial") => return,
+        _ if matches!(path.as_str(), "format" | "engine" | "seed" | "partial" | "caveats") => return,
         Value::String(_) => return,
-        Value::Null if path.starts_with("invariants.") && path.ends_with(".words") => return,
+        Value::Null if is_text(path) => return,
         Value::Bool(truth) => return visit(path, Some(u8::from(*truth).into())),
         Value::Null | Value::Number(_) => return visit(path, value.as_f64()),
         Value::Object(fields) => fields.iter().map(|(name, field)| (name.clone(), field)).collect(),
@@ -161,4 +193,10 @@ fn flatten(value: &Value, path: &mut String, visit: &mut dyn FnMut(&str, Option<
         flatten(child, path, visit);
         path.truncate(length);
     }
+}
+
+/// Whether the field at `path` holds words when it holds anything.
+fn is_text(path: &str) -> bool {
+    let ends = (path.split('.').next().unwrap_or_default(), path.rsplit('.').next().unwrap_or_default());
+    matches!(ends, ("invariants", "words" | "words_at_end" | "not_due_because") | ("operations", "first_wrong"))
 }

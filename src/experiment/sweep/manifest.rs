@@ -6,6 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::Duration;
+use crate::observe::Summary;
 use crate::scenario::{ClaimSpec, PlotSpec};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -13,6 +14,9 @@ pub(crate) struct Manifest {
     pub format: u32,
     /// The release that wrote it.
     pub peerlab: String,
+    /// The revision of the engine that makes its runs.
+    #[serde(default = "Summary::first_engine")]
+    pub engine: u32,
     pub scenario: String,
     /// The comment at the top of the scenario file.
     pub about: String,
@@ -30,7 +34,7 @@ pub(crate) struct Manifest {
 /// One combination of values.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Point {
-    /// A hash of the release, the whole scenario and the files that it reads. It names the runs' records.
+    /// A hash of the release, the engine's revision, the whole scenario and the files that it reads. It names the runs' records.
     pub fingerprint: u64,
     /// One for each column.
     pub values: Vec<String>,

@@ -74,9 +74,12 @@ impl Store {
         self.records.path().join(self.name(run))
     }
 
-    /// A record that cannot be read, as after a power cut, is as good as none.
+    /// A record that cannot be read, as after a power cut, is as good as none. So is one that
+    /// another revision of the engine made.
     pub(super) fn read(&self, run: RunId) -> Option<Record> {
-        serde_json::from_slice(&fs::read(self.path(run)).ok()?).ok()
+        let record: Record = serde_json::from_slice(&fs::read(self.path(run)).ok()?).ok()?;
+        let engine = |summary: &Value| summary["engine"].as_u64().unwrap_or(Summary::first_engine().into());
+        record.summary.as_ref().is_none_or(|it| engine(it) == u64::from(self.manifest.engine)).then_some(record)
     }
 
     pub(super) fn write(&self, run: RunId, record: &Record) -> Result<(), OutputError> {
@@ -87,9 +90,9 @@ impl Store {
         self.records.remove(&self.name(run))
     }
 
-    pub fn has_passed(&self, run: RunId) -> bool {
+    pub fn has_passed(&self, run: RunId, is_strict: bool) -> bool {
         let summary = self.read(run).and_then(|record| Summary::deserialize(&record.summary?).ok());
-        summary.is_some_and(|summary| summary.passed())
+        summary.is_some_and(|summary| summary.passed() && (summary.caveats.is_empty() || !is_strict))
     }
 
     pub fn has_every_run(&self) -> bool {
@@ -108,6 +111,11 @@ fn check_resumption(old: &Manifest, new: &Manifest) -> Result<(), String> {
     let shared = old.points.iter().filter(|point| kept.contains(&point.fingerprint)).count();
     let held = if old.peerlab != new.peerlab {
         format!("runs of another release ({})", old.peerlab)
+    } else if old.engine != new.engine {
+        format!(
+            "runs of revision {} of the engine, which do not compare with those of revision {}",
+            old.engine, new.engine
+        )
     } else if shared == 0 {
         format!("a sweep of another scenario ({:?}), or of other settings or input files", old.scenario)
     } else if shared < old.points.len() {

@@ -56,6 +56,9 @@ impl Findings<'_> {
     fn write_runs(&self, out: &mut dyn Write) -> io::Result<()> {
         let header = self.manifest.columns().cloned().chain(words(RUN_COLUMNS[0]));
         let header = header.chain(self.metrics.iter().map(|it| self.heading(it))).chain(words(RUN_COLUMNS[1]));
+        // A sweep's own formula may have this name too.
+        let caveats = if self.metrics.iter().any(|it| it == "caveats") { "run.caveats" } else { "caveats" };
+        let header = header.chain(words([caveats]));
         let rows = self.rows().map(|(run, row)| {
             let (status, problem) = match &row.fate {
                 Fate::Passed => ("passed", ""),
@@ -67,7 +70,7 @@ impl Findings<'_> {
             values
                 .chain(words([&run.seed.to_string(), status]))
                 .chain(figures)
-                .chain(words([&row.digest, problem]))
+                .chain(words([&row.digest, problem, &row.caveats_in_words()]))
                 .collect()
         });
         write_table(out, [header.collect()].into_iter().chain(rows))

@@ -19,6 +19,7 @@ impl Findings<'_> {
             }
             false => manifest.plots.iter().filter_map(|spec| plots::chart(spec, self)).collect(),
         };
+        let with_caveats = self.rows().filter(|(_, row)| !row.caveats.is_empty());
         SweepView {
             name: manifest.scenario.clone(),
             about: manifest.about.clone(),
@@ -30,6 +31,8 @@ impl Findings<'_> {
             means: self.means(MOST_METRICS),
             failures: described(self.failures()),
             errors: described(self.errors()),
+            caveats: with_caveats.map(|(run, row)| (manifest.describe(run), row.caveats_in_words())).collect(),
+            has_checks: self.rows().any(|(_, row)| row.has_checks),
             missing: self.missing().into_iter().map(|run| manifest.describe(run)).collect(),
         }
     }

@@ -57,6 +57,8 @@ impl<P: Protocol> TestbedBuilder<P> {
                 from: Time::ZERO,
                 until: Time::ZERO,
                 count: 0,
+                rate: None,
+                never_wrong: kind.never_wrong.then_some(true),
                 timeout,
                 keys: Default::default(),
                 value_size: 0,

@@ -15,12 +15,14 @@ pub use builder::TestbedBuilder;
 
 /// How often [`Testbed::run_until`] asks its condition.
 const STEP: Duration = Duration::from_millis(10);
+const MOST_POSTPONEMENTS: usize = 10;
 /// What an action takes, so that it has happened when its method returns.
 const INSTANT: Duration = Duration::from_nanos(1);
 
 /// A network of one protocol in virtual time, for a `#[test]` to drive.
 ///
-/// Any method panics if a handler does, or if one of the protocol's invariants is violated. A test
+/// Any method panics if a handler does, if one of the protocol's invariants is violated, or if an
+/// operation that must [never be wrong](crate::Operation::never_wrong) is. A test
 /// that fails prints its seed, and `PEERLAB_SEED=N cargo test` replays it. Peers can be named by
 /// their numbers, from 0.
 ///
@@ -156,7 +158,7 @@ impl<P: Protocol> Testbed<P> {
     }
 
     /// Runs for `observe.settle`, five minutes by default, by when the protocol's "eventually"
-    /// invariants must have come true.
+    /// invariants must have come true. It runs on while one is false, until that is a violation.
     ///
     /// # Panics
     ///
@@ -164,7 +166,15 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     pub fn settle(&mut self) {
         self.run_for(self.facts.settle);
-        assert!(self.driver.observer().is_settled(self.now()), "the network is still disturbed; heal it first");
+        // Open operations, and the protocol's own disturbances, may have put the time off.
+        for _ in 0..MOST_POSTPONEMENTS {
+            match self.driver.observer().all_due().max(self.driver.observer().decided_by().unwrap_or_default()) {
+                Time::NEVER => break,
+                decided if decided <= self.now() => return,
+                decided => self.run_for(decided - self.now()),
+            }
+        }
+        panic!("the network is still disturbed; heal it first");
     }
 
     /// What `read` makes of the state of a live peer or server.

@@ -3,11 +3,12 @@
 use super::delays::MISSING;
 use crate::actor::Duration;
 use crate::formats::contents::{LatencyMatrix, MatrixFormat};
-use crate::formats::error::{Flaw, counted};
+use crate::formats::error::Flaw;
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;
 use crate::sorting::SortCold;
+use crate::text::counted;
 
 /// One-way delays as the file gives them, row by row.
 pub(super) struct Grid {

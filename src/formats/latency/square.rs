@@ -4,12 +4,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::delays::{Delays, MISSING, is_blank};
 use super::grid::{Grid, check_sites};
-use crate::formats::error::{Flaw, counted, quoted};
+use crate::formats::error::{Flaw, quoted};
 use crate::formats::header::folded;
 use crate::formats::names::{Names, whole_number};
 use crate::formats::notes::Notes;
 use crate::formats::separator::is_decimal;
 use crate::formats::table::{Row, Table};
+use crate::text::counted;
 
 /// Where the names are in a table.
 struct Layout<'t> {

@@ -1,10 +1,11 @@
 //! Availability traces with a peer a line: `name count start end start end ...`.
 
 use super::Log;
-use crate::formats::error::{Flaw, counted, quoted};
+use crate::formats::error::{Flaw, quoted};
 use crate::formats::names::whole_number;
 use crate::formats::separator::is_decimal;
 use crate::formats::table::{Row, Table};
+use crate::text::counted;
 
 /// The number of sessions that a row says it has.
 pub(super) fn count(row: &Row) -> Option<u64> {

@@ -5,10 +5,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Log;
 use super::clock::is_time_like;
-use crate::formats::error::{Flaw, counted, quoted};
+use crate::formats::error::{Flaw, quoted};
 use crate::formats::header::{self, column};
 use crate::formats::names::whole_number;
 use crate::formats::table::{Row, Table};
+use crate::text::counted;
 
 struct Columns {
     component: Option<usize>,

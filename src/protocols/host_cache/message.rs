@@ -47,6 +47,8 @@ pub(crate) enum FromServer {
     Dismissed,
     /// Asks for a link to this cache node of another server.
     Bridge(PeerId),
+    /// This cache node is to send a wave, and the others to expect it.
+    ReachCheck(PeerId),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -81,6 +83,9 @@ pub(crate) enum ToPeer {
     Invite {
         server: PeerId,
         need: Need,
+    },
+    ReachWave {
+        hops_left: u8,
     },
 }
 

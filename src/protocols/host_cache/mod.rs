@@ -9,6 +9,7 @@ mod counters;
 mod message;
 mod peer;
 mod prefetch;
+mod reach;
 mod seat;
 mod server;
 mod settings;

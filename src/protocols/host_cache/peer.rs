@@ -3,7 +3,7 @@
 use super::Cx;
 use super::counters::ARRIVALS;
 use super::message::{FromServer, Rank, Timer, ToPeer, ToServer};
-use crate::actor::{PeerId, Rng};
+use crate::actor::{PeerId, Rng, Time};
 use crate::protocols::support::{Pending, Ticket};
 
 /// A peer never has more than C links besides its preferred one, counting those that it owes.
@@ -27,6 +27,8 @@ pub(super) struct Peer {
     /// How many terms in the cache the peer has begun.
     pub terms: u32,
     pub has_joined: bool,
+    /// No wave is passed on before this, so that each is passed on once.
+    pub next_wave: Time,
 }
 
 pub(super) enum Role {
@@ -41,6 +43,7 @@ pub(super) struct Seat {
     pub server: PeerId,
     /// Renewals since the server last confirmed one.
     pub unconfirmed: u8,
+    pub checks_since_wave: u8,
 }
 
 /// The search for a d-node, back along the chain of those who held the seat.
@@ -87,6 +90,7 @@ impl Peer {
             asks: 0,
             terms: 0,
             has_joined: false,
+            next_wave: Time::ZERO,
         }
     }
 
@@ -116,6 +120,7 @@ impl Peer {
             FromServer::Renewed { vacancy } => self.on_renewed(cx, server, vacancy),
             FromServer::Dismissed => self.on_dismissed(cx, server),
             FromServer::Bridge(host) => self.bridge(cx, host),
+            FromServer::ReachCheck(source) => self.on_reach_check(cx, source),
         }
         self.follow_up(cx);
     }
@@ -133,6 +138,7 @@ impl Peer {
             ToPeer::Examine => self.on_examine(cx, from),
             ToPeer::Candidates(candidates) => self.on_candidates(cx, from, *candidates),
             ToPeer::Invite { server, need } => self.on_invite(cx, server, need),
+            ToPeer::ReachWave { hops_left } => self.on_wave(cx, from, hops_left),
         }
         self.follow_up(cx);
     }

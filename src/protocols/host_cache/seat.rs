@@ -51,7 +51,8 @@ impl Peer {
 
     fn enter_cache(&mut self, cx: &mut Cx<'_>, server: PeerId, replaced: Option<PeerId>) {
         let was_d_node = self.is_d_node();
-        (self.role, self.preferred, self.replaced) = (Role::Cache(Seat { server, unconfirmed: 0 }), None, replaced);
+        (self.role, self.preferred, self.replaced) =
+            (Role::Cache(Seat { server, unconfirmed: 0, checks_since_wave: 0 }), None, replaced);
         self.terms = self.terms.wrapping_add(1);
         cx.set_timer(cx.settings().renew_every(), Timer::Renew(self.terms));
         if was_d_node {

@@ -2,12 +2,14 @@
 
 use super::Cx;
 use super::message::{FromServer, Need, Standing, Timer, ToServer};
+use super::reach::WAVE_PERIOD;
 use super::settings::Settings;
-use crate::actor::PeerId;
+use crate::actor::{PeerId, Time};
 
 pub(super) struct Server {
     cache: Vec<Listing>,
     fellows: Vec<Fellow>,
+    next_wave: Time,
 }
 
 struct Listing {
@@ -20,6 +22,8 @@ struct Fellow {
     server: PeerId,
     silent_sweeps: u8,
     bridges_due: u8,
+    /// The cache node that it last named, unless it has fallen silent.
+    host: Option<PeerId>,
 }
 
 impl Server {
@@ -29,8 +33,9 @@ impl Server {
     pub fn start(cx: &mut Cx<'_>, servers: Vec<PeerId>) -> Self {
         cx.set_timer(cx.settings().renew_every(), Timer::Sweep);
         let others = servers.into_iter().filter(|&server| server != cx.me());
-        let fellows = others.map(|server| Fellow { server, silent_sweeps: 0, bridges_due: Self::BRIDGES }).collect();
-        Self { cache: Vec::new(), fellows }
+        let fellows =
+            others.map(|server| Fellow { server, silent_sweeps: 0, bridges_due: Self::BRIDGES, host: None }).collect();
+        Self { cache: Vec::new(), fellows, next_wave: cx.now() + WAVE_PERIOD }
     }
 
     pub fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: ToServer) {
@@ -75,7 +80,7 @@ impl Server {
 
     fn on_greeting(&mut self, cx: &mut Cx<'_>, from: PeerId, host: PeerId) {
         let Some(fellow) = self.fellows.iter_mut().find(|fellow| fellow.server == from) else { return };
-        fellow.silent_sweeps = 0;
+        (fellow.silent_sweeps, fellow.host) = (0, Some(host));
         if fellow.bridges_due > 0
             && let Some(listing) = cx.rng().pick(&self.cache)
         {
@@ -91,13 +96,20 @@ impl Server {
             listing.silent_sweeps += 1;
             listing.silent_sweeps <= Settings::RENEWALS_A_LEASE
         });
+        // All servers agree on the source of the waves by taking the lowest address that any lists.
+        let lowest = cx.settings().wave_hops().and_then(|_| self.cache.iter().map(|listing| listing.peer).min());
+        if let Some(lowest) = lowest.filter(|_| cx.now() >= self.next_wave) {
+            self.next_wave = cx.now() + WAVE_PERIOD;
+            let source = self.fellows.iter().filter_map(|fellow| fellow.host).fold(lowest, PeerId::min);
+            self.cache.iter().for_each(|listing| FromServer::ReachCheck(source).send(cx, listing.peer));
+        }
         for fellow in &mut self.fellows {
             fellow.silent_sweeps = fellow.silent_sweeps.saturating_add(1);
             if fellow.silent_sweeps > Settings::RENEWALS_A_LEASE {
-                fellow.bridges_due = Self::BRIDGES;
+                (fellow.bridges_due, fellow.host) = (Self::BRIDGES, None);
             }
-            if let Some(listing) = cx.rng().pick(&self.cache) {
-                ToServer::Greeting(listing.peer).send(cx, fellow.server);
+            if let Some(host) = lowest.or_else(|| cx.rng().pick(&self.cache).map(|listing| listing.peer)) {
+                ToServer::Greeting(host).send(cx, fellow.server);
             }
         }
     }

@@ -12,7 +12,7 @@ mod prefetch;
 mod routing;
 mod settings;
 
-use super::tree_store::{self, Policy, Query, Storage, Trail, Tree};
+use super::tree_store::{self, Policy, Query, Step, Storage, Trail, Tree};
 use crate::actor::{
     Context, Figures, Footing, Invariant, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
     Time, View,
@@ -47,6 +47,7 @@ pub(crate) struct PowerLawDht {
     has_news: bool,
     review_is_set: bool,
     stand_is_set: bool,
+    is_leaving: bool,
     /// Most peers never need it.
     store: Option<Box<Storage>>,
 }
@@ -69,7 +70,7 @@ impl Protocol for PowerLawDht {
     type Timer = Timer;
 
     fn start(cx: &mut Cx<'_>, start: Start) -> Self {
-        let peer = Self {
+        let mut peer = Self {
             capacity: Capacity::from(start.capacity.unwrap_or(1.0) as f32),
             secret: cx.rng().bits(),
             neighbours: vec![Neighbour::UNHEARD; cx.neighbours().len()].into(),
@@ -83,14 +84,18 @@ impl Protocol for PowerLawDht {
             has_news: false,
             review_is_set: false,
             stand_is_set: false,
+            is_leaving: false,
             store: None,
         };
         peer.greet(cx);
+        peer.consider_standing(cx);
         peer
     }
 
     fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
         match message {
+            Message::Storage(reply) if self.is_leaving => tree_store::on_reply_while_leaving(self, cx, from, reply),
+            _ if self.is_leaving => {}
             Message::Status(status) => self.on_status(cx, from, status),
             Message::Climb(journey) => self.climb(cx, journey),
             Message::Escape(journey) => self.escape(cx, journey),
@@ -102,6 +107,8 @@ impl Protocol for PowerLawDht {
 
     fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
+            Timer::Storage(reminder) if self.is_leaving => tree_store::on_reminder_while_leaving(self, cx, reminder),
+            _ if self.is_leaving => {}
             Timer::Tick => self.tick(cx),
             Timer::Review => {
                 self.review_is_set = false;
@@ -113,7 +120,8 @@ impl Protocol for PowerLawDht {
     }
 
     fn on_request(&mut self, cx: &mut Cx<'_>, request: Request) {
-        if cx.neighbours().is_empty() || self.stranded_from.is_some_and(|time| cx.now() >= time) {
+        let is_cut_off = cx.neighbours().is_empty() && !self.is_top() && !self.stand_is_set;
+        if is_cut_off || self.stranded_from.is_some_and(|time| cx.now() >= time) {
             cx.fail(request.id);
         } else {
             tree_store::begin(self, cx, request);
@@ -122,8 +130,10 @@ impl Protocol for PowerLawDht {
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
         cx.neighbours().iter().for_each(|&neighbour| cx.send(neighbour, Message::Goodbye));
-        if self.store.is_some() && !self.is_top() {
-            tree_store::hand_over_values(self, cx);
+        self.is_leaving = true;
+        if self.store.is_some() {
+            let known = [self.parent, self.uphill].into_iter().flatten().chain(cx.neighbours().iter().copied());
+            tree_store::leave(self, cx, known.collect(), !self.is_top());
         }
     }
 
@@ -151,8 +161,8 @@ impl Protocol for PowerLawDht {
         tree_store::operations().into()
     }
 
-    fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
-        observe::invariants()
+    fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {
+        observe::invariants(settings)
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
@@ -171,5 +181,17 @@ impl Tree for PowerLawDht {
 
     fn launch(&mut self, cx: &mut Cx<'_>, query: Box<Query>, attempt: u8) {
         self.set_out(cx, Journey { origin: cx.me(), trail: Trail::default(), query }, attempt);
+    }
+
+    fn deposit(cx: &mut Cx<'_>, peer: PeerId, query: Box<Query>) {
+        cx.send(peer, Message::Descend(Journey { origin: cx.me(), trail: Trail::default(), query }));
+    }
+
+    fn stored(&self) -> Option<&Storage> {
+        self.store.as_deref()
+    }
+
+    fn step_down(&self, query: &mut Query) -> Option<Step> {
+        self.child_for(query).map(Step::Through)
     }
 }

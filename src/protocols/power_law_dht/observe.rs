@@ -3,12 +3,19 @@
 use serde_json::json;
 
 use super::PowerLawDht;
+use super::settings::{Ascent, Settings};
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
+use crate::protocols::tree_store;
 
 type Peers<'a> = View<'a, PowerLawDht>;
 
-pub(super) fn invariants() -> Vec<Invariant<PowerLawDht>> {
-    vec![Invariant::eventually("one-top", one_top), Invariant::eventually("tree-links-agree", tree_links_agree)]
+pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<PowerLawDht>> {
+    let mut invariants =
+        vec![Invariant::eventually("one-top", one_top), Invariant::eventually("tree-links-agree", tree_links_agree)];
+    let top: fn(&Peers<'_>) -> Option<PeerId> = |view| top_of(&giant(view)).map(|(id, _)| id);
+    // By the paper's ascent, a holder's entries may never reach the top again.
+    invariants.extend(tree_store::invariants(settings.policy(), (settings.ascent == Ascent::Escape).then_some(top)));
+    invariants
 }
 
 /// The peers of the largest component.

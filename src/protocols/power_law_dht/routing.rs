@@ -4,7 +4,7 @@ use super::messages::{Journey, Message};
 use super::settings::Ascent;
 use super::{Cx, PowerLawDht};
 use crate::actor::PeerId;
-use crate::protocols::tree_store::{self, private_hash};
+use crate::protocols::tree_store::{self, Query, private_hash};
 
 #[derive(Clone, Copy)]
 enum Leg {
@@ -54,13 +54,16 @@ impl PowerLawDht {
     }
 
     /// The node's own permutation of the key falls in one of equal intervals, one for each child.
+    pub(super) fn child_for(&self, query: &mut Query) -> Option<PeerId> {
+        let count = Some(self.children.len()).filter(|&count| count > 0 && !query.is_deposit())?;
+        let interval = (u128::from(private_hash(self.secret, query.key().0)) * count as u128) >> u64::BITS;
+        Some(self.children[(interval as usize + query.fork(count)) % count])
+    }
+
     pub(super) fn descend(&mut self, cx: &mut Cx<'_>, mut journey: Journey) {
-        let count = self.children.len();
-        if count > 0 {
-            let interval = (u128::from(private_hash(self.secret, journey.query.key().0)) * count as u128) >> u64::BITS;
-            let child = self.children[(interval as usize + journey.query.fork(count)) % count];
+        if let Some(child) = self.child_for(&mut journey.query) {
             forward(cx, child, Leg::Descend, journey);
-        } else if self.is_in_tree() {
+        } else if self.is_in_tree() || journey.query.is_deposit() {
             tree_store::serve(self, cx, journey.origin, journey.trail.hops, &journey.query);
         }
     }

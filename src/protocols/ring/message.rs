@@ -186,4 +186,6 @@ pub(crate) enum Timer {
     Replicate,
     /// Time to take a key from the new density.
     Move,
+    /// The next round of a leaving peer's handover.
+    Handover,
 }

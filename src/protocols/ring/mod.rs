@@ -5,7 +5,6 @@
 
 mod cache;
 mod chart;
-mod counters;
 mod message;
 mod observe;
 mod overlays;

@@ -1,16 +1,13 @@
-//! What no scenario can bring about: messages that no peer would send, and a store that loses a key.
+//! What no scenario can bring about: messages that no peer would send.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
 use serde_json::json;
 
 use super::message::{Message, Timer};
 use super::overlays::Settings;
 use super::peer::RingPeer;
-use crate::actor::{
-    Check, Context, Duration, Effect, Key, OpId, Payloads, PeerId, Protocol, Request, Rng, Start, Surroundings, Time,
-    Truth, View,
-};
+use crate::actor::{Context, Duration, Effect, Key, OpId, Payloads, PeerId, Protocol, Request, Rng, Start, Time};
 
 const PEERS: u64 = 6;
 
@@ -22,8 +19,6 @@ struct Bench {
     rng: Rng,
     mail: VecDeque<(PeerId, PeerId, Message)>,
     timers: Vec<(Time, PeerId, Timer)>,
-    counters: BTreeMap<&'static str, u64>,
-    truth: Truth,
     requests: usize,
 }
 
@@ -37,8 +32,6 @@ impl Bench {
             rng: Rng::new(1),
             mail: VecDeque::new(),
             timers: Vec::new(),
-            counters: BTreeMap::new(),
-            truth: Truth::default(),
             requests: 0,
         };
         (0..PEERS).for_each(|peer| bench.start(PeerId::new(peer)));
@@ -68,7 +61,6 @@ impl Bench {
                     self.mail.push_back((me, to, payloads.messages.take(message)))
                 }
                 Effect::Timer { after, timer, .. } => self.timers.push((now + after, me, payloads.timers.take(timer))),
-                Effect::Count(name, amount) => *self.counters.entry(name).or_default() += amount,
                 _ => {}
             }
         }
@@ -78,14 +70,11 @@ impl Bench {
         let contacts = (0..me.number()).map(PeerId::new).collect();
         self.call(me, |peers, cx| {
             let peer = RingPeer::start(cx, Start { contacts, ..Start::default() });
-            match peers.get_mut(me.number() as usize) {
-                Some(old) => *old = peer,
-                None => peers.push(peer),
-            }
+            peers.push(peer);
         });
     }
 
-    fn ask(&mut self, op: &'static str) -> Request {
+    fn ask(&mut self, op: &'static str) {
         self.requests += 1;
         let request = Request {
             id: OpId::new(self.requests, 0),
@@ -96,8 +85,7 @@ impl Bench {
             timeout: Duration::from_secs(8),
             issued: self.now,
         };
-        self.call(request.origin, |peers, cx| peers[cx.me().number() as usize].on_request(cx, request.clone()));
-        request
+        self.call(request.origin, |peers, cx| peers[cx.me().number() as usize].on_request(cx, request));
     }
 
     fn pass_second(&mut self, mut wire: impl FnMut(&mut Rng, Message) -> Option<Message>) {
@@ -113,13 +101,6 @@ impl Bench {
                 self.call(to, |peers, cx| peers[to.number() as usize].on_message(cx, from, message));
             }
         }
-    }
-
-    fn view(&self) -> View<'_, RingPeer> {
-        let peers: Vec<_> = (0..).zip(&self.peers).map(|(peer, state)| (PeerId::new(peer), state, 0)).collect();
-        let around =
-            Surroundings { now: self.now, truth: &self.truth, counters: &self.counters, cut_off: &[], classes: None };
-        View { settings: &self.settings, peers: peers.into(), servers: Vec::new().into(), around }
     }
 }
 
@@ -168,26 +149,4 @@ fn garbled_messages_cause_no_panic_and_no_endless_exchange() {
     );
     assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "nested", "refresh": "20s" }));
     assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "harmonic", "refresh": "20s", "key_space": 300 }));
-}
-
-#[test]
-fn a_vanished_key_is_a_violation_unless_departures_explain_it() {
-    for departures_are_counted in [true, false] {
-        let mut bench = Bench::new("chord", json!({}));
-        let put = bench.ask("put");
-        bench.pass_second(|_, message| Some(message));
-        bench.truth.begin_write(&put);
-        bench.truth.complete_write(&put, bench.now);
-        let invariants = RingPeer::invariants(&bench.settings);
-        let invariant = invariants.iter().find(|invariant| invariant.name == "no-key-without-holder").unwrap();
-        let Check::AtLooks(check) = &invariant.check else { unreachable!() };
-        assert_eq!(check(&bench.view()), Ok(()));
-
-        let counters = bench.counters.clone();
-        (0..PEERS).for_each(|peer| bench.start(PeerId::new(peer)));
-        if !departures_are_counted {
-            bench.counters = counters;
-        }
-        assert_eq!(check(&bench.view()).is_ok(), departures_are_counted);
-    }
 }

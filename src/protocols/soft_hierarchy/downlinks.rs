@@ -6,7 +6,7 @@ use super::messages::{Errand, Journey, Message, Rank, Subtree, Timer};
 use super::repair::ELDERS;
 use super::settings::UplinkRule;
 use super::supernode::Supernode;
-use super::{Cx, SoftHierarchy};
+use super::{Cx, NOTICES, SoftHierarchy};
 use crate::actor::{Duration, PeerId};
 use crate::protocols::tree_store;
 
@@ -84,10 +84,17 @@ impl SoftHierarchy {
     pub(super) fn give_up_on_dependant(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
         if self.supernode.as_ref().is_some_and(|own| own.has_dependant(peer)) {
             self.drop_dependant(cx, peer);
-            cx.send(peer, Message::Dropped);
+            self.tell_dropped(cx, peer, NOTICES);
             if self.uplink.is_none() {
                 self.memory.remember(peer);
             }
+        }
+    }
+
+    pub(super) fn tell_dropped(&self, cx: &mut Cx<'_>, peer: PeerId, times: u8) {
+        if times > 0 && self.supernode.as_ref().is_some_and(|own| !own.has_dependant(peer)) {
+            cx.send(peer, Message::Dropped);
+            cx.set_timer(cx.settings().retry, Timer::Dropped { peer, times: times - 1 });
         }
     }
 

@@ -110,8 +110,16 @@ pub(crate) enum Timer {
     Upkeep(u32),
     /// The candidate for uplink with this number has not answered.
     Candidate(u32),
-    /// Tells a former uplink once more, since it would count this peer until the lease lapsed.
-    Detach(PeerId),
+    /// Tells a former uplink so many more times, since it would count this peer until the lease lapsed.
+    Detach {
+        peer: PeerId,
+        times: u8,
+    },
+    /// Tells a dependant that was given up so many more times.
+    Dropped {
+        peer: PeerId,
+        times: u8,
+    },
     /// Tells the uplink what has changed in the last moment.
     Report,
     /// The supernode of this rank ends lapsed leases, from this place in its lists on.

@@ -19,18 +19,22 @@ mod uplink;
 use std::sync::Arc;
 
 use super::support::Pending;
-use super::tree_store::{self, Policy, Query, Storage, Tree};
+use super::tree_store::{self, Policy, Query, Step, Storage, Tree};
 use crate::actor::{
     Context, Figures, Invariant, OpId, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
     Target, Time, View,
 };
-use messages::{Errand, Message, Timer};
+use messages::{Errand, Journey, Message, Timer};
 use repair::Memory;
 use settings::Settings;
 use supernode::Supernode;
 use uplink::{Candidate, Uplink};
 
 type Cx<'a> = Context<'a, SoftHierarchy>;
+
+/// Word that a link has ended gets no answer, so it is sent this often, one each `retry`. If all are
+/// lost, the two ends disagree until the next renewal or the end of the lease.
+const NOTICES: u8 = 4;
 
 /// One peer: a supernode, or attached to one.
 pub(crate) struct SoftHierarchy {
@@ -42,6 +46,7 @@ pub(crate) struct SoftHierarchy {
     /// Whether the peer drew the role of supernode, which it takes up when it finds a tree.
     drew_supernode: bool,
     has_joined: bool,
+    is_leaving: bool,
     /// The last arrival number that this peer has heard of. A new top goes on from it.
     last_arrival: u32,
     /// The tries at finding a tree since the peer last had an uplink.
@@ -95,6 +100,7 @@ impl Protocol for SoftHierarchy {
             supernode: None,
             drew_supernode: cx.rng().chance(probability),
             has_joined: is_first,
+            is_leaving: false,
             last_arrival: 0,
             searches: 0,
             upkeep_number: 0,
@@ -111,6 +117,8 @@ impl Protocol for SoftHierarchy {
 
     fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
         match message {
+            Message::Storage(reply) if self.is_leaving => tree_store::on_reply_while_leaving(self, cx, from, reply),
+            _ if self.is_leaving => {}
             Message::Climb(journey) => self.on_climb(cx, journey),
             Message::Descend(journey) => {
                 self.disown(cx, from);
@@ -140,12 +148,15 @@ impl Protocol for SoftHierarchy {
 
     fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
+            Timer::Storage(reminder) if self.is_leaving => tree_store::on_reminder_while_leaving(self, cx, reminder),
+            _ if self.is_leaving => {}
             Timer::Upkeep(number) if number != self.upkeep_number => {}
             Timer::Upkeep(_) if self.uplink.is_some() => self.renew(cx),
             Timer::Upkeep(_) => self.search(cx),
             Timer::Candidate(number) if number == self.candidate_number => self.ask_candidate(cx),
             Timer::Candidate(_) => {}
-            Timer::Detach(peer) => self.disown(cx, peer),
+            Timer::Detach { peer, times } => self.detach_from(cx, peer, times),
+            Timer::Dropped { peer, times } => self.tell_dropped(cx, peer, times),
             Timer::Report => self.on_report_due(cx),
             Timer::Patrol { rank, from } => self.patrol(cx, rank, from as usize),
             Timer::HandOver { depth, from } => self.pass_hand_over_down(cx, depth, from as usize),
@@ -167,21 +178,24 @@ impl Protocol for SoftHierarchy {
     fn on_neighbour_down(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
         self.give_up_on_dependant(cx, peer);
         if self.uplink_peer() == Some(peer) {
-            self.lose_uplink(cx);
+            self.give_up_on_uplink(cx);
         }
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
+        self.is_leaving = true;
+        let mut known = Vec::new();
+        if self.entries() > 0 {
+            self.links(&mut known);
+            known.extend(self.memory.everyone());
+        }
         if let Some(uplink) = self.uplink_peer() {
             cx.send(uplink, Message::Detach);
         }
-        // Without the role, a leaving top sends its entries away rather than down its own tree.
         if let Some(supernode) = self.supernode.take() {
             supernode.dependants().for_each(|dependant| cx.send(dependant, Message::Refuse));
         }
-        if self.entries() > 0 {
-            tree_store::hand_over_values(self, cx);
-        }
+        tree_store::leave(self, cx, known, self.uplink.is_some());
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
@@ -212,14 +226,14 @@ impl Protocol for SoftHierarchy {
     }
 
     fn operations(_: &Settings) -> Vec<Operation> {
-        let find_up = Operation::new("find-up", Target::Random, |truth, _, answer| {
+        let find_up = Operation::new("find-up", Target::Keyless, |truth, _, answer| {
             answer.peer.is_some_and(|found| truth.is_live(found))
         });
         std::iter::once(find_up).chain(tree_store::operations()).collect()
     }
 
-    fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
-        observe::invariants()
+    fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {
+        observe::invariants(settings)
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
@@ -242,5 +256,17 @@ impl Tree for SoftHierarchy {
 
     fn launch(&mut self, cx: &mut Cx<'_>, query: Box<Query>, _attempt: u8) {
         self.set_out(cx, Errand::Query(query));
+    }
+
+    fn deposit(cx: &mut Cx<'_>, peer: PeerId, query: Box<Query>) {
+        cx.send(peer, Message::Deliver(Journey::new(cx.me(), Errand::Query(query))));
+    }
+
+    fn stored(&self) -> Option<&Storage> {
+        self.work.as_ref().map(|work| &work.store)
+    }
+
+    fn step_down(&self, query: &mut Query) -> Option<Step> {
+        self.supernode.as_ref()?.step_down(query)
     }
 }

@@ -6,20 +6,29 @@ use serde_json::json;
 
 use super::SoftHierarchy;
 use super::forest::{Forest, live_uplink};
+use super::settings::Settings;
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
+use crate::protocols::tree_store;
 
 type Peers<'a> = View<'a, SoftHierarchy>;
 
 /// The tail exponent is fitted to degrees from here up, if there are at least as many of them.
 const TAIL_FROM: u32 = 10;
 
-pub(super) fn invariants() -> Vec<Invariant<SoftHierarchy>> {
-    vec![
+pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<SoftHierarchy>> {
+    let mut invariants = vec![
         Invariant::always("no-uplink-cycle", no_uplink_cycle),
         Invariant::eventually("one-top", one_top),
         Invariant::eventually("under-live-supernode", under_live_supernode),
         Invariant::eventually("subtree-counts", subtree_counts),
-    ]
+    ];
+    invariants.extend(tree_store::invariants(settings.policy(), Some(only_top)));
+    invariants
+}
+
+fn only_top(view: &Peers<'_>) -> Option<PeerId> {
+    let tops: Vec<PeerId> = Forest::of(view).tops().collect();
+    tops.first().copied().filter(|_| tops.len() == 1)
 }
 
 fn no_uplink_cycle(view: &Peers<'_>) -> Result<(), Violation> {

@@ -56,9 +56,14 @@ impl Memory {
         self.contacts.iter().chain(self.lost.iter().rev()).copied()
     }
 
-    /// Everyone but `me` in turn, the likeliest first.
+    /// The likeliest first.
+    pub fn everyone(&self) -> impl Iterator<Item = PeerId> + Clone + '_ {
+        self.elders.iter().copied().chain(self.outsiders())
+    }
+
+    /// Everyone but `me` in turn.
     pub fn in_turn(&self, turn: usize, me: PeerId) -> Option<PeerId> {
-        let mut all = self.elders.iter().copied().chain(self.outsiders()).filter(|&peer| peer != me);
+        let mut all = self.everyone().filter(|&peer| peer != me);
         all.nth(turn.checked_rem(all.clone().count())?)
     }
 }

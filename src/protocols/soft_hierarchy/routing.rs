@@ -5,7 +5,7 @@ use super::settings::{FindUpRule, UplinkRule};
 use super::{Cx, SoftHierarchy};
 use crate::actor::{Answer, PeerId};
 use crate::protocols::support::Ticket;
-use crate::protocols::tree_store::{self, Query, Trail};
+use crate::protocols::tree_store::{self, Query, Step, Trail};
 
 #[derive(Clone, Copy)]
 enum Leg {
@@ -152,17 +152,11 @@ impl SoftHierarchy {
 
     fn descend_by_key(&mut self, cx: &mut Cx<'_>, origin: PeerId, trail: Trail, mut query: Box<Query>) {
         let Some(own) = &self.supernode else { return };
-        let (next, leg) = match own.children.roster().len() {
-            // In a tree with too few leaves, the spare replicas go to a leaf's attached peers.
-            0 => {
-                let spare = query.fork(own.degree() as usize).checked_sub(1);
-                (spare.and_then(|place| own.attached.get(place)), Leg::Deliver)
-            }
-            children => (own.children.for_key(query.key().0, query.fork(children)), Leg::Descend),
-        };
+        let step = own.step_down(&mut query);
         let journey = Journey { origin, trail, errand: Errand::Query(query) };
-        match next {
-            Some(next) => forward(cx, next, leg, journey),
+        match step {
+            Some(Step::Through(child)) => forward(cx, child, Leg::Descend, journey),
+            Some(Step::To(attached)) => forward(cx, attached, Leg::Deliver, journey),
             None => self.deliver(cx, journey),
         }
     }

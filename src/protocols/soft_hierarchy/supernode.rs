@@ -6,6 +6,7 @@ use super::children::Children;
 use super::messages::Rank;
 use super::roster::Roster;
 use crate::actor::{PeerId, Rng};
+use crate::protocols::tree_store::{Query, Step};
 
 /// An uplink improves about as often as the logarithm of the degree, so this is seldom reached.
 const LONGEST_HISTORY: usize = 32;
@@ -67,6 +68,28 @@ impl Supernode {
 
     pub fn dependants(&self) -> impl Iterator<Item = PeerId> + '_ {
         self.children.roster().peers().chain(self.attached.peers())
+    }
+
+    /// Deals the replicas of a key round the children, from the key's own on, and gives none more
+    /// than it has peers. What is left stays here and with the attached peers. So no two replicas
+    /// share a peer while the tree has enough of them.
+    pub fn step_down(&self, query: &mut Query) -> Option<Step> {
+        let (key, children, offset) = (query.key().0, self.children.roster().len(), query.offset_mut());
+        let mut left = usize::from(*offset);
+        for round in 0..=*offset {
+            let has_room =
+                |&child: &PeerId| self.children.subtree(child).is_some_and(|it| it.peers.max(1) > round.into());
+            let round_of_children =
+                (0..children.min(usize::from(*offset) + 1)).filter_map(|skip| self.children.for_key(key, skip));
+            for child in round_of_children.filter(has_room) {
+                if left == 0 {
+                    *offset = round;
+                    return Some(Step::Through(child));
+                }
+                left -= 1;
+            }
+        }
+        self.attached.get((left % self.degree() as usize).checked_sub(1)?).map(Step::To)
     }
 
     pub fn record_move_from(&mut self, uplink: PeerId) {

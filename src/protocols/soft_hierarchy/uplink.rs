@@ -2,7 +2,7 @@
 
 use super::messages::{Errand, Message, Rank, Subtree, Timer};
 use super::settings::UplinkRule;
-use super::{Cx, SoftHierarchy};
+use super::{Cx, NOTICES, SoftHierarchy};
 use crate::actor::{Duration, PeerId};
 
 /// Unanswered renewals, one each `retry`, after which the uplink counts as gone.
@@ -111,7 +111,10 @@ impl SoftHierarchy {
         let subtree = self.subtree();
         let Some(candidate) = &mut self.candidate else { return };
         if candidate.tries == CANDIDATE_TRIES {
+            // It may have taken this peer on, with only its welcomes lost.
+            let silent = candidate.peer;
             self.candidate = None;
+            self.detach_from(cx, silent, NOTICES);
             return self.fall_back(cx);
         }
         candidate.tries += 1;
@@ -132,8 +135,8 @@ impl SoftHierarchy {
             // A peer without an uplink takes even a late welcome.
             uplink if is_allowed && (reason.is_some() || uplink.is_none()) => self.link_to(cx, from, rank, reason),
             _ => {
-                cx.send(from, Message::Detach);
                 self.on_refuse(cx, from);
+                self.detach_from(cx, from, NOTICES);
                 return false;
             }
         }
@@ -147,11 +150,12 @@ impl SoftHierarchy {
 
     fn link_to(&mut self, cx: &mut Cx<'_>, peer: PeerId, rank: Rank, reason: Option<Reason>) {
         let old = self.uplink.replace(Uplink { peer, rank, is_answered: true, is_hurried: false, tries: 0 });
-        (self.candidate, self.has_joined, self.searches) = (None, true, 0);
+        let passed_over = self.candidate.take().map(|asked| asked.peer);
+        (self.has_joined, self.searches) = (true, 0);
+        passed_over.into_iter().for_each(|asked| self.detach_from(cx, asked, NOTICES));
         cx.watch(peer);
         if let Some(old) = old {
-            cx.send(old.peer, Message::Detach);
-            cx.set_timer(cx.settings().retry, Timer::Detach(old.peer));
+            self.detach_from(cx, old.peer, NOTICES);
             self.unwatch(cx, old.peer);
             if let (Some(own), Some(Reason::Improvement)) = (&mut self.supernode, reason) {
                 own.record_move_from(old.peer);
@@ -175,6 +179,21 @@ impl SoftHierarchy {
         }
     }
 
+    pub(super) fn detach_from(&self, cx: &mut Cx<'_>, peer: PeerId, times: u8) {
+        self.disown(cx, peer);
+        if times > 1 && self.uplink_peer() != Some(peer) {
+            cx.set_timer(cx.settings().retry, Timer::Detach { peer, times: times - 1 });
+        }
+    }
+
+    /// The uplink seems to be gone. If it is not, it must stop counting this peer.
+    pub(super) fn give_up_on_uplink(&mut self, cx: &mut Cx<'_>) {
+        if let Some(peer) = self.uplink_peer() {
+            cx.set_timer(cx.settings().retry, Timer::Detach { peer, times: NOTICES });
+            self.lose_uplink(cx);
+        }
+    }
+
     pub(super) fn on_refuse(&mut self, cx: &mut Cx<'_>, from: PeerId) {
         self.candidate.take_if(|asked| asked.peer == from);
         if self.uplink_peer() == Some(from) {
@@ -189,7 +208,7 @@ impl SoftHierarchy {
         let (settings, subtree) = (cx.settings(), self.subtree());
         let Some(uplink) = &mut self.uplink else { return };
         if uplink.tries == RENEWAL_TRIES {
-            return self.lose_uplink(cx);
+            return self.give_up_on_uplink(cx);
         }
         let (was_answered, was_hurried) = (uplink.is_answered, uplink.is_hurried);
         uplink.is_hurried = !was_answered;

@@ -1,7 +1,11 @@
 //! Plain helpers that several protocols share. None of them sends a message or sets a timer.
 
+mod census;
+mod handover;
 mod pending;
 mod store;
 
+pub(crate) use census::Census;
+pub(crate) use handover::Handover;
 pub(crate) use pending::{Pending, Ticket};
 pub(crate) use store::{Entry, Store, Version};

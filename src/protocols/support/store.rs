@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Key, PeerId, Time, Value};
+use crate::actor::{Context, Key, PeerId, Protocol, Time, Value};
 
 /// Orders the writes to one key. The writer stamps it, so a doubled write changes nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -33,6 +33,7 @@ pub(crate) struct Entry {
 }
 
 /// The newest write to each key, with the protocol's own `Note` on it, such as who else has it.
+/// It tells the observer of every key that it gains or loses.
 #[derive(Debug)]
 pub(crate) struct Store<Note = ()>(BTreeMap<Key, (Entry, Note)>);
 
@@ -61,9 +62,10 @@ impl<Note: Default> Store<Note> {
 
     /// Keeps `entry`, with a fresh note, if it is newer than what is held, and says whether it
     /// was. A new key is refused once `capacity` keys are held.
-    pub fn merge(&mut self, entry: Entry, capacity: usize) -> bool {
+    pub fn merge<P: Protocol>(&mut self, cx: &mut Context<'_, P>, entry: Entry, capacity: usize) -> bool {
         let is_news = self.get(entry.key).map_or(self.len() < capacity, |held| held.version < entry.version);
         if is_news {
+            cx.store(entry.key);
             self.0.insert(entry.key, (entry, Note::default()));
         }
         is_news
@@ -79,7 +81,9 @@ impl<Note: Default> Store<Note> {
         self.0.range_mut(key..).map(|(_, (entry, note))| (&*entry, note))
     }
 
-    pub fn remove(&mut self, key: Key) {
-        self.0.remove(&key);
+    pub fn remove<P: Protocol>(&mut self, cx: &mut Context<'_, P>, key: Key) {
+        if self.0.remove(&key).is_some() {
+            cx.discard(key);
+        }
     }
 }

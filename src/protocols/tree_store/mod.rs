@@ -4,19 +4,23 @@
 //! holder, which keeps a table. Holders put their entries again from time to time. That restores lost
 //! replicas, and moves an entry when the tree has changed under it.
 
+mod leaving;
+mod observe;
 mod origin;
 mod table;
 mod trail;
 
 use serde::{Deserialize, Serialize};
 
-use super::support::{Entry, Pending, Ticket, Version};
+use super::support::{Entry, Handover, Pending, Ticket, Version};
 use crate::actor::{Context, Duration, Key, Operation, PeerId, Protocol, Rng, SettingError, Target, Value};
 use origin::Open;
-use table::Table;
+use table::{Choice, Table};
 
+pub(crate) use leaving::{leave, on_reminder_while_leaving, on_reply_while_leaving};
+pub(crate) use observe::invariants;
 pub(crate) use origin::begin;
-pub(crate) use table::{hand_over, hand_over_values, serve};
+pub(crate) use table::{hand_over, serve};
 pub(crate) use trail::Trail;
 
 /// A protocol that routes [`Query`]s over a tree.
@@ -27,6 +31,22 @@ pub(crate) trait Tree: Protocol<Message: From<Reply>, Timer: From<Reminder>> {
 
     /// Sends `query` towards the top. `attempt` counts from 0, so that a retry can go another way.
     fn launch(&mut self, cx: &mut Context<'_, Self>, query: Box<Query>, attempt: u8);
+
+    /// Sends `query` straight to `peer`, which must [`serve`] it itself.
+    fn deposit(cx: &mut Context<'_, Self>, peer: PeerId, query: Box<Query>);
+
+    /// For the observer: the peer's storage, if it has any.
+    fn stored(&self) -> Option<&Storage>;
+
+    /// Takes `query` one step down the tree, or gives nobody if this peer is its place.
+    fn step_down(&self, query: &mut Query) -> Option<Step>;
+}
+
+pub(crate) enum Step {
+    /// To a peer that takes the next step.
+    Through(PeerId),
+    /// To the peer that is the query's place.
+    To(PeerId),
 }
 
 /// The settings that storage needs.
@@ -60,11 +80,13 @@ pub(crate) fn at_least(key: &str, period: Duration, least: Duration) -> Result<(
 pub(crate) struct Storage {
     open: Pending<Open>,
     table: Table,
+    /// Present once the peer is leaving.
+    handover: Option<Box<Handover>>,
 }
 
 impl Storage {
     pub fn new(rng: &mut Rng) -> Self {
-        Self { open: Pending::new(rng), table: Table::default() }
+        Self { open: Pending::new(rng), table: Table::default(), handover: None }
     }
 
     /// How many entries the peer holds.
@@ -87,6 +109,8 @@ enum Task {
     Get(Ticket, Key),
     /// Without a ticket, a holder is passing an entry on.
     Put(Option<Ticket>, Entry),
+    /// A leaving holder gives an entry to whoever will see it to its place.
+    Deposit(Entry),
 }
 
 impl Query {
@@ -96,8 +120,17 @@ impl Query {
 
     pub fn key(&self) -> Key {
         match &self.task {
-            Task::Get(_, key) | Task::Put(_, Entry { key, .. }) => *key,
+            Task::Get(_, key) | Task::Put(_, Entry { key, .. }) | Task::Deposit(Entry { key, .. }) => *key,
         }
+    }
+
+    pub fn is_deposit(&self) -> bool {
+        matches!(self.task, Task::Deposit(_))
+    }
+
+    /// Which of the replicas that come this way it is, from 0.
+    pub fn offset_mut(&mut self) -> &mut u8 {
+        &mut self.offset
     }
 
     /// What the top sends down: a `get` as it is, a `put` once for each replica.
@@ -159,8 +192,10 @@ pub(crate) enum Reminder {
     /// Goes on through the table from this key.
     Sweep {
         from: Key,
-        only_stale: bool,
+        choice: Choice,
     },
+    /// The next round of a leaving peer's handover.
+    Leave,
 }
 
 /// The replicas that have answered.
@@ -175,6 +210,10 @@ impl Receipts {
         if replica < policy.replicas {
             self.0 |= 1 << replica;
         }
+        self.is_complete(policy)
+    }
+
+    fn is_complete(self, policy: Policy) -> bool {
         self.0.count_ones() == u32::from(policy.replicas)
     }
 }
@@ -194,7 +233,8 @@ pub(crate) fn on_reminder<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, remind
         Reminder::Retry(ticket) => origin::retry(peer, cx, ticket),
         Reminder::Republish => table::republish(peer, cx),
         Reminder::HandOver => table::begin_hand_over(peer, cx),
-        Reminder::Sweep { from, only_stale } => table::sweep(peer, cx, from, only_stale),
+        Reminder::Sweep { from, choice } => table::sweep(peer, cx, from, choice),
+        Reminder::Leave => {}
     }
 }
 

@@ -8,22 +8,37 @@ use crate::protocols::support::{Entry, Store, Version};
 const BATCH: usize = 64;
 const PAUSE: Duration = Duration::from_millis(20);
 
+const FOLLOW_UPS: u8 = 4;
+
 /// A full table takes no more entries, and their `put`s get no answer.
 const MOST_ENTRIES: usize = 1 << 20;
 
 #[derive(Default)]
 pub(super) struct Table {
-    rows: Store<Note>,
+    pub rows: Store<Note>,
     republish_is_set: bool,
     hand_over_is_set: bool,
+    follow_up_is_set: bool,
 }
 
 #[derive(Default)]
-struct Note {
+pub(super) struct Note {
     /// When the tree last led a `put` of this key here.
     confirmed: Time,
     /// While the entry is being passed on: the replicas that others have taken.
     taken: Option<Receipts>,
+    /// Since it was last passed on, if it has been: the replicas that anyone has, this peer included.
+    heard: Option<Receipts>,
+}
+
+/// Which entries a sweep passes on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Choice {
+    All,
+    /// Not those that another holder has just put: one holder does it for all.
+    Stale,
+    /// Those of which a replica has not answered. So many more sweeps may follow.
+    Unanswered(u8),
 }
 
 impl Table {
@@ -33,11 +48,15 @@ impl Table {
 
     /// Takes `entry` unless a later one is here, and returns the version that stays.
     fn offer<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry) -> Option<Version> {
-        if self.rows.merge(entry.clone(), MOST_ENTRIES) {
+        if self.rows.merge(cx, entry.clone(), MOST_ENTRIES) {
             cx.claim(entry.key);
         }
         let (held, note) = self.rows.get_mut(entry.key)?;
-        *note = Note { confirmed: cx.now(), taken: None };
+        note.taken = None;
+        // A holder that is behind does not speak for this one, which must bring it up to date.
+        if held.version == entry.version {
+            note.confirmed = cx.now();
+        }
         if !std::mem::replace(&mut self.republish_is_set, true) {
             remind(cx, P::policy(cx.settings()).republish, Reminder::Republish);
         }
@@ -47,12 +66,13 @@ impl Table {
     /// Drops an entry once others hold every replica. A `put` that arrives meanwhile stops the
     /// count, so two holders never both drop an entry on each other's word.
     pub fn on_kept<P: Tree>(&mut self, cx: &mut Context<'_, P>, from: PeerId, key: Key, version: Version, replica: u8) {
-        if let Some((entry, Note { taken: Some(taken), .. })) = self.rows.get_mut(key)
-            && from != cx.me()
-            && version >= entry.version
-            && taken.complete_with(replica, P::policy(cx.settings()))
-        {
-            self.rows.remove(key);
+        let policy = P::policy(cx.settings());
+        let Some((_, note)) = self.rows.get_mut(key).filter(|(entry, _)| version >= entry.version) else { return };
+        if let Some(heard) = &mut note.heard {
+            heard.complete_with(replica, policy);
+        }
+        if from != cx.me() && note.taken.as_mut().is_some_and(|taken| taken.complete_with(replica, policy)) {
+            self.rows.remove(cx, key);
             cx.release(key);
         }
     }
@@ -82,6 +102,11 @@ pub(crate) fn serve<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, origin: Peer
                 None => Reply::Kept { key: entry.key, version, replica },
             }
         }
+        Task::Deposit(entry) => {
+            let Some(version) = table.offer(cx, entry) else { return };
+            hand_over(peer.storage(cx.rng()), cx);
+            Reply::Kept { key: entry.key, version, replica }
+        }
     };
     cx.send(origin, reply.into());
 }
@@ -93,16 +118,9 @@ pub(crate) fn hand_over<P: Tree>(store: &mut Storage, cx: &mut Context<'_, P>) {
     }
 }
 
-/// Passes every entry on at once, for a peer that is leaving.
-pub(crate) fn hand_over_values<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
-    for entry in std::mem::take(&mut peer.storage(cx.rng()).table).rows.iter() {
-        peer.launch(cx, Query::new(0, Task::Put(None, entry.clone())), 0);
-    }
-}
-
 pub(super) fn begin_hand_over<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
     peer.storage(cx.rng()).table.hand_over_is_set = false;
-    sweep(peer, cx, Key(0), false);
+    sweep(peer, cx, Key(0), Choice::All);
 }
 
 pub(super) fn republish<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
@@ -110,24 +128,36 @@ pub(super) fn republish<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
     table.republish_is_set = !table.rows.is_empty();
     if table.republish_is_set {
         remind(cx, P::policy(cx.settings()).republish, Reminder::Republish);
-        sweep(peer, cx, Key(0), true);
+        sweep(peer, cx, Key(0), Choice::Stale);
     }
 }
 
-/// With `only_stale`, skips entries that another holder has just put: one holder does it for all.
-pub(super) fn sweep<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Key, only_stale: bool) {
-    let fresh_since = cx.now() - P::policy(cx.settings()).republish;
-    let mut rows = peer.storage(cx.rng()).table.rows.iter_mut_from(from);
+pub(super) fn sweep<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Key, choice: Choice) {
+    let policy = P::policy(cx.settings());
+    let table = &mut peer.storage(cx.rng()).table;
+    table.follow_up_is_set &= !(from == Key(0) && matches!(choice, Choice::Unanswered(_)));
+    let fresh_since = cx.now() - policy.republish;
+    let is_chosen = |note: &Note| match choice {
+        Choice::All => true,
+        Choice::Stale => note.confirmed <= fresh_since,
+        Choice::Unanswered(_) => note.heard.is_some_and(|heard| !heard.is_complete(policy)),
+    };
+    let mut rows = table.rows.iter_mut_from(from);
     let mut queries = Vec::new();
-    for (entry, note) in rows.by_ref().take(BATCH).filter(|(_, note)| !only_stale || note.confirmed <= fresh_since) {
+    for (entry, note) in rows.by_ref().take(BATCH).filter(|(_, note)| is_chosen(note)) {
         // An entry whose last journey got no answer tries the other way.
         let attempt = u8::from(note.taken.replace(Receipts::default()).is_some());
+        note.heard = Some(note.heard.filter(|_| matches!(choice, Choice::Unanswered(_))).unwrap_or_default());
         queries.push((Query::new(0, Task::Put(None, entry.clone())), attempt));
     }
     if let Some(from) = rows.next().map(|(entry, _)| entry.key) {
-        remind(cx, PAUSE, Reminder::Sweep { from, only_stale });
+        remind(cx, PAUSE, Reminder::Sweep { from, choice });
     }
     drop(rows);
+    let follow_ups = if let Choice::Unanswered(left) = choice { left } else { FOLLOW_UPS };
+    if !queries.is_empty() && follow_ups > 0 && !std::mem::replace(&mut table.follow_up_is_set, true) {
+        remind(cx, policy.retry * 2, Reminder::Sweep { from: Key(0), choice: Choice::Unanswered(follow_ups - 1) });
+    }
     for (query, attempt) in queries {
         peer.launch(cx, query, attempt);
     }

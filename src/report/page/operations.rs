@@ -44,7 +44,10 @@ impl Operations {
     pub fn section(&self, summary: &Summary) -> Markup {
         let figure = |number: Option<f64>| number.map_or("–".into(), rounded);
         let rows = summary.operations.iter().map(|(name, it)| {
-            let counts = [it.issued, it.failed, it.timed_out, it.abandoned].map(grouped);
+            let [wrong, gave_up] =
+                it.kinds_of_failure().map_or(["–".into(), "–".into()], |counts| counts.map(grouped));
+            let counts =
+                [grouped(it.issued), grouped(it.failed), wrong, gave_up, grouped(it.timed_out), grouped(it.abandoned)];
             let figures = [it.hops.mean, it.latency_ms.p50, it.latency_ms.p99, it.messages.mean].map(figure);
             cells([name.clone(), it.success_rate.map_or("–".into(), percent)].into_iter().chain(counts).chain(figures))
         });
@@ -53,6 +56,8 @@ impl Operations {
             "Success",
             "Issued",
             "Failed",
+            "Of them wrong",
+            "Of them given up",
             "Timed out",
             "Abandoned",
             "Mean hops",

@@ -108,11 +108,6 @@ pub(super) fn table<T: Content>(header: &[T], left: usize, rows: impl IntoIterat
     wrap(shown, |shown| html!("<div class=\"card scroll\"><table>{}{}</table></div>{}\n", header, shown, rest))
 }
 
-/// A count with its noun.
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
-}
-
 /// A share that is never rounded up to all.
 pub(super) fn percent(share: f64) -> String {
     format!("{}%", (1000.0 * share + 1e-9).floor() / 10.0)

@@ -9,15 +9,15 @@ use serde_json::Value;
 
 use super::markup::{Content, Markup, html, join};
 use super::operations::Operations;
-use super::parts::{Page, Tone, cells, clipped, counted, folded, grid, percent, remark, section, table, verdict};
+use super::parts::{Page, Tone, cells, clipped, folded, grid, percent, remark, section, table, verdict};
 use super::picture::{picture, ranking};
 use super::story::Story;
 use super::{sequence, timeline};
-use crate::observe::Summary;
+use crate::observe::{Judged, OperationsReport, Summary};
 use crate::report::sketch::Sketch;
-use crate::report::{Folder, OutputError, failures, read_json};
+use crate::report::{Folder, OutputError, failures, read_json, what_held};
 use crate::sorting::SortCold;
-use crate::text::{grouped, rounded, span, trimmed};
+use crate::text::{counted, grouped, rounded, span, trimmed};
 
 const LONGEST_SCENARIO: usize = 100_000;
 
@@ -62,25 +62,33 @@ fn facts(summary: &Summary, scenario: &str, timing: &Value) -> String {
 }
 
 fn judge(summary: &Summary) -> Markup {
-    let checked = summary.invariants.iter().filter(|it| it.checked).count();
-    let kinds = [(checked, "invariant"), (summary.expectations.len(), "expectation")];
-    let held: Vec<String> = kinds.into_iter().filter(|it| it.0 > 0).map(|(count, noun)| counted(count, noun)).collect();
+    let (held, has_caveats) = (what_held(summary), !summary.caveats.is_empty());
     let mut lines = failures(summary);
-    if summary.partial {
-        lines.insert(0, format!("These results are of the first {} only.", span(summary.virtual_ms)));
-    }
-    match (summary.partial, summary.passed()) {
-        (true, _) => verdict(Tone::Doubtful, "Stopped early", &lines),
-        (_, false) => verdict(Tone::Bad, "Failed", &lines),
-        _ if held.is_empty() => verdict(Tone::Plain, "Finished", &["No invariant or expectation was checked.".into()]),
-        _ => verdict(Tone::Good, "Passed", &[format!("{} held.", held.join(" and "))]),
-    }
+    let (tone, headline) = match &held {
+        _ if summary.partial => {
+            lines.insert(0, format!("These results are of the first {} only.", span(summary.virtual_ms)));
+            (Tone::Doubtful, "Stopped early")
+        }
+        _ if !summary.passed() => (Tone::Bad, "Failed"),
+        None => {
+            lines.push("No invariant or expectation was judged.".into());
+            if has_caveats { (Tone::Doubtful, "Finished with caveats") } else { (Tone::Plain, "Finished") }
+        }
+        Some(held) => {
+            lines.push(format!("{held}."));
+            if has_caveats { (Tone::Doubtful, "Passed with caveats") } else { (Tone::Good, "Passed") }
+        }
+    };
+    lines.extend(summary.caveats.iter().map(|caveat| format!("Caveat: {}.", caveat.words)));
+    verdict(tone, headline, &lines)
 }
 
 fn tiles(summary: &Summary) -> Markup {
     let Summary { peers, messages, overlay, operations, .. } = summary;
-    let succeeded: u64 = operations.values().map(|it| it.succeeded).sum();
-    let judged: u64 = operations.values().map(|it| it.succeeded + it.failed + it.timed_out).sum();
+    let in_rate =
+        |it: &OperationsReport| it.success_rate.map_or(0, |_| it.succeeded + it.failed + it.timed_out + it.cut_off);
+    let succeeded: f64 = operations.values().map(|it| it.success_rate.unwrap_or(0.0) * in_rate(it) as f64).sum();
+    let judged: u64 = operations.values().map(in_rate).sum();
     let busiest = operations.iter().max_by_key(|(_, it)| it.succeeded);
     let departed = format!("{} left, {} crashed", grouped(peers.left), grouped(peers.crashed));
     let pieces = if overlay.components == 1 { "connected".into() } else { counted(overlay.components, "component") };
@@ -91,11 +99,7 @@ fn tiles(summary: &Summary) -> Markup {
             if peers.joined == peers.live { "none departed".into() } else { departed },
         )),
         (judged > 0).then(|| {
-            (
-                "Success",
-                percent(succeeded as f64 / judged as f64),
-                format!("of {}", counted(judged as usize, "operation")),
-            )
+            ("Success", percent(succeeded / judged as f64), format!("of {}", counted(judged as usize, "operation")))
         }),
         busiest.and_then(|(name, it)| {
             Some(("Median latency", format!("{} ms", rounded(it.latency_ms.p50?)), format!("of {}", clipped(name, 40))))
@@ -140,7 +144,7 @@ fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
         (messages.delivered, "delivered"),
         (dropped.loss, "lost"),
         (dropped.partition, "stopped by a partition"),
-        (dropped.dead, "sent to dead peers"),
+        (dropped.dead, "to or from dead peers"),
         (dropped.overflow, "dropped by full queues"),
         (messages.in_flight, "still on their way"),
     ];
@@ -174,17 +178,24 @@ fn overlay(summary: &Summary, sketch: &Sketch) -> Markup {
 }
 
 fn checks(summary: &Summary) -> [Markup; 2] {
-    let badge = |held: bool, broken: &str| if held { Tone::Good.badge("held") } else { Tone::Bad.badge(broken) };
     let invariants = summary.invariants.iter().map(|it| {
         let kind = serde_json::to_value(it.kind).ok().and_then(|kind| kind.as_str().map(str::to_owned));
-        let violation = it.time_ms.map(|at| format!("at {}: {}", span(at), it.words.as_deref().unwrap_or_default()));
-        let outcome = if it.checked || !it.held { badge(it.held, "violated") } else { Tone::Plain.badge("never due") };
-        vec![it.name.markup(), kind.markup(), html!("{} {}", outcome, violation)]
+        let (outcome, remark) = match it.judgement() {
+            Judged::Held => (Tone::Good.badge("held"), None),
+            Judged::Violated => {
+                let words = it.words.as_deref().unwrap_or_default();
+                (Tone::Bad.badge("violated"), it.time_ms.map(|at| format!("at {}: {words}", span(at))))
+            }
+            Judged::NotJudged if it.holds_at_end => (Tone::Doubtful.badge("not judged"), it.not_due_because.clone()),
+            Judged::NotJudged => (Tone::Doubtful.badge("false at the end"), it.words_at_end.clone()),
+        };
+        vec![it.name.markup(), kind.markup(), html!("{} {}", outcome, remark)]
     });
     let expectations = summary.expectations.iter().map(|it| {
         let [min, max, value] =
             [it.min, it.max, it.value].map(|number| number.map_or("–".into(), |it| trimmed(it, 6)));
-        vec![it.metric.markup(), badge(it.held, "missed"), value.markup(), min.markup(), max.markup()]
+        let outcome = if it.held { Tone::Good.badge("held") } else { Tone::Bad.badge("missed") };
+        vec![it.metric.markup(), outcome, value.markup(), min.markup(), max.markup()]
     });
     [
         table(&["Expectation", "Outcome", "Value", "At least", "At most"], 2, expectations),

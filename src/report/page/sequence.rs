@@ -1,11 +1,11 @@
 //! The message sequence diagram of one operation.
 
 use super::markup::{Markup, html, join};
-use super::parts::{clipped, counted, remark};
+use super::parts::{clipped, remark};
 use super::story::{Step, Story};
 use crate::observe::{Ending, EventKind};
 use crate::report::operation_line::OperationLine;
-use crate::text::rounded;
+use crate::text::{counted, rounded};
 
 const MOST_ROWS: usize = 48;
 const ROW: f64 = 25.0;

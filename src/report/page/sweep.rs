@@ -2,9 +2,9 @@
 
 use super::chart::Chart;
 use super::markup::{Markup, html, join};
-use super::parts::{Page, Tone, cells, counted, folded, grid, remark, section, table, verdict, wrap};
+use super::parts::{Page, Tone, cells, folded, grid, remark, section, table, verdict, wrap};
 use crate::report::{Folder, Judgement, OutputError, Ruling};
-use crate::text::grouped;
+use crate::text::{counted, grouped};
 
 /// What a page shows of a sweep.
 pub(crate) struct SweepView {
@@ -21,7 +21,10 @@ pub(crate) struct SweepView {
     /// Runs, each with what went wrong in it.
     pub failures: Vec<(String, String)>,
     pub errors: Vec<(String, String)>,
+    pub caveats: Vec<(String, String)>,
     pub missing: Vec<String>,
+    /// Whether any run was held to anything.
+    pub has_checks: bool,
 }
 
 pub(crate) struct PaperView {
@@ -46,7 +49,8 @@ impl SweepView {
         let kinds = [
             (self.missing.len(), "Missing"),
             (self.errors.len(), "Ended in an error, with no figures"),
-            (self.failures.len(), "Broke an invariant or missed an expectation"),
+            (self.failures.len(), "Broke an invariant, missed an expectation or gave a forbidden answer"),
+            (self.caveats.len(), "Have caveats"),
         ];
         let line = |(count, what): (usize, &str)| {
             format!("{what}: {} of {}.", grouped(count as u64), counted(self.runs(), "run"))
@@ -61,7 +65,8 @@ impl SweepView {
         let errors = self.errors.iter().map(|(run, why)| row(Tone::Bad, "error", run, why));
         let missing = self.missing.iter().map(|run| row(Tone::Doubtful, "missing", run, ""));
         let failures = self.failures.iter().map(|(run, what)| row(Tone::Bad, "failed", run, what));
-        table(&["Status", "Run", "Problem"], 3, errors.chain(missing).chain(failures))
+        let caveats = self.caveats.iter().map(|(run, what)| row(Tone::Doubtful, "caveat", run, what));
+        table(&["Status", "Run", "Problem"], 3, errors.chain(missing).chain(failures).chain(caveats))
     }
 
     fn means(&self) -> Markup {
@@ -110,15 +115,27 @@ pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), 
         _ if !view.missing.is_empty() => (Tone::Doubtful, "Incomplete".into()),
         _ if !view.errors.is_empty() => (Tone::Bad, "Failed".into()),
         Some(tally) => (if all_hold && lines.is_empty() { Tone::Good } else { Tone::Doubtful }, tally.clone()),
-        None if lines.is_empty() => (Tone::Good, "Passed".into()),
-        None => (Tone::Bad, "Failed".into()),
+        None if !view.failures.is_empty() => (Tone::Bad, "Failed".into()),
+        None => match (view.has_checks, view.caveats.is_empty()) {
+            (true, true) => (Tone::Good, "Passed".into()),
+            (true, false) => (Tone::Doubtful, "Passed with caveats".into()),
+            (false, true) => (Tone::Plain, "Finished".into()),
+            (false, false) => (Tone::Doubtful, "Finished with caveats".into()),
+        },
     };
-    if lines.is_empty() {
+    if !view.has_checks && view.failures.is_empty() {
+        lines.push("No invariant or expectation was judged.".into());
+    } else if lines.is_empty() {
         lines
             .push(format!("{} ended with no invariant broken and no expectation missed.", counted(view.runs(), "run")));
     }
     lines.extend(
-        view.errors.iter().chain(&view.failures).next().map(|(run, what)| format!("The first is {run}: {what}")),
+        view.errors
+            .iter()
+            .chain(&view.failures)
+            .chain(&view.caveats)
+            .next()
+            .map(|(run, what)| format!("The first is {run}: {what}")),
     );
     lines.extend(tally.filter(|tally| *tally != headline).map(|tally| format!("{tally}.")));
     let body = [
@@ -126,7 +143,7 @@ pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), 
         section("Claims", [claims(&view.judgements)]),
         section("Curves", [wrap(view.curves(), |curves| html!("{}{}", curves, remark(INTERVALS)))]),
         section("Means", [view.means(), remark("sweep.csv has every metric, and runs.csv every run.")]),
-        section("Runs that went wrong", [view.bad_runs()]),
+        section("Runs to look into", [view.bad_runs()]),
     ];
     let verdict = verdict(tone, &headline, &lines);
     Page { kind: "sweep", title: &view.name, facts: view.size(), verdict, body: join(body) }.write(folder)

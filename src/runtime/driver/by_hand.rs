@@ -5,7 +5,6 @@ use crate::actor::{Key, PeerId, Request, Time};
 use crate::observe::Observer;
 use crate::population::{Exit, Fault};
 use crate::runtime::Engine;
-use crate::runtime::event::Instruction;
 use crate::runtime::failure::{Failure, guard, set_position};
 
 impl Driver {
@@ -40,12 +39,7 @@ impl Driver {
 
     /// Takes down a live peer or server until it is [brought back](Self::bring_back).
     pub fn take_down(&mut self, peer: PeerId, exit: Exit, engine: &mut dyn Engine) {
-        if self.servers_up.remove(&peer) {
-            self.roster.end_life(peer);
-        } else {
-            self.roster.remove(peer, Some(Time::NEVER));
-        }
-        engine.instruct(self.now, peer, Instruction::Depart(exit));
+        self.hold_down(peer, exit, Some(Time::NEVER), engine);
     }
 
     pub fn bring_back(&mut self, peer: PeerId, engine: &mut dyn Engine) {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Driver;
 use crate::actor::{PeerId, Rng, Stream, Time};
 use crate::network::{Conditions, Disruption, Partition};
-use crate::population::{Action, Fault, Groups, Whom};
+use crate::population::{Action, Exit, Fault, Groups, Struck, Whom};
 use crate::runtime::Engine;
 use crate::runtime::event::Instruction;
 use crate::sorting::SortCold;
@@ -21,10 +21,39 @@ enum Edge {
 
 #[derive(Default)]
 pub(super) struct Timeline {
-    /// Each fault, with the peers that it struck and the lives that they were in.
-    faults: Vec<(Fault, Vec<(PeerId, u32)>)>,
+    faults: Vec<Fault>,
     due: BTreeSet<(Time, Edge, usize)>,
+    in_force: Vec<InForce>,
     conditions: Conditions,
+}
+
+/// A fault that has begun, and whom it has struck so far.
+struct InForce {
+    number: usize,
+    /// Each with the life that it was in.
+    struck: Vec<(PeerId, u32)>,
+    /// Peers that it names, and that were down when it began.
+    awaited: Vec<PeerId>,
+    /// Of a partition: the first group that was seen to have a member, and whether another has been.
+    first_group: Option<u32>,
+    has_two_groups: bool,
+}
+
+impl InForce {
+    fn note_group(&mut self, group: u32) {
+        self.has_two_groups |= *self.first_group.get_or_insert(group) != group;
+    }
+
+    /// How many peers it has made any difference to.
+    fn victims(&self, action: &Action) -> usize {
+        match *action {
+            Action::Join(count) => count,
+            Action::Partition { .. } if !self.has_two_groups => 0,
+            Action::Burst(burst) if burst.is_harmless() => 0,
+            Action::Drift(0.0) => 0,
+            _ => self.struck.len(),
+        }
+    }
 }
 
 impl Timeline {
@@ -36,7 +65,7 @@ impl Timeline {
         if let Some(until) = fault.until.or(is_instant.then_some(fault.at)) {
             self.due.insert((until, if until > fault.at { Edge::End } else { Edge::Pass }, number));
         }
-        self.faults.push((fault, Vec::new()));
+        self.faults.push(fault);
         number
     }
 
@@ -67,23 +96,16 @@ impl Driver {
             }
         }
         engine.set_conditions(&self.timeline.conditions);
+        self.observer.set_conditions(&self.timeline.conditions);
     }
 
     fn begin_fault(&mut self, number: usize, engine: &mut dyn Engine) {
-        let (fault, now) = (self.timeline.faults[number].0.clone(), self.now);
+        let (fault, now) = (self.timeline.faults[number].clone(), self.now);
         let mut rng = Rng::stream(self.world.facts.seed, Stream::Faults, number as u64);
         let mut struck = self.choose(&fault.whom, &mut rng);
-        if matches!(fault.action, Action::Pause | Action::Drift(_)) {
-            struck.retain(|peer| self.roster.is_live(*peer) || self.servers_up.contains(peer));
-        }
+        let mut awaited = Vec::new();
         match fault.action {
-            Action::Depart(exit) => {
-                struck.retain(|&peer| match peer.is_server() {
-                    true => self.servers_up.remove(&peer).then(|| self.roster.end_life(peer)).is_some(),
-                    false => self.roster.remove(peer, fault.until),
-                });
-                struck.iter().for_each(|&peer| engine.instruct(now, peer, Instruction::Depart(exit)));
-            }
+            Action::Depart(exit) => struck.retain(|&peer| self.hold_down(peer, exit, fault.until, engine)),
             Action::Partition { ref groups, one_way } => {
                 let partition = match groups {
                     Groups::Shares(shares) => Partition::by_shares(shares, struck.clone(), one_way, &mut rng),
@@ -92,41 +114,107 @@ impl Driver {
                 self.timeline.conditions.impose(number, Disruption::Partition(partition));
             }
             Action::Burst(burst) => {
-                let on = (!matches!(fault.whom, Whom::Everyone)).then(|| struck.iter().copied().collect());
+                let on = (!fault.whom.is_everyone()).then(|| struck.iter().copied().collect());
                 self.timeline.conditions.impose(number, Disruption::Burst(burst, on));
             }
-            Action::Pause => struck.iter().for_each(|&peer| engine.instruct(now, peer, Instruction::Pause)),
-            Action::Drift(drift) => {
-                struck.iter().for_each(|&peer| {
-                    engine.instruct(now, peer, Instruction::Drift { rate: 1.0 + drift, undo: false })
-                });
-            }
             Action::Join(count) => self.roster.add_crowd(count, now, fault.until.unwrap_or(now)),
+            Action::Pause | Action::Drift(_) => {}
         }
-        let peers = if let Action::Join(count) = fault.action { count } else { struck.len() };
+        if !matches!(fault.action, Action::Depart(_)) {
+            awaited.extend(struck.extract_if(.., |peer| !self.is_live(*peer)));
+        }
+        let mut in_force = InForce { number, struck: Vec::new(), awaited, first_group: None, has_two_groups: false };
+        if let Some(partition) = self.timeline.conditions.partition(number) {
+            struck.iter().chain(&self.servers_up).for_each(|&peer| in_force.note_group(partition.group(peer)));
+        }
+        for peer in struck {
+            in_force.struck.push((peer, self.roster.life(peer)));
+            match fault.action {
+                Action::Pause => engine.instruct(now, peer, Instruction::Pause),
+                Action::Drift(drift) => {
+                    engine.instruct(now, peer, Instruction::Drift { rate: 1.0 + drift, undo: false })
+                }
+                _ => {}
+            }
+        }
+        let peers = in_force.victims(&fault.action);
         tracing::info!(kind = fault.kind.name(), peers, "fault begins");
         self.observer.fault_began(number, fault.kind, now, peers);
-        self.timeline.faults[number].1 = struck.into_iter().map(|peer| (peer, self.roster.life(peer))).collect();
+        self.timeline.in_force.push(in_force);
+    }
+
+    /// Keeps a peer or server down until `restart_at`, or for good, and says whether that changes anything.
+    pub(super) fn hold_down(
+        &mut self,
+        peer: PeerId,
+        exit: Exit,
+        restart_at: Option<Time>,
+        engine: &mut dyn Engine,
+    ) -> bool {
+        let struck = if peer.is_server() {
+            self.hold_server_down(peer, restart_at)
+        } else {
+            self.roster.hold_down(peer, restart_at)
+        };
+        if struck == Struck::Departs {
+            engine.instruct(self.now, peer, Instruction::Depart(exit));
+        }
+        struck != Struck::Nothing
+    }
+
+    fn hold_server_down(&mut self, server: PeerId, restart_at: Option<Time>) -> Struck {
+        let until = restart_at.unwrap_or(Time::NEVER);
+        if self.servers_up.remove(&server) {
+            self.roster.end_life(server);
+            self.servers_down_until.insert(server, until);
+            return Struck::Departs;
+        }
+        let held = self.servers_down_until.entry(server).or_default();
+        if std::mem::replace(held, until.max(*held)) < until { Struck::StaysDown } else { Struck::Nothing }
+    }
+
+    /// Lets the faults in force strike a peer that starts, if they are meant for it. Gives the rates
+    /// of its clock's drifts, and the number of its pauses.
+    pub(super) fn strike_newcomer(&mut self, peer: PeerId) -> (Vec<f64>, usize) {
+        let (Timeline { faults, in_force, conditions, .. }, mut drifts, mut pauses) =
+            (&mut self.timeline, Vec::new(), 0);
+        for in_force in in_force {
+            let fault = &faults[in_force.number];
+            if matches!(fault.action, Action::Depart(_) | Action::Join(_)) {
+                continue;
+            }
+            conditions.partition(in_force.number).inspect(|partition| in_force.note_group(partition.group(peer)));
+            let was_awaited = in_force.awaited.extract_if(.., |awaited| *awaited == peer).count() > 0;
+            if was_awaited || (fault.whom.is_everyone() && !peer.is_server()) {
+                in_force.struck.push((peer, self.roster.life(peer)));
+                match fault.action {
+                    Action::Pause => pauses += 1,
+                    Action::Drift(drift) => drifts.push(1.0 + drift),
+                    _ => {}
+                }
+            }
+            self.observer.fault_struck(in_force.number, in_force.victims(&fault.action));
+        }
+        (drifts, pauses)
     }
 
     fn end_fault(&mut self, number: usize, engine: &mut dyn Engine) {
-        let (fault, struck) = &mut self.timeline.faults[number];
-        let (fault, struck, now) = (fault.clone(), std::mem::take(struck), self.now);
-        // A peer that has restarted since is rid of the fault already.
-        let unchanged = struck.into_iter().filter(|&(peer, life)| self.roster.life(peer) == life);
-        let struck: Vec<PeerId> = unchanged.map(|(peer, _)| peer).collect();
-        match fault.action {
-            Action::Depart(_) if fault.until.is_some() => {
-                struck.into_iter().filter(|peer| peer.is_server()).for_each(|server| self.start(now, server, engine));
+        let (fault, now) = (self.timeline.faults[number].clone(), self.now);
+        let ended = self.timeline.in_force.extract_if(.., |in_force| in_force.number == number).next();
+        self.timeline.conditions.lift(number);
+        for (peer, life) in ended.map_or(Vec::new(), |in_force| in_force.struck) {
+            match fault.action {
+                Action::Depart(_) if self.servers_down_until.get(&peer).is_some_and(|&until| until <= now) => {
+                    self.start(now, peer, engine);
+                }
+                // A peer that has restarted since is rid of the fault already, or was struck anew.
+                _ if self.roster.life(peer) != life => {}
+                Action::Pause => engine.instruct(now, peer, Instruction::Resume),
+                Action::Drift(drift) => {
+                    engine.instruct(now, peer, Instruction::Drift { rate: 1.0 + drift, undo: true })
+                }
+                _ => {}
             }
-            Action::Partition { .. } | Action::Burst(_) => self.timeline.conditions.lift(number),
-            Action::Pause => struck.into_iter().for_each(|peer| engine.instruct(now, peer, Instruction::Resume)),
-            Action::Drift(drift) => {
-                struck
-                    .into_iter()
-                    .for_each(|peer| engine.instruct(now, peer, Instruction::Drift { rate: 1.0 + drift, undo: true }));
-            }
-            Action::Depart(_) | Action::Join(_) => {}
         }
         tracing::info!(kind = fault.kind.name(), "fault ends");
         self.observer.fault_ended(number, now);
@@ -141,13 +229,13 @@ impl Driver {
             Whom::Share(share) => (share * live.len() as f64).round() as usize,
             Whom::Count(count) | Whom::HighestDegree(count) => count,
         };
+        // Among peers of one degree, too, the choice is by lot.
+        rng.shuffle(&mut live);
         if let Whom::HighestDegree(_) = whom {
             // Peers that start at this very instant have not been seen yet: their given links count.
             let topology = self.world.facts.topology.as_ref();
             let given = |peer: PeerId| topology.map_or(0, |it| it.graph.neighbours(peer.number() as usize).len());
             live.sort_cold_by_key(|&peer| std::cmp::Reverse(self.observer.degree(peer).unwrap_or_else(|| given(peer))));
-        } else {
-            rng.shuffle(&mut live);
         }
         live.truncate(count);
         live

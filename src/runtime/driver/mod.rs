@@ -6,7 +6,7 @@ mod faults;
 
 use std::time::Instant;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::event::Instruction;
 use super::failure::{guard, install_panic_hook, set_position};
@@ -39,9 +39,13 @@ pub(crate) struct Driver {
     timeline: Timeline,
     observer: Observer,
     servers_up: FxHashSet<PeerId>,
+    servers_down_until: FxHashMap<PeerId, Time>,
     workloads: Workloads,
     /// Every join, departure and request before this is in the engine's hands.
     planned_until: Time,
+    /// The time that the engine was asked for, if it came back before it. Where it does that depends
+    /// on the threads, so nothing may be decided there.
+    unreached: Option<Time>,
     next_sparing: Time,
     contacts_rng: Rng,
     notes: Vec<Note>,
@@ -59,6 +63,8 @@ impl Driver {
             timeline: Timeline::default(),
             observer: Observer::new(world.facts.clone(), operations),
             servers_up: FxHashSet::default(),
+            servers_down_until: FxHashMap::default(),
+            unreached: None,
             workloads: Workloads::new(&world.facts.workloads, seed),
             planned_until: Time::ZERO,
             next_sparing: world.population.churn.as_ref().map_or(Time::NEVER, |churn| churn.from),
@@ -77,6 +83,7 @@ impl Driver {
 
     /// Lets everything happen that is due before `end`, unless the hooks stop it sooner.
     pub fn run_until(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
+        self.unreached = None;
         let result = guard(|| {
             while self.now < end && hooks.proceed(self.now, &self.observer) {
                 self.step(end, engine, hooks)?;
@@ -102,12 +109,16 @@ impl Driver {
             self.planned_until = (epoch_start(self.now) + EPOCH).min(barrier);
             self.plan_before(self.planned_until, engine);
         }
-        let limit = barrier.min(self.next_planning()).min(self.observer.next_look()).max(self.now);
+        let next_stop = || barrier.min(self.next_planning()).min(self.observer.next_stop(self.now)).max(self.now);
+        let limit = self.unreached.unwrap_or_else(next_stop);
         let reached = if limit > self.now { engine.advance(limit) } else { Ok(limit) };
         self.now = *reached.as_ref().unwrap_or_else(|failure| &failure.at);
         set_position(self.now, None);
         self.absorb(engine, hooks);
-        if reached? >= barrier.min(self.observer.next_look()) {
+        self.unreached = (reached? < limit).then_some(limit);
+        if self.unreached.is_some() {
+            return Ok(());
+        } else if self.now >= barrier.min(self.observer.next_look()) {
             self.catch_up(engine, hooks)?;
         }
         if self.now >= self.observer.next_look() {
@@ -168,8 +179,13 @@ impl Driver {
             capacity: capacities.and_then(|capacities| capacities.get(peer.number() as usize).copied()),
             contacts: if peer.is_server() { Vec::new() } else { self.pick_contacts(peer) },
         };
-        self.servers_up.extend(peer.is_server().then_some(peer));
-        engine.instruct(at, peer, Instruction::Start { life: self.roster.life(peer), start });
+        if peer.is_server() {
+            self.servers_up.insert(peer);
+            self.servers_down_until.remove(&peer);
+        }
+        let (drifts, pauses) = self.strike_newcomer(peer);
+        engine.instruct(at, peer, Instruction::Start { life: self.roster.life(peer), start, drifts });
+        (0..pauses).for_each(|_| engine.instruct(at, peer, Instruction::Pause));
     }
 
     /// Live peers that have finished joining or, if none has, any other live peers.

@@ -103,7 +103,13 @@ pub(crate) fn serve(
             _ = stops.recv() => Ok(()),
         };
         if !matches!(served, Err(NodeError::Panic(_))) {
-            node.leave().await?;
+            node.session.leave(node.clock.now())?;
+            // A further signal ends the wait for a peer that lingers.
+            tokio::select! {
+                lingered = node.linger() => lingered?,
+                _ = stops.recv() => {}
+            }
+            node.depart().await;
         }
         served
     })
@@ -142,7 +148,7 @@ pub(crate) fn begin(
     let group = ActorGroup::new(Arc::new(run_config), program.states());
     let mut peer =
         WiredPeer::new(group, Framing::new(program.name(), &program.kinds()), address, life.wrapping_mul(0x9e37_79b9));
-    peer.obey(Instruction::Start { life, start }, now)?;
+    peer.obey(Instruction::Start { life, start, drifts: Vec::new() }, now)?;
     Ok(Session::new(peer, program.operations()))
 }
 
@@ -233,14 +239,30 @@ impl Node<'_> {
         self.next_burst = now + PACE;
     }
 
-    async fn leave(&mut self) -> Result<(), NodeError> {
-        self.session.leave(self.clock.now())?;
+    /// Serves a peer that has left but is still handing over.
+    async fn linger(&mut self) -> Result<(), NodeError> {
+        let mut buffer = vec![0; 1 << 16];
+        while self.session.peer.is_present {
+            self.send_burst().await;
+            let peer = &mut self.session.peer;
+            let next_burst = if peer.outgoing.is_empty() { Time::NEVER } else { self.next_burst };
+            tokio::select! {
+                received = self.socket.recv_from(&mut buffer) => if let Ok((length, SocketAddr::V4(from))) = received {
+                    peer.receive(from, &buffer[..length], self.clock.now())?;
+                },
+                () = self.clock.sleep_until(peer.next_timer().min(next_burst)) => {}
+            }
+            peer.fire_timers(self.clock.now())?;
+        }
+        Ok(())
+    }
+
+    async fn depart(&mut self) {
         while !self.session.peer.outgoing.is_empty() {
             self.clock.sleep_until(self.next_burst).await;
             self.send_burst().await;
         }
         self.session.report_departure(self.clock.now());
         self.session.reports.drain(..).for_each(&mut *self.report);
-        Ok(())
     }
 }

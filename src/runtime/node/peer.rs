@@ -47,6 +47,8 @@ pub(crate) struct WiredPeer {
     pub group: ActorGroup,
     pub outgoing: VecDeque<(SocketAddrV4, Vec<u8>)>,
     pub unsent: Unsent,
+    /// False once the peer has left, and lingers no more.
+    pub is_present: bool,
     address: SocketAddrV4,
     framing: Framing,
     reassembly: Reassembly,
@@ -75,6 +77,7 @@ impl WiredPeer {
             group,
             outgoing: VecDeque::new(),
             unsent: Unsent::default(),
+            is_present: false,
             address,
             framing,
             reassembly: Reassembly::default(),
@@ -149,7 +152,7 @@ impl WiredPeer {
 
     fn handle(&mut self, envelope: Envelope, now: Time) -> Result<(), Failure> {
         let mut caused = Vec::new();
-        guard(|| self.group.handle(0, envelope, now, &mut |it| caused.push(it)))?;
+        self.is_present = guard(|| self.group.handle(0, envelope, now, &mut |it| caused.push(it)))?;
         for envelope in caused {
             let Event { at, to, .. } = envelope.event;
             if envelope.event.is_datagram() {

@@ -125,7 +125,7 @@ impl Session {
                 NoteKind::Finished(op, answer) => self.finish(op, answer.map(|answer| *answer), now),
                 NoteKind::Suspected { peer, .. } => tracing::info!("{peer} is suspected to have gone"),
                 NoteKind::Broke(_, words) => self.reports.push(Report::Warning(format!("an invariant broke: {words}"))),
-                NoteKind::Started { .. } | NoteKind::Departed { .. } | NoteKind::Traced(_) => {}
+                _ => {}
             }
         }
     }

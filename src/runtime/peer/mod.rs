@@ -1,6 +1,7 @@
 //! The actor loop's body: how one peer handles one event, in every runtime.
 
 mod clock;
+mod departing;
 mod watch_list;
 mod watching;
 
@@ -11,7 +12,6 @@ use super::event::{Body, Event, Instruction};
 use super::failure::set_position;
 use super::states::{Call, Resident, States};
 use crate::actor::{Duration, Effect, OpId, PeerId, Rng, Start, Stream, Time, mix, prefetch};
-use crate::network::DropCause;
 use crate::observe::{EventKind, NoteKind};
 use crate::population::Exit;
 use clock::Clock;
@@ -27,14 +27,26 @@ pub(crate) struct Actor {
     received: u64,
     /// A bit for each invariant: the observer wants its first breach, not one for each later event.
     has_broken: u32,
-    is_up: bool,
+    presence: Presence,
     has_joined: bool,
+    /// Whether the observer knows of keys that it has stored.
+    has_stored: bool,
     is_ticking: bool,
     watched: WatchList,
     /// Under the ideal detector: who watches this peer, and since when.
     #[allow(clippy::box_collection, reason = "it keeps every actor two words smaller")]
     watchers: Option<Box<BTreeMap<PeerId, Time>>>,
     faults: Option<Box<FaultState>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Presence {
+    Gone,
+    Live,
+    /// Its `on_leave` is running.
+    SayingGoodbye,
+    /// It has left, but still gets its messages and timers.
+    Lingering,
 }
 
 /// What faults have done to a peer. Few have any, so it is kept apart.
@@ -54,7 +66,8 @@ impl Actor {
             rng: Rng::new(0),
             born: Time::ZERO,
             received: 0,
-            is_up: false,
+            presence: Presence::Gone,
+            has_stored: false,
             has_joined: false,
             has_broken: 0,
             is_ticking: false,
@@ -67,17 +80,23 @@ impl Actor {
     /// Who lives here, given that this is a slot of `shard`.
     pub fn resident(&self, shard: usize) -> Option<Resident> {
         let Self { slot, received, .. } = *self;
-        self.is_up.then_some(Resident { peer: self.sender.me, shard: shard as u32, slot, received })
+        (self.presence == Presence::Live).then_some(Resident {
+            peer: self.sender.me,
+            shard: shard as u32,
+            slot,
+            received,
+        })
     }
 
+    /// Whether anyone lives or lingers here, or has left messages in the uplink.
     #[inline]
-    pub fn is_up(&self) -> bool {
-        self.is_up
+    pub fn is_occupied(&self) -> bool {
+        self.presence != Presence::Gone || self.sender.is_uploading()
     }
 
-    /// The events that a pause is holding.
-    pub fn held(&self) -> &[Event] {
-        self.faults.as_ref().map_or(&[], |faults| &faults.held)
+    /// The events that a pause is holding, and those that wait in the uplink.
+    pub fn waiting(&self) -> impl Iterator<Item = &Event> {
+        self.faults.iter().flat_map(|faults| &faults.held).chain(self.sender.queued())
     }
 
     /// Asks the processor for what handling `event` will need besides the actor itself.
@@ -87,7 +106,7 @@ impl Actor {
             return self.watched.prefetch();
         }
         env.states.prefetch(self.slot, event);
-        if self.is_up {
+        if self.presence == Presence::Live {
             let neighbours = env.config.neighbours_of(event.to);
             prefetch(&neighbours[..neighbours.len().min(16)]);
         }
@@ -97,7 +116,7 @@ impl Actor {
     #[inline]
     pub fn handle(&mut self, event: Event, env: &mut Environment) {
         set_position(event.at, Some(event.to));
-        if !self.is_up && !event.is_start() {
+        if self.presence != Presence::Live && !self.is_for_the_departed(&event) {
             env.refuse(event);
         } else if !event.is_datagram() || env.admits(&event) {
             match &mut self.faults {
@@ -123,9 +142,13 @@ impl Actor {
             }
             Body::Tick { life } if life == self.sender.life => self.tick(now, env),
             Body::Timer { .. } | Body::Tick { .. } => env.discard(event),
+            Body::Uploaded => env.upload(&mut self.sender, now),
+            Body::LingerOver { life } => self.end_linger_of(life, now, env),
             Body::Beat(beat) => self.hear(now, from, beat, env),
             Body::Signal(signal, since) => self.on_signal(now, from, signal, since.into(), env),
-            Body::PlainStart { life } => self.obey(now, me, Instruction::Start { life, start: Start::default() }, env),
+            Body::PlainStart { life } => {
+                self.obey(now, me, Instruction::Start { life, start: Start::default(), drifts: Vec::new() }, env);
+            }
             Body::Instruction { id, .. } => self.obey(now, me, *env.instructions.take(id), env),
         }
     }
@@ -133,8 +156,11 @@ impl Actor {
     #[inline(never)]
     fn obey(&mut self, now: Time, me: PeerId, instruction: Instruction, env: &mut Environment) {
         let (kind, request) = match &instruction {
-            Instruction::Start { .. } => (EventKind::Start, None),
-            Instruction::Depart(Exit::Leave) => (EventKind::Leave, None),
+            Instruction::Start { .. } => {
+                self.cut_linger_short(now, env);
+                (EventKind::Start, None)
+            }
+            Instruction::Depart(Exit::Leave) => return self.leave(now, env),
             Instruction::Depart(Exit::Crash) => (EventKind::Crash, None),
             Instruction::Request(request) => (EventKind::Request, Some(request)),
             Instruction::Pause => (EventKind::Pause, None),
@@ -145,8 +171,11 @@ impl Actor {
         env.digest(now, me, kind as u64);
         env.describe(kind, now, me, op, request.map(|request| request as _));
         match instruction {
-            Instruction::Start { life, start } => self.start(now, Sender::new(me, life), start, env),
-            Instruction::Depart(exit) => self.depart(now, exit, env),
+            Instruction::Start { life, start, drifts } => {
+                self.begin_life(now, me, life, &drifts, env);
+                self.start(now, start, env);
+            }
+            Instruction::Depart(_) => self.crash(now, env),
             Instruction::Request(request) => self.call(now, op, env, |states, call| states.on_request(call, request)),
             Instruction::Pause => self.faults.get_or_insert_default().pauses += 1,
             Instruction::Resume => self.resume(now, env),
@@ -154,29 +183,19 @@ impl Actor {
         }
     }
 
-    fn start(&mut self, now: Time, sender: Sender, start: Start, env: &mut Environment) {
-        let rng = Rng::stream(env.config.seed, Stream::Peer, mix(sender.me.number(), sender.life.into()));
-        *self = Self { sender, rng, born: now, ..Self::new(self.slot) };
-        self.run_handler(now, None, env, |states, call| states.start(call, start));
-        self.is_up = true;
-        env.note(now, self.sender.me, NoteKind::Started { has_joined: self.has_joined });
-        self.carry_out(now, self.has_joined, env);
+    fn begin_life(&mut self, now: Time, me: PeerId, life: u32, drifts: &[f64], env: &mut Environment) {
+        self.sender.begin_life(me, life);
+        (self.rng, self.born) = (Rng::stream(env.config.seed, Stream::Peer, mix(me.number(), life.into())), now);
+        for &rate in drifts {
+            self.obey(now, me, Instruction::Drift { rate, undo: false }, env);
+        }
     }
 
-    fn depart(&mut self, now: Time, exit: Exit, env: &mut Environment) {
-        if exit == Exit::Leave {
-            self.call(now, None, env, |states, call| states.on_leave(call));
-        }
-        self.alert_watchers(now, env);
-        env.note(now, self.sender.me, NoteKind::Departed { exit, received: self.received });
-        env.states.remove(self.slot);
-        for &held in std::mem::replace(self, Self::new(self.slot)).held() {
-            if held.is_datagram() {
-                env.drop_datagram(held.to, Event { at: now, ..held }, DropCause::Dead);
-            } else {
-                env.discard(held);
-            }
-        }
+    fn start(&mut self, now: Time, start: Start, env: &mut Environment) {
+        self.run_handler(now, None, env, |states, call| states.start(call, start));
+        self.presence = Presence::Live;
+        env.note(now, self.sender.me, NoteKind::Started { has_joined: self.has_joined });
+        self.carry_out(now, self.has_joined, env);
     }
 
     fn resume(&mut self, now: Time, env: &mut Environment) {
@@ -184,7 +203,10 @@ impl Actor {
         faults.pauses = faults.pauses.saturating_sub(1);
         if faults.pauses == 0 {
             for held in std::mem::take(&mut faults.held) {
-                self.dispatch(Event { at: now, ..held }, env);
+                match held.body {
+                    Body::Tick { life } if life == self.sender.life => self.tick_after_pause(now, env),
+                    _ => self.dispatch(Event { at: now, ..held }, env),
+                }
             }
         }
     }
@@ -234,7 +256,7 @@ impl Actor {
     /// Does what the handler asked for, and tells the observer what it needs to know.
     fn carry_out(&mut self, now: Time, had_joined: bool, env: &mut Environment) {
         let me = self.sender.me;
-        let mut effects = std::mem::take(&mut env.effects);
+        let (mut effects, mut has_finished) = (std::mem::take(&mut env.effects), false);
         for effect in effects.drain(..) {
             match effect {
                 Effect::Send { to, message: id, op } => {
@@ -257,6 +279,14 @@ impl Actor {
                 Effect::Claim(key) => env.note(now, me, NoteKind::Claimed(key)),
                 Effect::Release(key) => env.note(now, me, NoteKind::Released(key)),
                 Effect::Count(counter, amount) => *env.tally.traffic.counters.entry(counter).or_default() += amount,
+                Effect::Store(key) => {
+                    self.has_stored = true;
+                    env.note(now, me, NoteKind::Stored(key));
+                }
+                Effect::Discard(key) => env.note(now, me, NoteKind::Discarded(key)),
+                Effect::Disturb => env.note(now, me, NoteKind::Disturbed),
+                Effect::Linger(limit) => self.linger(now, limit, env),
+                Effect::FinishLeaving => has_finished = true,
             }
         }
         env.effects = effects;
@@ -269,6 +299,9 @@ impl Actor {
                 self.has_broken |= bit;
                 env.note(now, me, NoteKind::Broke(index, words.into()));
             }
+        }
+        if has_finished && self.presence == Presence::Lingering {
+            self.finish_leaving(now, env);
         }
     }
 }

@@ -12,7 +12,8 @@ pub(super) struct Watch {
     /// When the peer was last known to be there: at its last heartbeat, or when the watch began.
     pub heard: Time,
     pub life: Option<u32>,
-    pub silent_ticks: u32,
+    /// From the first tick after `heard`: how many more may pass before the peer is suspected.
+    pub ticks_left: Option<u32>,
 }
 
 /// Heartbeats are most of the traffic of most overlays, so the usual short list is kept flat. A

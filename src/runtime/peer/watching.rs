@@ -1,7 +1,7 @@
 //! A peer's part in failure detection.
 
-use super::Actor;
 use super::watch_list::Watch;
+use super::{Actor, Presence};
 use crate::actor::{Duration, Measurement, PeerId, Rng, Time, mix};
 use crate::observe::{EventKind, NoteKind};
 use crate::runtime::detector::{Beat, DetectorSpec, Signal};
@@ -11,10 +11,10 @@ use crate::runtime::event::Body;
 impl Actor {
     pub(super) fn watch(&mut self, now: Time, peer: PeerId, env: &mut Environment) {
         let Sender { me, life, .. } = self.sender;
-        if peer == me || self.watched.get_mut(peer).is_some() {
+        if peer == me || self.presence == Presence::Lingering || self.watched.get_mut(peer).is_some() {
             return;
         }
-        self.watched.insert(peer, Watch { heard: now, life: None, silent_ticks: 0 });
+        self.watched.insert(peer, Watch { heard: now, life: None, ticks_left: None });
         match env.config.detector {
             DetectorSpec::Ideal { .. } => {
                 signal(&mut self.sender, now + env.config.lookahead, peer, Signal::Watch, now, env)
@@ -44,27 +44,46 @@ impl Actor {
         env.outbox.push(self.sender.event(at, me, None, Body::Tick { life }));
     }
 
-    /// Silence is counted in ticks, not read off the clock, so that a peer that wakes from a pause
-    /// does not suspect everyone before it has read its mail.
+    /// Sends heartbeats, and suspects those who have been silent for the timeout.
     pub(super) fn tick(&mut self, now: Time, env: &mut Environment) {
         let DetectorSpec::Heartbeat { interval, timeout } = env.config.detector else { return };
-        let (life, mut silent) = (self.sender.life, Vec::new());
+        let true_interval = self.after(now, interval) - now;
+        let mut silent = Vec::new();
+        self.watched.for_each(&mut |peer, watch| {
+            let left = watch.ticks_left.map_or_else(
+                || ticks_to_timeout(now - watch.heard, true_interval, interval, timeout),
+                |left| left.saturating_sub(1),
+            );
+            watch.ticks_left = Some(left);
+            if left == 0 {
+                silent.push(peer);
+            }
+        });
+        self.send_heartbeats(now, interval, env);
+        for peer in silent {
+            // An earlier handler in this loop may have dropped the watch, or begun it afresh.
+            self.suspect(now, peer, env, |watch| watch.ticks_left == Some(0));
+        }
+    }
+
+    /// A peer that wakes has asked nobody, and has yet to read its mail, so this tick counts no silence.
+    pub(super) fn tick_after_pause(&mut self, now: Time, env: &mut Environment) {
+        if let DetectorSpec::Heartbeat { interval, .. } = env.config.detector {
+            self.send_heartbeats(now, interval, env);
+        }
+    }
+
+    fn send_heartbeats(&mut self, now: Time, interval: Duration, env: &mut Environment) {
+        let life = self.sender.life;
         self.is_ticking = false;
         self.watched.for_each(&mut |peer, watch| {
-            if interval * watch.silent_ticks.into() >= timeout {
-                silent.push(peer);
-            } else {
+            if watch.ticks_left != Some(0) {
                 self.is_ticking = true;
-                watch.silent_ticks += 1;
                 beat(&mut self.sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
             }
         });
         if self.is_ticking {
             self.set_tick(now, interval, env);
-        }
-        for peer in silent {
-            // An earlier handler in this loop may have dropped the watch, or begun it afresh.
-            self.suspect(now, peer, env, |watch| watch.silent_ticks > 0);
         }
     }
 
@@ -79,7 +98,7 @@ impl Actor {
             Some(Watch { life: Some(known), .. }) if life > *known => self.suspect(now, from, env, |_| true),
             // A straggler from an earlier life says nothing of this one.
             Some(Watch { life: Some(known), .. }) if life < *known => {}
-            Some(watch) => *watch = Watch { heard: now, life: Some(life), silent_ticks: 0 },
+            Some(watch) => *watch = Watch { heard: now, life: Some(life), ticks_left: None },
             None => {}
         }
     }
@@ -120,6 +139,20 @@ impl Actor {
             self.call(now, None, env, |states, call| states.on_neighbour_down(call, peer));
         }
     }
+}
+
+/// At the first tick after a peer was heard: how many more bring the silence to `timeout`. `silence` and
+/// `true_interval` are in true time, and the others on the watcher's clock.
+#[inline]
+fn ticks_to_timeout(silence: Duration, true_interval: Duration, interval: Duration, timeout: Duration) -> u32 {
+    // More than an interval has passed only if the watcher was paused or late, which is no silence.
+    let passed = silence.min(true_interval);
+    let passed = if true_interval == interval { passed } else { passed.mul_f64(ratio(interval, true_interval)) };
+    (timeout - passed).as_nanos().div_ceil(interval.as_nanos()).try_into().unwrap_or(u32::MAX)
+}
+
+fn ratio(above: Duration, below: Duration) -> f64 {
+    above.as_secs_f64() / below.as_secs_f64()
 }
 
 fn beat(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, env: &mut Environment) {

@@ -54,6 +54,7 @@ pub(crate) trait States: Any + Send {
     fn on_neighbour_down(&mut self, call: &mut Call<'_>, peer: PeerId);
     fn on_leave(&mut self, call: &mut Call<'_>);
     fn remove(&mut self, slot: u32);
+    fn add_links(&self, slot: u32, links: &mut Vec<PeerId>);
 
     fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement;
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug);

@@ -126,6 +126,12 @@ impl<P: Protocol> States for StatesOf<P> {
         self.slots[slot as usize] = None;
     }
 
+    fn add_links(&self, slot: u32, links: &mut Vec<PeerId>) {
+        let mut own = Vec::new();
+        self.slots[slot as usize].iter().for_each(|state| state.links(&mut own));
+        links.append(&mut own);
+    }
+
     fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement {
         kinds.measure(self.payloads.messages.get(message))
     }

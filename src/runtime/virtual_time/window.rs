@@ -10,6 +10,8 @@ use crate::runtime::event::{Event, Rank};
 pub(super) type Mailbox = Range<u32>;
 
 pub(super) struct Window {
+    /// For [`Event::rank`].
+    pub salt: u64,
     pub chunks: Vec<Chunk>,
     /// For each event, its addressee in the high half and its place among the chunks in the low.
     entries: Vec<u64>,
@@ -20,8 +22,8 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub fn new() -> Self {
-        Self { chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), ranked: Vec::new(), handed: 0 }
+    pub fn new(salt: u64) -> Self {
+        Self { salt, chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), ranked: Vec::new(), handed: 0 }
     }
 
     /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
@@ -70,7 +72,7 @@ impl Window {
     pub fn arrange(&mut self, mailbox: &Mailbox) {
         if mailbox.len() > 1 {
             let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
-            let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(), entry);
+            let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(self.salt), entry);
             self.ranked.clear();
             self.ranked.extend(entries.iter().map(rank));
             self.ranked.sort_unstable();

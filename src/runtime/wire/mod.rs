@@ -23,6 +23,9 @@ const MOST_PIECES: usize = LARGEST_MESSAGE.div_ceil(LARGEST_PIECE);
 /// So many datagrams fit into the smallest receive buffer that systems give by default.
 pub(super) const BURST: usize = 32;
 
+/// Messages of `host-cache` that a node may not know, and then drops. It is still understood.
+const OPTIONAL_KINDS: [&str; 2] = ["reach-check", "reach-wave"];
+
 /// What one peer tells another, before it is cut into datagrams.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum WireMessage<M> {
@@ -90,7 +93,8 @@ pub(crate) struct Framing {
 impl Framing {
     /// Peers understand each other if they agree on the name of the protocol and of its messages.
     pub fn new(protocol: &str, message_kinds: &[String]) -> Self {
-        Self { fingerprint: hash(&format!("{protocol}:{}", message_kinds.join(","))).0 as u32 }
+        let kinds = message_kinds.iter().map(String::as_str).filter(|kind| !OPTIONAL_KINDS.contains(kind));
+        Self { fingerprint: hash(&format!("{protocol}:{}", kinds.collect::<Vec<_>>().join(","))).0 as u32 }
     }
 
     /// The datagrams that carry `payload`, unless it is larger than [`LARGEST_MESSAGE`].

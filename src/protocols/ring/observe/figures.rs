@@ -40,5 +40,5 @@ pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
 
     let census = census(view);
     figures.distribution("stored_values", view.peers().map(|(_, state)| state.stored().count() as u64));
-    figures.set("keys_lost", view.truth().stored().iter().filter(|key| !census.contains_key(key)).count());
+    figures.set("keys_lost", view.truth().stored().iter().filter(|&&key| !census.has(key)).count());
 }

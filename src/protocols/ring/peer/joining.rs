@@ -5,7 +5,6 @@
 
 use super::{Cx, RingPeer, fresh_ticket, parameters};
 use crate::actor::{Key, PeerId};
-use crate::protocols::ring::counters::ARRIVALS;
 use crate::protocols::ring::message::{Acks, Message, Purpose, Route, Timer};
 use crate::protocols::ring::position::{Link, Position};
 use crate::protocols::ring::settings::Linking;
@@ -33,7 +32,6 @@ pub(super) struct Joining {
 
 impl RingPeer {
     pub(super) fn arrive(&mut self, cx: &mut Cx<'_>) {
-        cx.count(ARRIVALS, 1);
         for _ in 0..parameters(cx).keys_per_peer {
             let key = self.draw_key(cx);
             self.positions.push(Position::new(key));
@@ -177,6 +175,7 @@ impl RingPeer {
     }
 
     pub(super) fn on_move_timer(&mut self, cx: &mut Cx<'_>) {
+        cx.report_disturbance();
         for position in 0..self.positions.len() {
             let key = self.draw_key(cx);
             let gateway = self.positions[position].neighbour(Side::Right).filter(|neighbour| neighbour.peer != cx.me());
@@ -186,10 +185,8 @@ impl RingPeer {
 
     fn change_key(&mut self, cx: &mut Cx<'_>, position: usize, key: Key, gateway: Option<Contact>) {
         if self.positions[position].joined {
-            // To the ring and its stored values, this is a departure and an arrival.
-            cx.count(ARRIVALS, 1);
             cx.release(self.positions[position].key);
-            self.hand_over_values(cx);
+            self.copy_to_next_holders(cx);
             self.say_goodbye(cx, position);
             for neighbour in self.positions[position].neighbours(2).filter(|neighbour| neighbour.peer != cx.me()) {
                 self.memory.meet(neighbour.peer);

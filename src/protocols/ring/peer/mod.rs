@@ -1,6 +1,7 @@
 //! The peer that all ring overlays share. Each file here adds the handlers of one concern.
 
 mod joining;
+mod leaving;
 mod links;
 mod memory;
 mod neighbours;
@@ -62,6 +63,7 @@ pub(crate) struct RingPeer {
     /// The last request answered, so that its retry is not a second sample for Result 6.
     answered: Ticket,
     is_links_timer_set: bool,
+    is_leaving: bool,
     cache: Box<Cache>,
     replication: Box<Replication>,
 }
@@ -149,6 +151,7 @@ impl Protocol for RingPeer {
             asked: Box::new(Pending::new(cx.rng())),
             answered: Ticket::default(),
             is_links_timer_set: false,
+            is_leaving: false,
             cache: Box::default(),
             replication: Box::default(),
         };
@@ -157,6 +160,9 @@ impl Protocol for RingPeer {
     }
 
     fn on_message(&mut self, cx: &mut Cx<'_>, peer: PeerId, message: Message) {
+        if self.is_leaving {
+            return self.on_message_while_leaving(cx, message);
+        }
         let sender = |key| Contact { key, peer };
         match message {
             Message::Route(route) => self.on_route(cx, peer, route),
@@ -185,6 +191,8 @@ impl Protocol for RingPeer {
 
     fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
+            Timer::Handover => self.on_handover_timer(cx),
+            _ if self.is_leaving => {}
             Timer::Join(ticket) => self.on_join_timer(cx, ticket),
             Timer::Upkeep(ticket) => self.on_upkeep_timer(cx, ticket),
             Timer::Greeting(ticket) => self.on_greeting_timer(cx, ticket),
@@ -208,10 +216,7 @@ impl Protocol for RingPeer {
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
-        self.hand_over_values(cx);
-        for position in 0..self.positions.len() {
-            self.say_goodbye(cx, position);
-        }
+        self.leave(cx);
     }
 
     #[inline]

@@ -14,7 +14,7 @@ use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::Contact;
-use crate::protocols::support::{Entry, Store, Ticket, Version};
+use crate::protocols::support::{Entry, Handover, Store, Ticket, Version};
 
 /// These two keep a message within one datagram, unless a single value is larger.
 const KEYS_A_MESSAGE: usize = 32;
@@ -34,6 +34,7 @@ pub(super) struct Replication {
     quick_rounds_left: u8,
     /// When to stop trusting the confirmations, since a holder may have dropped its copy.
     review_at: Time,
+    pub handover: Option<Box<Handover>>,
 }
 
 /// Which of a key's holders are known to have it.
@@ -75,7 +76,7 @@ fn best_claims(parameters: &Parameters, positions: &[Position], me: PeerId, key:
     holders
 }
 
-fn send_copies(cx: &mut Cx<'_>, to: PeerId, entries: Vec<Entry>) {
+pub(super) fn send_copies(cx: &mut Cx<'_>, to: PeerId, entries: Vec<Entry>) {
     let (mut batch, mut bytes) = (Vec::new(), 0);
     for entry in entries {
         let size = size_of::<Entry>() + entry.value.as_str().len();
@@ -99,7 +100,7 @@ impl RingPeer {
 
     pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, entry: Entry) {
         let key = entry.key;
-        self.replication.store.merge(entry, parameters(cx).upkeep.max_stored);
+        self.replication.store.merge(cx, entry, parameters(cx).upkeep.max_stored);
         if let Some(held) = self.stored_at(key) {
             cx.send(from, Message::Written { ticket, version: held.version });
         }
@@ -175,7 +176,7 @@ impl RingPeer {
                 // Progress: a store too large for one round goes on being offered.
                 self.replication.quick_rounds_left = self.replication.quick_rounds_left.max(1);
                 if confirmed.missing(&holders, me).next().is_none() && holders.iter().all(|holder| holder.peer != me) {
-                    self.replication.store.remove(key);
+                    self.replication.store.remove(cx, key);
                 }
             }
         }
@@ -186,7 +187,7 @@ impl RingPeer {
         let mut held = Vec::new();
         for entry in entries.into_iter().take(KEYS_A_MESSAGE) {
             let key = entry.key;
-            if self.replication.store.merge(entry, parameters(cx).upkeep.max_stored) {
+            if self.replication.store.merge(cx, entry, parameters(cx).upkeep.max_stored) {
                 self.replicate_soon(cx);
             }
             held.extend(self.stored_at(key).map(|entry| (key, Some(entry.version))));
@@ -194,8 +195,8 @@ impl RingPeer {
         cx.send(from, Message::Have(held));
     }
 
-    /// On leaving: copies every value to the peers that are to hold it next.
-    pub(super) fn hand_over_values(&mut self, cx: &mut Cx<'_>) {
+    /// On giving up a position: copies every value to the peers that are to hold it next.
+    pub(super) fn copy_to_next_holders(&mut self, cx: &mut Cx<'_>) {
         let (parameters, me) = (parameters(cx), cx.me());
         let mut next_holders = BTreeMap::<PeerId, Vec<Entry>>::new();
         for entry in self.replication.store.iter() {

@@ -15,7 +15,7 @@ use crate::actor::{PayloadId, Time};
 use crate::observe::Tally;
 use crate::runtime::Failure;
 use crate::runtime::environment::Environment;
-use crate::runtime::event::{Body, Event};
+use crate::runtime::event::{Body, Event, Rank};
 use crate::runtime::failure::{Cause, guard};
 use crate::runtime::peer::Actor;
 use crate::runtime::states::{MessageBatch, Resident};
@@ -41,7 +41,7 @@ impl Slot {
 }
 
 /// A timer that falls inside the window in which it was set. The earliest is the greatest.
-struct Soon(Event);
+struct Soon(Rank, Event);
 
 /// Events on their way from one shard to another.
 pub(super) struct Transfer {
@@ -91,6 +91,7 @@ impl Core {
         // other shards' notes are added to the first one's.
         env.notes.reserve(if shard == 0 { layout.shards() } else { 1 } * layout.fixed_slots());
         Self {
+            window: Window::new(env.config.network_salt),
             env,
             failure: None,
             outgoing: transfers(),
@@ -99,7 +100,6 @@ impl Core {
             shard,
             most_pending,
             calendar: Calendar::new(),
-            window: Window::new(),
             window_end: Time::ZERO,
             soon: BinaryHeap::new(),
             unread: Vec::new(),
@@ -141,7 +141,7 @@ impl Core {
             pooled += usize::from(matches!(event.body, Body::Message { .. }));
         };
         self.calendar.events().chain(self.window.remaining()).chain(&self.unread).for_each(&mut count);
-        self.slots.iter().flat_map(|slot| slot.actor.held()).for_each(&mut count);
+        self.slots.iter().flat_map(|slot| slot.actor.waiting()).for_each(&mut count);
         self.env.link_control.iter().flat_map(|links| links.held()).for_each(&mut count);
         debug_assert!(self.failure.is_some() || pooled == self.env.states.messages(), "a message was never freed");
         let transferred = self.incoming.iter().chain(&self.outgoing).flat_map(|transfer| &transfer.events);
@@ -253,7 +253,7 @@ impl Core {
             self.fail(failure, mailbox);
         }
         let slot = &mut self.slots[index as usize];
-        if slot.actor.is_up() {
+        if slot.actor.is_occupied() {
             slot.waker.get_or_insert_with(|| waker.clone());
             return Poll::Pending;
         }
@@ -279,8 +279,9 @@ impl Core {
         let mut timers = 0;
         loop {
             let mail = mailbox.clone().next().map(|index| self.window.event(index));
-            let timer = self.soon.peek().filter(|Soon(timer)| mail.is_none_or(|mail| timer.rank() < mail.rank()));
-            let Some(&event) = timer.map(|Soon(timer)| timer).or(mail) else { return Ok(()) };
+            let timer =
+                self.soon.peek().filter(|Soon(rank, _)| mail.is_none_or(|mail| *rank < mail.rank(self.window.salt)));
+            let Some(&event) = timer.map(|Soon(_, timer)| timer).or(mail) else { return Ok(()) };
             let (at, peer, is_timer) = (event.at, Some(event.to), timer.is_some());
             timers += usize::from(is_timer);
             if timers > MOST_TIMERS {
@@ -297,7 +298,8 @@ impl Core {
             // Only a peer's own timer can fall inside the window: that is what the lookahead means.
             for index in (earlier..self.env.outbox.len()).rev() {
                 if self.env.outbox[index].at < self.window_end {
-                    self.soon.push(Soon(self.env.outbox.swap_remove(index)));
+                    let timer = self.env.outbox.swap_remove(index);
+                    self.soon.push(Soon(timer.rank(self.window.salt), timer));
                 }
             }
         }
@@ -325,7 +327,7 @@ impl Core {
 
 impl Ord for Soon {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.rank().cmp(&self.0.rank())
+        other.0.cmp(&self.0)
     }
 }
 

@@ -1,0 +1,105 @@
+//! Which peers really have a copy of each stored key, and who is to blame when none has.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::{Duration, Key, PeerId, Time};
+
+/// A copy may be on its way from one holder to the next for this long.
+const IN_TRANSIT: Duration = Duration::from_secs(10);
+/// A holder may let go on the word of others that is this old, and not know that they have crashed.
+const STALE_WORD: Duration = Duration::from_mins(3);
+
+#[derive(Default)]
+pub(crate) struct Holders {
+    by_key: FxHashMap<Key, Copies>,
+    by_peer: FxHashMap<PeerId, FxHashSet<Key>>,
+}
+
+#[derive(Default)]
+struct Copies {
+    peers: SmallVec<[PeerId; 3]>,
+    /// When a copy last went through no fault of the protocol's.
+    last_excused: Option<Time>,
+    /// A loss of the last copy that could have been avoided.
+    loss: Option<Loss>,
+}
+
+#[derive(Clone, Copy)]
+struct Loss {
+    at: Time,
+    cause: Cause,
+    /// A later write has given the key holders again, which does not bring back what was lost.
+    is_final: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Cause {
+    DiscardedBy(PeerId),
+    LeftWith(PeerId),
+    NeverStored,
+}
+
+impl Copies {
+    /// Takes `peer` off. It is to blame for the last copy, unless another has gone unavoidably `since`.
+    fn remove(&mut self, peer: PeerId, at: Time, blame: Option<(Cause, Time)>) {
+        self.peers.retain(|holder| *holder != peer);
+        match blame {
+            None => self.last_excused = Some(at),
+            Some((cause, since)) => self.blame_if_lost(at, cause, since),
+        }
+    }
+
+    fn blame_if_lost(&mut self, at: Time, cause: Cause, since: Time) {
+        if self.peers.is_empty() && self.last_excused.is_none_or(|excused| excused < since) {
+            self.loss.get_or_insert(Loss { at, cause, is_final: false });
+        }
+    }
+}
+
+impl Holders {
+    pub fn store(&mut self, peer: PeerId, key: Key) {
+        if self.by_peer.entry(peer).or_default().insert(key) {
+            let copies = self.by_key.entry(key).or_default();
+            copies.peers.push(peer);
+            copies.loss.take_if(|loss| !loss.is_final);
+        }
+    }
+
+    pub fn discard(&mut self, peer: PeerId, key: Key, at: Time) {
+        if self.by_peer.get_mut(&peer).is_some_and(|keys| keys.remove(&key)) {
+            self.by_key.entry(key).or_default().remove(peer, at, Some((Cause::DiscardedBy(peer), at - STALE_WORD)));
+        }
+    }
+
+    /// `peer` has gone with all its copies. If it could have handed them on, `could_since` says when it began to leave.
+    pub fn remove(&mut self, peer: PeerId, at: Time, could_since: Option<Time>) {
+        for key in self.by_peer.remove(&peer).unwrap_or_default() {
+            self.by_key.entry(key).or_default().remove(peer, at, could_since.map(|it| (Cause::LeftWith(peer), it)));
+        }
+    }
+
+    /// Call it only for a key that an earlier write has succeeded on.
+    pub fn begin_overwrite(&mut self, key: Key, at: Time) {
+        if let Some(loss) = self.by_key.get_mut(&key).and_then(|copies| copies.loss.as_mut()) {
+            loss.is_final |= at >= loss.at + IN_TRANSIT;
+        }
+    }
+
+    pub fn complete_write(&mut self, key: Key, issued: Time, at: Time) {
+        self.by_key.entry(key).or_default().blame_if_lost(at, Cause::NeverStored, issued);
+    }
+
+    /// The first of `keys` that has been lost avoidably by `now`: with whom, and how, in words.
+    pub fn avoidable_loss(&self, keys: &[Key], now: Time) -> Option<(Option<PeerId>, String)> {
+        let loss_of = |key: &Key| Some((key.0, self.by_key.get(key)?.loss.filter(|it| now >= it.at + IN_TRANSIT)?));
+        let (key, Loss { at, cause, .. }) = keys.iter().find_map(loss_of)?;
+        Some(match cause {
+            Cause::DiscardedBy(peer) => (Some(peer), format!("the last holder of key {key} discarded it at {at}")),
+            Cause::LeftWith(peer) => {
+                (Some(peer), format!("the last holder of key {key} was gone at {at}, and could have handed it on"))
+            }
+            Cause::NeverStored => (None, format!("a write to key {key} succeeded at {at}, but no peer stored it")),
+        })
+    }
+}

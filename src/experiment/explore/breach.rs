@@ -1,0 +1,121 @@
+//! What broke in a run, and whether two runs broke in the same way.
+
+use super::FindingKind;
+use crate::actor::Duration;
+use crate::observe::{ExpectationReport, OperationLog, RunFacts, Summary, WrongAnswer};
+use crate::population::Names;
+use crate::runtime::Failure;
+
+#[derive(Clone)]
+pub(super) struct Breach {
+    pub kind: FindingKind,
+    pub name: String,
+    /// How it broke, without the numbers that a smaller case would change.
+    manner: String,
+    pub at: Duration,
+    pub peers: Vec<String>,
+    pub words: String,
+}
+
+impl Breach {
+    /// Whether the same thing broke.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (self.kind, &self.name) == (other.kind, &other.name)
+    }
+
+    /// Whether the same thing broke, and in the same way.
+    pub fn is_same_failure(&self, other: &Self) -> bool {
+        self.is_like(other) && self.manner == other.manner
+    }
+
+    pub fn of_failure(failure: &Failure, names: &Names) -> Self {
+        let words = failure.describe(names);
+        // A panic is known by its place in the source, since its message may hold any values.
+        let (kind, name) = match failure.is_panic() {
+            true => (FindingKind::Panic, words.rsplit_once(" (").map(|(_, place)| place.trim_end_matches(')'))),
+            false => (FindingKind::Limit, words.split(':').next()),
+        };
+        let (name, peers) = (name.unwrap_or_default().to_owned(), failure.peer.map(|peer| names.of(peer)));
+        Self {
+            kind,
+            name,
+            manner: String::new(),
+            at: failure.at.since_start(),
+            peers: peers.into_iter().collect(),
+            words,
+        }
+    }
+
+    /// The first thing that broke in a run that was summed up.
+    pub fn of_run(summary: &Summary, log: &OperationLog, facts: &RunFacts) -> Option<Self> {
+        let answers =
+            [(&log.forbidden, "must never be wrong"), (&log.wrong_when_settled, "was wrong on a settled network")];
+        let answers =
+            answers.into_iter().filter_map(|(answer, what)| Some(Self::of_answer(answer.as_ref()?, what, facts)));
+        let first = Self::of_invariants(summary).into_iter().chain(answers).min_by_key(|breach| breach.at);
+        first.or_else(|| Self::of_expectations(summary, log, facts))
+    }
+
+    fn of_invariants(summary: &Summary) -> Option<Self> {
+        let violated = summary.invariants.iter().filter_map(|it| Some((it, it.time_ms?)));
+        let (first, time_ms) = violated.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(Self {
+            kind: FindingKind::Invariant,
+            name: first.name.clone(),
+            manner: without_particulars(first.words.as_deref().unwrap_or_default(), &first.peers),
+            at: Duration::from_secs_f64(time_ms / 1e3),
+            peers: first.peers.clone(),
+            words: first.describe_violation(),
+        })
+    }
+
+    fn of_answer(answer: &WrongAnswer, what: &str, facts: &RunFacts) -> Self {
+        let name = facts.workloads[answer.workload].name.clone();
+        Self {
+            kind: FindingKind::WrongAnswer,
+            manner: manner_of(answer).into(),
+            at: answer.at.since_start(),
+            peers: answer.peers.iter().map(|&peer| facts.names.of(peer)).collect(),
+            words: format!("{name} {what}: {}", answer.words),
+            name,
+        }
+    }
+
+    fn of_expectations(summary: &Summary, log: &OperationLog, facts: &RunFacts) -> Option<Self> {
+        let missed = summary.expectations.iter().find(|it| !it.held && !summary.partial)?;
+        let is_about = |name: &str| missed.metric.starts_with(&format!("operations.{name}."));
+        let workload = facts.workloads.iter().enumerate().filter(|(_, it)| is_about(&it.name));
+        let worst_ending = workload.max_by_key(|(_, it)| it.name.len()).and_then(|(index, workload)| {
+            let it = summary.operations.get(&workload.name)?;
+            let endings = [(it.gave_up, "gave up"), (it.timed_out, "timed out"), (it.overdue, "cut off")];
+            log.first_wrong(index).map(manner_of).or(endings.into_iter().find(|it| it.0 > 0).map(|it| it.1))
+        });
+        Some(Self {
+            kind: FindingKind::Expectation,
+            name: missed.metric.clone(),
+            manner: format!("{}, {}", side_of(missed), worst_ending.unwrap_or_default()),
+            at: Duration::from_secs_f64(summary.virtual_ms / 1e3),
+            peers: Vec::new(),
+            words: missed.describe_miss(),
+        })
+    }
+}
+
+fn manner_of(answer: &WrongAnswer) -> &'static str {
+    if answer.has_value { "a wrong value" } else { "no value" }
+}
+
+fn side_of(missed: &ExpectationReport) -> &'static str {
+    match missed.value {
+        None => "no figure",
+        Some(value) if missed.min.is_some_and(|min| value < min) => "too low",
+        Some(_) => "too high",
+    }
+}
+
+/// The words of a violation, less its numbers, the names of its peers and its plurals.
+fn without_particulars(words: &str, peers: &[String]) -> String {
+    let is_general = |word: &&str| !word.contains(char::is_numeric) && !peers.iter().any(|peer| peer == word);
+    let words = words.split_whitespace().map(|word| word.trim_matches(|c: char| !c.is_alphanumeric()));
+    words.filter(|word| !word.is_empty()).filter(is_general).map(|word| word.trim_end_matches('s')).collect()
+}

@@ -1,0 +1,98 @@
+//! When the network has been left alone for long enough that "eventually" has come.
+
+use crate::actor::{Duration, Promise, Time};
+use crate::population::FaultKind;
+use crate::text::span;
+
+#[derive(Clone, Copy)]
+pub(super) enum Disturbance {
+    Start,
+    Departure,
+    EndOf(FaultKind),
+    ByProtocol,
+}
+
+pub(super) struct Settling {
+    settle: Duration,
+    last: (Time, Disturbance),
+    /// Each with its number and its beginning.
+    faults_in_force: Vec<(usize, FaultKind, Time)>,
+    /// When a fault that hinders messages last ended.
+    last_hindrance: Option<Time>,
+    /// When the last operation ended, or never while one is open.
+    pub workload_ended: Time,
+}
+
+impl Settling {
+    pub fn new(settle: Duration) -> Self {
+        let last = (Time::ZERO, Disturbance::Start);
+        Self { settle, last, faults_in_force: Vec::new(), last_hindrance: None, workload_ended: Time::ZERO }
+    }
+
+    pub fn settle(&self) -> Duration {
+        self.settle
+    }
+
+    pub fn disturb(&mut self, at: Time, disturbance: Disturbance) {
+        if at >= self.last.0 {
+            self.last = (at, disturbance);
+        }
+    }
+
+    pub fn fault_began(&mut self, fault: usize, kind: FaultKind, at: Time) {
+        self.faults_in_force.push((fault, kind, at));
+    }
+
+    pub fn fault_ended(&mut self, fault: usize, at: Time) {
+        let ended = self.faults_in_force.extract_if(.., |(number, ..)| *number == fault).next();
+        if let Some((_, kind, _)) = ended {
+            self.last_hindrance = kind.hinders_messages().then_some(at).or(self.last_hindrance);
+            self.disturb(at, Disturbance::EndOf(kind));
+        }
+    }
+
+    /// When anything last began or ceased to upset the network.
+    pub fn last_change(&self) -> Time {
+        self.faults_in_force.iter().map(|&(.., began)| began).fold(self.last.0, Time::max)
+    }
+
+    /// Whether a fault has hindered messages at any time from `since` until now.
+    pub fn was_hindered(&self, since: Time) -> bool {
+        self.last_hindrance.is_some_and(|ended| ended > since)
+            || self.faults_in_force.iter().any(|(_, kind, _)| kind.hinders_messages())
+    }
+
+    /// From when the network counts as settled, if nothing more happens to it.
+    pub fn settled_from(&self) -> Time {
+        if self.faults_in_force.is_empty() { self.last.0 + self.settle } else { Time::NEVER }
+    }
+
+    /// From when an invariant must hold, if nothing more happens.
+    pub fn due(&self, promise: Promise) -> Time {
+        match promise {
+            Promise::Always => Time::ZERO,
+            Promise::Eventually => self.settled_from(),
+            Promise::AfterWorkload => self.settled_from().max(self.workload_ended + self.settle),
+        }
+    }
+
+    /// What keeps an invariant from being due, in words.
+    pub fn obstacle(&self, promise: Promise) -> String {
+        let (at, what) = match (self.faults_in_force.first(), self.last) {
+            (Some((_, kind, began)), _) => {
+                return format!("the {} at {} was still in force", kind.name(), span(began.millis()));
+            }
+            (_, (at, _)) if promise == Promise::AfterWorkload && self.workload_ended > at => {
+                if self.workload_ended == Time::NEVER {
+                    return "operations were still open".into();
+                }
+                (self.workload_ended, "the last operation ended".into())
+            }
+            (_, (at, Disturbance::Start)) => (at, "a peer started".into()),
+            (_, (at, Disturbance::Departure)) => (at, "a peer departed".into()),
+            (_, (at, Disturbance::EndOf(kind))) => (at, format!("the {} ended", kind.name())),
+            (_, (at, Disturbance::ByProtocol)) => (at, "the protocol reported a disturbance".into()),
+        };
+        format!("{what} at {}, less than observe.settle ({}) before the end", span(at.millis()), self.settle)
+    }
+}

@@ -1,0 +1,49 @@
+//! The observer's count of who has which version of each stored key.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Entry, Version};
+use crate::actor::{Key, PeerId, Time, Truth, Violation};
+
+pub(crate) struct Census(FxHashMap<Key, SmallVec<[(Version, PeerId); 3]>>);
+
+impl Census {
+    /// `copies` is not gone through unless something has been stored.
+    pub fn of<'a>(truth: &Truth, copies: impl Iterator<Item = (PeerId, &'a Entry)>) -> Self {
+        let mut census = Self(FxHashMap::default());
+        if !truth.stored().is_empty() {
+            copies.for_each(|(peer, entry)| census.0.entry(entry.key).or_default().push((entry.version, peer)));
+        }
+        census
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn has(&self, key: Key) -> bool {
+        self.0.contains_key(&key)
+    }
+
+    /// The newest surviving version of each key is on all of its `holders`. A write disturbs its own
+    /// key, so those last written after `at_rest` are left out.
+    pub fn check(&self, truth: &Truth, at_rest: Time, holders: &dyn Fn(Key) -> Vec<PeerId>) -> Result<(), Violation> {
+        for &key in truth.stored().iter().filter(|&&key| truth.last_write(key).is_some_and(|at| at < at_rest)) {
+            let Some((copies, &(newest, newest_on))) = self.0.get(&key).and_then(|it| Some((it, it.iter().max()?)))
+            else {
+                continue;
+            };
+            for peer in holders(key) {
+                let has = match copies.iter().find(|&&(_, holder)| holder == peer) {
+                    Some(&(version, _)) if version == newest => continue,
+                    Some(_) => "an older value",
+                    None => "no value",
+                };
+                let words = format!("peer {peer} should hold key {} but has {has}; peer {newest_on} has it", key.0);
+                return Err(Violation::new([peer, newest_on], words));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,40 @@
+//! Leaving, without taking the last copy of an entry along.
+
+use super::{Query, Reminder, Reply, Task, Tree};
+use crate::actor::{Context, PeerId};
+use crate::protocols::support::{Entry, Handover};
+
+/// Sends the peer's entries through the tree if that can be used, and then offers what is not
+/// confirmed to the peers that are `known`. From now on, only the other two functions may be called.
+pub(crate) fn leave<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, known: Vec<PeerId>, is_tree_usable: bool) {
+    let entries: Vec<Entry> = peer.stored().iter().flat_map(|it| it.table.rows.iter()).cloned().collect();
+    if entries.is_empty() {
+        return;
+    }
+    let retry = P::policy(cx.settings()).retry;
+    peer.storage(cx.rng()).handover = Handover::begin(cx, known, retry).map(Box::new);
+    if is_tree_usable {
+        cx.set_timer(retry, Reminder::Leave.into());
+        entries.into_iter().for_each(|entry| peer.launch(cx, Query::new(0, Task::Put(None, entry)), 0));
+    } else {
+        on_reminder_while_leaving(peer, cx, Reminder::Leave);
+    }
+}
+
+pub(crate) fn on_reply_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: PeerId, reply: Reply) {
+    if let Reply::Kept { key, version, .. } = reply
+        && from != cx.me()
+    {
+        let rows = &mut peer.storage(cx.rng()).table.rows;
+        Handover::confirm(cx, rows, key, version);
+    }
+}
+
+pub(crate) fn on_reminder_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, reminder: Reminder) {
+    let storage = peer.storage(cx.rng());
+    let (Reminder::Leave, Some(handover)) = (reminder, &mut storage.handover) else { return };
+    cx.set_timer(P::policy(cx.settings()).retry, Reminder::Leave.into());
+    for &taker in handover.widen() {
+        storage.table.rows.iter().for_each(|entry| P::deposit(cx, taker, Query::new(0, Task::Deposit(entry.clone()))));
+    }
+}

@@ -1,0 +1,50 @@
+//! The invariants of storage on a tree. Only the observer runs this.
+
+use super::{Policy, Query, Step, Task, Tree};
+use crate::actor::{Duration, Invariant, Key, PeerId, View, Violation};
+use crate::protocols::support::{Census, Ticket};
+
+/// A lost replica comes back within two periods of `republish`. With longer ones than this, that
+/// need not be within the usual `observe.settle`.
+const LONGEST_REPUBLISH: Duration = Duration::from_mins(1);
+
+/// `top` gives the one top, if there is one. Without `top`, nothing is promised of where keys are.
+pub(crate) fn invariants<P: Tree>(
+    policy: Policy,
+    top: Option<fn(&View<'_, P>) -> Option<PeerId>>,
+) -> Vec<Invariant<P>> {
+    let placement = top.filter(|_| policy.republish <= LONGEST_REPUBLISH).map(|top| {
+        Invariant::eventually("keys-on-their-holders", move |view| keys_are_on_their_holders(view, policy, top))
+    });
+    placement.into_iter().chain([Invariant::no_key_without_holder()]).collect()
+}
+
+/// The newest version of each key that survives in the largest component is wherever the tree leads
+/// one of its replicas.
+fn keys_are_on_their_holders<P: Tree>(
+    view: &View<'_, P>,
+    policy: Policy,
+    top: fn(&View<'_, P>) -> Option<PeerId>,
+) -> Result<(), Violation> {
+    let Some(top) = (!view.truth().stored().is_empty()).then(|| top(view)).flatten() else { return Ok(()) };
+    let mut outside = view.outside_largest_component().to_vec();
+    outside.sort_unstable();
+    let stores = view.peers().filter_map(|(id, peer)| Some((id, peer.stored()?)));
+    let stores = stores.filter(|(id, _)| outside.binary_search(id).is_err());
+    let census =
+        Census::of(view.truth(), stores.flat_map(|(id, it)| it.table.rows.iter().map(move |entry| (id, entry))));
+    let holders = |key| (0..policy.replicas).filter_map(|replica| place_of(view, top, key, replica)).collect();
+    census.check(view.truth(), view.now() - policy.republish * 3, &holders)
+}
+
+fn place_of<P: Tree>(view: &View<'_, P>, top: PeerId, key: Key, replica: u8) -> Option<PeerId> {
+    let (mut query, mut at) = (Query::new(replica, Task::Get(Ticket::default(), key)), top);
+    for _ in 0..view.len() {
+        match view.get(at)?.step_down(&mut query) {
+            None => return Some(at),
+            Some(Step::To(place)) => return Some(place),
+            Some(Step::Through(next)) => at = next,
+        }
+    }
+    None
+}
