@@ -32,3 +32,5 @@ mod schema;
 mod search;
 #[cfg(all(feature = "cli", feature = "protocols"))]
 mod soft_hierarchy;
+#[cfg(all(feature = "cli", feature = "protocols"))]
+mod verdicts;

@@ -6,7 +6,7 @@ mod detector;
 mod driver;
 mod engine;
 mod environment;
-mod event;
+pub(crate) mod event;
 mod failure;
 #[cfg(feature = "real-time")]
 mod group;
@@ -18,7 +18,7 @@ mod peer;
 mod program;
 #[cfg(feature = "real-time")]
 mod real_time;
-mod states;
+pub(crate) mod states;
 #[cfg(feature = "real-time")]
 mod udp;
 mod virtual_time;

@@ -26,7 +26,13 @@ pub(crate) struct Entry {
 #[derive(Clone, Default)]
 pub(crate) struct Registry {
     pub entries: Vec<Entry>,
+    /// What is done to every program, for tests that plant bugs.
+    #[cfg(feature = "internals")]
+    pub alteration: Option<std::sync::Arc<Alteration>>,
 }
+
+#[cfg(feature = "internals")]
+type Alteration = dyn Fn(Box<dyn Program>) -> Box<dyn Program> + Send + Sync;
 
 impl Registry {
     #[cfg(not(feature = "protocols"))]
@@ -108,6 +114,10 @@ impl Registry {
         };
         let entry =
             of_kind().find(|entry| entry.overlay == overlay_kind).expect("both kinds were found in the registry");
+        #[cfg(feature = "internals")]
+        if let Some(alter) = &self.alteration {
+            return (entry.configure)(kind, &protocol, &overlay).map(&**alter);
+        }
         (entry.configure)(kind, &protocol, &overlay)
     }
 }

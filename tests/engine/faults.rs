@@ -139,9 +139,9 @@ fn the_highest_degree_is_the_hub_and_recovery_is_timed_from_its_restart() {
     for keys in ["at = '0s'; highest_degree = 1", "at = '5s'; highest_degree = 1", "at = '5s'; peers = [30]"] {
         assert_eq!(result_file(&crash(keys), "overlay.edges"), "40 50\n", "{keys}");
     }
-    assert_eq!(crash("at = '5s'; peers = [30]").metric("faults.0.recovery_ms"), None);
+    assert_eq!(crash("at = '5s'; peers = [30]").metric("faults.0.reconnected_ms"), None);
     let restarted = crash("at = '5s'; peers = [30]; restart_after = '10s'");
-    assert_eq!((number(&restarted, "faults.0.until_ms"), number(&restarted, "faults.0.recovery_ms")), (15e3, 1.0));
+    assert_eq!((number(&restarted, "faults.0.until_ms"), number(&restarted, "faults.0.reconnected_ms")), (15e3, 1.0));
 }
 
 #[test]
@@ -157,4 +157,53 @@ fn a_network_that_dies_out_is_a_result() {
     let outcome = play("", &tables, &[]);
     assert_eq!((number(&outcome, "peers.live"), number(&outcome, "operations.ping.abandoned")), (0.0, 5.0));
     assert_eq!(outcome.metric("operations.ping.success_rate"), None);
+}
+
+#[test]
+fn a_fault_on_everyone_strikes_those_who_start_while_it_lasts() {
+    let restart = fault("kind = 'crash'; at = '0s'; peers = [0]; restart_after = '2s'");
+    let during = |keys: &str| {
+        let tables = restart.clone() + &fault(&format!("at = '1s'; until = '6s'; {keys}"));
+        story(&play("[0, '1s', 'note', 1], [0, '1s', 'send', 0]", &tables, &[]), 0)
+    };
+    assert_eq!(during("kind = 'pause'; share = 1.0"), ["timer 1 at 6000", "hello from 0 at 6050"]);
+    assert_eq!(during("kind = 'clock-drift'; drift = 1.0"), ["timer 1 at 3000", "hello from 0 at 3100"]);
+    assert_eq!(during("kind = 'loss'; loss = 1.0; share = 1.0"), ["timer 1 at 3000"]);
+}
+
+#[test]
+fn of_several_faults_that_hold_a_peer_down_the_longest_counts() {
+    let crash = |at: &str, restart: &str| {
+        fault(&format!("kind = 'crash'; at = '{at}'; peers = [0]; restart_after = '{restart}'"))
+    };
+    for (second, back) in [("1s", "timer 1 at 5000"), ("5s", "timer 1 at 7000")] {
+        assert_eq!(story(&play("[0, '0s', 'note', 1]", &(crash("1s", "4s") + &crash("2s", second)), &[]), 0), [back]);
+    }
+}
+
+#[test]
+fn a_queued_message_meets_the_partition_of_when_it_leaves_and_outlasts_a_goodbye() {
+    // The message has two bytes, and so takes two seconds to leave.
+    let arrives =
+        |keys: &str| !story(&play("[0, '1s', 'send', 1]", &fault(keys), &["network.bandwidth=8bit/s"]), 1).is_empty();
+    assert!(arrives("kind = 'partition'; at = '0s'; until = '2s'; groups = [[0]]"));
+    assert!(!arrives("kind = 'partition'; at = '2s'; until = '3010ms'; groups = [[0]]"));
+    assert!(arrives("kind = 'leave'; at = '2s'; peers = [0]"));
+    assert!(!arrives("kind = 'crash'; at = '2s'; peers = [0]; restart_after = '1ms'"));
+}
+
+#[test]
+fn ties_favour_no_peer() {
+    let (mut first_heard, mut struck) = ([0.0; 3], [0.0; 4]);
+    for seed in 0..300 {
+        let script = "[0, '1s', 'send', 3], [1, '1s', 'send', 3], [2, '1s', 'send', 3]";
+        let seed = format!("seed={seed}");
+        first_heard[log(&play(script, "", &[&seed]), 3)[0].0["hello from ".len()..].parse::<usize>().unwrap()] += 1.0;
+        let crashed = play("", &fault("kind = 'crash'; at = '1s'; highest_degree = 1"), &[&seed]);
+        (0..4)
+            .filter(|peer| crashed.summary()["protocol"]["logs"][peer.to_string()].is_null())
+            .for_each(|it| struck[it] += 1.0);
+    }
+    first_heard.into_iter().for_each(|count| assert_near(count, 100.0, 30.0));
+    struck.into_iter().for_each(|count| assert_near(count, 75.0, 30.0));
 }

@@ -1,11 +1,13 @@
 //! The rules of the emulated world, checked with a scripted protocol.
 
+mod caveats;
 mod churn;
 mod detector;
 mod faults;
 mod network;
 mod observer;
 mod real_data;
+mod recovery;
 mod refusals;
 mod replay;
 

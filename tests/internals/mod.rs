@@ -2,5 +2,7 @@
 //! part of it, since as unit tests they would have all of it compiled a second time.
 
 mod fuzz;
+mod planting;
 
 pub use fuzz::fuzz;
+pub use planting::{Bug, lab_with};

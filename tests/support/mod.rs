@@ -112,3 +112,21 @@ impl From<Output> for Call {
 pub fn peerlab(folder: &Path, arguments: &[&str]) -> Call {
     command(folder, arguments).output().unwrap().into()
 }
+
+/// Runs the program on a scenario, and gives its summary, its trace and the text of `operations.csv`.
+#[cfg(all(feature = "cli", feature = "protocols"))]
+pub fn traced(text_or_path: &str) -> (serde_json::Value, Vec<serde_json::Value>, String) {
+    let folder = tempfile::tempdir().unwrap();
+    let file = if text_or_path.contains('\n') { "scenario.toml" } else { text_or_path };
+    std::fs::write(folder.path().join("scenario.toml"), text_or_path).unwrap();
+    let call = peerlab(folder.path(), &["run", file, "--trace", "--out", "out", "--threads", "1"]);
+    assert!(matches!(call.status, Some(0 | 1)), "{call:?}\n{text_or_path}");
+    let read = |name: &str| std::fs::read_to_string(folder.path().join("out").join(name)).unwrap();
+    let trace = read("trace.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    (serde_json::from_str(&read("summary.json")).unwrap(), trace, read("operations.csv"))
+}
+
+/// The kinds of a run's caveats.
+pub fn caveats(outcome: &Outcome) -> Vec<&str> {
+    outcome.summary()["caveats"].as_array().unwrap().iter().map(|caveat| caveat["kind"].as_str().unwrap()).collect()
+}

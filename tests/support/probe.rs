@@ -39,6 +39,7 @@ pub enum Act {
     Rage,
     Panic,
     Spin,
+    Disturb,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -105,6 +106,7 @@ impl Protocol for Probe {
                     cx.set_timer(Duration::from_micros(1), (Act::Rage, 1));
                 }
             }
+            Act::Disturb => cx.report_disturbance(),
             Act::Panic => panic!("the script said so"),
             Act::Spin => cx.set_timer(Duration::from_nanos(object), (Act::Spin, object)),
         }
@@ -125,7 +127,7 @@ impl Protocol for Probe {
 
     fn on_request(&mut self, cx: &mut Context<'_, Self>, request: Request) {
         match request.op {
-            "ping" | "misjudged" => cx.send(next(cx), Message::Call(Call::Ping(request.id))),
+            "ping" | "misjudged" | "vouched" => cx.send(next(cx), Message::Call(Call::Ping(request.id))),
             "refused" => cx.fail(request.id),
             "write" => {
                 self.note(cx, request.key.0.to_string());
@@ -155,6 +157,7 @@ impl Protocol for Probe {
         vec![
             judged("ping", true),
             judged("misjudged", false),
+            judged("vouched", false).never_wrong(),
             judged("refused", true),
             judged("ignored", true),
             write,

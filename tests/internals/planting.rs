@@ -1,0 +1,218 @@
+//! Plants a bug in whatever protocol a scenario names, by standing between it and the engine.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::fmt::Debug;
+use std::io::Write;
+use std::sync::Arc;
+
+use crate::Lab;
+use crate::actor::{
+    Answer, Effect, Footing, Key, Kinds, Measurement, OpId, Operation, PayloadId, PeerId, Promise, Request,
+    SettingError, Setup, Start, Time,
+};
+use crate::observe::Snapshot;
+use crate::runtime::Program;
+use crate::runtime::event::Event;
+use crate::runtime::states::{Call, MessageBatch, Resident, States};
+use crate::runtime::wire::{AnyMessage, WireMessage};
+
+/// Messages and timers are named by how their `Debug` begins.
+#[derive(Clone, Copy, Debug)]
+pub enum Bug {
+    /// The handler of these messages or timers does nothing.
+    Ignores(&'static [&'static str]),
+    /// `on_neighbour_down` does nothing.
+    IgnoresFailures,
+    /// A leaving peer says goodbye, but does not send these messages, and does not stay.
+    LeavesWithout(&'static str),
+    /// A peer answers a get with the first value that it ever got for that key.
+    CachesValuesForEver,
+    /// A peer answers every request with its first answer.
+    RepeatsFirstAnswer,
+    /// A message from the peer itself is dropped.
+    DropsOwnMessages,
+    /// A message that comes at the same instant as the one before is taken for a copy.
+    DropsSimultaneousMessages,
+}
+
+/// A lab in which every protocol has `bug`.
+pub fn lab_with(bug: Bug) -> Lab {
+    let mut lab = Lab::new();
+    lab.registry.alteration = Some(Arc::new(move |sound| Box::new(BuggyProgram { sound, bug })));
+    lab
+}
+
+/// Leaves these methods to `self.sound`.
+macro_rules! as_if_sound {
+    ($(&mut $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)+) => {
+        $(fn $name(&mut self, $($argument: $type),*) $(-> $result)? { self.sound.$name($($argument),*) })+
+    };
+    ($($name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)+) => {
+        $(fn $name(&self, $($argument: $type),*) $(-> $result)? { self.sound.$name($($argument),*) })+
+    };
+}
+
+struct BuggyProgram {
+    sound: Box<dyn Program>,
+    bug: Bug,
+}
+
+struct BuggyStates {
+    sound: Box<dyn States>,
+    bug: Bug,
+    /// By slot.
+    memories: BTreeMap<u32, Memory>,
+}
+
+/// What the bugs keep at one peer.
+#[derive(Default)]
+struct Memory {
+    gets: Vec<(OpId, Key)>,
+    answers: BTreeMap<Key, Answer>,
+    last_message: Option<Time>,
+}
+
+fn begins_with(item: &dyn Debug, starts: &[&str]) -> bool {
+    let mut start = [0; 48];
+    let _cut_short = write!(&mut start[..], "{item:?}");
+    starts.iter().any(|it| start.starts_with(it.as_bytes()))
+}
+
+impl BuggyStates {
+    fn boxed(sound: Box<dyn States>, bug: Bug) -> Box<dyn States> {
+        Box::new(Self { sound, bug, memories: BTreeMap::new() })
+    }
+
+    fn spoil_answers(&mut self, call: &mut Call<'_>) {
+        for effect in call.effects.iter_mut() {
+            let Effect::Finish(op, Some(answer)) = effect else { continue };
+            let memory = self.memories.entry(call.slot).or_default();
+            let key = match self.bug {
+                Bug::RepeatsFirstAnswer => Some(Key(0)),
+                Bug::CachesValuesForEver if answer.value.is_some() => {
+                    memory.gets.iter().find(|it| it.0 == *op).map(|it| it.1)
+                }
+                _ => None,
+            };
+            if let Some(key) = key {
+                **answer = memory.answers.entry(key).or_insert_with(|| (**answer).clone()).clone();
+            }
+        }
+    }
+}
+
+impl States for BuggyStates {
+    fn on_message(&mut self, call: &mut Call<'_>, from: PeerId, message: PayloadId) {
+        let is_dropped = match self.bug {
+            Bug::Ignores(starts) => begins_with(self.sound.message(message).1, starts),
+            Bug::DropsOwnMessages => from == call.me,
+            Bug::DropsSimultaneousMessages => {
+                self.memories.entry(call.slot).or_default().last_message.replace(call.now) == Some(call.now)
+            }
+            _ => false,
+        };
+        if is_dropped {
+            self.sound.drop_message(message)
+        } else {
+            self.sound.on_message(call, from, message)
+        }
+        self.spoil_answers(call);
+    }
+
+    fn on_timer(&mut self, call: &mut Call<'_>, timer: PayloadId) {
+        match self.bug {
+            Bug::Ignores(starts) if begins_with(self.sound.timer(timer), starts) => self.sound.drop_timer(timer),
+            _ => self.sound.on_timer(call, timer),
+        }
+        self.spoil_answers(call);
+    }
+
+    fn on_request(&mut self, call: &mut Call<'_>, request: Request) {
+        self.memories
+            .entry(call.slot)
+            .or_default()
+            .gets
+            .extend((request.op == "get").then_some((request.id, request.key)));
+        self.sound.on_request(call, request);
+        self.spoil_answers(call);
+    }
+
+    fn on_neighbour_down(&mut self, call: &mut Call<'_>, peer: PeerId) {
+        if !matches!(self.bug, Bug::IgnoresFailures) {
+            self.sound.on_neighbour_down(call, peer);
+        }
+    }
+
+    fn on_leave(&mut self, call: &mut Call<'_>) {
+        self.sound.on_leave(call);
+        let Bug::LeavesWithout(part) = self.bug else { return };
+        call.effects.retain(|effect| match *effect {
+            Effect::Send { message, .. } if format!("{:?}", self.sound.message(message).1).contains(part) => {
+                self.sound.drop_message(message);
+                false
+            }
+            Effect::Linger(_) => false,
+            _ => true,
+        });
+    }
+
+    fn remove(&mut self, slot: u32) {
+        self.memories.remove(&slot);
+        self.sound.remove(slot);
+    }
+
+    fn twin(&self, slots: usize) -> Box<dyn States> {
+        Self::boxed(self.sound.twin(slots), self.bug)
+    }
+
+    fn show(&self, shards: &[&dyn States], residents: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot)) {
+        let twins = shards.iter().filter_map(|&shard| (shard as &dyn Any).downcast_ref::<Self>());
+        self.sound.show(&twins.map(|twin| &*twin.sound).collect::<Vec<_>>(), residents, look);
+    }
+
+    as_if_sound! {
+        &mut start(call: &mut Call<'_>, start: Start);
+        &mut copy_message(id: PayloadId) -> PayloadId;
+        &mut drop_message(id: PayloadId);
+        &mut drop_timer(id: PayloadId);
+        &mut pack(events: &[Event], batch: &mut MessageBatch);
+        &mut unpack(events: &mut [Event], batch: &mut MessageBatch);
+        &mut take_message(id: PayloadId) -> Box<dyn AnyMessage>;
+        &mut put_message(message: Box<dyn AnyMessage>) -> PayloadId;
+        &mut take_timer(id: PayloadId) -> Box<dyn Any + Send>;
+        &mut put_timer(timer: Box<dyn Any + Send>) -> PayloadId;
+        &mut decode(bytes: &[u8]) -> Option<WireMessage<PayloadId>>;
+    }
+
+    as_if_sound! {
+        add_links(slot: u32, links: &mut Vec<PeerId>);
+        measure(message: PayloadId, kinds: &Kinds) -> Measurement;
+        message(id: PayloadId) -> (&dyn Any, &dyn Debug);
+        timer(id: PayloadId) -> &dyn Debug;
+        messages() -> usize;
+        prefetch(slot: u32, event: &Event);
+        anticipate(upcoming: &[(u32, PayloadId)]);
+    }
+}
+
+impl Program for BuggyProgram {
+    fn states(&self) -> Box<dyn States> {
+        BuggyStates::boxed(self.sound.states(), self.bug)
+    }
+
+    as_if_sound! {
+        &mut prepare(setup: &Setup<'_>) -> Result<(), SettingError>;
+    }
+
+    as_if_sound! {
+        name() -> &'static str;
+        footing() -> Footing;
+        state_bytes() -> usize;
+        settings() -> Result<toml::Table, toml::ser::Error>;
+        servers() -> u16;
+        operations() -> Vec<Operation>;
+        own_kinds() -> Kinds;
+        invariants() -> Vec<(&'static str, Promise)>;
+    }
+}

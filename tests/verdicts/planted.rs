@@ -1,0 +1,53 @@
+//! Bugs planted in the built-in protocols, which `explore` must find on the schedules that ship.
+
+use peerlab::ExploreOptions;
+use peerlab::internals::{Bug, lab_with};
+
+use crate::support::load;
+
+fn assert_all_found(schedule: &str, bugs: &[Bug]) {
+    let scenario = load(&format!("{}/tests/schedules/{schedule}.toml", env!("CARGO_MANIFEST_DIR")), &[]);
+    let mut missed = Vec::new();
+    for &bug in bugs {
+        let exploration = lab_with(bug).explore(&scenario, &ExploreOptions::default()).unwrap();
+        match exploration.findings.first() {
+            Some(it) => println!("{schedule}, {bug:?}: found in run {}: {}", it.first_run, it.words),
+            None => missed.push(bug),
+        }
+    }
+    assert!(missed.is_empty(), "{schedule} misses {missed:?}");
+}
+
+const OF_RINGS: [Bug; 3] = [Bug::CachesValuesForEver, Bug::Ignores(&["Offer"]), Bug::LeavesWithout("Copy")];
+const OF_TREES: [Bug; 3] =
+    [Bug::CachesValuesForEver, Bug::Ignores(&["Storage(Republish", "Storage(HandOver"]), Bug::LeavesWithout("Entry")];
+const NEVER_PROBES: Bug = Bug::Ignores(&["Probe"]);
+
+#[test]
+fn bugs_in_the_rings_are_found() {
+    ["chord", "shortcut-ring", "small-world"].into_iter().for_each(|ring| assert_all_found(ring, &OF_RINGS));
+}
+
+#[test]
+fn bugs_in_the_tree_stores_are_found() {
+    assert_all_found("soft-hierarchy", &OF_TREES);
+    assert_all_found("power-law-dht", &OF_TREES);
+}
+
+#[test]
+fn bugs_in_the_host_cache_are_found() {
+    assert_all_found("host-cache", &[Bug::IgnoresFailures, Bug::Ignores(&["Audit"])]);
+}
+
+#[test]
+fn bugs_in_the_searches_are_found() {
+    assert_all_found("flood", &[NEVER_PROBES, Bug::RepeatsFirstAnswer]);
+    assert_all_found("random-walk", &[NEVER_PROBES, Bug::RepeatsFirstAnswer]);
+    assert_all_found("percolation", &[NEVER_PROBES, Bug::Ignores(&["Retry"])]);
+    assert_all_found("ultra-peer", &[NEVER_PROBES, Bug::Ignores(&["Publish"])]);
+}
+
+#[test]
+fn bugs_in_the_relay_are_found() {
+    assert_all_found("relay", &[Bug::DropsOwnMessages, Bug::DropsSimultaneousMessages]);
+}
