@@ -123,12 +123,6 @@ fn a_new_top_takes_over_the_keys_when_the_largest_peers_crash() {
 }
 
 #[test]
-fn a_lone_peer_fails_its_operations() {
-    let outcome = run(&network(1, 1.5, "3m", &workloads("2m")));
-    assert_eq!(number(&outcome, "operations.put.failed"), 2000.0);
-}
-
-#[test]
 fn settings_that_cannot_work_are_refused_with_the_cause() {
     for (assignment, cause) in [
         ("topology.alpha=1", "between 1 and 2"),

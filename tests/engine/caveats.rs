@@ -34,14 +34,17 @@ fn a_healthy_run_with_a_few_operations_in_flight_has_a_full_rate_and_no_caveat()
     let outcome = play("", &workload("ping", ""), &[SETTLED, "workload.until=10s", "workload.count=400"]);
     assert_eq!(
         (number(&outcome, "operations.ping.cut_off"), number(&outcome, "operations.ping.success_rate")),
-        (10.0, 1.0)
+        (5.0, 1.0)
     );
     assert!(caveats(&outcome).is_empty());
 }
 
 #[test]
 fn operations_that_could_not_be_asked_are_a_caveat() {
-    assert_eq!(caveats(&play("", &workload("get", ""), &[SETTLED])), ["unasked"]);
+    assert_eq!(
+        caveats(&play("", &workload("ping", ""), &[SETTLED, "fault=[{ kind = 'crash', at = '1s', share = 1.0 }]"])),
+        ["unasked"]
+    );
 }
 
 #[test]

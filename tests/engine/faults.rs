@@ -189,7 +189,7 @@ fn a_queued_message_meets_the_partition_of_when_it_leaves_and_outlasts_a_goodbye
     assert!(arrives("kind = 'partition'; at = '0s'; until = '2s'; groups = [[0]]"));
     assert!(!arrives("kind = 'partition'; at = '2s'; until = '3010ms'; groups = [[0]]"));
     assert!(arrives("kind = 'leave'; at = '2s'; peers = [0]"));
-    assert!(!arrives("kind = 'crash'; at = '2s'; peers = [0]; restart_after = '1ms'"));
+    assert!(!arrives("kind = 'crash'; at = '2s'; peers = [0]"));
 }
 
 #[test]

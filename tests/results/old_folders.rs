@@ -23,8 +23,13 @@ fn report_opens_the_folders_of_format_1() {
 
     desk.call("report old/run", 0);
     let page = desk.read("old/run/report.html");
-    for part in ["<strong>Passed</strong>", "<title>crash</title>", "The ring and its shortcuts", "The slowest success"]
-    {
+    for part in [
+        "<strong>Passed with caveats</strong>",
+        "were not judged",
+        "<title>crash</title>",
+        "The ring and its shortcuts",
+        "The slowest success",
+    ] {
         assert_has(&page, part);
     }
 

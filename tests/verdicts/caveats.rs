@@ -5,7 +5,7 @@ use std::fs;
 use peerlab::{ExploreOptions, FindingKind, Lab};
 
 use crate::support::probe::Probe;
-use crate::support::{peerlab, run_in, scenario, with};
+use crate::support::{caveats, peerlab, run_in, scenario, with};
 
 const UNSETTLED: &str = "duration = '20s'\npopulation.peers = 5\nprotocol.kind = 'chord'\n";
 
@@ -90,4 +90,30 @@ fn explore_saves_the_case_as_first_found() {
     assert_eq!(peerlab(folder.path(), &["explore", "s.toml", "--out", "found"]).status, Some(1));
     let original = peerlab(folder.path(), &["run", "found/failure-original.toml"]);
     assert!(original.status == Some(1) && original.out.contains("9 live"), "{original:?}");
+}
+
+fn assert_caveats_are_explained(is_chosen: impl Fn(&str) -> bool) {
+    for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenarios")).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_file() && is_chosen(path.to_str().unwrap()) {
+            let text = fs::read_to_string(&path).unwrap();
+            let comment: String = text.lines().take_while(|line| line.starts_with('#')).collect();
+            let outcome = Lab::new().run(&scenario(&text)).unwrap();
+            let is_explained = caveats(&outcome).iter().all(|kind| comment.contains(kind));
+            assert!(is_explained, "{}: {:?}", path.display(), outcome.caveats());
+            assert_eq!(outcome.passed(), !comment.contains("this run fails"), "{}", path.display());
+        }
+    }
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn slow_built_in_scenarios_explain_their_caveats() {
+    assert_caveats_are_explained(|path| !path.contains("million"));
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn full_size_built_in_scenarios_explain_their_caveats() {
+    assert_caveats_are_explained(|path| path.contains("million"));
 }

@@ -6,7 +6,11 @@ use peerlab::internals::{Bug, lab_with};
 use crate::support::load;
 
 fn assert_all_found(schedule: &str, bugs: &[Bug]) {
-    let scenario = load(&format!("{}/tests/schedules/{schedule}.toml", env!("CARGO_MANIFEST_DIR")), &[]);
+    assert_all_found_with(schedule, &[], bugs);
+}
+
+fn assert_all_found_with(schedule: &str, overrides: &[&str], bugs: &[Bug]) {
+    let scenario = load(&format!("{}/tests/schedules/{schedule}.toml", env!("CARGO_MANIFEST_DIR")), overrides);
     let mut missed = Vec::new();
     for &bug in bugs {
         let exploration = lab_with(bug).explore(&scenario, &ExploreOptions::default()).unwrap();
@@ -18,20 +22,26 @@ fn assert_all_found(schedule: &str, bugs: &[Bug]) {
     assert!(missed.is_empty(), "{schedule} misses {missed:?}");
 }
 
-const OF_RINGS: [Bug; 3] = [Bug::CachesValuesForEver, Bug::Ignores(&["Offer"]), Bug::LeavesWithout("Copy")];
-const OF_TREES: [Bug; 3] =
-    [Bug::CachesValuesForEver, Bug::Ignores(&["Storage(Republish", "Storage(HandOver"]), Bug::LeavesWithout("Entry")];
+const OF_RINGS: [Bug; 2] = [Bug::CachesValuesForEver, Bug::Ignores(&["Offer"])];
+const OF_TREES: [Bug; 2] = [Bug::CachesValuesForEver, Bug::Ignores(&["Storage(Republish", "Storage(HandOver"])];
 const NEVER_PROBES: Bug = Bug::Ignores(&["Probe"]);
+/// With more, a key is lost only if all of its holders leave at once.
+const ONE_REPLICA: &[&str] = &["protocol.replicas=1"];
 
 #[test]
 fn bugs_in_the_rings_are_found() {
-    ["chord", "shortcut-ring", "small-world"].into_iter().for_each(|ring| assert_all_found(ring, &OF_RINGS));
+    for ring in ["chord", "shortcut-ring", "small-world"] {
+        assert_all_found(ring, &OF_RINGS);
+        assert_all_found_with(ring, ONE_REPLICA, &[Bug::LeavesWithout("Copy")]);
+    }
 }
 
 #[test]
 fn bugs_in_the_tree_stores_are_found() {
-    assert_all_found("soft-hierarchy", &OF_TREES);
-    assert_all_found("power-law-dht", &OF_TREES);
+    for tree in ["soft-hierarchy", "power-law-dht"] {
+        assert_all_found(tree, &OF_TREES);
+        assert_all_found_with(tree, ONE_REPLICA, &[Bug::LeavesWithout("Entry")]);
+    }
 }
 
 #[test]

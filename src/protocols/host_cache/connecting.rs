@@ -8,7 +8,7 @@ use crate::actor::PeerId;
 
 impl Peer {
     const SPARE_HOSTS: usize = 2;
-    /// The wait between asks doubles this often, so that a crowd thins itself out.
+    /// The wait between asks doubles this often, after each round of the servers, so that a crowd thins itself out.
     const DOUBLINGS: u8 = 3;
 
     /// Rule 2 or rule 5, as the lost link was an ordinary or the preferred one.
@@ -45,7 +45,8 @@ impl Peer {
         self.servers.rotate_left(1);
         cx.count(SERVER_CONTACTS, 1);
         self.ask(cx, server, wanted);
-        let least = cx.settings().timeout * (1 << self.asks.min(Self::DOUBLINGS)) / 2;
+        let rounds = usize::from(self.asks) / self.servers.len();
+        let least = cx.settings().timeout * (1 << rounds.min(Self::DOUBLINGS.into())) / 2;
         let wait = cx.rng().between(least, least * 2);
         cx.set_timer(wait, Timer::NoReply(self.waits.open(Wait::Hosts)));
         self.asks = self.asks.saturating_add(1);
@@ -144,7 +145,7 @@ impl Peer {
     }
 
     /// The ordinary links that are owed, and not yet asked of any cache node.
-    fn unplaced(&self) -> usize {
+    pub(super) fn unplaced(&self) -> usize {
         usize::from(self.owed) - self.waits.iter().filter(|(_, wait)| matches!(wait, Wait::Connect(_))).count()
     }
 

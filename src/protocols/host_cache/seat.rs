@@ -21,9 +21,10 @@ impl Peer {
     }
 
     /// A cache cannot refill if every peer is full, so a full c-node that learns of an empty one
-    /// drops half of its links.
+    /// drops half of its links, and makes no more than it must.
     pub(super) fn make_room(&mut self, cx: &mut Cx<'_>) {
         if matches!(self.role, Role::CNode) && self.standing(cx) == Standing::Unfit {
+            self.owed -= self.unplaced() as u16;
             let mut ordinary: Vec<PeerId> = self.neighbours().filter(|&peer| Some(peer) != self.preferred).collect();
             cx.rng().shuffle(&mut ordinary);
             for &neighbour in ordinary.iter().skip(usize::from(cx.settings().capacity - 1) / 2) {

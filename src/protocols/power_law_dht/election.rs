@@ -38,7 +38,9 @@ impl PowerLawDht {
         }
         if beacon.top == cx.me() {
             // Word from before a restart. The top goes on from there, or nobody would listen.
-            if let Some(round) = beacon.round.checked_add(1).filter(|_| beacon.capacity == self.capacity) {
+            if let Some(round) =
+                beacon.round.checked_add(1).filter(|_| beacon.capacity == self.capacity && !self.has_stepped_down)
+            {
                 self.begin_round(cx, round);
             }
             return;
@@ -48,13 +50,17 @@ impl PowerLawDht {
         (self.has_news, self.stranded_from) = (true, None);
     }
 
-    /// Begins the next round at the top, and forgets a silent top elsewhere.
+    /// Begins the next round at the top, unless that has been left with too few, and forgets a silent top elsewhere.
     pub(super) fn age_top(&mut self, cx: &mut Cx<'_>) {
         let (settings, Some(top)) = (cx.settings(), &self.top) else { return };
         let life = top.expires - cx.now();
         // Ticks come at thirds of `refresh`, so this is the third since the last round.
         if top.via.is_none() && settings.expiry() - life > settings.refresh * 5 / 6 {
-            self.begin_round(cx, top.round.wrapping_add(1));
+            if self.is_in_large_component(cx) {
+                self.begin_round(cx, top.round.wrapping_add(1));
+            } else {
+                (self.top, self.has_news, self.has_stepped_down) = (None, true, true);
+            }
         } else if life == Duration::ZERO {
             (self.top, self.has_news) = (None, true);
         }
@@ -71,14 +77,19 @@ impl PowerLawDht {
     pub(super) fn stand(&mut self, cx: &mut Cx<'_>) {
         self.stand_is_set = false;
         if self.should_stand(cx) {
+            self.has_stepped_down = false;
             self.begin_round(cx, 0);
             self.set_review(cx);
         }
     }
 
     /// A small component gets no top, or keys put there would be lost to everyone else.
-    fn should_stand(&self, cx: &Cx<'_>) -> bool {
+    fn is_in_large_component(&self, cx: &Cx<'_>) -> bool {
         f64::from(self.reach) >= cx.settings().model.giant_reach()
+    }
+
+    fn should_stand(&self, cx: &Cx<'_>) -> bool {
+        self.is_in_large_component(cx)
             && self.top.as_ref().is_none_or(|top| (top.capacity, top.id) < (self.capacity, cx.me()))
     }
 

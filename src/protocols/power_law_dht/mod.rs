@@ -47,6 +47,7 @@ pub(crate) struct PowerLawDht {
     has_news: bool,
     review_is_set: bool,
     stand_is_set: bool,
+    has_stepped_down: bool,
     is_leaving: bool,
     /// Most peers never need it.
     store: Option<Box<Storage>>,
@@ -84,6 +85,7 @@ impl Protocol for PowerLawDht {
             has_news: false,
             review_is_set: false,
             stand_is_set: false,
+            has_stepped_down: false,
             is_leaving: false,
             store: None,
         };
