@@ -5,8 +5,9 @@ use smallvec::SmallVec;
 
 use super::{Duration, Key, PeerId, Time};
 
+pub(crate) const NO_KEY_WITHOUT_HOLDER: &str = "no-key-without-holder";
 /// A copy may be on its way from one holder to the next for this long.
-const IN_TRANSIT: Duration = Duration::from_secs(10);
+pub(crate) const IN_TRANSIT: Duration = Duration::from_secs(10);
 /// A holder may let go on the word of others that is this old, and not know that they have crashed.
 const STALE_WORD: Duration = Duration::from_mins(3);
 
@@ -73,10 +74,31 @@ impl Holders {
     }
 
     /// `peer` has gone with all its copies. If it could have handed them on, `could_since` says when it began to leave.
-    pub fn remove(&mut self, peer: PeerId, at: Time, could_since: Option<Time>) {
-        for key in self.by_peer.remove(&peer).unwrap_or_default() {
-            self.by_key.entry(key).or_default().remove(peer, at, could_since.map(|it| (Cause::LeftWith(peer), it)));
+    /// Gives the keys that are now without a holder.
+    pub fn remove(&mut self, peer: PeerId, at: Time, could_since: Option<Time>) -> Vec<Key> {
+        let is_orphaned = |key: &Key| {
+            let copies = self.by_key.entry(*key).or_default();
+            copies.remove(peer, at, could_since.map(|it| (Cause::LeftWith(peer), it)));
+            copies.peers.is_empty()
+        };
+        self.by_peer.remove(&peer).unwrap_or_default().into_iter().filter(is_orphaned).collect()
+    }
+
+    /// It turns out that `peer` could not have handed `key` on.
+    pub fn excuse(&mut self, peer: PeerId, key: Key) {
+        let copies = self.by_key.entry(key).or_default();
+        if let Some(loss) = copies.loss.take_if(|loss| matches!(loss.cause, Cause::LeftWith(leaver) if leaver == peer))
+        {
+            copies.last_excused = Some(loss.at);
         }
+    }
+
+    /// Whether `key` may yet be kept or lost: it is on its way, or only with peers that are leaving.
+    pub fn is_undecided(&self, key: Key, now: Time, is_live: &dyn Fn(PeerId) -> bool) -> bool {
+        self.by_key.get(&key).is_some_and(|copies| match copies.loss {
+            Some(loss) => now < loss.at + IN_TRANSIT,
+            None => !copies.peers.is_empty() && !copies.peers.iter().any(|&peer| peer.is_server() || is_live(peer)),
+        })
     }
 
     /// Call it only for a key that an earlier write has succeeded on.
@@ -96,9 +118,10 @@ impl Holders {
         let (key, Loss { at, cause, .. }) = keys.iter().find_map(loss_of)?;
         Some(match cause {
             Cause::DiscardedBy(peer) => (Some(peer), format!("the last holder of key {key} discarded it at {at}")),
-            Cause::LeftWith(peer) => {
-                (Some(peer), format!("the last holder of key {key} was gone at {at}, and could have handed it on"))
-            }
+            Cause::LeftWith(peer) => (
+                Some(peer),
+                format!("the last holder of key {key} left and could have handed it on; it was silent from {at}"),
+            ),
             Cause::NeverStored => (None, format!("a write to key {key} succeeded at {at}, but no peer stored it")),
         })
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{PeerId, Protocol, View};
+use super::{NO_KEY_WITHOUT_HOLDER, PeerId, Protocol, View};
 
 /// How an invariant fails.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -97,7 +97,7 @@ impl<P: Protocol> Invariant<P> {
     /// any live link kept from handing it on. It may not be discarded by its last holder, go with
     /// any other leave, or be acknowledged and never stored. A copy may be on its way for 10 seconds.
     pub fn no_key_without_holder() -> Self {
-        Self::always("no-key-without-holder", |view| match view.truth().avoidable_loss(view.now()) {
+        Self::always(NO_KEY_WITHOUT_HOLDER, |view| match view.truth().avoidable_loss(view.now()) {
             None => Ok(()),
             Some((peer, words)) => Err(Violation::new(peer, words)),
         })

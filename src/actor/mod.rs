@@ -21,6 +21,7 @@ mod view;
 
 pub use context::Context;
 pub use figures::Figures;
+pub(crate) use holders::{IN_TRANSIT, NO_KEY_WITHOUT_HOLDER};
 pub use id::{Key, OpId, PeerId, Value};
 pub use invariant::{Invariant, Violation};
 pub use operation::{Answer, Operation, Target, Verdict};

@@ -9,6 +9,7 @@ use super::Duration;
 pub struct Setup<'a> {
     pub(crate) peers: usize,
     pub(crate) duration: Duration,
+    pub(crate) settle: Duration,
     pub(crate) degrees: Option<&'a [u32]>,
     pub(crate) tail_index: Option<f64>,
     pub(crate) has_departures: bool,
@@ -25,6 +26,11 @@ impl<'a> Setup<'a> {
     /// The length of the run.
     pub fn duration(&self) -> Duration {
         self.duration
+    }
+
+    /// `observe.settle`: how long after a disturbance the "eventually" invariants must hold.
+    pub fn settle(&self) -> Duration {
+        self.settle
     }
 
     /// Every peer's degree in the starting graph, if the scenario has a `[topology]`.

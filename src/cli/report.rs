@@ -15,11 +15,16 @@ pub(super) struct Arguments {
     /// The folder of a run, a sweep or a reproduction
     #[arg(value_name = "DIR")]
     folder: PathBuf,
+    /// For a sweep: end with status 1 if a run has a caveat
+    #[arg(long)]
+    strict: bool,
 }
 
-pub(super) fn execute(Arguments { folder }: &Arguments) -> Result<Status, Error> {
+pub(super) fn execute(Arguments { folder, strict }: &Arguments) -> Result<Status, Error> {
     if folder.join(Store::MANIFEST).exists() {
-        findings::publish(&Store::open(folder)?, true, false)
+        findings::publish(&Store::open(folder)?, true, *strict)
+    } else if *strict && folder.is_dir() {
+        Err(OutputError::new(folder, "--strict is for the folder of a sweep, and this holds none; leave it out").into())
     } else if folder.join(Reproduction::MARKER).exists() {
         reproduce::publish(&Reproduction::open(folder)?, true)
     } else if folder.join("summary.json").exists() {

@@ -3,7 +3,7 @@
 use super::summary::{Caveat, CaveatKind, InvariantReport, Judged, OperationsReport, Summary};
 use crate::text::{counted, grouped, span};
 
-/// Up to one operation in so many may be cut off by the end, as some are in any busy run.
+/// Up to one operation in so many may be cut off, as some are in any busy run.
 const FEW: u64 = 20;
 
 impl Summary {
@@ -55,7 +55,9 @@ fn false_but_not_violated(invariant: &InvariantReport, add: &mut dyn FnMut(Cavea
 }
 
 fn operations(name: &str, report: &OperationsReport, add: &mut dyn FnMut(CaveatKind, String)) {
-    let OperationsReport { issued, wrong, wrong_when_settled, cut_off, overdue, unasked, .. } = *report;
+    let OperationsReport { issued, wrong, wrong_when_settled, cut_off, origin_departed, overdue, unasked, .. } =
+        *report;
+    let unfinished = cut_off + origin_departed;
     let of_all =
         |count: u64| format!("{} of {}", grouped(count), counted(issued as usize, &format!("{name} operation")));
     if wrong > 0 && !report.never_wrong {
@@ -66,13 +68,18 @@ fn operations(name: &str, report: &OperationsReport, add: &mut dyn FnMut(CaveatK
         let first = report.first_wrong.as_deref().unwrap_or_default();
         add(CaveatKind::WrongAnswers, format!("{} got a wrong answer{settled}; the first: {first}", of_all(wrong)));
     }
-    if overdue > 0 || cut_off > (issued / FEW).max(1) || (cut_off > 0 && report.success_rate.is_none()) {
+    if overdue > 0 || unfinished > (issued / FEW).max(1) || (unfinished > 0 && report.success_rate.is_none()) {
         let so = match (report.success_rate, overdue) {
             (None, _) => "so there is no success rate".into(),
             (_, 0) => "so the success rate is an estimate".into(),
             _ => format!("and the {} that had waited longer than any that ended count as failures", grouped(overdue)),
         };
-        add(CaveatKind::CutOff, format!("the end of the run cut off {}, {so}; let it run longer", of_all(cut_off)));
+        let (cause, fix) = match (cut_off, origin_departed) {
+            (_, 0) => ("the end of the run", "let it run longer"),
+            (0, _) => ("departures of their origins", "shorten the timeout"),
+            _ => ("the end of the run and departures of their origins", "let it run longer, or shorten the timeout"),
+        };
+        add(CaveatKind::CutOff, format!("{cause} cut off {}, {so}; {fix}", of_all(unfinished)));
     }
     if unasked > 0 {
         let words = format!("{} could not be asked, as no peer was live or nothing had been stored", of_all(unasked));

@@ -3,6 +3,7 @@
 mod caveats;
 mod facts;
 mod invariants;
+mod leavers;
 mod note;
 mod observer;
 mod operations;

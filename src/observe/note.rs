@@ -30,6 +30,8 @@ pub(crate) enum NoteKind {
         silent_from: Time,
         was_cut_short: bool,
     },
+    /// The peer begins or ceases to linger.
+    Lingers(bool),
     /// The protocol has upset the network by itself.
     Disturbed,
     /// Without an answer, the operation has failed.

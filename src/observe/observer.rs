@@ -1,16 +1,19 @@
 //! Takes in notes and looks, and gives the results of a run.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::invariants::Invariants;
+use super::leavers::Leavers;
 use super::operations::OperationLog;
 use super::overlay::Overlay;
 use super::recovery::{Health, Recovery};
 use super::series::{Series, SeriesRow};
 use super::settling::{Disturbance, Settling};
-use super::summary::{InvariantReport, Messages, PeerCounts, Summary, Suspicions};
+use super::summary::{InvariantReport, Judged, Messages, PeerCounts, Summary, Suspicions};
 use super::{Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
-use crate::actor::{OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation, mix};
+use crate::actor::{
+    Key, NO_KEY_WITHOUT_HOLDER, OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation, mix,
+};
 use crate::network::Conditions;
 use crate::population::{Exit, FaultKind, Workload};
 use crate::stats::Histogram;
@@ -33,8 +36,8 @@ pub(crate) struct Observer {
     /// The overlay at the last look, kept while it cannot have changed.
     known: Option<(Overlay, Option<SeriesRow>)>,
     conditions: Conditions,
-    /// The peers with stored keys that are leaving: since when, and their links at that time.
-    leaving_holders: FxHashMap<PeerId, (Time, Box<[PeerId]>)>,
+    leavers: Leavers,
+    lingering: FxHashSet<PeerId>,
 }
 
 impl Observer {
@@ -53,7 +56,8 @@ impl Observer {
             next_row: Time::ZERO + facts.every,
             known: None,
             conditions: Conditions::default(),
-            leaving_holders: FxHashMap::default(),
+            leavers: Leavers::default(),
+            lingering: FxHashSet::default(),
             facts,
         }
     }
@@ -90,6 +94,11 @@ impl Observer {
         self.invariants.decided_by(&self.settling)
     }
 
+    /// The peers that have left, and are still handing over.
+    pub fn lingering(&self) -> &FxHashSet<PeerId> {
+        &self.lingering
+    }
+
     pub fn verdict(&self, op: OpId) -> Verdict {
         self.operations.verdict(op)
     }
@@ -115,6 +124,7 @@ impl Observer {
         notes.sort_by(|a, b| a.at.cmp(&b.at).then_with(|| lot(a).cmp(&lot(b))));
         for Note { at, peer, kind } in notes.drain(..) {
             self.operations.expire(at);
+            self.leavers.decide(at, &mut self.truth, &self.settling);
             match kind {
                 NoteKind::Started { has_joined } => self.started(peer, at, has_joined),
                 NoteKind::Departed { exit, received } => self.departed(peer, at, exit, received),
@@ -126,9 +136,11 @@ impl Observer {
                 NoteKind::Released(key) => self.truth.release(peer, key),
                 NoteKind::Stored(key) => self.truth.holders.store(peer, key),
                 NoteKind::Discarded(key) => self.truth.holders.discard(peer, key, at),
-                NoteKind::HolderLeaves(links) => drop(self.leaving_holders.insert(peer, (at, links))),
+                NoteKind::HolderLeaves(links) => self.leavers.begins(peer, at, links),
+                NoteKind::Lingers(true) => drop(self.lingering.insert(peer)),
+                NoteKind::Lingers(false) => drop(self.lingering.remove(&peer)),
                 NoteKind::HolderGone { silent_from, was_cut_short } => {
-                    self.holder_gone(peer, silent_from, was_cut_short)
+                    self.leavers.is_gone(peer, silent_from, was_cut_short, &mut self.truth, &self.settling)
                 }
                 NoteKind::Disturbed => self.settling.disturb(at, Disturbance::ByProtocol),
                 NoteKind::Finished(op, answer) => {
@@ -144,17 +156,9 @@ impl Observer {
             }
         }
         self.operations.expire(now);
+        self.leavers.decide(now, &mut self.truth, &self.settling);
         self.settling.workload_ended = self.operations.all_ended();
         self.truth.update_ages();
-    }
-
-    /// It could have handed its keys on if it had the time, a link that stayed up, and a fair network.
-    fn holder_gone(&mut self, peer: PeerId, at: Time, was_cut_short: bool) {
-        let could_since = self.leaving_holders.remove(&peer).and_then(|(since, links)| {
-            let has_stayed = |&link: &PeerId| self.truth.live_since(link).is_some_and(|started| started <= since);
-            (!was_cut_short && !self.settling.was_hindered(since) && links.iter().any(has_stayed)).then_some(since)
-        });
-        self.truth.holders.remove(peer, at, could_since);
     }
 
     fn started(&mut self, peer: PeerId, at: Time, has_joined: bool) {
@@ -275,6 +279,21 @@ impl Observer {
         }
     }
 
+    /// An invariant that was due and true may still have had nothing to go on.
+    fn withhold_if_open(&self, report: &mut InvariantReport, now: Time) {
+        let is_undecided = |&key: &Key| self.truth.holders.is_undecided(key, now, &|peer| self.truth.is_live(peer));
+        let reason = if report.kind.is_eventual() && self.truth.live() == 0 {
+            "no peer was live at the end"
+        } else if report.name == NO_KEY_WITHOUT_HOLDER && self.truth.stored().iter().any(is_undecided) {
+            "at the end, a stored key was on its way, or only with peers that were leaving"
+        } else {
+            return;
+        };
+        if report.judgement() == Judged::Held {
+            (report.verdict, report.checked, report.not_due_because) = (Judged::NotJudged, false, Some(reason.into()));
+        }
+    }
+
     /// Takes a last look, and sums up.
     pub fn conclude(&mut self, snapshot: &dyn Snapshot, tally: &Tally, now: Time) -> Observations {
         if self.series.rows.last().is_none_or(|row| row.time_ms < now.millis()) {
@@ -317,6 +336,7 @@ impl Observer {
             expectations: Vec::new(),
             caveats: Vec::new(),
         };
+        summary.invariants.iter_mut().for_each(|report| self.withhold_if_open(report, now));
         summary.add_caveats();
         let (operations, series) = (std::mem::take(&mut self.operations.rows), std::mem::take(&mut self.series.rows));
         Observations { summary, operations, series, overlay, places: snapshot.places(), received }

@@ -280,9 +280,14 @@ impl Sums {
             Ending::Succeeded => (&mut report.succeeded, Some((row.took, Standing::Succeeded))),
             Ending::Failed => (&mut report.failed, Some((row.took, Standing::Failed))),
             Ending::TimedOut => (&mut report.timed_out, Some((row.took, Standing::Failed))),
-            Ending::Abandoned => {
-                (&mut report.abandoned, (row.reason == Some(Reason::CutOff)).then(|| (end - row.start, Standing::Open)))
-            }
+            Ending::Abandoned => (
+                &mut report.abandoned,
+                match row.reason {
+                    Some(Reason::CutOff) => Some((end - row.start, Standing::Open)),
+                    Some(Reason::OriginDeparted) => Some((row.took, Standing::OriginDeparted)),
+                    _ => None,
+                },
+            ),
         };
         *count += 1;
         self.standings.extend(standing);
@@ -291,7 +296,8 @@ impl Sums {
             Some(Reason::GaveUp) => report.gave_up += 1,
             Some(Reason::CutOff) => report.cut_off += 1,
             Some(Reason::Unasked) => report.unasked += 1,
-            Some(Reason::OriginDeparted) | None => {}
+            Some(Reason::OriginDeparted) => report.origin_departed += 1,
+            None => {}
         }
         if let (Ending::Succeeded, Some(hops)) = (row.ending, row.hops) {
             self.hops.record(hops.into());

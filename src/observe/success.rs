@@ -1,7 +1,7 @@
-//! A success rate that the end of a run does not flatter.
+//! A success rate that neither the end of a run nor churn flatters.
 //!
-//! Successes are mostly quick and failures slow, so the operations that a run cuts off are no fair
-//! sample to leave out. Each counts with the chance of success of those that were open for at least
+//! Successes are mostly quick and failures slow, so the operations that are cut off by the end, or by
+//! their origin's departure, are no fair sample to leave out. Each counts with the chance of success of those that were open for at least
 //! as long as it has been: the Aalen-Johansen estimate. If there are none, it is overdue, and counts
 //! as a failure.
 
@@ -11,6 +11,7 @@ use crate::actor::Duration;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Standing {
     Open,
+    OriginDeparted,
     Failed,
     Succeeded,
 }
@@ -20,26 +21,35 @@ pub(super) struct Success {
     pub overdue: u64,
 }
 
-/// `operations` has each one's age and standing, but for those that their origin abandoned.
+impl Standing {
+    fn has_ended(self) -> bool {
+        matches!(self, Self::Failed | Self::Succeeded)
+    }
+}
+
+/// `operations` has the age and standing of each that was asked.
 pub(super) fn estimate(mut operations: Vec<(Duration, Standing)>) -> Success {
     let count = |wanted: Standing| operations.iter().filter(|(_, standing)| *standing == wanted).count();
-    let (all, open, succeeded) = (operations.len(), count(Standing::Open), count(Standing::Succeeded));
+    let (all, open, succeeded) =
+        (operations.len(), count(Standing::Open) + count(Standing::OriginDeparted), count(Standing::Succeeded));
     if open == 0 || open == all {
         return Success { rate: (open < all).then(|| succeeded as f64 / all as f64), overdue: 0 };
     }
     operations.sort_unstable();
-    let slowest =
-        operations.iter().rfind(|(_, standing)| *standing != Standing::Open).map_or(Duration::ZERO, |it| it.0);
+    let slowest = operations.iter().rfind(|(_, standing)| standing.has_ended()).map_or(Duration::ZERO, |it| it.0);
     let older = operations.split_off(operations.partition_point(|&(age, _)| age <= slowest));
     // In a healthy run, too, the slowest of all may happen to be one that is cut off.
-    let is_chance = older.len() <= (all / 100).max(1) && older.iter().all(|&(age, _)| age <= slowest * 2);
+    // An origin that is about to depart may have been in trouble for any length of time.
+    let may_be_chance =
+        |&(age, standing): &(Duration, Standing)| age <= slowest * 2 || standing == Standing::OriginDeparted;
+    let is_chance = older.len() <= (all / 100).max(1) && older.iter().all(may_be_chance);
     let overdue = if is_chance { 0 } else { older.len() };
     let (mut successes, mut counted) = (0.0, overdue as f64);
     for &(_, standing) in operations.iter().rev() {
         successes += match standing {
             Standing::Succeeded => 1.0,
             Standing::Failed => 0.0,
-            Standing::Open => successes / counted,
+            Standing::Open | Standing::OriginDeparted => successes / counted,
         };
         counted += 1.0;
     }

@@ -99,9 +99,12 @@ pub(crate) struct OperationsReport {
     pub gave_up: u64,
     pub timed_out: u64,
     pub abandoned: u64,
-    /// Those of the abandoned that were open at the end, and those of these that count as failures.
+    /// Those of the abandoned that were open at the end, and when their origin departed.
     #[serde(default)]
     pub cut_off: u64,
+    #[serde(default)]
+    pub origin_departed: u64,
+    /// Those of these two that count as failures.
     #[serde(default)]
     pub overdue: u64,
     /// Those of the abandoned that were put to no peer.

@@ -236,6 +236,7 @@ fn prepare(
     let setup = Setup {
         peers,
         duration: file.duration,
+        settle: file.observe.settle,
         degrees: degrees.as_deref(),
         tail_index: topology.and_then(|topology| topology.capacity_exponent),
         has_departures: file.churn.is_some() || file.fault.iter().any(|fault| fault.is_departure()),

@@ -40,10 +40,10 @@ fn a_healthy_run_with_a_few_operations_in_flight_has_a_full_rate_and_no_caveat()
 }
 
 #[test]
-fn operations_that_could_not_be_asked_are_a_caveat() {
+fn an_empty_network_holds_no_invariant_and_can_be_asked_nothing() {
     assert_eq!(
         caveats(&play("", &workload("ping", ""), &[SETTLED, "fault=[{ kind = 'crash', at = '1s', share = 1.0 }]"])),
-        ["unasked"]
+        ["never-due", "unasked"]
     );
 }
 

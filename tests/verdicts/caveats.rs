@@ -5,7 +5,7 @@ use std::fs;
 use peerlab::{ExploreOptions, FindingKind, Lab};
 
 use crate::support::probe::Probe;
-use crate::support::{caveats, peerlab, run_in, scenario, with};
+use crate::support::{assert_near, caveats, number, peerlab, run_in, scenario, with};
 
 const UNSETTLED: &str = "duration = '20s'\npopulation.peers = 5\nprotocol.kind = 'chord'\n";
 
@@ -116,4 +116,21 @@ fn slow_built_in_scenarios_explain_their_caveats() {
 #[ignore = "takes minutes"]
 fn full_size_built_in_scenarios_explain_their_caveats() {
     assert_caveats_are_explained(|path| path.contains("million"));
+}
+
+#[test]
+fn origins_that_depart_while_they_wait_do_not_flatter_the_rate() {
+    let text = "
+        duration = '5m'
+        population.peers = 20
+        protocol.kind = 'flood'
+        topology.kind = 'random-regular'
+        network.loss = 0.7
+        churn = { session = { kind = 'exponential', mean = '5s' }, arrivals = 'replace' }
+        workload = [{ op = 'search', from = '1m', until = '4m', count = 1000 }]";
+    let run = |timeout: &str| run_in(&Lab::new(), &with(scenario(text), &[timeout]));
+    let (patient, hasty) = (run("workload.timeout=30s"), run("workload.timeout=1s"));
+    let rate = |outcome| number(outcome, "operations.search.success_rate");
+    assert_near(rate(&patient), rate(&hasty), 0.01);
+    assert!(rate(&patient) < 0.3 && caveats(&patient).contains(&"cut-off"));
 }

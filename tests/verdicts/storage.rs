@@ -82,13 +82,17 @@ impl Protocol for Vault {
     }
 }
 
-/// The words of the violation, or none.
-fn violation(flaw: &str, faults: &[&str]) -> String {
+fn verdict(flaw: &str, faults: &[&str]) -> serde_json::Value {
     let text = "duration = '1m'\npopulation.peers = 4\nprotocol.kind = 'vault'\n\
                 workload = [{ op = 'put', count = 1, from = '1s' }]";
     let faults: Vec<String> = faults.iter().map(|fault| format!("{{ {fault} }}")).collect();
     let scenario = with(scenario(text), &[&format!("protocol.flaw={flaw}"), &format!("fault=[{}]", faults.join(","))]);
-    run_in(&Lab::new().register::<Vault>(), &scenario).summary()["invariants"][0]["words"].as_str().unwrap_or("").into()
+    run_in(&Lab::new().register::<Vault>(), &scenario).summary()["invariants"][0].clone()
+}
+
+/// The words of the violation, or none.
+fn violation(flaw: &str, faults: &[&str]) -> String {
+    verdict(flaw, faults)["words"].as_str().unwrap_or("").into()
 }
 
 const LEAVE: &str = "kind = 'leave', at = '20s', peers = [0]";
@@ -109,6 +113,11 @@ fn departures_of_peers_that_never_held_the_key_excuse_nothing() {
 #[test]
 fn a_key_that_is_kept_or_could_not_be_does_not() {
     let cut_off = "kind = 'partition', at = '19s', until = '21s', groups = [[0]]";
+    let (cut_off_after, link_gone_after) =
+        (cut_off.replace("19s", "20001ms"), "kind = 'crash', at = '20001ms', peers = [1]");
+    for faults in [[LEAVE, &cut_off_after], [LEAVE, link_gone_after], [LEAVE, &LEAVE.replace("[0]", "[1]")]] {
+        assert_eq!(violation("none", &faults), "", "{faults:?}");
+    }
     let link_gone = "kind = 'crash', at = '10s', peers = [1]";
     for faults in
         [&[][..], &[LEAVE], &["kind = 'crash', at = '20s', peers = [0]"], &[cut_off, LEAVE], &[link_gone, LEAVE]]
@@ -127,5 +136,45 @@ fn every_built_in_store_keeps_its_keys_when_most_peers_leave_at_once() {
         );
         let outcome = run_in(&Lab::new(), &with(scenario(&text), &["protocol.replicas=1"]));
         assert_eq!((outcome.passed(), outcome.metric("operations.get.success_rate")), (true, Some(1.0)), "{outcome:?}");
+    }
+}
+
+#[test]
+fn a_key_that_may_still_be_on_its_way_at_the_end_is_not_judged() {
+    let late = LEAVE.replace("20s", "55s");
+    assert_eq!(
+        [verdict("just-leaves", &[&late]), verdict("none", &[&late])].map(|it| it["verdict"].clone()),
+        ["not-judged", "held"]
+    );
+}
+
+/// Three of twelve peers leave at 5m, each with some 25 values that take a second each to send.
+const SLOW_LEAVE: &str = "
+    duration = '12m'
+    population = { peers = 12, join_over = '48s' }
+    protocol = { kind = 'chord', replicas = 1 }
+    network.bandwidth = '20kbit/s'
+    workload = [{ op = 'put', from = '1m', until = '4m', count = 300, value_size = 2000 }]
+    fault = [{ kind = 'leave', at = '5m', peers = [1, 2, 3] }]";
+
+#[test]
+fn a_handover_gets_through_a_slow_uplink() {
+    for (seed, kind) in (0..12).zip(["chord", "shortcut-ring"].into_iter().cycle()) {
+        let text = SLOW_LEAVE.replace("chord", kind);
+        let outcome = run_in(&Lab::new(), &with(scenario(&text), &[&format!("seed={seed}")]));
+        assert_eq!(outcome.metric("protocol.keys_lost"), Some(0.0), "{kind}, seed {seed}");
+    }
+}
+
+#[test]
+fn a_crash_or_a_partition_strikes_a_peer_that_is_handing_over() {
+    for keys in ["kind = 'crash', peers = [1, 2, 3]", "kind = 'partition', until = '6m', groups = [[1, 2, 3]]"] {
+        let text = SLOW_LEAVE.replace("3] }]", &format!("3] }}, {{ at = '300.1s', {keys} }}]"));
+        let outcome = run_in(&Lab::new(), &scenario(&text));
+        assert!(outcome.passed() && outcome.caveats().is_empty(), "{keys}: {:?}", outcome.caveats());
+        assert!(
+            outcome.metric("protocol.keys_lost") > Some(0.0) && outcome.metric("faults.1.peers") > Some(0.0),
+            "{keys}"
+        );
     }
 }

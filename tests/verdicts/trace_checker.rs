@@ -111,6 +111,7 @@ impl Checker<'_> {
                 self.add("peers.joined", f64::from(!name.starts_with("server")));
             }
             "leave" if peer.lingers => peer.lingers = false,
+            "crash" if peer.lingers => {}
             "crash" | "leave" | "linger" => self.depart(name, event, now)?,
             "pause" => peer.pauses += 1,
             "resume" => (peer.pauses, peer.resumed) = (peer.pauses - 1, now),

@@ -14,7 +14,11 @@ pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<PowerLawDht>> {
         vec![Invariant::eventually("one-top", one_top), Invariant::eventually("tree-links-agree", tree_links_agree)];
     let top: fn(&Peers<'_>) -> Option<PeerId> = |view| top_of(&giant(view)).map(|(id, _)| id);
     // By the paper's ascent, a holder's entries may never reach the top again.
-    invariants.extend(tree_store::invariants(settings.policy(), (settings.ascent == Ascent::Escape).then_some(top)));
+    invariants.extend(tree_store::invariants(
+        settings.policy(),
+        settings.settle,
+        (settings.ascent == Ascent::Escape).then_some(top),
+    ));
     invariants
 }
 

@@ -27,6 +27,8 @@ pub(crate) struct Settings {
     /// How long a peer waits for an answer before it asks again. Keep it above a round trip.
     pub retry: Duration,
     #[serde(skip)]
+    pub(super) settle: Duration,
+    #[serde(skip)]
     pub(super) model: Model,
 }
 
@@ -57,6 +59,7 @@ impl Default for Settings {
             republish: Duration::from_mins(1),
             refresh: Duration::from_secs(30),
             retry: Duration::from_secs(2),
+            settle: Duration::ZERO,
             model: Model::default(),
         }
     }
@@ -82,6 +85,7 @@ impl Settings {
             );
             return Err(SettingError::new("epsilon", cause));
         }
+        self.settle = setup.settle();
         self.policy().check()?;
         at_least("refresh", self.refresh, Duration::from_secs(1))?;
         self.model = Model::new(setup.peers() as f64, alpha, self.epsilon);

@@ -199,7 +199,7 @@ impl Protocol for SoftHierarchy {
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
-        settings.check(setup)
+        settings.prepare(setup)
     }
 
     fn settings_schema() -> Option<serde_json::Value> {

@@ -22,7 +22,7 @@ pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<SoftHierarchy>> {
         Invariant::eventually("under-live-supernode", under_live_supernode),
         Invariant::eventually("subtree-counts", subtree_counts),
     ];
-    invariants.extend(tree_store::invariants(settings.policy(), Some(only_top)));
+    invariants.extend(tree_store::invariants(settings.policy(), settings.settle, Some(only_top)));
     invariants
 }
 

@@ -28,6 +28,8 @@ pub(crate) struct Settings {
     pub refresh: Duration,
     /// How long a peer waits for an answer before it asks again. Keep it above a round trip.
     pub retry: Duration,
+    #[serde(skip)]
+    pub(super) settle: Duration,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -60,12 +62,13 @@ impl Default for Settings {
             republish: Duration::from_mins(1),
             refresh: Duration::from_mins(1),
             retry: Duration::from_secs(2),
+            settle: Duration::ZERO,
         }
     }
 }
 
 impl Settings {
-    pub(super) fn check(&self, setup: &Setup<'_>) -> Result<(), SettingError> {
+    pub(super) fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {
         let probability = self.supernode_probability;
         if !(probability > 0.0 && probability < 1.0) {
             let cause = format!(
@@ -78,6 +81,7 @@ impl Settings {
             let cause = "no peer departs, so there is nothing to spare supernodes from; add [churn], or remove it";
             return Err(SettingError::new("provider_backed", cause));
         }
+        self.settle = setup.settle();
         self.policy().check()?;
         at_least("refresh", self.refresh, self.retry * 4)
     }

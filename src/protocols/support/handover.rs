@@ -1,50 +1,80 @@
 //! A leaving peer's search for someone to take its stored values.
 //!
-//! Those who should take them may be leaving too. So the peer lingers, and in each round offers what
-//! nobody has confirmed to twice as many of the peers that it knows. A leaving peer takes nothing.
+//! Those who should take them may be leaving too, and a leaving peer takes nothing. So the peer
+//! lingers. After a round in which nothing was confirmed, it offers one entry to twice as many of the
+//! peers that it knows. Whoever confirms one is sent two more, so a slow uplink is not flooded.
 
 use rustc_hash::FxHashSet;
 
-use super::{Store, Version};
+use super::{Entry, Store, Version};
 use crate::actor::{Context, Duration, Key, PeerId, Protocol};
 
-const ROUNDS: u64 = 10;
+/// The peer gives up after so many rounds in a row in which nothing is confirmed. They grow longer,
+/// since a full uplink must empty first.
+const FRUITLESS_ROUNDS: u32 = 10;
+const MOST_PERIODS: u64 = 1_000;
 
 pub(crate) struct Handover {
     /// The likeliest first.
     takers: Vec<PeerId>,
     width: usize,
+    period: Duration,
+    fruitless_rounds: u32,
+    /// Whether anything has been confirmed in this round.
+    has_gained: bool,
+    /// The last key that was sent since the last offer.
+    sent_up_to: Option<Key>,
 }
 
 impl Handover {
-    /// Keeps the peer for some rounds of `period`, unless it knows nobody.
+    /// Keeps the peer, unless it knows nobody. The first round lasts `period`.
     pub fn begin<P: Protocol>(cx: &mut Context<'_, P>, mut known: Vec<PeerId>, period: Duration) -> Option<Self> {
         let mut seen = FxHashSet::from_iter([cx.me()]);
         known.retain(|&peer| seen.insert(peer));
         (!known.is_empty()).then(|| {
-            cx.linger(period * ROUNDS);
-            Self { takers: known, width: 1 }
+            cx.linger(period * MOST_PERIODS);
+            Self { takers: known, width: 1, period, fruitless_rounds: 0, has_gained: false, sent_up_to: None }
         })
     }
 
-    /// Whom to try in the next round.
-    pub fn widen(&mut self) -> &[PeerId] {
-        self.width = self.takers.len().min(2 * self.width);
-        &self.takers[..self.width]
+    /// Begins a round, which `timer` ends, and gives what to send to whom.
+    pub fn next_round<P: Protocol, Note: Default>(
+        &mut self,
+        cx: &mut Context<'_, P>,
+        store: &Store<Note>,
+        timer: P::Timer,
+    ) -> Vec<(PeerId, Entry)> {
+        self.fruitless_rounds = if std::mem::take(&mut self.has_gained) { 0 } else { self.fruitless_rounds + 1 };
+        if self.fruitless_rounds >= FRUITLESS_ROUNDS {
+            cx.finish_leaving();
+            return Vec::new();
+        }
+        cx.set_timer(self.period * (1 << (self.fruitless_rounds / 3)), timer);
+        let Some(first) = store.iter().next().filter(|_| self.fruitless_rounds > 0) else { return Vec::new() };
+        (self.width, self.sent_up_to) = (self.takers.len().min(2 * self.width), Some(first.key));
+        self.takers[..self.width].iter().map(|&taker| (taker, first.clone())).collect()
     }
 
-    /// A peer that is staying has this version of `key`.
+    /// A peer that is staying has this version of `key`. Gives what to send it next.
     pub fn confirm<P: Protocol, Note: Default>(
+        &mut self,
         cx: &mut Context<'_, P>,
         store: &mut Store<Note>,
         key: Key,
         version: Version,
-    ) {
-        if store.get(key).is_some_and(|entry| entry.version <= version) {
-            store.remove(cx, key);
+    ) -> Vec<Entry> {
+        if store.get(key).is_none_or(|entry| entry.version > version) {
+            return Vec::new();
         }
+        store.remove(cx, key);
+        self.has_gained = true;
         if store.is_empty() {
             cx.finish_leaving();
         }
+        let Some(last) = self.sent_up_to else { return Vec::new() };
+        let unsent = store.iter_mut_from(last).map(|(entry, _)| entry).filter(|entry| entry.key > last);
+        let next: Vec<Entry> = unsent.take(2).cloned().collect();
+        self.sent_up_to = Some(next.last().map_or(last, |entry| entry.key));
+        next
     }
 }

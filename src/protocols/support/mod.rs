@@ -1,4 +1,4 @@
-//! Plain helpers that several protocols share. None of them sends a message or sets a timer.
+//! Plain helpers that several protocols share. None of them sends a message.
 
 mod census;
 mod handover;

@@ -22,19 +22,25 @@ pub(crate) fn leave<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, known: Vec<P
 }
 
 pub(crate) fn on_reply_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: PeerId, reply: Reply) {
-    if let Reply::Kept { key, version, .. } = reply
+    let storage = peer.storage(cx.rng());
+    if let (Reply::Kept { key, version, .. }, Some(handover)) = (reply, &mut storage.handover)
         && from != cx.me()
     {
-        let rows = &mut peer.storage(cx.rng()).table.rows;
-        Handover::confirm(cx, rows, key, version);
+        handover
+            .confirm(cx, &mut storage.table.rows, key, version)
+            .into_iter()
+            .for_each(|entry| deposit(cx, from, entry));
     }
 }
 
 pub(crate) fn on_reminder_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, reminder: Reminder) {
     let storage = peer.storage(cx.rng());
     let (Reminder::Leave, Some(handover)) = (reminder, &mut storage.handover) else { return };
-    cx.set_timer(P::policy(cx.settings()).retry, Reminder::Leave.into());
-    for &taker in handover.widen() {
-        storage.table.rows.iter().for_each(|entry| P::deposit(cx, taker, Query::new(0, Task::Deposit(entry.clone()))));
+    for (taker, entry) in handover.next_round(cx, &storage.table.rows, Reminder::Leave.into()) {
+        deposit(cx, taker, entry);
     }
+}
+
+fn deposit<P: Tree>(cx: &mut Context<'_, P>, taker: PeerId, entry: Entry) {
+    P::deposit(cx, taker, Query::new(0, Task::Deposit(entry)));
 }

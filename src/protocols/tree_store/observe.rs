@@ -4,16 +4,17 @@ use super::{Policy, Query, Step, Task, Tree};
 use crate::actor::{Duration, Invariant, Key, PeerId, View, Violation};
 use crate::protocols::support::{Census, Ticket};
 
-/// A lost replica comes back within two periods of `republish`. With longer ones than this, that
-/// need not be within the usual `observe.settle`.
-const LONGEST_REPUBLISH: Duration = Duration::from_mins(1);
+/// What the tree may take to mend, before lost replicas come back within two periods of `republish`.
+const TREE_REPAIR: Duration = Duration::from_mins(3);
 
-/// `top` gives the one top, if there is one. Without `top`, nothing is promised of where keys are.
+/// `top` gives the one top, if there is one. Without it, or with a short `settle`, nothing is promised of
+/// where keys are.
 pub(crate) fn invariants<P: Tree>(
     policy: Policy,
+    settle: Duration,
     top: Option<fn(&View<'_, P>) -> Option<PeerId>>,
 ) -> Vec<Invariant<P>> {
-    let placement = top.filter(|_| policy.republish <= LONGEST_REPUBLISH).map(|top| {
+    let placement = top.filter(|_| settle >= TREE_REPAIR + policy.republish * 2).map(|top| {
         Invariant::eventually("keys-on-their-holders", move |view| keys_are_on_their_holders(view, policy, top))
     });
     placement.into_iter().chain([Invariant::no_key_without_holder()]).collect()

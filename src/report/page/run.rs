@@ -85,8 +85,9 @@ fn judge(summary: &Summary) -> Markup {
 
 fn tiles(summary: &Summary) -> Markup {
     let Summary { peers, messages, overlay, operations, .. } = summary;
-    let in_rate =
-        |it: &OperationsReport| it.success_rate.map_or(0, |_| it.succeeded + it.failed + it.timed_out + it.cut_off);
+    let in_rate = |it: &OperationsReport| {
+        it.success_rate.map_or(0, |_| it.succeeded + it.failed + it.timed_out + it.cut_off + it.origin_departed)
+    };
     let succeeded: f64 = operations.values().map(|it| it.success_rate.unwrap_or(0.0) * in_rate(it) as f64).sum();
     let judged: u64 = operations.values().map(in_rate).sum();
     let busiest = operations.iter().max_by_key(|(_, it)| it.succeeded);

@@ -105,7 +105,16 @@ impl Driver {
         let mut struck = self.choose(&fault.whom, &mut rng);
         let mut awaited = Vec::new();
         match fault.action {
-            Action::Depart(exit) => struck.retain(|&peer| self.hold_down(peer, exit, fault.until, engine)),
+            Action::Depart(exit) => {
+                let is_meant =
+                    |peer: &&PeerId| exit == Exit::Crash && (fault.whom.is_everyone() || struck.contains(peer));
+                let mut lingering: Vec<PeerId> = self.observer.lingering().iter().filter(is_meant).copied().collect();
+                lingering.retain(|&peer| !self.is_live(peer));
+                lingering.sort_cold();
+                lingering.iter().for_each(|&peer| engine.instruct(now, peer, Instruction::Depart(exit)));
+                struck.retain(|&peer| self.hold_down(peer, exit, fault.until, engine) && !lingering.contains(&peer));
+                struck.extend(lingering);
+            }
             Action::Partition { ref groups, one_way } => {
                 let partition = match groups {
                     Groups::Shares(shares) => Partition::by_shares(shares, struck.clone(), one_way, &mut rng),
@@ -121,11 +130,18 @@ impl Driver {
             Action::Pause | Action::Drift(_) => {}
         }
         if !matches!(fault.action, Action::Depart(_)) {
-            awaited.extend(struck.extract_if(.., |peer| !self.is_live(*peer)));
+            // A peer that lingers still has its links.
+            let is_linked =
+                |peer: &PeerId| matches!(fault.action, Action::Burst(_)) && self.observer.lingering().contains(peer);
+            awaited.extend(struck.extract_if(.., |peer| !self.is_live(*peer) && !is_linked(peer)));
         }
         let mut in_force = InForce { number, struck: Vec::new(), awaited, first_group: None, has_two_groups: false };
         if let Some(partition) = self.timeline.conditions.partition(number) {
-            struck.iter().chain(&self.servers_up).for_each(|&peer| in_force.note_group(partition.group(peer)));
+            struck
+                .iter()
+                .chain(&self.servers_up)
+                .chain(self.observer.lingering())
+                .for_each(|&peer| in_force.note_group(partition.group(peer)));
         }
         for peer in struck {
             in_force.struck.push((peer, self.roster.life(peer)));

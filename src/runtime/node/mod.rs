@@ -27,6 +27,9 @@ pub(crate) use peer::{can_reach, is_single_host};
 use session::Session;
 use system::Clock;
 
+/// Supervisors commonly kill a process 10 seconds after they ask it to stop.
+const LONGEST_LINGER: std::time::Duration = std::time::Duration::from_secs(8);
+
 const PROBE_EVERY: Duration = Duration::from_millis(500);
 /// The pause after each burst of datagrams, in which their receiver can empty its buffer.
 const PACE: Duration = Duration::from_millis(1);
@@ -106,7 +109,7 @@ pub(crate) fn serve(
             node.session.leave(node.clock.now())?;
             // A further signal ends the wait for a peer that lingers.
             tokio::select! {
-                lingered = node.linger() => lingered?,
+                lingered = tokio::time::timeout(LONGEST_LINGER, node.linger()) => lingered.unwrap_or(Ok(()))?,
                 _ = stops.recv() => {}
             }
             node.depart().await;

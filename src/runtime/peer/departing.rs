@@ -14,12 +14,16 @@ impl Actor {
         match event.body {
             Body::Uploaded => true,
             Body::Message { .. } | Body::Timer { .. } | Body::LingerOver { .. } => self.presence == Presence::Lingering,
+            Body::Instruction { .. } if self.presence == Presence::Lingering => true,
             _ => event.is_start(),
         }
     }
 
     pub(super) fn crash(&mut self, now: Time, env: &mut Environment) {
         env.clear_uplink(&mut self.sender, now);
+        if self.presence == Presence::Lingering {
+            return self.be_gone(now, true, env);
+        }
         self.stop_being_live(now, Exit::Crash, env);
         self.vacate(env);
     }
@@ -49,6 +53,7 @@ impl Actor {
     pub(super) fn linger(&mut self, now: Time, limit: Duration, env: &mut Environment) {
         assert!(self.presence == Presence::SayingGoodbye, "only `on_leave` may call `linger`, and only once");
         self.presence = Presence::Lingering;
+        env.note(now, self.sender.me, NoteKind::Lingers(true));
         let (at, me, life) = (self.after(now, limit), self.sender.me, self.sender.life);
         env.outbox.push(self.sender.event(at, me, None, Body::LingerOver { life }));
     }
@@ -74,6 +79,9 @@ impl Actor {
         let me = self.sender.me;
         env.digest(now, me, EventKind::Leave as u64);
         env.describe(EventKind::Leave, now, me, None, None);
+        if self.presence == Presence::Lingering {
+            env.note(now, me, NoteKind::Lingers(false));
+        }
         if self.has_stored {
             let silent_from = self.sender.queued().next_back().map_or(now, |last| last.at);
             env.note(now, me, NoteKind::HolderGone { silent_from, was_cut_short });

@@ -28,18 +28,19 @@ impl RingPeer {
         contacts.map(|contact| contact.peer).chain(self.memory.acquaintances.iter().copied()).collect()
     }
 
-    pub(super) fn on_message_while_leaving(&mut self, cx: &mut Cx<'_>, message: Message) {
-        let Message::Have(versions) = message else { return };
-        for (key, version) in versions.into_iter().filter_map(|(key, version)| Some((key, version?))) {
-            Handover::confirm(cx, &mut self.replication.store, key, version);
-        }
+    pub(super) fn on_message_while_leaving(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
+        let replication = &mut *self.replication;
+        let (Message::Have(versions), Some(handover)) = (message, &mut replication.handover) else { return };
+        let held = versions.into_iter().filter_map(|(key, version)| Some((key, version?)));
+        let next = held.flat_map(|(key, version)| handover.confirm(cx, &mut replication.store, key, version)).collect();
+        send_copies(cx, from, next);
     }
 
     pub(super) fn on_handover_timer(&mut self, cx: &mut Cx<'_>) {
-        cx.set_timer(self.reply_timeout(cx), Timer::Handover);
         let replication = &mut *self.replication;
-        for &taker in replication.handover.iter_mut().flat_map(|handover| handover.widen()) {
-            send_copies(cx, taker, replication.store.iter().cloned().collect());
+        let Some(handover) = &mut replication.handover else { return };
+        for (taker, entry) in handover.next_round(cx, &replication.store, Timer::Handover) {
+            send_copies(cx, taker, vec![entry]);
         }
     }
 }

@@ -161,7 +161,7 @@ impl Protocol for RingPeer {
 
     fn on_message(&mut self, cx: &mut Cx<'_>, peer: PeerId, message: Message) {
         if self.is_leaving {
-            return self.on_message_while_leaving(cx, message);
+            return self.on_message_while_leaving(cx, peer, message);
         }
         let sender = |key| Contact { key, peer };
         match message {
