@@ -30,6 +30,7 @@ fn caveats_are_shown_wherever_a_verdict_is() {
         (lenient.status, strict.status, sweep(&["--strict", "--shard", "1/2"]).status),
         (Some(0), Some(1), Some(1))
     );
+    assert_eq!(peerlab(folder.path(), &["report", "sweep", "--strict"]).status, Some(1));
     assert!(
         read("sweep/report.html").contains("Passed with caveats") && read("sweep/runs.csv").contains("never-due: ")
     );

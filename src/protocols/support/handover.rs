@@ -19,7 +19,9 @@ pub(crate) struct Handover {
     takers: Vec<PeerId>,
     width: usize,
     period: Duration,
+    /// In a row, and in all.
     fruitless_rounds: u32,
+    setbacks: u32,
     /// Whether anything has been confirmed in this round.
     has_gained: bool,
     /// The last key that was sent since the last offer.
@@ -33,7 +35,15 @@ impl Handover {
         known.retain(|&peer| seen.insert(peer));
         (!known.is_empty()).then(|| {
             cx.linger(period * MOST_PERIODS);
-            Self { takers: known, width: 1, period, fruitless_rounds: 0, has_gained: false, sent_up_to: None }
+            Self {
+                takers: known,
+                width: 1,
+                period,
+                fruitless_rounds: 0,
+                setbacks: 0,
+                has_gained: false,
+                sent_up_to: None,
+            }
         })
     }
 
@@ -49,25 +59,29 @@ impl Handover {
             cx.finish_leaving();
             return Vec::new();
         }
-        cx.set_timer(self.period * (1 << (self.fruitless_rounds / 3)), timer);
+        self.setbacks += u32::from(self.fruitless_rounds > 0);
+        cx.set_timer(self.period * (1 << (self.setbacks / 3).min(3)), timer);
         let Some(first) = store.iter().next().filter(|_| self.fruitless_rounds > 0) else { return Vec::new() };
-        (self.width, self.sent_up_to) = (self.takers.len().min(2 * self.width), Some(first.key));
+        (self.width, self.sent_up_to) = (self.takers.len().min((2 * self.width).max(1)), Some(first.key));
         self.takers[..self.width].iter().map(|&taker| (taker, first.clone())).collect()
     }
 
-    /// A peer that is staying has this version of `key`. Gives what to send it next.
+    /// `taker`, which is staying, has this version of `key`. Gives what to send it next.
     pub fn confirm<P: Protocol, Note: Default>(
         &mut self,
         cx: &mut Context<'_, P>,
         store: &mut Store<Note>,
-        key: Key,
-        version: Version,
+        taker: PeerId,
+        (key, version): (Key, Version),
     ) -> Vec<Entry> {
         if store.get(key).is_none_or(|entry| entry.version > version) {
             return Vec::new();
         }
         store.remove(cx, key);
-        self.has_gained = true;
+        (self.has_gained, self.width) = (true, 0);
+        if let Some(place) = self.takers.iter().position(|&known| known == taker) {
+            self.takers[..=place].rotate_right(1);
+        }
         if store.is_empty() {
             cx.finish_leaving();
         }

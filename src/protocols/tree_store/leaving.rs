@@ -27,7 +27,7 @@ pub(crate) fn on_reply_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<'_,
         && from != cx.me()
     {
         handover
-            .confirm(cx, &mut storage.table.rows, key, version)
+            .confirm(cx, &mut storage.table.rows, from, (key, version))
             .into_iter()
             .for_each(|entry| deposit(cx, from, entry));
     }

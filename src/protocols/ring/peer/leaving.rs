@@ -32,7 +32,7 @@ impl RingPeer {
         let replication = &mut *self.replication;
         let (Message::Have(versions), Some(handover)) = (message, &mut replication.handover) else { return };
         let held = versions.into_iter().filter_map(|(key, version)| Some((key, version?)));
-        let next = held.flat_map(|(key, version)| handover.confirm(cx, &mut replication.store, key, version)).collect();
+        let next = held.flat_map(|held| handover.confirm(cx, &mut replication.store, from, held)).collect();
         send_copies(cx, from, next);
     }
 
