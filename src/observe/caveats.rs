@@ -1,6 +1,6 @@
 //! What a verdict does not cover, in words.
 
-use super::summary::{Caveat, CaveatKind, InvariantReport, Judged, OperationsReport, Summary};
+use super::summary::{Caveat, CaveatKind, InvariantReport, InvariantVerdict, OperationsReport, Summary};
 use crate::text::{counted, grouped, span};
 
 /// Up to one operation in so many may be cut off, as some are in any busy run.
@@ -45,7 +45,7 @@ fn never_due(invariants: &[InvariantReport], add: &mut dyn FnMut(CaveatKind, Str
 
 fn false_but_not_violated(invariant: &InvariantReport, add: &mut dyn FnMut(CaveatKind, String)) {
     let name = &invariant.name;
-    if !invariant.holds_at_end && invariant.judgement() == Judged::NotJudged {
+    if !invariant.holds_at_end && invariant.judgement() == InvariantVerdict::NotJudged {
         let how = invariant.words_at_end.as_ref().map_or(String::new(), |words| format!(": {words}"));
         add(CaveatKind::FalseAtEnd, format!("invariant {name} is false at the end{how}"));
     } else if let Some(at) = invariant.lapsed_ms {

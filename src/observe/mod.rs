@@ -31,7 +31,9 @@ pub(crate) use overlay::Overlay;
 pub(crate) use results::{Observations, Results};
 pub(crate) use series::SeriesRow;
 pub(crate) use snapshot::{Snapshot, SnapshotOf};
-pub(crate) use summary::{Caveat, ExpectationReport, FaultReport, Judged, Measured, OperationsReport, Summary};
+pub(crate) use summary::{
+    Caveat, ExpectationReport, FaultReport, InvariantVerdict, Measuring, OperationsReport, Summary,
+};
 pub(crate) use tally::{Tally, Traffic};
 #[cfg(feature = "real-time")]
 pub(crate) use timing::SocketCounts;

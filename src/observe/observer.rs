@@ -9,7 +9,7 @@ use super::overlay::Overlay;
 use super::recovery::{Health, Recovery};
 use super::series::{Series, SeriesRow};
 use super::settling::{Disturbance, Settling};
-use super::summary::{InvariantReport, Judged, Messages, PeerCounts, Summary, Suspicions};
+use super::summary::{InvariantReport, InvariantVerdict, Messages, PeerCounts, Summary, Suspicions};
 use super::{Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
 use crate::actor::{
     Key, NO_KEY_WITHOUT_HOLDER, OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation, mix,
@@ -289,8 +289,9 @@ impl Observer {
         } else {
             return;
         };
-        if report.judgement() == Judged::Held {
-            (report.verdict, report.checked, report.not_due_because) = (Judged::NotJudged, false, Some(reason.into()));
+        if report.judgement() == InvariantVerdict::Held {
+            (report.verdict, report.checked, report.not_due_because) =
+                (InvariantVerdict::NotJudged, false, Some(reason.into()));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Times how long the network takes to be well again after each fault.
 
-use super::summary::{FaultReport, Measured};
+use super::summary::{FaultReport, Measuring};
 use crate::actor::{Duration, Time};
 use crate::population::FaultKind;
 
@@ -107,19 +107,19 @@ impl Recovery {
 
     pub fn report(&self) -> Vec<FaultReport> {
         let report = |case: &Case| {
-            let measure = |reached: Option<Time>, obstacle: Option<Measured>| match (case.ended, obstacle, reached) {
-                _ if case.report.peers == 0 => (Measured::StruckNothing, None),
-                (None, ..) => (Measured::InForce, None),
+            let measure = |reached: Option<Time>, obstacle: Option<Measuring>| match (case.ended, obstacle, reached) {
+                _ if case.report.peers == 0 => (Measuring::StruckNothing, None),
+                (None, ..) => (Measuring::InForce, None),
                 (_, Some(obstacle), _) => (obstacle, None),
-                (_, _, None) => (Measured::NotReached, None),
-                (Some(ended), _, Some(at)) => (Measured::Measured, Some((at - ended).as_millis_f64())),
+                (_, _, None) => (Measuring::NotReached, None),
+                (Some(ended), _, Some(at)) => (Measuring::Measured, Some((at - ended).as_millis_f64())),
             };
             let no_health = match self.latest.invariants_hold {
-                None => Some(Measured::NoInvariant),
-                Some(_) => (!self.has_been_healthy).then_some(Measured::NeverHealthy),
+                None => Some(Measuring::NoInvariant),
+                Some(_) => (!self.has_been_healthy).then_some(Measuring::NeverHealthy),
             };
             let (reconnection, reconnected_ms) =
-                measure(case.reconnected, (!self.has_seen_links).then_some(Measured::NoLinks));
+                measure(case.reconnected, (!self.has_seen_links).then_some(Measuring::NoLinks));
             let (recovery, recovery_ms) = measure(case.recovered, no_health);
             FaultReport { reconnected_ms, recovery_ms, reconnection, recovery, ..case.report }
         };

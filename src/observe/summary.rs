@@ -169,15 +169,15 @@ pub(crate) struct FaultReport {
     /// Until, besides, every "eventually" invariant held.
     pub recovery_ms: Option<f64>,
     #[serde(default)]
-    pub reconnection: Measured,
+    pub reconnection: Measuring,
     #[serde(default)]
-    pub recovery: Measured,
+    pub recovery: Measuring,
 }
 
 /// Whether a time of recovery was measured, or else why not.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Measured {
+pub(crate) enum Measuring {
     #[default]
     Measured,
     /// It had not come when the run ended.
@@ -192,7 +192,7 @@ pub(crate) enum Measured {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Judged {
+pub(crate) enum InvariantVerdict {
     Held,
     Violated,
     #[default]
@@ -205,7 +205,7 @@ pub(crate) struct InvariantReport {
     pub kind: Promise,
     /// What the next three come to. Use [`judgement`](Self::judgement), since older summaries lack it.
     #[serde(default)]
-    pub verdict: Judged,
+    pub verdict: InvariantVerdict,
     /// Whether it was not violated.
     pub held: bool,
     /// Whether it was examined, and due, after the last disturbance.
@@ -236,11 +236,11 @@ pub(crate) struct ExpectationReport {
 }
 
 impl InvariantReport {
-    pub fn judgement(&self) -> Judged {
+    pub fn judgement(&self) -> InvariantVerdict {
         match (self.held, self.checked && self.holds_at_end) {
-            (false, _) => Judged::Violated,
-            (true, true) => Judged::Held,
-            (true, false) => Judged::NotJudged,
+            (false, _) => InvariantVerdict::Violated,
+            (true, true) => InvariantVerdict::Held,
+            (true, false) => InvariantVerdict::NotJudged,
         }
     }
 
@@ -320,7 +320,9 @@ impl Summary {
 
     /// In `figures`, which are this summary's, voids `held` for the invariants that were not judged.
     pub fn void_unjudged(&self, figures: &mut Value) {
-        for (index, _) in self.invariants.iter().enumerate().filter(|(_, it)| it.judgement() == Judged::NotJudged) {
+        for (index, _) in
+            self.invariants.iter().enumerate().filter(|(_, it)| it.judgement() == InvariantVerdict::NotJudged)
+        {
             figures["invariants"][index]["held"] = Value::Null;
         }
     }

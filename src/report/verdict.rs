@@ -1,6 +1,6 @@
 //! A run's verdict in words, for terminals and pages alike.
 
-use crate::observe::{FaultReport, Judged, Measured, Summary};
+use crate::observe::{FaultReport, InvariantVerdict, Measuring, Summary};
 use crate::text::{counted, span};
 
 /// A line for each thing that fails a run. Expectations are of a whole run, so a partial one misses none.
@@ -14,7 +14,7 @@ pub(crate) fn failures(summary: &Summary) -> Vec<String> {
 
 /// What a run that passed was held to, unless that is nothing.
 pub(crate) fn what_held(summary: &Summary) -> Option<String> {
-    let invariants = summary.invariants.iter().filter(|it| it.judgement() == Judged::Held).count();
+    let invariants = summary.invariants.iter().filter(|it| it.judgement() == InvariantVerdict::Held).count();
     let checks = [(invariants, "invariant"), (summary.expectations.len(), "expectation")];
     let checks: Vec<String> =
         checks.into_iter().filter(|it| it.0 > 0).map(|(count, noun)| counted(count, noun)).collect();
@@ -29,12 +29,12 @@ pub(crate) fn what_held(summary: &Summary) -> Option<String> {
 
 /// When a fault began and ended, and how long the overlay then took to reconnect and to recover.
 pub(crate) fn fault_times(fault: &FaultReport) -> [String; 4] {
-    let after = |measured: Measured, millis: Option<f64>| match (measured, millis) {
-        (Measured::StruckNothing, _) => "struck nothing".into(),
+    let after = |measured: Measuring, millis: Option<f64>| match (measured, millis) {
+        (Measuring::StruckNothing, _) => "struck nothing".into(),
         _ if fault.until_ms.is_none() => "-".into(),
-        (Measured::NoLinks, _) => "no links".into(),
-        (Measured::NoInvariant, _) => "no invariant".into(),
-        (Measured::NeverHealthy, _) => "never healthy".into(),
+        (Measuring::NoLinks, _) => "no links".into(),
+        (Measuring::NoInvariant, _) => "no invariant".into(),
+        (Measuring::NeverHealthy, _) => "never healthy".into(),
         (_, None) => "never".into(),
         (_, Some(millis)) if millis <= 1.0 => "at once".into(),
         (_, Some(millis)) => span(millis),

@@ -18,7 +18,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::in_order::in_order;
 use super::{Error, Lab};
 use crate::actor::{SettingError, Time};
-use crate::observe::Judged;
+use crate::observe::InvariantVerdict;
 use crate::population::{FaultSpec, Workload};
 use crate::runtime::machine;
 use crate::scenario::{Plan, Scenario, Trouble};
@@ -247,7 +247,8 @@ fn count(exploration: &mut Exploration, case: &Case, trial: &Trial) {
     for fault in case.file.fault.iter().filter(has_struck) {
         *exploration.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
     }
-    for invariant in summary.invariants.iter().filter(|invariant| invariant.judgement() != Judged::NotJudged) {
+    for invariant in summary.invariants.iter().filter(|invariant| invariant.judgement() != InvariantVerdict::NotJudged)
+    {
         *exploration.invariants.entry(invariant.name.clone()).or_default() += 1;
     }
     for (name, answers) in case.file.workload.iter().flat_map(|workload| &workload.name).zip(&trial.when_settled) {

@@ -7,13 +7,12 @@ use crate::protocols::support::{Census, Ticket};
 /// What the tree may take to mend, before lost replicas come back within two periods of `republish`.
 const TREE_REPAIR: Duration = Duration::from_mins(3);
 
-/// `top` gives the one top, if there is one. Without it, or with a short `settle`, nothing is promised of
+/// Gives the one top, if there is one.
+type FindTop<P> = fn(&View<'_, P>) -> Option<PeerId>;
+
+/// Without `top`, or with a short `settle`, nothing is promised of
 /// where keys are.
-pub(crate) fn invariants<P: Tree>(
-    policy: Policy,
-    settle: Duration,
-    top: Option<fn(&View<'_, P>) -> Option<PeerId>>,
-) -> Vec<Invariant<P>> {
+pub(crate) fn invariants<P: Tree>(policy: Policy, settle: Duration, top: Option<FindTop<P>>) -> Vec<Invariant<P>> {
     let placement = top.filter(|_| settle >= TREE_REPAIR + policy.republish * 2).map(|top| {
         Invariant::eventually("keys-on-their-holders", move |view| keys_are_on_their_holders(view, policy, top))
     });
@@ -22,11 +21,7 @@ pub(crate) fn invariants<P: Tree>(
 
 /// The newest version of each key that survives in the largest component is wherever the tree leads
 /// one of its replicas.
-fn keys_are_on_their_holders<P: Tree>(
-    view: &View<'_, P>,
-    policy: Policy,
-    top: fn(&View<'_, P>) -> Option<PeerId>,
-) -> Result<(), Violation> {
+fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: FindTop<P>) -> Result<(), Violation> {
     let Some(top) = (!view.truth().stored().is_empty()).then(|| top(view)).flatten() else { return Ok(()) };
     let mut outside = view.outside_largest_component().to_vec();
     outside.sort_unstable();

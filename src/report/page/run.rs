@@ -13,7 +13,7 @@ use super::parts::{Page, Tone, cells, clipped, folded, grid, percent, remark, se
 use super::picture::{picture, ranking};
 use super::story::Story;
 use super::{sequence, timeline};
-use crate::observe::{Judged, OperationsReport, Summary};
+use crate::observe::{InvariantVerdict, OperationsReport, Summary};
 use crate::report::sketch::Sketch;
 use crate::report::{Folder, OutputError, failures, read_json, what_held};
 use crate::sorting::SortCold;
@@ -182,13 +182,15 @@ fn checks(summary: &Summary) -> [Markup; 2] {
     let invariants = summary.invariants.iter().map(|it| {
         let kind = serde_json::to_value(it.kind).ok().and_then(|kind| kind.as_str().map(str::to_owned));
         let (outcome, remark) = match it.judgement() {
-            Judged::Held => (Tone::Good.badge("held"), None),
-            Judged::Violated => {
+            InvariantVerdict::Held => (Tone::Good.badge("held"), None),
+            InvariantVerdict::Violated => {
                 let words = it.words.as_deref().unwrap_or_default();
                 (Tone::Bad.badge("violated"), it.time_ms.map(|at| format!("at {}: {words}", span(at))))
             }
-            Judged::NotJudged if it.holds_at_end => (Tone::Doubtful.badge("not judged"), it.not_due_because.clone()),
-            Judged::NotJudged => (Tone::Doubtful.badge("false at the end"), it.words_at_end.clone()),
+            InvariantVerdict::NotJudged if it.holds_at_end => {
+                (Tone::Doubtful.badge("not judged"), it.not_due_because.clone())
+            }
+            InvariantVerdict::NotJudged => (Tone::Doubtful.badge("false at the end"), it.words_at_end.clone()),
         };
         vec![it.name.markup(), kind.markup(), html!("{} {}", outcome, remark)]
     });

@@ -117,7 +117,7 @@ impl Router {
         let Some(address) = self.directory.get(&envelope.event.to) else { return Err(envelope) };
         if envelope.event.is_datagram() && address.mailbox.len() >= self.mailbox_size {
             drop(address);
-            self.overflow(envelope);
+            self.overflow(*envelope);
             return Ok(());
         }
         address.mailbox.try_send(envelope).map_err(|closed| closed.into_inner())
@@ -200,10 +200,10 @@ impl Router {
         self.handle(&self.undeliverable, 0, envelope, None);
     }
 
-    fn overflow(&self, envelope: Box<Envelope>) {
+    fn overflow(&self, envelope: Envelope) {
         let (mut undeliverable, now) = (lock(&self.undeliverable), self.now());
         set_position(now, Some(envelope.event.to));
-        undeliverable.group.drop_datagram(*envelope, now, DropCause::Overflow);
+        undeliverable.group.drop_datagram(envelope, now, DropCause::Overflow);
         self.finish(&mut undeliverable, None);
     }
 
@@ -241,6 +241,6 @@ impl udp::Receiver for Router {
     }
 
     fn lost(&self, sent: Box<Envelope>) {
-        self.overflow(sent);
+        self.overflow(*sent);
     }
 }
