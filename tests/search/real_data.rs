@@ -6,7 +6,7 @@ use super::{SUCCESS, cost, searches_on};
 use crate::support::{assert_near, number, real_data, run};
 
 fn on_crawl(file: &str, kind: &str, overrides: &[&str]) -> Outcome {
-    let graph = format!("[topology]\nkind = 'file'\npath = '{}'", real_data("graphs").join(file).display());
+    let graph = format!("[topology]\nkind = 'file'\npath = '{}'", real_data(&format!("graphs/{file}")).display());
     let matrix = real_data("latency/PlanetLabData_1");
     let latency =
         format!("network.latency={{ kind = 'matrix', path = '{}', unit = 'ms', values = 'rtt' }}", matrix.display());
