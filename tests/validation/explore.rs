@@ -1,7 +1,7 @@
 use peerlab::{Error, FindingKind, Scenario};
 
 use super::{chatter, explore, lab, options};
-use crate::support::{load, run_in, scenario, with};
+use crate::support::{run_in, scenario, with};
 
 const ALL_FAULTS: [&str; 11] = [
     "crash",
@@ -76,8 +76,9 @@ fn full_size_the_corrected_protocols_survive_2000_schedules() {
 }
 
 #[test]
+#[cfg(feature = "protocols")]
 fn the_cycle_of_the_papers_uplink_rule_is_found_in_2000_peers_and_shrunk_to_100() {
-    let exploration = explore(&load("soft-hierarchy-cycle", &[]), 200);
+    let exploration = explore(&crate::support::load("soft-hierarchy-cycle", &[]), 200);
     let finding = &exploration.findings[0];
     assert_eq!((&*finding.name, finding.original.peers), ("no-uplink-cycle", 2_000));
     assert!(finding.shrunk.peers <= 100, "{finding}");
