@@ -121,13 +121,13 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
         terminal::tell(&format!("Results are in {}", for_terminal(&folder.path().display().to_string())));
     }
     let summary = &results.observations.summary;
-    if arguments.json && error.is_none() && !(summary.passed() && summary.caveats.is_empty()) {
+    if arguments.json && error.is_none() && !summary.is_accepted(true) {
         terminal::tell(summary::verdict(summary, arguments.strict, Stream::Err).trim_end());
     }
     Ok(match error {
         Some(error) => fail(&plan, &options, &error),
         None if summary.partial => Status::Interrupted,
-        None if summary.passed() && (summary.caveats.is_empty() || !arguments.strict) => Status::Fine,
+        None if summary.is_accepted(arguments.strict) => Status::Fine,
         None => {
             tell_replay(&plan, &options);
             Status::Failed

@@ -318,6 +318,11 @@ impl Summary {
             && self.operations.values().all(|it| !it.never_wrong || it.wrong == 0)
     }
 
+    /// Whether it passed and, if `is_strict`, left nothing open.
+    pub fn is_accepted(&self, is_strict: bool) -> bool {
+        self.passed() && (self.caveats.is_empty() || !is_strict)
+    }
+
     /// In `figures`, which are this summary's, voids `held` for the invariants that were not judged.
     pub fn void_unjudged(&self, figures: &mut Value) {
         for (index, _) in

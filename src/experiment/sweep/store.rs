@@ -92,7 +92,7 @@ impl Store {
 
     pub fn has_passed(&self, run: RunId, is_strict: bool) -> bool {
         let summary = self.read(run).and_then(|record| Summary::deserialize(&record.summary?).ok());
-        summary.is_some_and(|summary| summary.passed() && (summary.caveats.is_empty() || !is_strict))
+        summary.is_some_and(|summary| summary.is_accepted(is_strict))
     }
 
     pub fn has_every_run(&self) -> bool {

@@ -1,6 +1,7 @@
 //! Finding the top, which the paper takes as given: the largest peer floods a beacon each `refresh`.
 
 use super::messages::{Beacon, Capacity, Timer};
+use super::settings::Settings;
 use super::{Cx, PowerLawDht};
 use crate::actor::{Duration, PeerId, Time};
 
@@ -56,7 +57,7 @@ impl PowerLawDht {
         let life = top.expires - cx.now();
         // Ticks come at thirds of `refresh`, so this is the third since the last round.
         if top.via.is_none() && settings.expiry() - life > settings.refresh * 5 / 6 {
-            if self.is_in_large_component(cx) {
+            if self.is_in_large_component(cx.settings()) {
                 self.begin_round(cx, top.round.wrapping_add(1));
             } else {
                 (self.top, self.has_news, self.has_stepped_down) = (None, true, true);
@@ -84,12 +85,12 @@ impl PowerLawDht {
     }
 
     /// A small component gets no top, or keys put there would be lost to everyone else.
-    fn is_in_large_component(&self, cx: &Cx<'_>) -> bool {
-        f64::from(self.reach) >= cx.settings().model.giant_reach()
+    pub(super) fn is_in_large_component(&self, settings: &Settings) -> bool {
+        f64::from(self.reach) >= settings.model.giant_reach()
     }
 
     fn should_stand(&self, cx: &Cx<'_>) -> bool {
-        self.is_in_large_component(cx)
+        self.is_in_large_component(cx.settings())
             && self.top.as_ref().is_none_or(|top| (top.capacity, top.id) < (self.capacity, cx.me()))
     }
 

@@ -37,7 +37,7 @@ fn top_of<'a>(giant: &[(PeerId, &'a PowerLawDht)]) -> Option<(PeerId, &'a PowerL
 fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
     let giant = giant(view);
     let top = top_of(&giant).map(|(id, _)| id);
-    let can_stand = |peer: &PowerLawDht| f64::from(peer.reach) >= view.settings().model.giant_reach();
+    let can_stand = |peer: &PowerLawDht| peer.is_in_large_component(view.settings());
     let strays = giant
         .iter()
         .filter(|(_, peer)| peer.top.as_ref().map(|known| known.id) != top || top.is_none() && can_stand(peer));

@@ -10,8 +10,7 @@ const TREE_REPAIR: Duration = Duration::from_mins(3);
 /// Gives the one top, if there is one.
 type FindTop<P> = fn(&View<'_, P>) -> Option<PeerId>;
 
-/// Without `top`, or with a short `settle`, nothing is promised of
-/// where keys are.
+/// Without `top`, or with a short `settle`, nothing is promised of where keys are.
 pub(crate) fn invariants<P: Tree>(policy: Policy, settle: Duration, top: Option<FindTop<P>>) -> Vec<Invariant<P>> {
     let placement = top.filter(|_| settle >= TREE_REPAIR + policy.republish * 2).map(|top| {
         Invariant::eventually("keys-on-their-holders", move |view| keys_are_on_their_holders(view, policy, top))
