@@ -9,7 +9,7 @@ mod measure;
 
 use std::path::Path;
 
-use measure::{Run, medians};
+use measure::{Run, header, medians};
 
 /// The bare loop gets the same allocator as the program.
 #[global_allocator]
@@ -30,10 +30,6 @@ fn reference_rate() -> f64 {
     Run::relay(program(), 100_000, DELIVERIES, 1).rate()
 }
 
-fn header(columns: &[&str]) {
-    println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
-}
-
 fn relay() {
     header(&[
         "Peers",
@@ -42,9 +38,10 @@ fn relay() {
         "Two threads over one",
         "Peak MiB",
         "Bytes a peer",
+        "On two threads",
     ]);
     for peers in [1_000, 10_000, 100_000, 1_000_000] {
-        let [rate, share, gain, memory, bytes] = medians(|| {
+        let [rate, share, gain, memory, bytes, on_two] = medians(|| {
             let [one, two] = [1, 2].map(|threads| Run::relay(program(), peers, DELIVERIES, threads));
             let share = one.rate() / bare::rate(peers, DELIVERIES);
             [
@@ -53,9 +50,10 @@ fn relay() {
                 two.rate() / one.rate(),
                 one.timed("peak_rss_bytes") / MEBIBYTE,
                 one.bytes_a_peer(),
+                two.bytes_a_peer(),
             ]
         });
-        println!("| {peers} | {rate:.1} | {share:.2} | {gain:.2} | {memory:.0} | {bytes:.0} |");
+        println!("| {peers} | {rate:.1} | {share:.2} | {gain:.2} | {memory:.0} | {bytes:.0} | {on_two:.0} |");
     }
 }
 
@@ -84,52 +82,13 @@ fn timing() {
     }
 }
 
-fn protocols() {
-    const JOINING: &str = "population.join_over=1m";
-    let graph = ["topology={ kind = 'power-law', exponent = 2, min_degree = 2, max_degree = 600 }"];
-    let work =
-        |op: &str, count: u32| format!("workload=[{{ op = '{op}', count = {count}, from = '70s', timeout = '50s' }}]");
-    let cases: [(&str, &[&str], String); 10] = [
-        ("percolation", &graph, work("search", 3_000)),
-        ("flood", &graph, work("search", 20)),
-        ("random-walk", &graph, work("search", 20_000)),
-        ("ultra-peer", &graph, work("search", 50)),
-        ("host-cache", &[JOINING, "protocol.cache_size=256"], "workload=[]".into()),
-        ("shortcut-ring", &[JOINING], work("lookup", 10_000)),
-        ("small-world", &[JOINING], work("lookup", 100_000)),
-        ("chord", &[JOINING], work("lookup", 100_000)),
-        ("soft-hierarchy", &[JOINING], work("find-up", 100_000)),
-        ("power-law-dht", &["topology={ kind = 'poissonian', alpha = 1.2 }"], work("put", 100_000)),
-    ];
-    header(&["Protocol", "Million messages", "Share of relay's rate", "Observer's share of the time", "Bytes a peer"]);
-    for (kind, tables, workload) in cases {
-        let protocol = format!("protocol.kind={kind}");
-        let overrides = [&[protocol.as_str(), "duration=150s", workload.as_str()], tables].concat();
-        let [messages, share, observer, bytes] = medians(|| {
-            let it = run("relay", &overrides);
-            let observer = it.timed("observer_seconds") / it.timed("wall_seconds");
-            [it.count("/messages/delivered") / 1e6, it.rate() / reference_rate(), observer, it.bytes_a_peer()]
-        });
-        println!("| `{kind}` | {messages:.0} | {share:.2} | {:.1}% | {bytes:.0} |", 100.0 * observer);
-    }
-}
-
-/// Small scenarios stay on one thread whatever is asked, so only those that split are compared.
+/// Small scenarios stay on one thread whatever is asked, so these are the ones that split.
 fn threads() {
     header(&["Built-in scenario", "Two threads over one"]);
-    let listing = std::process::Command::new(program()).arg("scenarios").output().expect("peerlab starts").stdout;
-    let mut unsplit = 0;
-    for name in String::from_utf8_lossy(&listing).lines().skip(1).filter_map(|line| line.split(' ').next()) {
-        let two = Run::of(program(), name, &[], 2);
-        if two.timed("threads") < 2.0 {
-            unsplit += 1;
-            continue;
-        }
-
+    for name in ["percolation", "percolation-classes", "percolation-million", "relay"] {
         let [gain] = medians(|| [Run::of(program(), name, &[], 2).rate() / run(name, &[]).rate()]);
         println!("| `{name}` | {gain:.2} |");
     }
-    println!("| The other {unsplit} | stay on one thread |");
 }
 
 fn churn() {
@@ -149,9 +108,13 @@ fn churn() {
 
 fn scale() {
     header(&["Scenario", "Seconds", "Million messages", "Peak MiB", "Bytes a peer", "Expectations"]);
-    for scenario in
-        ["benches/scenarios/ring-100k.toml", "benches/scenarios/hierarchy-million.toml", "percolation-million"]
-    {
+    for scenario in [
+        "benches/scenarios/ring-100k.toml",
+        "benches/scenarios/hierarchy-million.toml",
+        "percolation-million",
+        "benches/scenarios/ring-million.toml",
+        "benches/scenarios/relay-ten-million.toml",
+    ] {
         let it = Run::of(program(), scenario, &[], 2);
         let (seconds, messages, memory) =
             (it.timed("wall_seconds"), it.count("/messages/delivered") / 1e6, it.timed("peak_rss_bytes") / MEBIBYTE);
@@ -165,20 +128,7 @@ fn scale() {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 6] = [
-        ("relay", relay),
-        ("timing", timing),
-        ("protocols", protocols),
-        ("threads", threads),
-        ("churn", churn),
-        ("scale", scale),
-    ];
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
-    let names = parts.map(|(name, _)| name);
-    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
-    for (name, part) in parts {
-        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
-            part();
-        }
-    }
+    let parts: [(&str, fn()); _] =
+        [("relay", relay), ("timing", timing), ("threads", threads), ("churn", churn), ("scale", scale)];
+    measure::run_parts(&parts);
 }

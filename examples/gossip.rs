@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use peerlab::{Answer, Context, Duration, Footing, Invariant, OpId, Operation, PeerId, Protocol};
-use peerlab::{Request, Start, Target, Verdict, Violation};
+use peerlab::{Context, Duration, Footing, Invariant, Key, Operation, PeerId, Protocol, Request, Start, Violation};
 use serde::{Deserialize, Serialize};
 
 struct Gossip {
-    known: BTreeSet<OpId>,
+    known: BTreeSet<Key>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -18,17 +17,19 @@ struct Settings {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Message {
-    Rumour { id: OpId, hops: u32 },
-    Known(BTreeSet<OpId>),
+    Rumour { id: Key, hops: u32 },
+    Known(BTreeSet<Key>),
 }
 
 impl Gossip {
-    fn learn(&mut self, cx: &mut Context<'_, Self>, id: OpId, hops: u32) {
+    fn learn(&mut self, cx: &mut Context<'_, Self>, id: Key, hops: u32) {
         if self.known.insert(id) {
-            cx.finish(id, Answer::after_hops(hops));
+            cx.accept(id, hops);
             for &neighbour in cx.neighbours() {
                 cx.send(neighbour, Message::Rumour { id, hops: hops + 1 });
             }
+        } else {
+            cx.count_duplicate(id);
         }
     }
 }
@@ -46,7 +47,7 @@ impl Protocol for Gossip {
     }
 
     fn on_request(&mut self, cx: &mut Context<'_, Self>, request: Request) {
-        self.learn(cx, request.id, 0);
+        self.learn(cx, request.key, 0);
     }
 
     fn on_message(&mut self, cx: &mut Context<'_, Self>, from: PeerId, message: Message) {
@@ -70,16 +71,12 @@ impl Protocol for Gossip {
     }
 
     fn operations(_: &Settings) -> Vec<Operation> {
-        vec![Operation::gathering("broadcast", Target::Keyless, |truth, request, answer, earlier| {
-            let reached: BTreeSet<_> = earlier.iter().chain([answer]).filter_map(|it| it.by).collect();
-            let is_complete = truth.live_throughout(request).iter().all(|peer| reached.contains(peer));
-            if is_complete { Verdict::Succeeded } else { Verdict::Pending }
-        })]
+        vec![Operation::broadcast("broadcast")]
     }
 
     fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
         vec![Invariant::<Self>::eventually("all-know-all", |view| {
-            let all: BTreeSet<OpId> = view.peers().flat_map(|(_, peer)| peer.known.clone()).collect();
+            let all: BTreeSet<Key> = view.peers().flat_map(|(_, peer)| peer.known.clone()).collect();
             let behind = view.peers().find(|(_, peer)| peer.known != all);
             behind.map_or(Ok(()), |(id, _)| Err(Violation::new([id], "a peer has missed a rumour")))
         })]

@@ -4,6 +4,8 @@
 //! | To | Use |
 //! | --- | --- |
 //! | Write a protocol | [`Protocol`], whose handlers act through a [`Context`] |
+//! | Talk over connections, with large payloads | [`Connection`], [`Padding`] |
+//! | Wrap a crate that has its own codec and storage | [`Encoded`], [`Codec`], [`Disk`] |
 //! | Say what is right | [`Operation`], [`Invariant`], [`Figures`] |
 //! | Get the whole command line for it | [`Lab::register`], [`Lab::main`] |
 //! | Run a scenario from code | [`Scenario`], [`Lab::run`], [`Outcome`] |
@@ -114,9 +116,12 @@ mod stats;
 mod text;
 mod topology;
 
+#[doc(hidden)]
+pub use actor::Isolation;
 pub use actor::{
-    Answer, Context, Duration, Figures, Footing, Invariant, Key, OpId, Operation, PeerId, Place, Probability, Protocol,
-    Request, Rng, SettingError, Setup, Start, Target, Time, Truth, Value, Verdict, View, Violation, prefetch,
+    Answer, CloseReason, Codec, Column, Connection, ConnectionEvent, Context, Disk, Duration, Encoded, Figures,
+    Footing, Invariant, Key, OpId, Operation, Padding, PeerId, Place, Probability, Protocol, Request, Rng, SendError,
+    SettingError, Setup, Start, Target, Time, TimerId, Truth, Value, Verdict, View, Violation, prefetch,
 };
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub use experiment::{Determinism, Divergence, Testbed, TestbedBuilder};

@@ -4,24 +4,40 @@ use std::borrow::Cow;
 
 use crate::actor::Duration;
 
-/// A CSV cell that no spreadsheet takes for a formula: one that could be gets a leading `'`.
+/// A CSV cell on one line, no part of which a spreadsheet takes for a formula. A part that could be gets
+/// a leading `'`. In many countries, spreadsheets split cells at `;`.
 pub(crate) fn for_csv(text: &str) -> Cow<'_, str> {
-    let is_formula =
-        text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
-    if is_formula { format!("'{text}").into() } else { text.into() }
+    let is_formula = |part: &str| {
+        part.trim_start_matches(|c: char| c.is_whitespace() || c == '"').starts_with(['=', '+', '-', '@'])
+            && !part.parse().is_ok_and(f64::is_finite)
+    };
+    if !text.contains(is_obeyed) && !text.split(';').any(is_formula) {
+        return text.into();
+    }
+    let guarded = |part: &str| format!("{}{}", if is_formula(part) { "'" } else { "" }, for_terminal(part));
+    text.split(';').map(guarded).collect::<Vec<_>>().join(";").into()
 }
 
-/// Text with everything escaped that a terminal would obey instead of show.
+/// Whether a terminal would obey the character instead of show it.
+fn is_obeyed(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Text with everything escaped that a terminal would obey.
 pub(crate) fn for_terminal(text: &str) -> String {
-    let reorders_text = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    let shown =
-        |c: char| if c.is_control() || reorders_text(c) { c.escape_default().to_string() } else { c.to_string() };
-    text.chars().map(shown).collect()
+    text.chars().map(|c| if is_obeyed(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+/// The same JSON, with those characters escaped too that JSON allows in strings but a terminal would obey.
+pub(crate) fn for_json_reader(json: &str) -> Cow<'_, str> {
+    let is_special = |c: char| c > '~' && is_obeyed(c);
+    let escaped = |c: char| if is_special(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() };
+    if json.contains(is_special) { json.chars().map(escaped).collect::<String>().into() } else { json.into() }
 }
 
 /// A name as one word of an edge list: spaces, control characters and `%` are percent-encoded.
 pub(crate) fn for_edge_list(name: &str) -> Cow<'_, str> {
-    let is_special = |c: char| c.is_whitespace() || c.is_control() || c == '%' || c == '#';
+    let is_special = |c: char| c.is_whitespace() || is_obeyed(c) || c == '%' || c == '#';
     let encoded = |c: char| match is_special(c) {
         true => c.to_string().bytes().map(|byte| format!("%{byte:02X}")).collect(),
         false => c.to_string(),
@@ -72,4 +88,37 @@ pub(crate) fn trimmed(number: f64, digits: usize) -> String {
 /// "1 peer" or "1,000 peers".
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{} {noun}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
+}
+
+/// The fix for a word that is none of `choices`: the nearest, if one is near, and else all of them.
+pub(crate) fn suggest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> String {
+    const NEAR: f64 = 0.8;
+    let choices: Vec<&str> = choices.into_iter().collect();
+    let word: String = word.chars().take(100).collect::<String>().to_lowercase();
+    let likeness = |choice: &&str| strsim::jaro_winkler(&word, &choice.to_lowercase());
+    match choices
+        .iter()
+        .copied()
+        .filter(|choice| likeness(choice) >= NEAR || strsim::levenshtein(&word, choice) == 1)
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    {
+        Some(nearest) => format!("did you mean `{nearest}`?"),
+        None if choices.is_empty() => "there are none here, so remove it".into(),
+        None => format!("use one of: {}", choices.join(", ")),
+    }
+}
+
+/// So many bits a second, with the unit that suits them.
+pub(crate) fn bit_rate(rate: f64) -> String {
+    let (prefix, worth) = [("G", 1e9), ("M", 1e6), ("k", 1e3)].into_iter().find(|it| rate >= it.1).unwrap_or(("", 1.0));
+    format!("{} {prefix}bit/s", rounded(rate / worth))
+}
+
+/// A stored value in quotes. Of a long one only the end is given, which is where a padded value names its write.
+pub(crate) fn quoted_value(text: &str) -> String {
+    const MOST: usize = 40;
+    format!(
+        "{:?}",
+        text.char_indices().nth_back(MOST).map_or(text.to_owned(), |(cut, _)| format!("...{}", &text[cut..]))
+    )
 }

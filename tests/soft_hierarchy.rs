@@ -285,3 +285,28 @@ fn settings_that_cannot_work_are_refused_with_the_cause() {
         assert!(words.contains(cause), "{setting}: {words}");
     }
 }
+
+#[test]
+fn by_the_papers_history_a_supernode_goes_forward_where_the_default_samples_again() {
+    let churning = |history: &str| {
+        let rest = format!(
+            "history = '{history}'\n supernode_probability = 0.2\n [churn]\n from = '10m'\n \
+             until = '3h'\n session = {{ kind = 'exponential', mean = '30m' }}"
+        );
+        seeded(&network(500, "10m", "190m", &rest), 1)
+    };
+    let (paper, forget) = (churning("paper"), churning("forget"));
+    assert_passed(&paper);
+    assert!(number(&paper, "protocol.advances") > 10.0 && number(&forget, "protocol.advances") == 0.0);
+    assert!(number(&paper, "protocol.samples") < 0.7 * number(&forget, "protocol.samples"));
+}
+
+#[test]
+fn degrees_by_age_and_first_uplinks_follow_the_urns_closed_forms() {
+    let outcomes = [1, 2, 3].map(|seed| grown(10_000, 0.2, seed));
+    assert_within(&outcomes, "protocol.degree_age_exponent", 0.72..=0.88);
+    // A large degree is exponential about its mean: e^-0.5 - e^-2 lie within a factor of two.
+    assert_within(&outcomes, "protocol.degrees_near_their_law", 0.38..=0.58);
+    // One sample finds the largest supernode in proportion to its share, which was a little larger then.
+    assert_within(&outcomes, "protocol.uplink_law.0.m_largest", 0.9..=1.6);
+}

@@ -1,6 +1,6 @@
 //! The `relay` workload on peerlab and on its rivals, side by side.
 //!
-//! Each rival runs in a process of its own, and is timed only once it is up and delivering.
+//! Each rival runs in a process of its own, and is timed only in its steady state.
 //! peerlab is timed over its whole run, start and results included.
 
 #[cfg(not(madsim))]
@@ -24,8 +24,21 @@ use measure::{Run, medians};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const DELIVERIES: u64 = 20_000_000;
+
+/// Runs the relay on so many peers, for ever.
+type Relay = fn(u32);
+
+const RIVALS: [(&str, Relay); 5] = [
+    ("simcore", relays::on_simcore),
+    ("NeXosim", relays::on_nexosim),
+    ("tokio", relays::on_tokio),
+    ("madsim", relays::on_madsim),
+    ("turmoil", relays::on_turmoil),
+];
+/// By then the tokens are spread over the whole range of latencies, and queues have their lasting size.
+const HOPS_TO_WARM_UP: u64 = 3;
+const LONGEST_START: Duration = Duration::from_secs(120);
 const TIMED: Duration = Duration::from_millis(1500);
-const LONGEST_START: Duration = Duration::from_secs(30);
 /// turmoil keeps a link for every pair of hosts.
 const MOST_TURMOIL_HOSTS: u32 = 1_000;
 
@@ -40,24 +53,22 @@ fn main() {
 
 fn compare(peerlab: &Path) {
     println!("Million deliveries a second on one thread, and in brackets peerlab's multiple of that:\n");
-    println!("| Peers | peerlab | madsim | turmoil | tokio, paused clock | Bare loop |\n|{}", " --- |".repeat(6));
+    let names = RIVALS.map(|(name, _)| name);
+    println!("| Peers | peerlab | {} | Bare loop |\n|{}", names.join(" | "), " --- |".repeat(names.len() + 3));
     for peers in [100, 10_000, 100_000, 1_000_000] {
-        let [own, figures @ ..] = medians::<9>(|| {
+        const OTHERS: usize = RIVALS.len() + 1;
+        let [own, figures @ ..] = medians::<{ 1 + 2 * OTHERS }>(|| {
             let own = Run::relay(peerlab, peers, DELIVERIES, 1).rate();
-            let turmoil = if peers <= MOST_TURMOIL_HOSTS { rate_of("turmoil", peers) } else { f64::NAN };
-            let rates = [rate_of("madsim", peers), turmoil, rate_of("tokio", peers), bare::rate(peers, DELIVERIES)];
-            std::array::from_fn(|at| match at {
-                0 => own,
-                1..5 => rates[at - 1],
-                _ => own / rates[at - 5],
-            })
+            let rates = [&names.map(|name| rate_of(name, peers))[..], &[bare::rate(peers, DELIVERIES)]].concat();
+            let mut figures = [own].into_iter().chain(rates.clone()).chain(rates.iter().map(|rate| own / rate));
+            std::array::from_fn(|_| figures.next().expect("each has a rate and a multiple"))
         });
         let cell = |(&rate, &multiple): (&f64, &f64)| match rate {
             _ if rate.is_nan() => "not run".to_owned(),
-            0.0 => "no delivery in time".to_owned(),
+            0.0 => "not steady in time".to_owned(),
             _ => format!("{} ({})", digits(rate / 1e6), digits(multiple)),
         };
-        let cells: Vec<String> = figures[..4].iter().zip(&figures[4..]).map(cell).collect();
+        let cells: Vec<String> = figures[..OTHERS].iter().zip(&figures[OTHERS..]).map(cell).collect();
         println!("| {peers} | {} | {} |", digits(own / 1e6), cells.join(" | "));
     }
 }
@@ -68,28 +79,28 @@ fn digits(number: f64) -> String {
 }
 
 fn rate_of(rival: &str, peers: u32) -> f64 {
+    if rival == "turmoil" && peers > MOST_TURMOIL_HOSTS {
+        return f64::NAN;
+    }
     let program = std::env::current_exe().expect("this program has a path");
     let output = Command::new(program).args([rival, &peers.to_string()]).output().expect("this program starts");
     let rate = String::from_utf8_lossy(&output.stdout).trim().parse();
     rate.unwrap_or_else(|_| panic!("{rival} failed: {}", String::from_utf8_lossy(&output.stderr)))
 }
 
-/// Runs one rival until a second thread has timed it.
+/// Runs one rival until a second thread has timed it. One that does not warm up in time gets a rate of 0.
 fn serve(rival: &str, peers: u32) {
-    std::thread::spawn(|| {
+    std::thread::spawn(move || {
         let (delivered, started) = (|| relays::DELIVERED.load(Ordering::Relaxed), Instant::now());
-        while delivered() == 0 && started.elapsed() < LONGEST_START {
+        let is_warm = || delivered() >= HOPS_TO_WARM_UP * u64::from(peers);
+        while !is_warm() && started.elapsed() < LONGEST_START {
             std::thread::sleep(Duration::from_millis(10));
         }
-        let (before, began) = (delivered(), Instant::now());
+        let (is_steady, before, began) = (is_warm(), delivered(), Instant::now());
         std::thread::sleep(TIMED);
-        println!("{}", (delivered() - before) as f64 / began.elapsed().as_secs_f64());
+        println!("{}", if is_steady { (delivered() - before) as f64 / began.elapsed().as_secs_f64() } else { 0.0 });
         std::process::exit(0);
     });
-    match rival {
-        "madsim" => relays::on_madsim(peers),
-        "turmoil" => relays::on_turmoil(peers),
-        "tokio" => relays::on_tokio(peers),
-        _ => panic!("there is no rival {rival}"),
-    }
+    let (_, run) = RIVALS.iter().find(|(name, _)| *name == rival).expect("there is such a rival");
+    run(peers);
 }

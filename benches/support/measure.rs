@@ -62,13 +62,41 @@ impl Run {
 
 /// Measures several figures in each of three rounds, or in one long one, and gives the median of
 /// each. The things compared are side by side within a round.
-pub fn medians<const FIGURES: usize>(mut round: impl FnMut() -> [f64; FIGURES]) -> [f64; FIGURES] {
+pub fn medians<const FIGURES: usize>(round: impl FnMut() -> [f64; FIGURES]) -> [f64; FIGURES] {
+    medians_unless_long(LONG_ROUND, round)
+}
+
+/// The same, however long a round takes.
+pub fn medians_of_three<const FIGURES: usize>(round: impl FnMut() -> [f64; FIGURES]) -> [f64; FIGURES] {
+    medians_unless_long(Duration::MAX, round)
+}
+
+fn medians_unless_long<const FIGURES: usize>(
+    long: Duration,
+    mut round: impl FnMut() -> [f64; FIGURES],
+) -> [f64; FIGURES] {
     let (began, mut rounds) = (Instant::now(), vec![round()]);
-    if began.elapsed() < LONG_ROUND {
+    if began.elapsed() < long {
         rounds.extend((1..ROUNDS).map(|_| round()));
     }
     std::array::from_fn(|figure| {
         rounds.sort_by(|a, b| a[figure].total_cmp(&b[figure]));
         rounds[rounds.len() / 2][figure]
     })
+}
+
+pub fn header(columns: &[&str]) {
+    println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
+}
+
+/// Runs the parts that the command line names, or all of them.
+pub fn run_parts(parts: &[(&str, fn())]) {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
+    let names: Vec<&str> = parts.iter().map(|&(name, _)| name).collect();
+    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
+    for (name, part) in parts {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            part();
+        }
+    }
 }

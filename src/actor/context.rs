@@ -1,7 +1,10 @@
 //! A handler's only way to reach the world.
 
-use super::effect::{Effect, Payloads};
-use super::{Answer, Duration, Key, OpId, PeerId, Protocol, Rng, Time};
+use super::effect::{Effect, Payloads, push_in_place};
+use super::{
+    Answer, Connection, ConnectionTable, Duration, Key, Kinds, OpId, Order, PeerId, Protocol, Resources, Rng,
+    SendError, Time,
+};
 
 /// What a handler can know and do.
 ///
@@ -9,6 +12,7 @@ use super::{Answer, Duration, Key, OpId, PeerId, Protocol, Rng, Time};
 /// whatever they cause. That is how results know an operation's cost.
 pub struct Context<'a, P: Protocol> {
     pub(crate) me: PeerId,
+    pub(crate) life: u32,
     pub(crate) now: Time,
     pub(crate) op: Option<OpId>,
     pub(crate) settings: &'a P::Settings,
@@ -16,6 +20,9 @@ pub struct Context<'a, P: Protocol> {
     pub(crate) rng: &'a mut Rng,
     pub(crate) effects: &'a mut Vec<Effect>,
     pub(crate) payloads: &'a mut Payloads<P::Message, P::Timer>,
+    pub(crate) resources: &'a mut Resources,
+    /// Absent unless the protocol uses connections.
+    pub(crate) connections: Option<&'a mut (dyn ConnectionTable + 'static)>,
 }
 
 impl<'a, P: Protocol> Context<'a, P> {
@@ -24,12 +31,17 @@ impl<'a, P: Protocol> Context<'a, P> {
         self.me
     }
 
+    /// The number of this peer's life, which is higher after each restart: see [`Start::life`](super::Start::life).
+    pub fn life(&self) -> u32 {
+        self.life
+    }
+
     /// The time on this peer's own clock, which a fault can make drift.
     pub fn now(&self) -> Time {
         self.now
     }
 
-    /// The protocol's settings.
+    /// The protocol's settings, with any that this peer's class of hosts overrides.
     pub fn settings(&self) -> &'a P::Settings {
         self.settings
     }
@@ -48,13 +60,26 @@ impl<'a, P: Protocol> Context<'a, P> {
     /// Sends a datagram. One that a peer sends to itself crosses the network like any other.
     #[inline]
     pub fn send(&mut self, to: PeerId, message: P::Message) {
-        self.effects.push(Effect::Send { to, message: self.payloads.messages.insert(message), op: self.op });
+        let (message, op) = (self.payloads.messages.insert(message), self.op);
+        push_in_place(self.effects, || Effect::Send { to, message, op });
     }
 
-    /// Calls [`Protocol::on_timer`] once, `after` this long on the peer's clock. Timers cannot be
-    /// cancelled: let the handler ignore one that no longer matters.
+    /// Calls [`Protocol::on_timer`] once, `after` this long on the peer's clock. For a timer that
+    /// can be cancelled or reset, use [`start_timer`](Self::start_timer).
     pub fn set_timer(&mut self, after: Duration, timer: P::Timer) {
-        self.effects.push(Effect::Timer { after, timer: self.payloads.timers.insert(timer), op: self.op });
+        let (timer, op) = (self.payloads.timers.insert(timer), self.op);
+        push_in_place(self.effects, || Effect::Timer { after, timer, op });
+    }
+
+    /// Uses the peer's processor for so long. What this handler asks for afterwards happens that much
+    /// later, and the peer's other events wait until then. A crash meanwhile loses the rest.
+    ///
+    /// It does nothing in [`Protocol::on_leave`], or under `node`, where the processor is real.
+    pub fn spend(&mut self, time: Duration) {
+        if time > Duration::ZERO {
+            self.now = self.now + time;
+            self.effects.push(Effect::Spend(time));
+        }
     }
 
     /// Asks the failure detector to call [`Protocol::on_neighbour_down`] if `peer` leaves, crashes
@@ -77,6 +102,17 @@ impl<'a, P: Protocol> Context<'a, P> {
     /// Gives up on an operation.
     pub fn fail(&mut self, op: OpId) {
         self.effects.push(Effect::Finish(op, None));
+    }
+
+    /// Tells the observer that this peer has taken in the [broadcast](super::Operation::broadcast)
+    /// with this key, after so many hops. Its origin says so too, with no hops.
+    pub fn accept(&mut self, key: Key, hops: u32) {
+        self.effects.push(Effect::Accept(key, Some(hops)));
+    }
+
+    /// Tells the observer that a further copy of a broadcast has come.
+    pub fn count_duplicate(&mut self, key: Key) {
+        self.effects.push(Effect::Accept(key, None));
     }
 
     /// The operation that messages and timers are being charged to.
@@ -138,5 +174,64 @@ impl<'a, P: Protocol> Context<'a, P> {
     /// [`View::counter`](super::View::counter).
     pub fn count(&mut self, counter: &'static str, amount: u64) {
         self.effects.push(Effect::Count(counter, amount));
+    }
+}
+
+/// Connections. All of these but [`connection`](Self::connection) stop the run unless the protocol
+/// sets [`Protocol::USES_CONNECTIONS`].
+impl<P: Protocol> Context<'_, P> {
+    /// Begins to connect to `peer`. [`Protocol::on_connection`] is told how that ends. Messages can
+    /// be sent at once, and wait for the handshake.
+    pub fn dial(&mut self, peer: PeerId) -> Connection {
+        let connection = self.table().add_outbound(peer);
+        self.order(connection, Order::Dial);
+        connection
+    }
+
+    /// Sends a message that arrives once and in order, unless the connection breaks first. A buffer
+    /// that is not yet full takes a message of any size.
+    pub fn send_on(&mut self, connection: Connection, message: P::Message) -> Result<(), SendError> {
+        let reserved = self.table().reserve(connection, Kinds::measure_content(&message).bytes);
+        let order = match reserved {
+            Ok(reserved) => Order::Send { message: self.payloads.messages.insert(message), op: self.op, reserved },
+            Err(SendError::Full) => Order::PushedBack,
+            Err(error) => return Err(error),
+        };
+        self.order(connection, order);
+        reserved.map(drop)
+    }
+
+    /// The bytes that have been sent on a connection and not yet acknowledged, unless it is closed.
+    pub fn backlog(&mut self, connection: Connection) -> Option<usize> {
+        self.table().backlog(connection)
+    }
+
+    /// Ends a connection once all that was sent on it has arrived. This peer hears no more of it.
+    /// A leave closes all of a peer's connections.
+    pub fn close(&mut self, connection: Connection) {
+        if self.table().give_up(connection) {
+            self.order(connection, Order::Close);
+        }
+    }
+
+    /// Ends a connection now, and drops what is on its way. This peer hears no more of it.
+    pub fn reset(&mut self, connection: Connection) {
+        if self.table().give_up(connection) {
+            self.order(connection, Order::Reset);
+        }
+    }
+
+    /// In [`Protocol::on_message`]: the connection that the message came by, unless it is a datagram.
+    pub fn connection(&self) -> Option<Connection> {
+        self.connections.as_ref()?.current()
+    }
+
+    fn table(&mut self) -> &mut dyn ConnectionTable {
+        let table = self.connections.as_deref_mut().filter(|_| P::USES_CONNECTIONS);
+        table.expect("a protocol that uses connections must say so, with `const USES_CONNECTIONS: bool = true;`")
+    }
+
+    fn order(&mut self, connection: Connection, order: Order) {
+        self.effects.push(Effect::OnConnection(Box::new((connection, order))));
     }
 }

@@ -3,7 +3,7 @@
 //! Messages and timers wait in pools of their own type, and all else knows them by number. That is
 //! why the runtimes are compiled once, and why their events are small whatever a message holds.
 
-use super::{Answer, Duration, Key, OpId, PeerId, prefetch};
+use super::{Answer, Arming, Connection, Duration, Key, Mark, OpId, Order, PeerId, TimerId, prefetch};
 
 const TAKEN_ONCE: &str = "an id is not used once its item has been taken";
 
@@ -31,6 +31,47 @@ pub(crate) enum Effect {
     Disturb,
     Linger(Duration),
     FinishLeaving,
+    /// All that follows it waits for so long.
+    Spend(Duration),
+    /// A broadcast has been accepted after so many hops or, without them, has come once more.
+    Accept(Key, Option<u32>),
+    /// Boxed, so that the effects of protocols without connections stay small.
+    OnConnection(Box<(Connection, Order)>),
+    Arm(Box<Arming>),
+    Cancel(TimerId),
+    /// The next change to the peer's disk happens.
+    Write,
+    Sync,
+    Mark(Mark),
+}
+
+impl Effect {
+    /// The timer that it sets or starts.
+    pub fn timer(&mut self) -> Option<&mut PayloadId> {
+        match self {
+            Self::Timer { timer, .. } => Some(timer),
+            Self::Arm(arming) => arming.timer.as_mut(),
+            _ => None,
+        }
+    }
+
+    /// The message that it sends, as a datagram or on a connection.
+    pub fn message(&mut self) -> Option<&mut PayloadId> {
+        match self {
+            Self::Send { message, .. } => Some(message),
+            Self::OnConnection(order) => match &mut order.1 {
+                Order::Send { message, .. } => Some(message),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+}
+
+/// `push` would make the effect on the stack and copy it, and that copy waits for all earlier writes to memory.
+#[inline(always)]
+pub(crate) fn push_in_place(effects: &mut Vec<Effect>, effect: impl FnOnce() -> Effect) {
+    effects.extend(std::iter::once_with(effect));
 }
 
 /// Names an item of a [`Pool`] until it is taken out.
@@ -74,6 +115,10 @@ impl<T> Pool<T> {
             return PayloadId(0);
         }
         let place = self.vacant.pop().unwrap_or_else(|| self.grow());
+        // A burst of sends goes on to places that fell vacant long ago.
+        if let Some(&soon) = self.vacant.get(self.vacant.len().wrapping_sub(8)) {
+            self.prefetch(PayloadId(soon));
+        }
         // The place is vacant, so there is nothing to drop, and no code is needed for it.
         std::mem::forget(self.items[place as usize].replace(item));
         PayloadId(place)
@@ -88,6 +133,10 @@ impl<T> Pool<T> {
     #[inline]
     pub fn get(&self, id: PayloadId) -> &T {
         if Self::HOLDS_UNITS { self.units.last() } else { self.items[id.0 as usize].as_ref() }.expect(TAKEN_ONCE)
+    }
+
+    pub fn get_mut(&mut self, id: PayloadId) -> &mut T {
+        if Self::HOLDS_UNITS { self.units.last_mut() } else { self.items[id.0 as usize].as_mut() }.expect(TAKEN_ONCE)
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! Names of things: peers, operations, keys and stored values.
 
 use std::fmt;
-use std::net::{Ipv4Addr, SocketAddrV4};
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::num::NonZeroU64;
 use std::sync::Arc;
 
@@ -21,6 +21,9 @@ impl PeerId {
     const SERVERS: u64 = 1 << 16;
     /// Marks a number whose lower bits are an IPv4 address and a port.
     const SOCKET: u64 = 1 << 48;
+    /// The first byte of emulated peers' socket addresses. It is reserved, so no real host has it.
+    const EMULATED_NETWORK: u32 = 240;
+    const EMULATED_PORT: u16 = 7000;
 
     /// The peer with this number.
     #[inline]
@@ -37,6 +40,24 @@ impl PeerId {
     /// The address of an emulated server; see [`Protocol::servers`](crate::Protocol::servers).
     pub const fn server(index: u16) -> Self {
         Self(Self::FIRST_SERVER + index as u64)
+    }
+
+    /// The peer that converts to this socket address, if it is one of IPv4.
+    ///
+    /// ```
+    /// use std::net::SocketAddr;
+    ///
+    /// let peer = peerlab::PeerId::new(7);
+    /// assert_eq!(SocketAddr::from(peer).to_string(), "240.0.0.7:7000");
+    /// assert_eq!(peerlab::PeerId::from_socket(peer.into()), Some(peer));
+    /// ```
+    pub fn from_socket(address: SocketAddr) -> Option<Self> {
+        let SocketAddr::V4(address) = address else { return None };
+        let (ip, port) = (address.ip().to_bits(), address.port());
+        Some(match port.checked_sub(Self::EMULATED_PORT) {
+            Some(high) if ip >> 24 == Self::EMULATED_NETWORK => Self(u64::from(high) << 24 | u64::from(ip & 0xff_ffff)),
+            _ => Self::at(address),
+        })
     }
 
     pub(crate) fn at(address: SocketAddrV4) -> Self {
@@ -62,6 +83,15 @@ impl PeerId {
 impl From<u64> for PeerId {
     fn from(number: u64) -> Self {
         Self(number)
+    }
+}
+
+/// A node's real address, or one that is made up for an emulated peer.
+impl From<PeerId> for SocketAddr {
+    fn from(peer: PeerId) -> Self {
+        let ip = Ipv4Addr::from_bits(PeerId::EMULATED_NETWORK << 24 | peer.0 as u32 & 0xff_ffff);
+        let made_up = SocketAddrV4::new(ip, PeerId::EMULATED_PORT.wrapping_add((peer.0 >> 24) as u16));
+        peer.address().unwrap_or(made_up).into()
     }
 }
 

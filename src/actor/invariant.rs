@@ -1,8 +1,10 @@
 //! Statements about peers that the observer holds a run to.
 
+use std::fmt::Debug;
+
 use serde::{Deserialize, Serialize};
 
-use super::{NO_KEY_WITHOUT_HOLDER, PeerId, Protocol, View};
+use super::{NO_KEY_WITHOUT_HOLDER, PeerId, Protocol, Statement, Told, View};
 
 /// How an invariant fails.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,9 +46,14 @@ impl Promise {
 type GlobalCheck<P> = dyn Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync;
 type LocalCheck<P> = dyn Fn(&P, &<P as Protocol>::Settings) -> Result<(), String> + Send + Sync;
 
+/// Tells what a peer has come to hold beyond what has been told.
+type Statements<P> = dyn Fn(&P, &mut Told, &mut dyn FnMut(Statement<&dyn Debug>)) + Send + Sync;
+
 pub(crate) enum Check<P: Protocol> {
     AtLooks(Box<GlobalCheck<P>>),
     AfterEvents(Box<LocalCheck<P>>),
+    /// The observer keeps what every peer has ever held, and compares it.
+    Agreement(Box<Statements<P>>),
 }
 
 /// Something that must be true of the peers. A run in which it is not ends with exit status 1.

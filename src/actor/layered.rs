@@ -1,10 +1,12 @@
 //! Runs any protocol that wants a graph on the links that any overlay keeps.
 
+use std::any::Any;
+
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Check, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId, Place, Protocol, Request, SettingError,
-    Setup, Start, View,
+    Check, Connection, ConnectionEvent, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId, Place,
+    Protocol, Request, SettingError, Setup, Spares, Start, View,
 };
 
 /// A peer that runs the overlay `O`, and the application `A` on its links.
@@ -36,36 +38,46 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
     fn in_layer<Q: Protocol, R>(
         cx: &mut Context<'_, Self>,
         (settings, neighbours): (&Q::Settings, &[PeerId]),
+        spare: fn(&mut Spares) -> &mut Option<Box<dyn Any + Send>>,
         mark_message: fn(Q::Message) -> <Self as Protocol>::Message,
         mark_timer: fn(Q::Timer) -> <Self as Protocol>::Timer,
         handler: impl FnOnce(&mut Context<'_, Q>) -> R,
     ) -> R {
-        let Context { me, now, op, .. } = *cx;
-        let (first, payloads) = (cx.effects.len(), &mut Payloads::default());
-        let result =
-            handler(&mut Context { me, now, op, settings, neighbours, rng: cx.rng, effects: cx.effects, payloads });
+        let Context { me, life, now, op, .. } = *cx;
+        let used = spare(&mut cx.resources.layers).take().and_then(|used| used.downcast().ok());
+        let mut pools: Box<Payloads<Q::Message, Q::Timer>> = used.unwrap_or_default();
+        let (first, payloads) = (cx.effects.len(), &mut *pools);
+        let (rng, effects, connections) = (&mut *cx.rng, &mut *cx.effects, cx.connections.as_deref_mut());
+        let resources = &mut *cx.resources;
+        let mut inner =
+            Context { me, life, now, op, settings, neighbours, rng, effects, payloads, resources, connections };
+        let result = handler(&mut inner);
+        cx.now = inner.now;
         for effect in &mut cx.effects[first..] {
-            match effect {
-                Effect::Send { message, .. } => {
-                    *message = cx.payloads.messages.insert(mark_message(payloads.messages.take(*message)));
-                }
-                Effect::Timer { timer, .. } => {
-                    *timer = cx.payloads.timers.insert(mark_timer(payloads.timers.take(*timer)));
-                }
-                _ => {}
+            if let Some(message) = effect.message() {
+                *message = cx.payloads.messages.insert(mark_message(payloads.messages.take(*message)));
+            } else if let Some(timer) = effect.timer() {
+                *timer = cx.payloads.timers.insert(mark_timer(payloads.timers.take(*timer)));
             }
         }
+        *spare(&mut cx.resources.layers) = Some(pools);
         result
     }
 
     fn below<R>(cx: &mut Context<'_, Self>, handler: impl FnOnce(&mut Context<'_, O>) -> R) -> R {
-        Self::in_layer(cx, (&cx.settings.overlay, &[]), Layer::Overlay, Layer::Overlay, handler)
+        Self::in_layer(cx, (&cx.settings.overlay, &[]), |it| &mut it.below, Layer::Overlay, Layer::Overlay, handler)
     }
 
     fn above<R>(cx: &mut Context<'_, Self>, links: &[PeerId], handler: impl FnOnce(&mut Context<'_, A>) -> R) -> R {
         let first = cx.effects.len();
-        let result =
-            Self::in_layer(cx, (&cx.settings.protocol, links), Layer::Application, Layer::Application, handler);
+        let result = Self::in_layer(
+            cx,
+            (&cx.settings.protocol, links),
+            |it| &mut it.above,
+            Layer::Application,
+            Layer::Application,
+            handler,
+        );
         drop_watches(cx.effects, first);
         result
     }
@@ -78,11 +90,14 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
 
     fn in_overlay(&mut self, cx: &mut Context<'_, Self>, handler: impl FnOnce(&mut O, &mut Context<'_, O>)) {
         Self::below(cx, |cx| handler(&mut self.overlay, cx));
-        let links = sorted_links(&self.overlay);
-        if links != self.links {
-            self.links = links;
+        let mut links = std::mem::take(&mut cx.resources.layers.links);
+        self.overlay.links(&mut links);
+        if links != self.links && *in_order(&mut links) != self.links {
+            self.links.clone_from(&links);
             self.in_application(cx, A::on_neighbours_changed);
         }
+        links.clear();
+        cx.resources.layers.links = links;
     }
 
     /// Makes one layer's invariant into one of the whole peer.
@@ -92,11 +107,12 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
         settings_of: fn(&<Self as Protocol>::Settings) -> &Q::Settings,
     ) -> Invariant<Self> {
         let check: Check<Self> = match invariant.check {
-            Check::AtLooks(check) => {
-                Check::AtLooks(Box::new(move |view| check(&view.part(settings_of(view.settings), part))))
-            }
+            Check::AtLooks(check) => Check::AtLooks(Box::new(move |view| check(&view.part(settings_of, part)))),
             Check::AfterEvents(check) => Check::AfterEvents(Box::new(move |peer, settings| {
                 part(peer).map_or(Ok(()), |state| check(state, settings_of(settings)))
+            })),
+            Check::Agreement(states) => Check::Agreement(Box::new(move |peer, told, hear| {
+                part(peer).into_iter().for_each(|state| states(state, told, hear));
             })),
         };
         Invariant { name: invariant.name, promise: invariant.promise, check }
@@ -115,9 +131,7 @@ fn drop_watches(effects: &mut Vec<Effect>, first: usize) {
     effects.extract_if(first.., |effect| matches!(effect, Effect::Watch(_) | Effect::Unwatch(_))).for_each(drop);
 }
 
-fn sorted_links(overlay: &impl Protocol) -> Vec<PeerId> {
-    let mut links = Vec::new();
-    overlay.links(&mut links);
+fn in_order(links: &mut Vec<PeerId>) -> &Vec<PeerId> {
     links.sort_unstable();
     links.dedup();
     links
@@ -126,15 +140,19 @@ fn sorted_links(overlay: &impl Protocol) -> Vec<PeerId> {
 impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
     const KIND: &'static str = A::KIND;
     const FOOTING: super::Footing = O::FOOTING;
+    const USES_CONNECTIONS: bool = O::USES_CONNECTIONS || A::USES_CONNECTIONS;
     type Settings = Layers<O::Settings, A::Settings>;
     type Message = Layer<O::Message, A::Message>;
     type Timer = Layer<O::Timer, A::Timer>;
 
     fn start(cx: &mut Context<'_, Self>, start: Start) -> Self {
-        let is_peer = !start.is_server;
+        let (is_peer, life) = (!start.is_server, start.life);
         let overlay = Self::below(cx, |cx| O::start(cx, start));
-        let links = sorted_links(&overlay);
-        let application = is_peer.then(|| Self::above(cx, &links, |cx| A::start(cx, Start::default())));
+        let mut links = Vec::new();
+        overlay.links(&mut links);
+        in_order(&mut links);
+        let application =
+            is_peer.then(|| Self::above(cx, &links, |cx| A::start(cx, Start { life, ..Start::default() })));
         Self { overlay, application, links }
     }
 
@@ -149,6 +167,13 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
         match message {
             Layer::Overlay(message) => self.overlay.anticipate(message),
             Layer::Application(message) => self.application.iter().for_each(|layer| layer.anticipate(message)),
+        }
+    }
+
+    fn anticipate_timer(&self, timer: &Self::Timer) {
+        match timer {
+            Layer::Overlay(timer) => self.overlay.anticipate_timer(timer),
+            Layer::Application(timer) => self.application.iter().for_each(|layer| layer.anticipate_timer(timer)),
         }
     }
 
@@ -172,8 +197,33 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
         Self::below(cx, |cx| self.overlay.on_leave(cx));
     }
 
+    fn accept(&mut self, cx: &mut Context<'_, Self>, connection: Connection) -> bool {
+        let mut is_accepted = false;
+        if O::USES_CONNECTIONS {
+            self.in_overlay(cx, |layer, cx| is_accepted = layer.accept(cx, connection));
+        } else if A::USES_CONNECTIONS {
+            self.in_application(cx, |layer, cx| is_accepted = layer.accept(cx, connection));
+        }
+        is_accepted
+    }
+
+    fn on_connection(&mut self, cx: &mut Context<'_, Self>, connection: Connection, event: ConnectionEvent) {
+        if O::USES_CONNECTIONS {
+            self.in_overlay(cx, |layer, cx| layer.on_connection(cx, connection, event));
+        } else if A::USES_CONNECTIONS {
+            self.in_application(cx, |layer, cx| layer.on_connection(cx, connection, event));
+        }
+    }
+
     /// The keys of its errors start at the top of the scenario, since they span two tables.
     fn prepare(settings: &mut Self::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
+        if O::USES_CONNECTIONS && A::USES_CONNECTIONS {
+            let cause = "it and the protocol both use connections, which only one of a pair may; use another overlay";
+            return Err(SettingError::new("overlay.kind", cause));
+        }
+        if O::isolation(&settings.overlay).or(A::isolation(&settings.protocol)).is_some() {
+            return Err(SettingError::new("overlay", "a libp2p swarm cannot be one of a pair; remove this table"));
+        }
         O::prepare(&mut settings.overlay, setup).map_err(|error| error.within("overlay"))?;
         let above = Setup { has_detector: false, ..*setup };
         A::prepare(&mut settings.protocol, &above).map_err(|error| error.within("protocol"))
@@ -181,6 +231,10 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
 
     fn servers(settings: &Self::Settings) -> u16 {
         O::servers(&settings.overlay)
+    }
+
+    fn contacts(settings: &Self::Settings) -> Option<usize> {
+        O::contacts(&settings.overlay)
     }
 
     fn has_joined(&self) -> bool {
@@ -206,12 +260,24 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
         below.chain(above.map(|invariant| Self::lift(invariant, Self::application, |both| &both.protocol))).collect()
     }
 
+    fn sometimes(settings: &Self::Settings) -> Vec<&'static str> {
+        [O::sometimes(&settings.overlay), A::sometimes(&settings.protocol)].concat()
+    }
+
+    fn rare_paths(settings: &Self::Settings) -> Vec<&'static str> {
+        [O::rare_paths(&settings.overlay), A::rare_paths(&settings.protocol)].concat()
+    }
+
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
-        O::figures(&view.part(&view.settings.overlay, Self::overlay), figures);
-        A::figures(&view.part(&view.settings.protocol, Self::application), figures);
+        O::figures(&view.part(|both| &both.overlay, Self::overlay), figures);
+        A::figures(&view.part(|both| &both.protocol, Self::application), figures);
+    }
+
+    fn totals(&self) -> Option<[u64; 4]> {
+        Self::application(self).and_then(A::totals)
     }
 
     fn spared(view: &View<'_, Self>) -> Option<Vec<PeerId>> {
-        O::spared(&view.part(&view.settings.overlay, Self::overlay))
+        O::spared(&view.part(|both| &both.overlay, Self::overlay))
     }
 }

@@ -21,12 +21,18 @@ pub struct Answer {
     pub value: Option<Value>,
     /// The peer that gave this answer. [`Context::finish`](super::Context::finish) fills it in.
     pub by: Option<PeerId>,
+    /// Of a [`Target::Swap`]: whether the key held what was expected, and so has the new value.
+    pub swapped: Option<bool>,
 }
 
 impl Answer {
+    /// Stands for hops that the protocol does not count, here or in [`accept`](super::Context::accept).
+    /// Results then have no figure for them.
+    pub const UNKNOWN_HOPS: u32 = u32::MAX;
+
     /// An answer that took so many hops.
     pub fn after_hops(hops: u32) -> Self {
-        Self { hops, peer: None, value: None, by: None }
+        Self { hops, peer: None, value: None, by: None, swapped: None }
     }
 
     /// Names the peer that was found.
@@ -37,6 +43,11 @@ impl Answer {
     /// Gives the value that was found.
     pub fn value(self, value: Value) -> Self {
         Self { value: Some(value), ..self }
+    }
+
+    /// Says whether a compare-and-set has set the value.
+    pub fn swapped(self, swapped: bool) -> Self {
+        Self { swapped: Some(swapped), ..self }
     }
 }
 
@@ -55,6 +66,18 @@ pub enum Target {
     Read,
     /// None: the operation is about no key, and a workload that gives `keys` is refused.
     Keyless,
+    /// A new key, which names what a [broadcast](Operation::broadcast) is to bring to every peer.
+    Everyone,
+    /// A key for a compare-and-set: one that a write has succeeded on, unless the workload gives `keys`.
+    /// The request has a fresh value, and expects one that was written to the key lately.
+    Swap,
+}
+
+impl Target {
+    /// Whether its requests have a value to store.
+    pub(crate) fn writes(self) -> bool {
+        matches!(self, Self::Write | Self::Swap)
+    }
 }
 
 /// A judge's word on an answer.
@@ -92,6 +115,7 @@ pub struct Operation {
     pub(crate) target: Target,
     pub(crate) judge: Box<Judge>,
     pub(crate) never_wrong: bool,
+    pub(crate) is_linearizable: bool,
 }
 
 impl Operation {
@@ -104,14 +128,21 @@ impl Operation {
         Self::gathering(name, target, move |truth, request, answer, _| is_right(truth, request, answer).into())
     }
 
-    /// An operation that may take many answers, such as a broadcast. `judge` gets each new
-    /// answer, and then those that came before it.
+    /// An operation that is meant for every peer. Each calls [`Context::accept`](super::Context::accept)
+    /// with the request's key, and it succeeds once all have that were live throughout. Its results
+    /// also have `coverage`, `arrival_ms` and `duplicates`.
+    pub fn broadcast(name: &'static str) -> Self {
+        Self::gathering(name, Target::Everyone, |_, _, _, _| Verdict::Pending)
+    }
+
+    /// An operation that may take many answers, such as a vote. `judge` gets each new answer, and
+    /// then those that came before it.
     pub fn gathering(
         name: &'static str,
         target: Target,
         judge: impl Fn(&Truth, &Request, &Answer, &[Answer]) -> Verdict + Send + Sync + 'static,
     ) -> Self {
-        Self { name, target, judge: Box::new(judge), never_wrong: false }
+        Self { name, target, judge: Box::new(judge), never_wrong: false, is_linearizable: false }
     }
 
     /// Declares that the protocol may give up or take too long, but never answers wrongly. One wrong
@@ -123,11 +154,30 @@ impl Operation {
     /// `get`: right if it returns what was put (see [`Truth::is_current`]), or no value if no write
     /// to the key had succeeded when it began.
     pub fn get() -> Self {
-        Self::new("get", Target::Read, |truth, request, answer| {
-            answer
-                .value
-                .as_ref()
-                .map_or_else(|| truth.newest_write(request).is_none(), |it| truth.is_current(request, it))
-        })
+        Self::new("get", Target::Read, reads_what_was_put)
     }
+
+    /// An operation on a register or key-value store that must be linearizable: a [`Target::Write`], a
+    /// [`Target::Read`], or a [`Target::Swap`], whose answer says whether it [swapped](Answer::swapped).
+    ///
+    /// The run then has the invariant `linearizable`. It holds if the operations on each key can be put
+    /// in one order that explains their answers, each between its request and its answer. One
+    /// without an answer may take effect at any later time, or never.
+    ///
+    /// # Panics
+    ///
+    /// With any other target.
+    pub fn linearizable(name: &'static str, target: Target) -> Self {
+        let operation = match target {
+            Target::Write => Self::new(name, target, |_, _, _| true),
+            Target::Read => Self::new(name, target, reads_what_was_put),
+            Target::Swap => Self::new(name, target, |_, _, answer| answer.swapped.is_some()).never_wrong(),
+            _ => panic!("only a write, a read or a swap can be linearizable, and {name} is none of them"),
+        };
+        Self { is_linearizable: true, ..operation }
+    }
+}
+
+fn reads_what_was_put(truth: &Truth, request: &Request, answer: &Answer) -> bool {
+    answer.value.as_ref().map_or_else(|| truth.newest_write(request).is_none(), |it| truth.is_current(request, it))
 }

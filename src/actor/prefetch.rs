@@ -19,9 +19,19 @@ pub fn prefetch<T: ?Sized>(value: &T) {
 pub(crate) fn prefetch_start<T: ?Sized>(value: &T, bytes: usize) {
     let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), bytes.min(MOST_BYTES));
     if bytes > 0 {
-        (0..bytes).step_by(LINE).for_each(|offset| prefetch_line(start.wrapping_add(offset)));
+        let mut offset = 0;
+        while offset < bytes {
+            prefetch_line(start.wrapping_add(offset));
+            offset += LINE;
+        }
         prefetch_line(start.wrapping_add(bytes - 1));
     }
+}
+
+/// Asks for the line that comes after the end of `items`.
+#[inline]
+pub(crate) fn prefetch_after<T>(items: &[T]) {
+    prefetch_line(items.as_ptr_range().end.cast::<u8>().wrapping_add(LINE));
 }
 
 /// Asks for the task that `waker` wakes.

@@ -5,7 +5,9 @@ use std::fmt::Debug;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Context, Figures, Invariant, Operation, PeerId, Request, SettingError, Setup, View};
+use super::{
+    Connection, ConnectionEvent, Context, Figures, Invariant, Operation, PeerId, Request, SettingError, Setup, View,
+};
 
 /// One peer's part in a protocol: a state machine without I/O.
 ///
@@ -16,16 +18,19 @@ use super::{Context, Figures, Invariant, Operation, PeerId, Request, SettingErro
 /// | --- | --- |
 /// | React to events | [`start`](Self::start), [`on_message`](Self::on_message), [`on_timer`](Self::on_timer), [`on_request`](Self::on_request) |
 /// | React to peers that come and go | [`on_neighbour_down`](Self::on_neighbour_down), [`on_neighbours_changed`](Self::on_neighbours_changed), [`on_leave`](Self::on_leave) |
+/// | Use connections | [`USES_CONNECTIONS`](Self::USES_CONNECTIONS), [`accept`](Self::accept), [`on_connection`](Self::on_connection) |
 /// | Be judged | [`operations`](Self::operations), [`invariants`](Self::invariants) |
+/// | Guide the search for faults | [`sometimes`](Self::sometimes), [`rare_paths`](Self::rare_paths) |
 /// | Be measured and drawn | [`has_joined`](Self::has_joined), [`links`](Self::links), [`figures`](Self::figures), [`place`](Self::place) |
-/// | Fit the scenario | [`prepare`](Self::prepare), [`settings_schema`](Self::settings_schema), [`servers`](Self::servers), [`spared`](Self::spared) |
+/// | Fit the scenario | [`prepare`](Self::prepare), [`settings_schema`](Self::settings_schema), [`servers`](Self::servers), [`contacts`](Self::contacts), [`spared`](Self::spared), [`SHARED_SETTINGS`](Self::SHARED_SETTINGS) |
 /// | Run faster among very many peers | [`anticipate`](Self::anticipate) |
 ///
-/// The first two rows are the handlers, which are the protocol. They reach the world only through
+/// The first three rows are the handlers, which are the protocol. They reach the world only through
 /// their [`Context`]. The others speak to the scenario checker and to the observer, which alone
 /// sees every peer; nothing that they learn flows back into a handler.
 ///
-/// Messages are datagrams: they can be lost, doubled, delayed and reordered.
+/// What [`Context::send`] sends is a datagram: it can be lost, doubled, delayed and reordered. What
+/// [`Context::send_on`] sends on a [`Connection`] comes once and in order.
 ///
 /// ```
 /// use peerlab::{Context, PeerId, Protocol, Start};
@@ -73,7 +78,7 @@ pub trait Protocol: Sized + Send + 'static {
     /// The other keys of the `[protocol]` table: a struct, best with `#[serde(default)]`.
     type Settings: Clone + Serialize + DeserializeOwned + Send + Sync + 'static;
 
-    /// What peers send each other: an enum with serde's default tagging.
+    /// What peers send each other: an enum with serde's default tagging, or [`Encoded`](super::Encoded) bytes.
     ///
     /// Results count each variant as a kind, under its name in kebab case. A variant that only
     /// wraps another enum is counted under that enum's variants. A message's size is that of its
@@ -88,7 +93,7 @@ pub trait Protocol: Sized + Send + 'static {
     /// Makes the state of a peer that joins, or that restarts after a crash.
     fn start(cx: &mut Context<'_, Self>, start: Start) -> Self;
 
-    /// Handles a message.
+    /// Handles a message, be it a datagram or from a [connection](Context::connection).
     fn on_message(&mut self, cx: &mut Context<'_, Self>, from: PeerId, message: Self::Message);
 
     /// Handles a timer that [`Context::set_timer`] set.
@@ -112,6 +117,19 @@ pub trait Protocol: Sized + Send + 'static {
     /// [lingers](Context::linger).
     fn on_leave(&mut self, cx: &mut Context<'_, Self>) {}
 
+    // Handlers of connections.
+
+    /// Whether peers [dial](Context::dial) each other. They can send datagrams all the same.
+    const USES_CONNECTIONS: bool = false;
+
+    /// Another peer has dialled this one. If this says yes, [`ConnectionEvent::Opened`] follows.
+    fn accept(&mut self, cx: &mut Context<'_, Self>, connection: Connection) -> bool {
+        true
+    }
+
+    /// A connection has opened, has room again, or has ended.
+    fn on_connection(&mut self, cx: &mut Context<'_, Self>, connection: Connection, event: ConnectionEvent) {}
+
     // For the observer to judge.
 
     /// The operations that workloads can ask for, and how each is judged.
@@ -121,6 +139,18 @@ pub trait Protocol: Sized + Send + 'static {
 
     /// What must be true of the peers, always or eventually.
     fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {
+        Vec::new()
+    }
+
+    // For the search.
+
+    /// The states that some run should [reach](Context::reach). A search lists those that none did.
+    fn sometimes(settings: &Self::Settings) -> Vec<&'static str> {
+        Vec::new()
+    }
+
+    /// The points at which a fault may make a peer do what is allowed but [rare](Context::rarely).
+    fn rare_paths(settings: &Self::Settings) -> Vec<&'static str> {
         Vec::new()
     }
 
@@ -141,6 +171,12 @@ pub trait Protocol: Sized + Send + 'static {
     /// all, to check the scenario's `[[expect]]` paths.
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {}
 
+    /// Counts that the built-in protocols' figures still need once the peer has departed.
+    #[doc(hidden)]
+    fn totals(&self) -> Option<[u64; 4]> {
+        None
+    }
+
     /// Where the peer belongs in a picture of the overlay.
     fn place(&self, settings: &Self::Settings) -> Place {
         Place::Anywhere
@@ -149,10 +185,13 @@ pub trait Protocol: Sized + Send + 'static {
     // For the scenario.
 
     /// Checks the settings against the scenario, and fills in those that follow from it.
-    /// It runs once, before any peer starts.
+    /// It runs before any peer starts: once, and again for each class of hosts that overrides any.
     fn prepare(settings: &mut Self::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
         Ok(())
     }
+
+    /// The settings that all peers must agree on, and that no class of hosts may therefore override.
+    const SHARED_SETTINGS: &'static [&'static str] = &[];
 
     /// The JSON Schema of the settings, for editors and the settings reference.
     fn settings_schema() -> Option<serde_json::Value> {
@@ -165,18 +204,34 @@ pub trait Protocol: Sized + Send + 'static {
         0
     }
 
+    /// For an overlay that relies on a discovery service: how many contacts that gives a peer, unless
+    /// `population.contacts` says. The first peers then all start at once by default, and their
+    /// contacts are random others among them, started or not.
+    fn contacts(settings: &Self::Settings) -> Option<usize> {
+        None
+    }
+
     /// The peers that churn must spare for now, as if a provider ran them. It is asked every 30
     /// virtual seconds of churn, until it answers `None`.
     fn spared(view: &View<'_, Self>) -> Option<Vec<PeerId>> {
         None
     }
 
+    /// What keeps the runs apart, if the protocol hosts code with state of its own outside the peers.
+    #[doc(hidden)]
+    fn isolation(settings: &Self::Settings) -> Option<super::Isolation> {
+        None
+    }
+
     // For speed.
 
     /// An optional aid to speed in large runs: [prefetches](crate::prefetch), or just reads, the heap
-    /// memory that handling `message` will need. The runtime calls it for many peers in a row, so
-    /// that their waits for memory overlap. It must have no effect.
+    /// memory that handling `message` will need. The runtime may call it a few events earlier, so
+    /// that the waits for memory overlap. It must have no effect.
     fn anticipate(&self, message: &Self::Message) {}
+
+    /// The same, for a timer from [`Context::set_timer`].
+    fn anticipate_timer(&self, timer: &Self::Timer) {}
 }
 
 /// How the peers of a protocol first know of each other.
@@ -204,6 +259,9 @@ pub struct Start {
     pub is_server: bool,
     /// The peer's own capacity, in a topology that draws one for each peer.
     pub capacity: Option<f64>,
+    /// How many times a peer at this address has departed before: 0 at its first start. A `node`
+    /// cannot tell, and gets another number at each start.
+    pub life: u32,
 }
 
 /// A peer's place in a picture of the overlay.

@@ -14,8 +14,13 @@ pub struct Request {
     pub origin: PeerId,
     /// What to look for, or where to store.
     pub key: Key,
-    /// What to store, for a [`Target::Write`](super::Target::Write).
+    /// What to store, for a [`Target::Write`](super::Target::Write) or a swap.
     pub value: Option<Value>,
+    /// For a [`Target::Swap`](super::Target::Swap): what the key must hold for `value` to take its place.
+    /// Without one, it must hold nothing.
+    pub expected: Option<Value>,
+    /// The workload's `value_size`: for a [broadcast](super::Operation::broadcast), the bytes to spread.
+    pub size: usize,
     /// How long the caller waits for an answer.
     pub timeout: Duration,
     pub(crate) issued: Time,

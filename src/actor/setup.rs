@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::Duration;
+use super::{Column, Duration};
+
+type ReadNumbers = fn(&Path, Option<&Column>) -> Result<Vec<f64>, String>;
 
 /// The facts of a scenario that [`Protocol::prepare`](super::Protocol::prepare) may use.
 #[derive(Clone, Copy)]
@@ -14,7 +16,7 @@ pub struct Setup<'a> {
     pub(crate) tail_index: Option<f64>,
     pub(crate) has_departures: bool,
     pub(crate) has_detector: bool,
-    pub(crate) read_numbers: fn(&Path) -> Result<Vec<f64>, String>,
+    pub(crate) read_numbers: ReadNumbers,
 }
 
 impl<'a> Setup<'a> {
@@ -43,7 +45,8 @@ impl<'a> Setup<'a> {
         self.tail_index
     }
 
-    /// Whether peers can leave or crash.
+    /// Whether peers can leave or crash. Use it to refuse a setting, not to choose a default: runs
+    /// with and without a fault would then differ before the fault.
     pub fn has_departures(&self) -> bool {
         self.has_departures
     }
@@ -56,7 +59,12 @@ impl<'a> Setup<'a> {
     /// Reads a file with one number a line, for the setting `key`. A setting named `path`
     /// arrives already resolved against the scenario's folder.
     pub fn read_numbers(&self, key: &str, path: &Path) -> Result<Vec<f64>, SettingError> {
-        (self.read_numbers)(path).map_err(|cause| SettingError::new(key, cause))
+        (self.read_numbers)(path, None).map_err(|cause| SettingError::new(key, cause))
+    }
+
+    /// As [`read_numbers`](Self::read_numbers), but from one column of a table.
+    pub fn read_column(&self, key: &str, path: &Path, column: &Column) -> Result<Vec<f64>, SettingError> {
+        (self.read_numbers)(path, Some(column)).map_err(|cause| SettingError::new(key, cause))
     }
 }
 

@@ -6,6 +6,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 use std::str::FromStr;
+use std::sync::LazyLock;
+use std::time::Instant;
 
 #[cfg(feature = "schema")]
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -123,6 +125,35 @@ impl Time {
 
     pub(crate) fn millis(self) -> f64 {
         self.since_start().as_millis_f64()
+    }
+}
+
+impl From<std::time::Duration> for Duration {
+    fn from(span: std::time::Duration) -> Self {
+        Self(span.as_nanos().try_into().unwrap_or(u64::MAX))
+    }
+}
+
+impl From<Duration> for std::time::Duration {
+    fn from(span: Duration) -> Self {
+        Self::from_nanos(span.0)
+    }
+}
+
+/// What [`Time::ZERO`] converts to.
+static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+/// For a crate that is told the time. Only the differences between such instants mean anything.
+impl From<Time> for Instant {
+    fn from(time: Time) -> Self {
+        *ORIGIN + time.since_start().into()
+    }
+}
+
+/// Takes back an instant that was worked out from converted times, such as a crate's next deadline.
+impl From<Instant> for Time {
+    fn from(instant: Instant) -> Self {
+        Self::ZERO + instant.saturating_duration_since(*ORIGIN).into()
     }
 }
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::holders::Holders;
-use super::{Key, OpId, PeerId, Request, Time, Value};
+use super::{Key, OpId, PeerId, Request, Rng, Time, Value};
 
 /// The global facts that an answer is judged by, as they are when the answer is given.
 #[derive(Default)]
@@ -110,6 +110,15 @@ impl Truth {
     /// The last write to its key that had succeeded when `read` began.
     pub(super) fn newest_write(&self, read: &Request) -> Option<&Write> {
         self.writes.get(&read.key)?.iter().rev().find(|write| write.done.is_some_and(|done| done < read.issued))
+    }
+
+    /// What a client might take `key` to hold: mostly what was last written, or else another recent value.
+    pub(crate) fn guess_value(&self, key: Key, rng: &mut Rng) -> Option<Value> {
+        const RECENT: usize = 4;
+        let mut writes = self.writes.get(&key)?.iter().rev();
+        let write =
+            if rng.chance(0.7) { writes.find(|write| write.done.is_some()) } else { writes.nth(rng.index(RECENT)) };
+        write.map(|write| write.value.clone())
     }
 
     pub(super) fn avoidable_loss(&self, now: Time) -> Option<(Option<PeerId>, String)> {

@@ -13,16 +13,30 @@ pub(crate) struct Surroundings<'a> {
     pub counters: &'a BTreeMap<&'static str, u64>,
     pub cut_off: &'a [PeerId],
     pub classes: Option<&'a dyn Classes>,
+    pub hosts: Option<&'a dyn HostClasses>,
+    /// The totals of every life that has ended, in no order.
+    pub departed: &'a [&'a [(PeerId, Totals)]],
+    /// How many peers were live when a request was made, as the mean over all requests.
+    pub live_at_requests: f64,
 }
+
+/// Counts of a peer's work, whose meaning is the protocol's.
+pub(crate) type Totals = [u64; 4];
 
 /// A topology's division of its peers into named classes.
 pub(crate) trait Classes {
     fn class(&self, peer: PeerId) -> Option<&str>;
 }
 
+/// The scenario's classes of hosts. Those in none are in the class with index 0.
+pub(crate) trait HostClasses {
+    fn index_and_name(&self, peer: PeerId) -> (usize, &str);
+}
+
 /// The state of every live peer, for invariants and figures. No handler ever gets one.
 pub struct View<'a, P: Protocol> {
-    pub(crate) settings: &'a P::Settings,
+    /// By class of hosts.
+    pub(crate) settings: Vec<&'a P::Settings>,
     /// In ascending order of address, each with the number of messages that it has received.
     pub(crate) peers: Cow<'a, [(PeerId, &'a P, u64)]>,
     pub(crate) servers: Cow<'a, [(PeerId, &'a P, u64)]>,
@@ -35,9 +49,20 @@ impl<'a, P: Protocol> View<'a, P> {
         self.around.now
     }
 
-    /// The protocol's settings.
+    /// The protocol's settings, as `[protocol]` gives them.
     pub fn settings(&self) -> &'a P::Settings {
-        self.settings
+        self.settings[0]
+    }
+
+    /// The settings that `peer` has, which its class of hosts may override.
+    pub fn settings_of(&self, peer: PeerId) -> &'a P::Settings {
+        self.settings[self.around.hosts.map_or(0, |hosts| hosts.index_and_name(peer).0)]
+    }
+
+    /// The name of the `[[hosts]]` class that `peer` is in, if any.
+    pub fn hosts(&self, peer: PeerId) -> Option<&'a str> {
+        let (index, name) = self.around.hosts?.index_and_name(peer);
+        (index > 0).then_some(name)
     }
 
     /// The claims and writes so far.
@@ -91,7 +116,12 @@ impl<'a, P: Protocol> View<'a, P> {
     }
 
     /// The same instant, showing one part of each peer.
-    pub(crate) fn part<Q: Protocol>(&self, settings: &'a Q::Settings, part: fn(&P) -> Option<&Q>) -> View<'a, Q> {
+    pub(crate) fn part<Q: Protocol>(
+        &self,
+        settings_of: fn(&P::Settings) -> &Q::Settings,
+        part: fn(&P) -> Option<&Q>,
+    ) -> View<'a, Q> {
+        let settings = self.settings.iter().map(|&whole| settings_of(whole)).collect();
         let parts = |wholes: &[(PeerId, &'a P, u64)]| {
             wholes.iter().filter_map(|&(peer, state, received)| Some((peer, part(state)?, received))).collect()
         };

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering;
 
 use super::exit::Status;
 use super::scenario_args::ScenarioArguments;
+use super::signals::catch_interrupt;
 use super::{progress, terminal};
 use crate::experiment::{Error, Lab, compare};
 use crate::report::pretty_json;
@@ -18,7 +19,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
-    let interrupted = terminal::catch_interrupt();
+    let interrupted = catch_interrupt();
     let scenario = arguments.scenario.load()?;
     let plans = [lab.plan(&scenario)?, lab.plan(&scenario)?];
     terminal::warn(&plans[0].warnings);

@@ -1,14 +1,18 @@
 //! `peerlab explore`
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::exit::Status;
 use super::scenario_args::ScenarioArguments;
+use super::signals::catch_interrupt;
 use super::{progress, terminal};
 use crate::experiment::{Error, Exploration, ExploreOptions, FindingKind, Lab, Search, Stage};
 use crate::report::{Folder, OutputError, pretty_json};
+use crate::scenario::Scenario;
 use crate::text::{for_terminal, grouped};
+
+pub(super) const EXPLORATION: &str = "exploration.json";
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -35,13 +39,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
-    let interrupted = terminal::catch_interrupt();
+    let interrupted = catch_interrupt();
     let plan = lab.plan(&arguments.scenario.load()?)?;
     terminal::warn(&plan.warnings);
     let (runs, threads) = (arguments.runs.get(), arguments.threads.map(usize::from));
     let options = ExploreOptions { runs, threads, keep_going: arguments.keep_going };
     let search = Search::new(lab, &plan, &options, interrupted)?;
-    let folder = arguments.out.as_deref().map(|path| Folder::claim(path, arguments.force)).transpose()?;
+    let folder = arguments.out.as_deref().map(|path| claim_folder(path, arguments.force, &plan.source)).transpose()?;
 
     let bar = progress::bar(runs as u64);
     let exploration = search.run(&mut |stage| match stage {
@@ -84,7 +88,24 @@ fn failure_files(index: usize) -> [String; 2] {
     [format!("{stem}.toml"), format!("{stem}-original.toml")]
 }
 
+/// The files in the folder that are named like those of a finding.
+fn failure_files_in(folder: &Folder) -> Vec<String> {
+    let is_of_a_finding = |name: &String| {
+        let number = name.split(['-', '.']).nth(1).and_then(|word| word.parse::<usize>().ok());
+        failure_files(number.map_or(0, |number| number.saturating_sub(1))).contains(name)
+    };
+    folder.names().filter(is_of_a_finding).collect()
+}
+
+fn claim_folder(path: &Path, force: bool, scenario: &Scenario) -> Result<Folder, OutputError> {
+    let folder = Folder::claim(path, force)?.sparing(scenario.files());
+    folder.check_replaceable(failure_files_in(&folder).iter().map(String::as_str).chain([EXPLORATION]))?;
+    Ok(folder)
+}
+
 fn write(exploration: &Exploration, folder: &Folder) -> Result<(), OutputError> {
+    folder.remove(EXPLORATION)?;
+    failure_files_in(folder).iter().try_for_each(|name| folder.remove(name))?;
     for (index, finding) in exploration.findings.iter().enumerate() {
         let [shrunk, original] = failure_files(index);
         folder.write_text(&shrunk, &finding.scenario)?;
@@ -92,9 +113,5 @@ fn write(exploration: &Exploration, folder: &Folder) -> Result<(), OutputError> 
         let path = folder.path().join(shrunk).display().to_string();
         terminal::tell(&format!("To replay it: {}", terminal::command_line(["run".into(), path])));
     }
-    let of_an_earlier_search = (exploration.findings.len()..).map(failure_files);
-    for name in of_an_earlier_search.take_while(|[shrunk, _]| folder.path().join(shrunk).exists()).flatten() {
-        folder.remove(&name)?;
-    }
-    folder.write_text("exploration.json", &pretty_json(exploration))
+    folder.write_text(EXPLORATION, &pretty_json(exploration))
 }

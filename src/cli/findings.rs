@@ -60,7 +60,9 @@ pub(super) fn tell_gaps(findings: &Findings<'_>, name_missing: bool) -> bool {
                 for_terminal(&findings.manifest.describe(run))
             ));
         }
-        terminal::tell("To make the missing runs, give the command that began them again, with or without --shard.");
+        terminal::tell(
+            "To make the missing runs, give the command that began them again, without --force; --shard may stay or go.",
+        );
     }
     errors.is_empty() && missing.is_empty()
 }
@@ -79,7 +81,7 @@ fn tell_runs(findings: &Findings<'_>, label: &str, runs: &[(RunId, &str)]) {
     }
 }
 
-fn means(findings: &Findings<'_>) -> String {
+pub(super) fn means(findings: &Findings<'_>) -> String {
     let (manifest, mut rows) = (findings.manifest, findings.means(MOST_METRICS));
     rows.truncate(1 + MOST_ROWS);
     let rest = manifest.points.len().saturating_sub(MOST_ROWS);

@@ -15,6 +15,7 @@ mod run;
 mod scenario_args;
 mod scenarios;
 mod schema;
+mod signals;
 mod summary;
 mod sweep;
 mod terminal;

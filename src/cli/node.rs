@@ -1,17 +1,21 @@
 //! `peerlab node`
 
+use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 
+use serde_json::json;
+
 use super::exit::Status;
+use super::logging;
 use super::scenario_args::assignment;
 use super::terminal::{self, Stream};
-use crate::actor::{Duration, Footing, SettingError};
+use crate::actor::{Duration, Footing, Key, SettingError};
 use crate::experiment::{Error, Lab};
 use crate::runtime::DetectorSpec;
-use crate::runtime::node::{self, NodeConfig, NodeError, Report, can_reach, is_single_host};
-use crate::scenario::{Plan, Scenario, ScenarioError};
-use crate::text::for_terminal;
+use crate::runtime::node::{self, DiskFolder, NodeConfig, NodeError, Output, can_reach, is_single_host};
+use crate::scenario::{Plan, Purpose, Scenario, ScenarioError};
+use crate::text::{counted, for_json_reader, for_terminal};
 
 const AFTER_HELP: &str = r#"Write one operation a line on standard input; replies come on standard output:
   {"op": "put", "key": "colour", "value": "green"}
@@ -19,10 +23,26 @@ const AFTER_HELP: &str = r#"Write one operation a line on standard input; replie
   {"op": "status"}
   {"op": "leave"}
 
-SIGTERM or Ctrl-C makes the node leave gracefully. Traffic is neither authenticated nor encrypted."#;
+SIGTERM or Ctrl-C makes the node leave gracefully; the exit status is 1 if it could not hand over its keys.
+Traffic is neither authenticated nor encrypted."#;
+
+/// How many bytes may wait for a reader of standard output, and of standard error.
+const OUTPUT_BACKLOG: usize = 8 << 20;
+const LOG_BACKLOG: usize = 1 << 20;
+/// How long a node that has ended waits for each of those readers.
+const READER_PATIENCE: std::time::Duration = std::time::Duration::from_secs(2);
 
 /// The tables that can bear on a node. A protocol may work out its settings from the last two.
-const SETTABLE: [&str; 5] = ["protocol", "overlay", "detector", "population.peers", "topology"];
+const SETTABLE: [&str; 8] = [
+    "protocol",
+    "overlay",
+    "detector",
+    "population.peers",
+    "topology",
+    "network.connections.buffer",
+    "network.connections.timeout",
+    "network.connections.keep_alive",
+];
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP, group = clap::ArgGroup::new("what").required(true))]
@@ -53,6 +73,9 @@ pub(super) struct Arguments {
     /// This peer's capacity, where the scenario's topology gives each peer one
     #[arg(long, value_name = "NUMBER")]
     capacity: Option<f64>,
+    /// Keep the peer's disk in this folder, which is new, empty or from an earlier start [default: in memory]
+    #[arg(long, value_name = "DIR")]
+    disk: Option<PathBuf>,
     /// Give up if no contact or server has answered in this long
     #[arg(long, value_name = "DURATION", default_value = "10s")]
     patience: Duration,
@@ -75,19 +98,72 @@ fn address(text: &str) -> Result<SocketAddrV4, String> {
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
     let plan = arguments.plan(lab)?;
     let config = arguments.config(&plan)?;
+    let open = |path: &Path| {
+        DiskFolder::open(path, plan.program.name())
+            .map_err(|cause| ScenarioError::new(format!("--disk {}", path.display()), cause))
+    };
+    let disk = arguments.disk.as_deref().map(open).transpose()?;
+    let (output, log) = outputs().map_err(|error| Error::Limit(NodeError::System(error).to_string()))?;
+    let warn = |words: &str| log.push_unless_full(warning(words));
+    let fail = |words: &str| log.push(format!("{} {}", Stream::Err.red("error:"), for_terminal(words)));
+    let is_durable = disk.as_ref().and_then(|_| plan.file.protocol.get("durable")?.as_bool());
+    if is_durable == Some(false) {
+        warn("new values are not kept on the disk; add --set protocol.durable=true");
+    }
+    plan.warnings.iter().for_each(|words| warn(words));
     if !config.listen.ip().is_loopback() {
-        terminal::warn(&[format!(
+        warn(&format!(
             "traffic is neither authenticated nor encrypted: whoever can reach {} can read, change and disrupt what it holds",
             config.listen.ip()
-        )]);
+        ));
     }
-    let served = node::serve(&*plan.program, &plan.world, &config, &mut |report| match report {
-        Report::Line(line) => terminal::print(&format!("{line}\n")),
-        Report::Warning(words) => terminal::warn(&[words]),
-    });
-    let Err(error) = served else { return Ok(Status::Fine) };
-    terminal::tell(&format!("{} {}", Stream::Err.red("error:"), for_terminal(&error.to_string())));
-    Ok(if matches!(error, NodeError::Panic(_)) { Status::Failed } else { Status::BadInput })
+    let served = node::serve(&*plan.program, &plan.world, &config, disk, &output, &warn);
+    let status = match served {
+        Ok(keys) if keys.is_empty() => Status::Fine,
+        Ok(keys) if is_durable == Some(true) => {
+            warn(&format!("{}; the node's disk still has them", not_handed_over(&keys)));
+            Status::Fine
+        }
+        Ok(keys) => {
+            fail(&format!("{}; they are lost, unless another node already had a copy", not_handed_over(&keys)));
+            Status::Failed
+        }
+        Err(error) => {
+            fail(&error.to_string());
+            if matches!(error, NodeError::Panic(_)) { Status::Failed } else { Status::BadInput }
+        }
+    };
+    if let unwritten @ 1.. = output.flush(READER_PATIENCE) {
+        log.push(warning(&format!(
+            "standard output is not being read; the node ends without {}",
+            counted(unwritten, "line")
+        )));
+    }
+    log.flush(READER_PATIENCE);
+    Ok(status)
+}
+
+/// Standard output and standard error, which can neither block nor stop the node.
+fn outputs() -> std::io::Result<(Output, Output)> {
+    node::block_terminal_stops()?;
+    let print = |line: &str| terminal::print(&format!("{}\n", for_json_reader(line)));
+    let output =
+        Output::spawn(OUTPUT_BACKLOG, print, |lines| json!({ "event": "dropped", "lines": lines }).to_string())?;
+    let notice = |lines| warning(&format!("standard error was not being read; lines dropped: {lines}"));
+    let log = Output::spawn(LOG_BACKLOG, terminal::tell, notice)?;
+    logging::send_to(&log);
+    Ok((output, log))
+}
+
+fn not_handed_over(keys: &BTreeSet<Key>) -> String {
+    const NAMED: usize = 5;
+    let named: Vec<String> = keys.iter().take(NAMED).map(|key| key.0.to_string()).collect();
+    let others = if keys.len() > NAMED { ", and the others in the line \"left\"" } else { "" };
+    format!("no other node confirmed taking over {} ({}{others})", counted(keys.len(), "key"), named.join(", "))
+}
+
+fn warning(words: &str) -> String {
+    format!("{} {}", Stream::Err.yellow("warning:"), for_terminal(words))
 }
 
 impl Arguments {
@@ -110,16 +186,23 @@ impl Arguments {
             }
         };
         let scenario = scenario.with_all(self.overrides.clone())?;
-        let checked = lab.plan(&scenario).and_then(|plan| match (plan.program.footing(), plan.world.detector) {
-            (Footing::Numbered, _) => {
-                let cause = "these peers address each other by number, which only an emulated network can give them";
-                Err(scenario.blame(SettingError::new("protocol.kind", cause)))
+        let checked = lab.plan_for(&scenario, Purpose::Node).and_then(|plan| {
+            match (plan.program.footing(), plan.world.detector) {
+                _ if plan.program.isolation().is_some() => {
+                    let cause = "it runs only in virtual time; on a real network, give its swarm a real transport";
+                    Err(scenario.blame(SettingError::new("protocol.kind", cause)))
+                }
+                (Footing::Numbered, _) => {
+                    let cause =
+                        "these peers address each other by number, which only an emulated network can give them";
+                    Err(scenario.blame(SettingError::new("protocol.kind", cause)))
+                }
+                (_, DetectorSpec::Ideal { .. }) => {
+                    let cause = "only an emulated network has an ideal detector; add --set detector.kind=heartbeat";
+                    Err(scenario.blame(SettingError::new("detector.kind", cause)))
+                }
+                _ => Ok(plan),
             }
-            (_, DetectorSpec::Ideal { .. }) => {
-                let cause = "only an emulated network has an ideal detector; add --set detector.kind=heartbeat";
-                Err(scenario.blame(SettingError::new("detector.kind", cause)))
-            }
-            _ => Ok(plan),
         });
         checked.map_err(|mut error| {
             if self.scenario.is_none() {

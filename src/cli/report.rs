@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use super::exit::Status;
+use super::explore::EXPLORATION;
 use super::{findings, reproduce};
 use crate::experiment::Error;
 use crate::experiment::reproduce::Reproduction;
 use crate::experiment::sweep::Store;
 use crate::observe::Summary;
-use crate::report::{Folder, OutputError, read_json, write_run_page};
+use crate::report::{Folder, OutputError, SCENARIO, SUMMARY, read_json, write_run_page};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -21,20 +22,31 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn execute(Arguments { folder, strict }: &Arguments) -> Result<Status, Error> {
-    if folder.join(Store::MANIFEST).exists() {
-        findings::publish(&Store::open(folder)?, true, *strict)
-    } else if *strict && folder.is_dir() {
-        Err(OutputError::new(folder, "--strict is for the folder of a sweep, and this holds none; leave it out").into())
-    } else if folder.join(Reproduction::MARKER).exists() {
-        reproduce::publish(&Reproduction::open(folder)?, true)
-    } else if folder.join("summary.json").exists() {
-        let summary = read_json::<Summary>(&folder.join("summary.json"), Summary::FORMAT)?.with_caveats();
-        let folder = Folder::open(folder)?;
-        write_run_page(&folder, &summary)?;
-        findings::tell_folder(&folder);
-        Ok(Status::Fine)
-    } else {
-        let what = if folder.is_dir() { "the folder holds no results" } else { "there is no such folder" };
-        Err(OutputError::new(folder, format!("{what}; name the --out of a run, a sweep or a reproduction")).into())
+    let refuse = |cause: &str| Err(OutputError::new(folder, cause).into());
+    // A run writes its scenario first and its summary last.
+    let markers = [Store::MANIFEST, Reproduction::MARKER, EXPLORATION, SCENARIO, SUMMARY];
+    let is_there = |name: &&str| folder.join(name).exists();
+    let last = Folder::latest_of(folder, &markers.into_iter().filter(is_there).collect::<Vec<_>>());
+    match last.or_else(|| [Store::MANIFEST, Reproduction::MARKER, SUMMARY].into_iter().find(is_there)) {
+        Some(Store::MANIFEST) => findings::publish(&Store::open(folder)?, true, *strict),
+        _ if *strict && folder.is_dir() => {
+            refuse("--strict is for the folder of a sweep, and this holds none; leave it out")
+        }
+        Some(Reproduction::MARKER) => reproduce::publish(&Reproduction::open(folder)?, true),
+        Some(EXPLORATION) => {
+            refuse("its last results are of a fault search, which has no page; they are in exploration.json")
+        }
+        Some(_) if is_there(&SUMMARY) => {
+            let summary = read_json::<Summary>(&folder.join(SUMMARY), Summary::FORMAT)?.with_caveats();
+            let folder = Folder::open(folder)?;
+            write_run_page(&folder, &summary)?;
+            findings::tell_folder(&folder);
+            Ok(Status::Fine)
+        }
+        Some(_) => refuse("its last run did not finish writing its results; make it again, with --force"),
+        None => {
+            let what = if folder.is_dir() { "the folder holds no results" } else { "there is no such folder" };
+            refuse(&format!("{what}; name the --out of a run, a sweep or a reproduction"))
+        }
     }
 }

@@ -9,12 +9,13 @@ use indicatif::ProgressBar;
 
 use super::exit::{self, Status};
 use super::scenario_args::ScenarioArguments;
+use super::signals::catch_interrupt;
 use super::terminal::{self, Stream};
 use super::{progress, summary};
-use crate::actor::{Duration, Time};
+use crate::actor::{Duration, Target, Time};
 use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime};
-use crate::observe::{Observer, TraceEvent};
-use crate::report::{Folder, OutputError, TraceFile, pretty_json, write_results};
+use crate::observe::{LifeRows, Observer, TraceEvent};
+use crate::report::{Folder, LivesFile, OutputError, TraceFile, check_room_for_run, pretty_json, write_results};
 use crate::runtime::Hooks;
 use crate::scenario::Plan;
 use crate::text::for_terminal;
@@ -58,6 +59,7 @@ struct Follower {
     drawn: Instant,
     interrupted: &'static AtomicBool,
     trace: Option<TraceFile>,
+    lives: Option<LivesFile>,
 }
 
 impl Hooks for Follower {
@@ -73,7 +75,15 @@ impl Hooks for Follower {
             ));
             self.bar.set_position(now.nanos());
         }
-        !self.interrupted.load(Ordering::Relaxed) && !self.trace.as_ref().is_some_and(TraceFile::has_failed)
+        !self.interrupted.load(Ordering::Relaxed)
+    }
+
+    fn wants_lives(&self) -> bool {
+        self.lives.is_some()
+    }
+
+    fn take_lives(&mut self, ended: &mut LifeRows) {
+        self.lives.iter_mut().for_each(|file| std::mem::take(ended).iter().for_each(|life| file.add(&life)));
     }
 
     fn trace(&mut self, event: TraceEvent) {
@@ -82,20 +92,21 @@ impl Hooks for Follower {
 }
 
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
-    let interrupted = terminal::catch_interrupt();
+    let interrupted = catch_interrupt();
     let plan = lab.plan(&arguments.scenario.load()?)?;
     terminal::warn(&plan.warnings);
-    let folder = arguments.out.as_deref().map(|path| claim_folder(path, arguments.force)).transpose()?;
+    let folder = arguments.out.as_deref().map(|path| claim_folder(path, arguments.force, &plan)).transpose()?;
     if arguments.trace && folder.is_none() {
         terminal::warn(&[
             "without --out there is nowhere to keep the trace; --log trace shows events on standard error".into(),
         ]);
     }
     let trace = folder.as_ref().filter(|_| arguments.trace).map(TraceFile::begin).transpose()?;
+    let lives = folder.as_ref().map(|folder| LivesFile::begin(folder, &plan.world.facts)).transpose()?;
     let end = plan.world.facts.end;
     let clock = if arguments.runtime == Runtime::Virtual { "virtual" } else { "real" };
     let mut follower =
-        Follower { bar: progress::bar(end.nanos()), clock, end, drawn: Instant::now(), interrupted, trace };
+        Follower { bar: progress::bar(end.nanos()), clock, end, drawn: Instant::now(), interrupted, trace, lives };
     let options = RunOptions {
         threads: arguments.threads.map(usize::from),
         runtime: arguments.runtime,
@@ -115,9 +126,8 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
         terminal::print(&summary::describe(&results, arguments.strict));
     }
     terminal::warn(summary::lag_warning(&results.timing).as_slice());
-    if let Some(folder) = &folder {
-        follower.trace.map_or_else(|| folder.remove(TraceFile::NAME), TraceFile::finish)?;
-        write_results(&results, folder)?;
+    if let Some((folder, lives)) = folder.as_ref().zip(follower.lives) {
+        write_results(&results, folder, lives, follower.trace)?;
         terminal::tell(&format!("Results are in {}", for_terminal(&folder.path().display().to_string())));
     }
     let summary = &results.observations.summary;
@@ -135,16 +145,11 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     })
 }
 
-/// `--force` replaces results, but not a user's own file that happens to be named like one.
-fn claim_folder(path: &Path, force: bool) -> Result<Folder, OutputError> {
-    let scenario = path.join("scenario.toml");
-    if force && scenario.exists() && !path.join("timing.json").exists() {
-        return Err(OutputError::new(
-            &scenario,
-            "no run wrote this file, and the results would replace it; choose another folder",
-        ));
-    }
-    Folder::claim(path, force)
+fn claim_folder(path: &Path, force: bool, plan: &Plan) -> Result<Folder, OutputError> {
+    let folder = Folder::claim(path, force)?.sparing(plan.source.files());
+    let has_broadcasts = plan.world.facts.workloads.iter().any(|workload| workload.target == Target::Everyone);
+    check_room_for_run(&folder, &plan.file.to_toml(), has_broadcasts)?;
+    Ok(folder)
 }
 
 fn fail(plan: &Plan, options: &RunOptions, error: &Error) -> Status {

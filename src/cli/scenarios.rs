@@ -3,7 +3,8 @@
 use super::exit::Status;
 use super::terminal;
 use crate::experiment::Error;
-use crate::scenario::{BUILT_IN, ScenarioError, suggest};
+use crate::scenario::{BUILT_IN, ScenarioError};
+use crate::text::suggest;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

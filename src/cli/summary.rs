@@ -4,7 +4,7 @@ use super::terminal::{Stream, table};
 use crate::observe::{Results, Summary, Timing};
 use crate::report;
 use crate::sorting::SortCold;
-use crate::text::{counted, for_terminal, grouped, rounded, span};
+use crate::text::{bit_rate, counted, for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results, is_strict: bool) -> String {
     let (summary, timing) = (&results.observations.summary, &results.timing);
@@ -19,7 +19,9 @@ pub(super) fn describe(results: &Results, is_strict: bool) -> String {
     let sections = [
         heading,
         operations(summary),
+        broadcasts(summary),
         messages(summary),
+        hosts(summary),
         network(summary) + &wall_clock(timing),
         faults(summary),
         verdict(summary, is_strict, Stream::Out),
@@ -31,6 +33,11 @@ fn figure(number: Option<f64>) -> String {
     number.map_or("-".into(), rounded)
 }
 
+/// A share that is never rounded up to all.
+fn percent(share: Option<f64>) -> String {
+    share.map_or("-".into(), |share| format!("{:.1}%", (1000.0 * share + 1e-9).floor() / 10.0))
+}
+
 /// A table of `rows` under `header`, or nothing if there are none.
 fn section(header: &[&str], rows: Vec<Vec<String>>) -> String {
     let header = header.iter().map(|&cell| cell.to_owned()).collect();
@@ -40,8 +47,7 @@ fn section(header: &[&str], rows: Vec<Vec<String>>) -> String {
 fn operations(summary: &Summary) -> String {
     let rows = summary.operations.iter().map(|(name, report)| {
         let counts = [report.issued, report.wrong, report.gave_up, report.timed_out, report.abandoned].map(grouped);
-        let rate =
-            report.success_rate.map_or("-".into(), |rate| format!("{:.1}%", (1000.0 * rate + 1e-9).floor() / 10.0));
+        let rate = percent(report.success_rate);
         let figures =
             [report.hops.mean, report.latency_ms.p50, report.latency_ms.p99, report.messages.mean].map(figure);
         [name.clone()].into_iter().chain(counts).chain([rate]).chain(figures).collect()
@@ -60,6 +66,25 @@ fn operations(summary: &Summary) -> String {
         "messages",
     ];
     section(&header, rows.collect())
+}
+
+fn broadcasts(summary: &Summary) -> String {
+    let rows = report::spreads(summary)
+        .into_iter()
+        .map(|(name, coverage, figures)| [name, percent(coverage)].into_iter().chain(figures.map(figure)).collect());
+    section(&["broadcast", "coverage", "mean ms", "p50 ms", "p95 ms", "last ms", "duplicates"], rows.collect())
+}
+
+fn hosts(summary: &Summary) -> String {
+    let rows = summary.hosts.iter().filter(|(_, it)| it.joined > 0).map(|(name, it)| {
+        let rates = [it.offered_bits_per_second, it.download_bits_per_second].map(|it| it.map_or("-".into(), bit_rate));
+        [name.clone()]
+            .into_iter()
+            .chain([it.live, it.bytes_sent, it.bytes_received].map(grouped))
+            .chain(rates)
+            .collect()
+    });
+    section(&["hosts", "live", "bytes sent", "bytes received", "mean offered", "mean download"], rows.collect())
 }
 
 fn messages(summary: &Summary) -> String {
@@ -104,14 +129,25 @@ fn network(summary: &Summary) -> String {
         let diameter = format!("{}{}", if overlay.sampled { "at least " } else { "" }, overlay.diameter);
         lines.push(("overlay", format!("{edges} links, {components}, mean degree {degree}, diameter {diameter}")));
     }
-    let dropped = messages.dropped;
+    lines.extend(summary.connections.map(|it| {
+        let ends = [(it.refused, "refused"), (it.reset, "ends reset"), (it.timed_out, "ends timed out")];
+        let others = [(it.pushed_back, "sends pushed back"), (it.resent_bytes, "bytes sent again")];
+        ("dials", listed(&[&[(it.dialled, "made"), (it.opened, "opened")], &ends[..], &others].concat()))
+    }));
+    let (dropped, (by_partition, by_nat)) = (messages.dropped, messages.stopped());
     let causes = [
         (dropped.loss, "lost"),
-        (dropped.partition, "at a partition"),
-        (dropped.dead, "to or from dead peers"),
+        (by_partition, "at a partition"),
+        (by_nat, "by NAT"),
+        (dropped.dead, summary.fate_of_dead()),
         (dropped.overflow, "by full queues"),
     ];
     lines.push(("dropped", listed(&causes)));
+    lines.push(("damaged", listed(&[(messages.corrupted.unwrap_or(0), "messages")])));
+    let disk = summary.disk;
+    lines.push(("disk", listed(&[(disk.writes, "writes"), (disk.syncs, "syncs"), (disk.lost_writes, "writes lost")])));
+    let never = summary.never_reached();
+    lines.extend((!never.is_empty()).then(|| ("states", format!("never reached: {}", never.join(", ")))));
     lines.push((
         "detector",
         listed(&[(detector.suspicions, "suspicions"), (detector.false_suspicions, "of them false")]),
@@ -136,12 +172,14 @@ fn wall_clock(timing: &Timing) -> String {
         let [p50, p99, max] = [lag.p50, lag.p99, lag.max].map(figure);
         format!("{}  p50 {p50} ms, p99 {p99} ms, max {max} ms\n", Stream::Out.bold("lag     "))
     });
-    let sockets = timing.sockets.iter().filter(|it| it.datagrams + it.too_large > 0).map(|it| {
+    let sockets = timing.sockets.iter().filter(|it| it.datagrams + it.too_large + it.tcp_connections > 0).map(|it| {
         let counts = listed(&[
             (it.datagrams, "datagrams"),
             (it.fragmented, "messages in pieces"),
             (it.lost, "messages dropped by the system"),
             (it.too_large, "messages too large to send"),
+            (it.tcp_connections, "TCP connections"),
+            (it.tcp_messages, "messages on them"),
         ]);
         format!("{}  {counts}\n", Stream::Out.bold("sockets "))
     });
@@ -171,6 +209,10 @@ fn faults(summary: &Summary) -> String {
 pub(super) fn verdict(summary: &Summary, is_strict: bool, stream: Stream) -> String {
     let mut lines: Vec<(String, String)> =
         report::failures(summary).into_iter().map(|line| (stream.red("FAILED"), line)).collect();
+    if let Some(place) = summary.invariants.iter().filter(|it| !it.held).position(|it| !it.conflict.is_empty()) {
+        let conflict = summary.invariants.iter().flat_map(|it| it.describe_conflict());
+        lines.splice(place + 1..place + 1, conflict.map(|line| (String::new(), line)));
+    }
     let caveats = counted(summary.caveats.len(), "caveat");
     if summary.partial {
         lines.push((

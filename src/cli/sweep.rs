@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::exit::Status;
 use super::scenario_args::{ScenarioArguments, assignment};
+use super::signals::catch_interrupt;
 use super::{findings, progress, terminal};
 use crate::experiment::sweep::{Admission, Design, Job, Shard, Store, ThreadPool, Variation};
 use crate::experiment::{Error, Lab};
@@ -50,14 +51,14 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
     let design =
         Design::new(lab, &scenario.load()?, &Variation { vary, together, seeds: seeds.map(u64::from) }, pool.threads)?;
     terminal::warn(&design.warnings);
-    let interrupted = terminal::catch_interrupt();
-    let store = Store::begin(&out, &design.manifest, if force { Admission::Replace } else { Admission::Resume })?;
+    let interrupted = catch_interrupt();
+    let store = Store::begin(&out, &design, if force { Admission::Replace } else { Admission::Resume })?;
     let share = shard.unwrap_or(Shard::WHOLE);
     if force {
         share.runs(&store).try_for_each(|run| store.forget(run))?;
     }
     let jobs = Job::pending(&design, &store, share);
-    let finished = work(lab, pool, jobs, share.runs(&store).count(), interrupted)?;
+    let finished = work(lab, pool, jobs, share.runs(&store).count(), force, interrupted)?;
     if shard.is_none() || store.has_every_run() {
         let status = findings::publish(&store, finished, strict)?;
         // A shard answers for its own runs, also if it happens to be the last.
@@ -88,6 +89,7 @@ pub(super) fn work(
     pool: ThreadPool,
     jobs: Vec<Job<'_>>,
     total: usize,
+    is_forced: bool,
     interrupted: &AtomicBool,
 ) -> Result<bool, Error> {
     let (left, done) = (jobs.len() as u64, (total - jobs.len()) as u64);
@@ -109,9 +111,11 @@ pub(super) fn work(
     });
     let is_finished = bar.position() == left || !interrupted.load(Ordering::Relaxed);
     bar.finish_and_clear();
-    worked?;
-    if !is_finished {
-        terminal::tell("Interrupted. The finished runs are kept: give the same command to resume.");
+    if !is_finished || worked.is_err() {
+        let what = if worked.is_err() { "Stopped" } else { "Interrupted" };
+        let change = if is_forced { ", without --force," } else { "" };
+        terminal::tell(&format!("{what}. The finished runs are kept: give the same command{change} to resume."));
     }
+    worked?;
     Ok(is_finished)
 }

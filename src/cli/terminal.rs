@@ -1,7 +1,6 @@
 //! Writing to a terminal, or to whatever stands in for one.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::text::for_terminal;
 
@@ -85,16 +84,4 @@ pub(super) fn command_line(arguments: impl IntoIterator<Item = String>) -> Strin
     };
     let program = std::env::args().next().unwrap_or_else(|| "peerlab".into());
     for_terminal(&[program].into_iter().chain(arguments).map(quote).collect::<Vec<_>>().join(" "))
-}
-
-/// Makes Ctrl-C set the flag that this returns. A second Ctrl-C ends the program at once.
-pub(super) fn catch_interrupt() -> &'static AtomicBool {
-    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-    // Without a handler Ctrl-C still stops the program, only without results.
-    let _best_effort = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
-    &INTERRUPTED
 }

@@ -5,10 +5,12 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::isolated::{Process, Stop, Task};
 use super::{Error, Lab};
 use crate::actor::{Duration, Time};
 use crate::observe::{EventKind, TraceEvent};
-use crate::runtime::{Driver, Failure, Hooks, Threads, VirtualEngine};
+use crate::population::Names;
+use crate::runtime::{Driver, Hooks, Threads, VirtualEngine};
 use crate::scenario::{Plan, Scenario};
 use crate::text::{for_terminal, grouped};
 
@@ -16,6 +18,8 @@ use crate::text::{for_terminal, grouped};
 const STRETCHES: u64 = 10_000;
 /// Stretches are multiples of the driver's own step, and so change nothing in a run.
 const SHORTEST_STRETCH: Duration = Duration::from_millis(10);
+/// Asking another process takes longer than a short stretch does.
+const STEPS_FOR_A_PROCESS: u64 = 25;
 
 /// The result of [`Lab::check_determinism`]. It prints as the command's report.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -77,28 +81,66 @@ impl Hooks for Recording {
     }
 }
 
-struct Twin {
+/// The events of one stretch, and what stopped the run in it.
+type Stretch = (Vec<TraceEvent>, Option<Stop>);
+
+/// A traced run in this process.
+pub(super) struct LocalRun {
     engine: VirtualEngine,
     driver: Driver,
+    names: Names,
+}
+
+impl LocalRun {
+    pub fn new(plan: &Plan) -> Self {
+        let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), true);
+        let driver = Driver::new(&plan.world, plan.program.operations(), &mut engine);
+        Self { driver, engine, names: plan.world.facts.names.clone() }
+    }
+
+    pub fn advance(&mut self, end: Time) -> Stretch {
+        let mut recording = Recording(Vec::new());
+        let failure = self.driver.run_until(end, &mut self.engine, &mut recording).err();
+        (recording.0, failure.map(|failure| Error::of_failure(&failure, &self.names).into()))
+    }
+
+    /// Gives the summary.
+    pub fn conclude(&mut self) -> Result<Value, Error> {
+        let concluded = self.driver.conclude(&mut self.engine);
+        concluded.map(|it| it.summary.to_value()).map_err(|failure| Error::of_failure(&failure, &self.names))
+    }
+}
+
+enum Twin {
+    Here(Box<LocalRun>),
+    Apart(Process),
 }
 
 impl Twin {
-    fn new(plan: &Plan) -> Self {
-        let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), true);
-        Self { driver: Driver::new(&plan.world, plan.program.operations(), &mut engine), engine }
+    fn new(plan: &Plan) -> Result<Self, Error> {
+        Ok(Process::start(plan)?.map_or_else(|| Self::Here(Box::new(LocalRun::new(plan))), Self::Apart))
     }
 
-    fn run_until(&mut self, end: Time) -> (Vec<TraceEvent>, Option<Failure>) {
-        let mut recording = Recording(Vec::new());
-        let failure = self.driver.run_until(end, &mut self.engine, &mut recording).err();
-        (recording.0, failure)
+    fn advance(&mut self, end: Time) -> Result<Stretch, Error> {
+        match self {
+            Self::Here(run) => Ok(run.advance(end)),
+            Self::Apart(process) => process.await_result(&Task::Advance(end)),
+        }
+    }
+
+    fn conclude(&mut self) -> Result<Value, Error> {
+        match self {
+            Self::Here(run) => run.conclude(),
+            Self::Apart(process) => process.await_result(&Task::Conclude),
+        }
     }
 }
 
 /// `proceed` is told the virtual time now and then, and can stop the check.
 pub(crate) fn compare(plans: &[Plan; 2], proceed: &mut dyn FnMut(Time) -> bool) -> Result<Determinism, Error> {
-    let (facts, mut twins) = (&plans[0].world.facts, plans.each_ref().map(Twin::new));
-    let stretch = SHORTEST_STRETCH * facts.end.nanos().div_ceil(STRETCHES * SHORTEST_STRETCH.as_nanos());
+    let (facts, mut twins) = (&plans[0].world.facts, [Twin::new(&plans[0])?, Twin::new(&plans[1])?]);
+    let shortest = SHORTEST_STRETCH * if matches!(twins[0], Twin::Apart(_)) { STEPS_FOR_A_PROCESS } else { 1 };
+    let stretch = shortest * facts.end.nanos().div_ceil(STRETCHES * shortest.as_nanos());
     let (mut now, mut events) = (Time::ZERO, 0);
     let result = |events, divergence| Ok(Determinism { events, partial: false, divergence });
     while now < facts.end {
@@ -106,25 +148,28 @@ pub(crate) fn compare(plans: &[Plan; 2], proceed: &mut dyn FnMut(Time) -> bool) 
             return Ok(Determinism { events, partial: true, divergence: None });
         }
         now = facts.end.min(now + stretch);
-        let [(first, first_failure), (second, second_failure)] = twins.each_mut().map(|twin| twin.run_until(now));
+        let ((first, first_failure), (second, second_failure)) = match (twins[0].advance(now), twins[1].advance(now)) {
+            // Ctrl-C ends the processes of runs too.
+            (Err(_), _) | (_, Err(_)) if !proceed(now) => {
+                return Ok(Determinism { events, partial: true, divergence: None });
+            }
+            (first, second) => (first?, second?),
+        };
         let common = first.iter().zip(&second).take_while(|(a, b)| a == b).count();
         events += common as u64;
         if let Some(divergence) = Divergence::of_events(&first[..common], [&first[common..], &second[common..]]) {
             return result(events, Some(divergence));
         }
-        let endings = [&first_failure, &second_failure].map(|it| it.as_ref().map(|it| it.describe(&facts.names)));
+        let endings = [&first_failure, &second_failure].map(|it| it.as_ref().map(|it| it.words.clone()));
         match first_failure {
             _ if endings[0] != endings[1] => {
                 return result(events, Some(Divergence::at(now, endings.map(|it| it.unwrap_or("it goes on".into())))));
             }
-            Some(failure) => return Err(Error::of_failure(&failure, &facts.names)),
+            Some(stop) => return Err(stop.into()),
             None => {}
         }
     }
-    let [first, second] = twins.each_mut().map(|twin| match twin.driver.conclude(&mut twin.engine) {
-        Ok(observations) => Ok(observations.summary.to_value()),
-        Err(failure) => Err(Error::of_failure(&failure, &facts.names)),
-    });
+    let [first, second] = twins.each_mut().map(Twin::conclude);
     result(events, first_difference("summary", &first?, &second?).map(|figures| Divergence::at(now, figures)))
 }
 
@@ -154,8 +199,8 @@ impl Divergence {
             None => "does nothing more".into(),
         });
         let is_effect = |event: &TraceEvent| {
-            use EventKind::{Drop, Duplicate, Fail, Finish, Send};
-            matches!(event.event, Send | Duplicate | Drop | Finish | Fail)
+            use EventKind::{Corrupt, Drop, Duplicate, Fail, Finish, RarePath, Reach, Send};
+            matches!(event.event, Send | Duplicate | Corrupt | Drop | Finish | Fail | Reach | RarePath)
         };
         let mut turn = common.iter().rev().take_while(|event| is_same_turn(event, odd));
         let handling = turn.find(|event| !is_effect(event)).map(in_words);
@@ -174,6 +219,7 @@ fn in_words(event: &TraceEvent) -> String {
         EventKind::Send => format!("sends {detail} to {to}"),
         EventKind::Deliver => format!("receives {kind} from {from}"),
         EventKind::Drop => format!("the network drops {kind} from {from} to {to}"),
+        EventKind::Corrupt => format!("the network damages {kind} from {from} to {to}: {detail}"),
         EventKind::Duplicate => format!("the network doubles {kind} from {from} to {to}"),
         other => format!("{} {detail}", other.verb()).trim_end().to_owned(),
     }
@@ -196,6 +242,6 @@ impl fmt::Display for Determinism {
             words.iter().try_for_each(|words| writeln!(f, "  {label} {}", for_terminal(words)))?;
         }
         writeln!(f, "Look for iteration over a HashMap or HashSet (use a BTreeMap or BTreeSet), the wall clock,")?;
-        writeln!(f, "random numbers that are not from the context, and state in a static.")
+        writeln!(f, "random numbers that are not from the context, state in a static, files and other threads.")
     }
 }

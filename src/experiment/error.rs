@@ -19,7 +19,7 @@ pub enum Error {
     /// The protocol panicked. The text names the peer and the virtual time.
     #[error("{0}")]
     Panic(String),
-    /// A timer loop or a message storm reached its limit, or the system would not give a run its sockets.
+    /// A timer loop or a message storm reached its limit, or the system would not give a run its sockets or memory.
     #[error("{0}")]
     Limit(String),
 }

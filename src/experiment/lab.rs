@@ -1,8 +1,9 @@
 //! The library's front door.
 
-use super::{Error, Outcome, RunOptions, run};
+use super::isolated::{Process, Task, rehearse};
+use super::{Error, Outcome, RunOptions};
 use crate::actor::Protocol;
-use crate::scenario::{Plan, Registry, Scenario, ScenarioError};
+use crate::scenario::{Plan, Purpose, Registry, Scenario, ScenarioError};
 
 /// The protocols that scenarios can name, and the means to run them.
 ///
@@ -56,11 +57,20 @@ impl Lab {
 
     /// Runs a scenario as `options` say.
     pub fn run_with(&self, scenario: &Scenario, options: &RunOptions) -> Result<Outcome, Error> {
-        let finished = run(&self.plan(scenario)?, options, false, &mut ())?;
-        finished.error.map_or(Ok(Outcome::new(finished.results)), Err)
+        let plan = self.plan(scenario)?;
+        options.check(&plan)?;
+        match Process::start(&plan)? {
+            Some(mut process) => process.await_result(&Task::Run).map(Outcome::attach),
+            None => Outcome::of_run(&plan, options),
+        }
     }
 
     pub(crate) fn plan(&self, scenario: &Scenario) -> Result<Plan, ScenarioError> {
-        Plan::new(scenario, &self.registry)
+        self.plan_for(scenario, Purpose::Run)
+    }
+
+    pub(crate) fn plan_for(&self, scenario: &Scenario, purpose: Purpose) -> Result<Plan, ScenarioError> {
+        let plan = Plan::for_purpose(scenario, &self.registry, purpose)?;
+        rehearse(&plan, &self.registry).map(|()| plan)
     }
 }

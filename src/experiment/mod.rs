@@ -4,6 +4,7 @@ mod determinism;
 mod error;
 mod explore;
 mod in_order;
+mod isolated;
 mod lab;
 mod outcome;
 #[cfg(feature = "cli")]

@@ -2,34 +2,93 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::observe::Results;
+use super::{Error, RunOptions, run};
+use crate::observe::{Results, Summary};
 #[cfg(feature = "reports")]
-use crate::report::{Folder, OutputError, write_results};
-use crate::scenario::metric;
+use crate::report::{Folder, LivesFile, OutputError, SUMMARY, write_results};
+use crate::runtime::Hooks;
+use crate::scenario::{Plan, metric};
 
 /// The results of one run.
 pub struct Outcome {
-    results: Results,
+    contents: Contents,
     summary: Value,
 }
 
+enum Contents {
+    Results(Box<Results>),
+    Detached(Box<Detached>),
+}
+
+/// An outcome as it comes from another process.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Detached {
+    summary: Summary,
+    timing: Value,
+    /// The names and texts of the result files, with `summary.json` last.
+    files: Vec<(String, String)>,
+}
+
+/// An [`Outcome`] may be asked to write `peers.csv`.
+struct WithLives;
+
+impl Hooks for WithLives {
+    fn wants_lives(&self) -> bool {
+        cfg!(feature = "reports")
+    }
+}
+
 impl Outcome {
-    pub(crate) fn new(results: Results) -> Self {
-        Self { summary: results.observations.summary.to_value(), results }
+    pub(super) fn of_run(plan: &Plan, options: &RunOptions) -> Result<Self, Error> {
+        let results = run(plan, options, false, &mut WithLives)?.into_results()?;
+        Ok(Self { summary: results.observations.summary.to_value(), contents: Contents::Results(Box::new(results)) })
+    }
+
+    pub(super) fn detach(&self) -> Result<Detached, Error> {
+        Ok(Detached { summary: self.typed_summary().clone(), timing: self.timing(), files: self.files()? })
+    }
+
+    pub(super) fn attach(detached: Detached) -> Self {
+        Self { summary: detached.summary.to_value(), contents: Contents::Detached(Box::new(detached)) }
+    }
+
+    #[cfg(not(feature = "reports"))]
+    fn files(&self) -> Result<Vec<(String, String)>, Error> {
+        Ok(Vec::new())
+    }
+
+    #[cfg(feature = "reports")]
+    fn files(&self) -> Result<Vec<(String, String)>, Error> {
+        let failed = |error: std::io::Error| OutputError::new(&std::env::temp_dir(), error.to_string());
+        let folder = tempfile::tempdir().map_err(failed)?;
+        self.write(folder.path())?;
+        let written = Folder::open(folder.path())?;
+        let read = |name: String| std::fs::read_to_string(folder.path().join(&name)).map(|text| (name, text));
+        let files = written.names().filter(|name| written.has_own(name)).map(read).collect::<Result<Vec<_>, _>>();
+        let (summary, others): (Vec<_>, Vec<_>) = files.map_err(failed)?.into_iter().partition(|it| it.0 == SUMMARY);
+        Ok([others, summary].concat())
+    }
+
+    fn typed_summary(&self) -> &Summary {
+        match &self.contents {
+            Contents::Results(results) => &results.observations.summary,
+            Contents::Detached(detached) => &detached.summary,
+        }
     }
 
     /// What the verdict does not cover, in words: invariants that were not judged, wrong answers,
     /// faults that struck nothing and the like. A test that means `--strict` asserts that there are none.
     pub fn caveats(&self) -> Vec<&str> {
-        self.results.observations.summary.caveats.iter().map(|caveat| caveat.words.as_str()).collect()
+        self.typed_summary().caveats.iter().map(|caveat| caveat.words.as_str()).collect()
     }
 
     /// Whether no invariant was violated, no expectation missed, and no operation wrong that must
     /// never be. See [`caveats`](Self::caveats) for what that leaves open.
     pub fn passed(&self) -> bool {
-        self.results.observations.summary.passed()
+        self.typed_summary().passed()
     }
 
     /// The number at a dotted path into the summary, such as `operations.get.success_rate`, if
@@ -45,13 +104,26 @@ impl Outcome {
 
     /// The content of `timing.json`: all that depends on the machine, such as `lag_ms`.
     pub fn timing(&self) -> Value {
-        serde_json::to_value(&self.results.timing).expect("results have only text for keys")
+        match &self.contents {
+            Contents::Results(results) => {
+                serde_json::to_value(&results.timing).expect("results have only text for keys")
+            }
+            Contents::Detached(detached) => detached.timing.clone(),
+        }
     }
 
     /// Writes the result files into a folder that is new or empty.
     #[cfg(feature = "reports")]
     pub fn write(&self, folder: impl AsRef<std::path::Path>) -> Result<(), OutputError> {
-        write_results(&self.results, &Folder::claim(folder.as_ref(), false)?)
+        let folder = Folder::claim(folder.as_ref(), false)?;
+        match &self.contents {
+            Contents::Results(results) => {
+                write_results(results, &folder, LivesFile::begin(&folder, &results.facts)?, None)
+            }
+            Contents::Detached(detached) => {
+                detached.files.iter().try_for_each(|(name, text)| folder.write_text(name, text))
+            }
+        }
     }
 }
 

@@ -52,6 +52,26 @@ pub struct RunOptions {
     pub mailbox: Option<usize>,
 }
 
+impl RunOptions {
+    pub(super) fn check(&self, plan: &Plan) -> Result<(), ScenarioError> {
+        if self.runtime == Runtime::Virtual && self.mailbox.is_some() {
+            let cause = "in virtual time no mailbox ever fills; remove it, or use --runtime realtime or udp";
+            Err(ScenarioError::new("--mailbox", cause))
+        } else if self.runtime != Runtime::Virtual && plan.program.isolation().is_some() {
+            Err(ScenarioError::new(
+                "--runtime",
+                format!("{} runs only in virtual time; remove it", plan.program.name()),
+            ))
+        } else if self.runtime != Runtime::Virtual {
+            let mut memory = plan.memory.clone();
+            memory.add_wall_clock(plan.world.population.peers, self.runtime == Runtime::Udp);
+            memory.check().map_err(|error| plan.source.blame(error))
+        } else {
+            Ok(())
+        }
+    }
+}
+
 /// A run that has ended, well or not.
 pub(crate) struct Finished {
     pub results: Results,
@@ -59,13 +79,18 @@ pub(crate) struct Finished {
     pub error: Option<Error>,
 }
 
+impl Finished {
+    pub fn into_results(self) -> Result<Results, Error> {
+        self.error.map_or(Ok(self.results), Err)
+    }
+}
+
+/// Makes the run in this process. For an isolated protocol, it must be the process's first.
 pub(crate) fn run(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut dyn Hooks) -> Result<Finished, Error> {
     let began = Instant::now();
+    options.check(plan)?;
     if options.runtime != Runtime::Virtual {
         return run_in_real_time(plan, options, trace, hooks);
-    } else if options.mailbox.is_some() {
-        let cause = "in virtual time no mailbox ever fills; remove it, or use --runtime realtime or udp";
-        return Err(ScenarioError::new("--mailbox", cause).into());
     }
     let threads = match options.threads {
         Some(threads) if options.force_threads => Threads::Exactly(threads),

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::columns::{PairColumns, TraceColumns};
 use crate::actor::{Duration, Time};
 
 /// The layout of a graph file.
@@ -20,6 +21,8 @@ pub(crate) enum GraphFormat {
     Graphml,
     /// The Graph Modelling Language.
     Gml,
+    /// Lists of nodes and links, or of peers with their neighbours, in JSON or JSON Lines.
+    Json,
 }
 
 /// A graph as its file gives it, loops and repeats included.
@@ -46,6 +49,51 @@ pub(crate) enum TimeUnit {
     /// Microseconds.
     #[serde(alias = "µs", alias = "μs")]
     Us,
+    /// Nanoseconds.
+    Ns,
+    /// Minutes.
+    #[serde(alias = "m")]
+    Min,
+    /// Hours.
+    H,
+    /// Days, as in a spreadsheet's serial dates.
+    D,
+}
+
+impl TimeUnit {
+    /// Its name in a scenario, and its length in seconds.
+    #[cfg(feature = "files")]
+    pub(super) fn describe(self) -> (&'static str, f64) {
+        match self {
+            Self::S => ("s", 1.0),
+            Self::Ms => ("ms", 1e-3),
+            Self::Us => ("us", 1e-6),
+            Self::Ns => ("ns", 1e-9),
+            Self::Min => ("min", 60.0),
+            Self::H => ("h", 3_600.0),
+            Self::D => ("d", 86_400.0),
+        }
+    }
+}
+
+/// What a scenario says of a latency file.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "files"), expect(dead_code))]
+pub(crate) struct MatrixSettings<'a> {
+    pub unit: TimeUnit,
+    pub values: MatrixValues,
+    pub format: Option<MatrixFormat>,
+    pub columns: Option<&'a PairColumns>,
+}
+
+/// What a scenario says of a churn trace.
+#[derive(Clone, Copy, Default)]
+#[cfg_attr(not(feature = "files"), expect(dead_code))]
+pub(crate) struct TraceSettings<'a> {
+    pub format: Option<TraceFormat>,
+    pub columns: Option<&'a TraceColumns>,
+    pub unit: Option<TimeUnit>,
+    pub day_first: Option<bool>,
 }
 
 /// What the numbers in a latency file measure.
@@ -68,8 +116,12 @@ pub(crate) enum MatrixFormat {
     Square,
     /// Rows of `from, to, value`.
     Pairs,
-    /// Nested JSON objects or arrays.
+    /// Nested JSON objects or arrays, or JSON Lines.
     Json,
+    /// The upper or the lower triangle of a matrix, without its diagonal or any names.
+    Triangle,
+    /// Shadow's network graph.
+    Gml,
 }
 
 #[derive(Clone, Debug)]
@@ -98,6 +150,8 @@ pub(crate) enum TraceFormat {
     Csv,
     /// An event table of the Failure Trace Archive.
     Fta,
+    /// A join or a leave a row: `time, peer, event`.
+    Log,
 }
 
 #[derive(Clone, Debug)]
@@ -117,5 +171,6 @@ pub(crate) struct Session {
     /// An index into [`Sessions::names`].
     pub peer: u32,
     pub start: Time,
+    /// [`Time::NEVER`] if it is still open where the trace ends.
     pub end: Time,
 }

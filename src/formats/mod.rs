@@ -3,12 +3,22 @@
 //! `text` turns bytes into text, `table` splits text into cells, and each reader gives the cells
 //! their meaning. A reader that cannot tell what a file means refuses it; it never guesses silently.
 
+mod bytes;
+mod columns;
 mod contents;
 mod error;
+#[cfg(feature = "files")]
+mod foreign;
+#[cfg(feature = "files")]
+mod frames;
+#[cfg(feature = "files")]
+mod gml;
 #[cfg(feature = "files")]
 mod graph;
 #[cfg(feature = "files")]
 mod header;
+#[cfg(feature = "files")]
+mod json;
 #[cfg(feature = "files")]
 mod latency;
 pub(crate) mod limits;
@@ -19,6 +29,8 @@ mod notes;
 #[cfg(feature = "files")]
 mod numbers;
 #[cfg(feature = "files")]
+mod packing;
+#[cfg(feature = "files")]
 mod separator;
 #[cfg(feature = "files")]
 mod table;
@@ -28,11 +40,15 @@ mod tests;
 mod text;
 #[cfg(feature = "files")]
 mod trace;
+#[cfg(feature = "files")]
+mod vocabulary;
 #[cfg(not(feature = "files"))]
 mod without_readers;
 
+pub(crate) use columns::{LinkColumns, PairColumns, TraceColumns};
 pub(crate) use contents::{
-    GraphFile, GraphFormat, LatencyMatrix, MatrixFormat, MatrixValues, Sessions, TimeUnit, TraceFormat,
+    GraphFile, GraphFormat, LatencyMatrix, MatrixFormat, MatrixSettings, MatrixValues, Sessions, TimeUnit, TraceFormat,
+    TraceSettings,
 };
 #[cfg(not(feature = "files"))]
 pub(crate) use without_readers::{read_graph, read_latencies, read_numbers, read_sessions, read_text};

@@ -80,6 +80,17 @@ impl Names {
         Ok(*slot)
     }
 
+    /// Whether `name` has been met.
+    pub fn has(&self, name: &str) -> bool {
+        match whole_number(name) {
+            Some(number) if number < self.small_limit => {
+                self.small.get(number as usize).is_some_and(|&it| it != UNSEEN)
+            }
+            Some(number) => self.large.contains_key(&number),
+            None => self.texts.contains_key(name.as_bytes()),
+        }
+    }
+
     /// Warns if two names are likely to be spellings of one.
     pub fn warn_of_lookalikes(&self, notes: &mut Notes) {
         let mut seen = FxHashMap::default();

@@ -3,11 +3,13 @@
 use std::fmt::Display;
 use std::path::Path;
 
+use super::contents::TimeUnit;
 use super::error::quoted;
 use super::separator::is_comment;
 use super::table::Row;
 use crate::text::counted;
 
+#[derive(Clone)]
 pub(super) struct Notes {
     file_name: String,
     /// What was passed over, as is usual for the format.
@@ -51,6 +53,12 @@ impl Notes {
         for row in rows {
             self.skip(format!("the heading {} on line {}", quoted(&row.words()), row.line));
         }
+    }
+
+    /// Warns that a title or a comment speaks of this `unit`, which was not the one used.
+    pub fn warn_of_other_unit(&mut self, line: &str, unit: TimeUnit) {
+        let (line, unit) = (quoted(line), unit.describe().0);
+        self.warn(format!("it says {line}, which is another unit; if that is meant, set unit = \"{unit}\""));
     }
 
     pub fn warn(&mut self, warning: impl Display) {

@@ -3,9 +3,11 @@
 use std::path::Path;
 
 use super::error::{Flaw, InputError, quoted};
-use super::separator::Separator;
-use super::table::Table;
+use super::header::Layout;
+use super::separator::{Separator, is_decimal};
+use super::table::{Row, Table};
 use super::text::read_data;
+use crate::actor::Column;
 
 /// Reads one file's numbers, and sees that they agree on a decimal mark.
 pub(super) struct Decimals {
@@ -55,13 +57,34 @@ pub(super) fn not_a_number(cell: &str) -> String {
     format!("{} is not a number; {fix}", quoted(cell))
 }
 
-/// A file with one number a line, under any headings.
-pub(crate) fn read_numbers(path: &Path) -> Result<Vec<f64>, InputError> {
+/// One column of a table.
+fn read_column(text: &str, column: &Column) -> Result<Vec<f64>, Flaw> {
+    let table = Table::new(text)?;
+    let layout = Layout::given(&table, [column], &|row, [column]| !is_decimal(row.cell(column)))?;
+    let (mut numbers, mut decimals) = (Vec::new(), Decimals::new(table.separator));
+    let width = layout.header.as_ref().map_or(0, Row::width).max(table.usual_width());
+    table.each_row(layout.rows_above, |row| {
+        if row.width() > width {
+            return Err(row.flaw("the row has too many cells; look for a stray separator or decimal comma"));
+        }
+        let cell = row.cell(layout.columns[0]);
+        numbers.push(decimals.parse(cell, row.line).ok_or_else(|| row.flaw(not_a_number(cell)))?);
+        Ok(())
+    })?;
+    decimals.check().map(|()| numbers)
+}
+
+/// A file with one number a line, under any headings, or else this `column` of a table.
+pub(crate) fn read_numbers(path: &Path, column: Option<&Column>) -> Result<Vec<f64>, InputError> {
     read_data(path, |text, _| {
+        if let Some(column) = column {
+            return read_column(text, column);
+        }
         let table = Table::split_by(text, Separator::SEMICOLON)?;
         let is_heading = |cell: &str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();
         let headings = table.sample.iter().take_while(|row| is_heading(row.cell(0))).count();
-        let several_columns = "there are several columns; keep one number a line";
+        let several_columns =
+            "there are several columns; keep one number a line, or name one with columns = { key = 2 }";
         if let Some(header) =
             table.sample[..headings].last().filter(|row| row.cell(0).trim_end_matches(',').contains(','))
         {

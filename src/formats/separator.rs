@@ -31,6 +31,10 @@ impl Separator {
         let usual = [',', '|', ';', '\t'].into_iter().filter(|&mark| 2 * count(body, mark) >= body.len());
         match usual.max_by_key(|&mark| count(&lines, mark)) {
             Some('\t') if body.iter().any(|line| line.split('\t').any(is_several_numbers)) => Self::Spaces,
+            // Counts above the table are often written with spaces.
+            Some('\t') if is_several_numbers(&lines[0]) && !lines[1..].iter().any(|it| it.contains(' ')) => {
+                Self::Spaces
+            }
             Some(mark) => Self::Mark(mark as u8),
             None if body.iter().all(|line| line.contains(':') && !line.contains([' ', '\t'])) => Self::Mark(b':'),
             None => Self::Spaces,
@@ -65,6 +69,11 @@ pub(super) fn is_formula_error(cell: &str) -> bool {
 /// The lines that are neither blank nor comments, trimmed, each with its number.
 pub(super) fn content_lines(text: &str) -> impl Iterator<Item = (&str, usize)> {
     text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty() && !is_comment(line))
+}
+
+/// The comments near the top, where a file says what it holds.
+pub(super) fn opening_comments(text: &str) -> impl Iterator<Item = String> {
+    text.lines().take(20).map(str::trim).filter(|line| is_comment(line)).map(str::to_owned)
 }
 
 /// The starts of the first rows, less what may hold any character: quoted text, attributes in

@@ -1,42 +1,44 @@
-//! From a file's bytes to text: the one place that unpacks and decodes.
+//! From a file's bytes to text: the one place that decodes.
 
-use std::fs::File;
-use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use flate2::bufread::MultiGzDecoder;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Flaw, InputError};
-use super::limits;
+use super::limits::{self, Size};
 use super::notes::Notes;
+use super::{bytes, packing};
 
-const GZIP: &[u8] = b"\x1f\x8b";
 const SAVE_AS_UTF8: &str = "save the file as UTF-8";
 
 /// What people have in place of a text file: where its mark stands, the mark, and what to do.
-const NOT_TEXT: [(usize, &[u8], &str); 9] = [
-    (0, GZIP, "it is gzipped twice; unpack it once"),
-    (0, b"PK\x03\x04", "it is a zip archive or a workbook; unpack it, or save the sheet as CSV"),
+const NOT_TEXT: [(usize, &[u8], &str); 14] = [
     (0, b"\xd0\xcf\x11\xe0", "it is an Excel workbook; save the sheet as CSV"),
-    (4, b"1AY&SY", "it is packed with bzip2, and only gzip is read; unpack it"),
-    (0, b"\xfd7zXZ", "it is packed with xz, and only gzip is read; unpack it"),
-    (0, b"\x28\xb5\x2f\xfd", "it is packed with zstd, and only gzip is read; unpack it"),
+    (0, b"7z\xbc\xaf", "it is a 7-Zip archive; unpack it, and name the file inside"),
+    (0, b"Rar!\x1a", "it is a RAR archive; unpack it, and name the file inside"),
+    (0, b"PAR1\x15", "it is a Parquet table; export it as CSV"),
+    (0, b"ARROW1\0", "it is an Arrow table; export it as CSV"),
+    (0, b"SQLite format 3\0", "it is an SQLite database; export a table as CSV"),
+    (0, b"\x89HDF", "it is an HDF5 file; export the data as CSV"),
+    (0, b"\x93NUMPY", "it is a NumPy array; write it with numpy.savetxt"),
+    (0, b"\x80\x04\x95", "it is a Python pickle; export the data as CSV"),
+    (0, b"MATLAB 5.0", "it is a MATLAB file; write the matrix with writematrix"),
+    (0, b"%PDF-", "it is a PDF document, not the data; export that as CSV"),
     (256, b"\0ustar", "it is a tar archive; unpack it, and name the file inside"),
     (0, b"\xff\xfe\0\0", "it is in UTF-32; save the file as UTF-8"),
     (0, b"version https://git-lfs", "it is a Git LFS pointer, not the data; fetch that with `git lfs pull`"),
 ];
 
-/// A file's text, whatever its packing and encoding, with `\n` for every line end.
+/// A scenario's text, whatever its packing and encoding, with `\n` for every line end.
 pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
-    load(path, &mut Notes::of(path)).map_err(|flaw| flaw.in_file(path))
+    load(path, limits::SCENARIO, &mut Notes::of(path)).map_err(|flaw| flaw.in_file(path))
 }
 
 /// Reads a data file and hands its text to `parse`.
 pub(super) fn read_data<T>(path: &Path, parse: impl FnOnce(&str, Notes) -> Result<T, Flaw>) -> Result<T, InputError> {
     let mut notes = Notes::of(path);
-    let parsed = load(path, &mut notes).and_then(|mut text| {
+    let parsed = load(path, limits::DATA, &mut notes).and_then(|mut text| {
         if !text.is_ascii() {
             // A name must equal itself however its accents are stored, and in files joined end to end.
             text = text.nfc().filter(|&c| c != '\u{feff}').collect();
@@ -53,11 +55,8 @@ pub(super) fn read_data<T>(path: &Path, parse: impl FnOnce(&str, Notes) -> Resul
     parsed.map_err(|flaw| flaw.in_file(path))
 }
 
-fn load(path: &Path, notes: &mut Notes) -> Result<String, Flaw> {
-    let mut bytes = read_bytes(path)?;
-    if bytes.starts_with(GZIP) {
-        bytes = unpack(&bytes)?;
-    }
+fn load(path: &Path, limit: Size, notes: &mut Notes) -> Result<String, Flaw> {
+    let bytes = packing::unpack(bytes::read(path, limit)?, limit, notes)?;
     let has_mark = |at: usize, mark| bytes.get(at..).is_some_and(|rest| rest.starts_with(mark));
     if let Some((.., cause)) = NOT_TEXT.iter().find(|(at, mark, _)| has_mark(*at, mark)) {
         return Err(Flaw::new(*cause));
@@ -71,46 +70,6 @@ fn load(path: &Path, notes: &mut Notes) -> Result<String, Flaw> {
     }
     refuse_binary(text.as_bytes())?;
     Ok(text)
-}
-
-fn read_bytes(path: &Path) -> Result<Vec<u8>, Flaw> {
-    let unreadable = |error: io::Error| {
-        Flaw::new(match error.kind() {
-            io::ErrorKind::NotFound => "there is no such file; check the path".to_owned(),
-            io::ErrorKind::IsADirectory => "it is a folder; name a file in it".to_owned(),
-            _ => format!("it cannot be read: {error}"),
-        })
-    };
-    let too_large =
-        || Flaw::new(format!("it is larger than the limit of {} MiB; use a part of it", limits::BYTES >> 20));
-    let file = File::open(path).map_err(unreadable)?;
-    let size = file.metadata().map_err(unreadable)?.len();
-    if size > limits::BYTES {
-        return Err(too_large());
-    }
-    // A pipe has no size, so the limit also holds while reading.
-    let mut bytes = Vec::with_capacity(size as usize);
-    file.take(limits::BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes.len() as u64 > limits::BYTES { Err(too_large()) } else { Ok(bytes) }
-}
-
-/// The limits hold at each step, so that a bomb is refused long before it is unpacked.
-fn unpack(packed: &[u8]) -> Result<Vec<u8>, Flaw> {
-    let damaged = |error| Flaw::new(format!("the gzip data is damaged or cut short ({error}); download it again"));
-    let mut decoder = MultiGzDecoder::new(packed);
-    let mut bytes = Vec::new();
-    while (&mut decoder).take(1 << 20).read_to_end(&mut bytes).map_err(damaged)? > 0 {
-        let (used, unpacked) = ((packed.len() - decoder.get_ref().len()) as u64, bytes.len() as u64);
-        let limit = if unpacked > limits::BYTES {
-            format!("{} MiB; use a part of it", limits::BYTES >> 20)
-        } else if unpacked > limits::ALWAYS_UNPACKED.max(used * limits::UNPACK_RATIO) {
-            format!("{} times its size; if it is real data, unpack it first", limits::UNPACK_RATIO)
-        } else {
-            continue;
-        };
-        return Err(Flaw::new(format!("it unpacks to more than the limit of {limit}")));
-    }
-    Ok(bytes)
 }
 
 fn decode(bytes: Vec<u8>, notes: &mut Notes) -> Result<String, Flaw> {

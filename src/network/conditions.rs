@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::actor::{Duration, PeerId, Rng, mix};
+use super::Hosts;
+use crate::actor::{Duration, OpenPath, PeerId, Rng, mix};
 
 /// The disruptions in force, each under the number of the fault that caused it.
 #[derive(Clone, Default)]
@@ -12,8 +13,37 @@ pub(crate) struct Conditions(Vec<(usize, Arc<Disruption>)>);
 
 pub(crate) enum Disruption {
     Partition(Partition),
-    /// On every link that has one of these peers at an end, or on all links.
-    Burst(Burst, Option<FxHashSet<PeerId>>),
+    /// On every link that has a victim at an end or, with kinds of message, on those that victims send.
+    Burst(Burst, Victims, Option<Vec<u16>>),
+    /// The victims take the rare path with this place among the names, with this chance.
+    RarePath(u16, f64, Arc<Victims>),
+}
+
+pub(crate) enum Victims {
+    Everyone,
+    Peers(FxHashSet<PeerId>),
+    /// The class of hosts with this index.
+    Class(Arc<Hosts>, usize),
+}
+
+impl Victims {
+    fn include(&self, peer: PeerId) -> bool {
+        match self {
+            Self::Everyone => true,
+            Self::Peers(peers) => peers.contains(&peer),
+            Self::Class(hosts, class) => hosts.index_of(peer) == *class && !peer.is_server(),
+        }
+    }
+}
+
+/// Which bursts to take together.
+#[derive(Clone, Copy)]
+pub(super) enum Among {
+    /// Those on the link as a whole.
+    Link,
+    /// Those on this kind of message alone.
+    Kind(u16),
+    Both(u16),
 }
 
 /// What a fault adds to the network's own behaviour.
@@ -21,13 +51,14 @@ pub(crate) enum Disruption {
 pub(crate) struct Burst {
     pub loss: f64,
     pub duplicate: f64,
+    pub corrupt: f64,
     pub delay: Duration,
     pub jitter: Duration,
 }
 
 impl Burst {
     pub fn is_harmless(&self) -> bool {
-        self.loss + self.duplicate == 0.0 && self.delay + self.jitter == Duration::ZERO
+        self.loss + self.duplicate + self.corrupt == 0.0 && self.delay + self.jitter == Duration::ZERO
     }
 }
 
@@ -45,6 +76,8 @@ enum Others {
         salt: u64,
     },
     InGroup(u32),
+    /// In the first group if it is in this class of hosts, and otherwise in the second.
+    ByClass(Victims),
 }
 
 impl Partition {
@@ -63,11 +96,16 @@ impl Partition {
         Self { groups, others: Others::InGroup(lists.len() as u32), one_way }
     }
 
+    pub fn by_class(class: Victims, one_way: bool) -> Self {
+        Self { groups: FxHashMap::default(), others: Others::ByClass(class), one_way }
+    }
+
     pub fn group(&self, peer: PeerId) -> u32 {
         self.groups.get(&peer).copied().unwrap_or_else(|| match &self.others {
             Others::Drawn { .. } if peer.is_server() => 0,
             Others::Drawn { totals, salt } => group_at(totals, Rng::new(mix(*salt, peer.number())).unit()),
             Others::InGroup(group) => *group,
+            Others::ByClass(class) => u32::from(!class.include(peer)),
         })
     }
 
@@ -90,6 +128,25 @@ impl Conditions {
         self.0.retain(|(cause, _)| *cause != fault);
     }
 
+    pub fn open_paths(&self) -> Vec<OpenPath> {
+        let open = |(_, disruption): &(usize, Arc<Disruption>)| {
+            let Disruption::RarePath(path, chance, ref victims) = **disruption else { return None };
+            let victims = Arc::clone(victims);
+            Some(OpenPath { path, chance, is_open_to: Box::new(move |peer| victims.include(peer)) })
+        };
+        self.0.iter().filter_map(open).collect()
+    }
+
+    /// The chance that a message of this kind is damaged.
+    pub fn corruption(&self, (from, to, kind): (PeerId, PeerId, u16)) -> f64 {
+        self.burst(from, to, Among::Both(kind)).corrupt
+    }
+
+    #[inline]
+    pub fn is_calm(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn has_partition(&self) -> bool {
         self.0.iter().any(|(_, disruption)| matches!(**disruption, Disruption::Partition(_)))
     }
@@ -109,14 +166,21 @@ impl Conditions {
 
     /// The bursts on this link, taken together: chances are independent, and delays add up.
     #[inline]
-    pub(super) fn burst(&self, from: PeerId, to: PeerId) -> Burst {
+    pub(super) fn burst(&self, from: PeerId, to: PeerId, among: Among) -> Burst {
         let mut total = Burst::default();
         for (_, disruption) in &self.0 {
-            if let Disruption::Burst(burst, peers) = &**disruption
-                && peers.as_ref().is_none_or(|peers| peers.contains(&from) || peers.contains(&to))
+            if let Disruption::Burst(burst, victims, kinds) = &**disruption
+                && match (kinds, among) {
+                    (None, Among::Link | Among::Both(_)) => victims.include(from) || victims.include(to),
+                    (Some(kinds), Among::Kind(kind) | Among::Both(kind)) => {
+                        kinds.contains(&kind) && victims.include(from)
+                    }
+                    _ => false,
+                }
             {
                 total.loss += (1.0 - total.loss) * burst.loss;
                 total.duplicate += (1.0 - total.duplicate) * burst.duplicate;
+                total.corrupt += (1.0 - total.corrupt) * burst.corrupt;
                 total.delay += burst.delay;
                 total.jitter += burst.jitter;
             }

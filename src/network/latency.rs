@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::Hosts;
 use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix, prefetch};
-use crate::formats::{self, LatencyMatrix, MatrixFormat, MatrixValues, TimeUnit};
+use crate::formats::{self, LatencyMatrix, MatrixFormat, MatrixSettings, MatrixValues, PairColumns, TimeUnit};
 
 /// No message is faster. Without a floor, two peers could keep one instant from ever ending.
 const FLOOR: Duration = Duration::from_micros(1);
@@ -56,6 +57,8 @@ pub(crate) enum LatencySpec {
         values: MatrixValues,
         /// The file's layout, if it is not to be recognised from the content.
         format: Option<MatrixFormat>,
+        /// Where a list of pairs has its sites and delays, if that is not to be recognised.
+        columns: Option<PairColumns>,
     },
 }
 
@@ -73,7 +76,7 @@ pub(crate) struct Latency {
 
 #[derive(Clone)]
 enum Model {
-    Geo { sites: Arc<[[f64; 3]]>, salt: u64 },
+    Geo { sites: Arc<[[f64; 3]; GEO_SITES]>, salt: u64 },
     Uniform { min: Duration, max: Duration },
     LogNormal { median: Duration, sigma: f64 },
     Matrix(Sites),
@@ -84,6 +87,8 @@ struct Sites {
     matrix: Arc<LatencyMatrix>,
     /// The site of each of the first peers, if they have the sites' names. All others are dealt in turn.
     by_name: Arc<[u32]>,
+    /// If any class of hosts has sites of its own.
+    hosts: Option<Arc<Hosts>>,
 }
 
 impl LatencySpec {
@@ -91,7 +96,7 @@ impl LatencySpec {
         let (model, least) = match *self {
             Self::Geo {} => {
                 let mut rng = Rng::stream(seed, Stream::Sites, 0);
-                let sites = (0..GEO_SITES).map(|_| point_on_sphere(&mut rng)).collect();
+                let sites = Arc::new(std::array::from_fn(|_| point_on_sphere(&mut rng)));
                 (Model::Geo { sites, salt: rng.bits() }, GEO_ACCESS)
             }
             Self::Constant { delay } => (Model::Uniform { min: delay, max: delay }, delay),
@@ -105,12 +110,13 @@ impl LatencySpec {
             Self::LogNormal { median, sigma } => {
                 (Model::LogNormal { median, sigma }, median.mul_f64(libm::exp(-LOWEST_SIGMAS * sigma)))
             }
-            Self::Matrix { ref path, unit, values, format } => {
-                let matrix = formats::read_latencies(path, unit, values, format)
-                    .map_err(|error| SettingError::new("path", error.to_string()))?;
+            Self::Matrix { ref path, unit, values, format, ref columns } => {
+                let matrix =
+                    formats::read_latencies(path, MatrixSettings { unit, values, format, columns: columns.as_ref() })
+                        .map_err(|error| SettingError::new("path", error.to_string()))?;
                 warnings.extend(matrix.warnings.iter().cloned());
                 let least = matrix.one_way.iter().copied().min().unwrap_or(FLOOR);
-                (Model::Matrix(Sites { matrix: Arc::new(matrix), by_name: Arc::default() }), least)
+                (Model::Matrix(Sites { matrix: Arc::new(matrix), by_name: Arc::default(), hosts: None }), least)
             }
         };
         if least < FLOOR {
@@ -140,6 +146,17 @@ impl Latency {
         }
     }
 
+    pub fn has_placed_peers(&self) -> bool {
+        matches!(&self.model, Model::Matrix(sites) if !sites.by_name.is_empty())
+    }
+
+    /// Puts the peers of each class at that class's sites.
+    pub(super) fn place_hosts(&mut self, hosts: &Arc<Hosts>) {
+        if let Model::Matrix(sites) = &mut self.model {
+            sites.hosts = hosts.classes.iter().any(|class| !class.sites.is_empty()).then(|| Arc::clone(hosts));
+        }
+    }
+
     /// Asks for the memory that a draw for this link will read.
     #[inline]
     pub fn prefetch(&self, from: PeerId, to: PeerId) {
@@ -148,26 +165,46 @@ impl Latency {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn draw(&self, from: PeerId, to: PeerId, rng: &mut Rng) -> Duration {
+        self.certain(from, to).unwrap_or_else(|| self.draw_at_random(rng))
+    }
+
+    /// For the models that have no [`certain`](Self::certain) delay.
+    #[inline(always)]
+    pub(super) fn draw_at_random(&self, rng: &mut Rng) -> Duration {
+        match &self.model {
+            Model::Uniform { min, max } => rng.between(*min, *max).max(self.least),
+            Model::LogNormal { median, sigma } => median.mul_f64(libm::exp(sigma * rng.normal())).max(self.least),
+            Model::Geo { .. } | Model::Matrix(_) => self.least,
+        }
+    }
+
+    /// The delay between two peers, unless it is drawn for each message.
+    #[inline(always)]
+    pub fn certain(&self, from: PeerId, to: PeerId) -> Option<Duration> {
         let delay = match &self.model {
             Model::Geo { sites, salt } => {
-                let [a, b] = [from, to].map(|peer| sites[mix(*salt, peer.number()) as usize % GEO_SITES]);
-                GEO_ACCESS + GEO_PER_RADIAN.mul_f64(arc_cosine(a[0] * b[0] + a[1] * b[1] + a[2] * b[2]))
+                let site = |peer: PeerId| &sites[mix(*salt, peer.number()) as usize % GEO_SITES];
+                let (a, b) = (site(from), site(to));
+                let nanos = GEO_PER_RADIAN.as_nanos() as f64 * arc_cosine(a[0] * b[0] + a[1] * b[1] + a[2] * b[2]);
+                // It is well within 32 bits, which convert the fastest.
+                GEO_ACCESS + Duration::from_nanos(((nanos + 0.5) as u32).into())
             }
-            Model::Uniform { min, max } => rng.between(*min, *max),
-            Model::LogNormal { median, sigma } => median.mul_f64(libm::exp(sigma * rng.normal())),
             Model::Matrix(sites) => *cell(sites, from, to),
+            Model::Uniform { .. } | Model::LogNormal { .. } => return None,
         };
-        delay.max(self.least)
+        Some(delay.max(self.least))
     }
 }
 
 #[inline]
-fn cell(Sites { matrix, by_name }: &Sites, from: PeerId, to: PeerId) -> &Duration {
+fn cell(Sites { matrix, by_name, hosts }: &Sites, from: PeerId, to: PeerId) -> &Duration {
     let site = |number: u32| by_name.get(number as usize).copied().unwrap_or_else(|| number % matrix.sites as u32);
-    let [row, column] = [from, to].map(|peer| site(peer.number() as u32) as usize);
-    &matrix.one_way[row * matrix.sites + column]
+    let place = |peer: PeerId| {
+        hosts.as_ref().and_then(|hosts| hosts.site_of(peer)).unwrap_or_else(|| site(peer.number() as u32)) as usize
+    };
+    &matrix.one_way[place(from) * matrix.sites + place(to)]
 }
 
 fn point_on_sphere(rng: &mut Rng) -> [f64; 3] {
@@ -182,5 +219,5 @@ fn point_on_sphere(rng: &mut Rng) -> [f64; 3] {
 fn arc_cosine(cosine: f64) -> f64 {
     let x = cosine.abs().min(1.0);
     let angle = (1.0 - x).sqrt() * (1.570_728_8 + x * (-0.212_114_4 + x * (0.074_261 - x * 0.018_729_3)));
-    if cosine < 0.0 { PI - angle } else { angle }
+    std::hint::select_unpredictable(cosine < 0.0, PI - angle, angle)
 }

@@ -1,17 +1,24 @@
-//! What happens to a datagram between two peers.
+//! What happens to a datagram, or to a flight of a connection, between two peers.
 
 mod conditions;
+mod hosts;
 mod latency;
-mod uplink;
+mod link;
+mod transport;
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, PeerId, Probability, Rng, SettingError, Time};
 
-pub(crate) use conditions::{Burst, Conditions, Disruption, Partition};
+use conditions::Among;
+pub(crate) use conditions::{Burst, Conditions, Disruption, Partition, Victims};
+pub(crate) use hosts::{HostClass, Hosts};
 use latency::{Latency, LatencySpec};
-pub(crate) use uplink::Uplink;
-use uplink::{Bandwidth, Bytes};
+pub(crate) use link::{Bandwidth, Bytes, Link};
+use transport::TransportSpec;
+pub(crate) use transport::{SEGMENT, Transport};
 
 /// The links between peers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -22,14 +29,17 @@ pub(crate) struct NetworkSpec {
     pub latency: LatencySpec,
     /// Each message is delayed by a further uniform amount, from zero to this.
     pub jitter: Duration,
-    /// The chance that a message is lost.
+    /// The chance that a datagram, or a segment of a connection, is lost.
     pub loss: Probability,
-    /// The chance that a message arrives twice. The copy draws its own delay.
+    /// The chance that a datagram arrives twice. The copy draws its own delay.
     pub duplicate: Probability,
     /// The rate of each peer's uplink, such as "1Mbit/s". Unlimited if not given.
     pub bandwidth: Option<Bandwidth>,
-    /// How much can wait for an uplink before messages are dropped. Default: "64KiB".
+    /// The rate of each peer's downlink. Unlimited if not given.
+    pub downlink: Option<Bandwidth>,
+    /// How much can wait for an uplink or downlink before datagrams are dropped. Default: "64KiB".
     pub queue: Option<Bytes>,
+    pub connections: Option<TransportSpec>,
 }
 
 /// Why a message did not arrive.
@@ -40,6 +50,7 @@ pub(crate) enum DropCause {
     Partition,
     Dead,
     Overflow,
+    Nat,
 }
 
 /// When a message that got through is due, and its copy if it was doubled.
@@ -55,7 +66,11 @@ pub(crate) struct Network {
     jitter: Duration,
     loss: f64,
     duplicate: f64,
-    pub uplink: Option<Uplink>,
+    /// Whether there is neither jitter nor loss.
+    is_steady: bool,
+    pub hosts: Arc<Hosts>,
+    /// Absent unless the protocol uses connections.
+    pub transport: Option<Transport>,
 }
 
 impl NetworkSpec {
@@ -63,51 +78,160 @@ impl NetworkSpec {
         matches!(self.latency, LatencySpec::Matrix { .. })
     }
 
-    /// Checks the table, reads its file and fills in its defaults.
-    pub fn check(&mut self, seed: u64, warnings: &mut Vec<String>) -> Result<Network, SettingError> {
-        let uplink = match (self.bandwidth, self.queue) {
-            (Some(rate), _) => Some(Uplink { rate, queue: *self.queue.get_or_insert(Bytes::DEFAULT_QUEUE) }),
-            (None, Some(_)) => {
-                return Err(SettingError::new("queue", "an unlimited uplink has no queue; set `bandwidth` too"));
-            }
-            (None, None) => None,
-        };
+    /// Checks the table, reads its file and fills in its defaults. The flags say whether the protocol
+    /// uses connections, and whether a class of hosts has a link with a rate.
+    pub fn check(
+        &mut self,
+        seed: u64,
+        (has_connections, has_other_links): (bool, bool),
+        warnings: &mut Vec<String>,
+    ) -> Result<Network, SettingError> {
+        if self.bandwidth.or(self.downlink).is_some() || has_other_links {
+            self.queue.get_or_insert(Bytes::DEFAULT_QUEUE);
+        } else if self.queue.is_some() {
+            return Err(SettingError::new("queue", "an unlimited uplink has no queue; set `bandwidth` too"));
+        }
+        if has_connections {
+            self.connections.get_or_insert_default();
+        } else if self.connections.is_some() {
+            let cause = "this protocol uses no connections, and would ignore it; remove this table";
+            return Err(SettingError::new("connections", cause));
+        }
+        let transport = self.connections.map(TransportSpec::check).transpose();
         Ok(Network {
             latency: self.latency.check(seed, warnings).map_err(|error| error.within("latency"))?,
             jitter: self.jitter,
             loss: self.loss.get(),
             duplicate: self.duplicate.get(),
-            uplink,
+            is_steady: self.jitter == Duration::ZERO && self.loss.get() == 0.0,
+            hosts: Arc::new(Hosts::all_alike(self.link(self.bandwidth), self.link(self.downlink))),
+            transport: transport.map_err(|error| error.within("connections"))?,
         })
+    }
+
+    /// A link of this rate, if it has one.
+    pub fn link(&self, rate: Option<Bandwidth>) -> Option<Link> {
+        rate.map(|rate| Link { rate, queue: self.queue.unwrap_or(Bytes::DEFAULT_QUEUE) })
     }
 }
 
 impl Network {
-    /// Decides the fate of a message that `leaves` its sender at this time.
-    #[inline]
+    pub fn set_hosts(&mut self, hosts: Hosts) {
+        self.hosts = Arc::new(hosts);
+        self.latency.place_hosts(&self.hosts);
+    }
+
+    /// Decides the fate of a datagram of this `kind` that `leaves` its sender at this time.
+    #[inline(always)]
     pub fn carry(
         &self,
         leaves: Time,
-        (from, to): (PeerId, PeerId),
+        (from, to, kind): (PeerId, PeerId, u16),
         conditions: &Conditions,
         rng: &mut Rng,
     ) -> Result<Passage, DropCause> {
         if conditions.is_cut(from, to) {
             return Err(DropCause::Partition);
         }
-        let burst = conditions.burst(from, to);
-        let (jitter, base) = (self.jitter + burst.jitter, leaves + burst.delay);
-        let draw_due = |rng: &mut Rng| {
-            let due = base + self.latency.draw(from, to, rng);
-            if jitter > Duration::ZERO { due + rng.between(Duration::ZERO, jitter) } else { due }
-        };
+        let burst = conditions.burst(from, to, Among::Both(kind));
         let happens = |chance: f64, rng: &mut Rng| chance > 0.0 && rng.chance(chance);
         // The delay is drawn first, so that turning loss on leaves the survivors' delays alone.
-        let due = draw_due(rng);
+        let due = leaves + self.draw_delay(from, to, &burst, rng);
         if happens(self.loss, rng) || happens(burst.loss, rng) {
             return Err(DropCause::Loss);
         }
         let doubled = happens(self.duplicate, rng) || happens(burst.duplicate, rng);
-        Ok(Passage { due, copy_due: doubled.then(|| draw_due(rng)) })
+        Ok(Passage { due, copy_due: doubled.then(|| leaves + self.draw_delay(from, to, &burst, rng)) })
+    }
+
+    #[inline]
+    pub fn duplicates(&self) -> bool {
+        self.duplicate > 0.0
+    }
+
+    /// The delay that [`carry`](Self::carry) gives while no fault is in force, or none if the datagram is lost.
+    /// `certain` is the link's [`Latency::certain`]. The generator is made only if chance has a part.
+    #[inline(always)]
+    pub fn delay_when_calm(&self, certain: Option<Duration>, rng: impl FnOnce() -> Rng) -> Option<Duration> {
+        if self.is_steady && certain.is_some() {
+            return certain;
+        }
+        let mut rng = rng();
+        let mut delay = certain.unwrap_or_else(|| self.latency.draw_at_random(&mut rng));
+        if self.jitter > Duration::ZERO {
+            delay += rng.between(Duration::ZERO, self.jitter);
+        }
+        (self.loss == 0.0 || !rng.chance(self.loss)).then_some(delay)
+    }
+
+    #[inline(always)]
+    fn draw_delay(&self, from: PeerId, to: PeerId, burst: &Burst, rng: &mut Rng) -> Duration {
+        let (jitter, delay) = (self.jitter + burst.jitter, burst.delay + self.latency.draw(from, to, rng));
+        if jitter > Duration::ZERO { delay + rng.between(Duration::ZERO, jitter) } else { delay }
+    }
+
+    /// How long a flight takes, given the kind of the message that it is part of, if any.
+    pub fn delay_of_flight(
+        &self,
+        (from, to, kind): (PeerId, PeerId, Option<u16>),
+        conditions: &Conditions,
+        rng: &mut Rng,
+    ) -> Duration {
+        self.draw_delay(from, to, &conditions.burst(from, to, kind.map_or(Among::Link, Among::Both)), rng)
+    }
+
+    /// How many of a flight's `segments` are lost. A part of a segment runs that part of the risk.
+    pub fn lost_segments(
+        &self,
+        from: PeerId,
+        to: PeerId,
+        segments: f64,
+        conditions: &Conditions,
+        rng: &mut Rng,
+    ) -> u32 {
+        let survival = (1.0 - self.loss) * (1.0 - conditions.burst(from, to, Among::Link).loss);
+        if survival >= 1.0 {
+            return 0;
+        }
+        // The gaps between losses are drawn, so that the work follows the losses and not the size.
+        let rate = -libm::log(survival);
+        let (mut lost, mut place) = (0, rng.exponential() / rate);
+        while place < segments {
+            (lost, place) = (lost + 1, place.floor() + 1.0 + rng.exponential() / rate);
+        }
+        lost
+    }
+}
+
+impl Conditions {
+    /// Whether a fault on this kind of message keeps its sender from putting it on a connection.
+    pub fn withholds(&self, (from, to, kind): (PeerId, PeerId, u16), rng: &mut Rng) -> bool {
+        let loss = self.burst(from, to, Among::Kind(kind)).loss;
+        loss > 0.0 && rng.chance(loss)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_way_for_a_calm_network_gives_the_same_fates() {
+        let models =
+            ["kind = 'geo'", "kind = 'constant', delay = '7ms'", "kind = 'log-normal', median = '9ms', sigma = 1.0"];
+        for (latency, more) in
+            models.iter().flat_map(|it| ["", "loss = 0.3", "loss = 0.3\njitter = '5ms'"].map(|more| (it, more)))
+        {
+            let mut spec: NetworkSpec = toml::from_str(&format!("latency = {{ {latency} }}\n{more}")).unwrap();
+            let network = spec.check(1, (false, false), &mut Vec::new()).unwrap();
+            for seed in 0..200 {
+                let (from, to) = (PeerId::new(seed), PeerId::new(seed * seed));
+                let fate = network.carry(Time::ZERO, (from, to, 0), &Conditions::default(), &mut Rng::new(seed));
+                assert_eq!(
+                    network.delay_when_calm(network.latency.certain(from, to), || Rng::new(seed)),
+                    fate.ok().map(|it| it.due.since_start())
+                );
+            }
+        }
     }
 }

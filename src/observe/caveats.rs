@@ -1,6 +1,7 @@
 //! What a verdict does not cover, in words.
 
-use super::summary::{Caveat, CaveatKind, InvariantReport, InvariantVerdict, OperationsReport, Summary};
+use super::summary::{Caveat, CaveatKind, FaultReport, InvariantReport, InvariantVerdict, OperationsReport, Summary};
+use crate::population::FaultKind;
 use crate::text::{counted, grouped, span};
 
 /// Up to one operation in so many may be cut off, as some are in any busy run.
@@ -15,16 +16,40 @@ impl Summary {
         self
     }
 
+    /// Whether one of its faults made any difference.
+    pub fn has_struck(&self, fault: &FaultReport) -> bool {
+        fault.peers > 0
+            && match fault.kind {
+                // Connections deliver nothing twice.
+                FaultKind::Duplicate => self.connections.is_none() || self.messages.duplicated > 0,
+                FaultKind::Corrupt => self.messages.corrupted > Some(0),
+                FaultKind::Wipe => self.disk.writes > 0,
+                _ => true,
+            }
+    }
+
+    pub(super) fn add_encoding_caveat(&mut self, flaw: Option<&str>) {
+        let words =
+            flaw.map(|flaw| format!("{flaw}; its sizes and kinds may be off, and it cannot cross a real socket"));
+        self.caveats.extend(words.map(|words| Caveat { kind: CaveatKind::Unencodable, words }));
+    }
+
     pub(super) fn add_caveats(&mut self) {
         let mut caveats = Vec::new();
         let mut add = |kind, words| caveats.push(Caveat { kind, words });
         never_due(&self.invariants, &mut add);
+        for invariant in self.invariants.iter().filter(|it| it.undecided) {
+            let reason = invariant.not_due_because.as_deref().unwrap_or_default();
+            add(CaveatKind::Undecided, format!("invariant {} was not judged: {reason}", invariant.name));
+        }
         self.invariants.iter().filter(|it| it.held).for_each(|it| false_but_not_violated(it, &mut add));
-        for fault in self.faults.iter().filter(|fault| fault.peers == 0) {
-            add(
-                CaveatKind::StruckNothing,
-                format!("the {} at {} struck nothing", fault.kind.name(), span(fault.at_ms)),
-            );
+        for fault in self.faults.iter().filter(|fault| !self.has_struck(fault)) {
+            let what = if fault.kind == FaultKind::Wipe && fault.peers > 0 {
+                "found no disk to wipe"
+            } else {
+                "struck nothing"
+            };
+            add(CaveatKind::StruckNothing, format!("the {} at {} {what}", fault.kind.name(), span(fault.at_ms)));
         }
         self.operations.iter().for_each(|(name, report)| operations(name, report, &mut add));
         self.caveats = caveats;
@@ -33,7 +58,7 @@ impl Summary {
 
 /// One caveat for all that are not due for the same reason.
 fn never_due(invariants: &[InvariantReport], add: &mut dyn FnMut(CaveatKind, String)) {
-    let mut left: Vec<&InvariantReport> = invariants.iter().filter(|it| !it.checked).collect();
+    let mut left: Vec<&InvariantReport> = invariants.iter().filter(|it| !it.checked && !it.undecided).collect();
     while let Some(reason) = left.first().map(|first| &first.not_due_because) {
         let names: Vec<&str> = left.extract_if(.., |it| it.not_due_because == *reason).map(|it| &*it.name).collect();
         let (noun, verb) = if names.len() == 1 { ("invariant", "was") } else { ("invariants", "were") };
@@ -82,7 +107,12 @@ fn operations(name: &str, report: &OperationsReport, add: &mut dyn FnMut(CaveatK
         add(CaveatKind::CutOff, format!("{cause} cut off {}, {so}; {fix}", of_all(unfinished)));
     }
     if unasked > 0 {
-        let words = format!("{} could not be asked, as no peer was live or nothing had been stored", of_all(unasked));
+        let lack = if report.spread.is_some() {
+            "no origin was live, or no other peer stayed live to be reached"
+        } else {
+            "no peer was live or nothing had been stored"
+        };
+        let words = format!("{} could not be asked, as {lack}", of_all(unasked));
         add(CaveatKind::Unasked, words);
     }
 }

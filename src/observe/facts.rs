@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::actor::{Duration, Promise, Time};
+use crate::actor::{Duration, Marks, Promise, Time};
+use crate::network::Hosts;
 use crate::population::{Names, Workload};
 use crate::topology::Topology;
 
@@ -19,6 +20,16 @@ pub(crate) struct RunFacts {
     pub names: Names,
     pub topology: Option<Arc<Topology>>,
     pub workloads: Vec<Workload>,
+    pub hosts: Arc<Hosts>,
+    pub uses_connections: bool,
     pub kinds: Vec<String>,
+    /// Whether any of them is bytes.
+    pub has_bytes: bool,
+    /// What keeps the messages from crossing a real socket, in words.
+    pub encoding_flaw: Option<String>,
+    pub marks: Marks,
     pub invariants: Vec<(&'static str, Promise)>,
+    /// Whether the last of them is `linearizable`.
+    pub is_linearizable: bool,
+    pub linearizability_steps: u64,
 }

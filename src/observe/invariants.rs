@@ -5,14 +5,20 @@
 //! that, and so a lapse that mends itself; it is therefore violated when it is due and has been
 //! false at every look of the last minute. A shorter lapse is reported, but fails no run.
 
+use std::fmt::Debug;
+
+use super::Snapshot;
+use super::agreements::Agreement;
+use super::linearizability::History;
 use super::settling::Settling;
-use super::summary::InvariantReport;
-use crate::actor::{Duration, Promise, Time, Violation};
+use super::summary::{ConflictingOperation, InvariantReport};
+use crate::actor::{Duration, PeerId, Promise, Statement, Time, Violation};
 use crate::population::Names;
 
 const LONGEST_LAPSE: Duration = Duration::from_mins(1);
 const LOOKS_IN_A_LAPSE: u64 = 4;
 
+#[derive(Default)]
 struct Record {
     name: &'static str,
     promise: Promise,
@@ -21,6 +27,12 @@ struct Record {
     /// The first look at which it was false though due.
     lapsed: Option<Time>,
     violation: Option<(Time, Violation)>,
+    /// For an invariant that compares what peers hold.
+    agreement: Option<Agreement>,
+    conflict: Vec<ConflictingOperation>,
+    /// Why it cannot count as held, however it is with the peers.
+    open_because: Option<String>,
+    is_undecided: bool,
 }
 
 pub(super) struct Invariants {
@@ -32,7 +44,7 @@ pub(super) struct Invariants {
 
 impl Invariants {
     pub fn new(invariants: &[(&'static str, Promise)], settle: Duration, end: Time) -> Self {
-        let record = |&(name, promise)| Record { name, promise, false_since: None, lapsed: None, violation: None };
+        let record = |&(name, promise)| Record { name, promise, ..Record::default() };
         let records = invariants.iter().map(record).collect();
         Self { records, lapse: LONGEST_LAPSE.min(settle), end, last_look: Time::ZERO }
     }
@@ -113,10 +125,40 @@ impl Invariants {
         self.records[index].violate(at, violation);
     }
 
+    /// The invariant with this index compares what a peer holds with what any has held.
+    pub fn hear(&mut self, index: usize, peer: PeerId, at: Time, statement: Statement<&dyn Debug>) {
+        let record = &mut self.records[index];
+        if let Err(violation) = record.agreement.get_or_insert_default().hear(peer, at, statement) {
+            record.violate(at, violation);
+        }
+    }
+
+    /// Compares all that the live peers hold, in case one has changed what it had told.
+    pub fn hear_all(&mut self, snapshot: &dyn Snapshot, now: Time) {
+        for index in snapshot.statements(&mut |index, peer, statement| self.hear(index, peer, now, statement)) {
+            let record = &mut self.records[index];
+            let is_idle = record.agreement.as_ref().is_none_or(Agreement::is_idle);
+            record.open_because = is_idle.then(|| "the peers never held anything that could be compared".into());
+        }
+    }
+
+    /// Judges the last invariant, which is `linearizable`.
+    pub fn check_history(&mut self, history: &mut History, steps: u64, names: &Names) {
+        let Some(record) = self.records.last_mut().filter(|record| record.violation.is_none()) else { return };
+        if let Some(found) = history.check(steps, names) {
+            record.conflict = found.operations;
+            record.violate(found.at, found.violation);
+        }
+        let undecided = history.undecided(steps);
+        record.is_undecided = undecided.is_some() && record.violation.is_none();
+        record.open_because = undecided.or((!history.has_observation()).then(|| "no read or swap was answered".into()));
+    }
+
     pub fn report(&self, names: &Names, settling: &Settling) -> Vec<InvariantReport> {
         let report = |record: &Record| {
             let violation = record.violation.as_ref();
-            let checked = violation.is_some() || self.last_look >= settling.due(record.promise);
+            let checked = violation.is_some()
+                || (record.open_because.is_none() && self.last_look >= settling.due(record.promise));
             let mut report = InvariantReport {
                 name: record.name.to_owned(),
                 kind: record.promise,
@@ -128,7 +170,10 @@ impl Invariants {
                 peers: violation.iter().flat_map(|(_, it)| &it.peers).map(|&peer| names.of(peer)).collect(),
                 words: violation.map(|(_, it)| it.words.clone()),
                 words_at_end: record.false_since.as_ref().map(|(_, words)| words.clone()),
-                not_due_because: (!checked).then(|| settling.obstacle(record.promise)),
+                not_due_because: (!checked)
+                    .then(|| record.open_because.clone().unwrap_or_else(|| settling.obstacle(record.promise))),
+                undecided: record.is_undecided,
+                conflict: record.conflict.clone(),
                 lapsed_ms: record.lapsed.filter(|_| violation.is_none()).map(Time::millis),
             };
             report.verdict = report.judgement();

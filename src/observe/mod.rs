@@ -1,9 +1,14 @@
 //! The observer: it alone sees every peer, and judges. Looking never changes a run.
 
+mod agreements;
+mod broadcasts;
 mod caveats;
 mod facts;
 mod invariants;
 mod leavers;
+mod linearizability;
+mod lives;
+mod marks;
 mod note;
 mod observer;
 mod operations;
@@ -21,18 +26,23 @@ mod trace;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Duration, Promise, SettingError};
+use crate::actor::{Duration, Operation, Promise, SettingError, Target};
+use crate::population::Workload;
 
+pub(crate) use broadcasts::ArrivalRow;
 pub(crate) use facts::RunFacts;
+pub(crate) use lives::{Account, Life, LifeRows};
+pub(crate) use marks::MarkLog;
 pub(crate) use note::{Note, NoteKind};
 pub(crate) use observer::Observer;
-pub(crate) use operations::{Ending, OperationLog, Reason, WrongAnswer};
+pub(crate) use operations::{Ending, OperationLog, OperationRow, Reason, WrongAnswer};
 pub(crate) use overlay::Overlay;
 pub(crate) use results::{Observations, Results};
 pub(crate) use series::SeriesRow;
 pub(crate) use snapshot::{Snapshot, SnapshotOf};
 pub(crate) use summary::{
-    Caveat, ExpectationReport, FaultReport, InvariantVerdict, Measuring, OperationsReport, Summary,
+    Caveat, ConflictingOperation, ExpectationReport, FaultReport, InvariantVerdict, Measuring, OperationsReport,
+    SpreadReport, Summary,
 };
 pub(crate) use tally::{Tally, Traffic};
 #[cfg(feature = "real-time")]
@@ -53,19 +63,23 @@ pub(crate) struct ObserveSpec {
     pub settle: Duration,
     /// Whether "eventually" invariants also wait for `settle` after the last operation has ended.
     pub after_workload: bool,
+    /// Whether the reads and writes must be linearizable, even if the protocol does not promise that.
+    pub linearizable: bool,
 }
 
 impl Default for ObserveSpec {
     fn default() -> Self {
-        Self { every: None, settle: Duration::from_mins(5), after_workload: false }
+        Self { every: None, settle: Duration::from_mins(5), after_workload: false, linearizable: false }
     }
 }
 
 impl ObserveSpec {
-    /// The protocol's invariants, as this table has them wait.
+    /// The protocol's invariants, as this table has them wait, and last the one that is the observer's own.
     pub fn apply_to(
         &self,
         mut invariants: Vec<(&'static str, Promise)>,
+        operations: &[Operation],
+        workloads: &mut [Workload],
     ) -> Result<Vec<(&'static str, Promise)>, SettingError> {
         if self.after_workload {
             let eventual = invariants.iter_mut().filter(|(_, promise)| promise.is_eventual());
@@ -74,7 +88,19 @@ impl ObserveSpec {
                 return Err(SettingError::new("observe.after_workload", cause));
             }
         }
+        if self.linearizable {
+            if !operations.iter().any(|it| matches!(it.target, Target::Read | Target::Swap)) {
+                let cause = "the protocol has no operation that reads a key; remove the setting";
+                return Err(SettingError::new("observe.linearizable", cause));
+            }
+            workloads.iter_mut().for_each(|workload| workload.is_linearizable = true);
+        }
+        invariants.extend(self.wants_history(operations).then_some((linearizability::LINEARIZABLE, Promise::Always)));
         Ok(invariants)
+    }
+
+    pub fn wants_history(&self, operations: &[Operation]) -> bool {
+        self.linearizable || operations.iter().any(|it| it.is_linearizable)
     }
 
     /// Checks the table, fills in `every` and returns it.

@@ -1,7 +1,7 @@
 //! What runtimes tell the observer as it happens.
 
-use super::TraceEvent;
-use crate::actor::{Answer, Key, OpId, PeerId, Time};
+use super::{Account, TraceEvent};
+use crate::actor::{Answer, Key, Mark, OpId, PeerId, Statement, Time};
 use crate::population::Exit;
 
 pub(crate) struct Note {
@@ -19,6 +19,10 @@ pub(crate) enum NoteKind {
         exit: Exit,
         received: u64,
     },
+    /// A peer that has departed will send and receive no more.
+    Gone(Box<Account>),
+    /// A broadcast has been accepted after so many hops or, without them, has come once more.
+    Accepted(Key, Option<u32>),
     Claimed(Key),
     Released(Key),
     Stored(Key),
@@ -43,5 +47,8 @@ pub(crate) enum NoteKind {
     },
     /// The peer broke the invariant with this index.
     Broke(usize, Box<str>),
+    /// The invariant with this index is to compare this with what others have held.
+    Holds(usize, Box<Statement<String>>),
+    Marked(Mark),
     Traced(Box<TraceEvent>),
 }

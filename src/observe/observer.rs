@@ -2,27 +2,35 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::broadcasts::Broadcasts;
 use super::invariants::Invariants;
 use super::leavers::Leavers;
+use super::lives::Lives;
 use super::operations::OperationLog;
-use super::overlay::Overlay;
+use super::overlay::{Links, Overlay};
 use super::recovery::{Health, Recovery};
 use super::series::{Series, SeriesRow};
 use super::settling::{Disturbance, Settling};
 use super::summary::{InvariantReport, InvariantVerdict, Messages, PeerCounts, Summary, Suspicions};
-use super::{Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
+use super::{Account, MarkLog, Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
 use crate::actor::{
-    Key, NO_KEY_WITHOUT_HOLDER, OpId, Operation, PeerId, Request, Surroundings, Time, Truth, Verdict, Violation, mix,
+    Key, Mark, NO_KEY_WITHOUT_HOLDER, OpId, Operation, PeerId, Request, Surroundings, Target, Time, Truth, Verdict,
+    Violation, mix,
 };
 use crate::network::Conditions;
-use crate::population::{Exit, FaultKind, Workload};
+use crate::population::{Exit, FaultKind, Workload, Workloads};
 use crate::stats::Histogram;
 use crate::topology::components;
+
+type VisitAccount<'a> = dyn FnMut(PeerId, Account) + 'a;
 
 pub(crate) struct Observer {
     facts: RunFacts,
     truth: Truth,
     operations: OperationLog,
+    broadcasts: Broadcasts,
+    pub lives: Lives,
+    pub marks: MarkLog,
     settling: Settling,
     invariants: Invariants,
     recovery: Recovery,
@@ -32,6 +40,9 @@ pub(crate) struct Observer {
     servers_since: FxHashMap<PeerId, Time>,
     /// The load of the peers that have departed.
     load: Histogram,
+    requests: u64,
+    /// The sum, over the requests, of the peers that were live.
+    live_at_requests: u64,
     next_row: Time,
     /// The overlay at the last look, kept while it cannot have changed.
     known: Option<(Overlay, Option<SeriesRow>)>,
@@ -44,7 +55,15 @@ impl Observer {
     pub fn new(facts: RunFacts, operations: Vec<Operation>) -> Self {
         Self {
             truth: Truth::new(facts.names.peers, facts.workloads.iter().any(Workload::ranks_peers)),
-            operations: OperationLog::new(operations, facts.workloads.clone(), facts.names.clone()),
+            operations: OperationLog::new(
+                operations,
+                facts.workloads.clone(),
+                facts.names.clone(),
+                facts.is_linearizable,
+            ),
+            marks: MarkLog::default(),
+            broadcasts: Broadcasts::new(facts.hosts.clone()),
+            lives: Lives::new(facts.hosts.clone()),
             settling: Settling::new(facts.settle),
             invariants: Invariants::new(&facts.invariants, facts.settle, facts.end),
             recovery: Recovery::default(),
@@ -53,6 +72,8 @@ impl Observer {
             suspicions: Suspicions::default(),
             servers_since: Default::default(),
             load: Histogram::default(),
+            requests: 0,
+            live_at_requests: 0,
             next_row: Time::ZERO + facts.every,
             known: None,
             conditions: Conditions::default(),
@@ -81,7 +102,17 @@ impl Observer {
         let forbidden = self.operations.forbidden.as_ref().map(|answer| {
             format!("{} must never be wrong, but {}", self.facts.workloads[answer.workload].name, answer.words)
         });
-        reports.iter().find(|report| !report.held).map(InvariantReport::describe_violation).or(forbidden)
+        let in_full = |report: &InvariantReport| {
+            [vec![report.describe_violation()], report.describe_conflict()].concat().join("\n")
+        };
+        reports.iter().find(|report| !report.held).map(in_full).or(forbidden)
+    }
+
+    /// Checks that the operations so far are linearizable, if they must be.
+    pub fn check_history(&mut self) {
+        if let Some(history) = &mut self.operations.history {
+            self.invariants.check_history(history, self.facts.linearizability_steps, &self.facts.names);
+        }
     }
 
     /// When the "eventually" invariants will all have fallen due, if nothing more happens.
@@ -105,11 +136,22 @@ impl Observer {
 
     /// The peers outside the largest component, without taking a look.
     pub fn cut_off(&self, snapshot: &dyn Snapshot) -> Vec<PeerId> {
-        Overlay::of(snapshot, self.facts.topology.as_ref(), &self.conditions).cut_off
+        Overlay::of(self.links(snapshot)).cut_off
+    }
+
+    fn links(&self, snapshot: &dyn Snapshot) -> Links {
+        Links::of(snapshot, self.facts.topology.as_ref(), &self.conditions)
     }
 
     pub fn issue(&mut self, request: &Request) {
         self.operations.issue(request, &mut self.truth);
+        if request.origin != Workloads::NOBODY {
+            self.requests += 1;
+            self.live_at_requests += self.truth.live() as u64;
+            if self.operations.is_broadcast(request.id) {
+                self.broadcasts.issue(request);
+            }
+        }
         self.settling.workload_ended = self.operations.all_ended();
     }
 
@@ -123,7 +165,7 @@ impl Observer {
         };
         notes.sort_by(|a, b| a.at.cmp(&b.at).then_with(|| lot(a).cmp(&lot(b))));
         for Note { at, peer, kind } in notes.drain(..) {
-            self.operations.expire(at);
+            self.expire(at);
             self.leavers.decide(at, &mut self.truth, &self.settling);
             match kind {
                 NoteKind::Started { has_joined } => self.started(peer, at, has_joined),
@@ -132,6 +174,8 @@ impl Observer {
                     self.known = None;
                     self.truth.mark_joined(peer);
                 }
+                NoteKind::Gone(account) => self.lives.close(peer, *account, None),
+                NoteKind::Accepted(key, hops) => self.broadcasts.accepted(peer, key, hops, at, &self.truth),
                 NoteKind::Claimed(key) => self.truth.claim(peer, key),
                 NoteKind::Released(key) => self.truth.release(peer, key),
                 NoteKind::Stored(key) => self.truth.holders.store(peer, key),
@@ -147,18 +191,37 @@ impl Observer {
                     self.operations.answer(op, answer.map(|it| *it), at, self.settling.settled_from(), &mut self.truth);
                 }
                 NoteKind::Suspected { peer: suspect, heard } => {
-                    let since = self.truth.live_since(suspect).or(self.servers_since.get(&suspect).copied());
+                    let since = self.live_since(suspect);
                     self.suspicions.suspicions += 1;
                     self.suspicions.false_suspicions += u64::from(since.is_some_and(|since| since <= heard));
                 }
                 NoteKind::Broke(index, words) => self.invariants.broke(index, at, Violation::new([peer], words)),
+                NoteKind::Holds(index, statement) => statement.borrowed(|it| self.invariants.hear(index, peer, at, it)),
+                NoteKind::Marked(mark) => self.marks.add(mark, at, peer),
                 NoteKind::Traced(event) => trace(*event),
             }
         }
-        self.operations.expire(now);
+        self.expire(now);
         self.leavers.decide(now, &mut self.truth, &self.settling);
         self.settling.workload_ended = self.operations.all_ended();
         self.truth.update_ages();
+    }
+
+    /// Ends the operations whose time has come before `now`.
+    fn expire(&mut self, now: Time) {
+        self.broadcasts.advance(now, &self.truth);
+        self.hear_of_broadcasts();
+        self.operations.expire(now);
+    }
+
+    fn hear_of_broadcasts(&mut self) {
+        for (op, at, news) in self.broadcasts.news.drain(..) {
+            self.operations.hear_of_broadcast(op, at, news, self.settling.settled_from());
+        }
+    }
+
+    fn live_since(&self, peer: PeerId) -> Option<Time> {
+        self.truth.live_since(peer).or_else(|| self.servers_since.get(&peer).copied())
     }
 
     fn started(&mut self, peer: PeerId, at: Time, has_joined: bool) {
@@ -169,6 +232,7 @@ impl Observer {
             self.known = None;
             self.peers.joined += 1;
             self.truth.add(peer, at);
+            self.broadcasts.started(peer);
             if has_joined {
                 self.truth.mark_joined(peer);
             }
@@ -180,7 +244,10 @@ impl Observer {
         if exit == Exit::Crash {
             self.truth.holders.remove(peer, at, None);
         }
+        let since = self.live_since(peer).unwrap_or(at);
+        self.lives.depart(peer, since, at, exit);
         if self.servers_since.remove(&peer).is_none() {
+            self.broadcasts.departed(peer, since, at);
             self.known = None;
             *if exit == Exit::Leave { &mut self.peers.left } else { &mut self.peers.crashed } += 1;
             self.load.record(received);
@@ -231,6 +298,7 @@ impl Observer {
         let (overlay, mut shape) = self.overlay(snapshot);
         let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off));
         self.invariants.judge(now, states, &self.settling);
+        self.invariants.hear_all(snapshot, now);
         let health = Health {
             connected: overlay.joined_connected.filter(|_| now >= self.facts.formed),
             has_links: overlay.graph.edge_count() > 0,
@@ -247,11 +315,11 @@ impl Observer {
 
     /// A given graph changes only when peers come or go; an overlay of the protocol's own, at any time.
     fn overlay(&mut self, snapshot: &dyn Snapshot) -> (Overlay, Option<SeriesRow>) {
-        let given = self.facts.topology.as_ref();
-        self.known
-            .take()
-            .filter(|_| given.is_some())
-            .unwrap_or_else(|| (Overlay::of(snapshot, given, &self.conditions), None))
+        if let Some(known) = self.known.take_if(|_| self.facts.topology.is_some()) {
+            return known;
+        }
+        let links = self.links(snapshot);
+        self.known.take().filter(|(known, _)| known.is_made_of(&links)).unwrap_or_else(|| (Overlay::of(links), None))
     }
 
     /// How many links `peer` had at the look just taken.
@@ -261,7 +329,16 @@ impl Observer {
 
     pub fn surroundings<'a>(&'a self, now: Time, traffic: &'a Traffic, cut_off: &'a [PeerId]) -> Surroundings<'a> {
         let classes = self.facts.topology.as_deref().map(|topology| topology as _);
-        Surroundings { now, truth: &self.truth, counters: &traffic.counters, cut_off, classes }
+        Surroundings {
+            now,
+            truth: &self.truth,
+            counters: &traffic.counters,
+            cut_off,
+            classes,
+            hosts: Some(&*self.facts.hosts),
+            departed: &[],
+            live_at_requests: self.live_at_requests as f64 / self.requests as f64,
+        }
     }
 
     fn with_totals(&self, shape: SeriesRow, traffic: &Traffic, now: Time) -> SeriesRow {
@@ -301,13 +378,19 @@ impl Observer {
             self.next_row = now;
             self.look(snapshot, &tally.traffic, now);
         }
-        let (overlay, _) = self
-            .known
-            .take()
-            .unwrap_or_else(|| (Overlay::of(snapshot, self.facts.topology.as_ref(), &self.conditions), None));
+        let (overlay, _) = self.known.take().unwrap_or_else(|| (Overlay::of(self.links(snapshot)), None));
         let received = snapshot.received();
         received.iter().for_each(|&count| self.load.record(count));
         let (traffic, total) = (&tally.traffic, tally.traffic.total());
+        self.check_history();
+        self.broadcasts.close_all(now);
+        self.hear_of_broadcasts();
+        let (mut operations, mut arrivals) = (self.operations.report(tally, &self.facts.kinds, now), Vec::new());
+        for (index, workload) in self.facts.workloads.iter().enumerate().filter(|(_, it)| it.target == Target::Everyone)
+        {
+            let report = operations.entry(workload.name.clone()).or_default();
+            self.broadcasts.report((index, &workload.name), report, &mut arrivals);
+        }
         let mut summary = Summary {
             format: Summary::FORMAT,
             engine: Summary::ENGINE,
@@ -320,13 +403,20 @@ impl Observer {
             messages: Messages {
                 sent: total.sent,
                 duplicated: traffic.duplicated,
+                corrupted: self.facts.has_bytes.then_some(traffic.corrupted),
                 delivered: total.delivered,
                 in_flight: tally.in_flight,
                 bytes: total.bytes,
                 dropped: traffic.dropped,
+                stopped_by_nat: self.facts.hosts.has_nat().then_some(traffic.stopped_by_nat),
                 by_kind: self.facts.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),
             },
-            operations: self.operations.report(tally, &self.facts.kinds, now),
+            connections: self.facts.uses_connections.then_some(traffic.connections),
+            disk: traffic.disk,
+            hosts: Default::default(),
+            sometimes: self.marks.by_name(&self.facts.marks.sometimes, Mark::State),
+            rare_paths: self.marks.by_name(&self.facts.marks.rare_paths, Mark::RarePath),
+            operations,
             load: self.load.distribution(),
             overlay: overlay.report(self.facts.seed),
             looks: self.series.extremes(),
@@ -339,7 +429,34 @@ impl Observer {
         };
         summary.invariants.iter_mut().for_each(|report| self.withhold_if_open(report, now));
         summary.add_caveats();
+        summary.add_encoding_caveat(self.facts.encoding_flaw.as_deref());
         let (operations, series) = (std::mem::take(&mut self.operations.rows), std::mem::take(&mut self.series.rows));
-        Observations { summary, operations, series, overlay, places: snapshot.places(), received }
+        Observations {
+            summary,
+            operations,
+            series,
+            arrivals,
+            lives: Default::default(),
+            overlay,
+            places: snapshot.places(),
+            received,
+        }
+    }
+
+    /// Adds the lives and the classes of hosts, given the accounts of those who are still there. It comes
+    /// after [`conclude`](Self::conclude), so that the rows can have the memory of its snapshot.
+    pub fn close_accounts(
+        &mut self,
+        accounts: &mut dyn FnMut(&mut VisitAccount<'_>),
+        now: Time,
+        observations: &mut Observations,
+    ) {
+        if self.lives.are_wanted() {
+            accounts(&mut |peer, account| {
+                let while_live = self.live_since(peer).map(|since| (since, now));
+                self.lives.close(peer, account, while_live);
+            });
+            (observations.lives, observations.summary.hosts) = self.lives.finish();
+        }
     }
 }

@@ -8,12 +8,14 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::Tally;
+use super::broadcasts::News;
+use super::linearizability::History;
 use super::success::{Standing, estimate};
 use super::summary::OperationsReport;
 use crate::actor::{Answer, Duration, OpId, Operation, PeerId, Request, Target, Time, Truth, Verdict};
 use crate::population::{Names, Workload, Workloads};
 use crate::stats::Histogram;
-use crate::text::span;
+use crate::text::{quoted_value, span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -50,6 +52,14 @@ pub(crate) struct OperationRow {
     pub hops: Option<u32>,
     pub messages: u64,
     pub result: Option<PeerId>,
+    /// Of a broadcast.
+    pub coverage: Option<f32>,
+}
+
+impl OperationRow {
+    pub fn known_hops(&self) -> Option<u32> {
+        self.hops.filter(|&hops| hops != Answer::UNKNOWN_HOPS)
+    }
 }
 
 /// An answer that the judge refused.
@@ -75,6 +85,8 @@ pub(crate) struct OperationLog {
     workloads: Vec<Workload>,
     names: Names,
     pub rows: Vec<OperationRow>,
+    /// Absent unless the run must be linearizable.
+    pub(super) history: Option<History>,
     open: FxHashMap<OpId, (Request, Vec<Answer>)>,
     open_by_origin: FxHashMap<PeerId, SmallVec<[OpId; 2]>>,
     deadlines: BinaryHeap<Reverse<(Time, OpId)>>,
@@ -92,8 +104,9 @@ pub(crate) struct OperationLog {
 }
 
 impl OperationLog {
-    pub fn new(operations: Vec<Operation>, workloads: Vec<Workload>, names: Names) -> Self {
+    pub fn new(operations: Vec<Operation>, workloads: Vec<Workload>, names: Names, is_linearizable: bool) -> Self {
         Self {
+            history: is_linearizable.then(History::default),
             wrong: vec![WrongAnswers::default(); workloads.len()],
             when_settled: vec![0; workloads.len()],
             operations,
@@ -123,12 +136,43 @@ impl OperationLog {
             hops: None,
             messages: 0,
             result: None,
+            coverage: None,
         });
         if let Some(origin) = origin {
             truth.begin_write(request);
-            self.open_by_origin.entry(origin).or_default().push(request.id);
+            // A read may find what any write has stored, also one whose own answer promises nothing.
+            let Workload { target, is_linearizable, .. } = self.workloads[request.id.workload()];
+            if let Some(history) =
+                self.history.as_mut().filter(|_| target.writes() || (is_linearizable && target == Target::Read))
+            {
+                history.issue(request, target);
+            }
+            // A broadcast spreads on without its origin.
+            if !self.is_broadcast(request.id) {
+                self.open_by_origin.entry(origin).or_default().push(request.id);
+            }
             self.deadlines.push(Reverse((request.issued + request.timeout, request.id)));
             self.open.insert(request.id, (request.clone(), Vec::new()));
+        }
+    }
+
+    pub fn is_broadcast(&self, op: OpId) -> bool {
+        self.workloads[op.workload()].target == Target::Everyone
+    }
+
+    /// The network has been quiet since before `settled_from`.
+    pub(super) fn hear_of_broadcast(&mut self, op: OpId, at: Time, news: News, settled_from: Time) {
+        let row = &mut self.rows[op.index()];
+        match news {
+            News::Coverage(coverage) => row.coverage = coverage.map(|share| share as f32),
+            News::NeverLeft => self.end(op, at, Ending::Abandoned, Some(Reason::OriginDeparted)),
+            News::NobodyToReach => self.end(op, at, Ending::Abandoned, Some(Reason::Unasked)),
+            News::Complete(_) if !self.open.contains_key(&op) => {}
+            News::Complete(hops) => {
+                row.hops = Some(hops);
+                self.when_settled[op.workload()] += u64::from(row.start >= settled_from);
+                self.end(op, at, Ending::Succeeded, None);
+            }
         }
     }
 
@@ -160,8 +204,13 @@ impl OperationLog {
         (row.hops, row.result) = (Some(answer.hops), answer.peer);
         let is_settled = request.issued >= settled_from;
         self.when_settled[op.workload()] += u64::from(is_settled);
+        if let Some(history) = self.history.as_mut().filter(|_| self.workloads[op.workload()].is_linearizable) {
+            history.answer(&request, &answer, is_right, now);
+        }
         if is_right {
-            truth.complete_write(&request, now);
+            if answer.swapped != Some(false) {
+                truth.complete_write(&request, now);
+            }
             self.end(op, now, Ending::Succeeded, None);
         } else {
             self.note_wrong(&request, &answer, now, is_settled);
@@ -174,8 +223,10 @@ impl OperationLog {
         let Workload { target, never_wrong, .. } = self.workloads[workload];
         let describe = || {
             let got = match (&answer.value, answer.peer) {
-                // A padded value names its write at the end.
-                (Some(value), _) => format!("the value {:?}", last_characters(value.as_str())),
+                _ if target == Target::Swap && answer.swapped.is_none() => {
+                    "an answer that does not say whether it `swapped`".into()
+                }
+                (Some(value), _) => format!("the value {}", quoted_value(value.as_str())),
                 (None, _) if target == Target::Read => "no value".into(),
                 (None, Some(peer)) => format!("peer {} for an answer", self.names.of(peer)),
                 (None, None) => "an answer without a peer or a value".into(),
@@ -299,16 +350,11 @@ impl Sums {
             Some(Reason::OriginDeparted) => report.origin_departed += 1,
             None => {}
         }
-        if let (Ending::Succeeded, Some(hops)) = (row.ending, row.hops) {
-            self.hops.record(hops.into());
+        if row.ending == Ending::Succeeded {
+            row.known_hops().into_iter().for_each(|hops| self.hops.record(hops.into()));
             self.latency.record(row.took.as_nanos());
         }
     }
-}
-
-fn last_characters(text: &str) -> String {
-    const MOST: usize = 40;
-    text.char_indices().nth_back(MOST).map_or(text.to_owned(), |(cut, _)| format!("...{}", &text[cut..]))
 }
 
 /// `part / whole`, if there is a whole.

@@ -12,6 +12,9 @@ use crate::network::Conditions;
 use crate::stats::Histogram;
 use crate::topology::{self, Components, Distances, Effort, Graph, Topology};
 
+/// Up to so many links are kept from one look to the next, to tell whether anything has changed.
+const MOST_KEPT: usize = 1 << 14;
+
 pub(crate) struct Overlay {
     /// In ascending order. A peer's place here is its node in the graph.
     pub peers: Vec<PeerId>,
@@ -22,9 +25,20 @@ pub(crate) struct Overlay {
     pub joined: usize,
     /// The share of the joined peers that are in the largest component.
     pub joined_connected: Option<f64>,
+    /// What it was made from, if that is small.
+    source: Option<Links>,
 }
 
-impl Overlay {
+/// What the peers say of themselves at one instant.
+#[derive(Clone, PartialEq)]
+pub(super) struct Links {
+    peers: Vec<PeerId>,
+    has_joined: Vec<bool>,
+    /// From a node to the number of a peer, who may have gone.
+    links: Vec<(u32, u32)>,
+}
+
+impl Links {
     /// The links are those of `given`, if the protocol runs on a topology. One that a partition cuts,
     /// either way, is no link.
     pub fn of(snapshot: &dyn Snapshot, given: Option<&Arc<Topology>>, conditions: &Conditions) -> Self {
@@ -50,6 +64,18 @@ impl Overlay {
                 !conditions.is_cut(peer, other) && !conditions.is_cut(other, peer)
             });
         }
+        Self { peers, has_joined, links }
+    }
+}
+
+impl Overlay {
+    pub(super) fn is_made_of(&self, links: &Links) -> bool {
+        self.source.as_ref() == Some(links)
+    }
+
+    pub(super) fn of(source: Links) -> Self {
+        let kept = (source.peers.len() + source.links.len() <= MOST_KEPT).then(|| source.clone());
+        let Links { peers, has_joined, mut links } = source;
         if peers.last().is_none_or(|last| last.number() + 1 == peers.len() as u64) {
             links.retain(|&(_, other)| (other as usize) < peers.len());
         } else {
@@ -63,7 +89,7 @@ impl Overlay {
         let joined_inside = inside().zip(&has_joined).filter(|&(inside, &joined)| inside && joined).count();
         let cut_off = inside().zip(&peers).filter(|(inside, _)| !inside).map(|(_, &peer)| peer).collect();
         let joined_connected = share(joined_inside as u64, joined as u64);
-        Self { peers, graph, components, cut_off, joined, joined_connected }
+        Self { peers, graph, components, cut_off, joined, joined_connected, source: kept }
     }
 
     pub fn distances(&self, effort: Effort, seed: u64) -> Distances {

@@ -1,7 +1,7 @@
 //! What a run leaves behind.
 
 use super::operations::OperationRow;
-use super::{Overlay, RunFacts, SeriesRow, Summary, Timing};
+use super::{ArrivalRow, LifeRows, Overlay, RunFacts, SeriesRow, Summary, Timing};
 use crate::actor::Place;
 
 /// All that the observer has gathered by the end.
@@ -9,6 +9,9 @@ pub(crate) struct Observations {
     pub summary: Summary,
     pub operations: Vec<OperationRow>,
     pub series: Vec<SeriesRow>,
+    pub arrivals: Vec<ArrivalRow>,
+    /// If they were asked for: those that were not taken during the run.
+    pub lives: LifeRows,
     pub overlay: Overlay,
     /// For each of the overlay's peers, its place in a picture and the messages that it received.
     pub places: Vec<Place>,

@@ -77,10 +77,12 @@ impl Series {
 
     pub fn extremes(&self) -> Extremes {
         let rows = || self.rows.iter();
+        let connected = || rows().filter_map(|row| row.joined_connected);
         Extremes {
             count: self.rows.len(),
             min_peers: rows().map(|row| row.peers).min().unwrap_or(0),
-            min_joined_connected: rows().filter_map(|row| row.joined_connected).reduce(f64::min),
+            min_joined_connected: connected().reduce(f64::min),
+            connected_share: share(connected().filter(|&it| it == 1.0).count() as u64, connected().count() as u64),
             max_components: rows().map(|row| row.components).max().unwrap_or(0),
             max_degree: rows().map(|row| row.degree_max).max().unwrap_or(0),
             max_diameter: rows().map(|row| row.diameter).max().unwrap_or(0),

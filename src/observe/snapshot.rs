@@ -1,6 +1,10 @@
 //! All peers at one instant, with the protocol's type hidden from the observer.
 
-use crate::actor::{Check, Figures, Invariant, PeerId, Place, Protocol, Surroundings, View, Violation};
+use std::fmt::Debug;
+
+use crate::actor::{
+    Check, Figures, Invariant, PeerId, Place, Protocol, Statement, Surroundings, Totals, View, Violation,
+};
 
 /// One live peer, as the observer needs it.
 pub(crate) struct LivePeer<'a> {
@@ -8,6 +12,9 @@ pub(crate) struct LivePeer<'a> {
     pub has_joined: bool,
     pub links: &'a [PeerId],
 }
+
+/// Is told an invariant's index, a peer, and something that the peer holds.
+pub(crate) type Hear<'a> = dyn FnMut(usize, PeerId, Statement<&dyn Debug>) + 'a;
 
 pub(crate) trait Snapshot {
     /// How many peers are live.
@@ -19,28 +26,48 @@ pub(crate) trait Snapshot {
     fn places(&self) -> Vec<Place>;
     /// The state of each of the protocol's invariants.
     fn check(&self, around: Surroundings<'_>) -> Vec<Result<(), Violation>>;
+    /// Tells all that the peers hold, for the invariants that compare it, and gives the indexes of those.
+    fn statements(&self, hear: &mut Hear<'_>) -> Vec<usize>;
     fn figures(&self, around: Surroundings<'_>) -> Figures;
     fn spared(&self, around: Surroundings<'_>) -> Option<Vec<PeerId>>;
 }
 
 /// The [`Snapshot`] of one protocol.
 pub(crate) struct SnapshotOf<'a, P: Protocol> {
-    settings: &'a P::Settings,
+    /// By class of hosts.
+    settings: &'a [P::Settings],
     invariants: &'a [Invariant<P>],
     peers: Vec<(PeerId, &'a P, u64)>,
     servers: Vec<(PeerId, &'a P, u64)>,
+    /// Those whose handlers are still spending time, in order of address.
+    busy: Vec<PeerId>,
+    departed: Vec<&'a [(PeerId, Totals)]>,
+    /// In order: the links whose connections all lead to an earlier life.
+    half_open: Vec<(PeerId, PeerId)>,
 }
 
 impl<'a, P: Protocol> SnapshotOf<'a, P> {
     /// `live` holds each live peer and server with its count of received messages, in order of address.
-    pub fn new(settings: &'a P::Settings, invariants: &'a [Invariant<P>], mut live: Vec<(PeerId, &'a P, u64)>) -> Self {
+    pub fn new(
+        settings: &'a [P::Settings],
+        invariants: &'a [Invariant<P>],
+        mut live: Vec<(PeerId, &'a P, u64)>,
+        busy: Vec<PeerId>,
+        departed: Vec<&'a [(PeerId, Totals)]>,
+        half_open: Vec<(PeerId, PeerId)>,
+    ) -> Self {
         // Emulated servers come after all peers.
         let servers = live.split_off(live.partition_point(|(peer, ..)| !peer.is_server()));
-        Self { settings, invariants, peers: live, servers }
+        Self { settings, invariants, peers: live, servers, busy, departed, half_open }
     }
 
     pub fn view<'b>(&'b self, around: Surroundings<'b>) -> View<'b, P> {
-        View { settings: self.settings, peers: self.peers[..].into(), servers: self.servers[..].into(), around }
+        View {
+            settings: self.settings.iter().collect(),
+            peers: self.peers[..].into(),
+            servers: self.servers[..].into(),
+            around: Surroundings { departed: &self.departed, ..around },
+        }
     }
 }
 
@@ -54,6 +81,9 @@ impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {
         for &(peer, state, _) in &self.peers {
             links.clear();
             state.links(&mut links);
+            if P::USES_CONNECTIONS && !self.half_open.is_empty() {
+                links.retain(|&other| self.half_open.binary_search(&(peer, other)).is_err());
+            }
             visit(LivePeer { peer, has_joined: state.has_joined(), links: &links });
         }
     }
@@ -63,7 +93,7 @@ impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {
     }
 
     fn places(&self) -> Vec<Place> {
-        self.peers.iter().map(|(_, state, _)| state.place(self.settings)).collect()
+        self.peers.iter().map(|(_, state, _)| state.place(&self.settings[0])).collect()
     }
 
     fn check(&self, around: Surroundings<'_>) -> Vec<Result<(), Violation>> {
@@ -73,11 +103,27 @@ impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {
         let view = self.view(around);
         let check = |invariant: &Invariant<P>| match &invariant.check {
             Check::AtLooks(check) => check(&view),
+            Check::Agreement(_) => Ok(()),
             Check::AfterEvents(check) => view.peers().chain(view.servers()).try_for_each(|(peer, state)| {
-                check(state, self.settings).map_err(|words| Violation::new([peer], words))
+                check(state, view.settings_of(peer)).map_err(|words| Violation::new([peer], words))
             }),
         };
         self.invariants.iter().map(check).collect()
+    }
+
+    fn statements(&self, hear: &mut Hear<'_>) -> Vec<usize> {
+        let mut indexes = Vec::new();
+        for (index, invariant) in self.invariants.iter().enumerate() {
+            if let Check::Agreement(tell) = &invariant.check {
+                indexes.push(index);
+                for &(peer, state, _) in
+                    self.peers.iter().chain(&self.servers).filter(|it| self.busy.binary_search(&it.0).is_err())
+                {
+                    tell(state, &mut Default::default(), &mut |statement| hear(index, peer, statement));
+                }
+            }
+        }
+        indexes
     }
 
     fn figures(&self, around: Surroundings<'_>) -> Figures {

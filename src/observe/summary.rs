@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::facts::RunFacts;
-use super::tally::{Dropped, KindCount};
-use crate::actor::{Duration, Promise};
-use crate::population::FaultKind;
+use super::tally::{ConnectionCounts, DiskCounts, Dropped, KindCount};
+use crate::actor::{Duration, Promise, Target};
+use crate::population::{FaultKind, Workload};
 use crate::stats::Distribution;
 use crate::text::counted;
 
@@ -26,12 +26,23 @@ pub(crate) struct Summary {
     pub virtual_ms: f64,
     pub peers: PeerCounts,
     pub messages: Messages,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub connections: Option<ConnectionCounts>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub hosts: BTreeMap<String, HostsReport>,
+    #[serde(default)]
+    pub disk: DiskCounts,
     pub operations: BTreeMap<String, OperationsReport>,
     pub load: Distribution,
     pub overlay: OverlayReport,
     pub looks: Extremes,
     pub detector: Suspicions,
     pub protocol: Map<String, Value>,
+    /// How often each of the protocol's named states was reached, and each of its rare paths taken.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub sometimes: BTreeMap<String, u64>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub rare_paths: BTreeMap<String, u64>,
     pub faults: Vec<FaultReport>,
     pub invariants: Vec<InvariantReport>,
     pub expectations: Vec<ExpectationReport>,
@@ -56,6 +67,8 @@ pub(crate) enum CaveatKind {
     CutOff,
     WrongAnswers,
     Unasked,
+    Undecided,
+    Unencodable,
     /// One that a later release wrote.
     #[serde(other)]
     Other,
@@ -80,11 +93,54 @@ pub(crate) struct PeerCounts {
 pub(crate) struct Messages {
     pub sent: u64,
     pub duplicated: u64,
+    /// Present if any messages are bytes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub corrupted: Option<u64>,
     pub delivered: u64,
     pub in_flight: u64,
     pub bytes: u64,
     pub dropped: Dropped,
+    /// Those of `dropped.partition` that NAT stopped, if any host is behind it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stopped_by_nat: Option<u64>,
     pub by_kind: BTreeMap<String, KindCount>,
+}
+
+impl Messages {
+    /// The two parts of `dropped.partition`: what partitions stopped, and what NAT did.
+    pub fn stopped(&self) -> (u64, u64) {
+        let by_nat = self.stopped_by_nat.unwrap_or(0);
+        (self.dropped.partition.saturating_sub(by_nat), by_nat)
+    }
+}
+
+/// The sums over all lives of one class of hosts.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct HostsReport {
+    pub live: u64,
+    pub joined: u64,
+    pub sent: u64,
+    pub received: u64,
+    pub bytes_sent: u64,
+    pub bytes_received: u64,
+    /// Of one peer while it is live, on average.
+    pub offered_bits_per_second: Option<f64>,
+    pub download_bits_per_second: Option<f64>,
+}
+
+/// How far and how fast the broadcasts of one workload have spread.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct SpreadReport {
+    pub coverage: Option<f64>,
+    pub arrival_ms: Arrivals,
+    pub duplicates: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Arrivals {
+    #[serde(flatten)]
+    pub distribution: Distribution,
+    pub p95: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -121,6 +177,10 @@ pub(crate) struct OperationsReport {
     pub latency_ms: Distribution,
     pub messages: Distribution,
     pub messages_by_kind: BTreeMap<String, f64>,
+    #[serde(flatten)]
+    pub spread: Option<SpreadReport>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub by_hosts: BTreeMap<String, SpreadReport>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -143,6 +203,9 @@ pub(crate) struct Extremes {
     pub count: usize,
     pub min_peers: usize,
     pub min_joined_connected: Option<f64>,
+    /// The share of the rows with joined peers in which they were all in one component.
+    #[serde(default)]
+    pub connected_share: Option<f64>,
     pub max_components: usize,
     pub max_degree: u32,
     pub max_diameter: u32,
@@ -224,6 +287,30 @@ pub(crate) struct InvariantReport {
     /// The first look at which it was false though due, if that came to no violation.
     #[serde(default)]
     pub lapsed_ms: Option<f64>,
+    /// Whether its check gave up.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub undecided: bool,
+    /// Of `linearizable`: the operations that no order explains.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conflict: Vec<ConflictingOperation>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct ConflictingOperation {
+    pub id: usize,
+    pub origin: String,
+    pub start_ms: f64,
+    /// Absent if it got no answer.
+    pub end_ms: Option<f64>,
+    pub words: String,
+}
+
+impl ConflictingOperation {
+    /// When it was asked, and when answered.
+    pub fn times(&self) -> [String; 2] {
+        let seconds = |millis: f64| format!("{:.4}s", millis / 1e3);
+        [seconds(self.start_ms), self.end_ms.map_or("no answer".into(), seconds)]
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -242,6 +329,15 @@ impl InvariantReport {
             (true, true) => InvariantVerdict::Held,
             (true, false) => InvariantVerdict::NotJudged,
         }
+    }
+
+    /// A line for each of the operations that conflict.
+    pub fn describe_conflict(&self) -> Vec<String> {
+        let line = |it: &ConflictingOperation| {
+            let [start, end] = it.times();
+            format!("{start:>10} to {end:>9}  operation {} at peer {}: {}", it.id, it.origin, it.words)
+        };
+        self.conflict.iter().map(line).collect()
     }
 
     pub fn describe_violation(&self) -> String {
@@ -282,6 +378,16 @@ impl ExpectationReport {
 }
 
 impl Summary {
+    /// The protocol's named states that were never reached.
+    pub fn never_reached(&self) -> Vec<&str> {
+        self.sometimes.iter().filter(|&(_, &count)| count == 0).map(|(name, _)| &**name).collect()
+    }
+
+    /// What became of the messages in `dropped.dead`.
+    pub fn fate_of_dead(&self) -> &'static str {
+        if self.connections.is_some() { "with peers or connections that had ended" } else { "to or from dead peers" }
+    }
+
     /// The version of the result format that this release writes.
     pub const FORMAT: u32 = 1;
     /// Raise it with any change that gives some scenario and seed another run, or other figures.
@@ -295,16 +401,28 @@ impl Summary {
     /// The summary of a run in which nothing has happened yet, with every name in place.
     pub fn blank(facts: &RunFacts, faults: usize) -> Self {
         let kinds = || facts.kinds.iter().cloned();
-        let operations =
-            OperationsReport { messages_by_kind: kinds().map(|kind| (kind, 0.0)).collect(), ..Default::default() };
+        let classes =
+            || facts.hosts.classes.iter().filter(|_| facts.hosts.has_classes()).map(|class| class.name.clone());
+        let operations = |workload: &Workload| {
+            let spread = (workload.target == Target::Everyone).then(SpreadReport::default);
+            let by_hosts = classes().filter_map(|name| Some((name, spread.clone()?))).collect();
+            let messages_by_kind = kinds().map(|kind| (kind, 0.0)).collect();
+            (workload.name.clone(), OperationsReport { messages_by_kind, spread, by_hosts, ..Default::default() })
+        };
         let invariant =
             |&(name, kind): &(&str, Promise)| InvariantReport { name: name.into(), kind, ..Default::default() };
         Self {
             messages: Messages {
                 by_kind: kinds().map(|kind| (kind, KindCount::default())).collect(),
+                corrupted: facts.has_bytes.then_some(0),
+                stopped_by_nat: facts.hosts.has_nat().then_some(0),
                 ..Messages::default()
             },
-            operations: facts.workloads.iter().map(|workload| (workload.name.clone(), operations.clone())).collect(),
+            connections: facts.uses_connections.then(ConnectionCounts::default),
+            hosts: classes().map(|name| (name, HostsReport::default())).collect(),
+            operations: facts.workloads.iter().map(operations).collect(),
+            sometimes: facts.marks.sometimes.iter().map(|&name| (name.to_owned(), 0)).collect(),
+            rare_paths: facts.marks.rare_paths.iter().map(|&name| (name.to_owned(), 0)).collect(),
             faults: vec![FaultReport::default(); faults],
             invariants: facts.invariants.iter().map(invariant).collect(),
             ..Self::default()

@@ -30,12 +30,51 @@ impl Dropped {
     }
 }
 
+/// Dials and openings are counted at the dialler, and ends wherever a protocol is told of one.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct ConnectionCounts {
+    pub dialled: u64,
+    pub opened: u64,
+    pub refused: u64,
+    pub reset: u64,
+    pub timed_out: u64,
+    /// Sends that a full buffer refused.
+    pub pushed_back: u64,
+    pub resent_bytes: u64,
+}
+
+impl ConnectionCounts {
+    fn add(&mut self, other: &Self) {
+        self.dialled += other.dialled;
+        self.opened += other.opened;
+        self.refused += other.refused;
+        self.reset += other.reset;
+        self.timed_out += other.timed_out;
+        self.pushed_back += other.pushed_back;
+        self.resent_bytes += other.resent_bytes;
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct DiskCounts {
+    /// Appends and removals count as writes.
+    pub writes: u64,
+    pub syncs: u64,
+    /// Those that a crash has undone, wholly or in part.
+    pub lost_writes: u64,
+}
+
 /// The part of a [`Tally`] that is small enough to gather at every look.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Traffic {
     pub by_kind: Vec<KindCount>,
     pub duplicated: u64,
+    pub corrupted: u64,
+    pub disk: DiskCounts,
     pub dropped: Dropped,
+    /// These are among those dropped by a partition, so that the four causes still add up.
+    pub stopped_by_nat: u64,
+    pub connections: ConnectionCounts,
     pub counters: BTreeMap<&'static str, u64>,
 }
 
@@ -72,10 +111,16 @@ impl Traffic {
             *mine = mine.plus(theirs);
         }
         self.duplicated += other.duplicated;
+        self.corrupted += other.corrupted;
+        self.disk.writes += other.disk.writes;
+        self.disk.syncs += other.disk.syncs;
+        self.disk.lost_writes += other.disk.lost_writes;
         self.dropped.loss += other.dropped.loss;
         self.dropped.partition += other.dropped.partition;
         self.dropped.dead += other.dropped.dead;
         self.dropped.overflow += other.dropped.overflow;
+        self.stopped_by_nat += other.stopped_by_nat;
+        self.connections.add(&other.connections);
         for (&name, amount) in &other.counters {
             *self.counters.entry(name).or_default() += amount;
         }
@@ -98,24 +143,25 @@ impl Tally {
         Self { traffic, ..Self::default() }
     }
 
-    #[inline]
-    pub fn count_sent(&mut self, kind: u16, bytes: usize, op: Option<OpId>) {
-        let count = &mut self.traffic.by_kind[usize::from(kind)];
+    #[inline(always)]
+    pub fn count_sent(&mut self, kind: usize, bytes: usize, op: Option<OpId>) {
+        let count = &mut self.traffic.by_kind[kind];
         count.sent += 1;
         count.bytes += bytes as u64;
         if let Some(op) = op
             && !self.ignores_operations
         {
             add_at(&mut self.by_operation, op.index(), 1);
-            add_at(&mut self.by_workload, op.workload() * self.traffic.by_kind.len() + usize::from(kind), 1);
+            add_at(&mut self.by_workload, op.workload() * self.traffic.by_kind.len() + kind, 1);
         }
     }
 
     pub fn count_dropped(&mut self, cause: DropCause) {
+        self.traffic.stopped_by_nat += u64::from(cause == DropCause::Nat);
         let dropped = &mut self.traffic.dropped;
         *match cause {
             DropCause::Loss => &mut dropped.loss,
-            DropCause::Partition => &mut dropped.partition,
+            DropCause::Partition | DropCause::Nat => &mut dropped.partition,
             DropCause::Dead => &mut dropped.dead,
             DropCause::Overflow => &mut dropped.overflow,
         } += 1;

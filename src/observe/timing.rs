@@ -35,4 +35,7 @@ pub(crate) struct SocketCounts {
     pub lost: u64,
     /// Messages past the size limit, which count as `overflow` too.
     pub too_large: u64,
+    /// The TCP connections that were opened, and the messages that crossed them.
+    pub tcp_connections: u64,
+    pub tcp_messages: u64,
 }

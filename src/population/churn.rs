@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lengths::Lengths;
 use crate::actor::{Duration, Probability, SettingError, Time};
-use crate::formats::{self, Sessions, TraceFormat};
+use crate::formats::{self, Sessions, TimeUnit, TraceColumns, TraceFormat, TraceSettings};
 
 /// How peers come and go: by a model (`session`, or a `preset`), or by replaying a `trace`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -33,6 +33,12 @@ pub(crate) struct ChurnSpec {
     pub trace: Option<PathBuf>,
     /// The trace's layout, if it is not to be recognised from the content.
     pub format: Option<TraceFormat>,
+    /// Where the trace has its peers and times, if that is not to be recognised.
+    pub columns: Option<TraceColumns>,
+    /// What the trace's numbers count. Default: what its header says, or else seconds.
+    pub unit: Option<TimeUnit>,
+    /// Whether the trace's 3/4/2024 is in April, if none of its dates shows that.
+    pub day_first: Option<bool>,
 }
 
 fn half() -> Probability {
@@ -85,9 +91,14 @@ pub(super) enum Renewal {
 impl ChurnSpec {
     /// Reads the trace, if there is one. It comes first, since it decides the number of peers.
     pub fn read_trace(&self) -> Result<Option<Sessions>, SettingError> {
+        let Self { format, unit, day_first, ref columns, .. } = *self;
         let Some(path) = &self.trace else {
-            let unused = |_| Err(SettingError::new("format", "only a trace has a format; give `trace`, or remove it"));
-            return self.format.map_or(Ok(None), unused);
+            let given = [format.is_some(), columns.is_some(), unit.is_some(), day_first.is_some()];
+            let unused =
+                ["format", "columns", "unit", "day_first"].into_iter().zip(given).find(|&(_, is_given)| is_given);
+            let refuse =
+                |(key, _)| Err(SettingError::new(key, format!("only a trace has `{key}`; give `trace`, or remove it")));
+            return unused.map_or(Ok(None), refuse);
         };
         let modelled = [
             ("from", self.from.is_some()),
@@ -102,7 +113,8 @@ impl ChurnSpec {
                 format!("the trace decides who comes and goes; remove `{key}` or `trace`"),
             ));
         }
-        let sessions = formats::read_sessions(path, self.format);
+        let sessions =
+            formats::read_sessions(path, TraceSettings { format, columns: columns.as_ref(), unit, day_first });
         sessions.map(Some).map_err(|error| SettingError::new("trace", error.to_string()))
     }
 

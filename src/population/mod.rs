@@ -2,8 +2,10 @@
 
 mod churn;
 mod fault;
+mod hosts;
 mod lengths;
 mod names;
+mod origins;
 mod roster;
 mod workload;
 
@@ -12,10 +14,12 @@ use serde::{Deserialize, Serialize};
 use crate::actor::{Duration, SettingError, Time};
 
 pub(crate) use churn::ChurnSpec;
-pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, Groups, GroupsSpec, Whom};
+pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, FaultTargets, Groups, GroupsSpec, Whom};
+pub(crate) use hosts::HostsSpec;
 pub(crate) use names::{Names, PeerName};
+pub(crate) use origins::{OriginsSpec, pick_where};
 pub(crate) use roster::{Change, Exit, Population, Roster, Struck};
-pub(crate) use workload::{LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
+pub(crate) use workload::{LARGEST_BROADCAST, LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
 
 /// The peers that the run starts with.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -25,9 +29,10 @@ pub(crate) struct PopulationSpec {
     /// How many there are. Leave it out when a topology file or a churn trace decides it.
     pub peers: Option<usize>,
     /// They start evenly spread over this long. Default: a tenth of the run, at most "1m", for
-    /// overlays that build themselves. With a `[topology]` all start at 0.
+    /// overlays that build themselves, but "0s" for gossipsub. With a `[topology]` all start at 0.
     pub join_over: Option<Duration>,
-    /// How many live peers a newcomer is told of, in overlays that build themselves. Default: 5.
+    /// How many live peers a newcomer is told of, in overlays that build themselves. Default: 5,
+    /// or for gossipsub as many as its `connections`.
     pub contacts: Option<usize>,
 }
 

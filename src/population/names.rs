@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::PeerId;
@@ -43,7 +44,19 @@ impl Names {
         }
     }
 
-    pub(super) fn find(&self, name: &PeerName) -> Result<PeerId, String> {
+    /// Finds each of `list`, none of which may be among those `seen` so far.
+    pub(super) fn find_all(&self, list: &[PeerName], seen: &mut FxHashSet<PeerId>) -> Result<Vec<PeerId>, String> {
+        if list.is_empty() {
+            return Err("the list is empty; name at least one peer".into());
+        }
+        let find = |name: &PeerName| {
+            let peer = self.find(name)?;
+            if seen.insert(peer) { Ok(peer) } else { Err(format!("peer {name} is named twice; remove one")) }
+        };
+        list.iter().map(find).collect()
+    }
+
+    fn find(&self, name: &PeerName) -> Result<PeerId, String> {
         let text = name.to_string();
         let number = match &self.from_file {
             Some(names) => names.iter().position(|name| *name == text),

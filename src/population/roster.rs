@@ -6,6 +6,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 
 use super::churn::{Churn, Renewal, Source};
 use super::spread;
@@ -17,13 +18,15 @@ pub(crate) struct Population {
     pub peers: usize,
     pub join_over: Duration,
     pub contacts: usize,
+    /// The contacts of the first peers are random others among them, started or not.
+    pub founders_know_each_other: bool,
     /// The addresses are those of a given graph, so a newcomer takes one that is vacant.
     pub fixed_places: bool,
     pub churn: Option<Churn>,
 }
 
 /// How a peer departs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Exit {
     Leave,
     Crash,
@@ -31,7 +34,8 @@ pub(crate) enum Exit {
 
 pub(crate) enum Change {
     Start(PeerId),
-    Depart(PeerId, Exit),
+    /// The flag says whether the same peer may start again.
+    Depart(PeerId, Exit, bool),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -120,6 +124,11 @@ impl Roster {
 
     pub fn is_live(&self, peer: PeerId) -> bool {
         self.places.contains_key(&peer)
+    }
+
+    /// Whether it is one of the first peers, and has just had its turn to start.
+    pub fn is_founding(&self, peer: PeerId) -> bool {
+        peer.number() + 1 == self.founders as u64 && self.life(peer) == 0
     }
 
     /// How many times the address has been given up before.
@@ -319,7 +328,8 @@ impl Roster {
             return None;
         }
         let source = self.population.churn.as_ref().map(|churn| &churn.source);
-        self.forget(peer, matches!(source, Some(Source::Model { renewal: Renewal::Rejoin(_), .. })));
+        let may_return = matches!(source, Some(Source::Model { renewal: Renewal::Rejoin(_), .. } | Source::Trace(_)));
+        self.forget(peer, may_return);
         let churn = self.population.churn.as_ref()?;
         let exit = if self.sessions_rng.chance(churn.graceful) { Exit::Leave } else { Exit::Crash };
         match churn.source {
@@ -336,7 +346,7 @@ impl Roster {
             }
             Source::Trace(_) => {}
         }
-        Some(Change::Depart(peer, exit))
+        Some(Change::Depart(peer, exit, may_return))
     }
 
     fn forget(&mut self, peer: PeerId, may_return: bool) -> bool {

@@ -1,14 +1,19 @@
 //! The `[[workload]]` tables: which operations are asked of whom, and when.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Roster, spread};
+use super::origins::{Origins, OriginsSpec};
+use super::{Names, Roster, spread};
 use crate::actor::{
     Duration, Key, OpId, Operation, PeerId, Request, Rng, SettingError, Stream, Target, Time, Truth, Value, mix,
 };
+use crate::network::Hosts;
 
 const MOST_OPERATIONS: usize = 100_000_000;
 pub(crate) const LARGEST_VALUE: usize = 1 << 20;
+pub(crate) const LARGEST_BROADCAST: usize = 32 << 20;
 
 /// Operations of one kind, evenly spread over a span, each from a random live peer.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,7 +22,7 @@ pub(crate) const LARGEST_VALUE: usize = 1 << 20;
 pub(crate) struct WorkloadSpec {
     /// Its key in the results. Default: the op.
     pub name: Option<String>,
-    /// One of the protocol's operations, such as search, lookup, put, get or find-up.
+    /// One of the protocol's operations, such as search, lookup, put, get, find-up or publish.
     pub op: String,
     /// When the first is issued. Default: a tenth of the run after the first peers have started
     /// or, for a get, after the puts have begun.
@@ -28,13 +33,16 @@ pub(crate) struct WorkloadSpec {
     pub count: Option<usize>,
     /// How often to issue one, such as "5/s" or "100/m". The first is issued at `from`.
     pub rate: Option<Rate>,
+    /// Who may be asked: a list of peers, or the name of a class of hosts. Default: every peer.
+    pub origins: Option<OriginsSpec>,
     /// How long each may take.
     #[serde(default = "half_a_minute")]
     pub timeout: Duration,
     /// How popular each key is.
     #[serde(default)]
     pub keys: Popularity,
-    /// For writes: the size of each value in bytes. Default: a few bytes that name the write.
+    /// For writes and broadcasts: the size of each value in bytes. Default: a few bytes that name the
+    /// write, and none for a broadcast.
     pub value_size: Option<usize>,
     /// With true, one wrong answer fails the run. With false, none does, and `explore` allows them
     /// even once the network has settled. Default: as the protocol declares.
@@ -118,7 +126,7 @@ impl From<Rate> for String {
 }
 
 /// A checked workload.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) struct Workload {
     pub name: String,
     /// Its place among the protocol's operations.
@@ -130,11 +138,14 @@ pub(crate) struct Workload {
     pub count: usize,
     /// Without one, they are spread evenly from `from` to `until`.
     pub rate: Option<Rate>,
+    pub origins: Origins,
     pub timeout: Duration,
     pub keys: Popularity,
     pub value_size: usize,
     /// What the scenario says of wrong answers, or else the protocol, if either does.
     pub never_wrong: Option<bool>,
+    /// Whether its answers are held to the invariant `linearizable`.
+    pub is_linearizable: bool,
 }
 
 impl Workload {
@@ -159,6 +170,7 @@ impl WorkloadSpec {
     pub fn check(
         &mut self,
         operations: &[Operation],
+        (names, hosts): (&Names, &Arc<Hosts>),
         join_over: Duration,
         first_write: Option<Time>,
         duration: Duration,
@@ -172,7 +184,7 @@ impl WorkloadSpec {
             };
             SettingError::new("op", format!("the protocol has no op {:?}; {fix}", self.op))
         })?;
-        let Operation { name: op, target, never_wrong, .. } = operations[operation];
+        let Operation { name: op, target, never_wrong, is_linearizable, .. } = operations[operation];
         if self.timeout == Duration::ZERO {
             return Err(SettingError::new("timeout", "nothing can finish in no time; use more than 0s"));
         }
@@ -204,24 +216,43 @@ impl WorkloadSpec {
         }
         if target == Target::Keyless && !self.keys.is_plain() {
             return Err(SettingError::new("keys", format!("{op} is about no key; remove the setting")));
+        } else if target == Target::Everyone && !self.keys.is_plain() {
+            return Err(SettingError::new("keys", format!("each {op} has a new key; remove the setting")));
+        } else if target == Target::Everyone && self.never_wrong.is_some() {
+            return Err(SettingError::new("never_wrong", format!("{op} has no answers; remove the setting")));
         }
         self.keys.check().map_err(|error| error.within("keys"))?;
+        let largest = if target == Target::Everyone { LARGEST_BROADCAST } else { LARGEST_VALUE };
         match self.value_size {
-            Some(_) if target != Target::Write => {
+            Some(_) if !matches!(target, Target::Write | Target::Swap | Target::Everyone) => {
                 return Err(SettingError::new("value_size", format!("{op} writes no value; remove the setting")));
             }
-            Some(size) if size > LARGEST_VALUE => {
-                return Err(SettingError::new(
-                    "value_size",
-                    format!("{size} is too large; use at most {LARGEST_VALUE}"),
-                ));
+            Some(size) if size > largest => {
+                return Err(SettingError::new("value_size", format!("{size} is too large; use at most {largest}")));
             }
             _ => {}
         }
         let name = self.name.get_or_insert_with(|| op.to_owned()).clone();
         let (timeout, keys, value_size) = (self.timeout, self.keys, self.value_size.unwrap_or(0));
         let (rate, never_wrong) = (self.rate, self.never_wrong.or(never_wrong.then_some(true)));
-        Ok(Workload { name, operation, op, target, from, until, count, rate, timeout, keys, value_size, never_wrong })
+        let origins = self.origins.as_ref().map_or(Ok(Origins::Anyone), |origins| origins.check(names, hosts));
+        let origins = origins.map_err(|cause| SettingError::new("origins", cause))?;
+        Ok(Workload {
+            name,
+            operation,
+            op,
+            target,
+            from,
+            until,
+            count,
+            rate,
+            origins,
+            timeout,
+            keys,
+            value_size,
+            never_wrong,
+            is_linearizable,
+        })
     }
 }
 
@@ -293,23 +324,25 @@ impl Workloads {
         let (index, source) = self.sources.iter_mut().enumerate().min_by_key(|(_, source)| source.next_due())?;
         let at = source.next_due();
         source.issued += 1;
-        let origin = source.origins.pick(roster.live()).copied().unwrap_or(Self::NOBODY);
+        let origin = source.workload.origins.pick(roster, &mut source.origins).unwrap_or(Self::NOBODY);
         let has_no_object = source.workload.target == Target::Read && truth.stored().is_empty();
         let origin = if has_no_object { Self::NOBODY } else { origin };
-        Some(self.request(index, origin, at, truth))
+        Some(self.request(index, origin, None, at, truth))
     }
 
     /// One more request of the workload with this index.
-    pub fn request(&mut self, index: usize, origin: PeerId, issued: Time, truth: &Truth) -> Request {
+    pub fn request(&mut self, index: usize, origin: PeerId, key: Option<Key>, issued: Time, truth: &Truth) -> Request {
         let (id, source) = (OpId::new(self.issued, index), &mut self.sources[index]);
         self.issued += 1;
-        let key = source.pick_key(origin, truth, self.key_salt).unwrap_or_else(|| Key(source.keys.bits()));
+        let picked = source.pick_key(origin, truth, self.key_salt).unwrap_or_else(|| Key(source.keys.bits()));
+        let key = key.unwrap_or(picked);
         let Workload { op, target, timeout, value_size, .. } = source.workload;
-        let value = (target == Target::Write).then(|| {
+        let value = target.writes().then(|| {
             let name = format!("v{}", id.index());
             Value::from((".".repeat(value_size.saturating_sub(name.len())) + &name).as_str())
         });
-        Request { id, op, origin, key, value, timeout, issued }
+        let expected = if target == Target::Swap { truth.guess_value(key, &mut source.keys) } else { None };
+        Request { id, op, origin, key, value, expected, size: value_size, timeout, issued }
     }
 }
 
@@ -327,7 +360,9 @@ impl Source {
     fn pick_key(&mut self, origin: PeerId, truth: &Truth, salt: u64) -> Option<Key> {
         const TRIES: usize = 64;
         match (self.workload.target, self.workload.keys) {
-            (Target::Read, _) => truth.stored().get(self.rank(truth.stored().len())).copied(),
+            (Target::Read, _) | (Target::Swap, Popularity::Uniform { count: None }) => {
+                truth.stored().get(self.rank(truth.stored().len())).copied()
+            }
             (Target::Claimed, _) => (1..=TRIES).find_map(|attempt| {
                 let peers = if self.workload.ranks_peers() { truth.joined_by_age() } else { truth.joined() };
                 let holder = *peers.get(self.rank(peers.len()))?;

@@ -1,5 +1,6 @@
 //! The built-in protocols, one module each.
 
+mod gossipsub;
 mod host_cache;
 mod power_law_dht;
 mod relay;
@@ -9,6 +10,7 @@ mod soft_hierarchy;
 mod support;
 mod tree_store;
 
+pub(crate) use gossipsub::Gossipsub;
 pub(crate) use host_cache::HostCache;
 pub(crate) use power_law_dht::PowerLawDht;
 pub(crate) use relay::Relay;

@@ -6,9 +6,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::OutputError;
+use crate::text::for_json_reader;
 
 pub(crate) fn pretty_json(value: &impl Serialize) -> String {
-    format!("{:#}\n", serde_json::to_value(value).expect("results have only text for keys"))
+    let text = format!("{:#}\n", serde_json::to_value(value).expect("results have only text for keys"));
+    for_json_reader(&text).into_owned()
 }
 
 /// Reads a result file whose `format` is at most `newest`.

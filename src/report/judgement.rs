@@ -10,6 +10,8 @@ pub(crate) struct Judgement {
     /// The range in which it holds. An open end is infinite.
     pub range: (f64, f64),
     pub measured: Option<Estimate>,
+    /// Whether `measured` is the worst seed's figure, and not a mean.
+    pub every_seed: bool,
     /// How many seeds should have given a figure.
     pub seeds: u64,
     pub ruling: Ruling,
@@ -18,11 +20,11 @@ pub(crate) struct Judgement {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Ruling {
-    /// The mean is in the range.
+    /// The whole interval is in the range.
     Holds,
     /// The whole interval is outside the range.
     DoesNotHold,
-    /// The mean is outside the range, but the interval reaches into it.
+    /// The interval crosses an end of the range, or there is one seed and so no interval.
     Unclear,
     /// Some seed gave no figure.
     Unmeasured,
@@ -51,9 +53,10 @@ impl Judgement {
     }
 
     pub fn figure(&self) -> String {
+        let worst = if self.every_seed { " at worst" } else { "" };
         match self.measured {
-            Some(it) if it.count as u64 == self.seeds => with_interval(&it),
-            Some(it) => format!("{} from {} of {} seeds", with_interval(&it), it.count, self.seeds),
+            Some(it) if it.count as u64 == self.seeds => with_interval(&it) + worst,
+            Some(it) => format!("{}{worst} from {} of {} seeds", with_interval(&it), it.count, self.seeds),
             None => "no figure".into(),
         }
     }
@@ -61,6 +64,9 @@ impl Judgement {
     /// How many hold and how many do not, in a sentence.
     pub fn tally<'a>(judgements: impl Iterator<Item = &'a Self>) -> String {
         let rulings: Vec<Ruling> = judgements.map(|it| it.ruling).collect();
+        if rulings.is_empty() {
+            return "No claims".into();
+        }
         let count = |ruling| rulings.iter().filter(|&&it| it == ruling).count();
         let (all, held) = (rulings.len(), count(Ruling::Holds));
         let others = [

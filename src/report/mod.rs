@@ -3,10 +3,12 @@
 mod folder;
 mod json;
 mod judgement;
+mod lives_file;
 mod operation_line;
 mod page;
 mod results;
 mod sketch;
+mod spreads;
 mod trace_file;
 mod verdict;
 
@@ -14,9 +16,11 @@ pub use folder::OutputError;
 pub(crate) use folder::{Folder, PendingFile};
 pub(crate) use json::{pretty_json, read_json};
 pub(crate) use judgement::{Judgement, Ruling, with_interval};
+pub(crate) use lives_file::LivesFile;
 pub(crate) use page::{
     Axis, Chart, Mark, PaperView, Series, Style, SweepView, write_papers_page, write_run_page, write_sweep_page,
 };
-pub(crate) use results::write_results;
+pub(crate) use results::{SCENARIO, SUMMARY, check_room_for_run, write_results};
+pub(crate) use spreads::spreads;
 pub(crate) use trace_file::TraceFile;
 pub(crate) use verdict::{failures, fault_times, what_held};

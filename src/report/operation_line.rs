@@ -6,8 +6,19 @@ use serde::{Deserialize, Serialize};
 
 use crate::observe::{Ending, Reason};
 
-pub(super) const OPERATION_COLUMNS: [&str; 10] =
-    ["id", "workload", "origin", "start_ms", "outcome", "hops", "latency_ms", "messages", "result", "reason"];
+pub(super) const OPERATION_COLUMNS: [&str; 11] = [
+    "id",
+    "workload",
+    "origin",
+    "start_ms",
+    "outcome",
+    "hops",
+    "latency_ms",
+    "messages",
+    "result",
+    "reason",
+    "coverage",
+];
 
 /// A line of `operations.csv`.
 #[derive(Serialize, Deserialize)]
@@ -23,4 +34,6 @@ pub(crate) struct OperationLine<'a> {
     pub result: Option<String>,
     #[serde(default)]
     pub reason: Option<Reason>,
+    #[serde(default)]
+    pub coverage: Option<f32>,
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::detector::{Beat, DetectorSpec};
 use super::{EPOCH, World};
-use crate::actor::{Duration, Kinds, PeerId, Stream, mix};
+use crate::actor::{Duration, Kinds, Marks, Measurement, PeerId, Stream, mix};
 use crate::network::Network;
 use crate::population::Names;
 use crate::topology::Topology;
@@ -14,6 +14,10 @@ const BEAT_KINDS: [&str; 2] = ["heartbeat", "heartbeat-ack"];
 pub(crate) struct RunConfig {
     pub kinds: Kinds,
     beat_kinds: [u16; 2],
+    /// Of a heartbeat, one that insists, and an acknowledgement, from a first life.
+    usual_beats: [Measurement; 3],
+    pub marks: Marks,
+    pub encoding_flaw: Option<String>,
     pub seed: u64,
     pub network: Network,
     pub detector: DetectorSpec,
@@ -27,12 +31,27 @@ pub(crate) struct RunConfig {
     /// Whether events are described at all, for the trace or for the log.
     pub describes_events: bool,
     pub network_salt: u64,
+    pub has_uplinks_or_nat: bool,
+    /// Whether heartbeats meet no queue, and follow each other no sooner than the lookahead.
+    pub has_plain_beats: bool,
+    /// Whether peers need a `Host` each.
+    pub has_hosts: bool,
+    /// The processor and the connections are real.
+    pub is_node: bool,
 }
 
 /// A protocol's own kinds of message, and then the failure detector's.
 pub(super) fn all_kinds(mut own: Kinds) -> (Kinds, [u16; 2]) {
     let beat_kinds = BEAT_KINDS.map(|name| own.add(name));
     (own, beat_kinds)
+}
+
+#[inline(never)]
+fn measure_beat(kinds: [u16; 2], beat: Beat) -> Measurement {
+    Measurement {
+        kind: kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))].into(),
+        ..Kinds::measure_content(&beat)
+    }
 }
 
 impl RunConfig {
@@ -42,9 +61,22 @@ impl RunConfig {
             DetectorSpec::Ideal { delay } => delay / 2,
             DetectorSpec::Heartbeat { .. } => EPOCH,
         };
+        let hosts = &world.network.hosts;
+        let has_downlinks = hosts.classes.iter().any(|class| class.downlink.is_some());
+        let has_uplinks_or_nat = hosts.has_nat() || hosts.classes.iter().any(|class| class.uplink.is_some());
+        let beats_slowly = matches!(world.detector, DetectorSpec::Heartbeat { interval, .. } if interval >= EPOCH);
+        let heartbeat = |insists| Beat::Heartbeat { life: 0, insists };
+        let usual_beats = [heartbeat(false), heartbeat(true), Beat::HeartbeatAck { life: 0 }];
         Self {
+            has_uplinks_or_nat,
+            has_plain_beats: beats_slowly && !has_uplinks_or_nat,
+            has_hosts: hosts.has_nat() || has_downlinks || world.network.transport.is_some(),
+            is_node: false,
             kinds,
             beat_kinds,
+            usual_beats: usual_beats.map(|beat| measure_beat(beat_kinds, beat)),
+            marks: world.facts.marks.clone(),
+            encoding_flaw: world.facts.encoding_flaw.clone(),
             seed: world.facts.seed,
             network: world.network.clone(),
             detector: world.detector,
@@ -58,9 +90,23 @@ impl RunConfig {
         }
     }
 
+    /// Whether a datagram meets nothing but latency and loss between faults, and nobody is to be told of it.
+    pub fn has_plain_sends(&self) -> bool {
+        !(self.has_uplinks_or_nat || self.describes_events || self.network.duplicates())
+    }
+
     #[inline]
     pub fn kind_of(&self, beat: Beat) -> u16 {
         self.beat_kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))]
+    }
+
+    #[inline(always)]
+    pub fn measure(&self, beat: Beat) -> Measurement {
+        match beat {
+            Beat::Heartbeat { life: 0, insists } => self.usual_beats[usize::from(insists)],
+            Beat::HeartbeatAck { life: 0 } => self.usual_beats[2],
+            _ => measure_beat(self.beat_kinds, beat),
+        }
     }
 
     #[inline]

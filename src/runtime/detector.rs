@@ -1,8 +1,10 @@
-//! The two failure detectors: their settings, and what they send.
+//! The two failure detectors: their settings, what they send, and what the ideal one keeps.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Duration, SettingError};
+use crate::actor::{Duration, PeerId, SettingError, Time};
 
 /// How a peer learns that one it watches has gone.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -73,4 +75,32 @@ pub(crate) enum Signal {
     Watch,
     Unwatch,
     Down,
+}
+
+/// What the ideal detector keeps of a peer.
+#[derive(Default)]
+pub(super) struct Watchers {
+    pub born: Time,
+    /// Who watches it, and since when.
+    pub since: BTreeMap<PeerId, Time>,
+}
+
+/// It stays empty under heartbeats.
+#[derive(Default)]
+pub(super) struct WatchersBySlot(Vec<Watchers>);
+
+impl WatchersBySlot {
+    pub fn begin_life(&mut self, slot: u32, born: Time, detector: DetectorSpec) {
+        // Those of the first instant need nothing until they are watched.
+        if born > Time::ZERO && matches!(detector, DetectorSpec::Ideal { .. }) {
+            *self.of(slot) = Watchers { born, since: BTreeMap::new() };
+        }
+    }
+
+    pub fn of(&mut self, slot: u32) -> &mut Watchers {
+        if self.0.len() <= slot as usize {
+            self.0.resize_with(slot as usize + 1, Watchers::default);
+        }
+        &mut self.0[slot as usize]
+    }
 }

@@ -4,7 +4,7 @@ use super::Failure;
 use super::event::Instruction;
 use crate::actor::{PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Note, Snapshot, Tally, Traffic};
+use crate::observe::{Account, Note, Snapshot, Tally, Traffic};
 
 pub(crate) trait Engine {
     /// Puts an instruction in a peer's mailbox at a time that has not yet passed.
@@ -30,6 +30,9 @@ pub(crate) trait Engine {
 
     /// The final counts.
     fn tally(&mut self) -> Tally;
+
+    /// Shows what each peer and server that is still there has sent and received, in order of address.
+    fn accounts(&mut self, visit: &mut dyn FnMut(PeerId, Account));
 
     /// How many threads share the peers.
     fn threads(&self) -> usize;

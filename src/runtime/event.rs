@@ -1,7 +1,7 @@
 //! What lands in a mailbox.
 
 use super::detector::{Beat, Signal};
-use crate::actor::{OpId, PayloadId, PeerId, Request, Start, Time, mix};
+use crate::actor::{Measurement, OpId, PayloadId, PeerId, Request, Start, Time, TimerId, mix};
 use crate::population::Exit;
 
 /// What it carries waits in a pool, and must be taken out of that exactly once.
@@ -22,10 +22,29 @@ pub(crate) enum Body {
     Message {
         id: PayloadId,
         kind: u16,
+        bytes: u32,
+        is_past_downlink: bool,
     },
+    /// Of a connection.
+    Packet {
+        id: PayloadId,
+        has_message: bool,
+        is_for_protocol: bool,
+    },
+    /// It is time to look for connections that have been silent.
+    KeepAlive {
+        life: u32,
+    },
+    /// The processor time that a handler spent is over.
+    WorkDone,
     Beat(Beat),
     Timer {
         id: PayloadId,
+        life: u32,
+    },
+    /// A timer that may have been cancelled or reset since.
+    Armed {
+        id: TimerId,
         life: u32,
     },
     Tick {
@@ -74,11 +93,18 @@ pub(crate) enum Instruction {
         start: Start,
         /// The rates of the drifts that its clock has from the first moment.
         drifts: Vec<f64>,
+        /// Whether its disk was lost while it was down.
+        is_wiped: bool,
     },
-    Depart(Exit),
+    Depart {
+        exit: Exit,
+        keeps_disk: bool,
+    },
     Request(Request),
     Pause,
     Resume,
+    /// Resets all of its connections.
+    Reset,
     /// Multiplies the rate of the peer's clock by this, or with `undo` takes that back.
     Drift {
         rate: f64,
@@ -92,6 +118,13 @@ pub(super) type Rank = (Time, u64, u32);
 /// The sender of instructions. They come first among the events of one instant.
 const DRIVER: PeerId = PeerId::new(u64::MAX);
 
+impl Body {
+    #[inline]
+    pub fn message(id: PayloadId, Measurement { kind, bytes, .. }: Measurement) -> Self {
+        Self::Message { id, kind: kind as u16, bytes: bytes.try_into().unwrap_or(u32::MAX), is_past_downlink: false }
+    }
+}
+
 impl Event {
     /// `keep` puts the instruction in a pool, if that is needed.
     pub fn instruction(
@@ -103,7 +136,9 @@ impl Event {
     ) -> Self {
         let op = if let Instruction::Request(request) = &instruction { Some(request.id) } else { None };
         let body = match instruction {
-            Instruction::Start { life, start, drifts } if start == Start::default() && drifts.is_empty() => {
+            Instruction::Start { life, start, drifts, is_wiped: false }
+                if start == Start::default() && drifts.is_empty() =>
+            {
                 Body::PlainStart { life }
             }
             _ => Body::Instruction {
@@ -123,17 +158,28 @@ impl Event {
         (self.at, if self.from == DRIVER { 0 } else { lot() }, self.seq)
     }
 
-    /// Whether it crossed the network, and so appears in the accounts.
+    /// Whether it has a message that the accounts must show as in flight.
+    pub fn has_message(&self) -> bool {
+        self.is_datagram() || matches!(self.body, Body::Packet { has_message: true, .. })
+    }
+
     #[inline]
     pub fn is_datagram(&self) -> bool {
         matches!(self.body, Body::Message { .. } | Body::Beat(_))
     }
 
-    /// Whether a pause holds it back. Faults and the ideal detector's bookkeeping do not wait.
-    pub fn waits_for_pause(&self) -> bool {
+    #[inline]
+    pub fn is_the_detectors(&self) -> bool {
+        matches!(self.body, Body::Beat(_) | Body::Tick { .. })
+    }
+
+    /// Whether it waits while its peer is paused or busy. Faults, the ideal detector's bookkeeping and
+    /// the work of the peer's system do not.
+    pub fn waits_for_peer(&self) -> bool {
         match self.body {
             Body::Instruction { is_request, .. } => is_request,
-            Body::PlainStart { .. } | Body::Uploaded => false,
+            Body::Packet { is_for_protocol, .. } => is_for_protocol,
+            Body::PlainStart { .. } | Body::Uploaded | Body::KeepAlive { .. } | Body::WorkDone => false,
             Body::Signal(signal, _) => matches!(signal, Signal::Down),
             _ => true,
         }

@@ -25,6 +25,8 @@ pub(crate) enum Cause {
     Storm(usize),
     /// What a real socket stood in the way of, in words that follow the peer's name.
     Obstacle(String),
+    /// The machine's memory is running out, in words.
+    Memory(String),
 }
 
 impl Failure {
@@ -38,6 +40,7 @@ impl Failure {
         match &self.cause {
             Cause::Panic(message) => format!("{who} panicked at virtual time {at}: {message}"),
             Cause::Obstacle(words) => format!("at {at}, {who} {words}"),
+            Cause::Memory(words) => format!("at virtual time {at}, {words}"),
             Cause::TimerLoop(limit) => format!(
                 "timer loop: {who} fired more than the limit of {limit} timers while virtual time stood at about {at}; \
                  give the timer a longer delay"

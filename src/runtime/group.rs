@@ -4,14 +4,15 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::config::RunConfig;
+use super::connections::Packet;
 use super::environment::Environment;
 use super::event::{Body, Event, Instruction};
 use super::peer::Actor;
-use super::states::{States, show_all};
-use super::wire::{AnyMessage, WireMessage};
-use crate::actor::{PeerId, Time};
+use super::states::{AnyMessage, States, show_all};
+use super::wire::WireMessage;
+use crate::actor::{Measurement, PeerId, Time};
 use crate::network::DropCause;
-use crate::observe::Snapshot;
+use crate::observe::{Account, Snapshot};
 
 /// An event that belongs to no group's pools.
 pub(crate) struct Envelope {
@@ -24,9 +25,18 @@ enum Contents {
     Message(Box<dyn AnyMessage>),
     Timer(Box<dyn Any + Send>),
     Instruction(Box<Instruction>),
+    Packet(Box<Packet>),
 }
 
 impl Envelope {
+    pub fn packet(&mut self) -> Option<&mut Packet> {
+        if let Contents::Packet(packet) = &mut self.contents { Some(packet) } else { None }
+    }
+
+    pub fn into_packet(self) -> Option<Packet> {
+        if let Contents::Packet(packet) = self.contents { Some(*packet) } else { None }
+    }
+
     /// The [`WireMessage`] of a datagram.
     pub fn encode(&self) -> Vec<u8> {
         match (&self.contents, self.event.body) {
@@ -56,12 +66,23 @@ impl ActorGroup {
     /// The datagram that `bytes` encode, if it is the protocol's. All but its body is that of `header`.
     pub fn decode(&mut self, header: Event, bytes: &[u8]) -> Option<Box<Envelope>> {
         let body = match self.env.states.decode(bytes)? {
-            WireMessage::Message(id) => {
-                Body::Message { id, kind: self.env.states.measure(id, &self.env.config.kinds).kind }
-            }
+            WireMessage::Message(id) => Body::message(id, self.env.states.measure(id, &self.env.config.kinds)),
             WireMessage::Beat(beat) => Body::Beat(beat),
         };
         Some(self.seal(Event { body, ..header }))
+    }
+
+    /// The message that `bytes` encode, if it is the protocol's.
+    pub fn decode_message(&mut self, bytes: &[u8]) -> Option<(Box<dyn AnyMessage>, Measurement)> {
+        let WireMessage::Message(id) = self.env.states.decode(bytes)? else { return None };
+        let measurement = self.env.states.measure(id, &self.env.config.kinds);
+        Some((self.env.states.take_message(id), measurement))
+    }
+
+    /// A packet that comes to `peer` from outside.
+    pub fn packet(&mut self, peer: PeerId, packet: Packet) -> Box<Envelope> {
+        let (at, from, body) = (packet.sent, packet.connection.peer(), self.env.packet(packet));
+        self.seal(Event { at, to: peer, from, seq: 0, op: None, body })
     }
 
     /// Has the actor in `slot` handle an event at `now`, and says whether the slot is still occupied.
@@ -89,9 +110,14 @@ impl ActorGroup {
         self.env.drop_datagram(event.to, event, cause);
     }
 
-    /// How many datagrams wait in uplinks, or for pauses to end.
-    pub fn held_datagrams(&self) -> usize {
-        self.actors.iter().flat_map(Actor::waiting).filter(|event| event.is_datagram()).count()
+    /// How many messages wait in uplinks, on connections, or for their peers.
+    pub fn held_messages(&self) -> usize {
+        self.actors.iter().flat_map(Actor::waiting).filter(|event| event.has_message()).count()
+            + self.env.messages_at_ends()
+    }
+
+    pub fn accounts(&self) -> impl Iterator<Item = (PeerId, Account)> {
+        self.actors.iter().filter_map(|actor| actor.account(&self.env))
     }
 
     /// Shows the live peers of the groups of one run.
@@ -100,8 +126,8 @@ impl ActorGroup {
         for (index, group) in groups.iter().enumerate() {
             residents.extend(group.actors.iter().filter_map(|actor| actor.resident(index)));
         }
-        let states: Vec<&dyn States> = groups.iter().map(|group| &*group.env.states).collect();
-        show_all(&states, residents, look);
+        let shards: Vec<_> = groups.iter().map(|group| (&*group.env.states, &group.env.hosts[..])).collect();
+        show_all(&shards, residents, look);
     }
 
     fn seal(&mut self, event: Event) -> Box<Envelope> {
@@ -109,6 +135,7 @@ impl ActorGroup {
             Body::Message { id, .. } => Contents::Message(self.env.states.take_message(id)),
             Body::Timer { id, .. } => Contents::Timer(self.env.states.take_timer(id)),
             Body::Instruction { id, .. } => Contents::Instruction(self.env.instructions.take(id)),
+            Body::Packet { id, .. } => Contents::Packet(Box::new(self.env.packets.take(id))),
             _ => Contents::Nothing,
         };
         Box::new(Envelope { event, contents })
@@ -119,6 +146,7 @@ impl ActorGroup {
             (Contents::Message(message), Body::Message { id, .. }) => *id = self.env.states.put_message(message),
             (Contents::Timer(timer), Body::Timer { id, .. }) => *id = self.env.states.put_timer(timer),
             (Contents::Instruction(it), Body::Instruction { id, .. }) => *id = self.env.instructions.insert(it),
+            (Contents::Packet(packet), Body::Packet { id, .. }) => *id = self.env.packets.insert(*packet),
             _ => {}
         }
         Event { at: now, ..event }

@@ -32,17 +32,24 @@ impl LinkControl {
     }
 
     pub(super) fn intercept(&mut self, event: &Event, states: &dyn States) -> Interception {
-        let Event { from, to, body, .. } = *event;
-        if self.held_links.contains(&(from, to)) {
-            self.held.push(*event);
+        if self.holds_back(event) {
             Interception::Held
-        } else if let Body::Message { id, .. } = body
-            && self.drop_rules.iter_mut().any(|rule| rule(from, to, states.message(id).0))
-        {
+        } else if self.drops(event, states) {
             Interception::Dropped
         } else {
             Interception::Passed
         }
+    }
+
+    /// Keeps the event, if its link is held.
+    pub(super) fn holds_back(&mut self, event: &Event) -> bool {
+        let is_held = self.held_links.contains(&(event.from, event.to));
+        self.held.extend(is_held.then_some(*event));
+        is_held
+    }
+
+    pub(super) fn drops(&mut self, &Event { from, to, body, .. }: &Event, states: &dyn States) -> bool {
+        matches!(body, Body::Message { id, .. } if self.drop_rules.iter_mut().any(|rule| rule(from, to, states.message(id).0)))
     }
 
     pub(super) fn held(&self) -> &[Event] {

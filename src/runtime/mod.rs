@@ -2,6 +2,7 @@
 //! the mailboxes; and in every engine an [`Actor`](peer::Actor) handles each peer's events.
 
 mod config;
+pub(crate) mod connections;
 mod detector;
 mod driver;
 mod engine;
@@ -10,14 +11,18 @@ pub(crate) mod event;
 mod failure;
 #[cfg(feature = "real-time")]
 mod group;
+mod host;
 mod link_control;
 pub(crate) mod machine;
+pub(crate) mod memory;
 #[cfg(feature = "cli")]
 pub(crate) mod node;
+mod pairs;
 mod peer;
 mod program;
 #[cfg(feature = "real-time")]
 mod real_time;
+mod sender;
 pub(crate) mod states;
 #[cfg(feature = "real-time")]
 mod udp;

@@ -1,23 +1,40 @@
 //! A protocol with its settings, with its type hidden from the rest of a run.
 
+use std::any::{Any, TypeId};
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
 use super::config::all_kinds;
-use super::failure::{guard, install_panic_hook};
+use super::failure::{guard, install_panic_hook, without_backtraces};
+use super::lock;
 use super::states::{States, StatesOf};
-use crate::actor::{Footing, Kinds, Operation, Promise, Protocol, SettingError, Setup, Surroundings, Time, Truth};
+use crate::actor::{
+    Footing, Isolation, Kinds, Marks, Operation, Promise, Protocol, SettingError, Setup, Surroundings, Time, Truth,
+};
 
 pub(crate) trait Program: Send + Sync {
     fn name(&self) -> &'static str;
     fn footing(&self) -> Footing;
-    /// The size of one peer's state, without what it allocates.
+    /// The least size of one peer's state.
     fn state_bytes(&self) -> usize;
+    fn isolation(&self) -> Option<Isolation>;
     fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError>;
     /// The settings as a scenario file would give them.
     fn settings(&self) -> Result<toml::Table, toml::ser::Error>;
+    /// The settings, for [`add_class`](Self::add_class) of a program of the same protocol.
+    fn typed_settings(&self) -> &dyn Any;
+    /// Gives the next class of hosts these settings.
+    fn add_class(&mut self, settings: &dyn Any);
+    fn uses_connections(&self) -> bool;
+    fn contacts(&self) -> Option<usize>;
     fn servers(&self) -> u16;
     fn operations(&self) -> Vec<Operation>;
     /// The kinds of its own messages.
     fn own_kinds(&self) -> Kinds;
     fn invariants(&self) -> Vec<(&'static str, Promise)>;
+    fn marks(&self) -> Marks;
+    /// What keeps its messages from crossing a real socket, in words.
+    fn encoding_flaw(&self) -> Option<String>;
     /// The states of a new run, in which no peer has started.
     fn states(&self) -> Box<dyn States>;
 }
@@ -32,10 +49,21 @@ impl dyn Program + '_ {
     pub fn figure_names(&self) -> Option<Vec<String>> {
         install_panic_hook();
         let (truth, counters, mut names) = (&Truth::default(), &Default::default(), Vec::new());
-        let around = Surroundings { now: Time::ZERO, truth, counters, cut_off: &[], classes: None };
+        let around = Surroundings {
+            now: Time::ZERO,
+            truth,
+            counters,
+            cut_off: &[],
+            classes: None,
+            hosts: None,
+            departed: &[],
+            live_at_requests: 0.0,
+        };
         let reported = guard(|| {
             let states = self.states();
-            states.show(&[&*states], Vec::new(), &mut |empty| names.extend(empty.figures(around).0.keys().cloned()));
+            states.show(&[&*states], Default::default(), &mut |empty| {
+                names.extend(empty.figures(around).0.keys().cloned())
+            });
         });
         reported.ok().map(|()| names)
     }
@@ -43,12 +71,13 @@ impl dyn Program + '_ {
 
 pub(crate) struct Configured<P: Protocol> {
     kind: &'static str,
-    settings: P::Settings,
+    /// By class of hosts.
+    settings: Vec<P::Settings>,
 }
 
 impl<P: Protocol> Configured<P> {
     pub fn boxed(kind: &'static str, settings: P::Settings) -> Box<dyn Program> {
-        Box::new(Self { kind, settings })
+        Box::new(Self { kind, settings: vec![settings] })
     }
 }
 
@@ -62,34 +91,75 @@ impl<P: Protocol> Program for Configured<P> {
     }
 
     fn state_bytes(&self) -> usize {
-        size_of::<P>()
+        size_of::<P>() + self.isolation().map_or(0, |it| it.bytes_a_peer)
+    }
+
+    fn isolation(&self) -> Option<Isolation> {
+        P::isolation(&self.settings[0])
     }
 
     fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {
-        P::prepare(&mut self.settings, setup)
+        P::prepare(&mut self.settings[0], setup)
     }
 
     fn settings(&self) -> Result<toml::Table, toml::ser::Error> {
-        toml::Table::try_from(&self.settings)
+        toml::Table::try_from(&self.settings[0])
+    }
+
+    fn typed_settings(&self) -> &dyn Any {
+        &self.settings[0]
+    }
+
+    fn add_class(&mut self, settings: &dyn Any) {
+        self.settings.push(settings.downcast_ref::<P::Settings>().expect("a run has one protocol").clone());
+    }
+
+    fn uses_connections(&self) -> bool {
+        P::USES_CONNECTIONS
+    }
+
+    fn contacts(&self) -> Option<usize> {
+        P::contacts(&self.settings[0])
     }
 
     fn servers(&self) -> u16 {
-        P::servers(&self.settings)
+        P::servers(&self.settings[0])
     }
 
     fn operations(&self) -> Vec<Operation> {
-        P::operations(&self.settings)
+        P::operations(&self.settings[0])
     }
 
     fn own_kinds(&self) -> Kinds {
-        Kinds::of::<P::Message>()
+        kinds_of(TypeId::of::<P::Message>(), Kinds::of::<P::Message>)
     }
 
     fn invariants(&self) -> Vec<(&'static str, Promise)> {
-        P::invariants(&self.settings).iter().map(|invariant| (invariant.name, invariant.promise)).collect()
+        P::invariants(&self.settings[0]).iter().map(|invariant| (invariant.name, invariant.promise)).collect()
+    }
+
+    fn marks(&self) -> Marks {
+        Marks::of::<P>(&self.settings[0])
+    }
+
+    fn encoding_flaw(&self) -> Option<String> {
+        flaw_of(TypeId::of::<P::Message>(), Kinds::flaw_of::<P::Message>)
     }
 
     fn states(&self) -> Box<dyn States> {
         Box::new(StatesOf::<P>::new(self.settings.clone()))
     }
+}
+
+/// Surveys a message type only once, since a search checks thousands of scenarios.
+fn kinds_of(message: TypeId, find: fn() -> Kinds) -> Kinds {
+    static KINDS: Mutex<BTreeMap<TypeId, Kinds>> = Mutex::new(BTreeMap::new());
+    lock(&KINDS).entry(message).or_insert_with(find).clone()
+}
+
+/// Likewise looks for its flaw only once.
+fn flaw_of(message: TypeId, find: fn() -> Option<String>) -> Option<String> {
+    static FLAWS: Mutex<BTreeMap<TypeId, Option<String>>> = Mutex::new(BTreeMap::new());
+    install_panic_hook();
+    lock(&FLAWS).entry(message).or_insert_with(|| without_backtraces(|| guard(find)).ok().flatten()).clone()
 }

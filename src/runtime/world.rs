@@ -19,11 +19,14 @@ pub(super) const EPOCH: Duration = Duration::from_millis(10);
 pub(crate) struct Limits {
     /// A run with more messages and timers than this waiting at once is stopped as a storm.
     pub pending_events: usize,
+    /// The check of linearizability gives up on a key after so many steps, with a caveat. Ten million
+    /// take about a second.
+    pub linearizability_steps: u64,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { pending_events: 30_000_000 }
+        Self { pending_events: 30_000_000, linearizability_steps: 20_000_000 }
     }
 }
 

@@ -2,17 +2,20 @@
 
 use std::sync::Arc;
 
-use toml::{Table, Value};
+use toml::Value;
 
 use super::expect::{metric, outline};
 use super::file::ScenarioFile;
+use super::purpose::Purpose;
 use super::typed::typed;
-use super::{Registry, Scenario, ScenarioError, matching};
+use super::{Registry, Scenario, ScenarioError, matching, overrides};
 use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Target, Time};
 use crate::formats::{self, Sessions};
+use crate::network::Hosts;
 use crate::observe::{RunFacts, Summary};
-use crate::population::{Action, Names, Population, Workload};
-use crate::runtime::{Program, World, machine};
+use crate::population::{FaultTargets, HostsSpec, Names, Population, Workload};
+use crate::runtime::memory::Estimate;
+use crate::runtime::{Program, World};
 use crate::topology::Topology;
 
 /// A scenario that is ready to run.
@@ -22,12 +25,18 @@ pub(crate) struct Plan {
     pub file: ScenarioFile,
     pub world: World,
     pub program: Box<dyn Program>,
+    /// What a run in virtual time needs.
+    pub memory: Estimate,
     pub warnings: Vec<String>,
 }
 
 impl Plan {
     pub fn new(scenario: &Scenario, registry: &Registry) -> Result<Self, ScenarioError> {
-        check(scenario, registry).map_err(|error| scenario.blame(error))
+        Self::for_purpose(scenario, registry, Purpose::Run)
+    }
+
+    pub fn for_purpose(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<Self, ScenarioError> {
+        check(scenario, registry, purpose).map_err(|error| scenario.blame(error))
     }
 
     /// A summary with every field that this run's will have.
@@ -51,9 +60,10 @@ impl Plan {
     }
 }
 
-fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError> {
+fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<Plan, SettingError> {
     let mut file = read_file(scenario)?;
     let (seed, duration, mut warnings) = (file.seed, file.duration, Vec::new());
+    purpose.trim(&mut file, &mut warnings);
     if file.sweep.take().is_some() {
         warnings.push("a single run leaves out the [sweep] table; `peerlab sweep` runs it".into());
     }
@@ -61,7 +71,7 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
 
     let mut trace =
         file.churn.as_ref().map_or(Ok(None), |churn| churn.read_trace().map_err(|error| error.within("churn")))?;
-    let (peers, topology) = check_peers(&mut file, &*program, trace.as_ref())?;
+    let (peers, topology) = check_peers(&mut file, &*program, trace.as_ref(), purpose, &mut warnings)?;
     let has_other_files = trace.is_some() || file.network.reads_a_file();
     let in_graph = topology.as_ref().filter(|_| has_other_files).and_then(matching::names_in_file);
     if let (Some(trace), Some(in_graph)) = (&mut trace, &in_graph) {
@@ -73,8 +83,9 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
         Some(trace) => Some(trace.names.as_slice().into()),
         None => topology.as_ref().and_then(|topology| topology.names.as_deref()).map(Arc::from),
     };
-    let population = check_population(&mut file, program.footing(), peers, trace.map(Arc::new))?;
-    let mut network = file.network.check(seed, &mut warnings).map_err(|error| error.within("network"))?;
+    let population = check_population(&mut file, &*program, peers, trace.map(Arc::new))?;
+    let uses = (program.uses_connections(), file.hosts.iter().any(HostsSpec::has_links));
+    let mut network = file.network.check(seed, uses, &mut warnings).map_err(|error| error.within("network"))?;
     if let (Some(names), Some(matrix)) = (from_file.as_deref().or(in_graph.as_deref()), network.latency.matrix())
         && let Some(sites) = matching::peers_to_sites(names, matrix, &mut warnings)?
     {
@@ -82,15 +93,35 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
     }
     let detector = file.detector.unwrap_or_default().check().map_err(|error| error.within("detector"))?;
 
-    prepare(&mut file, &mut *program, peers, topology.as_ref())?;
-    if program.footing() == Footing::Contacts {
+    prepare(&mut file, &mut *program, registry, peers, topology.as_ref(), purpose)?;
+    if program.footing() == Footing::Contacts && !program.uses_connections() {
         file.detector = Some(detector);
     }
     let names = Names { from_file, peers, servers: program.servers() };
+    if !file.hosts.is_empty() {
+        let hosts = HostsSpec::check_all(&mut file.hosts, (&file.network, &network), &names, seed, &mut warnings);
+        network.set_hosts(hosts.map_err(|error| error.within("hosts"))?);
+    }
     let most_peers = file.fault.iter().filter_map(|fault| fault.crowd()).fold(peers, usize::saturating_add);
-    machine::check_room("fault", most_peers, program.state_bytes())?;
-    let faults = each("fault", &mut file.fault, |fault| fault.check(&population, &names, most_peers, duration))?;
-    let workloads = check_workloads(&mut file, &program.operations(), population.join_over)?;
+    let most_key = if most_peers > peers { "fault" } else { "population.peers" };
+    let mut memory = Estimate::of_peers(most_key, most_peers, program.state_bytes())?;
+    memory.add_edges(topology.as_ref().map_or(0, |topology| topology.graph.edge_count()));
+    let kinds = program.kinds();
+    let (marks, has_bytes, operations) = (program.marks(), program.own_kinds().has_bytes, program.operations());
+    let targets = FaultTargets {
+        population: &population,
+        names: &names,
+        network: &network,
+        kinds: &kinds,
+        has_bytes,
+        rare_paths: &marks.rare_paths,
+        most_peers,
+    };
+    let faults = each("fault", &mut file.fault, |fault| fault.check(&targets, duration))?;
+    let mut workloads = check_workloads(&mut file, &operations, (&names, &network.hosts), population.join_over)?;
+    let invariants = file.observe.apply_to(program.invariants(), &operations, &mut workloads)?;
+    memory.add_workloads(&workloads);
+    purpose.check_memory(&memory)?;
     let facts = RunFacts {
         scenario: file.name.get_or_insert_with(|| scenario.default_name()).clone(),
         seed,
@@ -101,25 +132,31 @@ fn check(scenario: &Scenario, registry: &Registry) -> Result<Plan, SettingError>
         names,
         topology: topology.map(Arc::new),
         workloads,
-        kinds: program.kinds(),
-        invariants: file.observe.apply_to(program.invariants())?,
+        hosts: Arc::clone(&network.hosts),
+        uses_connections: network.transport.is_some(),
+        kinds,
+        invariants,
+        marks,
+        has_bytes,
+        is_linearizable: file.observe.wants_history(&operations),
+        linearizability_steps: file.limits.linearizability_steps,
+        encoding_flaw: program.encoding_flaw(),
     };
     if !file.expect.is_empty() {
         let outline = outline(&facts, faults.len(), program.figure_names());
         each("expect", &mut file.expect, |expectation| expectation.check(&outline))?;
     }
-    for fault in &faults {
-        if matches!(fault.action, Action::Depart(_)) && fault.until.is_some_and(|restart| restart >= facts.end) {
-            warnings.push(format!(
-                "the peers of the {} at {} do not restart before the run ends",
-                fault.kind.name(),
-                fault.at
-            ));
-        }
-    }
+    warnings.extend(facts.encoding_flaw.clone());
+    warnings.extend(faults.iter().filter_map(|fault| fault.warning(&facts.hosts, facts.end)));
     let world = World { facts, network, detector, population, faults, limits: file.limits };
+    if file.explore.as_ref().is_some_and(|it| it.min_peers.is_some()) && file.hosts.iter().any(|it| it.share.is_none())
+    {
+        let cause =
+            "a class of hosts with `count` or `peers` needs a fixed number of peers; give it a `share`, or remove this";
+        return Err(SettingError::new("explore.min_peers", cause));
+    }
     file.explore.as_ref().map(|bounds| bounds.check(&world)).transpose()?;
-    Ok(Plan { source: scenario.clone(), file, world, program, warnings })
+    Ok(Plan { source: scenario.clone(), file, world, program, memory, warnings })
 }
 
 fn read_file(scenario: &Scenario) -> Result<ScenarioFile, SettingError> {
@@ -158,6 +195,8 @@ fn check_peers(
     file: &mut ScenarioFile,
     program: &dyn Program,
     trace: Option<&Sessions>,
+    purpose: Purpose,
+    warnings: &mut Vec<String>,
 ) -> Result<(usize, Option<Topology>), SettingError> {
     const KEY: &str = "population.peers";
     let given = match (file.population.peers, trace.map(|trace| trace.names.len())) {
@@ -170,9 +209,10 @@ fn check_peers(
         }
         (peers, traced) => peers.or(traced),
     };
-    machine::check_room(KEY, given.unwrap_or(0), program.state_bytes())?;
+    let memory = Estimate::of_peers(KEY, given.unwrap_or(0), program.state_bytes())?;
+    purpose.check_memory(&memory)?;
     let topology = match (&file.topology, program.footing() == Footing::Graph) {
-        (Some(spec), true) => Some(spec.build(given, file.seed)?),
+        (Some(spec), true) => purpose.graph(spec, given, file.seed, memory, warnings)?,
         (None, false) => None,
         (None, true) => {
             let cause = "this protocol runs on a given graph; add a [topology] table, such as kind = \"power-law\", or an [overlay]";
@@ -187,24 +227,29 @@ fn check_peers(
     };
     let missing =
         || SettingError::new("population", "the number of peers is missing; add [population] with peers = 1000");
-    let peers = topology.as_ref().map(|topology| topology.graph.len()).or(given).ok_or_else(missing)?;
-    machine::check_room("topology", peers, program.state_bytes())?;
+    let peers = given
+        .or(topology.as_ref().map(|topology| topology.graph.len()))
+        .or(purpose.usual_peers())
+        .ok_or_else(missing)?;
     Ok((peers, topology))
 }
 
 fn check_population(
     file: &mut ScenarioFile,
-    footing: Footing,
+    program: &dyn Program,
     peers: usize,
     trace: Option<Arc<Sessions>>,
 ) -> Result<Population, SettingError> {
     const MOST_CONTACTS: usize = 100;
-    let (spec, duration) = (&mut file.population, file.duration);
+    let (spec, duration, footing) = (&mut file.population, file.duration, program.footing());
+    let discovered = program.contacts().filter(|_| footing == Footing::Contacts);
+    let founders_know_each_other = discovered.is_some() && trace.is_none();
     let refuse = |key: &str, cause: &str| Err(SettingError::new(key, cause).within("population"));
     let join_over = match spec.join_over {
         Some(span) if span > duration => {
             return refuse("join_over", &format!("{span} is longer than the run, {duration}; shorten it"));
         }
+        _ if founders_know_each_other => *spec.join_over.get_or_insert_default(),
         _ if footing == Footing::Contacts && trace.is_none() => {
             *spec.join_over.get_or_insert((duration / 10).min(Duration::from_mins(1)))
         }
@@ -216,21 +261,31 @@ fn check_population(
         Some(count) if !(1..=MOST_CONTACTS).contains(&count) => {
             return refuse("contacts", &format!("{count} is out of range; use 1 to {MOST_CONTACTS}"));
         }
+        None if let Some(count) = discovered => count,
         _ if footing == Footing::Contacts => *spec.contacts.get_or_insert(5),
         None => 0,
         Some(_) => return refuse("contacts", "this protocol's peers already know each other; remove it"),
     };
     let churn = file.churn.as_mut().map(|churn| churn.check(trace, join_over, duration));
     let churn = churn.transpose().map_err(|error| error.within("churn"))?;
-    Ok(Population { peers, join_over, contacts, fixed_places: footing != Footing::Contacts, churn })
+    Ok(Population {
+        peers,
+        join_over,
+        contacts,
+        founders_know_each_other,
+        fixed_places: footing != Footing::Contacts,
+        churn,
+    })
 }
 
 /// Lets the protocol check its settings, and writes them back with their defaults.
 fn prepare(
     file: &mut ScenarioFile,
     program: &mut dyn Program,
+    registry: &Registry,
     peers: usize,
     topology: Option<&Topology>,
+    purpose: Purpose,
 ) -> Result<(), SettingError> {
     let degrees = topology.map(|topology| topology.graph.degrees());
     let setup = Setup {
@@ -239,30 +294,19 @@ fn prepare(
         settle: file.observe.settle,
         degrees: degrees.as_deref(),
         tail_index: topology.and_then(|topology| topology.capacity_exponent),
-        has_departures: file.churn.is_some() || file.fault.iter().any(|fault| fault.is_departure()),
+        has_departures: purpose == Purpose::Node
+            || file.churn.is_some()
+            || file.fault.iter().any(|fault| fault.is_departure()),
         has_detector: file.detector.is_some(),
-        read_numbers: |path| formats::read_numbers(path).map_err(|error| error.to_string()),
+        read_numbers: |path, column| formats::read_numbers(path, column).map_err(|error| error.to_string()),
     };
-    let is_pair = file.overlay.is_some();
-    program.prepare(&setup).map_err(|error| if is_pair { error } else { error.within("protocol") })?;
-    let unwritable = |error| SettingError::new("protocol", format!("its settings cannot be written as TOML: {error}"));
-    let mut settings = program.settings().map_err(unwritable)?;
-    let fill = |table: &mut Table, settings: Table| {
-        table.retain(|key, _| key == "kind");
-        table.extend(settings);
-    };
-    if let Some(overlay) = &mut file.overlay {
-        let mut layer = |name: &str| settings.remove(name).and_then(|it| it.as_table().cloned()).unwrap_or_default();
-        fill(overlay, layer("overlay"));
-        settings = layer("protocol");
-    }
-    fill(&mut file.protocol, settings);
-    Ok(())
+    overrides::prepare(file, program, registry, &setup)
 }
 
 fn check_workloads(
     file: &mut ScenarioFile,
     operations: &[Operation],
+    origins: (&Names, &Arc<Hosts>),
     join_over: Duration,
 ) -> Result<Vec<Workload>, SettingError> {
     if file.workload.len() > OpId::WORKLOADS {
@@ -270,12 +314,12 @@ fn check_workloads(
     }
     let mut first_write: Option<Time> = None;
     let workloads = each("workload", &mut file.workload, |spec| {
-        let workload = spec.check(operations, join_over, first_write, file.duration)?;
-        first_write = first_write.or((workload.target == Target::Write).then_some(workload.from));
+        let workload = spec.check(operations, origins, join_over, first_write, file.duration)?;
+        first_write = first_write.or(workload.target.writes().then_some(workload.from));
         Ok(workload)
     })?;
     for (index, workload) in workloads.iter().enumerate() {
-        let is_written_first = |other: &Workload| other.target == Target::Write && other.from < workload.from;
+        let is_written_first = |other: &Workload| other.target.writes() && other.from < workload.from;
         let cause = if workloads[..index].iter().any(|earlier| earlier.name == workload.name) {
             format!("another workload is already named {:?}; give this one a `name` of its own", workload.name)
         } else if workload.target == Target::Read && !workloads.iter().any(is_written_first) {

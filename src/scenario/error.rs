@@ -60,21 +60,3 @@ impl fmt::Display for ScenarioError {
         f.write_str(&parts.join(": "))
     }
 }
-
-/// The fix for a word that is none of `choices`: the nearest, if one is near, and else all of them.
-pub(crate) fn suggest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> String {
-    const NEAR: f64 = 0.8;
-    let choices: Vec<&str> = choices.into_iter().collect();
-    let word: String = word.chars().take(100).collect::<String>().to_lowercase();
-    let likeness = |choice: &&str| strsim::jaro_winkler(&word, choice);
-    match choices
-        .iter()
-        .copied()
-        .filter(|choice| likeness(choice) >= NEAR || strsim::levenshtein(&word, choice) == 1)
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-    {
-        Some(nearest) => format!("did you mean `{nearest}`?"),
-        None if choices.is_empty() => "there are none here, so remove it".into(),
-        None => format!("use one of: {}", choices.join(", ")),
-    }
-}

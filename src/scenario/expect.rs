@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::error::suggest;
 use crate::actor::SettingError;
 use crate::observe::{ExpectationReport, RunFacts, Summary};
+use crate::text::suggest;
 
 /// A bound on one figure of the results. A run that misses it ends with exit status 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, Probability, SettingError};
+use crate::observe::RunFacts;
 use crate::population::{FaultKind, FaultSpec};
 use crate::runtime::World;
 
@@ -15,7 +16,7 @@ pub(crate) const GRAIN: Duration = Duration::from_millis(10);
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ExploreSpec {
-    /// The kinds of fault to draw. Default: all that suit the scenario.
+    /// The kinds of fault to draw. Default: all that suit the scenario, but for "wipe" and "corrupt".
     pub faults: Option<Vec<Trouble>>,
     /// The most faults in one schedule, besides the scenario's own. With 0, only the seed varies.
     pub max_faults: usize,
@@ -27,13 +28,13 @@ pub(crate) struct ExploreSpec {
     /// The longest that one fault lasts.
     pub max_length: Duration,
     /// The largest share of the peers that is down at once, or that one fault pauses or adds.
-    /// One peer is always allowed.
+    /// One peer is always allowed, but the only one never departs.
     pub max_share: Probability,
     /// The most peers that go for good in one schedule. Default: a quarter of the peers, but at
     /// most 4 and fewer than `population.contacts`; on a `[topology]` none, unless `faults` lists
     /// "crash".
     pub max_gone: Option<usize>,
-    /// The highest chance of loss in a burst.
+    /// The highest chance of loss, or of corruption, in a burst.
     pub max_loss: Probability,
     /// The longest that a `delay` or `reorder` fault holds a message back.
     pub max_delay: Duration,
@@ -44,6 +45,9 @@ pub(crate) struct ExploreSpec {
     /// Whether a missed `[[expect]]` is a finding. Turn it off where the figures are only promised
     /// without faults.
     pub expectations: bool,
+    /// Whether each schedule has only some of the kinds of fault, and those that reach something rare
+    /// are varied further. Without it, all are drawn alike and independently.
+    pub deeper: bool,
 }
 
 impl Default for ExploreSpec {
@@ -61,6 +65,7 @@ impl Default for ExploreSpec {
             max_drift: Probability::new(0.1),
             min_peers: None,
             expectations: true,
+            deeper: true,
         }
     }
 }
@@ -94,10 +99,18 @@ pub(crate) enum Trouble {
     ClockDrift,
     /// A crowd of new peers arrives.
     Join,
+    /// Peers' connections are reset.
+    Reset,
+    /// Peers or a server crash, and start again with empty disks.
+    Wipe,
+    /// Messages of bytes are damaged.
+    Corrupt,
+    /// Peers take one of the protocol's rare paths.
+    RarePath,
 }
 
 impl Trouble {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 16] = [
         Self::Crash,
         Self::Restart,
         Self::Leave,
@@ -110,6 +123,10 @@ impl Trouble {
         Self::Reorder,
         Self::ClockDrift,
         Self::Join,
+        Self::Reset,
+        Self::Wipe,
+        Self::Corrupt,
+        Self::RarePath,
     ];
 
     pub fn of(fault: &FaultSpec) -> Self {
@@ -126,6 +143,10 @@ impl Trouble {
             FaultKind::Delay => Self::Delay,
             FaultKind::ClockDrift => Self::ClockDrift,
             FaultKind::Join => Self::Join,
+            FaultKind::Reset => Self::Reset,
+            FaultKind::Wipe => Self::Wipe,
+            FaultKind::Corrupt => Self::Corrupt,
+            FaultKind::RarePath => Self::RarePath,
         }
     }
 
@@ -140,6 +161,20 @@ impl Trouble {
             Self::Delay | Self::Reorder => FaultKind::Delay,
             Self::ClockDrift => FaultKind::ClockDrift,
             Self::Join => FaultKind::Join,
+            Self::Reset => FaultKind::Reset,
+            Self::Wipe => FaultKind::Wipe,
+            Self::Corrupt => FaultKind::Corrupt,
+            Self::RarePath => FaultKind::RarePath,
+        }
+    }
+
+    /// What the protocol lacks for it to mean anything.
+    pub fn lack(self, facts: &RunFacts) -> Option<&'static str> {
+        match self {
+            Self::Reset if !facts.uses_connections => Some("this protocol uses no connections"),
+            Self::Corrupt if !facts.has_bytes => Some("this protocol has no `Encoded` messages"),
+            Self::RarePath if facts.marks.rare_paths.is_empty() => Some("this protocol has no rare paths"),
+            _ => None,
         }
     }
 
@@ -178,19 +213,31 @@ impl ExploreSpec {
         }
         let obstacle = |trouble: Trouble| match trouble {
             Trouble::Join if world.population.fixed_places => Some("these peers have no places for newcomers"),
+            _ if let Some(lack) = trouble.lack(&world.facts) => Some(lack),
             Trouble::Crash if self.most_gone(world, peers) == 0 => Some("`max_gone` is 0"),
-            Trouble::Partition | Trouble::OneWayPartition | Trouble::Restart | Trouble::Leave | Trouble::Crash
+            Trouble::Partition
+            | Trouble::OneWayPartition
+            | Trouble::Restart
+            | Trouble::Leave
+            | Trouble::Crash
+            | Trouble::Wipe
                 if peers < 2 =>
             {
                 Some("there is only one peer")
             }
-            Trouble::Loss if self.max_loss.get() == 0.0 => Some("`max_loss` is 0"),
+            Trouble::Loss | Trouble::Corrupt if self.max_loss.get() == 0.0 => Some("`max_loss` is 0"),
             Trouble::Delay | Trouble::Reorder if self.max_delay == Duration::ZERO => Some("`max_delay` is 0"),
             Trouble::ClockDrift if self.max_drift.get() == 0.0 => Some("`max_drift` is 0"),
             _ => None,
         };
         let Some(listed) = &self.faults else {
-            return Ok(Trouble::ALL.into_iter().filter(|&trouble| obstacle(trouble).is_none()).collect());
+            // Many a correct protocol relies on its disk, and on checksums beneath it.
+            let is_usual = |trouble: &Trouble| !matches!(trouble, Trouble::Wipe | Trouble::Corrupt);
+            return Ok(Trouble::ALL
+                .into_iter()
+                .filter(is_usual)
+                .filter(|&trouble| obstacle(trouble).is_none())
+                .collect());
         };
         match listed.iter().find_map(|&trouble| Some((trouble.name(), obstacle(trouble)?))) {
             Some((name, why)) => refuse("faults", format!("no {name} can be drawn, as {why}; take it off the list")),

@@ -8,7 +8,7 @@ use super::explore::ExploreSpec;
 use crate::actor::Duration;
 use crate::network::NetworkSpec;
 use crate::observe::ObserveSpec;
-use crate::population::{ChurnSpec, FaultSpec, PopulationSpec, WorkloadSpec};
+use crate::population::{ChurnSpec, FaultSpec, HostsSpec, PopulationSpec, WorkloadSpec};
 use crate::runtime::{DetectorSpec, Limits};
 use crate::topology::TopologySpec;
 
@@ -38,6 +38,8 @@ pub(crate) struct ScenarioFile {
     pub protocol: toml::Table,
     #[serde(default)]
     pub network: NetworkSpec,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hosts: Vec<HostsSpec>,
     pub churn: Option<ChurnSpec>,
     pub detector: Option<DetectorSpec>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

@@ -7,7 +7,9 @@ mod expect;
 mod explore;
 mod file;
 mod matching;
+mod overrides;
 mod path;
+mod purpose;
 #[cfg(feature = "cli")]
 mod reference;
 mod registry;
@@ -22,16 +24,17 @@ mod understood;
 pub(crate) use builtin::BUILT_IN;
 pub(crate) use check::Plan;
 pub use error::ScenarioError;
-pub(crate) use error::suggest;
 pub(crate) use expect::{Expectation, metric};
 pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
 pub(crate) use file::ScenarioFile;
+pub(crate) use purpose::Purpose;
 #[cfg(feature = "cli")]
 pub(crate) use reference::settings_reference;
 pub(crate) use registry::Registry;
 #[cfg(feature = "cli")]
 pub(crate) use schema::json_schema;
 pub use source::Scenario;
+pub(crate) use source::for_each_path;
 pub(crate) use sweep::{Abscissa, ClaimSpec, Formulas, MeasureSpec, PaperFigure, PlotSpec, SweepSpec, Take};
 #[cfg(feature = "cli")]
 pub(crate) use understood::{LatencyFacts, TopologyFacts, TraceFacts, Understood};

@@ -21,7 +21,7 @@ pub(super) fn set(root: &mut Value, key: &str, value: Value) -> Result<String, S
         match place {
             Value::Table(table) => {
                 steps.next();
-                let is_list = walked.is_empty() && matches!(step, "workload" | "fault" | "expect");
+                let is_list = walked.is_empty() && matches!(step, "workload" | "fault" | "expect" | "hosts");
                 if step == "kind"
                     && table.get(step).is_some_and(|old| *old != value)
                     && walked.first().is_none_or(|top| top != "fault")

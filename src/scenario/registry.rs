@@ -4,10 +4,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use super::error::suggest;
 use super::typed::typed_strictly;
 use crate::actor::{Layered, Layers, Protocol, SettingError};
 use crate::runtime::{Configured, Program};
+use crate::text::suggest;
 
 const NO_BUILT_INS: &str = "add it with `Lab::register` or, for a built-in one, turn on peerlab's feature `protocols`";
 
@@ -20,6 +20,8 @@ pub(crate) struct Entry {
     /// The kind of the overlay that it runs on, if it is one of a pair.
     pub overlay: Option<&'static str>,
     pub schema: fn() -> Option<serde_json::Value>,
+    /// The keys of `[protocol]` and of `[overlay]` that no class of hosts may override.
+    shared: [&'static [&'static str]; 2],
     configure: Configure,
 }
 
@@ -55,6 +57,7 @@ impl Registry {
         registry.add_variant::<protocols::RingPeer, protocols::Chord>("chord");
         registry.add::<protocols::SoftHierarchy>();
         registry.add::<protocols::PowerLawDht>();
+        registry.add::<protocols::Gossipsub>();
         registry.add::<protocols::Relay>();
         registry
     }
@@ -73,13 +76,20 @@ impl Registry {
     {
         let configure: Configure =
             |kind, protocol, _| Ok(Configured::<P>::boxed(kind, settings::<S>("protocol", protocol)?.into()));
-        self.insert(Entry { kind, overlay: None, schema: || Some(schemars::schema_for!(S).to_value()), configure });
+        let schema = || Some(schemars::schema_for!(S).to_value());
+        self.insert(Entry { kind, overlay: None, schema, shared: [P::SHARED_SETTINGS, &[]], configure });
     }
 
     pub fn add<P: Protocol>(&mut self) {
         let configure: Configure =
             |kind, protocol, _| Ok(Configured::<P>::boxed(kind, settings("protocol", protocol)?));
-        self.insert(Entry { kind: P::KIND, overlay: None, schema: P::settings_schema, configure });
+        self.insert(Entry {
+            kind: P::KIND,
+            overlay: None,
+            schema: P::settings_schema,
+            shared: [P::SHARED_SETTINGS, &[]],
+            configure,
+        });
     }
 
     /// Lets `P` run on the links that `O` keeps.
@@ -88,12 +98,21 @@ impl Registry {
             let layers = Layers { overlay: settings("overlay", overlay)?, protocol: settings("protocol", protocol)? };
             Ok(Configured::<Layered<O, P>>::boxed(kind, layers))
         };
-        self.insert(Entry { kind: P::KIND, overlay: Some(O::KIND), schema: P::settings_schema, configure });
+        let shared = [P::SHARED_SETTINGS, O::SHARED_SETTINGS];
+        self.insert(Entry { kind: P::KIND, overlay: Some(O::KIND), schema: P::settings_schema, shared, configure });
     }
 
     fn insert(&mut self, entry: Entry) {
         self.entries.retain(|old| (old.kind, old.overlay) != (entry.kind, entry.overlay));
         self.entries.push(entry);
+    }
+
+    /// The keys of `[protocol]` and of `[overlay]` that all peers must agree on.
+    pub(super) fn shared_keys(&self, kind: &str, overlay: Option<&str>) -> [&'static [&'static str]; 2] {
+        self.entries
+            .iter()
+            .find(|entry| (entry.kind, entry.overlay) == (kind, overlay))
+            .map_or([&[]; 2], |it| it.shared)
     }
 
     /// The program that these two tables describe. It has yet to be [prepared](Program::prepare).

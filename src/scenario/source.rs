@@ -5,13 +5,12 @@ use std::sync::Arc;
 
 use toml::{Table, Value};
 
-use super::error::{Excerpt, ScenarioError, suggest};
+use super::error::{Excerpt, ScenarioError};
 use super::{BUILT_IN, path};
 use crate::actor::SettingError;
 use crate::formats;
 use crate::sorting::SortCold;
-
-const LARGEST_FILE: usize = 16 << 20;
+use crate::text::suggest;
 
 /// A scenario that has been read but not yet checked; a [`Lab`](crate::Lab) checks and runs it.
 ///
@@ -84,10 +83,8 @@ impl Scenario {
     }
 
     pub(crate) fn parse(origin: String, text: &str, folder: &Path) -> Result<Self, ScenarioError> {
-        if text.len() > LARGEST_FILE {
-            let cause =
-                format!("it is larger than the limit of {} MiB for a scenario; is it a data file?", LARGEST_FILE >> 20);
-            return Err(ScenarioError::new(origin, cause));
+        if text.len() as u64 > formats::limits::SCENARIO.bytes {
+            return Err(ScenarioError::new(origin, format!("it is larger than {}", formats::limits::SCENARIO)));
         }
         let mut table = Value::Table(text.parse::<Table>().map_err(|error| {
             let excerpt = error.span().map(|span| Excerpt::of(text, span));
@@ -102,6 +99,13 @@ impl Scenario {
     /// The whole scenario, with the overrides made and every path absolute.
     pub(crate) fn table(&self) -> &Value {
         &self.table
+    }
+
+    /// The scenario's own file, and every file that it names.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let mut files = vec![PathBuf::from(&self.origin)];
+        for_each_path("", &mut self.table.clone(), &mut |path| files.push(PathBuf::from(&*path)));
+        files
     }
 
     /// The same scenario, less one of its top-level tables and any overrides of it.
@@ -166,14 +170,18 @@ impl Scenario {
 
 /// Makes every `path` and `trace` absolute, so that the scenario replays from anywhere.
 fn resolve_paths(key: &str, value: &mut Value, folder: &Path) {
+    for_each_path(key, value, &mut |text| {
+        let joined: PathBuf = folder.join(&text);
+        *text = joined.canonicalize().or(std::path::absolute(&joined)).unwrap_or(joined).to_string_lossy().into_owned();
+    });
+}
+
+/// Visits every setting that names a file, within the value of `key`.
+pub(crate) fn for_each_path(key: &str, value: &mut Value, visit: &mut dyn FnMut(&mut String)) {
     match value {
-        Value::String(text) if matches!(path::steps(key).last(), Some("path" | "trace")) => {
-            let joined: PathBuf = folder.join(&text);
-            *text =
-                joined.canonicalize().or(std::path::absolute(&joined)).unwrap_or(joined).to_string_lossy().into_owned();
-        }
-        Value::Table(table) => table.iter_mut().for_each(|(key, value)| resolve_paths(key, value, folder)),
-        Value::Array(items) => items.iter_mut().for_each(|item| resolve_paths(key, item, folder)),
+        Value::String(text) if matches!(path::steps(key).last(), Some("path" | "trace")) => visit(text),
+        Value::Table(table) => table.iter_mut().for_each(|(key, value)| for_each_path(key, value, visit)),
+        Value::Array(items) => items.iter_mut().for_each(|item| for_each_path(key, item, visit)),
         _ => {}
     }
 }

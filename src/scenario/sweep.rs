@@ -58,6 +58,9 @@ pub(crate) struct ClaimSpec {
     pub min: Option<f64>,
     /// It holds at this value or less.
     pub max: Option<f64>,
+    /// Whether it is a claim about every run, not about their mean. The worst seed then decides.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub every_seed: bool,
     /// What a reader should know about the verdict.
     pub note: Option<String>,
 }

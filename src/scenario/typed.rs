@@ -7,8 +7,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::error::suggest;
 use crate::actor::SettingError;
+use crate::text::suggest;
 
 /// Reads a value again, and gives serde's complaint if there is one.
 type Retry<'a> = &'a dyn Fn(&Value) -> Option<String>;

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::Plan;
+use crate::actor::Time;
 use crate::formats::{LatencyMatrix, MatrixFormat, Sessions, TraceFormat, median};
 use crate::topology::{FileFacts, Topology, components};
 
@@ -50,8 +51,9 @@ pub(crate) struct TraceFacts {
     pub format: TraceFormat,
     pub peers: usize,
     pub sessions: usize,
+    /// Sessions that are still open count up to the end of the trace.
     pub median_session_seconds: f64,
-    /// From 0 to the end of the last session.
+    /// From 0 to the last time in the trace.
     pub span_seconds: f64,
     pub skipped: Vec<String>,
 }
@@ -100,8 +102,9 @@ impl LatencyFacts {
 
 impl TraceFacts {
     fn of(trace: &Sessions) -> Self {
-        let lengths = trace.sessions.iter().map(|session| session.end - session.start);
-        let end = trace.sessions.iter().map(|session| session.end).max().unwrap_or_default();
+        let times = trace.sessions.iter().flat_map(|session| [session.start, session.end]);
+        let end = times.filter(|&time| time != Time::NEVER).max().unwrap_or_default();
+        let lengths = trace.sessions.iter().map(|session| session.end.min(end) - session.start);
         Self {
             format: trace.format,
             peers: trace.names.len(),

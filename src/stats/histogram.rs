@@ -1,11 +1,14 @@
 //! Distributions of whole numbers, and the seven figures that results give for each.
 
+use std::sync::LazyLock;
+
 use serde::{Deserialize, Serialize};
 
 /// Collects samples. Quantiles have three significant digits; the rest is exact.
 #[derive(Clone, Debug)]
 pub(crate) struct Histogram {
-    buckets: hdrhistogram::Histogram<u64>,
+    samples: Samples,
+    count: u64,
     sum: u128,
     min: u64,
     max: u64,
@@ -23,21 +26,57 @@ pub(crate) struct Distribution {
     pub max: Option<f64>,
 }
 
+/// Up to so many samples are quicker to sort than thousands of buckets are to clear and to read.
+const FEW: usize = 256;
+
+#[derive(Clone, Debug)]
+enum Samples {
+    Few(Vec<u64>),
+    Many(Buckets),
+}
+
+type Buckets = hdrhistogram::Histogram<u64>;
+
+fn buckets() -> Buckets {
+    Buckets::new(3).expect("three digits are allowed")
+}
+
 impl Default for Histogram {
     fn default() -> Self {
-        let buckets = hdrhistogram::Histogram::new(3).expect("three digits are allowed");
-        Self { buckets, sum: 0, min: u64::MAX, max: 0 }
+        Self { samples: Samples::Few(Vec::new()), count: 0, sum: 0, min: u64::MAX, max: 0 }
     }
 }
 
 impl Histogram {
     pub fn record(&mut self, value: u64) {
-        if self.buckets.record(value).is_err() {
-            self.buckets.saturating_record(value);
+        let add =
+            |buckets: &mut Buckets, value| buckets.record(value).unwrap_or_else(|_| buckets.saturating_record(value));
+        match &mut self.samples {
+            Samples::Few(values) if values.len() < FEW => values.push(value),
+            Samples::Few(values) => {
+                let mut buckets = buckets();
+                values.iter().chain([&value]).for_each(|&value| add(&mut buckets, value));
+                self.samples = Samples::Many(buckets);
+            }
+            Samples::Many(buckets) => add(buckets, value),
         }
+        self.count += 1;
         self.sum += u128::from(value);
         self.min = self.min.min(value);
         self.max = self.max.max(value);
+    }
+
+    /// The sample that this share of them do not exceed, if there are any.
+    pub fn quantile(&self, share: f64) -> Option<u64> {
+        static ROUNDING: LazyLock<Buckets> = LazyLock::new(buckets);
+        let rounded = match &self.samples {
+            Samples::Few(values) => {
+                let rank = ((share * values.len() as f64).ceil() as usize).max(1).min(values.len()).checked_sub(1)?;
+                ROUNDING.highest_equivalent(*values.clone().select_nth_unstable(rank).1)
+            }
+            Samples::Many(buckets) => buckets.value_at_quantile(share),
+        };
+        Some(rounded.clamp(self.min, self.max))
     }
 
     pub fn distribution(&self) -> Distribution {
@@ -46,12 +85,12 @@ impl Histogram {
 
     /// The figures with every sample divided by `unit`.
     pub fn in_units_of(&self, unit: f64) -> Distribution {
-        let count = self.buckets.len();
+        let count = self.count;
         if count == 0 {
             return Distribution::default();
         }
         let scaled = |value: u64| Some(value.clamp(self.min, self.max) as f64 / unit);
-        let quantile = |share: f64| scaled(self.buckets.value_at_quantile(share));
+        let quantile = |share: f64| self.quantile(share).and_then(scaled);
         Distribution {
             count,
             mean: Some(self.sum as f64 / count as f64 / unit),
@@ -69,5 +108,26 @@ impl FromIterator<u64> for Histogram {
         let mut histogram = Self::default();
         values.into_iter().for_each(|value| histogram.record(value));
         histogram
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::Rng;
+
+    #[test]
+    fn few_samples_give_the_quantiles_that_buckets_would() {
+        for seed in 0..600 {
+            let (mut rng, mut own, mut oracle) = (Rng::new(seed), Histogram::default(), buckets());
+            for value in (0..=seed / 2).map(|_| rng.below(1 << (seed % 50))) {
+                own.record(value);
+                oracle.record(value).unwrap();
+            }
+            for share in [0.01, 0.5, 0.9, 0.95, 0.99, 1.0] {
+                assert_eq!(own.quantile(share), Some(oracle.value_at_quantile(share).clamp(own.min, own.max)));
+            }
+        }
+        assert_eq!(Histogram::default().quantile(0.5), None);
     }
 }

@@ -1,6 +1,6 @@
 //! A simple undirected graph, stored compactly.
 
-use crate::actor::PeerId;
+use crate::actor::{PeerId, prefetch};
 
 /// Every node's neighbours, end to end in one list.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,14 +30,25 @@ impl Graph {
                 ends[starts[node as usize]] = other;
             }
         }
-        let mut neighbours = Vec::with_capacity(ends.len());
+        // Every edge is in both lists. Writing each node into its neighbours' lists thus gives the same ones, in order.
+        let (mut sorted, mut filled) = (vec![0u32; ends.len()], starts.clone());
         for node in 0..nodes {
-            let list = &mut ends[starts[node]..starts[node + 1]];
-            list.sort_unstable();
-            starts[node] = neighbours.len();
-            neighbours.extend(list.chunk_by(u32::eq).map(|repeats| PeerId::new(repeats[0].into())));
+            for &other in &ends[starts[node]..starts[node + 1]] {
+                sorted[filled[other as usize]] = node as u32;
+                filled[other as usize] += 1;
+            }
         }
-        starts[nodes] = neighbours.len();
+        drop(ends);
+        let (mut neighbours, mut count) = (vec![PeerId::new(0); sorted.len()], 0);
+        for node in 0..nodes {
+            let (start, mut last) = (std::mem::replace(&mut starts[node], count), u32::MAX);
+            for &other in &sorted[start..filled[node]] {
+                neighbours[count] = PeerId::new(other.into());
+                count += usize::from(std::mem::replace(&mut last, other) != other);
+            }
+        }
+        starts[nodes] = count;
+        neighbours.truncate(count);
         neighbours.shrink_to_fit();
         Self { starts, neighbours }
     }
@@ -51,8 +62,15 @@ impl Graph {
     }
 
     /// In ascending order.
+    #[inline]
     pub fn neighbours(&self, node: usize) -> &[PeerId] {
         &self.neighbours[self.starts[node]..self.starts[node + 1]]
+    }
+
+    /// Asks the processor for the place of a node's neighbours, if there is such a node.
+    #[inline]
+    pub fn prefetch(&self, node: usize) {
+        self.starts.get(node..node.saturating_add(2)).into_iter().for_each(prefetch);
     }
 
     pub fn degrees(&self) -> Vec<u32> {
@@ -65,6 +83,7 @@ impl Graph {
     }
 
     /// The neighbours of `node`, as indexes.
+    #[inline]
     pub(super) fn adjacent(&self, node: usize) -> impl Iterator<Item = usize> {
         self.neighbours(node).iter().map(|peer| peer.number() as usize)
     }

@@ -1,10 +1,12 @@
 //! Components and distances.
 
 use super::Graph;
-use crate::actor::Rng;
+use crate::actor::{Rng, prefetch};
 
 /// Searches that share one pass over the graph, a bit each.
 const WIDTH: usize = u64::BITS as usize;
+/// A search asks for the neighbours of the node that is so many places on in its queue.
+const AHEAD: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Components {
@@ -114,6 +116,10 @@ fn search(graph: &Graph, root: usize, seen: &mut [bool], order: &mut Vec<u32>) -
     order.push(root as u32);
     loop {
         for place in level.clone() {
+            if let Some(&[near, .., far]) = order.get(place + AHEAD..place + 2 * AHEAD) {
+                graph.prefetch(far as usize);
+                prefetch(graph.neighbours(near as usize));
+            }
             for next in graph.adjacent(order[place] as usize) {
                 if !std::mem::replace(&mut seen[next], true) {
                     order.push(next as u32);
@@ -131,40 +137,37 @@ fn search(graph: &Graph, root: usize, seen: &mut [bool], order: &mut Vec<u32>) -
 
 /// Breadth first from up to [`WIDTH`] sources at once.
 fn search_together(graph: &Graph, sources: &[usize]) -> Reach {
-    /// The sources that have reached a node, and those of them that did so at the latest step.
-    #[derive(Clone, Copy, Default)]
-    struct Marks {
-        seen: u64,
-        fresh: u64,
-    }
-    let mut marks = vec![Marks::default(); graph.len()];
+    // For each node: the sources that have reached it, and those that do so at this step.
+    let (mut seen, mut arriving) = (vec![0u64; graph.len()], vec![0u64; graph.len()]);
     let mut frontier: Vec<(usize, u64)> = sources.iter().enumerate().map(|(bit, &node)| (node, 1 << bit)).collect();
     for &(node, bit) in &frontier {
-        marks[node].seen = bit;
+        seen[node] = bit;
     }
-    let mut reach = Reach::default();
-    let mut touched = Vec::new();
+    let (mut reach, mut touched, everyone) = (Reach::default(), Vec::new(), u64::MAX >> (WIDTH - sources.len()));
     loop {
-        for (node, bits) in frontier.drain(..) {
-            for next in graph.adjacent(node) {
-                let mark = &mut marks[next];
-                let fresh = bits & !mark.seen;
-                if fresh != 0 && mark.fresh == 0 {
-                    touched.push(next);
-                }
-                mark.seen |= fresh;
-                mark.fresh |= fresh;
+        // Going through all nodes has no branch to mispredict, and so beats following a wide frontier.
+        if frontier.len() > graph.len() / 8 {
+            frontier.clear();
+            for node in (0..graph.len()).filter(|&node| seen[node] != everyone) {
+                let fresh = graph.adjacent(node).fold(0, |bits, other| bits | seen[other]) & !seen[node];
+                frontier.extend((fresh != 0).then_some((node, fresh)));
             }
+        } else {
+            for (node, bits) in frontier.drain(..) {
+                for next in graph.adjacent(node).filter(|&next| bits & !seen[next] != 0) {
+                    touched.extend((arriving[next] == 0).then_some(next));
+                    arriving[next] |= bits & !seen[next];
+                }
+            }
+            frontier.extend(touched.drain(..).map(|node| (node, std::mem::take(&mut arriving[node]))));
         }
-        let Some(&farthest) = touched.first() else { return reach };
-        reach.farthest = farthest;
+        if frontier.is_empty() {
+            return reach;
+        }
         reach.depth += 1;
-        // In order, the next step reads the graph's memory forward.
-        touched.sort_unstable();
-        for node in touched.drain(..) {
-            let fresh = std::mem::take(&mut marks[node].fresh);
+        for &(node, fresh) in &frontier {
+            seen[node] |= fresh;
             reach.total += u64::from(reach.depth) * u64::from(fresh.count_ones());
-            frontier.push((node, fresh));
         }
     }
 }

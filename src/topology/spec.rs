@@ -8,7 +8,7 @@ use super::classes::{self, Class};
 use super::degrees::{PowerLaw, check_degree, check_size};
 use super::{Topology, generate};
 use crate::actor::{Probability, Rng, SettingError, Stream};
-use crate::formats::{GraphFormat, limits, read_graph};
+use crate::formats::{GraphFormat, LinkColumns, limits, read_graph};
 
 /// The graph that the peers start on, for protocols that do not build their own.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,11 +17,14 @@ use crate::formats::{GraphFormat, limits, read_graph};
 pub(crate) enum TopologySpec {
     /// A graph from a file, which also decides the number of peers.
     File {
-        /// The file, relative to the scenario. It may be gzipped.
+        /// The file, relative to the scenario. It may be packed.
         path: PathBuf,
         /// The file's format. By default it is recognised from the content.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         format: Option<GraphFormat>,
+        /// Where a list has the ends of its links, if that is not to be recognised.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        columns: Option<LinkColumns>,
     },
     /// Degrees from a power law, joined at random (the configuration model, less loops and repeats).
     PowerLaw(PowerLaw),
@@ -66,7 +69,7 @@ impl TopologySpec {
     pub fn build(&self, peers: Option<usize>, seed: u64) -> Result<Topology, SettingError> {
         let rng = &mut Rng::stream(seed, Stream::Topology, 0);
         let generated = match self {
-            Self::File { path, format } => return from_file(path, *format, peers),
+            Self::File { path, format, columns } => return from_file(path, *format, columns.as_ref(), peers),
             Self::PowerLaw(law) => power_law(law, required(peers)?, rng),
             Self::RandomRegular { degree } => random_regular(*degree, required(peers)?, rng),
             Self::ErdosRenyi { mean_degree, probability } => {
@@ -88,8 +91,14 @@ fn required(peers: Option<usize>) -> Result<usize, SettingError> {
     Err(SettingError::new("population.peers", cause))
 }
 
-fn from_file(path: &Path, format: Option<GraphFormat>, peers: Option<usize>) -> Result<Topology, SettingError> {
-    let file = read_graph(path, format).map_err(|error| SettingError::new("topology.path", error.to_string()))?;
+fn from_file(
+    path: &Path,
+    format: Option<GraphFormat>,
+    columns: Option<&LinkColumns>,
+    peers: Option<usize>,
+) -> Result<Topology, SettingError> {
+    let file =
+        read_graph(path, format, columns).map_err(|error| SettingError::new("topology.path", error.to_string()))?;
     match peers {
         Some(peers) if peers != file.peers => {
             let cause = format!("{peers} is not the {} peers of the topology file; remove this setting", file.peers);

@@ -1,9 +1,11 @@
 //! The rules of the emulated world, checked with a scripted protocol.
 
+mod anticipation;
 mod caveats;
 mod churn;
 mod detector;
 mod faults;
+mod heartbeats;
 mod network;
 mod observer;
 mod real_data;

@@ -5,13 +5,14 @@ use peerlab::{Lab, Outcome, Rng, RunOptions, Scenario};
 use crate::support::{column, load, number, result_file, run, scenario, with};
 
 /// Each protocol's tables and operations.
-const PROTOCOLS: [(&str, &[&str]); 12] = [
+const PROTOCOLS: [(&str, &[&str]); 13] = [
     ("protocol.kind = 'relay'", &[]),
     ("protocol.kind = 'percolation'\ntopology.kind = 'power-law'", &["search"]),
     ("protocol.kind = 'flood'\ntopology = { kind = 'erdos-renyi', mean_degree = 4 }", &["search"]),
     ("protocol.kind = 'random-walk'\ntopology = { kind = 'random-regular', degree = 4 }", &["search"]),
     ("protocol.kind = 'ultra-peer'\ntopology.kind = 'power-law'", &["search"]),
     ("protocol.kind = 'host-cache'", &[]),
+    ("protocol = { kind = 'gossipsub', connections = 8, validate = '5ms' }", &["publish"]),
     ("protocol.kind = 'flood'\noverlay.kind = 'host-cache'", &["search"]),
     ("protocol.kind = 'shortcut-ring'", &["lookup", "put", "get"]),
     ("protocol.kind = 'small-world'", &["lookup", "put", "get"]),
@@ -26,7 +27,7 @@ fn random_scenario(seed: u64) -> Scenario {
     let peers = 30 + rng.below(40);
     let mut any = |choices: &[&'static str]| *rng.pick(choices).unwrap();
     let mut lines = vec![format!("seed = {seed}\nduration = '100s'\npopulation.peers = {peers}\n{protocol}")];
-    let uses_no_detector = protocol.contains("relay") || protocol.contains("power-law-dht");
+    let uses_no_detector = ["relay", "power-law-dht", "gossipsub"].iter().any(|kind| protocol.contains(kind));
     lines.extend(
         [
             any(&[
@@ -42,6 +43,7 @@ fn random_scenario(seed: u64) -> Scenario {
             } else {
                 any(&["", "detector.kind = 'ideal'", "detector = { interval = '1s', timeout = '3s' }"])
             },
+            any(&["", "", "hosts = [{ name = 'home', share = 0.3, reachable = false, downlink = '50kbit/s' }]"]),
             "churn.session = { kind = 'exponential', mean = '90s' }",
             any(&["", "churn.arrivals = 'replace'", "churn.offline = { kind = 'exponential', mean = '5s' }"]),
         ]

@@ -10,7 +10,8 @@ use serde_json::json;
 
 use crate::actor::{Duration, Footing, PeerId, Rng, Target, Time};
 use crate::runtime::Failure;
-use crate::runtime::node::{NodeConfig, NodeError, begin};
+use crate::runtime::connections::{Cargo, Content, Flight};
+use crate::runtime::node::{News, NodeConfig, NodeError, Session, begin};
 use crate::runtime::wire::Framing;
 use crate::scenario::{Plan, Registry, Scenario};
 
@@ -64,6 +65,26 @@ fn mutate(payload: &mut Vec<u8>, other: &[u8], rng: &mut Rng) {
     payload.splice(range, bytes);
 }
 
+/// Carries what the nodes have sent on connections, and alters some of it.
+fn carry_packets(nodes: &mut [Session], now: Time, rng: &mut Rng, counts: &mut [u64; 2]) -> Result<(), Failure> {
+    let packets: Vec<_> = nodes.iter_mut().flat_map(|node| node.peer.packets.drain(..)).collect();
+    for (to, packet) in packets {
+        let Some(node) = nodes.iter_mut().find(|node| node.peer.me == to) else { continue };
+        let (is_altered, refused) = (rng.chance(0.2), node.peer.rejected(now).undecodable);
+        match packet.content {
+            Content::Data(Flight { number, cargo: Some(Cargo::Message(parcel)), .. }) => {
+                let (mut bytes, other) = (parcel.message.encode(), parcel.message.encode());
+                (0..u8::from(is_altered)).for_each(|_| mutate(&mut bytes, &other, rng));
+                node.peer.hear(packet.connection, News::Frame(number, bytes), now)?;
+                counts[usize::from(node.peer.rejected(now).undecodable > refused)] += u64::from(is_altered);
+            }
+            Content::Ack(_) => {}
+            content => node.peer.hear(packet.connection, News::Packet(content), now)?,
+        }
+    }
+    Ok(())
+}
+
 /// Runs one small network, and returns how many altered messages reached a handler and how many did not.
 fn round(plan: &Plan, seed: u64) -> Result<[u64; 2], Failure> {
     let (program, mut world, mut rng) = (&*plan.program, plan.world.clone(), Rng::new(seed));
@@ -82,7 +103,7 @@ fn round(plan: &Plan, seed: u64) -> Result<[u64; 2], Failure> {
             capacity: Some(f64::from(1 << node)),
             patience: Duration::ZERO,
         };
-        nodes.push(begin(program, &world, &config, address(node), 1, now)?);
+        nodes.push(begin(program, &world, &config, None, (address(node), 1), now)?);
     }
     let (mut queue, mut seen, mut counts) = (VecDeque::new(), Vec::<Vec<u8>>::new(), [0, 0]);
     for step in 0..STEPS {
@@ -104,6 +125,7 @@ fn round(plan: &Plan, seed: u64) -> Result<[u64; 2], Failure> {
                 node.peer.outgoing.drain(..).map(|(to, datagram)| (from, usize::from(to.port()) - 1, datagram)),
             );
         }
+        carry_packets(&mut nodes, now, &mut rng, &mut counts)?;
         queue.truncate(MOST_QUEUED);
         let Some((from, to, datagram)) = queue.pop_front().filter(|&(_, to, _)| to < NODES) else { continue };
         let payload = datagram[17..datagram.len() - 4].to_vec();

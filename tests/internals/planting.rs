@@ -8,21 +8,21 @@ use std::sync::Arc;
 
 use crate::Lab;
 use crate::actor::{
-    Answer, Effect, Footing, Key, Kinds, Measurement, OpId, Operation, PayloadId, PeerId, Promise, Request,
-    SettingError, Setup, Start, Time,
+    Answer, Connection, ConnectionEvent, Damage, Effect, Footing, Isolation, Key, Kinds, Marks, Measurement, OpId,
+    Operation, PayloadId, PeerId, Promise, Request, SettingError, Setup, Start, Time,
 };
 use crate::observe::Snapshot;
 use crate::runtime::Program;
 use crate::runtime::event::Event;
-use crate::runtime::states::{Call, MessageBatch, Resident, States};
-use crate::runtime::wire::{AnyMessage, WireMessage};
+use crate::runtime::states::{AnyMessage, Call, MessageBatch, Residents, States};
+use crate::runtime::wire::WireMessage;
 
 /// Messages and timers are named by how their `Debug` begins.
 #[derive(Clone, Copy, Debug)]
 pub enum Bug {
     /// The handler of these messages or timers does nothing.
     Ignores(&'static [&'static str]),
-    /// `on_neighbour_down` does nothing.
+    /// `on_neighbour_down` does nothing, and nor does the end of a connection.
     IgnoresFailures,
     /// A leaving peer says goodbye, but does not send these messages, and does not stay.
     LeavesWithout(&'static str),
@@ -144,6 +144,12 @@ impl States for BuggyStates {
         }
     }
 
+    fn on_connection(&mut self, call: &mut Call<'_>, connection: Connection, event: ConnectionEvent) {
+        if !matches!((self.bug, event), (Bug::IgnoresFailures, ConnectionEvent::Closed(_))) {
+            self.sound.on_connection(call, connection, event);
+        }
+    }
+
     fn on_leave(&mut self, call: &mut Call<'_>) {
         self.sound.on_leave(call);
         let Bug::LeavesWithout(part) = self.bug else { return };
@@ -157,23 +163,25 @@ impl States for BuggyStates {
         });
     }
 
-    fn remove(&mut self, slot: u32) {
+    fn remove(&mut self, slot: u32, peer: PeerId) {
         self.memories.remove(&slot);
-        self.sound.remove(slot);
+        self.sound.remove(slot, peer);
     }
 
     fn twin(&self, slots: usize) -> Box<dyn States> {
         Self::boxed(self.sound.twin(slots), self.bug)
     }
 
-    fn show(&self, shards: &[&dyn States], residents: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot)) {
+    fn show(&self, shards: &[&dyn States], residents: Residents, look: &mut dyn FnMut(&dyn Snapshot)) {
         let twins = shards.iter().filter_map(|&shard| (shard as &dyn Any).downcast_ref::<Self>());
         self.sound.show(&twins.map(|twin| &*twin.sound).collect::<Vec<_>>(), residents, look);
     }
 
     as_if_sound! {
         &mut start(call: &mut Call<'_>, start: Start);
+        &mut accept(call: &mut Call<'_>, connection: Connection) -> bool;
         &mut copy_message(id: PayloadId) -> PayloadId;
+        &mut corrupt_message(id: PayloadId, seed: u64) -> Option<Damage>;
         &mut drop_message(id: PayloadId);
         &mut drop_timer(id: PayloadId);
         &mut pack(events: &[Event], batch: &mut MessageBatch);
@@ -191,8 +199,10 @@ impl States for BuggyStates {
         message(id: PayloadId) -> (&dyn Any, &dyn Debug);
         timer(id: PayloadId) -> &dyn Debug;
         messages() -> usize;
+        bytes_a_slot() -> usize;
         prefetch(slot: u32, event: &Event);
-        anticipate(upcoming: &[(u32, PayloadId)]);
+        anticipate(slot: u32, message: PayloadId);
+        anticipate_timer(slot: u32, timer: PayloadId);
     }
 }
 
@@ -203,6 +213,7 @@ impl Program for BuggyProgram {
 
     as_if_sound! {
         &mut prepare(setup: &Setup<'_>) -> Result<(), SettingError>;
+        &mut add_class(settings: &dyn Any);
     }
 
     as_if_sound! {
@@ -210,9 +221,15 @@ impl Program for BuggyProgram {
         footing() -> Footing;
         state_bytes() -> usize;
         settings() -> Result<toml::Table, toml::ser::Error>;
+        typed_settings() -> &dyn Any;
+        uses_connections() -> bool;
+        contacts() -> Option<usize>;
         servers() -> u16;
         operations() -> Vec<Operation>;
         own_kinds() -> Kinds;
+        isolation() -> Option<Isolation>;
+        marks() -> Marks;
+        encoding_flaw() -> Option<String>;
         invariants() -> Vec<(&'static str, Promise)>;
     }
 }

@@ -2,9 +2,14 @@
 #![cfg(unix)]
 
 mod bad_input;
+mod disk;
 mod fuzz;
+mod leaving;
+mod output;
 mod process;
+mod world;
 
+use std::io::Write;
 use std::net::UdpSocket;
 use std::time::Duration;
 
@@ -151,4 +156,33 @@ fn a_piped_script_is_answered_in_full_before_the_node_leaves() {
     assert_eq!((&replies[0]["value"], &replies[1]["outcome"]), (&json!("green"), &json!("not_found")));
     second.event("left");
     assert_eq!(second.end().0, Some(0));
+}
+
+#[test]
+fn gossipsub_nodes_spread_a_large_message_over_tcp_and_notice_who_goes() {
+    const GOSSIPSUB: &str = "--protocol gossipsub --set protocol.heartbeat=100ms";
+    let mut nodes = vec![Node::join(GOSSIPSUB)];
+    for _ in 0..3 {
+        let contact = nodes.last().unwrap().address.clone();
+        nodes.push(Node::join(&format!("{GOSSIPSUB} --contact {contact}")));
+        let (newcomer, [.., older, newer]) = (nodes.last().unwrap().address.clone(), &mut nodes[..]) else {
+            unreachable!()
+        };
+        wait_until("each is in the other's mesh", || older.links_to(&newcomer) && newer.links_to(&contact));
+    }
+    // A stranger does a node no harm.
+    std::net::TcpStream::connect(&nodes[1].address).unwrap().write_all(b"GET / HTTP/1.1\r\n\r\n").unwrap();
+    assert_eq!(nodes[0].ask(json!({ "op": "publish", "key": 7, "size": 20_000_000 }))["outcome"], "answered");
+    nodes[1..].iter_mut().for_each(|node| assert_eq!(node.event("accepted")["key"], 7));
+    // What a leaver has sent still arrives.
+    let mut leaver = nodes.pop().unwrap();
+    leaver.write(format!("{}\n{}", json!({ "op": "publish", "key": 8, "size": 20_000_000 }), json!({ "op": "leave" })));
+    assert_eq!(leaver.end().0, Some(0));
+    nodes.iter_mut().for_each(|node| assert_eq!(node.event("accepted")["key"], 8));
+    let killed = nodes.remove(0);
+    let address = killed.address.clone();
+    let _ports = (killed.kill(), std::net::TcpListener::bind(&address), std::net::TcpListener::bind(&leaver.address));
+    wait_until("both are out of the meshes", || {
+        nodes.iter_mut().all(|it| !it.links_to(&address) && !it.links_to(&leaver.address))
+    });
 }

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::UdpSocket;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -23,11 +23,15 @@ pub struct Node {
 impl Node {
     /// Starts a node with these arguments, and waits until it listens.
     pub fn start(arguments: &str) -> Self {
-        let arguments: Vec<&str> = ["node"].into_iter().chain(arguments.split_whitespace()).collect();
-        let mut command = support::command(Path::new("."), &arguments);
+        Self::spawn(&mut command(arguments), false)
+    }
+
+    /// Starts a command that runs a node. With `reads_lazily`, its output is read only when a line is asked for.
+    pub fn spawn(command: &mut Command, reads_lazily: bool) -> Self {
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let (output, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
-        std::thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+        let mut output = BufReader::new(child.stdout.take().unwrap()).lines().map_while(Result::ok);
+        let (sender, lines) = sync_channel(if reads_lazily { 0 } else { 10_000 });
+        std::thread::spawn(move || output.try_for_each(|line| sender.send(line)));
         let mut node = Self { child, lines, address: String::new() };
         node.address = node.event("listening")["address"].as_str().unwrap().to_owned();
         node
@@ -107,6 +111,11 @@ impl Drop for Node {
     fn drop(&mut self) {
         let _gone_already = (self.child.kill(), self.child.wait());
     }
+}
+
+pub fn command(arguments: &str) -> Command {
+    let arguments: Vec<&str> = ["node"].into_iter().chain(arguments.split_whitespace()).collect();
+    support::command(Path::new("."), &arguments)
 }
 
 #[track_caller]

@@ -28,6 +28,7 @@ fn every_kind_of_measure_gives_its_closed_form() {
         (format!("measure = {{ of = 'sent', {row}, when = {{ peers.live = 25 }} }}"), 2500.0),
         (format!("measure = {{ of = 'squared', {row}, when = {{ sent = 3000 }}, log = true }}"), 8e6),
         ("measure = { of = 'sent', when = { peers.live = 30 }, slope = 'duration' }".into(), 3000.0),
+        ("measure = { of = 'sent', when = { each = 300 }, slope = 'peers.live' }".into(), 300.0),
     ];
     let claims = measures.iter().map(|(measure, _)| format!("{measure}\nmin = 0\n"));
     let desk = judged(&claims.collect::<Vec<_>>().join("[[sweep.claim]]\nsays = \"it\"\n"));
@@ -49,7 +50,7 @@ fn the_verdict_follows_the_interval() {
     let (mean, high) = (figure(sent, "mean"), figure(sent, "ci_high"));
     let claim = |of: &str, rule: String| format!("[[sweep.claim]]\nsays = 'it'\nmeasure.of = '{of}'\n{rule}\n");
     let claims = [
-        claim("messages.sent", format!("paper = {}\nwithin = 0.1", mean * 1.1)),
+        claim("messages.sent", format!("paper = {}\nwithin = 0.5", mean * 1.1)),
         claim("messages.sent", format!("min = {}", (mean + high) / 2.0)),
         claim("messages.sent", format!("min = {}", high + 0.01)),
         claim(&format!("ln(messages.sent - {mean})"), "max = 100".into()),
@@ -115,4 +116,26 @@ fn plots_draw_a_curve_for_each_free_value_and_the_papers_points() {
     for (chart, mark) in [(0, "40: 16,000"), (0, "15: 1,234"), (1, "4: 12,000"), (2, "7: 100"), (2, "8: 1,000")] {
         assert_has(charts[chart], &format!("<title>{mark}"));
     }
+}
+
+#[test]
+fn a_claim_holds_only_if_its_whole_interval_does_or_with_every_seed_its_worst_run() {
+    let desk = Desk::with(TOKENS);
+    let sweep = "sweep s.toml --set network.loss=0.25 --out out";
+    desk.call(sweep, 0);
+    let most = desk.rows("out/runs.csv").iter().map(|row| figure(row, "messages.sent")).fold(0.0, f64::max);
+    let means = desk.rows("out/sweep.csv");
+    let mean = figure(means.iter().find(|row| row["metric"] == "messages.sent").unwrap(), "mean");
+    let claim = |(max, every_seed): (f64, bool)| {
+        format!("[[sweep.claim]]\nsays = 'it'\nmeasure.of = 'messages.sent'\nmax = {max}\nevery_seed = {every_seed}\n")
+    };
+    let claims = [(mean + 0.01, false), (most, true), (most - 0.5, true), (1e9, false)].map(claim);
+    desk.write("s.toml", &format!("{TOKENS}{}", claims.concat()));
+    let verdicts = |out: &str| -> Vec<String> {
+        desk.rows(&format!("{out}/claims.csv")).iter().map(|row| row["verdict"].clone()).collect()
+    };
+    assert_has(&desk.call(sweep, 0).out, " at worst;");
+    assert_eq!(verdicts("out"), ["unclear", "holds", "does not hold", "holds"]);
+    desk.call("sweep s.toml --seeds 1 --out one", 0);
+    assert_eq!(verdicts("one")[3], "unclear");
 }

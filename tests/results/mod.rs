@@ -1,10 +1,15 @@
 //! Sweeps, claims, reports and reproductions, through the command line.
 
 mod claims;
+mod clusters;
+#[cfg(unix)]
+mod mishaps;
 mod old_folders;
+mod own_files;
 mod pages;
 mod reproduce;
 mod sweeps;
+mod text;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -54,6 +59,12 @@ impl Desk {
     #[track_caller]
     fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// The files of a folder, hidden ones too, with their contents.
+    fn contents(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
+        let files = fs::read_dir(self.path(folder)).unwrap().map(Result::unwrap).filter(|it| it.path().is_file());
+        files.map(|it| (it.file_name().into_string().unwrap(), fs::read(it.path()).unwrap())).collect()
     }
 
     fn rows(&self, name: &str) -> Vec<Row> {

@@ -22,10 +22,16 @@ pub fn quick(desk: &Desk, folder: &str) -> Call {
     desk.call(&format!("reproduce small-world/own --out {folder}"), 0)
 }
 
+/// The edges of a graph in which every peer is linked to the first three.
+fn hubs(peers: u32) -> String {
+    (3..peers).flat_map(|peer| (0..3).map(move |hub| format!("{peer} {hub}\n"))).collect()
+}
+
 #[test]
 fn every_experiment_that_ships_is_sound_and_has_claims() {
     let desk = Desk::with("");
-    desk.call("reproduce --prepare --out out", 0);
+    desk.write("crawl.txt", &hubs(40));
+    desk.call("reproduce --prepare --crawl crawl.txt --out out", 0);
     for paper in ["percolation", "host-cache", "shortcut-ring", "small-world", "soft-hierarchy"] {
         for file in fs::read_dir(desk.path("out").join(paper)).expect(paper) {
             assert_has(&fs::read_to_string(file.unwrap().path()).unwrap(), "[[sweep.claim]]");
@@ -66,4 +72,40 @@ fn an_unknown_paper_or_a_folder_of_something_else_is_refused() {
     assert_has(&desk.call("reproduce small-word --out out", 2).err, "did you mean `small-world`?");
     assert!(!desk.path("out").exists());
     assert_has(&desk.call("reproduce --out .", 2).err, "holds no reproduction");
+}
+
+#[test]
+fn experiments_on_a_crawl_wait_for_one_and_then_keep_to_it() {
+    let desk = Desk::with("");
+    let table = "reproduce percolation/table-4 --out out";
+    assert_has(&desk.call(table, 2).err, "name one with --crawl");
+    assert_has(&desk.call(&format!("{table} --crawl absent.txt"), 2).err, "absent.txt");
+    desk.write("a.txt", &hubs(40));
+    desk.write("b.txt", &hubs(50));
+    assert_has(&desk.call("reproduce small-world --crawl a.txt --out out", 2).err, "none of these experiments");
+    assert!(!desk.path("out").exists());
+
+    let first = desk.call(&format!("{table} --crawl a.txt --seeds 1"), 0);
+    assert_has(&first.out, "On the crawl");
+    assert!(!first.err.contains("not as it ships"), "{first:?}");
+    assert_has(&desk.call(&format!("{table} --seeds 1"), 0).err, "Runs to make: 0");
+    assert_has(&desk.call(&format!("{table} --crawl b.txt"), 2).err, "runs on another crawl");
+}
+
+#[test]
+fn another_first_seed_gives_other_runs() {
+    let desk = Desk::with("");
+    quick(&desk, "out");
+    desk.call("reproduce small-world/own --seed 101 --out out", 0);
+    let seeds: Vec<String> = desk.rows("out/small-world/own/runs.csv").iter().map(|row| row["seed"].clone()).collect();
+    assert_eq!(seeds, ["101", "102", "101", "102"]);
+}
+
+#[test]
+fn an_experiment_without_claims_shows_its_means() {
+    let desk = Desk::with("");
+    desk.call("reproduce side-by-side --prepare --out out", 0);
+    desk.write("out/side-by-side/own.toml", &format!("{TOKENS}[sweep]\nmetrics.twice = '2 * peers.live'"));
+    assert_has(&desk.call("reproduce side-by-side/own --out out", 0).out, "twice");
+    assert_has(&desk.read("out/claims.md"), "| twice |\n| --- |\n");
 }

@@ -1,5 +1,5 @@
 use std::fs;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 use super::{Desk, RING, Row, TOKENS, assert_has, figure};
@@ -7,7 +7,7 @@ use crate::support::{assert_near, command};
 
 const GRID: &str = "sweep s.toml --vary population.peers=10,30 --vary network.loss=0.1,0.2 --seeds 4";
 
-fn assert_same_tables(desk: &Desk, a: &str, b: &str) {
+pub(super) fn assert_same_tables(desk: &Desk, a: &str, b: &str) {
     for table in ["runs.csv", "sweep.csv"] {
         assert_eq!(desk.read(&format!("{a}/{table}")), desk.read(&format!("{b}/{table}")), "{table}");
     }
@@ -51,19 +51,6 @@ fn three_shards_side_by_side_give_the_tables_of_one_piece() {
     }
     desk.call("report shared", 0);
     assert_same_tables(&desk, "whole", "shared");
-}
-
-#[test]
-#[ignore = "needs GNU parallel"]
-fn tool_gnu_parallel_shards_give_the_tables_of_one_piece() {
-    let desk = Desk::with(TOKENS);
-    desk.call(&format!("{GRID} --out whole"), 0);
-    let recipe = format!("seq 8 | parallel -j 8 \"$0\" {GRID} --out results --threads 1 --shard {{}}/8");
-    let mut shell = Command::new("sh");
-    let output = shell.args(["-c", &recipe, env!("CARGO_BIN_EXE_peerlab")]).current_dir(desk.root()).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    desk.call("report results", 0);
-    assert_same_tables(&desk, "whole", "results");
 }
 
 #[test]

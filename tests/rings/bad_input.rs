@@ -69,3 +69,10 @@ fn settings_out_of_range_are_refused() {
     assert_refused("small-world", &["links=0"], "is out of range");
     assert_refused("chord", &["refresh=often"], "or \"never\"");
 }
+
+#[test]
+fn settings_that_freenets_rule_would_ignore_or_that_need_it_are_refused() {
+    assert_refused("shortcut-ring", &["far_chance=0.1"], "set shortcuts to \"freenet\"");
+    assert_refused("shortcut-ring", &["shortcuts=freenet", "refresh=1m"], "has no effect");
+    assert_refused("shortcut-ring", &["shortcuts=freenet", "cache.entries=4"], "the path's cache already");
+}

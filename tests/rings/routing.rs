@@ -115,6 +115,35 @@ fn caching_along_the_path_shortens_lookups_of_popular_keys() {
 }
 
 #[test]
+fn cached_keys_with_links_of_their_own_shorten_lookups_of_other_keys() {
+    for shortcuts in ["protocol.shortcuts=result-6", "protocol.shortcuts=harmonic"] {
+        let with_cache = |members| {
+            let cache = format!("protocol.cache={{ entries = 8, lifetime = '10m', members = {members} }}");
+            hops(&lookups("shortcut-ring", 300, &[shortcuts, &cache]), "lookup")
+        };
+        assert!(with_cache(true) < 0.5 * with_cache(false), "{shortcuts}");
+    }
+}
+
+#[test]
+fn fixed_shortcuts_of_the_square_root_take_half_of_it_in_hops() {
+    // A quarter of the ring in long steps, and a quarter of a long step in short ones.
+    let outcome = lookups("shortcut-ring", 900, &["protocol.shortcuts=fixed", "protocol.refresh=3m"]);
+    assert_near(hops(&outcome, "lookup"), 15.0, 1.5);
+    assert_near(number(&outcome, "protocol.shortcut_length.mean"), 30.0, 1.0);
+}
+
+#[test]
+fn freenets_rule_fills_a_cache_with_near_keys_unless_far_ones_are_let_in() {
+    let with_chance = |chance| {
+        let outcome = lookups("shortcut-ring", 100, &["protocol.shortcuts=freenet", "protocol.far=4", chance]);
+        assert_eq!(number(&outcome, "protocol.routing_table.max"), 6.0);
+        number(&outcome, "protocol.shortcut_length.p90")
+    };
+    assert!(with_chance("protocol.far_chance=0") <= 5.0 && with_chance("protocol.far_chance=1") > 15.0);
+}
+
+#[test]
 fn chord_takes_half_of_log_n_hops_to_the_predecessor() {
     for (peers, half_log) in [(64, 3.0), (1024, 5.0)] {
         assert_near(hops(&lookups("chord", peers, &[]), "lookup") - 1.0, half_log, 0.3);

@@ -1,6 +1,6 @@
 //! Search on broken graphs, under churn and faults, and on a living overlay.
 
-use super::{SUCCESS, ring, run_on, searches_on};
+use super::{SUCCESS, ring, run_on, searches, searches_on};
 use crate::support::{assert_near, load, number, run, scenario, with};
 
 const KINDS: [&str; 4] = ["percolation", "flood", "random-walk", "ultra-peer"];
@@ -37,7 +37,7 @@ fn after_a_crash(overrides: &[&str]) -> peerlab::Outcome {
 
 #[test]
 fn with_a_detector_walks_avoid_dead_neighbours() {
-    let (blind, watching) = (after_a_crash(&[]), after_a_crash(&["detector.kind=heartbeat"]));
+    let (blind, watching) = (after_a_crash(&["protocol.refresh=2m"]), after_a_crash(&["detector.kind=heartbeat"]));
     assert!(number(&blind, SUCCESS) < 0.2 && number(&watching, SUCCESS) > 0.85);
     assert_eq!(number(&watching, "invariants.neighbours-known.checked"), 1.0);
     assert!(watching.passed());
@@ -81,4 +81,53 @@ fn peers_on_an_overlay_estimate_its_threshold() {
     }
     let threshold = degrees.values().sum::<f64>() / degrees.values().map(|k| k * (k - 1.0)).sum::<f64>();
     assert_near(number(&outcome, "protocol.threshold") / threshold, 1.0, 0.1);
+}
+
+#[test]
+fn a_fault_changes_nothing_before_it_happens() {
+    for kind in KINDS {
+        let sent = |overrides: &[&str]| {
+            let outcome = run(&searches(kind, &[&["duration=3m", "workload.0.count=5"], overrides].concat()));
+            number(&outcome, "messages.sent")
+        };
+        let late_churn = "churn={ from = '179s', session = { kind = 'exponential', mean = '100000h' } }";
+        assert_eq!(sent(&["fault=[{ kind = 'crash', at = '179s', count = 1 }]"]), sent(&[]), "{kind}");
+        assert_eq!(sent(&[late_churn]), sent(&[]), "{kind}");
+    }
+}
+
+#[test]
+fn peers_send_their_lists_more_often_once_one_has_restarted_or_is_suspected() {
+    let rounds = |overrides: &[&str]| {
+        let overrides = [&["fault.0={ kind = 'crash', at = '10s', count = 1 }", "protocol.content_walk=1"], overrides];
+        (number(&after_a_crash(&overrides.concat()), "messages.by_kind.implant-content.sent") / 300.0).round()
+    };
+    assert_eq!(rounds(&[]), 1.0);
+    assert_eq!(rounds(&["fault.0.restart_after=1s"]), 4.0);
+    assert_eq!(rounds(&["detector.kind=ideal"]), 4.0);
+    assert_eq!(rounds(&["detector.kind=ideal", "protocol.refresh=30m"]), 1.0);
+    assert_eq!(rounds(&["protocol.lifetime=5m"]), 4.0);
+    let restart =
+        ["fault.0={ kind = 'crash', at = '10s', count = 1, restart_after = '1s' }", "protocol.content_walk=1"];
+    assert_eq!(number(&after_a_crash(&restart), "protocol.pointers.mean"), 1.0, "the first lists are kept too long");
+}
+
+#[test]
+fn a_crash_after_the_last_search_changes_none_of_its_figures() {
+    let classes = r#"
+        population.peers = 600
+        [topology]
+        kind = "mixed"
+        classes = [
+            { name = "heavy", share = 0.25, degrees = { kind = "power-law", exponent = 2 } },
+            { name = "light", share = 0.75, degrees = { kind = "power-law", exponent = 4 } },
+        ]"#;
+    let crash = format!("{classes}\n[[fault]]\nkind = 'crash'\nat = '119s'\nshare = 0.9");
+    for kind in KINDS {
+        let [calm, struck] = [classes, &crash].map(|graph| run(&searches_on(graph, kind, &[])));
+        for figure in ["traffic", "reached", "relayed", "classes.heavy.reached", "classes.light.reached"] {
+            let path = format!("protocol.{figure}");
+            assert_eq!(number(&calm, &path), number(&struck, &path), "{kind}: {figure}");
+        }
+    }
 }

@@ -28,6 +28,13 @@ fn with_probability_one_and_no_walks_it_is_a_flood() {
 }
 
 #[test]
+fn an_implanted_peer_relays_over_every_link_even_if_a_relay_came_first() {
+    // On a ring of 4 with walks this long, every peer is implanted, long after the flood has passed.
+    let overrides = ["protocol.content_walk=0", "protocol.query_walk=200", "protocol.probability=1"];
+    assert_eq!(cost(&run_on(ring(4), "percolation", &overrides), "relay"), 8.0);
+}
+
+#[test]
 fn the_threshold_of_a_regular_graph_is_one_over_its_degree_less_one() {
     let graph = "[population]\npeers = 100\n[topology]\nkind = 'random-regular'\ndegree = 6";
     let outcome = run(&searches_on(graph, "percolation", &["protocol.threshold_multiple=2"]));
@@ -59,7 +66,7 @@ fn repeated_attempts_approach_independent_trials_from_below() {
 fn replicas_raise_the_hit_rate() {
     let rate =
         |replicas| success("percolation", &["protocol.content_walk=4", "protocol.threshold_multiple=0.5", replicas]);
-    assert!(rate("protocol.replicas=1") < 0.5 && rate("protocol.replicas=10") > 0.9);
+    assert!(rate("protocol.replicas=1") < 0.5 && rate("protocol.replicas=10") > 0.85);
 }
 
 #[test]

@@ -92,6 +92,15 @@ pub fn command(folder: &Path, arguments: &[&str]) -> std::process::Command {
     command
 }
 
+/// The program under a resource limit, such as `-v 500000`.
+#[cfg(all(feature = "cli", feature = "protocols"))]
+pub fn limited_command(limit: &str, folder: &Path, arguments: &[&str]) -> std::process::Command {
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_peerlab")]);
+    shell.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
+    shell
+}
+
 /// What a call of the program left.
 #[derive(Debug)]
 pub struct Call {

@@ -1,5 +1,6 @@
 use peerlab::{Error, FindingKind, Scenario};
 
+use super::planted::planted_scenario;
 use super::{chatter, explore, lab, options};
 use crate::support::{run_in, scenario, with};
 
@@ -17,9 +18,8 @@ const ALL_FAULTS: [&str; 11] = [
     "clock-drift",
 ];
 
-fn planted(kind: &str, overrides: &[&str]) -> Scenario {
-    let text = format!("duration = '90s'\npopulation.peers = 6\nobserve.settle = '10s'\nprotocol.kind = '{kind}'");
-    with(scenario(&text), overrides)
+pub fn planted(kind: &str, overrides: &[&str]) -> Scenario {
+    with(scenario(&planted_scenario(kind)), overrides)
 }
 
 /// `causes` are the only kinds of fault that show the bug by themselves.

@@ -3,22 +3,18 @@
 mod chatter;
 #[cfg(all(feature = "cli", feature = "protocols"))]
 mod command;
+mod deeper;
 mod determinism;
 mod docs;
 mod explore;
 mod planted;
+mod planted_deep;
 mod testbed;
 
 use peerlab::{Exploration, ExploreOptions, Lab, Scenario};
 
 fn lab() -> Lab {
-    Lab::new()
-        .register::<chatter::Chatter>()
-        .register::<planted::Download>()
-        .register::<planted::Census>()
-        .register::<planted::Locks>()
-        .register::<planted::Status>()
-        .register::<planted::Journal>()
+    planted_deep::planted_lab().register::<chatter::Chatter>()
 }
 
 fn options(runs: usize) -> ExploreOptions {

@@ -8,15 +8,17 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
-    fixed: bool,
-    peers: u64,
+    pub fixed: bool,
+    /// Whether the protocol keeps its states to itself, and so gives the search no hints.
+    pub silent: bool,
+    pub peers: u64,
 }
 
-fn next<P: Protocol<Settings = Settings>>(cx: &Context<'_, P>) -> PeerId {
+pub fn next<P: Protocol<Settings = Settings>>(cx: &Context<'_, P>) -> PeerId {
     PeerId::new((cx.me().number() + 1) % cx.settings().peers)
 }
 
-fn require(holds: bool, words: &str) -> Result<(), String> {
+pub fn require(holds: bool, words: &str) -> Result<(), String> {
     if holds { Ok(()) } else { Err(words.into()) }
 }
 
@@ -44,6 +46,12 @@ macro_rules! ticking {
             cx.set_timer(Duration::from_secs(1), ());
         }
     };
+}
+pub(super) use ticking;
+
+/// Six peers for a minute and a half, with the default bounds of the search.
+pub fn planted_scenario(kind: &str) -> String {
+    format!("duration = '90s'\npopulation.peers = 6\nobserve.settle = '10s'\nprotocol.kind = '{kind}'")
 }
 
 /// Fetches page after page, each in two halves. The bug takes the second half for the whole page,

@@ -90,7 +90,8 @@ fn explore_saves_the_case_as_first_found() {
     );
     assert_eq!(peerlab(folder.path(), &["explore", "s.toml", "--out", "found"]).status, Some(1));
     let original = peerlab(folder.path(), &["run", "found/failure-original.toml"]);
-    assert!(original.status == Some(1) && original.out.contains("9 live"), "{original:?}");
+    let text = fs::read_to_string(folder.path().join("found/failure-original.toml")).unwrap();
+    assert!(original.status == Some(1) && text.contains("peers = 9\n"), "{original:?}");
 }
 
 fn assert_caveats_are_explained(is_chosen: impl Fn(&str) -> bool) {

@@ -61,3 +61,13 @@ fn bugs_in_the_searches_are_found() {
 fn bugs_in_the_relay_are_found() {
     assert_all_found("relay", &[Bug::DropsOwnMessages, Bug::DropsSimultaneousMessages]);
 }
+
+#[test]
+fn bugs_in_gossipsub_are_found() {
+    assert_all_found(
+        "gossipsub",
+        &[Bug::IgnoresFailures, Bug::Ignores(&["Graft"]), Bug::Ignores(&["Prune"]), Bug::Ignores(&["Forward"])],
+    );
+    // Only gossip crosses between the meshes that a long partition leaves.
+    assert_all_found_with("gossipsub", &["protocol.flood_publish=false"], &[Bug::Ignores(&["Iwant"])]);
+}

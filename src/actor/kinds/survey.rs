@@ -1,23 +1,50 @@
 //! A deserializer that builds nothing, and only learns which variants an enum has.
 
 use std::cell::Cell;
+use std::hash::BuildHasher;
 
-use serde::de::value::{Error, U32Deserializer};
+use rustc_hash::FxBuildHasher;
+use serde::de::value::{Error, StrDeserializer, U32Deserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Visitor};
 
-pub(super) type Names = Option<&'static [&'static str]>;
+type Names = &'static [&'static str];
 
-/// The variants of the enum inside `M` that is reached through the newtype variants in `path`.
-pub(super) fn variants_at<M: DeserializeOwned>(path: &[u32]) -> Names {
-    let found = Cell::new(None);
-    let _always_fails = M::deserialize(Survey { path, found: &found });
+/// [`ask`] for one message type.
+pub(super) type Surveyor = fn(&[u32], Option<&str>) -> Found;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Found {
+    /// The enum's own name, and those of its variants, each with its aliases around it.
+    declaration: Option<(&'static str, Names)>,
+    /// The same for all names of one variant.
+    identity: Option<u64>,
+    /// How many steps of the path the type has accepted.
+    steps: usize,
+}
+
+/// Looks at the enum inside `M` that is reached through the newtype variants in `path`, and at its
+/// variant that is called `name`.
+pub(super) fn ask<M: DeserializeOwned>(path: &[u32], name: Option<&str>) -> Found {
+    let found = Cell::default();
+    let _always_fails = M::deserialize(Survey { path, name, found: &found });
     found.get()
+}
+
+/// The name of the enum at `path`, and all names of each of its variants.
+pub(super) fn enum_at(ask: Surveyor, path: &[u32]) -> Option<(&'static str, Vec<Names>)> {
+    let (enum_name, names) = ask(path, None).declaration?;
+    let identity = |name| ask(path, Some(name)).identity;
+    let variants: Vec<Names> = names.chunk_by(|a, b| identity(a).is_some_and(|a| Some(a) == identity(b))).collect();
+    // Only serde's derives make identities that differ.
+    let are_all_alike = variants.len() == 1 && ask(&[path, &[1]].concat(), None).steps > path.len();
+    Some((enum_name, if are_all_alike { names.chunks(1).collect() } else { variants }))
 }
 
 #[derive(Clone, Copy)]
 struct Survey<'a> {
     path: &'a [u32],
-    found: &'a Cell<Names>,
+    name: Option<&'a str>,
+    found: &'a Cell<Found>,
 }
 
 fn stop<T>() -> Result<T, Error> {
@@ -33,13 +60,12 @@ impl<'de> Deserializer<'de> for Survey<'_> {
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        enum_name: &'static str,
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
         if self.path.is_empty() {
-            self.found.set(Some(variants));
-            return stop();
+            self.found.update(|found| Found { declaration: Some((enum_name, variants)), ..found });
         }
         visitor.visit_enum(self)
     }
@@ -55,8 +81,15 @@ impl<'de> de::EnumAccess<'de> for Survey<'_> {
     type Variant = Self;
 
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self), Error> {
-        let variant = seed.deserialize(U32Deserializer::new(self.path[0]))?;
-        Ok((variant, Self { path: &self.path[1..], ..self }))
+        let Some((&index, path)) = self.path.split_first() else {
+            let variant = seed.deserialize(StrDeserializer::new(self.name.map_or_else(stop, Ok)?))?;
+            let identity = Some(FxBuildHasher.hash_one(std::mem::discriminant(&variant)));
+            self.found.update(|found| Found { identity, ..found });
+            return stop();
+        };
+        let variant = seed.deserialize(U32Deserializer::new(index))?;
+        self.found.update(|found| Found { steps: found.steps + 1, ..found });
+        Ok((variant, Self { path, ..self }))
     }
 }
 

@@ -1,12 +1,14 @@
 //! What broke in a run, and whether two runs broke in the same way.
 
+use serde::{Deserialize, Serialize};
+
 use super::FindingKind;
 use crate::actor::Duration;
 use crate::observe::{ExpectationReport, OperationLog, RunFacts, Summary, WrongAnswer};
 use crate::population::Names;
 use crate::runtime::Failure;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Breach {
     pub kind: FindingKind,
     pub name: String,
@@ -15,6 +17,8 @@ pub(super) struct Breach {
     pub at: Duration,
     pub peers: Vec<String>,
     pub words: String,
+    /// A line for each operation that conflicts.
+    pub conflict: Vec<String>,
 }
 
 impl Breach {
@@ -43,6 +47,7 @@ impl Breach {
             at: failure.at.since_start(),
             peers: peers.into_iter().collect(),
             words,
+            conflict: Vec::new(),
         }
     }
 
@@ -66,6 +71,7 @@ impl Breach {
             at: Duration::from_secs_f64(time_ms / 1e3),
             peers: first.peers.clone(),
             words: first.describe_violation(),
+            conflict: first.describe_conflict(),
         })
     }
 
@@ -78,6 +84,7 @@ impl Breach {
             peers: answer.peers.iter().map(|&peer| facts.names.of(peer)).collect(),
             words: format!("{name} {what}: {}", answer.words),
             name,
+            conflict: Vec::new(),
         }
     }
 
@@ -97,6 +104,7 @@ impl Breach {
             at: Duration::from_secs_f64(summary.virtual_ms / 1e3),
             peers: Vec::new(),
             words: missed.describe_miss(),
+            conflict: Vec::new(),
         })
     }
 }

@@ -8,7 +8,7 @@ use super::breach::Breach;
 use super::{CaseSize, FindingKind};
 use crate::actor::Duration;
 use crate::experiment::Lab;
-use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName, WorkloadSpec};
+use crate::population::{FaultSpec, GroupsSpec, OriginsSpec, PeerName, WorkloadSpec};
 use crate::scenario::{Expectation, Plan, Scenario, ScenarioError, ScenarioFile};
 use crate::text::for_terminal;
 
@@ -36,6 +36,10 @@ impl Case {
         // Settings that a protocol derives from the seed or the size must be derived afresh.
         let as_given = |name: &str| plan.source.table().get(name).and_then(toml::Value::as_table).cloned();
         (file.protocol, file.overlay) = (as_given("protocol").unwrap_or_default(), as_given("overlay"));
+        let classes = plan.source.table().get("hosts").and_then(toml::Value::as_array).into_iter().flatten();
+        for (class, given) in file.hosts.iter_mut().zip(classes) {
+            [class.protocol, class.overlay] = ["protocol", "overlay"].map(|name| given.get(name)?.as_table().cloned());
+        }
         file.sweep = None;
         if plan.source.table().get("limits").is_none() {
             // Shrinking runs a storm many times over, so it must not take long to be one.
@@ -45,7 +49,7 @@ impl Case {
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
             file.expect.clear();
         }
-        for fault in file.fault.iter_mut().filter(|fault| !fault.is_departure() && fault.kind != FaultKind::Join) {
+        for fault in file.fault.iter_mut().filter(|fault| fault.lasts()) {
             fault.until.get_or_insert(file.duration);
         }
         Self { given: file.fault.len(), peers: plan.world.population.peers, file }
@@ -110,6 +114,14 @@ impl Case {
         let before = std::mem::replace(&mut self.peers, peers);
         self.file.population.peers = Some(peers);
         let scaled = |count: usize| (count * peers / before).max(1);
+        let shrink_list = |list: &mut Vec<PeerName>, named: &mut FxHashSet<String>| {
+            let length = scaled(list.len());
+            let renumbered = list.drain(..).map(|name| match name {
+                PeerName::Number(number) => PeerName::Number(number % peers as u64),
+                server => server,
+            });
+            *list = renumbered.filter(|name| named.insert(name.to_string())).take(length).collect();
+        };
         for fault in &mut self.file.fault {
             (fault.count, fault.highest_degree) = (fault.count.map(scaled), fault.highest_degree.map(scaled));
             if let Some(GroupsSpec::Shares(shares)) = &mut fault.groups {
@@ -117,12 +129,17 @@ impl Case {
             }
             let mut named = FxHashSet::default();
             for list in lists_of(fault) {
-                let length = scaled(list.len());
-                let renumbered = list.drain(..).map(|name| match name {
-                    PeerName::Number(number) => PeerName::Number(number % peers as u64),
-                    server => server,
-                });
-                *list = renumbered.filter(|name| named.insert(name.to_string())).take(length).collect();
+                shrink_list(list, &mut named);
+            }
+        }
+        let mut named = FxHashSet::default();
+        for class in &mut self.file.hosts {
+            class.count = class.count.map(scaled);
+            class.peers.iter_mut().for_each(|list| shrink_list(list, &mut named));
+        }
+        for workload in &mut self.file.workload {
+            if let Some(OriginsSpec::Peers(list)) = &mut workload.origins {
+                shrink_list(list, &mut FxHashSet::default());
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::actor::Duration;
 use crate::text::{counted, for_terminal, grouped};
@@ -33,6 +33,14 @@ pub struct Exploration {
     pub settled_answers: BTreeMap<String, u64>,
     /// For each workload, how many wrong answers it got that are no finding, in all runs.
     pub allowed_wrong_answers: BTreeMap<String, u64>,
+    /// For each state that should [sometimes](crate::Protocol::sometimes) be reached, the number of runs that did.
+    pub sometimes: BTreeMap<String, u64>,
+    /// For each of the protocol's rare paths, the number of runs that took it.
+    pub rare_paths: BTreeMap<String, u64>,
+    /// How many of the schedules were variations of earlier ones.
+    pub variations: usize,
+    /// In how many runs a history was too hard to check for linearizability.
+    pub undecided: usize,
 }
 
 /// Something that broke, with the smallest case found that breaks it.
@@ -45,6 +53,8 @@ pub struct Finding {
     pub name: String,
     /// What went wrong in the shrunk case.
     pub words: String,
+    /// If that is `linearizable`: a line for each of the operations that no order explains.
+    pub conflict: Vec<String>,
     /// When it did, in virtual milliseconds.
     pub time_ms: f64,
     /// The peers concerned.
@@ -70,7 +80,7 @@ pub struct Finding {
 }
 
 /// What sort of thing broke.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FindingKind {
@@ -118,12 +128,16 @@ impl fmt::Display for Exploration {
             write!(f, "\n{finding}")?;
         }
         writeln!(f)?;
+        let named = [("States never reached", &self.sometimes), ("Rare paths never taken", &self.rare_paths)];
         for (label, counts) in [
             ("Messages never delivered", &self.messages),
             ("Faults never exercised", &self.faults),
             ("Invariants never due", &self.invariants),
             ("Workloads never answered on a settled network", &self.settled_answers),
-        ] {
+        ]
+        .into_iter()
+        .chain(named.into_iter().filter(|(_, counts)| !counts.is_empty()))
+        {
             let unused: Vec<&str> = counts.iter().filter(|&(_, &count)| count == 0).map(|(name, _)| &**name).collect();
             writeln!(
                 f,
@@ -136,6 +150,13 @@ impl fmt::Display for Exploration {
         if !allowed.is_empty() {
             writeln!(f, "Wrong answers that were allowed: {}", for_terminal(&allowed.join(", ")))?;
         }
+        if self.undecided > 0 {
+            writeln!(
+                f,
+                "Linearizability was too hard to decide in {}; raise limits.linearizability_steps",
+                counted(self.undecided, "run")
+            )?;
+        }
         Ok(())
     }
 }
@@ -143,6 +164,7 @@ impl fmt::Display for Exploration {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "FAILED {}", for_terminal(&self.words))?;
+        self.conflict.iter().try_for_each(|line| writeln!(f, "  {}", for_terminal(line)))?;
         let again = if self.runs > 1 { format!(" (and in {} more)", self.runs - 1) } else { String::new() };
         writeln!(f, "  found in run {}{again}: {}", self.first_run, self.original)?;
         writeln!(f, "  shrunk to {}", self.shrunk)?;

@@ -4,29 +4,36 @@
 
 mod breach;
 mod case;
+mod coverage;
 mod cuts;
 mod findings;
+mod leads;
 mod schedule;
 mod shrink;
 mod story;
 mod trial;
+mod variations;
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::in_order::in_order;
 use super::{Error, Lab};
-use crate::actor::{SettingError, Time};
-use crate::observe::InvariantVerdict;
-use crate::population::{FaultSpec, Workload};
+use crate::actor::{Rng, SettingError, Stream, Time};
+use crate::population::Workload;
 use crate::runtime::machine;
 use crate::scenario::{Plan, Scenario, Trouble};
 use breach::Breach;
 use case::Case;
 pub use findings::{CaseSize, Exploration, Finding, FindingKind};
+use leads::Leads;
 use schedule::Bounds;
 use trial::Trial;
+pub(super) use trial::try_here;
+
+/// A round's schedules follow from the rounds before it, and so can run side by side on any number of threads.
+const SMALLEST_ROUND: usize = 8;
+const LARGEST_ROUND: usize = 512;
 
 /// How long to search. The scenario's `[explore]` table says what to search among.
 ///
@@ -131,26 +138,39 @@ impl<'a> Search<'a> {
     }
 
     pub fn run(&self, progress: &mut dyn FnMut(Stage<'_>)) -> Result<Exploration, Error> {
-        let (mut exploration, mut hits) = (self.blank(), Vec::<Hit>::new());
-        let work = |run, is_over: &AtomicBool| self.draw_and_try(run, is_over);
-        let stopped = in_order(self.options.runs, self.threads, work, |run, result: Result<(Case, Trial), Error>| {
-            let (case, trial) = match result {
-                Err(error) => return ControlFlow::Break(Some(error)),
-                Ok(_) if self.is_interrupted() => return ControlFlow::Break(None),
-                Ok(tried) => tried,
+        let (mut exploration, mut hits, mut leads) =
+            (Exploration::blank(&self.plan.world.facts), Vec::new(), Leads::default());
+        while exploration.runs < self.options.runs {
+            let (first, rng) =
+                (exploration.runs, &mut Rng::stream(self.plan.file.seed, Stream::Variations, exploration.runs as u64));
+            let size =
+                if self.bounds.spec.deeper { (first / 8).clamp(SMALLEST_ROUND, LARGEST_ROUND) } else { LARGEST_ROUND };
+            let vary = |_| leads.pick(rng).and_then(|lead| self.bounds.vary(&lead, rng));
+            let variations: Vec<Option<Case>> = (0..size.min(self.options.runs - first)).map(vary).collect();
+            let work = |index: usize, is_over: &AtomicBool| {
+                self.draw_and_try(first + index, variations[index].as_ref(), is_over)
             };
-            count(&mut exploration, &case, &trial);
-            progress(Stage::Searching { runs: exploration.runs });
-            let Some(breach) = trial.breach else { return ControlFlow::Continue(()) };
-            let goes_on = self.options.keep_going || breach.kind == FindingKind::Panic;
-            match hits.iter_mut().find(|hit| hit.breach.is_like(&breach)) {
-                Some(hit) => hit.count += 1,
-                None => hits.push(Hit { run, case, breach, count: 1 }),
+            let take = |index: usize, result: Result<(Case, Trial), Error>| {
+                let (case, trial) = match result {
+                    Err(error) => return ControlFlow::Break(Err(error)),
+                    Ok(_) if self.is_interrupted() => return ControlFlow::Break(Ok(())),
+                    Ok(tried) => tried,
+                };
+                exploration.count(&case, &trial);
+                exploration.variations += usize::from(variations[index].is_some());
+                progress(Stage::Searching { runs: exploration.runs });
+                match trial.breach {
+                    Some(breach) => {
+                        return self.note_hit(Hit { run: first + index, case, breach, count: 1 }, &mut hits);
+                    }
+                    None if self.bounds.spec.deeper => leads.add(case, &trial, variations[index].is_none(), rng),
+                    None => {}
+                }
+                ControlFlow::Continue(())
+            };
+            if in_order(variations.len(), self.threads, work, take).transpose()?.is_some() {
+                break;
             }
-            if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(None) }
-        });
-        if let Some(error) = stopped.flatten() {
-            return Err(error);
         }
         for hit in hits {
             exploration.findings.push(self.finding(hit, progress)?);
@@ -159,39 +179,31 @@ impl<'a> Search<'a> {
         Ok(exploration)
     }
 
-    fn blank(&self) -> Exploration {
-        let facts = &self.plan.world.facts;
-        let zeros = |names: Vec<&str>| names.into_iter().map(|name| (name.to_owned(), 0)).collect::<BTreeMap<_, _>>();
-        let workloads = || facts.workloads.iter().map(|workload| workload.name.as_str()).collect();
-        Exploration {
-            format: Exploration::FORMAT,
-            scenario: facts.scenario.clone(),
-            seed: facts.seed,
-            runs: 0,
-            partial: false,
-            findings: Vec::new(),
-            messages: zeros(facts.kinds.iter().map(String::as_str).filter(|kind| !story::is_heartbeat(kind)).collect()),
-            faults: zeros(Trouble::ALL.map(Trouble::name).into()),
-            invariants: zeros(facts.invariants.iter().map(|&(name, _)| name).collect()),
-            settled_answers: zeros(workloads()),
-            allowed_wrong_answers: zeros(workloads()),
+    /// Says whether the search goes on.
+    fn note_hit(&self, hit: Hit, hits: &mut Vec<Hit>) -> ControlFlow<Result<(), Error>> {
+        let goes_on = self.options.keep_going || hit.breach.kind == FindingKind::Panic;
+        match hits.iter_mut().find(|known| known.breach.is_like(&hit.breach)) {
+            Some(known) => known.count += 1,
+            None => hits.push(hit),
         }
+        if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(Ok(())) }
     }
 
     /// Not every number of peers suits every topology or fault; the scenario's own number does.
-    fn draw(&self, run: usize) -> Result<(Case, Plan), Error> {
+    fn draw(&self, run: usize, variation: Option<&Case>) -> Result<(Case, Plan), Error> {
         let planned = |case: Case| case.plan(self.lab).map(|plan| (case, plan));
         let blame =
             |error| SettingError::new("explore", format!("the schedule of run {} is refused: {error}", run + 1));
-        planned(self.bounds.draw(run, true))
+        let first_choice = variation.cloned().unwrap_or_else(|| self.bounds.draw(run, true));
+        planned(first_choice)
             .or_else(|_| planned(self.bounds.draw(run, false)))
             .map_err(|error| self.plan.source.blame(blame(error)).into())
     }
 
     /// A run that leaves an invariant open, as when the protocol disturbs itself late, is made longer.
-    fn draw_and_try(&self, run: usize, is_over: &AtomicBool) -> Result<(Case, Trial), Error> {
+    fn draw_and_try(&self, run: usize, variation: Option<&Case>, is_over: &AtomicBool) -> Result<(Case, Trial), Error> {
         const EXTENSIONS: usize = 2;
-        let (mut case, plan) = self.draw(run)?;
+        let (mut case, plan) = self.draw(run, variation)?;
         let mut trial = self.try_out(&plan, is_over)?;
         for _ in 0..EXTENSIONS {
             let is_whole = trial.breach.is_none() && trial.summary.as_ref().is_some_and(|summary| !summary.partial);
@@ -222,6 +234,7 @@ impl<'a> Search<'a> {
             kind: breach.kind,
             name: breach.name,
             words: breach.words,
+            conflict: breach.conflict,
             peers: breach.peers,
             time_ms: breach.at.as_millis_f64(),
             first_run: hit.run + 1,
@@ -231,29 +244,5 @@ impl<'a> Search<'a> {
             replays: last_events.is_some(),
             last_events: last_events.unwrap_or_default(),
         })
-    }
-}
-
-/// Adds what one run exercised.
-fn count(exploration: &mut Exploration, case: &Case, trial: &Trial) {
-    exploration.runs += 1;
-    let Some(summary) = &trial.summary else { return };
-    for (kind, total) in &mut exploration.messages {
-        *total += summary.messages.by_kind.get(kind).map_or(0, |count| count.delivered);
-    }
-    let has_struck = |fault: &&FaultSpec| {
-        summary.faults.iter().any(|it| (it.kind, it.at_ms) == (fault.kind, fault.at.as_millis_f64()) && it.peers > 0)
-    };
-    for fault in case.file.fault.iter().filter(has_struck) {
-        *exploration.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
-    }
-    for invariant in summary.invariants.iter().filter(|invariant| invariant.judgement() != InvariantVerdict::NotJudged)
-    {
-        *exploration.invariants.entry(invariant.name.clone()).or_default() += 1;
-    }
-    for (name, answers) in case.file.workload.iter().flat_map(|workload| &workload.name).zip(&trial.when_settled) {
-        *exploration.settled_answers.entry(name.clone()).or_default() += answers;
-        let wrong = summary.operations.get(name).filter(|_| trial.breach.is_none()).map_or(0, |it| it.wrong);
-        *exploration.allowed_wrong_answers.entry(name.clone()).or_default() += wrong;
     }
 }

@@ -14,14 +14,14 @@ use crate::sorting::SortCold;
 const MOST_NAMED: usize = 32;
 /// The time that the first peers get to find their places, in a schedule in which any go for good.
 const GRACE: Duration = Duration::from_secs(30);
-const TRIES_FOR_A_FAIR_FAULT: usize = 20;
+pub(super) const TRIES_FOR_A_FAIR_FAULT: usize = 20;
 
 pub(super) struct Bounds<'a> {
     pub base: Case,
-    spec: ExploreSpec,
-    world: &'a World,
-    troubles: Vec<Trouble>,
-    until: Duration,
+    pub spec: ExploreSpec,
+    pub world: &'a World,
+    pub troubles: Vec<Trouble>,
+    pub until: Duration,
 }
 
 pub(super) fn fresh_seed(rng: &mut Rng) -> u64 {
@@ -45,15 +45,26 @@ impl<'a> Bounds<'a> {
         }
         let wanted =
             if self.troubles.is_empty() { 0 } else { self.spec.max_faults.min(1 + rng.index(self.spec.max_faults)) };
+        let mut troubles = self.troubles.clone();
+        if self.spec.deeper {
+            // Some faults undo what others build up, and many bugs need one kind several times.
+            rng.shuffle(&mut troubles);
+            troubles.truncate(up_to(troubles.len(), rng));
+        }
         for _ in 0..wanted * TRIES_FOR_A_FAIR_FAULT {
-            let trouble = self.troubles[rng.index(self.troubles.len())];
-            case.file.fault.push(self.fault(trouble, &case, rng));
+            let trouble = troubles[rng.index(troubles.len())];
+            case.file.fault.push(self.fault(trouble, self.span(&case, rng), &case, rng));
             if !self.is_fair(&case) {
                 case.file.fault.pop();
             } else if case.drawn().len() == wanted {
                 break;
             }
         }
+        self.finish(case)
+    }
+
+    /// Puts the drawn faults in order, and leaves the time after them that the invariants need.
+    pub fn finish(&self, mut case: Case) -> Case {
         case.file.fault[case.given..].sort_cold_by_key(|fault| fault.at);
         let mut promises = self.world.facts.invariants.iter().map(|&(_, promise)| promise);
         if promises.clone().any(Promise::is_eventual) {
@@ -84,13 +95,12 @@ impl<'a> Bounds<'a> {
         ((self.spec.max_share.get() * case.peers as f64) as usize).max(1)
     }
 
-    fn fault(&self, trouble: Trouble, case: &Case, rng: &mut Rng) -> FaultSpec {
-        let (at, length) = self.span(case, rng);
+    pub fn fault(&self, trouble: Trouble, (at, length): (Duration, Duration), case: &Case, rng: &mut Rng) -> FaultSpec {
         let mut fault = FaultSpec { kind: trouble.kind(), at, until: Some(at + length), ..FaultSpec::default() };
         let most_gone = self.spec.most_gone(self.world, case.peers);
         let mut most = self.most_struck(case);
         match trouble {
-            Trouble::Crash | Trouble::Restart | Trouble::Leave => {
+            Trouble::Crash | Trouble::Restart | Trouble::Leave | Trouble::Wipe => {
                 fault.until = None;
                 if trouble == Trouble::Crash || (trouble == Trouble::Leave && most_gone > 0 && rng.chance(0.5)) {
                     most = most_gone.max(1);
@@ -104,15 +114,29 @@ impl<'a> Bounds<'a> {
             }
             Trouble::Join => return FaultSpec { count: Some(up_to(most, rng)), ..fault },
             Trouble::Pause => {}
+            Trouble::Reset => (fault.until, most) = (None, case.peers),
             Trouble::Loss => fault.loss = Some(Probability::new(part_of(self.spec.max_loss.get(), rng))),
             Trouble::Duplicate => fault.duplicate = Some(Probability::new(part_of(1.0, rng))),
+            Trouble::Corrupt => fault.corrupt = Some(Probability::new(part_of(self.spec.max_loss.get(), rng))),
+            Trouble::RarePath => {
+                fault.rare_path = rng.pick(&self.world.facts.marks.rare_paths).map(|&name| name.to_owned());
+                fault.chance = Some(Probability::new(part_of(1.0, rng)));
+            }
             Trouble::Delay => fault.delay = Some(time_up_to(self.spec.max_delay, rng)),
             Trouble::Reorder => fault.jitter = Some(time_up_to(self.spec.max_delay, rng)),
             Trouble::ClockDrift => {
                 fault.drift = Some(part_of(self.spec.max_drift.get(), rng) * if rng.chance(0.5) { 1.0 } else { -1.0 });
             }
         }
-        let is_burst = matches!(trouble, Trouble::Loss | Trouble::Duplicate | Trouble::Delay | Trouble::Reorder);
+        let is_burst = matches!(
+            trouble,
+            Trouble::Loss
+                | Trouble::Duplicate
+                | Trouble::Delay
+                | Trouble::Reorder
+                | Trouble::Corrupt
+                | Trouble::RarePath
+        );
         let (count, servers) = (up_to(most, rng), self.world.facts.names.servers);
         if is_burst && rng.chance(0.6) {
             // It strikes every link.
@@ -128,7 +152,7 @@ impl<'a> Bounds<'a> {
     }
 
     /// Half of the faults begin close after another's beginning or end, to strike during a repair.
-    fn span(&self, case: &Case, rng: &mut Rng) -> (Duration, Duration) {
+    pub fn span(&self, case: &Case, rng: &mut Rng) -> (Duration, Duration) {
         let (from, latest) = (self.spec.from, self.until - GRAIN);
         let anywhere = from + grained(rng.between(Duration::ZERO, latest - from));
         let close = rng.pick(&case.file.fault).filter(|_| rng.chance(0.5)).map(|other| {
@@ -136,7 +160,11 @@ impl<'a> Bounds<'a> {
             edge + time_up_to(self.spec.max_length.min(GRACE), rng) - GRAIN
         });
         let at = close.filter(|at| (from..=latest).contains(at)).unwrap_or(anywhere);
-        (at, time_up_to(self.spec.max_length.min(self.until - at), rng))
+        (at, self.length_from(at, rng))
+    }
+
+    pub fn length_from(&self, at: Duration, rng: &mut Rng) -> Duration {
+        time_up_to(self.spec.max_length.min(self.until - at), rng)
     }
 
     fn groups(&self, case: &Case, one_way: bool, rng: &mut Rng) -> GroupsSpec {
@@ -158,12 +186,16 @@ impl<'a> Bounds<'a> {
             // The oldest peers are drawn more often, since protocols tend to give them roles.
             numbers.insert(up_to(case.peers, rng) as u64 - 1);
         }
+        Some(numbers.into_iter().map(|number| self.name(PeerId::new(number))).collect())
+    }
+
+    pub fn name(&self, peer: PeerId) -> PeerName {
         let names = &self.world.facts.names;
-        let name = |number| match names.from_file {
-            Some(_) => PeerName::Text(names.of(PeerId::new(number))),
-            None => PeerName::Number(number),
-        };
-        Some(numbers.into_iter().map(name).collect())
+        if names.from_file.is_some() || peer.is_server() {
+            PeerName::Text(names.of(peer))
+        } else {
+            PeerName::Number(peer.number())
+        }
     }
 }
 
@@ -178,7 +210,7 @@ fn up_to(most: usize, rng: &mut Rng) -> usize {
     drawn.min(most)
 }
 
-fn time_up_to(most: Duration, rng: &mut Rng) -> Duration {
+pub(super) fn time_up_to(most: Duration, rng: &mut Rng) -> Duration {
     (GRAIN * up_to((most.as_nanos() / GRAIN.as_nanos()) as usize, rng) as u64).min(most)
 }
 

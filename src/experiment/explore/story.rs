@@ -78,13 +78,18 @@ impl Story {
             return None;
         }
         let (detail, copies) = self.sent.get_mut(&key)?;
+        if event.event == EventKind::Corrupt {
+            *detail += &format!("  (damaged: {})", event.detail?);
+            return None;
+        }
         let fate = match (event.event, event.cause) {
             (EventKind::Duplicate, _) => "  (doubled)",
             (_, None) => "",
             (_, Some(DropCause::Loss)) => "  (lost)",
             (_, Some(DropCause::Partition)) => "  (cut off)",
             (_, Some(DropCause::Dead)) => "  (one end is down)",
-            (_, Some(DropCause::Overflow)) => "  (uplink full)",
+            (_, Some(DropCause::Overflow)) => "  (queue full)",
+            (_, Some(DropCause::Nat)) => "  (stopped by NAT)",
         };
         let words = format!("{} -> {}  {detail}{fate}", key.0, event.to?);
         *copies = if event.event == EventKind::Duplicate { *copies + 1 } else { *copies - 1 };

@@ -1,16 +1,21 @@
 //! Runs one case as far as the first thing that breaks.
 
+use serde::{Deserialize, Serialize};
+
 use super::breach::Breach;
 use crate::actor::Time;
 use crate::experiment::Error;
-use crate::observe::{Observer, Summary, TraceEvent};
+use crate::experiment::isolated::{Process, Task};
+use crate::observe::{MarkLog, Observer, Summary, TraceEvent};
 use crate::runtime::{Driver, Hooks, Threads, VirtualEngine, without_backtraces};
 use crate::scenario::Plan;
 
-pub(super) struct Trial {
+#[derive(Default, Serialize, Deserialize)]
+pub(in crate::experiment) struct Trial {
     /// Absent if a panic left the peers in no state to be summed up.
     pub summary: Option<Summary>,
-    pub breach: Option<Breach>,
+    pub(super) breach: Option<Breach>,
+    pub marks: MarkLog,
     /// For each workload, how many answers were given on a settled network.
     pub when_settled: Vec<u64>,
     /// The end that the run would have needed for its invariants to be decided, if that is a later one.
@@ -39,6 +44,16 @@ pub(super) fn run(
     gives_up: &dyn Fn() -> bool,
     listener: Option<&mut dyn FnMut(TraceEvent)>,
 ) -> Result<Trial, Error> {
+    let Some(mut process) = Process::start(plan)? else { return try_here(plan, gives_up, listener) };
+    let (task, deaf) = (Task::Try { is_traced: listener.is_some() }, &mut |_| {});
+    Ok(process.ask(&task, listener.map_or(deaf as _, |listener| listener as _), gives_up)?.unwrap_or_default())
+}
+
+pub(in crate::experiment) fn try_here(
+    plan: &Plan,
+    gives_up: &dyn Fn() -> bool,
+    listener: Option<&mut dyn FnMut(TraceEvent)>,
+) -> Result<Trial, Error> {
     let facts = &plan.world.facts;
     let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), listener.is_some());
     let mut driver = Driver::new(&plan.world, plan.program.operations(), &mut engine);
@@ -60,6 +75,7 @@ pub(super) fn run(
     Ok(Trial {
         summary,
         breach,
+        marks: observer.marks.clone(),
         when_settled: observer.operations().when_settled.clone(),
         decided_by: observer.decided_by(),
     })

@@ -3,6 +3,7 @@
 //! A reproduction's folder holds `PAPER/NAME.toml`, which users may edit, and beside each the
 //! folder of its sweep, `PAPER/NAME/`.
 
+mod crawl;
 mod markdown;
 mod papers;
 
@@ -14,10 +15,12 @@ use serde::{Deserialize, Serialize};
 use super::Error;
 use super::sweep::{Findings, Store, write_claims};
 use crate::report::{Folder, OutputError, PaperView, pretty_json, read_json, write_papers_page};
-use crate::scenario::{ScenarioError, suggest};
+use crate::scenario::ScenarioError;
 use crate::sorting::SortCold;
+use crate::text::suggest;
 use papers::{EXPERIMENTS, PAPERS};
 
+pub(crate) use crawl::Crawl;
 pub(crate) use papers::Paper;
 
 #[derive(Serialize, Deserialize)]
@@ -45,7 +48,9 @@ impl Experiment {
     /// Whether its file differs from the one that ships, or none ships.
     pub fn is_edited(&self) -> bool {
         let shipped = EXPERIMENTS.iter().find(|(paper, name, _)| (*paper, *name) == (self.paper.name, &self.name));
-        shipped.is_none_or(|(.., text)| !fs::read_to_string(&self.file).is_ok_and(|found| found == *text))
+        shipped.is_none_or(|(.., text)| {
+            !fs::read_to_string(&self.file).is_ok_and(|found| crawl::is_as_shipped(&found, text))
+        })
     }
 }
 
@@ -59,8 +64,8 @@ impl Reproduction {
     const FORMAT: u32 = 1;
 
     /// Writes the files of the wanted experiments, except where the folder already has them, and
-    /// returns those experiments.
-    pub fn begin(path: &Path, wanted: Option<&str>) -> Result<(Self, Vec<Experiment>), Error> {
+    /// returns those experiments. Those that need a crawl are written only if there is one.
+    pub fn begin(path: &Path, wanted: Option<&str>, crawl: Option<&Crawl>) -> Result<(Self, Vec<Experiment>), Error> {
         let shipped = || EXPERIMENTS.iter().filter(|(paper, name, _)| fits(wanted, paper, name));
         let is_own_file = |wanted: &str| {
             let is_of_a_paper =
@@ -80,14 +85,59 @@ impl Reproduction {
                 OutputError::new(path, "the folder is not empty, and holds no reproduction; choose another").into()
             );
         }
-        Folder::open(path)?.write_new(Self::MARKER, &pretty_json(&Marker { format: Self::FORMAT }))?;
+        Self::check_crawl(path, wanted, crawl)?;
+        let (folder, marker) = (Folder::open(path)?, pretty_json(&Marker { format: Self::FORMAT }));
+        folder.check_replaceable(["report.html", "claims.md", "claims.csv"])?;
+        folder.write_new(Self::MARKER, &marker)?;
         let reproduction = Self::open(path)?;
-        for (paper, name, text) in shipped() {
-            Folder::open(&path.join(paper))?.write_new(&format!("{name}.toml"), text)?;
+        // Written again, it shows that these are the folder's latest results.
+        folder.write_text(Self::MARKER, &marker)?;
+        for (paper, name, text) in shipped().filter(|(.., text)| crawl.is_some() || !Crawl::is_needed_by(text)) {
+            let text = crawl.map_or_else(|| text.to_string(), |crawl| crawl.fill_in(text));
+            Folder::without_ledger(&path.join(paper))?.write_new(&format!("{name}.toml"), &text)?;
         }
         let mut experiments = reproduction.experiments();
         experiments.retain(|it| fits(wanted, it.paper.name, &it.name));
         Ok((reproduction, experiments))
+    }
+
+    /// The wanted experiments that need a crawl, each as `PAPER/NAME` with its file in the folder `path`.
+    fn on_a_crawl(path: &Path, wanted: Option<&str>) -> Vec<(String, PathBuf)> {
+        let found =
+            EXPERIMENTS.iter().filter(|(paper, name, text)| fits(wanted, paper, name) && Crawl::is_needed_by(text));
+        found
+            .map(|(paper, name, _)| (format!("{paper}/{name}"), path.join(paper).join(format!("{name}.toml"))))
+            .collect()
+    }
+
+    fn check_crawl(path: &Path, wanted: Option<&str>, crawl: Option<&Crawl>) -> Result<(), ScenarioError> {
+        let experiments = Self::on_a_crawl(path, wanted);
+        if crawl.is_some() && experiments.is_empty() {
+            return Err(ScenarioError::new("--crawl", "none of these experiments runs on a crawl; remove it"));
+        }
+        for (name, file) in experiments {
+            match (fs::read_to_string(&file), crawl) {
+                (Ok(text), Some(crawl)) if !crawl.is_named_in(&text) => {
+                    let cause =
+                        format!("{} runs on another crawl; delete it, or choose another folder", file.display());
+                    return Err(ScenarioError::new("--crawl", cause));
+                }
+                (Err(_), None) if wanted == Some(&name) => {
+                    return Err(ScenarioError::new(
+                        name,
+                        "it runs on a crawl of a real network; name one with --crawl",
+                    ));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The names of the wanted experiments that have not been given a crawl.
+    pub fn lacking_a_crawl(&self, wanted: Option<&str>) -> Vec<String> {
+        let experiments = Self::on_a_crawl(self.folder.path(), wanted).into_iter();
+        experiments.filter(|(_, file)| !file.exists()).map(|(name, _)| name).collect()
     }
 
     pub fn open(path: &Path) -> Result<Self, OutputError> {

@@ -10,7 +10,7 @@ pub(crate) struct Paper {
     pub authors: &'static str,
 }
 
-pub(super) const PAPERS: [Paper; 5] = [
+pub(super) const PAPERS: [Paper; 6] = [
     Paper {
         name: "percolation",
         title: "Scalable Percolation Search in Power Law Networks",
@@ -36,4 +36,5 @@ pub(super) const PAPERS: [Paper; 5] = [
         title: "A power-law graph as a distributed hash table with quick search and small tables",
         authors: "Reittu and Norros",
     },
+    Paper { name: "side-by-side", title: "The protocols side by side", authors: "In none of the papers" },
 ];

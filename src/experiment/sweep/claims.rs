@@ -37,16 +37,25 @@ impl Claim {
         value.is_finite().then_some(value)
     }
 
+    /// The mean over the seeds, or the figure of the seed that is farthest out of range.
+    fn measured(&self, findings: &Findings<'_>, every_seed: bool) -> Option<Estimate> {
+        let values: Vec<f64> = findings.manifest.seeds().filter_map(|seed| self.value(findings, seed)).collect();
+        if !every_seed {
+            return Estimate::of(&values);
+        }
+        let excess = |value: f64| (self.range.0 - value).max(value - self.range.1);
+        let worst = values.iter().copied().max_by(|&a, &b| excess(a).total_cmp(&excess(b)))?;
+        Some(Estimate { count: values.len(), mean: worst, deviation: None, interval: Some((worst, worst)) })
+    }
+
     /// The seeds that give no figure are seldom a fair sample, so the others decide nothing.
     fn ruling(&self, measured: Option<Estimate>, seeds: u64) -> Ruling {
         let (min, max) = self.range;
-        let Some(Estimate { mean, interval, .. }) = measured.filter(|it| it.count as u64 == seeds) else {
-            return Ruling::Unmeasured;
-        };
-        match interval {
-            _ if (min..=max).contains(&mean) => Ruling::Holds,
-            Some((low, high)) if high < min || low > max => Ruling::DoesNotHold,
-            _ => Ruling::Unclear,
+        match measured.filter(|it| it.count as u64 == seeds).map(|it| it.interval) {
+            None => Ruling::Unmeasured,
+            Some(Some((low, high))) if min <= low && high <= max => Ruling::Holds,
+            Some(Some((low, high))) if high < min || low > max => Ruling::DoesNotHold,
+            Some(_) => Ruling::Unclear,
         }
     }
 }
@@ -74,7 +83,7 @@ impl Findings<'_> {
     pub fn judgements(&self) -> Vec<Judgement> {
         let judge = |spec: &ClaimSpec| {
             let claim = Claim::new(spec, self.manifest, &|_| Ok(())).ok();
-            let measured = claim.as_ref().and_then(|claim| self.over_seeds(|seed| claim.value(self, seed)));
+            let measured = claim.as_ref().and_then(|claim| claim.measured(self, spec.every_seed));
             Judgement {
                 says: spec.says.clone(),
                 source: spec.source.clone().unwrap_or_default(),
@@ -86,6 +95,7 @@ impl Findings<'_> {
                 range: claim.as_ref().map_or((f64::NEG_INFINITY, f64::INFINITY), |claim| claim.range),
                 ruling: claim.map_or(Ruling::Unmeasured, |claim| claim.ruling(measured, self.manifest.seeds)),
                 measured,
+                every_seed: spec.every_seed,
                 seeds: self.manifest.seeds,
                 note: spec.note.clone().unwrap_or_default(),
             }

@@ -1,8 +1,9 @@
 //! Checks every combination of a sweep before any of them runs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{BufReader, Read};
+use std::path::{Path, PathBuf};
 
 use toml::Value;
 
@@ -14,7 +15,8 @@ use crate::actor::{SettingError, mix};
 use crate::experiment::Lab;
 use crate::experiment::in_order::map_in_order;
 use crate::observe::Summary;
-use crate::scenario::{Scenario, ScenarioError, SweepSpec, metric};
+use crate::runtime::memory::Estimate;
+use crate::scenario::{Purpose, Scenario, ScenarioError, SweepSpec, for_each_path, metric};
 use crate::sorting::SortCold;
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
@@ -23,8 +25,8 @@ const USUAL_SEEDS: u64 = 5;
 /// A sweep that is ready to run.
 pub(crate) struct Design {
     pub manifest: Manifest,
-    /// For each of the manifest's points, its scenario and its number of peers.
-    pub(super) scenarios: Vec<(Scenario, usize)>,
+    /// For each of the manifest's points, its scenario and the memory that a run needs.
+    pub(super) scenarios: Vec<(Scenario, Estimate)>,
     pub warnings: Vec<String>,
 }
 
@@ -33,7 +35,7 @@ struct Checked {
     scenario: Scenario,
     name: String,
     seed: u64,
-    peers: usize,
+    memory: Estimate,
     filled: String,
     outline: serde_json::Value,
     warnings: Vec<String>,
@@ -43,6 +45,11 @@ impl Design {
     /// The scenario of the first combination.
     pub fn first(&self) -> &Scenario {
         &self.scenarios[0].0
+    }
+
+    /// Every file that the runs read.
+    pub fn files(&self) -> BTreeSet<PathBuf> {
+        self.scenarios.iter().flat_map(|(scenario, _)| scenario.files()).collect()
     }
 
     pub fn new(lab: &Lab, source: &Scenario, flags: &Variation, threads: usize) -> Result<Self, ScenarioError> {
@@ -68,10 +75,7 @@ impl Design {
 
         let mut file_hashes = BTreeMap::new();
         let point = |(levels, checked): (&Vec<usize>, &Checked)| Point {
-            fingerprint: mix(
-                hash(RELEASE.as_bytes().chain(&Summary::ENGINE.to_le_bytes()[..]).chain(checked.filled.as_bytes())),
-                hash_files(checked.scenario.table(), &mut file_hashes),
-            ),
+            fingerprint: fingerprint(&checked.filled, &mut file_hashes),
             values: axes.iter().zip(levels).flat_map(|(axis, &level)| axis.levels[level].labels.clone()).collect(),
             arguments: checked.scenario.arguments(),
         };
@@ -97,7 +101,7 @@ impl Design {
         let mut warnings: Vec<String> = checked.iter().flat_map(|it| it.warnings.clone()).collect();
         warnings.sort_cold();
         warnings.dedup();
-        Ok(Self { manifest, scenarios: checked.into_iter().map(|it| (it.scenario, it.peers)).collect(), warnings })
+        Ok(Self { manifest, scenarios: checked.into_iter().map(|it| (it.scenario, it.memory)).collect(), warnings })
     }
 }
 
@@ -116,12 +120,12 @@ fn check(lab: &Lab, base: &Scenario, axes: &[Axis], levels: &[usize]) -> Result<
         error
     };
     let (scenario, mut warnings) = apply(lab, base, overrides().cloned().collect()).map_err(blame)?;
-    let mut plan = lab.plan(&scenario).map_err(blame)?;
+    let mut plan = lab.plan_for(&scenario, Purpose::Outline).map_err(blame)?;
     warnings.append(&mut plan.warnings);
     Ok(Checked {
         name: plan.world.facts.scenario.clone(),
         seed: plan.file.seed,
-        peers: plan.world.population.peers,
+        memory: plan.memory.clone(),
         filled: plan.file.to_toml(),
         outline: plan.outline(),
         scenario,
@@ -191,13 +195,12 @@ fn hash(content: impl Read) -> u64 {
     BufReader::new(content).bytes().map_while(Result::ok).fold(0, |state, byte| mix(state, byte.into()))
 }
 
-/// A hash of the content of every file that a scenario names.
-fn hash_files(value: &Value, known: &mut BTreeMap<String, u64>) -> u64 {
-    let entry = |(key, value): (&String, &Value)| match value {
-        Value::String(path) if key == "path" || key == "trace" => {
-            *known.entry(path.clone()).or_insert_with(|| File::open(path).map_or(0, hash))
-        }
-        other => hash_files(other, known),
-    };
-    value.as_table().into_iter().flatten().map(entry).fold(0, u64::wrapping_add)
+/// Files count by their names and contents, not by their folders, so that a sweep can move with them.
+fn fingerprint(scenario: &str, file_hashes: &mut BTreeMap<String, u64>) -> u64 {
+    let mut settings = Value::Table(scenario.parse().expect("a filled scenario is TOML"));
+    for_each_path("", &mut settings, &mut |path| {
+        let content = *file_hashes.entry(path.clone()).or_insert_with(|| File::open(&path).map_or(0, hash));
+        *path = format!("{} {content}", Path::new(path).file_name().unwrap_or_default().display());
+    });
+    hash(format!("{RELEASE} {} {settings}", Summary::ENGINE).as_bytes())
 }

@@ -5,7 +5,7 @@
 use std::iter::Peekable;
 use std::vec::IntoIter;
 
-use crate::scenario::suggest;
+use crate::text::suggest;
 
 const LONGEST: usize = 1000;
 type Function = fn(f64) -> f64;

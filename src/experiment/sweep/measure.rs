@@ -6,8 +6,9 @@ use super::axes::{label, leaves, same};
 use super::formula::Formula;
 use super::{Findings, Manifest, RunId};
 use crate::actor::SettingError;
-use crate::scenario::{MeasureSpec, Take, suggest};
+use crate::scenario::{MeasureSpec, Take};
 use crate::stats::slope;
+use crate::text::suggest;
 
 /// Says what is wrong with a formula, if anything is.
 pub(super) type FormulaCheck<'a> = &'a dyn Fn(&str) -> Result<(), String>;
@@ -151,8 +152,10 @@ impl Measure {
         let groups: Vec<Vec<usize>> = match (&crossing, against.as_ref().map(|it| column_in(manifest, it))) {
             (None, _) => points.iter().map(|&point| vec![point]).collect(),
             (Some(_), None) => vec![points],
-            (Some(_), Some(None)) => return refuse("slope", "together with `when`, it must name a varied key"),
-            (Some(_), Some(Some(column))) => {
+            (Some(_), Some(named)) => {
+                let Some(column) = named.or(free_columns(manifest, &points).first().copied()) else {
+                    return refuse("slope", "together with `when`, it needs two varied keys; loosen `at`");
+                };
                 groups(&points, |point| &manifest.points[point].values[column]).into_iter().map(|it| it.1).collect()
             }
         };

@@ -12,9 +12,11 @@ use super::store::Record;
 use super::{Design, RunId, Store};
 use crate::actor::Time;
 use crate::experiment::in_order::map_in_order;
+use crate::experiment::isolated::{Process, Task};
 use crate::experiment::{Error, Lab, RunOptions, run};
 use crate::observe::{Observer, Summary};
 use crate::report::OutputError;
+use crate::runtime::memory::{DOES_NOT_FIT, Estimate};
 use crate::runtime::{Hooks, machine};
 use crate::sorting::SortCold;
 
@@ -63,11 +65,19 @@ impl<'a> Job<'a> {
         runs.map(|run| Self { design, store, run }).collect()
     }
 
-    fn summary(&self, lab: &Lab, hooks: &mut dyn Hooks) -> Result<Summary, Error> {
+    fn memory(&self) -> &Estimate {
+        &self.design.scenarios[self.run.point].1
+    }
+
+    /// Gives none if it was not to `proceed` to its end.
+    fn summary(&self, lab: &Lab, proceed: &dyn Fn() -> bool) -> Result<Option<Summary>, Error> {
         let scenario = self.design.scenarios[self.run.point].0.clone().with("seed", self.run.seed)?;
-        let options = RunOptions { threads: Some(1), ..RunOptions::default() };
-        let finished = run(&lab.plan(&scenario)?, &options, false, hooks)?;
-        finished.error.map_or(Ok(finished.results.observations.summary), Err)
+        let (plan, options) = (lab.plan(&scenario)?, RunOptions { threads: Some(1), ..RunOptions::default() });
+        if let Some(mut process) = Process::start(&plan)? {
+            return process.ask(&Task::Summarise, &mut |_| {}, &|| !proceed());
+        }
+        let summary = run(&plan, &options, false, &mut While(proceed))?.into_results()?.observations.summary;
+        Ok(Some(summary).filter(|summary| !summary.partial))
     }
 }
 
@@ -100,22 +110,31 @@ impl ThreadPool {
         on_done: &(dyn Fn() + Sync),
     ) -> Result<(), OutputError> {
         // The largest go first, so that no thread is left with one of them at the end.
-        jobs.sort_cold_by_key(|job| Reverse(job.design.scenarios[job.run.point].1));
+        jobs.sort_cold_by_key(|job| Reverse(job.memory().bytes()));
         let failure = OnceLock::new();
         let proceed = || !stop.load(Ordering::Relaxed) && failure.get().is_none();
-        map_in_order(self.threads, &jobs, |job| {
+        // Says whether the run is to be made again alone, since others may have taken the memory that it lacked.
+        let make = |job: &Job<'_>, is_alone: bool| {
             let began = Instant::now();
-            let (summary, error) = match proceed().then(|| job.summary(lab, &mut While(proceed))) {
-                Some(Ok(summary)) if !summary.partial => (Some(summary.to_value()), None),
+            let (summary, error) = match proceed().then(|| job.summary(lab, &proceed)) {
+                Some(Ok(Some(summary))) => (Some(summary.to_value()), None),
+                Some(Err(Error::Limit(words))) if !is_alone && words.contains(DOES_NOT_FIT) => return true,
                 Some(Err(error)) if proceed() => (None, Some(error.to_string())),
-                _ => return,
+                _ => return false,
             };
             let record = Record { wall_seconds: began.elapsed().as_secs_f64(), error, summary };
             match job.store.write(job.run, &record) {
                 Ok(()) => on_done(),
                 Err(error) => drop(failure.set(error)),
             }
-        });
+            false
+        };
+        let threads_for = |job: &Job<'_>| self.threads.min(job.memory().side_by_side());
+        for alike in jobs.chunk_by(|one, other| threads_for(one) == threads_for(other)) {
+            let threads = threads_for(&alike[0]).min(alike.len());
+            let again = map_in_order(threads, alike, |job| make(job, threads == 1));
+            alike.iter().zip(again).filter(|&(_, again)| again).for_each(|(job, _)| _ = make(job, true));
+        }
         failure.into_inner().map_or(Ok(()), Err)
     }
 }

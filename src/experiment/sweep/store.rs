@@ -4,15 +4,18 @@
 //! folder without locks, and can be killed at any moment.
 
 use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Design;
 use super::manifest::{Manifest, RunId};
 use crate::observe::Summary;
 use crate::report::{Folder, OutputError, pretty_json, read_json};
+use crate::text::for_json_reader;
 
 const RECORDS: &str = "runs";
 
@@ -42,28 +45,30 @@ pub(crate) struct Store {
 impl Store {
     pub const MANIFEST: &str = "sweep.json";
 
-    pub fn begin(path: &Path, manifest: &Manifest, admission: Admission) -> Result<Self, OutputError> {
+    pub fn begin(path: &Path, design: &Design, admission: Admission) -> Result<Self, OutputError> {
         // In this order, since another shard may be filling the folder, and starts with the manifest.
         let is_foreign = Folder::has_files(path) && !path.join(Self::MANIFEST).exists();
         if is_foreign && admission == Admission::Resume {
             let cause = "the folder is not empty, and holds no sweep; choose another, or pass --force to use it";
             return Err(OutputError::new(path, cause));
         }
-        let (folder, text) = (Folder::open(path)?, pretty_json(manifest));
+        let (folder, manifest) = (Folder::open(path)?.sparing(design.files()), design.manifest.clone());
+        let claims = (!manifest.claims.is_empty()).then_some("claims.csv");
+        folder.check_replaceable(["runs.csv", "sweep.csv", "report.html"].into_iter().chain(claims))?;
+        let text = pretty_json(&manifest);
         if !folder.write_new(Self::MANIFEST, &text)? {
             if admission == Admission::Resume {
-                check_resumption(&read_manifest(path)?, manifest).map_err(|cause| OutputError::new(path, cause))?;
+                check_resumption(&read_manifest(path)?, &manifest).map_err(|cause| OutputError::new(path, cause))?;
             }
-            if !fs::read_to_string(path.join(Self::MANIFEST)).is_ok_and(|old| old == text) {
-                folder.write_text(Self::MANIFEST, &text)?;
-            }
+            folder.check_replaceable([Self::MANIFEST])?;
+            folder.write_text(Self::MANIFEST, &text)?;
         }
-        Ok(Self { folder, records: Folder::open(&path.join(RECORDS))?, manifest: manifest.clone() })
+        Ok(Self { folder, records: Folder::without_ledger(&path.join(RECORDS))?, manifest })
     }
 
     pub fn open(path: &Path) -> Result<Self, OutputError> {
         let manifest = read_manifest(path)?;
-        Ok(Self { folder: Folder::open(path)?, records: Folder::open(&path.join(RECORDS))?, manifest })
+        Ok(Self { folder: Folder::open(path)?, records: Folder::without_ledger(&path.join(RECORDS))?, manifest })
     }
 
     fn name(&self, run: RunId) -> String {
@@ -83,7 +88,8 @@ impl Store {
     }
 
     pub(super) fn write(&self, run: RunId, record: &Record) -> Result<(), OutputError> {
-        self.records.write(&self.name(run), |file| Ok(serde_json::to_writer(file, record)?))
+        self.records
+            .write(&self.name(run), |file| file.write_all(for_json_reader(&serde_json::to_string(record)?).as_bytes()))
     }
 
     pub fn forget(&self, run: RunId) -> Result<(), OutputError> {

@@ -28,6 +28,7 @@ impl Findings<'_> {
             judgements: self.judgements(),
             charts,
             keys: manifest.columns().count(),
+            own_metrics: manifest.metrics.len(),
             means: self.means(MOST_METRICS),
             failures: described(self.failures()),
             errors: described(self.errors()),

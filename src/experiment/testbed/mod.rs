@@ -8,7 +8,8 @@ use crate::actor::{Duration, Key, PeerId, Protocol, Request, Time, Verdict, View
 use crate::network::Burst;
 use crate::observe::{Observer, RunFacts};
 use crate::population::{Action, Exit, Fault, FaultKind, Groups, Whom};
-use crate::runtime::{Driver, Failure, Hooks, LinkControl, Threads, VirtualEngine};
+use crate::runtime::event::Instruction;
+use crate::runtime::{Driver, Engine, Failure, Hooks, LinkControl, Threads, VirtualEngine};
 use crate::scenario::Plan;
 use builder::SEED_VARIABLE;
 pub use builder::TestbedBuilder;
@@ -219,16 +220,22 @@ impl<P: Protocol> Testbed<P> {
     /// A live peer or server loses its state, mailbox and timers without a word.
     #[track_caller]
     pub fn crash(&mut self, peer: impl Into<PeerId>) {
-        self.depart(peer.into(), Exit::Crash);
+        self.depart(peer.into(), Exit::Crash, false);
+    }
+
+    /// A live peer or server crashes, and loses its disk.
+    #[track_caller]
+    pub fn wipe(&mut self, peer: impl Into<PeerId>) {
+        self.depart(peer.into(), Exit::Crash, true);
     }
 
     /// A live peer or server says goodbye, and goes.
     #[track_caller]
     pub fn leave(&mut self, peer: impl Into<PeerId>) {
-        self.depart(peer.into(), Exit::Leave);
+        self.depart(peer.into(), Exit::Leave, false);
     }
 
-    /// A peer or server starts again with fresh state. If it is live, it crashes first.
+    /// A peer or server starts again with fresh state, and its disk. If it is live, it crashes first.
     #[track_caller]
     pub fn restart(&mut self, peer: impl Into<PeerId>) {
         let peer = self.known(peer);
@@ -260,7 +267,7 @@ impl<P: Protocol> Testbed<P> {
         self.cut(group.into_iter().map(Into::into).collect(), true);
     }
 
-    /// Holds back all that falls due between two peers, either way, heartbeats included.
+    /// Holds back all that falls due between two peers, either way, heartbeats and connections included.
     #[track_caller]
     pub fn hold(&mut self, a: impl Into<PeerId>, b: impl Into<PeerId>) {
         let (a, b) = (self.known(a), self.known(b));
@@ -284,6 +291,13 @@ impl<P: Protocol> Testbed<P> {
         self.control_links(|links| links.drop_rules.push(Box::new(rule)));
     }
 
+    /// Resets all connections of a live peer or server, as a `reset` fault does.
+    #[track_caller]
+    pub fn reset_connections(&mut self, peer: impl Into<PeerId>) {
+        self.engine.instruct(self.now(), self.live(peer), Instruction::Reset);
+        self.advance(INSTANT);
+    }
+
     /// Ends every partition, hold and rule for dropping messages.
     #[track_caller]
     pub fn heal(&mut self) {
@@ -297,6 +311,7 @@ impl<P: Protocol> Testbed<P> {
     #[track_caller]
     fn advance(&mut self, span: Duration) {
         let ran = self.driver.run_until(self.now() + span, &mut self.engine, &mut UntilViolated);
+        self.driver.check_history();
         self.insist(ran);
     }
 
@@ -334,8 +349,8 @@ impl<P: Protocol> Testbed<P> {
     }
 
     #[track_caller]
-    fn depart(&mut self, peer: PeerId, exit: Exit) {
-        self.driver.take_down(self.live(peer), exit, &mut self.engine);
+    fn depart(&mut self, peer: PeerId, exit: Exit, is_wipe: bool) {
+        self.driver.take_down(self.live(peer), exit, is_wipe, &mut self.engine);
         self.advance(INSTANT);
     }
 
@@ -351,7 +366,15 @@ impl<P: Protocol> Testbed<P> {
     }
 
     fn impose(&mut self, kind: FaultKind, action: Action) -> usize {
-        self.driver.impose(Fault { kind, at: self.now(), until: None, whom: Whom::Everyone, action })
+        self.driver.impose(Fault {
+            kind,
+            at: self.now(),
+            until: None,
+            whom: Whom::Everyone,
+            class: None,
+            kinds: None,
+            action,
+        })
     }
 
     #[track_caller]

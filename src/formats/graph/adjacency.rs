@@ -1,21 +1,78 @@
 //! Lists with a peer a row, followed by its neighbours.
 
-use super::Links;
 use super::counts::Counts;
+use super::{Links, ends};
+use crate::formats::columns::LinkColumns;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::words;
+use crate::formats::header::{self, Layout};
 use crate::formats::names::whole_number;
-use crate::formats::separator::{content_lines, is_decimal, opening_lines};
+use crate::formats::separator::{Separator, content_lines, is_decimal, opening_lines};
 use crate::formats::table::{Row, Table, refuse_long_lines};
+use crate::formats::vocabulary::{peer_and_neighbours, words};
 
-pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
-    if has_marked_heads(text) {
+pub(super) fn read(text: &str, given: Option<&LinkColumns>, links: &mut Links) -> Result<(), Flaw> {
+    if given.is_none() && has_marked_heads(text) {
         return read_marked(text, links);
     }
     let table = Table::new(text)?;
+    if let Some(layout) =
+        given.map(|columns| ends::given(&table, columns)).transpose()?.or_else(|| named_columns(&table))
+    {
+        return read_columns(&table, &layout, links).map(|()| warn_of_stray_word(links));
+    }
     let skipped = rows_above(&table)?;
     links.notes.skip_headings(&table.sample[..skipped]);
     table.each_row(skipped, |row| add(row.cell(0), row.filled().skip(1), links).map_err(|cause| row.flaw(cause)))
+}
+
+pub(super) fn named_columns<'a>(table: &Table<'a>) -> Option<Layout<'a, 2>> {
+    header::find(table, peer_and_neighbours).map(Layout::from)
+}
+
+/// The neighbours are listed in one cell or, if its column is the last, in the rest of the row.
+fn read_columns(table: &Table, layout: &Layout<2>, links: &mut Links) -> Result<(), Flaw> {
+    let [peer, neighbours] = layout.columns;
+    links.notes.skip_headings(&table.sample[..layout.rows_above]);
+    let is_last = |header: &Row| neighbours + 1 == header.width();
+    let takes_rest = layout.header.as_ref().map_or(table.separator == Separator::Spaces && neighbours > peer, is_last);
+    // A cell that is the name of a peer is no list, whatever it holds.
+    let is_data = |row: &&Row| !layout.is_header(row);
+    table.each_row(layout.rows_above, |row| {
+        Some(row)
+            .filter(is_data)
+            .map_or(Ok(0), |row| links.names.index(row.cell(peer)))
+            .map(drop)
+            .map_err(|cause| row.flaw(cause))
+    })?;
+    table.each_row(layout.rows_above, |row| {
+        let cells =
+            row.cells.iter().skip(neighbours).take(if takes_rest { usize::MAX } else { 1 }).filter(|_| is_data(&row));
+        for cell in cells {
+            let is_known = links.names.has(cell);
+            let marks: &[char] = match () {
+                () if is_known || row.width() > neighbours + 1 && takes_rest && !cell.contains(['[', ']']) => &[],
+                () if cell.contains([',', ';', '|']) => &[',', ';', '|'],
+                () if links.names.has(bare(cell)) => &[],
+                () => &[' '],
+            };
+            let names =
+                cell.split(marks).map(|name| if is_known { name } else { bare(name) }).filter(|name| !name.is_empty());
+            add(row.cell(peer), names, links).map_err(|cause| row.flaw(cause))?;
+        }
+        Ok(())
+    })
+}
+
+fn warn_of_stray_word(links: &mut Links) {
+    let words: Vec<_> = links.names.list().iter().filter(|name| name.number().is_none()).collect();
+    if let Some(word) = words.first().filter(|_| 3 * words.len() <= links.names.len()) {
+        let word = quoted(&word.to_string());
+        links.notes.warn(format!("{word} is not a whole number, as most peers are; if it is no peer, correct it"));
+    }
+}
+
+fn bare(name: &str) -> &str {
+    name.trim_matches([' ', '\t', '"', '\'', '[', ']', '{', '}'])
 }
 
 fn add<'a>(head: &str, mut neighbours: impl Iterator<Item = &'a str>, links: &mut Links) -> Result<(), String> {
@@ -86,7 +143,6 @@ fn read_marked(text: &str, links: &mut Links) -> Result<(), Flaw> {
             }
             continue;
         };
-        let bare = |name| str::trim_matches(name, [' ', '\t', '"', '\'', '[', ']', '{', '}']);
         let parts_names = |c: char| c == ',' || c == ';' || c.is_whitespace() && (are_numbered || !has_commas);
         let neighbours = rest.split(parts_names).map(bare).filter(|name| !name.is_empty());
         add(bare(head), neighbours, links).map_err(|cause| Flaw::at(number, cause))?;

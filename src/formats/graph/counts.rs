@@ -13,6 +13,7 @@ pub(super) struct Counts {
     /// How many rows they take up.
     pub rows: usize,
     line: usize,
+    is_like_edge: bool,
 }
 
 impl Counts {
@@ -23,7 +24,7 @@ impl Counts {
             [peers, again, edges] if peers == again => (peers, Some(edges)),
             _ => return None,
         };
-        Some(Self { peers: Some(peers), edges, rows: 1, line: row.line })
+        Some(Self { peers: Some(peers), edges, rows: 1, line: row.line, is_like_edge: row.width() == 2 })
     }
 
     /// What may be counts at the start of `rows`, which must go on after them.
@@ -65,7 +66,8 @@ impl Counts {
             links.include_numbers(first, peers, given as usize).map_err(|cause| Flaw::at(self.line, cause))?;
         }
         links.notes.skip(format!("the counts on line {}", self.line));
-        if could_be_edge {
+        let adds_peers = self.rows == 1 && self.edges.is_some() && !are_all_named && self.is_like_edge;
+        if could_be_edge || adds_peers {
             links.notes.warn(format!(
                 "line {} was read as counts of peers and edges; if it is an edge, put a header `from to` above it",
                 self.line

@@ -1,5 +1,6 @@
 //! The peers and edges that a reader has found so far.
 
+use super::ends::is_arrow;
 use crate::formats::contents::{GraphFile, GraphFormat};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::limits;
@@ -55,6 +56,33 @@ impl Links {
             ));
         }
         (first..first + count).try_for_each(|number| self.names.index_of_number(number).map(drop))
+    }
+
+    /// Refuses a name in a list that is more likely several names, or a piece of some other syntax.
+    pub fn refuse_odd_names(&self, text: &str) -> Result<(), Flaw> {
+        let oddity = |name: &str| {
+            let count = |marks: [char; 3]| name.matches(marks).count();
+            let is_odd_space = |c: char| c.is_whitespace() && c != ' ';
+            if name.starts_with(['[', '(', '{']) && name.contains([',', ';']) {
+                Some(
+                    "is a list; set format = \"adjacency-list\" and columns = { from = 1, to = 2 }, with the right numbers",
+                )
+            } else if count(['[', '(', '{']) != count([']', ')', '}']) || is_arrow(name) {
+                Some("is no name; remove what is not a peer, or set `format` to take it as one")
+            } else if name.contains(is_odd_space) && name.split(is_odd_space).any(|part| self.names.has(part)) {
+                Some("has no-break spaces between names; make them plain ones, or set `format` to take it as one name")
+            } else {
+                None
+            }
+        };
+        let texts =
+            self.names.list().iter().filter_map(|name| if let Name::Text(text) = name { Some(text) } else { None });
+        match texts.filter_map(|name| Some((name, oddity(name)?))).next() {
+            Some((name, cause)) => {
+                Err(Flaw::within(text, text.find(&**name).unwrap_or(0), format!("{} {cause}", quoted(name))))
+            }
+            None => Ok(()),
+        }
     }
 
     pub fn finish(self, format: GraphFormat) -> Result<GraphFile, Flaw> {

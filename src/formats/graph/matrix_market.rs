@@ -2,9 +2,9 @@
 
 use super::Links;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::words;
 use crate::formats::names::whole_number;
-use crate::formats::table::Table;
+use crate::formats::table::{Row, Table};
+use crate::formats::vocabulary::words;
 
 pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
     let banner = text.trim_start().lines().next().filter(|line| line.starts_with('%')).unwrap_or_default();
@@ -12,7 +12,10 @@ pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
         return Err(Flaw::at(1, "it is a dense array; write the matrix in coordinate form"));
     }
     let table = Table::new(text)?;
-    let sizes = &table.sample[0];
+    // Some collections put the sizes in a comment, so that readers of plain edge lists pass over them.
+    let is_square = |row: &Row| row.width() == 3 && row.cell(0) == row.cell(1) && whole_number(row.cell(2)).is_some();
+    let commented = table.last_comment().filter(|comment| is_square(comment) && !is_square(&table.sample[0]));
+    let (sizes, rows_above) = commented.as_ref().map_or((&table.sample[0], 1), |comment| (comment, 0));
     let Some(&[peers, columns, entries]) = sizes.filled().map(whole_number).collect::<Option<Vec<_>>>().as_deref()
     else {
         return Err(
@@ -25,8 +28,8 @@ pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
         );
     }
     let mut widest = 0;
-    if table.sample.len() > 1 {
-        table.each_row(1, |row| {
+    if table.sample.len() > rows_above {
+        table.each_row(rows_above, |row| {
             widest = widest.max(row.width());
             let is_peer = |cell: &&str| whole_number(cell).is_some_and(|id| (1..=peers).contains(&id));
             match [row.cell(0), row.cell(1)].into_iter().find(|cell| !is_peer(cell)) {

@@ -1,13 +1,13 @@
 //! A matrix with gaps, and the rule that fills them.
 
 use super::delays::MISSING;
+use super::measures::check_sites_named;
 use crate::actor::Duration;
 use crate::formats::contents::{LatencyMatrix, MatrixFormat};
 use crate::formats::error::Flaw;
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;
-use crate::sorting::SortCold;
 use crate::text::counted;
 
 /// One-way delays as the file gives them, row by row.
@@ -40,6 +40,7 @@ impl Measurements {
         check_sites(self.names.len())
     }
 
+    /// Sites come in the natural order of their names, whatever the order of the rows.
     pub fn into_grid(mut self, notes: &mut Notes) -> Result<Grid, Flaw> {
         let sites = self.names.len();
         if !limits::may_imply(self.given.len(), (sites * sites) as u64) {
@@ -49,32 +50,20 @@ impl Measurements {
             )));
         }
         self.names.warn_of_lookalikes(notes);
-        // Sites keep the order of the matrix that the rows were written from: by number, or by row.
-        let mut first_row = vec![usize::MAX; sites];
-        for (row, &(from, ..)) in self.given.iter().enumerate().rev() {
-            first_row[from as usize] = row;
-        }
-        let names = self.names.list();
-        let mut order: Vec<usize> = (0..sites).collect();
-        order.sort_cold_by_key(|&site| names[site].number().ok_or(first_row[site]));
-        let mut places = vec![0; sites];
-        for (place, &site) in order.iter().enumerate() {
-            places[site] = place;
-        }
-
+        let (names, places) = self.names.into_sorted();
         self.given.retain(|&(.., delay)| delay != MISSING);
         self.given.sort_unstable();
         let (mut cells, mut repeated) = (vec![MISSING; sites * sites], 0);
         for same_pair in self.given.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
             let (from, to, upper) = same_pair[same_pair.len() / 2];
-            cells[places[from as usize] * sites + places[to as usize]] =
+            cells[places[from as usize] as usize * sites + places[to as usize] as usize] =
                 (same_pair[(same_pair.len() - 1) / 2].2 + upper) / 2;
             repeated += usize::from(same_pair.len() > 1);
         }
         if repeated > 0 {
             notes.warn(format!("{} given more than once took the median of their values", counted(repeated, "pair")));
         }
-        Ok(Grid { sites, names: Some(order.iter().map(|&site| Name::to_string(&names[site])).collect()), cells })
+        Ok(Grid { sites, names: Some(names.iter().map(Name::to_string).collect()), cells })
     }
 }
 
@@ -83,6 +72,7 @@ impl Grid {
     /// cells. A missing diagonal cell takes the least delay in its row.
     pub fn fill(self, format: MatrixFormat, mut notes: Notes) -> Result<LatencyMatrix, Flaw> {
         let Self { sites, names, mut cells } = self;
+        check_sites_named(names.as_deref().unwrap_or_default(), &mut notes).map_err(Flaw::new)?;
         let is_off_diagonal = |place: &usize| !place.is_multiple_of(sites + 1);
         let given = (0..cells.len()).filter(is_off_diagonal).map(|place| cells[place]).filter(|&cell| cell != MISSING);
         let median = median(given.collect()).ok_or_else(|| {

@@ -1,48 +1,36 @@
 //! Latencies in JSON: `{"a": {"b": 12}}`, `[[0, 12], [12, 0]]` or `[{"from": "a", "to": "b",
 //! "value": 12}]`, alone or inside other objects.
 
-use std::fmt;
-
-use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
-
+use super::axes;
 use super::delays::{Delays, MISSING};
 use super::grid::{Grid, Measurements, check_sites};
-use super::pairs::value_column;
+use super::measures::Measures;
+use super::value_column::{DELAY_WORDS, value_column};
 use crate::actor::Duration;
-use crate::formats::error::{Flaw, abridged, quoted, too_deep};
-use crate::formats::header::link_ends;
-use crate::formats::limits;
+use crate::formats::columns::PairColumns;
+use crate::formats::error::{Flaw, quoted};
+use crate::formats::frames::as_records;
+use crate::formats::header::locate;
+use crate::formats::json::{self, Members, Node};
 use crate::formats::notes::Notes;
-use crate::formats::separator::{content_lines, is_comment};
-use crate::formats::table::Row;
+use crate::formats::vocabulary::{is_among, link_ends, unit_column, words};
 
-/// Unlike `serde_json::Value`, this keeps repeated keys, and takes little memory for a number.
-enum Node {
-    Null,
-    Number(f64),
-    Text(Box<str>),
-    List(Box<[Node]>),
-    Object(Box<[(Box<str>, Node)]>),
-}
-
-pub(super) fn is_json(text: &str) -> bool {
-    let mut opening = content_lines(text).flat_map(|(line, _)| line.chars()).filter(|c| !c.is_whitespace());
-    matches!([opening.next(), opening.next()], [Some('{'), _] | [Some('['), Some('[' | '{' | ']')])
-}
-
-pub(super) fn read(text: &str, delays: &mut Delays, notes: &mut Notes) -> Result<Grid, Flaw> {
-    let text = &strict(text);
-    let mut parser = serde_json::Deserializer::from_str(text);
-    let root = Depth(0).deserialize(&mut parser).and_then(|root| parser.end().map(|()| root)).map_err(|error| {
-        let cause =
-            if error.is_data() { abridged(&error) } else { format!("the JSON is broken ({error}); correct it") };
-        Flaw::at(error.line(), cause)
-    })?;
+pub(super) fn read(
+    text: &str,
+    given: Option<&PairColumns>,
+    delays: &mut Delays,
+    notes: &mut Notes,
+) -> Result<Grid, Flaw> {
+    let root = as_records(json::parse(text)?, given.map(|it| [&it.from, &it.to])).map_err(Flaw::new)?;
     let mut found = Vec::new();
-    root.find_matrices("", &[], &mut found);
+    find_matrices(("", &root, &[]), given, &mut found);
     let (key, matrix, beside) = match found[..] {
         [only] => only,
-        [] => return Err(Flaw::new(r#"it holds no matrix; write {"from": {"to": value}} or a list of rows"#)),
+        [] => {
+            return Err(Flaw::new(
+                r#"it holds no matrix; write {"from": {"to": value}} or a list of rows, or name the fields of its records with `columns`"#,
+            ));
+        }
         [(first, ..), (second, ..), ..] => {
             return Err(Flaw::new(format!(
                 "both {} and {} could be the matrix; keep one",
@@ -61,38 +49,20 @@ pub(super) fn read(text: &str, delays: &mut Delays, notes: &mut Notes) -> Result
             measurements.add(from.trim(), from.trim(), MISSING)?;
             row.members().iter().try_for_each(|(to, cell)| {
                 let delay =
-                    cell.delay(delays).map_err(|cause| format!("from {} to {}, {cause}", quoted(from), quoted(to)))?;
+                    delay(cell, delays).map_err(|cause| format!("from {} to {}, {cause}", quoted(from), quoted(to)))?;
                 measurements.add(from.trim(), to.trim(), delay)
             })
         }),
-        Node::List(rows) if matches!(rows[0], Node::List(_)) => return square(rows, beside, delays).map_err(Flaw::new),
-        records => records.items().iter().zip(1..).try_for_each(|(record, number)| {
-            add_record(record.members(), delays, &mut measurements, notes, number == 1)
-                .map_err(|cause| format!("in record {number}, {cause}"))
-        }),
+        Node::List(rows) if given.is_none() && matches!(rows[0], Node::List(_)) => {
+            return square(rows, beside, delays).map_err(Flaw::new);
+        }
+        records => add_records(records.items(), given, delays, &mut measurements, notes),
     }
     .map_err(Flaw::new)?;
     measurements.into_grid(notes)
 }
 
-/// `text` less what JSON lacks: comment lines, and the `NaN` that Python writes.
-fn strict(text: &str) -> String {
-    let mut strict = String::with_capacity(text.len());
-    for line in text.lines() {
-        for part in line.split_inclusive("NaN").filter(|_| !is_comment(line.trim_start())) {
-            match part.strip_suffix("NaN") {
-                Some(before) if before.trim_end().chars().last().is_none_or(|c| ":,[".contains(c)) => {
-                    strict.extend([before, "null"])
-                }
-                _ => strict.push_str(part),
-            }
-        }
-        strict.push('\n');
-    }
-    strict
-}
-
-fn square(rows: &[Node], beside: &[(Box<str>, Node)], delays: &mut Delays) -> Result<Grid, String> {
+fn square(rows: &[Node], beside: &Members, delays: &mut Delays) -> Result<Grid, String> {
     let sites = rows.len();
     check_sites(sites)?;
     let mut cells = Vec::new();
@@ -104,140 +74,94 @@ fn square(rows: &[Node], beside: &[(Box<str>, Node)], delays: &mut Delays) -> Re
             ));
         }
         for cell in row {
-            cells.push(cell.delay(delays).map_err(|cause| format!("in row {number}, {cause}"))?);
+            cells.push(delay(cell, delays).map_err(|cause| format!("in row {number}, {cause}"))?);
         }
     }
-    let texts = |(_, node): &(Box<str>, Node)| -> Option<Vec<String>> {
-        node.items()
-            .iter()
-            .map(|item| if let Node::Text(text) = item { Some(text.to_string()) } else { None })
-            .collect()
-    };
-    Ok(Grid { sites, names: beside.iter().filter_map(texts).find(|names| names.len() == sites), cells })
+    axes::named(sites, cells, beside)
 }
 
-fn add_record(
-    fields: &[(Box<str>, Node)],
+/// The places of a record's two ends and its value.
+fn fields(record: &Node, given: Option<&PairColumns>) -> Result<[usize; 3], String> {
+    let keys = if let Node::List(cells) = record { cells.iter().map(|_| "").collect() } else { record.keys() };
+    if let Some(PairColumns { from, to, value }) = given {
+        return locate(&keys, [from, to, value]);
+    }
+    let ends = link_ends(&keys).ok_or("`from` or `to` is missing; add it")?;
+    Ok([ends[0], ends[1], value_column(&keys, ends)?])
+}
+
+fn add_records(
+    records: &[Node],
+    given: Option<&PairColumns>,
     delays: &mut Delays,
     measurements: &mut Measurements,
     notes: &mut Notes,
-    is_first: bool,
 ) -> Result<(), String> {
-    let keys = keys_of(fields);
-    let ends = link_ends(&keys).ok_or("`from` or `to` is missing; add it")?;
-    let value = value_column(&keys, ends)?;
-    if is_first {
-        delays.check_name(keys.cell(value), notes)?;
-    }
-    let [from, to] = ends.map(|end| match &fields[end].1 {
-        Node::Text(text) => text.trim().to_owned(),
-        Node::Number(number) => number.to_string(),
-        _ => String::new(),
-    });
-    measurements.add(&from, &to, fields[value].1.delay(delays)?)
-}
-
-fn keys_of(fields: &[(Box<str>, Node)]) -> Row<'_> {
-    fields.iter().map(|(key, _)| &**key).collect()
+    let (mut first_name, mut measures) = (None, Measures::default());
+    let mut add = |record: &Node| {
+        let places = fields(record, given)?;
+        let name = record.keys().cell(places[2]).to_owned();
+        match &first_name {
+            None => delays.check_name(first_name.insert(name), notes)?,
+            Some(first) if *first != name => return Err(format!("the field {} is missing; add it", quoted(first))),
+            Some(_) => {}
+        }
+        for (place, (key, cell)) in record.members().iter().enumerate().filter(|(place, _)| !places.contains(place)) {
+            measures.check(place, key, &cell.name())?;
+        }
+        let [from, to, value] =
+            places.map(|place| record.items().get(place).unwrap_or_else(|| &record.members()[place].1));
+        let delay = match unit_column(&record.keys()).filter(|_| value.is_scalar()) {
+            Some(unit) => delays.parse_in(&value.name(), &record.members()[unit].1.name(), 1),
+            None => delay(value, delays),
+        };
+        measurements.add(&from.name(), &to.name(), delay?)
+    };
+    records
+        .iter()
+        .zip(1..)
+        .try_for_each(|(record, number)| add(record).map_err(|cause| format!("in record {number}, {cause}")))
 }
 
 /// A matrix, its key, and the other members of the object that holds it.
-type Found<'a> = (&'a str, &'a Node, &'a [(Box<str>, Node)]);
+type Found<'a> = (&'a str, &'a Node, &'a Members);
 
-impl Node {
-    fn members(&self) -> &[(Box<str>, Node)] {
-        if let Self::Object(members) = self { members } else { &[] }
-    }
-
-    fn items(&self) -> &[Node] {
-        if let Self::List(items) = self { items } else { &[] }
-    }
-
-    fn find_matrices<'a>(&'a self, key: &'a str, beside: &'a [(Box<str>, Node)], found: &mut Vec<Found<'a>>) {
-        let is_row = |node: &Node| matches!(node, Self::Object(cells) if cells.iter().all(|(_, cell)| !matches!(cell, Self::Object(_) | Self::List(_))));
-        let is_matrix = match self {
-            // Its rows and columns name the same sites, unlike a table of the sites' places.
-            Self::Object(rows) => {
-                let mut columns = rows.iter().flat_map(|(_, row)| row.members()).take(100);
-                rows.iter().all(|(_, row)| is_row(row))
-                    && (beside.len() <= 1 && !rows.is_empty()
-                        || columns.any(|(to, _)| rows.iter().any(|(from, _)| from == to)))
-            }
-            Self::List(items) => items
-                .first()
-                .is_some_and(|first| matches!(first, Self::List(_)) || link_ends(&keys_of(first.members())).is_some()),
-            _ => false,
-        };
-        if is_matrix {
-            return found.push((key, self, beside));
+fn find_matrices<'a>((key, node, beside): Found<'a>, given: Option<&PairColumns>, found: &mut Vec<Found<'a>>) {
+    let is_row = |node: &Node| matches!(node, Node::Object(cells) if cells.iter().all(|(_, cell)| cell.is_scalar()));
+    let is_matrix = match node {
+        _ if given.is_some() => node.items().first().is_some_and(|first| fields(first, given).is_ok()),
+        // Its rows and columns name the same sites, unlike a table of the sites' places.
+        Node::Object(rows) => {
+            let mut columns = rows.iter().flat_map(|(_, row)| row.members()).take(100);
+            rows.iter().all(|(_, row)| is_row(row))
+                && (columns.any(|(to, _)| rows.iter().any(|(from, _)| from == to))
+                    || beside.len() <= 1 && !rows.is_empty() && !rows.iter().any(|(_, row)| names_measures(row)))
         }
-        for (key, member) in self.members() {
-            member.find_matrices(key, self.members(), found);
+        Node::List(items) => {
+            items.first().is_some_and(|first| matches!(first, Node::List(_)) || link_ends(&first.keys()).is_some())
         }
+        _ => false,
+    };
+    if is_matrix {
+        return found.push((key, node, beside));
     }
-
-    fn delay(&self, delays: &mut Delays) -> Result<Duration, String> {
-        match self {
-            Self::Null => Ok(MISSING),
-            Self::Number(number) => delays.of_number(*number),
-            Self::Text(text) => delays.parse(text.trim(), 1),
-            Self::List(_) | Self::Object(_) => Err("there is more than one value; keep one number".to_owned()),
-        }
-    }
+    node.members().iter().for_each(|(key, member)| find_matrices((key, member, node.members()), given, found));
 }
 
-/// Reads a [`Node`] that is nested this deep.
-#[derive(Clone, Copy)]
-struct Depth(usize);
-
-impl<'de> DeserializeSeed<'de> for Depth {
-    type Value = Node;
-
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
-        if self.0 > limits::NESTING { Err(de::Error::custom(too_deep())) } else { deserializer.deserialize_any(self) }
-    }
+/// Whether the keys of a row are things that were measured, and not sites.
+fn names_measures(row: &Node) -> bool {
+    row.keys()
+        .filled()
+        .flat_map(words)
+        .any(|word| is_among(&word, DELAY_WORDS) || is_among(&word, "lat latitude avg mean loss"))
 }
 
-impl<'de> Visitor<'de> for Depth {
-    type Value = Node;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("JSON")
-    }
-
-    fn visit_unit<E>(self) -> Result<Node, E> {
-        Ok(Node::Null)
-    }
-
-    fn visit_bool<E>(self, value: bool) -> Result<Node, E> {
-        Ok(Node::Text(value.to_string().into()))
-    }
-
-    fn visit_i64<E>(self, number: i64) -> Result<Node, E> {
-        Ok(Node::Number(number as f64))
-    }
-
-    fn visit_u64<E>(self, number: u64) -> Result<Node, E> {
-        Ok(Node::Number(number as f64))
-    }
-
-    fn visit_f64<E>(self, number: f64) -> Result<Node, E> {
-        Ok(Node::Number(number))
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<Node, E> {
-        Ok(Node::Text(text.into()))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Node, A::Error> {
-        std::iter::from_fn(|| list.next_element_seed(Self(self.0 + 1)).transpose())
-            .collect::<Result<_, _>>()
-            .map(Node::List)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Node, A::Error> {
-        let members =
-            std::iter::from_fn(|| object.next_entry_seed(std::marker::PhantomData, Self(self.0 + 1)).transpose());
-        members.collect::<Result<_, _>>().map(Node::Object)
+fn delay(cell: &Node, delays: &mut Delays) -> Result<Duration, String> {
+    match cell {
+        Node::Null => Ok(MISSING),
+        Node::Whole(number) => delays.of_number(*number as f64),
+        Node::Number(number) => delays.of_number(*number),
+        Node::Text(text) => delays.parse(text.trim(), 1),
+        Node::List(_) | Node::Object(_) => Err("there is more than one value; keep one number".to_owned()),
     }
 }

@@ -1,6 +1,6 @@
 //! Pairs as the King data set has them for p2psim: settings and `node 1` lines, then `1,2 value`.
 
-use super::delays::Delays;
+use super::delays::{Delays, MISSING};
 use super::grid::{Grid, Measurements};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::names::whole_number;
@@ -26,6 +26,11 @@ pub(super) fn read(text: &str, delays: &mut Delays, notes: &mut Notes) -> Result
     let settings = content_lines(text).take_while(|(line, _)| is_setting(line)).count();
     notes.skip_some(settings, "opening line");
     let mut measurements = Measurements::within(text);
+    for (line, number) in content_lines(text).take(settings) {
+        if let ["node", site] = line.split_whitespace().collect::<Vec<_>>()[..] {
+            measurements.add(site, site, MISSING).map_err(|cause| Flaw::at(number, cause))?;
+        }
+    }
     for (line, number) in content_lines(text).skip(settings) {
         split(line)
             .ok_or_else(|| format!("{} is not like the other rows; write `from,to value`", quoted(line)))

@@ -4,13 +4,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::delays::{Delays, MISSING, is_blank};
 use super::grid::{Grid, check_sites};
+use super::measures::check_site;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::folded;
 use crate::formats::names::{Names, whole_number};
 use crate::formats::notes::Notes;
 use crate::formats::separator::is_decimal;
 use crate::formats::table::{Row, Table};
+use crate::formats::vocabulary::folded;
+use crate::sorting::SortCold;
 use crate::text::counted;
+
+const OR_PAIRS: &str = "or for a list of pairs set columns = { from = 1, to = 2, value = 3 }";
 
 /// Where the names are in a table.
 struct Layout<'t> {
@@ -20,8 +24,24 @@ struct Layout<'t> {
     labels: Option<usize>,
 }
 
+/// Drops a first row that only counts the rows after it, as PHYLIP's matrices have.
+pub(super) fn drop_count(table: &mut Table, notes: &mut Notes) {
+    if let [first, second, _, ..] = &table.sample[..]
+        && first.width() == 1
+        && second.width() > 2.min(count_rows(table, 1).saturating_sub(1))
+        && whole_number(first.cell(0)) == Some(count_rows(table, 1) as u64)
+    {
+        notes.skip(format!("the count on line {}", table.sample.remove(0).line));
+    }
+}
+
 pub(super) fn read(table: &Table, delays: &mut Delays, notes: &mut Notes) -> Result<Grid, Flaw> {
     let Layout { rows_above, header, labels } = Layout::of(table);
+    if rows_above == table.sample.len() && rows_above > 1 {
+        return Err(
+            table.sample[0].flaw(format!("no row is one of a matrix; give each site a row of numbers, {OR_PAIRS}"))
+        );
+    }
     notes.skip_headings(&table.sample[..rows_above - usize::from(header.is_some())]);
     let (mut rows, mut widest, mut seen) = (Vec::new(), 0, Names::within(""));
     table.each_row(rows_above, |row| {
@@ -29,7 +49,7 @@ pub(super) fn read(table: &Table, delays: &mut Delays, notes: &mut Notes) -> Res
         if let Some(name) = name
             && seen.index(name).map_err(|cause| row.flaw(cause))? as usize != rows.len()
         {
-            return Err(row.flaw(format!("a second row is named {}; remove or rename one", quoted(name))));
+            return Err(row.flaw(format!("a second row is named {}; remove or rename one, {OR_PAIRS}", quoted(name))));
         }
         rows.push((name.unwrap_or_default().to_owned(), row.line));
         widest = widest.max(row.width());
@@ -45,11 +65,10 @@ pub(super) fn read(table: &Table, delays: &mut Delays, notes: &mut Notes) -> Res
         }
         _ => ((first..first + sites).collect(), sites + usize::from(labels.is_some())),
     };
+    rows.iter().try_for_each(|(name, line)| check_site(name).map_err(|cause| Flaw::at(*line, cause)))?;
     let not_square = |row: &Row, cells: usize| {
         let (values, rows) = (counted(cells.saturating_sub(width - sites), "value"), counted(sites, "row"));
-        row.flaw(format!(
-            "the row has {values}, but the matrix has {rows}; make it square, or for a list of pairs add the header `from,to,value`"
-        ))
+        row.flaw(format!("the row has {values}, but the matrix has {rows}; make it square, {OR_PAIRS}"))
     };
     let mut cells = Vec::new();
     table.each_row(rows_above, |row| {
@@ -66,8 +85,15 @@ pub(super) fn read(table: &Table, delays: &mut Delays, notes: &mut Notes) -> Res
         }
         Ok(())
     })?;
+    // Sites come in the order of the columns, so that the order of the rows decides nothing.
+    let mut order: Vec<usize> = (0..sites).collect();
+    order.sort_cold_by_key(|&site| columns[site]);
+    if !order.is_sorted() {
+        cells =
+            order.iter().flat_map(|&from| order.iter().map(move |&to| from * sites + to)).map(|it| cells[it]).collect();
+    }
     let names = match (labels, header) {
-        (Some(_), _) => Some(rows.into_iter().map(|(name, _)| name).collect()),
+        (Some(_), _) => Some(order.iter().map(|&site| rows[site].0.clone()).collect()),
         (None, Some(header)) if header.filled().count() == sites => Some(header.filled().map(str::to_owned).collect()),
         (None, Some(header)) => {
             notes.skip_headings(std::slice::from_ref(header));

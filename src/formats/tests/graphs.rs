@@ -117,6 +117,8 @@ fn small_edge_lists_are_read_as_meant() {
             ("a b\nb c\n", "a-b b-c"),
             ("a,b\nb,c\n", "a-b b-c"),
             ("1:2\n2:3\n", "1-2 2-3"),
+            ("u,v,w\n0,1,2\n1,2,3\n2,3,1\n3,0,2\n0,2,3\n", "0-1 0-2 0-3 1-2 2-3"),
+            ("Edges:\n  1 2\n  2 3\n", "1-2 2-3"),
             ("u v\n1 2\n2 3\n", "1-2 2-3"),
             (",0,1\n0,4,5\n1,5,6\n", "4-5 5-6"),
             ("node_1,node_2\n1,2\n", "1-2"),
@@ -168,6 +170,69 @@ fn small_adjacency_lists_are_read_as_meant() {
 }
 
 #[test]
+fn json_graphs_are_read_as_meant() {
+    assert_read(
+        described,
+        &[
+            (
+                r#"{"nodes": [{"id": "a"}, {"id": "b"}, {"id": "c"}], "links": [{"source": "a", "target": "b"}]}"#,
+                "a-b c",
+            ),
+            (r#"{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 1, "target": 0, "value": 7}]}"#, "a-b"),
+            (
+                r#"{"nodes": [{"alias": "x", "pub_key": "02a"}, {"alias": "y", "pub_key": "03b"}],
+                    "edges": [{"channel_id": "7", "node1_pub": "02a", "node2_pub": "03b", "node1_policy": null}]}"#,
+                "02a-03b",
+            ),
+            (r#"{"channels": [{"source": "02a", "destination": "03b", "short_channel_id": "1x2x3"}]}"#, "02a-03b"),
+            (
+                r#"{"elements": {"nodes": [{"data": {"id": "a"}}, {"data": {"id": "b"}}],
+                 "edges": [{"data": {"source": "a", "target": "b"}}]}}"#,
+                "a-b",
+            ),
+            ("{\"PeerID\": \"a\", \"NeighborIDs\": [\"b\"]}\n{\"PeerID\": \"c\", \"NeighborIDs\": null}\n", "a-b c"),
+            (r#"{"PeerID": "a", "NeighborIDs": ["b", "c"]}"#, "a-b a-c"),
+            (r#"{"a": ["b", "c"], "d": []}"#, "a-b a-c d"),
+            ("[[1, 2], [2, 3]]", "1-2 2-3"),
+            (r#"[{"from": 1, "to": 2}, {"from": 2, "to": 3}]"#, "1-2 2-3"),
+        ],
+    );
+    assert_refused(
+        graph,
+        &[
+            (r#"[{"caller": "a", "callee": "b"}]"#, "columns = { from = \"caller\", to = \"callee\" }"),
+            (r#"[{"from": 1, "to": 2}, {"from": 2}]"#, "record 2 lacks"),
+            (r#"{"old": [{"from": 1, "to": 2}], "new": [{"from": 1, "to": 3}]}"#, "both \"old\" and \"new\""),
+            (r#"[{"peer": "a", "neighbors": 12}]"#, "no list of links"),
+            ("[[0, 1, 1], [1, 0, 0], [1, 0, 0]]", "no list of links"),
+        ],
+    );
+    let columns = settings("from = 'caller', to = 'callee'");
+    let given = with_file(r#"[{"caller": "a", "callee": "b"}]"#, |path| read_graph(path, None, Some(&columns)));
+    assert_eq!(given.map(describe).unwrap(), "a-b");
+}
+
+#[test]
+fn other_formats_are_refused_by_name() {
+    assert_refused(
+        graph,
+        &[
+            ("// made by hand\nstrict digraph\n{\na -> b\n}\n", "Graphviz DOT"),
+            ("*Network crawl\n*Vertices 2\n1 \"a\"\n2 \"b\"\n*Arcs\n1 2\n", "Pajek"),
+            ("3 2 1\n2 7\n1 7 3 9\n2 9\n", "METIS"),
+            ("LEDA.GRAPH\nvoid\nvoid\n-2\n", "LEDA"),
+            ("nodedef>name VARCHAR\na\n", "GDF"),
+            ("(tlp \"2.3\"\n(nodes 0 1)\n", "Tulip"),
+            ("DL n=2\nformat = edgelist1\ndata:\n1 2\n", "UCINET"),
+            ("Topology: ( 2 Nodes, 1 Edges )\n", "BRITE"),
+            ("INSERT INTO links VALUES (1, 2);\n", "SQL"),
+            ("[[link]]\nfrom = 1\nto = 2\n", "TOML"),
+            ("links:\n- from: a\n  to: b\n", "YAML"),
+        ],
+    );
+}
+
+#[test]
 fn gml_peers_keep_their_ids_unless_every_label_is_distinct() {
     assert_read(
         described,
@@ -194,7 +259,13 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("1,2\n2,3\nTotal,5\n", ":3: \"Total\" is not a whole number"),
             ("1,2\n#REF!,3\n", ":2: \"#REF!\" stands where a name should"),
             ("a,b\nb,\x1b[31mc\n", ":2: the name \"\\u{1b}[31mc\" holds a control character"),
-            ("0.5 1 2\n0.25 2 3\n", "looks like a measurement"),
+            ("crawl,node,peer\nc,A,B\nc,B,C\nc,C,A\n", "columns = { from = \"node\", to = \"peer\" }"),
+            (
+                "seq,id,x,y\n0,1,a,b\n1,2,b,c\n2,3,c,a\n3,4,c,d\n4,5,d,e\n5,6,a,f\n",
+                "columns = { from = \"x\", to = \"y\" }",
+            ),
+            ("0.5 1\n0.25 2\n", "looks like a measurement"),
+            ("0.5 1 2\n0.25 2 3\n", "columns = { from = 2, to = 3 }"),
             ("4 5\n0 1\n1 2\n2 3\n1 3\n0 3\n0 2\n\"", ":8: a quote is opened"),
             ("4 9\n0 1\n1 2\n2 3\n", ":1: this looks like counts of 4 peers and 9 edges, but 3"),
             ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "a weight or another neighbour"),
@@ -231,7 +302,7 @@ fn what_could_be_misread_is_refused_with_its_place() {
 
 #[test]
 fn a_given_format_settles_what_is_ambiguous() {
-    let read = |text, format| with_file(text, |path| read_graph(path, Some(format))).map(describe);
+    let read = |text, format| with_file(text, |path| read_graph(path, Some(format), None)).map(describe);
     assert_eq!(read("0 1\n1 2 7\n2 3\n", GraphFormat::EdgeList).unwrap(), "0-1 1-2 2-3");
     assert_eq!(read("0 1\n1 2 7\n2 3\n", GraphFormat::AdjacencyList).unwrap(), "0-1 1-2 1-7 2-3");
     assert_eq!(read("1 2\n2 3\n3 sink\n", GraphFormat::EdgeList).unwrap(), "1-2 2-3 3-sink");
@@ -247,9 +318,46 @@ fn a_reading_that_may_be_wrong_comes_with_a_warning() {
         &[
             ("3 2\n0 1\n1 2\n", "line 1 was read as counts"),
             ("person,friend\nann,bob\nbob,cy\n", "\"person friend\" on line 1 was read as an edge"),
+            ("who,whom\nn1,n2\nn2,n3\nn3,n4\nn4,n1\n", "\"who whom\" on line 1 was read as a heading"),
+            ("peer,neighbors\nabout 1,[2]\n2,[3]\n", "\"about 1\" is not a whole number"),
             ("ann,bob\nａｎｎ,cy\nbob,cy\n", "count as two"),
             ("1 2 3\n1 4\n2 3 4 5\n", "rows differ in length"),
             ("ann,bob\nAnn,cy\nbob,cy\n", "\"ann\" and \"Ann\" count as two"),
         ],
     );
+}
+
+#[test]
+fn json_by_columns_by_keys_and_by_elements_is_read_whole() {
+    for [from, to] in
+        [["from", "to"], ["source", "target"], ["src", "dst"], ["u", "v"], ["row", "col"], ["node1", "node2"]]
+    {
+        assert_eq!(described(&format!(r#"{{"{from}":["a","b"],"{to}":["b","c"]}}"#)).unwrap(), "a-b b-c");
+    }
+    assert_read(
+        described,
+        &[
+            (r#"{"u":["v"],"v":["u"]}"#, "u-v"),
+            (r#"{"columns":["from","to"],"data":[["a","b"]]}"#, "a-b"),
+            (r#"{"graph":{"nodes":{"a":{},"b":{},"d":{}},"edges":[{"source":"a","target":"b"}]}}"#, "a-b d"),
+            (r#"{"nodes":[{"id":"a"},{"id":"b"},{"id":"c"}],"adjacency":[[{"id":"b"}],[{"id":"a"}],[]]}"#, "a-b c"),
+            (
+                r#"[{"data":{"id":"a"}},{"data":{"id":"b"}},{"data":{"id":"c"}},{"data":{"id":"e","source":"a","target":"b"}}]"#,
+                "a-b c",
+            ),
+            ("[[18446744073709551616123,18446744073709551616124]]", "18446744073709551616123-18446744073709551616124"),
+        ],
+    );
+    assert_refused(
+        described,
+        &[
+            (r#"{"a":[0,1,0],"b":[1,0,1],"c":[0,1,0]}"#, "adjacency matrix"),
+            (r#"{"from":["a","b"],"to":["b"]}"#, "differ in length"),
+        ],
+    );
+    assert_eq!(graph("[[-9007199254740993,-9007199254740992]]").unwrap().peers, 2);
+    let calls = r#"{"caller":["a","b"],"callee":["b","c"]}"#;
+    assert!(graph(calls).unwrap().warnings[0].contains("columns = { from = 1, to = 2 }"));
+    let file = with_file(calls, |path| read_graph(path, None, Some(&settings("from = 1, to = 2"))));
+    assert_eq!(describe(file.unwrap()), "a-b b-c");
 }

@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::*;
 
 /// Pieces of every format, so that random mixes get past the first check of each reader.
-const PIECES: [&str; 64] = [
+const PIECES: [&str; 71] = [
     "\n",
     "\n",
     "\n",
@@ -68,34 +68,59 @@ const PIECES: [&str; 64] = [
     "1 0 5\n",
     ",a,b\n",
     "0 0 1 1 h 1 ",
+    "join",
+    "leave",
+    "3/14/2024",
+    "{\"source\":1,\"target\":0}",
+    "{\"nodes\":[1],\"links\":[",
+    " latency ",
+    "(1, 2)\n",
 ];
 
 /// Every reader, in every format, gives a usable result or one short line.
-fn assert_handled(bytes: &[u8]) {
+fn assert_handled(bytes: &[u8], has_columns: bool) {
+    let links: Option<LinkColumns> = has_columns.then(|| settings("from = 1, to = 2"));
+    let pairs = has_columns.then(|| settings("from = 2, to = 1, value = 3"));
+    let times = has_columns.then(|| settings("peer = 1, start = 2, duration = 3"));
     let check = |error: InputError| {
         let message = error.to_string();
         assert!(message.len() < 1_500 && !message.contains(char::is_control), "{message:?}");
     };
     let outcome = with_file(bytes, |path| {
         use GraphFormat::*;
-        for format in [None, Some(EdgeList), Some(AdjacencyList), Some(MatrixMarket), Some(Graphml), Some(Gml)] {
-            read_graph(path, format).map_or_else(check, |graph| {
+        for format in
+            [None, Some(EdgeList), Some(AdjacencyList), Some(MatrixMarket), Some(Graphml), Some(Gml), Some(Json)]
+        {
+            read_graph(path, format, links.as_ref()).map_or_else(check, |graph| {
                 assert!(graph.peers > 0 && graph.edges.iter().all(|&(a, b)| (a.max(b) as usize) < graph.peers));
             });
         }
-        for format in [None, Some(MatrixFormat::Square), Some(MatrixFormat::Pairs), Some(MatrixFormat::Json)] {
-            read_latencies(path, TimeUnit::Ms, MatrixValues::Rtt, format).map_or_else(check, |matrix| {
+        for format in
+            [MatrixFormat::Square, MatrixFormat::Pairs, MatrixFormat::Json, MatrixFormat::Triangle, MatrixFormat::Gml]
+                .map(Some)
+                .into_iter()
+                .chain([None])
+        {
+            read_latencies(
+                path,
+                MatrixSettings { values: MatrixValues::Rtt, format, columns: pairs.as_ref(), ..ONE_WAY_MS },
+            )
+            .map_or_else(check, |matrix| {
                 assert_eq!(matrix.one_way.len(), matrix.sites * matrix.sites);
                 assert!(matrix.names.is_none_or(|names| names.len() == matrix.sites));
                 assert!(matrix.one_way.iter().all(|delay| delay.as_nanos() > 0));
             });
         }
-        for format in [None, Some(TraceFormat::Avt), Some(TraceFormat::Csv), Some(TraceFormat::Fta)] {
-            read_sessions(path, format).map_or_else(check, |trace| {
-                assert!(trace.sessions.iter().all(|s| s.start < s.end && (s.peer as usize) < trace.names.len()));
-            });
+        for format in
+            [None, Some(TraceFormat::Avt), Some(TraceFormat::Csv), Some(TraceFormat::Fta), Some(TraceFormat::Log)]
+        {
+            read_sessions(path, TraceSettings { format, columns: times.as_ref(), ..TraceSettings::default() })
+                .map_or_else(check, |trace| {
+                    assert!(trace.sessions.iter().all(|s| s.start < s.end && (s.peer as usize) < trace.names.len()));
+                });
         }
-        read_numbers(path).map_or_else(check, |numbers| assert!(numbers.iter().all(|number| number.is_finite())));
+        read_numbers(path, links.as_ref().map(|links| &links.to))
+            .map_or_else(check, |numbers| assert!(numbers.iter().all(|number| number.is_finite())));
         Ok(())
     });
     outcome.unwrap();
@@ -105,14 +130,18 @@ proptest! {
     #![proptest_config(seeded(2_000))]
 
     #[test]
-    fn arbitrary_bytes_never_cause_a_panic(start in 0..5usize, bytes in prop::collection::vec(any::<u8>(), 0..60)) {
-        let starts: [&[u8]; 5] = [b"", b"\xff\xfe", b"\xef\xbb\xbf", b"\x1f\x8b\x08", b"<?xml encoding='"];
-        assert_handled(&[starts[start], &bytes].concat());
+    fn arbitrary_bytes_never_cause_a_panic(start in 0..9usize, bytes in prop::collection::vec(any::<u8>(), 0..60)) {
+        let starts: [&[u8]; 9] = [
+            b"", b"\xff\xfe", b"\xef\xbb\xbf", b"\x1f\x8b\x08", b"<?xml encoding='",
+            b"BZh11AY&SY", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd", b"PK\x05\x06",
+        ];
+        assert_handled(&[starts[start], &bytes].concat(), false);
     }
 
     #[test]
     fn scrambled_formats_never_cause_a_panic(pieces in prop::collection::vec(prop::sample::select(&PIECES[..]), 1..30)) {
-        assert_handled(pieces.concat().as_bytes());
+        assert_handled(pieces.concat().as_bytes(), false);
+        assert_handled(pieces.concat().as_bytes(), true);
     }
 }
 
@@ -126,8 +155,17 @@ fn a_gzip_bomb_is_refused_before_it_is_unpacked() {
 #[test]
 fn a_file_over_the_size_limit_is_refused_unread() {
     let sparse = tempfile::NamedTempFile::new().unwrap();
-    sparse.as_file().set_len(limits::BYTES + 1).unwrap();
-    assert!(read_text(sparse.path()).unwrap_err().to_string().contains("larger than the limit of 1024 MiB"));
+    sparse.as_file().set_len(limits::DATA.bytes + 1).unwrap();
+    let refusal = read_graph(sparse.path(), None, None).unwrap_err();
+    assert!(refusal.to_string().contains("larger than the limit of 1024 MiB"));
+    sparse.as_file().set_len(limits::SCENARIO.bytes + 1).unwrap();
+    assert!(read_text(sparse.path()).unwrap_err().to_string().contains("larger than the limit of 16 MiB"));
+}
+
+#[test]
+fn a_scenario_s_limit_holds_while_it_is_unpacked() {
+    let packed = gzip(&b"#\n".repeat(1 << 19)).repeat(20);
+    assert!(with_file(packed, read_text).unwrap_err().contains("more than the limit of 16 MiB for a scenario"));
 }
 
 #[test]

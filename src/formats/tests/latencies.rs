@@ -55,6 +55,13 @@ fn site(index: usize) -> String {
     format!("São_{}", (b'z' - index as u8) as char)
 }
 
+/// The delays in the order of [`site`], which is not that of a list of pairs.
+fn by_site(matrix: &LatencyMatrix) -> Vec<crate::actor::Duration> {
+    let place = |index| matrix.names.iter().flatten().position(|name| *name == site(index)).unwrap_or(index);
+    let places: Vec<usize> = (0..matrix.sites).map(place).collect();
+    places.iter().flat_map(|from| places.iter().map(move |to| matrix.one_way[from * matrix.sites + to])).collect()
+}
+
 const FORMS: [fn(&Matrix) -> String; 17] = [
     |m| {
         let nodes = m.header("", |site| format!("node {}\n", site + 1));
@@ -121,7 +128,7 @@ proptest! {
         prop_assert_eq!(plain.filled, matrix.0.concat().iter().filter(|cell| cell.is_none()).count());
         for form in FORMS {
             let text = form(&matrix);
-            let found = latencies(SAVINGS[saving](&text)).map(|found| (found.one_way, found.median_ms, found.filled));
+            let found = latencies(SAVINGS[saving](&text)).map(|found| (by_site(&found), found.median_ms, found.filled));
             prop_assert_eq!(found, Ok((plain.one_way.clone(), plain.median_ms, plain.filled)), "{}", text);
         }
     }
@@ -137,7 +144,9 @@ fn gaps_take_the_opposite_direction_and_then_the_median() {
 
 #[test]
 fn units_and_round_trips_scale_the_delays() {
-    let read = |unit, values| with_file("0 80\n80 0\n", |path| read_latencies(path, unit, values, None)).unwrap();
+    let read = |unit, values| {
+        with_file("0 80\n80 0\n", |path| read_latencies(path, MatrixSettings { unit, values, ..ONE_WAY_MS })).unwrap()
+    };
     assert_eq!(read(TimeUnit::Ms, MatrixValues::Rtt).median_ms, 40.0);
     assert_eq!(read(TimeUnit::Us, MatrixValues::OneWay).median_ms, 0.08);
     let slow = read(TimeUnit::S, MatrixValues::Rtt);
@@ -158,12 +167,17 @@ fn small_matrices_are_read_as_meant() {
             ("0\n5 0\n6 7 0\n", "5 5 6 / 5 5 7 / 6 7 6"),
             ("0,1,2\n0,5,6\n5,0,7\n6,7,0\n", "0 1 2 | 5 5 6 / 5 5 7 / 6 7 6"),
             (",a,b,c\na,,5,6\nb,,,7\nc,,,\n", "a b c | 5 5 6 / 5 5 7 / 6 7 6"),
-            ("c,b,a,site\n6,5,0,a\n7,0,5,b\n0,7,6,c\n", "a b c | 5 5 6 / 5 5 7 / 6 7 6"),
+            ("c,b,a,site\n6,5,0,a\n7,0,5,b\n0,7,6,c\n", "c b a | 6 7 6 / 7 5 5 / 6 5 5"),
             ("from,a,b,note\na,0,5,x\nb,6,0,y\n", "a b | 5 5 / 6 6"),
             ("site,node1,node2\nnode1,0,5\nnode2,6,0\n", "node1 node2 | 5 5 / 6 6"),
             (",V1,V2\na,0,5\nb,6,0\n", "a b | 5 5 / 6 6"),
             ("a,0,5\nb,6,0\n", "a b | 5 5 / 6 6"),
             ("a,b\n0,5\n6,0\n", "a b | 5 5 / 6 6"),
+            ("0,5\ninf,0\n", "5 5 / 5 5"),
+            ("[[0, 5], [Infinity, 0]]", "5 5 / 5 5"),
+            ("1 0 2\n2 0 1\n2 1 3\n", "0 1 2 | 1 2 1 / 2 2 3 / 1 3 1"),
+            ("from,to,value,unit\na,b,5000,us\nb,a,6,ms\n", "a b | 5 5 / 6 6"),
+            (r#"[{"from": "a", "to": "b", "value": 5000, "unit": "us"}]"#, "a b | 5 5 / 5 5"),
             ("a,b,5\n", "a b | 5 5 / 5 5"),
             (",,0\na,b,5\nb,a,6\n", "a b | 5 5 / 6 6"),
             ("a,b,5\na,b,9\na,b,6\n", "a b | 6 6 / 6 6"),
@@ -177,6 +191,21 @@ fn small_matrices_are_read_as_meant() {
 }
 
 #[test]
+fn a_message_takes_the_shortest_path_through_a_graph_of_shadow_s() {
+    let shadow = |directed, edges: &[(u8, u8, &str)]| {
+        let edge = |(a, b, latency): &(u8, u8, &str)| format!("edge [ source {a} target {b} latency \"{latency}\" ]\n");
+        let edges: String = edges.iter().map(edge).collect();
+        described(&format!("graph [ directed {directed} node [ id 0 ] node [ id 1 ] node [ id 2 ]\n{edges}]"))
+    };
+    let edges = [(0, 1, "5 ms"), (1, 2, "7000 us"), (2, 0, "1 s"), (0, 0, "1 ms")];
+    assert_eq!(shadow(0, &edges).unwrap(), "0 1 2 | 1 5 12 / 5 5 7 / 12 7 7");
+    assert_eq!(shadow(1, &edges).unwrap(), "0 1 2 | 1 5 12 / 1007 7 7 / 1000 1005 1000");
+    assert!(shadow(1, &edges[..2]).unwrap_err().contains("no path leads from node \"1\" to node \"0\""));
+    assert!(shadow(0, &[(0, 1, "-5 ms")]).unwrap_err().contains("give it one above 0"));
+    assert!(shadow(0, &[(0, 3, "5 ms")]).unwrap_err().starts_with(":2: an edge ends at \"3\""));
+}
+
+#[test]
 fn what_could_be_misread_is_refused_with_its_place() {
     assert_refused(
         latencies,
@@ -187,13 +216,16 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("0 10 20\n10 0 40\n20 40 0\n30 50 60\n", "the matrix has 4 rows"),
             ("0 5 6\n5 0 x\n6 7 0\n", ":2: in column 3, \"x\" is not a number"),
             ("x 5.5 6\n5.5 0 7\n6 7 0\n", ":1: in column 1, \"x\" is not a number"),
-            ("0,5\ninf,0\n", ":2: in column 1, \"inf\" is not a number"),
+            ("0,5\n-inf,0\n", ":2: in column 1, \"-inf\" is not a number"),
             ("0,5\n1e300,0\n", "over a year"),
             ("0,0\n0,0\n", "no delay between two sites"),
             (",a,b\na,0,5\nb,5,0\nTotal,5,5\n", ":4: the row \"Total\" has no column"),
             (",a,b,c\na,0,5,6\nb,5,0,7\n", ":1: the column \"c\" has no row"),
             (",a,b\na,0,5\na,5,0\n", ":3: a second row is named \"a\""),
             ("from,to,ms\na,b,12,5\n", ":2: the row has 4 cells, not 3"),
+            ("<graphml>\n<graph/>\n</graphml>\n", "it looks like XML"),
+            ("a:\n  b: 40\nb:\n  a: 40\n", "it looks like YAML"),
+            ("from,to,rttus\na,b,12\n", "set unit = \"us\""),
             ("a,b,12,5\nb,a,13,5\n", ":1: the row has 4 cells, not 3"),
             ("from,to,ms\na,b\n", ":2: \"a b\" has no value"),
             (
@@ -212,4 +244,41 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("{\"a\": 1}", "holds no matrix"),
         ],
     );
+}
+
+#[test]
+fn pandas_split_json_is_matched_by_name() {
+    assert_read(
+        described,
+        &[
+            (r#"{"columns":["x","y"],"index":["y","x"],"data":[[6,2],[1,5]]}"#, "x y | 1 5 / 6 2"),
+            (r#"{"columns":["x","y"],"index":[0,1],"data":[[1,5],[6,2]]}"#, "x y | 1 5 / 6 2"),
+            (
+                r#"{"columns":["from","to","rtt"],"index":[0,1,2],"data":[[1,2,20],[2,3,40],[1,3,60]]}"#,
+                "1 2 3 | 20 20 60 / 20 20 40 / 60 40 40",
+            ),
+        ],
+    );
+    assert_refused(
+        described,
+        &[
+            (r#"{"columns":["x","y"],"index":["p","q"],"data":[[1,5],[6,2]]}"#, "no row of its name"),
+            (r#"{"columns":["p","q","rtt"],"data":[[1,2,20],[2,3,40],[1,3,60]]}"#, "do not look like sites"),
+        ],
+    );
+}
+
+#[test]
+fn summaries_and_other_measures_are_no_delays() {
+    assert_refused(
+        described,
+        &[
+            (",a,b,Average\na,0,4,2\nb,4,0,2\nAverage,2,2,2\n", ":4: \"Average\" is a summary"),
+            (r#"{"a":{"b":4,"All":4},"All":{"b":4}}"#, "is a summary"),
+            ("from,to,metric,value\na,b,rtt,20\na,b,loss,1\na,b,jitter,2\n", ":3: the row measures \"loss\""),
+            ("from,to,kind,value\na,b,max,20\na,b,avg,10\n", "measure both"),
+            (r#"[{"from":"a","to":"b","metric":"jitter","value":2}]"#, "no delay"),
+        ],
+    );
+    assert_read(described, &[("from,to,metric,value\na,b,rtt,20\nb,a,rtt,20\n", "a b | 20 20 / 20 20")]);
 }

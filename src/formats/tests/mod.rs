@@ -1,8 +1,11 @@
 //! Each reader against the forms that files come in, and against broken and hostile ones.
 
+mod columns;
 mod graphs;
 mod hostile;
 mod latencies;
+mod packing;
+mod sheet;
 mod text;
 mod traces;
 
@@ -32,6 +35,9 @@ const SAVINGS: [fn(&str) -> Vec<u8>; 10] = [
     |text| encoding_rs::WINDOWS_1252.encode(text).0.into(),
 ];
 
+const ONE_WAY_MS: MatrixSettings<'static> =
+    MatrixSettings { unit: TimeUnit::Ms, values: MatrixValues::OneWay, format: None, columns: None };
+
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::new(4));
     encoder.write_all(bytes).unwrap();
@@ -49,16 +55,21 @@ fn with_file<T>(content: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> Result<T,
     read(file.path()).map_err(|error| error.to_string().replace(file.path().to_str().unwrap(), ""))
 }
 
+/// The inside of an inline table of a scenario, such as `from = 1, to = 2`.
+fn settings<T: serde::de::DeserializeOwned>(keys: &str) -> T {
+    format!("{{ {keys} }}").parse::<toml::Value>().unwrap().try_into().unwrap()
+}
+
 fn graph(content: impl AsRef<[u8]>) -> Result<GraphFile, String> {
-    with_file(content, |path| read_graph(path, None))
+    with_file(content, |path| read_graph(path, None, None))
 }
 
 fn latencies(content: impl AsRef<[u8]>) -> Result<LatencyMatrix, String> {
-    with_file(content, |path| read_latencies(path, TimeUnit::Ms, MatrixValues::OneWay, None))
+    with_file(content, |path| read_latencies(path, ONE_WAY_MS))
 }
 
 fn trace(content: impl AsRef<[u8]>) -> Result<Sessions, String> {
-    with_file(content, |path| read_sessions(path, None))
+    with_file(content, |path| read_sessions(path, TraceSettings::default()))
 }
 
 /// Checks that each text is refused with a message that holds the given words.

@@ -41,7 +41,7 @@ fn files_that_are_not_the_data_are_named_for_what_they_are() {
         &[
             ("", "is empty"),
             ("# nothing\n,,\n", "only comments"),
-            ("PK\x03\x04....", "zip archive"),
+            ("PK\x03\x04....", "the zip data is damaged"),
             ("BZh91AY&SY", "bzip2"),
             ("version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
             ("<!DOCTYPE html>\n<html>", "web page"),
@@ -50,7 +50,7 @@ fn files_that_are_not_the_data_are_named_for_what_they_are() {
     );
     let packed = gzip(b"1 2\n2 3\n");
     assert!(graph(&packed[..packed.len() - 6]).unwrap_err().contains("cut short"));
-    assert!(graph(gzip(&packed)).unwrap_err().contains("gzipped twice"));
+    assert!(graph(gzip(&packed)).unwrap_err().contains("packed twice"));
     let folder = tempfile::tempdir().unwrap();
     assert!(read_text(folder.path()).unwrap_err().to_string().contains("is a folder"));
     assert!(read_text(&folder.path().join("absent")).unwrap_err().to_string().contains("no such file"));
@@ -58,7 +58,7 @@ fn files_that_are_not_the_data_are_named_for_what_they_are() {
 
 #[test]
 fn lists_of_numbers_take_headings_and_decimal_commas() {
-    let numbers = |text| with_file(text, read_numbers).map(|numbers| format!("{numbers:?}"));
+    let numbers = |text| with_file(text, |path| read_numbers(path, None)).map(|numbers| format!("{numbers:?}"));
     let forms = ["0.5\n1e-3\n", "# keys\nKey\n0.5\n\n0.001", "0,5\n0,001\n", "0.5,\n0.001,\n", "key;\n0,5;\n0,001;\n"];
     assert_read(numbers, &forms.map(|form| (form, "[0.5, 0.001]")));
     assert_refused(

@@ -1,10 +1,11 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::actor::Time;
 
 /// Each session as `peer start end`, in seconds.
 fn describe(trace: Sessions) -> String {
-    let seconds = |time: crate::actor::Time| time.since_start().as_secs_f64();
+    let seconds = |time: Time| if time == Time::NEVER { f64::INFINITY } else { time.since_start().as_secs_f64() };
     let session = |s: &Session| format!("{} {} {}", trace.names[s.peer as usize], seconds(s.start), seconds(s.end));
     trace.sessions.iter().map(session).collect::<Vec<_>>().join(", ")
 }
@@ -101,6 +102,13 @@ fn small_traces_are_read_as_meant() {
         &[
             ("a,5,10\n", "a 5 10"),
             ("1 5 10\n1 10 20\n2 7 7\n", "1 5 10, 1 10 20"),
+            ("a,0,\nb,1,NULL\nc,2,NaN\n", "a 0 inf, b 1 inf, c 2 inf"),
+            ("time,peer,event\n9,a,leave\n2,a,join\n9,a,join\n4,b,leave\n", "a 2 9, b 2 4, a 9 inf"),
+            ("ts,node,online\n0,7,1\n5,7,0\n", "7 0 5"),
+            ("a,13/3/2024 10:00,13/3/2024 1:00 PM\n", "a 0 10800"),
+            ("a,2024-03-01 10:00:00 +0100 CET m=+0.1,2024-03-01 10:00:00 +0000 UTC\n", "a 0 3600"),
+            ("x 0 8 1 a 1.0 0 5 NULL\n0 0 9 1 b 1.0 2 3 NULL\n", "a 0 5, b 2 3"),
+            ("id,a,b\n0,0,12\n1,0,12\n2,0,9\n", "0 0 12, 1 0 12, 2 0 9"),
             ("a 1 5 10\nb 0\n", "a 5 10"),
             ("a,2,0,5,6,9\nb,1,1,2,,\n", "a 0 5, b 1 2, a 6 9"),
             ("peer,start_min,end_min\na,1,2\n", "a 60 120"),
@@ -114,6 +122,15 @@ fn small_traces_are_read_as_meant() {
 }
 
 #[test]
+fn a_setting_says_whether_the_day_comes_first() {
+    let read = |day_first| {
+        let settings = TraceSettings { day_first: Some(day_first), ..TraceSettings::default() };
+        with_file("a,1/1/2024,2/1/2024\n", |path| read_sessions(path, settings)).map(describe).unwrap()
+    };
+    assert_eq!([read(true), read(false)], ["a 0 86400", "a 0 2678400"]);
+}
+
+#[test]
 fn what_could_be_misread_is_refused_with_its_place() {
     assert_refused(
         trace,
@@ -124,12 +141,21 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("a 3 0 5\n", ":1: the count of sessions is \"3\", but the line has 2 times"),
             ("a\t3\t 0 5\n", ":1: the count of sessions is \"3\""),
             ("a 1 0 5\nb 2 0 5 7\nc 1 0 5\n", ":2: the count of sessions is \"2\", but the line has 3 times"),
-            ("a,0,\n", ":1: a time is missing"),
+            ("5,1,9\n20,1,30\n7,2,12\n", "columns = { peer = 2, start = 1, end = 3 }"),
+            ("date,time,peer,event\n2024-03-01,5,a,join\n", "several columns could have the times"),
+            ("time,event\n0,join\n", "no column is left to name the peers"),
+            ("sessions:\n- peer: a\n  start: 0\n", "it looks like YAML"),
+            ("a,,5\n", ":1: a time is missing"),
+            ("peer,start,end\na,0,5\nb,0\n", ":3: a time is missing"),
+            ("a,0,\na,5,9\n", ":2: a session of \"a\" overlaps"),
+            ("time,peer,event\n0,a,join\n5,a,join\n", ":3: \"a\" joins here, and on line 2"),
+            ("time,peer,event\n0,a,join\n5,a,ping\n9,a,leave\n", ":3: \"ping\" is neither a join nor a leave"),
+            ("[{\"peer\": 1}]", "it is JSON"),
             ("a,-3,5\n", ":1: \"-3\" is negative"),
-            ("a,0,NaN\n", ":1: \"NaN\" is not a time"),
+            ("a,NaN,5\n", ":1: \"NaN\" is not a time"),
             ("a,0,1e30\n", "too large"),
             ("peer,start,end\na,1,5,2,5\n", ":2: the row has 5 cells, not 3"),
-            ("a,01/02/2024,03/02/2024\n", ":1: \"01/02/2024\" is not a time"),
+            ("a,01/02/2024,03/02/2024\n", ":1: no date shows whether \"01/02/2024\" has its day or its month first"),
             ("a,2024-02-30,2024-03-02\n", "\"2024-02-30\" is not a time"),
             ("a,0,5\nb,2024-03-01,2024-03-02\n", ":2: \"2024-03-01\" is not written like \"0\" on line 1"),
             ("a,2024-03-01T10:00Z,2024-03-01T12:00\n", "is not written like"),
@@ -137,7 +163,50 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("peer,start,end\n,0,5\n", ":2: a name is missing"),
             ("peer,start,end\n", "no rows of data"),
             ("a 0\n", "no peer is ever online"),
-            ("node_id,event_type,event_start_time,event_end_time\n1,2,0,5\n", ":2: \"2\" is not an event type"),
+            ("node_id,event_type,event_start_time,event_end_time\n1,x,0,5\n", ":2: \"x\" is not an event type"),
         ],
     );
+}
+
+#[test]
+fn a_reading_that_may_be_wrong_comes_with_a_warning() {
+    let warning = |text| trace(text).map(|trace| trace.warnings.concat()).and_then(Err::<(), _>);
+    assert_refused(
+        warning,
+        &[
+            ("peer,start,end,unit\na,0,2000,ms\n", "set unit = \"ms\""),
+            ("peer,start,end,status\na,0,5,up\na,5,9,down\n", "line 3 says that its peer is down"),
+            ("peer,start,end\na,0,5\nTotal,0,5\n", "the row \"Total\" on line 3 was left out"),
+            ("peer,start_ms,duration\na,0,5\n", "\"duration\" has no unit"),
+        ],
+    );
+}
+
+#[test]
+fn compact_dates_split_times_and_flags_mean_what_they_say() {
+    assert_read(
+        described,
+        &[
+            ("peer,start,end\na,20240131,20240201\n", "a 0 86400"),
+            ("a,20240301100000,20240301110000\n", "a 0 3600"),
+            ("peer,start_s,end_s\na,20240131,20240201\n", "a 20240131 20240201"),
+            ("peer,start,end\na,20240131,20240201\nb,0,5\n", "b 0 5, a 20240131 20240201"),
+            ("time,peer,offline\n0,a,0\n5,a,1\n", "a 0 5"),
+            ("time,peer,is_down\n0,a,false\n5,a,true\n", "a 0 5"),
+            ("time,peer,is_up\n0,a,1\n5,a,0\n", "a 0 5"),
+            ("date,time,peer,event\n2024-03-01,9:00:00,a,join\n2024-03-02,10:00:00,a,leave\n", "a 0 90000"),
+        ],
+    );
+    assert_refused(
+        described,
+        &[
+            ("peer,start,end\na,20240131,20240231\n", "no date of the calendar"),
+            ("time,peer,status\n0,a,1\n5,a,0\n", "event = 3"),
+        ],
+    );
+    let columns = settings("peer = 3, time = \"date\", event = 4");
+    let log = "date,time,peer,offline\n2024-03-01,10:00,a,0\n2024-03-01,11:00,a,1\n";
+    let file =
+        with_file(log, |path| read_sessions(path, TraceSettings { columns: Some(&columns), ..Default::default() }));
+    assert_eq!(describe(file.unwrap()), "a 0 3600");
 }

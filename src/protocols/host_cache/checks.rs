@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::HostCache;
-use super::counters::{ARRIVALS, EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS, SERVER_CONTACTS};
+use super::counters::{ARRIVALS, EXAMINED, EXAMINED_IN_VAIN, FAILED_REPLACEMENTS, REPLACEMENTS, SERVER_CONTACTS};
 use super::peer::{Peer, Role};
 use super::settings::Settings;
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
@@ -33,9 +33,11 @@ fn max_degree(state: &HostCache, settings: &Settings) -> Result<(), String> {
 }
 
 fn min_degree(view: &Overlay<'_>) -> Result<(), Violation> {
-    let least = usize::from(view.settings().min_degree).min(view.len().saturating_sub(1));
-    match peers(view).find(|(_, peer)| peer.links.len() < least) {
-        Some((id, peer)) => Err(Violation::new([id], format!("{id} has {} links, not {least}", peer.links.len()))),
+    let least = |id: PeerId| usize::from(view.settings_of(id).min_degree).min(view.len().saturating_sub(1));
+    match peers(view).find(|&(id, peer)| peer.links.len() < least(id)) {
+        Some((id, peer)) => {
+            Err(Violation::new([id], format!("{id} has {} links, not {}", peer.links.len(), least(id))))
+        }
         None => Ok(()),
     }
 }
@@ -85,6 +87,8 @@ pub(super) fn figures(view: &Overlay<'_>, figures: &mut Figures) {
     figures.set("replacements", view.counter(REPLACEMENTS));
     figures.set("failed_replacements", view.counter(FAILED_REPLACEMENTS));
     figures.set("examined_per_replacement", ratio(EXAMINED, REPLACEMENTS));
+    let sum = |first: &str, second: &str| (view.counter(first) + view.counter(second)) as f64;
+    figures.set("examined_per_search", sum(EXAMINED, EXAMINED_IN_VAIN) / sum(REPLACEMENTS, FAILED_REPLACEMENTS));
 }
 
 #[cfg(test)]

@@ -41,6 +41,7 @@ impl HostCache {
 
 impl Protocol for HostCache {
     const KIND: &'static str = "host-cache";
+    const SHARED_SETTINGS: &'static [&'static str] = &["cache_size", "preferred", "servers", "lease", "audit"];
     type Settings = Settings;
     type Message = Message;
     type Timer = Timer;

@@ -1,7 +1,7 @@
 //! Rules 3 and 4: a peer's term in the cache, and the search for its successor.
 
 use super::Cx;
-use super::counters::{EXAMINED, FAILED_REPLACEMENTS, REPLACEMENTS};
+use super::counters::{EXAMINED, EXAMINED_IN_VAIN, FAILED_REPLACEMENTS, REPLACEMENTS};
 use super::message::{Candidates, Need, Rank, Standing, Timer, ToPeer, ToServer};
 use super::peer::{Handover, Peer, Role, Seat, Wait};
 use super::settings::Settings;
@@ -144,6 +144,7 @@ impl Peer {
             self.request(cx, Wait::Examine(earlier));
         } else {
             cx.count(FAILED_REPLACEMENTS, 1);
+            cx.count(EXAMINED_IN_VAIN, handover.examined.into());
             ToServer::Retire.send(cx, handover.server);
             self.role = Role::CNode;
         }

@@ -65,6 +65,7 @@ impl PowerLawDht {
 
 impl Protocol for PowerLawDht {
     const KIND: &'static str = "power-law-dht";
+    const SHARED_SETTINGS: &'static [&'static str] = &["epsilon", "ascent", "replicas", "republish", "refresh"];
     const FOOTING: Footing = Footing::Graph;
     type Settings = Settings;
     type Message = Message;
@@ -91,6 +92,7 @@ impl Protocol for PowerLawDht {
         };
         peer.greet(cx);
         peer.consider_standing(cx);
+        tree_store::restore(&mut peer, cx);
         peer
     }
 
@@ -142,6 +144,11 @@ impl Protocol for PowerLawDht {
     #[inline]
     fn anticipate(&self, message: &Message) {
         self.prefetch_for(message);
+    }
+
+    #[inline]
+    fn anticipate_timer(&self, _: &Timer) {
+        self.prefetch_rows();
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {

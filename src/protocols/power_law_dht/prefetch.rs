@@ -8,8 +8,13 @@ impl PowerLawDht {
     #[inline]
     pub(super) fn prefetch_for(&self, message: &Message) {
         // A hub reads one row of many, and which one is not known here.
-        if matches!(message, Message::Status(_)) && self.neighbours.len() <= 16 {
-            prefetch(&*self.neighbours);
+        if matches!(message, Message::Status(_)) && self.neighbours.len() <= 32 {
+            self.prefetch_rows();
         }
+    }
+
+    #[inline]
+    pub(super) fn prefetch_rows(&self) {
+        prefetch(&*self.neighbours);
     }
 }

@@ -19,6 +19,8 @@ pub(crate) struct Settings {
     pub ascent: Ascent,
     /// How many leaves hold each stored key, from 1 to 8.
     pub replicas: u8,
+    /// Whether stored values are synced to the peer's disk before they are confirmed, and so survive its restarts.
+    pub durable: bool,
     /// How often holders look for entries that nobody has put for this long, and put them again.
     pub republish: Duration,
     /// How often the top floods word that it is alive. A top or neighbour that is silent for three
@@ -56,6 +58,7 @@ impl Default for Settings {
             epsilon: 0.0,
             ascent: Ascent::Escape,
             replicas: 1,
+            durable: false,
             republish: Duration::from_mins(1),
             refresh: Duration::from_secs(30),
             retry: Duration::from_secs(2),
@@ -93,7 +96,7 @@ impl Settings {
     }
 
     pub(super) fn policy(&self) -> Policy {
-        Policy { replicas: self.replicas, retry: self.retry, republish: self.republish }
+        Policy { replicas: self.replicas, is_durable: self.durable, retry: self.retry, republish: self.republish }
     }
 
     /// How long word of a top or a neighbour holds.

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Key, PeerId, Time, Value};
+use super::position::Position;
+use super::space::Contact;
+use crate::actor::{Duration, Key, PeerId, Time, Value};
 
 /// Who owns `key` and, if a get found one, its value.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -12,22 +14,45 @@ pub(crate) struct Cached {
     pub value: Option<Value>,
 }
 
-/// Answers with the times at which they expire, least recently used first.
-#[derive(Debug, Default)]
-pub(crate) struct Cache(Vec<(Cached, Time)>);
+/// An answer, with what a peer needs to hold its key as a full member of the ring.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Member {
+    pub answer: Cached,
+    pub lifetime: Duration,
+    /// The keys next to it, to the left and to the right.
+    pub neighbours: [Option<Contact>; 2],
+    /// Its first shortcut under Result 6.
+    pub asker: Contact,
+}
+
+pub(crate) struct Kept {
+    pub answer: Cached,
+    pub until: Time,
+    /// Its neighbours and shortcuts, if cached keys are members. No other peer links to it.
+    pub position: Option<Box<Position>>,
+}
+
+/// Least recently used first.
+#[derive(Default)]
+pub(crate) struct Cache(Vec<Kept>);
 
 impl Cache {
-    pub fn keep(&mut self, answer: Cached, until: Time, entries: usize) {
-        self.0.retain(|(kept, _)| kept.key != answer.key);
+    pub fn keep(&mut self, new: Kept, entries: usize) {
+        self.0.retain(|kept| kept.answer.key != new.answer.key);
         if self.0.len() >= entries {
             self.0.remove(0);
         }
-        self.0.push((answer, until));
+        self.0.push(new);
     }
 
-    pub fn find(&mut self, key: Key, now: Time) -> Option<&(Cached, Time)> {
-        let place = self.0.iter().position(|(kept, until)| kept.key == key && now < *until)?;
+    pub fn find(&mut self, key: Key, now: Time) -> Option<&mut Kept> {
+        let place = self.0.iter().position(|kept| kept.answer.key == key && now < kept.until)?;
         self.0[place..].rotate_left(1);
-        self.0.last()
+        self.0.last_mut()
+    }
+
+    /// The positions of the cached keys that have not expired.
+    pub fn members(&mut self, now: Time) -> impl Iterator<Item = &mut Position> {
+        self.0.iter_mut().filter(move |kept| now < kept.until).filter_map(|kept| kept.position.as_deref_mut())
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cache::Cached;
+use super::cache::{Cached, Member};
 use super::chart::Mark;
 use super::position::Neighbourhood;
 use super::space::{Contact, Side};
@@ -51,7 +51,7 @@ pub(crate) enum Message {
         owner: PeerId,
         value: Option<Value>,
     },
-    /// Leaves an answer with a peer on its path.
+    /// Leaves an answer with a peer on its path. Under Freenet's rule its key is the owner's own.
     Cache {
         answer: Box<Cached>,
         lifetime: Duration,
@@ -102,6 +102,9 @@ pub(crate) enum Message {
     /// Answers an offer or a copy.
     Have(Vec<(Key, Option<Version>)>),
     Copy(Vec<Entry>),
+
+    /// Leaves an answer with a peer on its path, which is to hold its key as if it were its own.
+    CacheMember(Box<Member>),
 }
 
 /// A request or a piece of upkeep on its way to the owner of `key`.

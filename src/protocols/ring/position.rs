@@ -96,6 +96,7 @@ impl Position {
         if self.links.spilled() {
             prefetch(&*self.links);
         }
+        prefetch(&self.backlinks[..]);
         if in_full {
             prefetch(&*self.side_states);
         }
@@ -128,14 +129,19 @@ impl Position {
     /// The nearest `each_side` neighbours on both sides.
     #[inline]
     pub fn neighbours(&self, each_side: usize) -> impl Iterator<Item = Contact> {
-        let first = |side: Side| {
-            if each_side == 1 {
-                return self.nearest[side as usize].as_slice();
-            }
-            let all = &self.side_state(side).neighbours;
-            &all[..each_side.min(all.len())]
-        };
-        first(Side::Left).iter().chain(first(Side::Right)).copied()
+        self.first_neighbours(Side::Left, each_side)
+            .iter()
+            .chain(self.first_neighbours(Side::Right, each_side))
+            .copied()
+    }
+
+    #[inline(always)]
+    fn first_neighbours(&self, side: Side, count: usize) -> &[Contact] {
+        if count == 1 {
+            return self.nearest[side as usize].as_slice();
+        }
+        let all = &self.side_state(side).neighbours;
+        &all[..count.min(all.len())]
     }
 
     #[inline]
@@ -149,6 +155,24 @@ impl Position {
         self.neighbours(each_side).chain(self.long_links()).chain(self.backlinks.iter().map(|&(contact, _)| contact))
     }
 
+    /// Goes through the [`table`](Self::table), in plain loops that compile to less than its chain does.
+    #[inline(always)]
+    pub fn visit_table(&self, each_side: usize, mut visit: impl FnMut(Contact)) {
+        for side in Side::BOTH {
+            for &contact in self.first_neighbours(side, each_side) {
+                visit(contact);
+            }
+        }
+        for link in &self.links {
+            if let Link::Held(contact) = *link {
+                visit(contact);
+            }
+        }
+        for &(contact, _) in &self.backlinks {
+            visit(contact);
+        }
+    }
+
     /// Whether both neighbours are there and have answered.
     pub fn is_settled(&self) -> bool {
         self.side_states.iter().all(|side_state| side_state.greeting.is_none() && !side_state.neighbours.is_empty())
@@ -158,15 +182,19 @@ impl Position {
     pub fn mean_gap(&self, space: Space) -> f64 {
         let reach =
             |side| self.side_state(side).neighbours.last().map_or(0, |last| space.along(side, self.key, last.key));
-        match self.neighbours(usize::MAX).count() {
+        match self.side_states[0].neighbours.len() + self.side_states[1].neighbours.len() {
             0 => space.size(),
             gaps => (reach(Side::Left) as f64 + reach(Side::Right) as f64) / gaps as f64,
         }
     }
 
     pub fn neighbourhood(&self, to: Key) -> Box<Neighbourhood> {
-        let sides = Side::BOTH.map(|side| Neighbours::from_slice(&self.side_state(side).neighbours));
-        Box::new(Neighbourhood { from: self.key, to, sides })
+        let mut news = Box::new(Neighbourhood { from: self.key, to, sides: [Neighbours::new(), Neighbours::new()] });
+        // Filled in place, the lists are not copied about.
+        for (copy, side_state) in news.sides.iter_mut().zip(&*self.side_states) {
+            copy.extend_from_slice(&side_state.neighbours);
+        }
+        news
     }
 
     /// Learns from `row`, a stretch of the ring as `sender` sees it, in order towards `side`. Says
@@ -182,35 +210,43 @@ impl Position {
         row: &[Contact],
         mut is_trusted: impl FnMut(Contact) -> bool,
     ) -> bool {
-        let key = self.key;
-        let distance = |contact: &Contact| parameters.space.along(side, key, contact.key);
-        let known = &self.side_state(side).neighbours;
-        let mut start = row.iter().position(|contact| *contact == sender && known.first() == Some(contact));
-        let mut nearest = known.first().map(distance);
-        for (place, contact) in row.iter().enumerate() {
-            if contact.key != key && nearest.is_none_or(|nearest| distance(contact) < nearest) && is_trusted(*contact) {
-                (start, nearest) = (Some(place), Some(distance(contact)));
+        let (key, space, most) = (self.key, parameters.space, parameters.known_each_side());
+        let distance = |contact: &Contact| space.along(side, key, contact.key);
+        let known = &self.side_state(side).neighbours[..];
+        let mut start =
+            known.first().filter(|&&first| first == sender).and_then(|_| row.iter().position(|it| *it == sender));
+        // Less one, so that this position's own key is farthest.
+        let mut nearest = known.first().map_or(u64::MAX, |first| distance(first).saturating_sub(1));
+        // Mostly the row has nobody nearer, which a pass without branches shows.
+        let least =
+            |side| row.iter().fold(u64::MAX, |least, it| least.min(space.along(side, key, it.key).wrapping_sub(1)));
+        let has_nearer = nearest > if side == Side::Left { least(Side::Left) } else { least(Side::Right) };
+        for (place, contact) in if has_nearer { row } else { &[] }.iter().enumerate() {
+            if distance(contact).wrapping_sub(1) < nearest && is_trusted(*contact) {
+                (start, nearest) = (Some(place), distance(contact) - 1);
             }
         }
         let Some(start) = start else { return false };
+        if known.len() == most && row[start..].starts_with(known) {
+            return false;
+        }
 
-        let mut learnt = Neighbours::new();
-        let is_farther = |learnt: &Neighbours, next: &Contact| learnt.last().map_or(0, distance) < distance(next);
-        for contact in row[start..].iter().take(parameters.known_each_side()) {
-            // On a small ring the row comes round to this position again.
-            if !is_farther(&learnt, contact) {
-                break;
-            }
-            learnt.push(*contact);
+        let mut farthest = 0;
+        let mut is_farther = |next: &&Contact| {
+            let before = farthest;
+            farthest = before.max(distance(next));
+            farthest > before
+        };
+        // On a small ring the row comes round to this position again.
+        let told = &row[start..][..row[start..].iter().take(most).take_while(&mut is_farther).count()];
+        if told == known {
+            return false;
         }
-        if known.first() != learnt.first() {
-            for contact in known {
-                if learnt.len() < parameters.known_each_side() && is_farther(&learnt, contact) {
-                    learnt.push(*contact);
-                }
-            }
+        let mut learnt = Neighbours::from_slice(told);
+        if known.first() != told.first() {
+            learnt.extend(known.iter().filter(is_farther).take(most - told.len()).copied());
         }
-        let changed = learnt != *known;
+        let changed = learnt[..] != *known;
         self.change_neighbours(side, |known| *known = learnt);
         changed
     }

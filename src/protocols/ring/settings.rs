@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::space::{Ownership, Space};
 use crate::actor::{Duration, SettingError};
+use crate::protocols::support::Keeping;
 
 pub(crate) const DEFAULT_REPLICAS: usize = 3;
 const MOST_REPLICAS: usize = 16;
@@ -125,11 +126,13 @@ pub(crate) struct Caching {
     pub entries: usize,
     /// How long an answer is used. Until then it can hide a newer value or a departure.
     pub lifetime: Duration,
+    /// Whether a peer also takes neighbours and a shortcut for each cached key, and routes over them.
+    pub members: bool,
 }
 
 impl Default for Caching {
     fn default() -> Self {
-        Self { entries: 32, lifetime: Duration::from_mins(1) }
+        Self { entries: 32, lifetime: Duration::from_mins(1), members: false }
     }
 }
 
@@ -138,6 +141,8 @@ impl Default for Caching {
 pub(crate) enum Linking {
     /// Result 6: from the peers that ask, unless they are within `floor` mean gaps.
     Askers { floor: f64 },
+    /// Freenet: `entries` of the owners that passing requests find. A far one gets in by `far_chance`.
+    Owners { entries: usize, far_chance: f64 },
     /// From looking up keys that the overlay aims at.
     Aimed,
     /// The same, after a survey of how the keys lie.
@@ -157,13 +162,14 @@ pub(crate) struct Parameters {
     pub refresh: Refresh,
     pub cache: Option<Caching>,
     pub replicas: usize,
+    pub keeping: Keeping,
     pub upkeep: Upkeep,
 }
 
 impl Parameters {
     /// One key a peer on the full ring, with one-way links that the overlay aims.
     #[inline]
-    pub fn plain(refresh: Refresh, replicas: usize, upkeep: Upkeep) -> Self {
+    pub fn plain(refresh: Refresh, replicas: usize, is_durable: bool, upkeep: Upkeep) -> Self {
         Self {
             space: Space::FULL,
             ownership: Ownership::Nearest,
@@ -174,6 +180,7 @@ impl Parameters {
             refresh,
             cache: None,
             replicas,
+            keeping: Keeping { capacity: upkeep.max_stored, is_durable },
             upkeep,
         }
     }

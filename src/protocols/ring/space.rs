@@ -87,7 +87,7 @@ impl Space {
     pub fn along(self, side: Side, from: Key, to: Key) -> u64 {
         let (from, to) = if side == Side::Right { (from.0, to.0) } else { (to.0, from.0) };
         let distance = to.wrapping_sub(from);
-        if to >= from { distance } else { distance.wrapping_add(self.last).wrapping_add(1) }
+        distance.wrapping_add(std::hint::select_unpredictable(to >= from, 0, self.last.wrapping_add(1)))
     }
 
     /// The distance the shorter way round.
@@ -110,7 +110,10 @@ impl Space {
         let after = self.along(Side::Right, target, position);
         match ownership {
             Ownership::Successor => (after, false),
-            Ownership::Nearest => (after, false).min((self.along(Side::Left, target, position), true)),
+            Ownership::Nearest => {
+                let before = self.along(Side::Left, target, position);
+                (after.min(before), before < after)
+            }
         }
     }
 }

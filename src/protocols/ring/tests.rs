@@ -53,6 +53,9 @@ impl Bench {
                 rng,
                 effects: &mut effects,
                 payloads: &mut payloads,
+                life: 0,
+                resources: &mut Default::default(),
+                connections: None,
             },
         );
         for effect in effects {
@@ -77,11 +80,13 @@ impl Bench {
     fn ask(&mut self, op: &'static str) {
         self.requests += 1;
         let request = Request {
+            expected: None,
             id: OpId::new(self.requests, 0),
             op,
             origin: PeerId::new(self.rng.below(PEERS)),
             key: Key(Rng::new(self.rng.below(20)).bits()),
             value: Some("value".into()),
+            size: 0,
             timeout: Duration::from_secs(8),
             issued: self.now,
         };
@@ -146,6 +151,11 @@ fn garbled_messages_cause_no_panic_and_no_endless_exchange() {
     assert_survives_garbling(
         "shortcut-ring",
         json!({ "key_space": 50, "keys_per_peer": 2, "two_way": true, "cache": {} }),
+    );
+    assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "freenet", "far": 2, "key_space": 50 }));
+    assert_survives_garbling(
+        "shortcut-ring",
+        json!({ "shortcuts": "harmonic", "key_space": 300, "cache": { "members": true } }),
     );
     assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "nested", "refresh": "20s" }));
     assert_survives_garbling("shortcut-ring", json!({ "shortcuts": "harmonic", "refresh": "20s", "key_space": 300 }));

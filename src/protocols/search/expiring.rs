@@ -6,7 +6,7 @@
 
 use std::num::NonZeroU32;
 
-use crate::actor::{Duration, Time, prefetch};
+use crate::actor::{Duration, Time, prefetch_start};
 
 /// Entries expire without timers, up to a second late: readers skip the old ones, and a writer
 /// leaves them behind when the table fills up and is rebuilt.
@@ -34,6 +34,13 @@ impl<V> Slot<V> {
     }
 }
 
+/// Rounded up.
+#[inline]
+fn whole_seconds(time: Time) -> NonZeroU32 {
+    let seconds = time.since_start().as_nanos().div_ceil(Duration::from_secs(1).as_nanos());
+    NonZeroU32::new(seconds.try_into().unwrap_or(u32::MAX)).unwrap_or(NonZeroU32::MIN)
+}
+
 impl<V> Default for Expiring<V> {
     fn default() -> Self {
         Self { slots: Box::default(), taken: 0 }
@@ -53,8 +60,8 @@ impl<V> Expiring<V> {
     /// Brings the place of `name` into the cache.
     #[inline]
     pub fn prefetch(&self, name: u64) {
-        let home = self.home_of(name);
-        prefetch(&self.slots[home..self.slots.len().min(home + 3)]);
+        // Most names are not there, and the search for such a one passes several slots.
+        prefetch_start(&self.slots[self.home_of(name)..], 128);
     }
 
     /// Keeps `value` for `lifetime`, and returns the unexpired value that it displaces.
@@ -62,9 +69,13 @@ impl<V> Expiring<V> {
         if self.taken >= self.slots.len() / 16 * 13 {
             self.rebuild(now);
         }
-        let seconds = (now + lifetime).since_start().as_nanos().div_ceil(Duration::from_secs(1).as_nanos());
-        let expires = NonZeroU32::new(seconds.try_into().unwrap_or(u32::MAX)).unwrap_or(NonZeroU32::MIN);
+        let expires = whole_seconds(now + lifetime);
         self.put(Slot { name: Unaligned(name), expires, value }).filter(|old| old.is_live(now)).map(|old| old.value)
+    }
+
+    /// Lets no entry outlast `time`.
+    pub fn expire_by(&mut self, time: Time) {
+        self.slots.iter_mut().flatten().for_each(|slot| slot.expires = slot.expires.min(whole_seconds(time)));
     }
 
     /// The unexpired entries.

@@ -4,24 +4,27 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::node::Work;
 use super::settings::Shared;
-use crate::actor::Figures;
+use crate::actor::{Figures, PeerId, Surroundings, Totals};
 
 /// What the figures need of one live peer.
-pub(super) struct PeerFigures<'a> {
-    pub work: &'a Work,
+pub(super) struct PeerFigures {
+    pub peer: PeerId,
+    pub work: Totals,
     pub received: u64,
-    pub class: Option<&'a str>,
     pub pointers: usize,
 }
 
-/// Totals over some live peers.
+/// Totals over some peers, the departed too.
 #[derive(Default)]
 struct Group {
-    peers: u64,
+    lives: u64,
+    asked: u64,
+    relays: u64,
     reached: u64,
     relayed: u64,
+    /// Those that are live, and the messages that they have received.
+    peers: u64,
     received: u64,
 }
 
@@ -37,42 +40,57 @@ struct Load {
 }
 
 impl Group {
-    fn add(&mut self, work: &Work, received: u64) {
-        self.peers += 1;
-        self.reached += u64::from(work.reached);
-        self.relayed += u64::from(work.relayed);
-        self.received += received;
+    /// `received` is given for a live peer.
+    fn add(&mut self, [asked, reached, relayed, relays]: Totals, received: Option<u64>) {
+        self.lives += 1;
+        self.asked += asked;
+        self.reached += reached;
+        self.relayed += relayed;
+        self.relays += relays;
+        self.peers += u64::from(received.is_some());
+        self.received += received.unwrap_or(0);
     }
 
-    fn load(&self, searches: f64) -> Load {
-        let mean = |total: u64| total as f64 / self.peers as f64;
-        let (reached, relayed) = (mean(self.reached) / searches, mean(self.relayed) / searches);
-        Load { peers: self.peers, reached, relayed, received: mean(self.received) }
+    /// `presence` is the share of all lives that were under way at a search.
+    fn load(&self, searches: f64, presence: f64) -> Load {
+        let share = |total: u64| total as f64 / (self.lives as f64 * presence) / searches;
+        let received = self.received as f64 / self.peers as f64;
+        Load { peers: self.peers, reached: share(self.reached), relayed: share(self.relayed), received }
     }
 }
 
-/// A departed peer takes its searches and its work with it, so the ratios also hold under churn.
-pub(super) fn report(shared: &Shared, peers: &mut dyn Iterator<Item = PeerFigures<'_>>, figures: &mut Figures) {
+/// Departed peers' work counts, so that nothing after a search changes its figures.
+pub(super) fn report(
+    shared: &Shared,
+    peers: &mut dyn Iterator<Item = PeerFigures>,
+    around: Surroundings<'_>,
+    figures: &mut Figures,
+) {
     let (mut everyone, mut classes) = (Group::default(), BTreeMap::<&str, Group>::new());
-    let (mut searches, mut relays, mut all_pointers) = (0.0, 0.0, Vec::new());
-    for PeerFigures { work, received, class, pointers } in peers {
-        all_pointers.push(pointers as u64);
-        searches += f64::from(work.asked);
-        relays += work.relays as f64;
+    let mut add = |peer: PeerId, work: Totals, received: Option<u64>| {
         everyone.add(work, received);
-        if let Some(class) = class {
+        if let Some(class) = around.classes.and_then(|classes| classes.class(peer)) {
             classes.entry(class).or_default().add(work, received);
         }
+    };
+    let mut all_pointers = Vec::new();
+    for PeerFigures { peer, work, received, pointers } in peers {
+        all_pointers.push(pointers as u64);
+        add(peer, work, Some(received));
     }
+    for &(peer, work) in around.departed.iter().copied().flatten() {
+        add(peer, work, None);
+    }
+    let (searches, presence) = (everyone.asked as f64, around.live_at_requests / everyone.lives as f64);
     if let Some(flood) = shared.flood_relays {
-        figures.set("traffic", relays / searches / flood as f64);
+        figures.set("traffic", everyone.relays as f64 / searches / flood as f64);
     }
-    let overall = everyone.load(searches);
+    let overall = everyone.load(searches, presence);
     figures.set("reached", overall.reached);
     figures.set("relayed", overall.relayed);
     if shared.refresh.is_some() {
         figures.distribution("pointers", all_pointers);
     }
-    let loads = classes.iter().map(|(class, group)| (class, group.load(searches)));
+    let loads = classes.iter().map(|(class, group)| (class, group.load(searches, presence)));
     figures.set("classes", loads.collect::<BTreeMap<_, _>>());
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::settings::Shared;
-use crate::actor::{Key, PeerId, Protocol};
+use crate::actor::{Duration, Key, PeerId, Protocol};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message<M> {
@@ -17,12 +17,15 @@ pub(crate) enum Message<M> {
     /// To a neighbour that is not known to be up.
     Hello,
     Welcome,
+    /// Peers come and go, so lists should be sent more often.
+    Turnover,
 }
 
 #[derive(Debug)]
 pub(crate) enum Timer<T> {
     Method(T),
-    Publish,
+    /// Counts only if lists are still sent at this period.
+    Publish(Duration),
     Probe,
     Retry(u32),
     GiveUp(u32),

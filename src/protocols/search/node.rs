@@ -1,10 +1,13 @@
 //! The state that a peer has under every method, and the steps that the methods share.
 
+use smallvec::SmallVec;
+
 use super::expiring::Expiring;
 use super::message::{Message, Query, Search};
 use super::neighbourhood::Neighbourhood;
 use super::searches::Searches;
-use crate::actor::{Context, Key, PeerId};
+use super::settings::Refresh;
+use crate::actor::{Context, Duration, Key, PeerId, Totals, prefetch};
 
 pub(crate) struct Node {
     pub(super) content: Key,
@@ -12,6 +15,8 @@ pub(crate) struct Node {
     pub(super) neighbourhood: Option<Box<Neighbourhood>>,
     pub(super) searches: Searches,
     pub(super) work: Work,
+    /// Whether the peer has learnt that peers come and go.
+    pub(super) knows_of_turnover: bool,
     seen: Expiring<()>,
 }
 
@@ -27,13 +32,26 @@ pub(super) struct Work {
     pub relays: u64,
 }
 
+impl Work {
+    pub fn totals(&self) -> Totals {
+        [self.asked.into(), self.reached.into(), self.relayed.into(), self.relays]
+    }
+}
+
 /// Drawn afresh for each step of a walk. A step that the network doubles would fork the walk, and
 /// forks multiply, so a peer takes each step only once.
 pub(super) type Step = u32;
 
 impl Node {
     pub(super) fn new(content: Key, neighbourhood: Option<Box<Neighbourhood>>, searches: Searches) -> Self {
-        Self { content, neighbourhood, searches, work: Work::default(), seen: Expiring::default() }
+        Self {
+            content,
+            neighbourhood,
+            searches,
+            work: Work::default(),
+            knows_of_turnover: false,
+            seen: Expiring::default(),
+        }
     }
 
     /// The neighbours that are worth sending to, in ascending order.
@@ -41,16 +59,31 @@ impl Node {
         self.neighbourhood.as_ref().map_or(cx.neighbours(), |known| known.up())
     }
 
+    /// How often this peer sends out its content list, or zero if the method has none.
+    pub(super) fn refresh<P: Search>(&self, cx: &Context<'_, P>) -> Duration {
+        let period = |refresh: Refresh| if self.knows_of_turnover { refresh.in_turnover } else { refresh.at_rest };
+        cx.settings().as_ref().refresh.map_or(Duration::ZERO, period)
+    }
+
     #[inline]
     pub(super) fn prefetch(&self, query: &Query) {
         self.seen.prefetch(query.name());
     }
 
+    #[inline]
+    pub(super) fn prefetch_step(&self, step: Step) {
+        self.seen.prefetch(!u64::from(step));
+    }
+
     /// Whether this is the first copy of `query` to get here.
     pub(super) fn is_new<P: Search>(&mut self, cx: &Context<'_, P>, query: &Query) -> bool {
         let is_new = self.remember(cx, query.name());
-        self.work.reached = self.work.reached.saturating_add(is_new.into());
+        self.count_visits(is_new.into());
         is_new
+    }
+
+    pub(super) fn count_visits(&mut self, visits: u32) {
+        self.work.reached = self.work.reached.saturating_add(visits);
     }
 
     pub(super) fn is_new_step<P: Search>(&mut self, cx: &Context<'_, P>, step: Step) -> bool {
@@ -111,9 +144,19 @@ pub(super) fn broadcast_by_chance<P: Search>(
     chance: f64,
 ) -> usize {
     // The gaps between chosen peers are geometric, so a hub draws once a relay, not once a link.
-    let (rate, mut peers, mut sent) = (-libm::log1p(-chance.min(1.0)), peers.iter(), 0);
-    while let Some(&peer) = peers.nth((cx.rng().exponential() / rate) as usize) {
-        sent += broadcast(cx, [peer], from, message);
+    let (chance, mut peers, mut chosen) = (chance.min(1.0), peers.iter(), SmallVec::<[&PeerId; 32]>::new());
+    let mut log_of_miss = None;
+    loop {
+        let draw = cx.rng().unit();
+        // The gap is more than draw * (1 - chance) / chance, which spares most peers the logarithms.
+        if draw * (1.0 - chance) > 1.001 * chance * peers.len() as f64 {
+            break;
+        }
+        let gap = libm::log(1.0 - draw) / *log_of_miss.get_or_insert_with(|| libm::log1p(-chance));
+        let Some(peer) = peers.nth(gap as usize) else { break };
+        // A hub's links are far apart in memory, and all of these are fetched at once.
+        prefetch(peer);
+        chosen.push(peer);
     }
-    sent
+    broadcast(cx, chosen.iter().map(|&&peer| peer), from, message)
 }

@@ -23,7 +23,7 @@ search_settings! {
         /// How many walkers each attempt sends out at once.
         walkers: u8 = 1,
         /// How often peers send their lists again; a list that misses two rounds is dropped. By
-        /// default 2m if peers can leave or links can change, and otherwise 30m.
+        /// default 30m, and 2m on an `[overlay]` or once a peer has learnt that peers come and go.
         refresh: Option<Duration> = None,
     }
 }
@@ -64,8 +64,8 @@ impl Walking {
     /// Changes are gathered for this long, since a hub's digest is large and goes to many.
     const DIGEST_AFTER: Duration = Duration::from_secs(2);
 
-    fn lifetime(cx: &Cx<'_, Self>) -> Duration {
-        cx.settings().shared.refresh.unwrap_or(Duration::ZERO).mul_f64(2.5)
+    fn lifetime(node: &Node, cx: &Cx<'_, Self>) -> Duration {
+        node.refresh(cx).mul_f64(2.5)
     }
 
     fn listed(&self, links: &[PeerId], key: Key, now: Time) -> Option<PeerId> {
@@ -79,7 +79,7 @@ impl Walking {
 
     /// Answers the query, or sends so many `walkers` on with it.
     fn visit(&self, node: &mut Node, cx: &mut Cx<'_, Self>, query: Query, walkers: u8) {
-        node.work.reached = node.work.reached.saturating_add(1);
+        node.count_visits(1);
         if node.answer(cx, &query, self.listed(node.links(cx), query.key, cx.now())) {
             return;
         }
@@ -111,7 +111,7 @@ impl Method for Walking {
         }
         settings.prepare_shared(setup)?;
         if settings.index != Index::None {
-            settings.shared.refresh_every(&mut settings.refresh, setup)?;
+            settings.shared.refresh_every(settings.refresh, setup)?;
         } else if settings.refresh.is_some() {
             return Err(SettingError::new("refresh", "`index = \"none\"` has no lists to refresh; remove this"));
         }
@@ -146,13 +146,13 @@ impl Method for Walking {
             }
             // A new neighbour's list can overtake the news of the link, so strangers' are kept too.
             Message::List(key) => {
-                if self.first.insert(key.0, from, cx.now(), Self::lifetime(cx)).is_none() {
+                if self.first.insert(key.0, from, cx.now(), Self::lifetime(node, cx)).is_none() {
                     self.send_digest_soon(cx);
                 }
             }
             Message::NeighbourLists(digest) => {
                 if node.links(cx).binary_search(&from).is_ok() {
-                    self.second.insert(from.number(), digest, cx.now(), Self::lifetime(cx));
+                    self.second.insert(from.number(), digest, cx.now(), Self::lifetime(node, cx));
                 }
             }
         }
@@ -165,6 +165,11 @@ impl Method for Walking {
         let mut digest: Vec<_> = lists.map(|(key, &holder)| (Key(key), holder)).collect();
         digest.sort_unstable();
         broadcast(cx, links.iter().copied(), None, &Message::NeighbourLists(digest.into()));
+    }
+
+    fn on_faster_refresh(&mut self, node: &Node, cx: &Cx<'_, Self>) {
+        self.first.expire_by(cx.now() + Self::lifetime(node, cx));
+        self.second.expire_by(cx.now() + Self::lifetime(node, cx));
     }
 
     fn pointers(&self, now: Time) -> usize {

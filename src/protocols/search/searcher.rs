@@ -51,6 +51,9 @@ pub(crate) trait Method: Prefetch<Self::Message> + Default + Send + 'static {
 
     fn on_links_changed(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {}
 
+    /// Lists now come more often, so those that the peer holds should expire as soon as new ones would.
+    fn on_faster_refresh(&mut self, node: &Node, cx: &Cx<'_, Self>) {}
+
     /// How many entries of others' content lists the peer holds.
     fn pointers(&self, now: Time) -> usize {
         0
@@ -69,6 +72,8 @@ pub(crate) struct Searcher<M> {
     pub(super) node: Node,
     pub(super) method: M,
     is_publishing: bool,
+    /// Rounds of lists since the peer learnt that peers come and go, if that shortened their period.
+    faster_rounds: Option<u16>,
 }
 
 impl<M: Method> Searcher<M> {
@@ -76,11 +81,43 @@ impl<M: Method> Searcher<M> {
     const SETTLING: Duration = Duration::from_secs(1);
 
     fn publish(&mut self, cx: &mut Cx<'_, M>) {
-        let Some(refresh) = cx.settings().as_ref().refresh else { return };
-        self.is_publishing = !self.node.links(cx).is_empty();
+        self.is_publishing = cx.settings().as_ref().refresh.is_some() && !self.node.links(cx).is_empty();
         if self.is_publishing {
             self.method.publish(&mut self.node, cx);
-            cx.set_timer(refresh, Timer::Publish);
+            self.publish_after(cx, self.node.refresh(cx));
+        }
+    }
+
+    fn publish_after(&self, cx: &mut Cx<'_, M>, wait: Duration) {
+        cx.set_timer(wait, Timer::Publish(self.node.refresh(cx)));
+    }
+
+    /// The first sign that peers come and go shortens the period of lists, and is passed on.
+    fn on_turnover(&mut self, cx: &mut Cx<'_, M>, from: Option<PeerId>) {
+        let before = self.node.refresh(cx);
+        self.node.knows_of_turnover = true;
+        let period = self.node.refresh(cx);
+        if period == before {
+            return;
+        }
+        for &neighbour in cx.neighbours().iter().filter(|&&neighbour| Some(neighbour) != from) {
+            cx.send(neighbour, Message::Turnover);
+        }
+        self.faster_rounds = Some(0);
+        self.method.on_faster_refresh(&self.node, cx);
+        if self.is_publishing {
+            let into_period = cx.now().since_start().as_nanos() % period.as_nanos();
+            self.publish_after(cx, period - Duration::from_nanos(into_period));
+        }
+    }
+
+    /// A peer that missed the word would renew its list too seldom for the others to keep it. So the
+    /// word is repeated, in rounds 1, 2, 4 and so on.
+    fn on_round(&mut self, cx: &mut Cx<'_, M>) {
+        self.publish(cx);
+        self.faster_rounds = self.faster_rounds.map(|rounds| rounds.saturating_add(1));
+        if self.faster_rounds.is_some_and(u16::is_power_of_two) {
+            self.node.links(cx).iter().for_each(|&link| cx.send(link, Message::Turnover));
         }
     }
 
@@ -89,7 +126,7 @@ impl<M: Method> Searcher<M> {
         cx.charge_to(None);
         if !self.is_publishing && cx.settings().as_ref().refresh.is_some() {
             self.is_publishing = true;
-            cx.set_timer(Self::SETTLING, Timer::Publish);
+            self.publish_after(cx, Self::SETTLING);
         }
         self.method.on_links_changed(&mut self.node, cx);
         cx.charge_to(op);
@@ -125,18 +162,22 @@ impl<M: Method> Search for Searcher<M> {
 
 impl<M: Method> Protocol for Searcher<M> {
     const KIND: &'static str = M::KIND;
+    const SHARED_SETTINGS: &'static [&'static str] = &["replicas", "refresh", "lifetime", "index", "ultra_degree"];
     const FOOTING: Footing = Footing::Graph;
     type Settings = M::Settings;
     type Message = Message<M::Message>;
     type Timer = Timer<M::Timer>;
 
-    fn start(cx: &mut Cx<'_, M>, _: Start) -> Self {
+    fn start(cx: &mut Cx<'_, M>, start: Start) -> Self {
         let shared = cx.settings().as_ref();
         let content = shared.content_of(cx.me());
         cx.claim(content);
         let neighbourhood = shared.watches.then(|| Box::new(Neighbourhood::start(cx)));
         let node = Node::new(content, neighbourhood, Searches::new(cx.rng().bits() as u32));
-        let mut searcher = Self { node, method: M::default(), is_publishing: false };
+        let mut searcher = Self { node, method: M::default(), is_publishing: false, faster_rounds: None };
+        if start.life > 0 {
+            searcher.on_turnover(cx, None);
+        }
         searcher.publish(cx);
         searcher
     }
@@ -150,6 +191,7 @@ impl<M: Method> Protocol for Searcher<M> {
             Message::Hit { search, holder, hops } => self.node.searches.on_hit(cx, search, holder, hops),
             Message::Hello => cx.send(from, Message::Welcome),
             Message::Welcome => {}
+            Message::Turnover => self.on_turnover(cx, Some(from)),
         }
         self.launch_due(cx);
     }
@@ -157,7 +199,8 @@ impl<M: Method> Protocol for Searcher<M> {
     fn on_timer(&mut self, cx: &mut Cx<'_, M>, timer: Self::Timer) {
         match timer {
             Timer::Method(timer) => self.method.on_timer(&mut self.node, cx, timer),
-            Timer::Publish => self.publish(cx),
+            Timer::Publish(period) if period == self.node.refresh(cx) => self.on_round(cx),
+            Timer::Publish(_) => {}
             Timer::Probe => self.node.neighbourhood.iter_mut().for_each(|known| known.probe(cx)),
             Timer::Retry(search) => self.node.searches.retry(search),
             Timer::GiveUp(search) => self.node.searches.give_up(cx, search),
@@ -178,6 +221,7 @@ impl<M: Method> Protocol for Searcher<M> {
     fn on_neighbour_down(&mut self, cx: &mut Cx<'_, M>, peer: PeerId) {
         if let Some(known) = &mut self.node.neighbourhood {
             known.suspect(cx, peer);
+            self.on_turnover(cx, Some(peer));
             self.on_links_changed(cx);
         }
     }
@@ -218,11 +262,15 @@ impl<M: Method> Protocol for Searcher<M> {
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
         M::figures(view, figures);
         let mut peers = view.peers().map(|(peer, state)| PeerFigures {
-            work: &state.node.work,
+            peer,
+            work: state.node.work.totals(),
             received: view.received(peer),
-            class: view.class(peer),
             pointers: state.method.pointers(view.now()),
         });
-        figures::report(view.settings().as_ref(), &mut peers, figures);
+        figures::report(view.settings().as_ref(), &mut peers, view.around, figures);
+    }
+
+    fn totals(&self) -> Option<[u64; 4]> {
+        Some(self.node.work.totals())
     }
 }

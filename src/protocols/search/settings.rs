@@ -71,13 +71,24 @@ pub(crate) struct Shared {
     pub(super) retry_after: Option<Duration>,
     pub(super) remember: Duration,
     /// How often content lists are sent out, if the method has any.
-    pub(super) refresh: Option<Duration>,
+    pub(super) refresh: Option<Refresh>,
     /// Whether peers watch their neighbours on a fixed graph.
     pub(super) watches: bool,
     /// 2E - N + 1: the relays of a flood of the starting graph, if that is connected.
     pub(super) flood_relays: Option<u64>,
     /// How many different pieces of content there are, unless each peer has its own.
     catalogue: Option<u64>,
+}
+
+/// The period of content lists before a peer learns that peers come and go, and after.
+#[derive(Clone, Copy)]
+pub(super) struct Refresh {
+    pub at_rest: Duration,
+    pub in_turnover: Duration,
+}
+
+impl Refresh {
+    pub const USUAL: Self = Self { at_rest: Duration::from_mins(30), in_turnover: Duration::from_mins(2) };
 }
 
 impl Shared {
@@ -112,17 +123,17 @@ impl Shared {
         })
     }
 
-    /// Checks a method's `refresh` setting, fills in its default and returns it.
+    /// Checks a method's `refresh` setting. An overlay's links change from the start.
     pub(super) fn refresh_every(
         &mut self,
-        refresh: &mut Option<Duration>,
+        given: Option<Duration>,
         setup: &Setup<'_>,
-    ) -> Result<Duration, SettingError> {
-        let changes = setup.has_departures() || setup.degrees().is_none();
-        let every = *refresh.get_or_insert(Duration::from_mins(if changes { 2 } else { 30 }));
-        at_least_a_second("refresh", every)?;
-        self.refresh = Some(every);
-        Ok(every)
+    ) -> Result<Refresh, SettingError> {
+        let fixed = given.or(setup.degrees().is_none().then_some(Refresh::USUAL.in_turnover));
+        let refresh = fixed.map_or(Refresh::USUAL, |every| Refresh { at_rest: every, in_turnover: every });
+        at_least_a_second("refresh", refresh.in_turnover)?;
+        self.refresh = Some(refresh);
+        Ok(refresh)
     }
 
     pub(super) fn refuse_idle_retry(&self) -> Result<(), SettingError> {

@@ -21,8 +21,8 @@ search_settings! {
         /// How many random ultra-peers each peer attaches to. Between two ultra-peers, an
         /// attachment carries queries both ways.
         attachments: u8 = 3,
-        /// How often peers attach anew. By default 2m if peers can leave or links can change, and
-        /// otherwise 30m.
+        /// How often peers attach anew. By default 30m, and 2m on an `[overlay]` or once a peer has
+        /// learnt that peers come and go.
         refresh: Option<Duration> = None,
     }
 }
@@ -42,7 +42,7 @@ pub(crate) enum Message {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Seeker {
     peer: PeerId,
-    content: Key,
+    pub(super) content: Key,
     is_ultra: bool,
 }
 
@@ -53,7 +53,7 @@ pub(crate) struct TwoTiers {
     /// Whom queries go to: a leaf's ultra-peers, or an ultra-peer's fellows.
     ultra_peers: Expiring<()>,
     /// Holders, by key.
-    lists: Expiring<PeerId>,
+    pub(super) lists: Expiring<PeerId>,
     /// This round's walks that have not been answered.
     missing: u8,
 }
@@ -65,20 +65,16 @@ impl TwoTiers {
     const MOST_STEPS: u8 = 100;
     const FIRST_RETRY: Duration = Duration::from_secs(10);
 
-    fn refresh(cx: &Cx<'_, Self>) -> Duration {
-        cx.settings().shared.refresh.unwrap_or(Duration::ZERO)
-    }
-
     /// Old attachments last until the new walks, and their first repeats, have had time to end.
-    fn lifetime(cx: &Cx<'_, Self>) -> Duration {
-        Self::refresh(cx) + Self::FIRST_RETRY * 2
+    fn lifetime(node: &Node, cx: &Cx<'_, Self>) -> Duration {
+        node.refresh(cx) + Self::FIRST_RETRY * 2
     }
 
     fn seek(&self, node: &Node, cx: &mut Cx<'_, Self>, retry_after: Duration) {
         let seeker = Seeker { peer: cx.me(), content: node.content, is_ultra: self.is_ultra };
         (0..self.missing).for_each(|_| node.walk(cx, |step| Message::Attach { seeker, steps: 1, step }));
         // The waits double, so all of them together end before the next round.
-        if self.missing > 0 && retry_after * 2 < Self::refresh(cx) {
+        if self.missing > 0 && retry_after * 2 < node.refresh(cx) {
             cx.set_timer(retry_after, Timer::Method(retry_after));
         }
     }
@@ -86,9 +82,9 @@ impl TwoTiers {
     fn on_attach(&mut self, node: &Node, cx: &mut Cx<'_, Self>, seeker: Seeker, steps: u8) {
         if self.is_ultra && steps >= Self::MIXING_STEPS && seeker.peer != cx.me() {
             if seeker.is_ultra {
-                self.ultra_peers.insert(seeker.peer.number(), (), cx.now(), Self::lifetime(cx));
+                self.ultra_peers.insert(seeker.peer.number(), (), cx.now(), Self::lifetime(node, cx));
             }
-            self.lists.insert(seeker.content.0, seeker.peer, cx.now(), Self::lifetime(cx));
+            self.lists.insert(seeker.content.0, seeker.peer, cx.now(), Self::lifetime(node, cx));
             cx.send(seeker.peer, message::Message::Method(Message::Attached));
         } else if steps < Self::MOST_STEPS {
             node.walk(cx, |step| Message::Attach { seeker, steps: steps + 1, step });
@@ -131,7 +127,7 @@ impl Method for TwoTiers {
         }
         settings.ultra_degree = Some(least);
         settings.prepare_shared(setup)?;
-        settings.shared.refresh_every(&mut settings.refresh, setup)?;
+        settings.shared.refresh_every(settings.refresh, setup)?;
         settings.shared.refuse_idle_retry()
     }
 
@@ -159,7 +155,7 @@ impl Method for TwoTiers {
             Message::Attached => {
                 if let Some(missing) = self.missing.checked_sub(1) {
                     self.missing = missing;
-                    self.ultra_peers.insert(from.number(), (), cx.now(), Self::lifetime(cx));
+                    self.ultra_peers.insert(from.number(), (), cx.now(), Self::lifetime(node, cx));
                 }
             }
             Message::Relay(query) => self.relay(node, cx, Some(from), query),
@@ -168,6 +164,11 @@ impl Method for TwoTiers {
 
     fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, waited: Duration) {
         self.seek(node, cx, waited * 2);
+    }
+
+    fn on_faster_refresh(&mut self, node: &Node, cx: &Cx<'_, Self>) {
+        self.ultra_peers.expire_by(cx.now() + Self::lifetime(node, cx));
+        self.lists.expire_by(cx.now() + Self::lifetime(node, cx));
     }
 
     fn pointers(&self, now: Time) -> usize {

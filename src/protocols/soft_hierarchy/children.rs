@@ -95,9 +95,9 @@ impl Children {
         self.at(place).map(|(child, subtree)| (child, subtree, within))
     }
 
-    /// The child `skip` places after the one that `key` belongs to.
-    pub fn for_key(&self, key: u64, skip: usize) -> Option<PeerId> {
-        self.round_from((private_hash(self.secret, key), PeerId::new(0))).nth(skip)
+    /// Each child once, from the one that `key` belongs to.
+    pub fn for_key(&self, key: u64) -> impl Iterator<Item = PeerId> + '_ {
+        self.round_from((private_hash(self.secret, key), PeerId::new(0))).take(self.ring.len())
     }
 
     /// The child whose keys `child` took when it came.

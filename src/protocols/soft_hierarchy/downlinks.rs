@@ -46,7 +46,7 @@ impl SoftHierarchy {
             let degree = own.degree();
             own.attached.renew(from, cx.now());
             if own.degree() > degree {
-                self.sample(cx);
+                self.on_gain(cx);
             }
         }
         self.welcome(cx, from, subtree.map_or(0, |subtree| subtree.peers));

@@ -16,7 +16,7 @@ pub(super) struct Node<'a> {
     pub peer: &'a SoftHierarchy,
     pub own: &'a Supernode,
     /// The place of its uplink, if that is live.
-    above: Option<usize>,
+    pub above: Option<usize>,
 }
 
 /// The measures of one tree of supernodes.

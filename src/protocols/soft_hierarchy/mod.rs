@@ -7,6 +7,8 @@
 mod children;
 mod downlinks;
 mod forest;
+mod history;
+mod laws;
 mod messages;
 mod observe;
 mod repair;
@@ -88,6 +90,8 @@ impl SoftHierarchy {
 
 impl Protocol for SoftHierarchy {
     const KIND: &'static str = "soft-hierarchy";
+    const SHARED_SETTINGS: &'static [&'static str] =
+        &["uplink", "find_up", "provider_backed", "replicas", "republish", "refresh"];
     type Settings = Settings;
     type Message = Message;
     type Timer = Timer;
@@ -112,6 +116,7 @@ impl Protocol for SoftHierarchy {
             peer.become_supernode(cx, 0);
         }
         peer.search(cx);
+        tree_store::restore(&mut peer, cx);
         peer
     }
 

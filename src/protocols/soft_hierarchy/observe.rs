@@ -2,18 +2,14 @@
 
 use std::cmp::Reverse;
 
-use serde_json::json;
-
 use super::SoftHierarchy;
 use super::forest::{Forest, live_uplink};
+use super::laws;
 use super::settings::Settings;
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
 use crate::protocols::tree_store;
 
 type Peers<'a> = View<'a, SoftHierarchy>;
-
-/// The tail exponent is fitted to degrees from here up, if there are at least as many of them.
-const TAIL_FROM: u32 = 10;
 
 pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<SoftHierarchy>> {
     let mut invariants = vec![
@@ -93,29 +89,17 @@ pub(super) fn figures(view: &Peers<'_>, figures: &mut Figures) {
 
     let degrees: Vec<u32> = forest.nodes.iter().map(|node| node.own.degree()).collect();
     figures.distribution("supernode_degree", degrees.iter().map(|&degree| degree.into()));
-    figures.set("degree_tail", degree_tail(&degrees));
-    figures.set("degree_tail_exponent", tail_exponent(&degrees));
+    figures.set("degree_tail", laws::degree_tail(&degrees));
+    figures.set("degree_tail_exponent", laws::tail_exponent(&degrees));
     figures.set("predicted_tail_exponent", 1.0 / (1.0 - view.settings().supernode_probability));
+    figures.distribution("supernode_children", forest.nodes.iter().map(|node| node.own.children.roster().len() as u64));
+    laws::by_age(&forest, view.settings().supernode_probability, figures);
 
     let leaves = forest.nodes.iter().filter(|node| node.own.is_leaf());
     figures.distribution("table_size", leaves.map(|leaf| (leaf.peer.entries() + leaf.own.directory.len()) as u64));
     let received: u64 = view.peers().map(|(id, _)| view.received(id)).sum();
     figures.set("top_traffic_share", tree.map(|tree| view.received(tree.top) as f64 / received as f64));
-    for counter in ["improvements", "backtracks", "fallbacks", "empty_leaves"] {
+    for counter in ["samples", "improvements", "backtracks", "advances", "fallbacks", "empty_leaves"] {
         figures.set(counter, view.counter(counter));
     }
-}
-
-/// The share of supernodes with a degree of at least 1, 2, 4 and so on.
-fn degree_tail(degrees: &[u32]) -> Vec<serde_json::Value> {
-    let counts = (0..u32::BITS).map(|bit| (1 << bit, degrees.iter().filter(|&&degree| degree >= 1 << bit).count()));
-    let point = |(degree, count): (u32, _)| json!({ "degree": degree, "share": count as f64 / degrees.len() as f64 });
-    counts.take_while(|&(_, count)| count > 0).map(point).collect()
-}
-
-/// Hill's estimate of `a` in P(degree ≥ k) ~ k^-a, taking each degree for a number rounded down.
-fn tail_exponent(degrees: &[u32]) -> Option<f64> {
-    let tail = degrees.iter().filter(|&&degree| degree >= TAIL_FROM);
-    let logs: Vec<f64> = tail.map(|&degree| libm::log((f64::from(degree) + 0.5) / f64::from(TAIL_FROM))).collect();
-    (logs.len() >= TAIL_FROM as usize).then(|| logs.len() as f64 / logs.iter().sum::<f64>())
 }

@@ -136,7 +136,8 @@ impl SoftHierarchy {
         let Some(own) = &mut self.supernode else { return };
         let is_entry = matches!(journey.errand, Errand::Register);
         let hash = if is_entry { journey.origin.number() } else { cx.rng().bits() };
-        if let Some(child) = own.children.for_key(hash, 0) {
+        let child = own.children.for_key(hash).next();
+        if let Some(child) = child {
             forward(cx, child, Leg::Descend, journey);
         } else if is_entry {
             if !own.directory.is_full() {

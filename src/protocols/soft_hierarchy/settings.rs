@@ -14,6 +14,8 @@ pub(crate) struct Settings {
     pub supernode_probability: f64,
     /// Which supernodes may become a supernode's uplink.
     pub uplink: UplinkRule,
+    /// What a supernode does when it regains peers that it had lost.
+    pub history: HistoryRule,
     /// How FindUP picks a peer.
     pub find_up: FindUpRule,
     /// How many of the largest supernodes churn spares, as if a provider ran them. Faults still
@@ -21,6 +23,8 @@ pub(crate) struct Settings {
     pub provider_backed: usize,
     /// How many peers hold each stored key, from 1 to 8.
     pub replicas: u8,
+    /// Whether stored values are synced to the peer's disk before they are confirmed, and so survive its restarts.
+    pub durable: bool,
     /// How often holders look for entries that nobody has put for this long, and put them again.
     pub republish: Duration,
     /// How often a peer renews the link to its supernode or uplink. A link that is not renewed for
@@ -51,14 +55,25 @@ pub(crate) enum FindUpRule {
     Sketch,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum HistoryRule {
+    /// It has forgotten the uplinks that it went back from, and samples at every gain.
+    Forget,
+    /// It goes forward through the uplinks that it had, and samples only at a degree that it never had.
+    Paper,
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
             supernode_probability: 0.1,
             uplink: UplinkRule::Ranked,
+            history: HistoryRule::Forget,
             find_up: FindUpRule::Weighted,
             provider_backed: 0,
             replicas: 3,
+            durable: false,
             republish: Duration::from_mins(1),
             refresh: Duration::from_mins(1),
             retry: Duration::from_secs(2),
@@ -87,7 +102,7 @@ impl Settings {
     }
 
     pub(super) fn policy(&self) -> Policy {
-        Policy { replicas: self.replicas, retry: self.retry, republish: self.republish }
+        Policy { replicas: self.replicas, is_durable: self.durable, retry: self.retry, republish: self.republish }
     }
 
     /// How long a supernode keeps a silent dependant: one renewal may be lost, and the next retried.

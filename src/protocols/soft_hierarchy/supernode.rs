@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use super::children::Children;
+use super::history::History;
 use super::messages::Rank;
 use super::roster::Roster;
 use crate::actor::{PeerId, Rng};
 use crate::protocols::tree_store::{Query, Step};
-
-/// An uplink improves about as often as the logarithm of the degree, so this is seldom reached.
-const LONGEST_HISTORY: usize = 32;
 
 pub(super) struct Supernode {
     pub rank: Rank,
@@ -18,8 +16,7 @@ pub(super) struct Supernode {
     pub children: Children,
     /// Under the sketched FindUP, the peers whose own entries are stored here.
     pub directory: Roster,
-    /// Earlier uplinks, oldest first, each with the degree at which it was left.
-    history: Vec<(PeerId, u32)>,
+    pub history: History,
     /// What the last welcome named; kept so that all dependants share one list.
     pub heirs: Arc<[PeerId]>,
     /// An attached peer that took the role only because it found no tree.
@@ -38,7 +35,7 @@ impl Supernode {
             attached: Roster::default(),
             children: Children::new(rng.bits()),
             directory: Roster::default(),
-            history: Vec::new(),
+            history: History::default(),
             heirs: Arc::default(),
             is_stand_in: false,
             report_is_set: false,
@@ -74,14 +71,12 @@ impl Supernode {
     /// than it has peers. What is left stays here and with the attached peers. So no two replicas
     /// share a peer while the tree has enough of them.
     pub fn step_down(&self, query: &mut Query) -> Option<Step> {
-        let (key, children, offset) = (query.key().0, self.children.roster().len(), query.offset_mut());
+        let (key, offset) = (query.key().0, query.offset_mut());
         let mut left = usize::from(*offset);
-        for round in 0..=*offset {
+        for round in (0..=*offset).take_while(|_| !self.is_leaf()) {
             let has_room =
-                |&child: &PeerId| self.children.subtree(child).is_some_and(|it| it.peers.max(1) > round.into());
-            let round_of_children =
-                (0..children.min(usize::from(*offset) + 1)).filter_map(|skip| self.children.for_key(key, skip));
-            for child in round_of_children.filter(has_room) {
+                |&child: &PeerId| round == 0 || self.children.subtree(child).is_some_and(|it| it.peers > round.into());
+            for child in self.children.for_key(key).take(usize::from(*offset) + 1).filter(has_room) {
                 if left == 0 {
                     *offset = round;
                     return Some(Step::Through(child));
@@ -90,23 +85,5 @@ impl Supernode {
             }
         }
         self.attached.get((left % self.degree() as usize).checked_sub(1)?).map(Step::To)
-    }
-
-    pub fn record_move_from(&mut self, uplink: PeerId) {
-        if self.history.len() == LONGEST_HISTORY {
-            self.history.remove(0);
-        }
-        self.history.push((uplink, self.degree()));
-    }
-
-    /// The uplink that the supernode had when it was last this small, if it has moved since.
-    pub fn backtrack(&mut self) -> Option<PeerId> {
-        let degree = self.degree();
-        let undone = self.history.iter().position(|&(_, left_at)| left_at > degree)?;
-        self.history.drain(undone..).next().map(|(uplink, _)| uplink)
-    }
-
-    pub fn previous_uplink(&mut self) -> Option<PeerId> {
-        self.history.pop().map(|(uplink, _)| uplink)
     }
 }

@@ -33,6 +33,7 @@ pub(super) enum Reason {
     Found,
     Improvement,
     Backtrack,
+    Advance,
     Fallback,
 }
 
@@ -67,10 +68,21 @@ impl SoftHierarchy {
         self.propose(cx, found, Reason::Found);
     }
 
-    /// Each time a supernode gains a peer, it samples for a better uplink.
-    pub(super) fn sample(&mut self, cx: &mut Cx<'_>) {
-        if let (Some(own), Some(uplink)) = (&self.supernode, self.uplink_peer()) {
-            self.set_out(cx, Errand::Sample { rank: own.rank, uplink, degree: 0 });
+    /// A supernode that gains a peer goes forward in its history, or samples for a better uplink.
+    pub(super) fn on_gain(&mut self, cx: &mut Cx<'_>) {
+        let uplink = self.uplink_peer();
+        let Some(own) = &mut self.supernode else { return };
+        let (rank, degree) = (own.rank, own.degree());
+        let is_to_sample = own.history.gain(cx.settings().history, degree);
+        let Some(uplink) = uplink else { return };
+        if self.candidate.is_none()
+            && let Some(later) = own.history.go_forward(degree, uplink)
+        {
+            self.propose(cx, later, Reason::Advance);
+        }
+        if is_to_sample {
+            cx.count("samples", 1);
+            self.set_out(cx, Errand::Sample { rank, uplink, degree: 0 });
         }
     }
 
@@ -82,8 +94,10 @@ impl SoftHierarchy {
 
     /// Each time a supernode loses a peer, it goes back in its history.
     pub(super) fn backtrack(&mut self, cx: &mut Cx<'_>) {
+        let uplink = self.uplink_peer();
         if self.candidate.is_none()
-            && let Some(earlier) = self.supernode.as_mut().and_then(|own| own.backtrack())
+            && let Some(own) = &mut self.supernode
+            && let Some(earlier) = own.history.go_back(cx.settings().history, own.degree(), uplink)
         {
             self.propose(cx, earlier, Reason::Backtrack);
         }
@@ -93,7 +107,7 @@ impl SoftHierarchy {
     pub(super) fn fall_back(&mut self, cx: &mut Cx<'_>) {
         if self.uplink.is_none()
             && self.candidate.is_none()
-            && let Some(earlier) = self.supernode.as_mut().and_then(|own| own.previous_uplink())
+            && let Some(earlier) = self.supernode.as_mut().and_then(|own| own.history.previous_uplink())
         {
             self.propose(cx, earlier, Reason::Fallback);
         }
@@ -158,12 +172,13 @@ impl SoftHierarchy {
             self.detach_from(cx, old.peer, NOTICES);
             self.unwatch(cx, old.peer);
             if let (Some(own), Some(Reason::Improvement)) = (&mut self.supernode, reason) {
-                own.record_move_from(old.peer);
+                own.history.record_move_from(old.peer, own.degree());
             }
         }
         match reason {
             Some(Reason::Improvement) => cx.count("improvements", 1),
             Some(Reason::Backtrack) => cx.count("backtracks", 1),
+            Some(Reason::Advance) => cx.count("advances", 1),
             Some(Reason::Fallback) => cx.count("fallbacks", 1),
             Some(Reason::Found) | None => {}
         }

@@ -8,4 +8,4 @@ mod store;
 pub(crate) use census::Census;
 pub(crate) use handover::Handover;
 pub(crate) use pending::{Pending, Ticket};
-pub(crate) use store::{Entry, Store, Version};
+pub(crate) use store::{Entry, Keeping, Store, Version, entries_on_disk};

@@ -33,7 +33,7 @@ pub(crate) struct Entry {
 }
 
 /// The newest write to each key, with the protocol's own `Note` on it, such as who else has it.
-/// It tells the observer of every key that it gains or loses.
+/// It tells the observer of every key that it gains or loses and, if it is durable, has a file for each.
 #[derive(Debug)]
 pub(crate) struct Store<Note = ()>(BTreeMap<Key, (Entry, Note)>);
 
@@ -41,6 +41,31 @@ impl<Note> Default for Store<Note> {
     fn default() -> Self {
         Self(BTreeMap::new())
     }
+}
+
+/// How much a [`Store`] holds, and where.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Keeping {
+    /// A new key is refused once so many are held.
+    pub capacity: usize,
+    pub is_durable: bool,
+}
+
+fn file_of(key: Key) -> String {
+    format!("key-{:016x}", key.0)
+}
+
+/// What a durable store had when its peer last ended.
+pub(crate) fn entries_on_disk<P: Protocol>(cx: &mut Context<'_, P>) -> Vec<Entry> {
+    let disk = cx.disk();
+    let read = |name: &String| {
+        let entry = postcard::from_bytes(&disk.read(name)?).ok().filter(|it: &Entry| file_of(it.key) == *name);
+        if entry.is_none() {
+            tracing::warn!("the file {name} is damaged, and is left out");
+        }
+        entry
+    };
+    disk.names().iter().filter_map(read).collect()
 }
 
 impl<Note: Default> Store<Note> {
@@ -61,10 +86,15 @@ impl<Note: Default> Store<Note> {
     }
 
     /// Keeps `entry`, with a fresh note, if it is newer than what is held, and says whether it
-    /// was. A new key is refused once `capacity` keys are held.
-    pub fn merge<P: Protocol>(&mut self, cx: &mut Context<'_, P>, entry: Entry, capacity: usize) -> bool {
-        let is_news = self.get(entry.key).map_or(self.len() < capacity, |held| held.version < entry.version);
+    /// was. If the store is durable, nothing that the peer sends afterwards leaves before it is synced.
+    pub fn merge<P: Protocol>(&mut self, cx: &mut Context<'_, P>, entry: Entry, keeping: Keeping) -> bool {
+        let is_news = self.get(entry.key).map_or(self.len() < keeping.capacity, |held| held.version < entry.version);
         if is_news {
+            if keeping.is_durable {
+                let mut disk = cx.disk();
+                disk.write(&file_of(entry.key), postcard::to_stdvec(&entry).expect("an entry is numbers and text"));
+                disk.sync();
+            }
             cx.store(entry.key);
             self.0.insert(entry.key, (entry, Note::default()));
         }
@@ -83,6 +113,10 @@ impl<Note: Default> Store<Note> {
 
     pub fn remove<P: Protocol>(&mut self, cx: &mut Context<'_, P>, key: Key) {
         if self.0.remove(&key).is_some() {
+            let mut disk = cx.disk();
+            if !disk.is_empty() {
+                disk.remove(&file_of(key));
+            }
             cx.discard(key);
         }
     }

@@ -20,7 +20,7 @@ use table::{Choice, Table};
 pub(crate) use leaving::{leave, on_reminder_while_leaving, on_reply_while_leaving};
 pub(crate) use observe::invariants;
 pub(crate) use origin::begin;
-pub(crate) use table::{hand_over, serve};
+pub(crate) use table::{hand_over, restore, serve};
 pub(crate) use trail::Trail;
 
 /// A protocol that routes [`Query`]s over a tree.
@@ -53,6 +53,7 @@ pub(crate) enum Step {
 #[derive(Clone, Copy)]
 pub(crate) struct Policy {
     pub replicas: u8,
+    pub is_durable: bool,
     pub retry: Duration,
     pub republish: Duration,
 }

@@ -2,7 +2,7 @@
 
 use super::{Query, Receipts, Reminder, Reply, Storage, Task, Tree};
 use crate::actor::{Context, Duration, Key, PeerId, Time};
-use crate::protocols::support::{Entry, Store, Version};
+use crate::protocols::support::{Entry, Keeping, Store, Version, entries_on_disk};
 
 /// A sweep passes on this many entries, then pauses, so that a large table is not one burst.
 const BATCH: usize = 64;
@@ -48,7 +48,11 @@ impl Table {
 
     /// Takes `entry` unless a later one is here, and returns the version that stays.
     fn offer<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry) -> Option<Version> {
-        if self.rows.merge(cx, entry.clone(), MOST_ENTRIES) {
+        self.take(cx, entry, P::policy(cx.settings()).is_durable)
+    }
+
+    fn take<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry, is_durable: bool) -> Option<Version> {
+        if self.rows.merge(cx, entry.clone(), Keeping { capacity: MOST_ENTRIES, is_durable }) {
             cx.claim(entry.key);
         }
         let (held, note) = self.rows.get_mut(entry.key)?;
@@ -84,6 +88,15 @@ fn remind<P: Tree>(cx: &mut Context<'_, P>, after: Duration, reminder: Reminder)
     cx.charge_to(None);
     cx.set_timer(after, reminder.into());
     cx.charge_to(op);
+}
+
+/// Takes up what the peer stored before a restart, and soon passes it on to where it now belongs.
+pub(crate) fn restore<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
+    for entry in entries_on_disk(cx) {
+        let storage = peer.storage(cx.rng());
+        storage.table.take(cx, &entry, false);
+        hand_over(storage, cx);
+    }
 }
 
 /// Answers a query that has reached its leaf.

@@ -1,6 +1,7 @@
 //! `report.html`: one file with no scripts, which fetches nothing.
 
 mod chart;
+mod conflict;
 mod markup;
 mod operations;
 mod parts;
@@ -8,6 +9,7 @@ mod picture;
 mod run;
 mod scale;
 mod sequence;
+mod spread;
 mod story;
 mod sweep;
 mod timeline;

@@ -65,7 +65,7 @@ impl Operations {
             "p99 ms",
             "Messages each",
         ];
-        let of = |name: &String| self.samples.get(&*for_csv(name));
+        let of = |name: &String| self.samples.get(&*for_csv(name)).or_else(|| self.samples.get(name));
         let workloads: Vec<_> = summary.operations.keys().filter_map(|name| Some((name, of(name)?))).collect();
         section("Operations", [table(&header, 1, rows), grid([latencies(&workloads), hops(&workloads)])])
     }

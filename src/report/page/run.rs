@@ -12,7 +12,7 @@ use super::operations::Operations;
 use super::parts::{Page, Tone, cells, clipped, folded, grid, percent, remark, section, table, verdict};
 use super::picture::{picture, ranking};
 use super::story::Story;
-use super::{sequence, timeline};
+use super::{conflict, sequence, spread, timeline};
 use crate::observe::{InvariantVerdict, OperationsReport, Summary};
 use crate::report::sketch::Sketch;
 use crate::report::{Folder, OutputError, failures, read_json, what_held};
@@ -24,19 +24,29 @@ const LONGEST_SCENARIO: usize = 100_000;
 /// Writes `report.html`. What a file that is not there would have shown is left out.
 pub(crate) fn write_run_page(folder: &Folder, summary: &Summary) -> Result<(), OutputError> {
     let file = |name: &str| Some(folder.path().join(name)).filter(|path| path.exists());
+    // Not every run writes these, so one of that name may be a user's.
+    let own_file = |name: &str| file(name).filter(|_| folder.has_own(name));
     let (mut series, mut operations) = (Vec::new(), Operations::default());
     file("timeseries.csv").map(|path| read_rows(&path, |row| series.push(row))).transpose()?;
     file("operations.csv").map(|path| read_rows(&path, |row| operations.add(row))).transpose()?;
+    let (mut arrivals, has_broadcasts) = (Vec::new(), summary.operations.values().any(|it| it.spread.is_some()));
+    own_file("arrivals.csv")
+        .filter(|_| has_broadcasts)
+        .map(|path| read_rows(&path, |row| arrivals.push(row)))
+        .transpose()?;
     let sketch: Sketch =
         file(Sketch::NAME).map(|path| read_json(&path, Sketch::FORMAT)).transpose()?.unwrap_or_default();
     let scenario = file("scenario.toml").and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default();
     let timing: Value = file("timing.json").and_then(|path| read_json(&path, 1).ok()).unwrap_or_default();
     let body = [
+        conflict::conflict(summary),
         tiles(summary),
         timeline::over_time(summary, &series),
         operations.section(summary),
-        file("trace.jsonl").map(|path| diagrams(&path, &operations)).transpose()?.unwrap_or_default(),
+        spread::broadcasts(summary, &arrivals),
+        own_file("trace.jsonl").map(|path| diagrams(&path, &operations)).transpose()?.unwrap_or_default(),
         messages(summary, &sketch),
+        spread::hosts(summary),
         overlay(summary, &sketch),
         section("Checks", checks(summary)),
         section("Details", details(summary, &scenario)),
@@ -140,12 +150,13 @@ fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
         let width = 100.0 * *sent as f64 / most as f64;
         html!("<span>{}</span><i style=\"width:{}%\"></i><b>{}</b>", name, width, grouped(*sent))
     };
-    let dropped = messages.dropped;
+    let (dropped, (by_partition, by_nat)) = (messages.dropped, messages.stopped());
     let fates = [
         (messages.delivered, "delivered"),
         (dropped.loss, "lost"),
-        (dropped.partition, "stopped by a partition"),
-        (dropped.dead, "to or from dead peers"),
+        (by_partition, "stopped by a partition"),
+        (by_nat, "stopped by NAT"),
+        (dropped.dead, summary.fate_of_dead()),
         (dropped.overflow, "dropped by full queues"),
         (messages.in_flight, "still on their way"),
     ];
@@ -178,7 +189,7 @@ fn overlay(summary: &Summary, sketch: &Sketch) -> Markup {
     section("The overlay at the end", (it.edges > 0).then(|| grid(cards)))
 }
 
-fn checks(summary: &Summary) -> [Markup; 2] {
+fn checks(summary: &Summary) -> [Markup; 3] {
     let invariants = summary.invariants.iter().map(|it| {
         let kind = serde_json::to_value(it.kind).ok().and_then(|kind| kind.as_str().map(str::to_owned));
         let (outcome, remark) = match it.judgement() {
@@ -200,9 +211,19 @@ fn checks(summary: &Summary) -> [Markup; 2] {
         let outcome = if it.held { Tone::Good.badge("held") } else { Tone::Bad.badge("missed") };
         vec![it.metric.markup(), outcome, value.markup(), min.markup(), max.markup()]
     });
+    let states = summary.sometimes.iter().map(|state| (state, "state", "never reached"));
+    let paths = summary.rare_paths.iter().map(|path| (path, "rare path", "never taken"));
+    let marks = states.chain(paths).map(|((name, &count), kind, never)| {
+        vec![
+            name.markup(),
+            kind.markup(),
+            if count == 0 { Tone::Doubtful.badge(never) } else { grouped(count).markup() },
+        ]
+    });
     [
         table(&["Expectation", "Outcome", "Value", "At least", "At most"], 2, expectations),
         table(&["Invariant", "Holds", "Outcome"], 3, invariants),
+        table(&["Should come about sometimes", "Kind", "Times"], 2, marks),
     ]
 }
 

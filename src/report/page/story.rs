@@ -63,7 +63,7 @@ impl Story {
                     *end = Some(event);
                 }
             }
-            EventKind::Duplicate => {}
+            EventKind::Duplicate | EventKind::Corrupt => {}
             _ if self.steps.len() >= MOST_EVENTS => {}
             happening => {
                 if happening == EventKind::Send {

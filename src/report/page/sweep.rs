@@ -16,6 +16,8 @@ pub(crate) struct SweepView {
     pub charts: Vec<Chart>,
     /// How many columns of `means` are varied keys.
     pub keys: usize,
+    /// How many columns after those are the sweep's own metrics.
+    pub own_metrics: usize,
     /// A header, and a row for each combination.
     pub means: Vec<Vec<String>>,
     /// Runs, each with what went wrong in it.
@@ -69,11 +71,14 @@ impl SweepView {
         table(&["Status", "Run", "Problem"], 3, errors.chain(missing).chain(failures).chain(caveats))
     }
 
-    fn means(&self) -> Markup {
-        self.means
-            .split_first()
-            .map(|(header, rows)| table(header, self.keys, rows.iter().map(cells)))
-            .unwrap_or_default()
+    /// `means`, with only the sweep's own metrics if it has any.
+    pub fn own_means(&self) -> Vec<Vec<String>> {
+        let columns = if self.own_metrics > 0 { self.keys + self.own_metrics } else { usize::MAX };
+        self.means.iter().map(|row| row.iter().take(columns).cloned().collect()).collect()
+    }
+
+    fn table_of(&self, means: &[Vec<String>]) -> Markup {
+        means.split_first().map(|(header, rows)| table(header, self.keys, rows.iter().map(cells))).unwrap_or_default()
     }
 
     fn curves(&self) -> Markup {
@@ -142,7 +147,7 @@ pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), 
         about(&view.about),
         section("Claims", [claims(&view.judgements)]),
         section("Curves", [wrap(view.curves(), |curves| html!("{}{}", curves, remark(INTERVALS)))]),
-        section("Means", [view.means(), remark("sweep.csv has every metric, and runs.csv every run.")]),
+        section("Means", [view.table_of(&view.means), remark("sweep.csv has every metric, and runs.csv every run.")]),
         section("Runs to look into", [view.bad_runs()]),
     ];
     let verdict = verdict(tone, &headline, &lines);
@@ -175,13 +180,17 @@ impl PaperView {
     fn section(&self) -> Markup {
         let experiment = |(name, view): &(String, SweepView)| {
             let facts = [format!("{}/{name}.toml · {}.", self.name, view.size())].into_iter().chain(view.troubles());
-            let tables = html!("{}{}", view.means(), view.bad_runs());
-            let facts = folded(&facts.collect::<Vec<_>>().join(" "), tables);
+            // Without claims, the means are what the experiment has to say.
+            let (findings, details) = match view.judgements.is_empty() {
+                true => (view.table_of(&view.own_means()), view.bad_runs()),
+                false => (claims(&view.judgements), html!("{}{}", view.table_of(&view.means), view.bad_runs())),
+            };
+            let facts = folded(&facts.collect::<Vec<_>>().join(" "), details);
             html!(
                 "<article><h3>{}</h3>{}{}{}{}</article>\n",
                 view.name,
                 about(&view.about),
-                claims(&view.judgements),
+                findings,
                 view.curves(),
                 facts
             )
@@ -202,7 +211,7 @@ pub(crate) fn write_papers_page(folder: &Folder, papers: &[PaperView]) -> Result
     let judgements = || papers.iter().flat_map(PaperView::judgements);
     let gaps: usize = views().map(|view| view.missing.len() + view.errors.len()).sum();
     let mut lines = vec![format!(
-        "{INTERVALS} A claim holds if its mean is in the stated range, and does not if its whole interval is outside."
+        "{INTERVALS} A claim holds if its whole interval is in the stated range, and does not if all of it is outside."
     )];
     lines.extend((gaps > 0).then(|| format!("Missing, or ended in an error: {}.", counted(gaps, "run"))));
     let tone = match judgements().all(|it| it.ruling == Ruling::Holds) {
@@ -210,7 +219,7 @@ pub(crate) fn write_papers_page(folder: &Folder, papers: &[PaperView]) -> Result
         true => Tone::Good,
         false => Tone::Plain,
     };
-    let sizes = [(papers.len(), "paper"), (views().count(), "experiment"), (views().map(SweepView::runs).sum(), "run")];
+    let sizes = [(views().count(), "experiment"), (views().map(SweepView::runs).sum(), "run")];
     let overview = html!("<nav class=\"card\">{}</nav>\n", join(papers.iter().map(PaperView::overview)));
     Page {
         kind: "reproduction",

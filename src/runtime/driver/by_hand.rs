@@ -38,8 +38,8 @@ impl Driver {
     }
 
     /// Takes down a live peer or server until it is [brought back](Self::bring_back).
-    pub fn take_down(&mut self, peer: PeerId, exit: Exit, engine: &mut dyn Engine) {
-        self.hold_down(peer, exit, Some(Time::NEVER), engine);
+    pub fn take_down(&mut self, peer: PeerId, exit: Exit, is_wipe: bool, engine: &mut dyn Engine) {
+        self.hold_down(peer, (exit, is_wipe), Some(Time::NEVER), engine);
     }
 
     pub fn bring_back(&mut self, peer: PeerId, engine: &mut dyn Engine) {
@@ -54,10 +54,14 @@ impl Driver {
     }
 
     pub fn request(&mut self, workload: usize, origin: PeerId, key: Option<Key>, engine: &mut dyn Engine) -> Request {
-        let mut request = self.workloads.request(workload, origin, self.now, self.observer.truth());
-        request.key = key.unwrap_or(request.key);
+        let request = self.workloads.request(workload, origin, key, self.now, self.observer.truth());
         self.issue(request.clone(), engine);
         request
+    }
+
+    /// Has the observer check that the operations so far are linearizable, if they must be.
+    pub fn check_history(&mut self) {
+        self.observer.check_history();
     }
 
     /// Has the observer check the invariants now.

@@ -1,11 +1,13 @@
 //! The driver's timeline of faults.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::Driver;
-use crate::actor::{PeerId, Rng, Stream, Time};
-use crate::network::{Conditions, Disruption, Partition};
-use crate::population::{Action, Exit, Fault, Groups, Struck, Whom};
+use crate::actor::{Mark, PeerId, Rng, Stream, Time};
+use crate::network::{Conditions, Disruption, Hosts, Partition, Victims};
+use crate::observe::Traffic;
+use crate::population::{Action, Exit, Fault, FaultKind, Groups, Struck, Whom};
 use crate::runtime::Engine;
 use crate::runtime::event::Instruction;
 use crate::sorting::SortCold;
@@ -61,8 +63,7 @@ impl Timeline {
     pub fn add(&mut self, fault: Fault) -> usize {
         let number = self.faults.len();
         self.due.insert((fault.at, Edge::Begin, number));
-        let is_instant = matches!(fault.action, Action::Depart(_) | Action::Join(_));
-        if let Some(until) = fault.until.or(is_instant.then_some(fault.at)) {
+        if let Some(until) = fault.until.or(fault.action.is_instant().then_some(fault.at)) {
             self.due.insert((until, if until > fault.at { Edge::End } else { Edge::Pass }, number));
         }
         self.faults.push(fault);
@@ -102,32 +103,47 @@ impl Driver {
     fn begin_fault(&mut self, number: usize, engine: &mut dyn Engine) {
         let (fault, now) = (self.timeline.faults[number].clone(), self.now);
         let mut rng = Rng::stream(self.world.facts.seed, Stream::Faults, number as u64);
-        let mut struck = self.choose(&fault.whom, &mut rng);
+        let (mut struck, hosts) = (self.choose(&fault, &mut rng), Arc::clone(&self.world.network.hosts));
+        let class = || fault.class.map_or(Victims::Everyone, |class| Victims::Class(Arc::clone(&hosts), class));
+        let victims = |struck: &[PeerId]| {
+            if fault.whom.is_everyone() { class() } else { Victims::Peers(struck.iter().copied().collect()) }
+        };
         let mut awaited = Vec::new();
         match fault.action {
             Action::Depart(exit) => {
-                let is_meant =
-                    |peer: &&PeerId| exit == Exit::Crash && (fault.whom.is_everyone() || struck.contains(peer));
+                let is_meant = |peer: &&PeerId| {
+                    exit == Exit::Crash && (strikes_all_like(&fault, **peer, &hosts) || struck.contains(peer))
+                };
                 let mut lingering: Vec<PeerId> = self.observer.lingering().iter().filter(is_meant).copied().collect();
                 lingering.retain(|&peer| !self.is_live(peer));
                 lingering.sort_cold();
-                lingering.iter().for_each(|&peer| engine.instruct(now, peer, Instruction::Depart(exit)));
-                struck.retain(|&peer| self.hold_down(peer, exit, fault.until, engine) && !lingering.contains(&peer));
+                let is_wipe = fault.kind == FaultKind::Wipe;
+                lingering
+                    .iter()
+                    .for_each(|&peer| engine.instruct(now, peer, Instruction::Depart { exit, keeps_disk: !is_wipe }));
+                struck.retain(|&peer| {
+                    self.hold_down(peer, (exit, is_wipe), fault.until, engine) && !lingering.contains(&peer)
+                });
                 struck.extend(lingering);
             }
             Action::Partition { ref groups, one_way } => {
                 let partition = match groups {
                     Groups::Shares(shares) => Partition::by_shares(shares, struck.clone(), one_way, &mut rng),
                     Groups::Lists(lists) => Partition::by_lists(lists, one_way),
+                    Groups::ByClass => Partition::by_class(class(), one_way),
                 };
                 self.timeline.conditions.impose(number, Disruption::Partition(partition));
             }
             Action::Burst(burst) => {
-                let on = (!fault.whom.is_everyone()).then(|| struck.iter().copied().collect());
-                self.timeline.conditions.impose(number, Disruption::Burst(burst, on));
+                self.timeline
+                    .conditions
+                    .impose(number, Disruption::Burst(burst, victims(&struck), fault.kinds.clone()));
+            }
+            Action::RarePath { path, chance } => {
+                self.timeline.conditions.impose(number, Disruption::RarePath(path, chance, victims(&struck).into()));
             }
             Action::Join(count) => self.roster.add_crowd(count, now, fault.until.unwrap_or(now)),
-            Action::Pause | Action::Drift(_) => {}
+            Action::Pause | Action::Drift(_) | Action::Reset => {}
         }
         if !matches!(fault.action, Action::Depart(_)) {
             // A peer that lingers still has its links.
@@ -147,6 +163,7 @@ impl Driver {
             in_force.struck.push((peer, self.roster.life(peer)));
             match fault.action {
                 Action::Pause => engine.instruct(now, peer, Instruction::Pause),
+                Action::Reset => engine.instruct(now, peer, Instruction::Reset),
                 Action::Drift(drift) => {
                     engine.instruct(now, peer, Instruction::Drift { rate: 1.0 + drift, undo: false })
                 }
@@ -163,7 +180,7 @@ impl Driver {
     pub(super) fn hold_down(
         &mut self,
         peer: PeerId,
-        exit: Exit,
+        (exit, is_wipe): (Exit, bool),
         restart_at: Option<Time>,
         engine: &mut dyn Engine,
     ) -> bool {
@@ -172,10 +189,14 @@ impl Driver {
         } else {
             self.roster.hold_down(peer, restart_at)
         };
+        // Whoever takes the place of a peer that has gone for good is another, with a disk of its own.
+        let keeps_disk = !is_wipe && restart_at.is_some();
         if struck == Struck::Departs {
-            engine.instruct(self.now, peer, Instruction::Depart(exit));
+            engine.instruct(self.now, peer, Instruction::Depart { exit, keeps_disk });
+        } else if !keeps_disk {
+            self.wiped.insert(peer);
         }
-        struck != Struck::Nothing
+        struck != Struck::Nothing || (is_wipe && self.roster.life(peer) > 0)
     }
 
     fn hold_server_down(&mut self, server: PeerId, restart_at: Option<Time>) -> Struck {
@@ -196,12 +217,12 @@ impl Driver {
             (&mut self.timeline, Vec::new(), 0);
         for in_force in in_force {
             let fault = &faults[in_force.number];
-            if matches!(fault.action, Action::Depart(_) | Action::Join(_)) {
+            if fault.action.is_instant() {
                 continue;
             }
             conditions.partition(in_force.number).inspect(|partition| in_force.note_group(partition.group(peer)));
             let was_awaited = in_force.awaited.extract_if(.., |awaited| *awaited == peer).count() > 0;
-            if was_awaited || (fault.whom.is_everyone() && !peer.is_server()) {
+            if was_awaited || (strikes_all_like(fault, peer, &self.world.network.hosts) && !peer.is_server()) {
                 in_force.struck.push((peer, self.roster.life(peer)));
                 match fault.action {
                     Action::Pause => pauses += 1,
@@ -236,8 +257,20 @@ impl Driver {
         self.observer.fault_ended(number, now);
     }
 
-    fn choose(&self, whom: &Whom, rng: &mut Rng) -> Vec<PeerId> {
-        let mut live = self.roster.live().to_vec();
+    /// A fault on kinds of message that were never sent has struck nothing, like one on a path never taken.
+    pub(super) fn note_idle_faults(&mut self, traffic: &Traffic) {
+        let is_unsent = |&kind: &u16| traffic.by_kind[usize::from(kind)].sent == 0;
+        for (number, fault) in self.timeline.faults.iter().enumerate().filter(|(_, fault)| fault.at < self.now) {
+            let is_untaken = matches!(fault.action, Action::RarePath { path, .. } if self.observer.marks.count(Mark::RarePath(path)) == 0);
+            if is_untaken || fault.kinds.as_ref().is_some_and(|kinds| kinds.iter().all(is_unsent)) {
+                self.observer.fault_struck(number, 0);
+            }
+        }
+    }
+
+    fn choose(&self, fault: &Fault, rng: &mut Rng) -> Vec<PeerId> {
+        let (whom, mut live) = (&fault.whom, self.roster.live().to_vec());
+        live.retain(|&peer| is_eligible(fault, peer, &self.world.network.hosts));
         live.sort_unstable();
         let count = match *whom {
             Whom::Everyone => return live,
@@ -256,4 +289,14 @@ impl Driver {
         live.truncate(count);
         live
     }
+}
+
+/// Whether a fault's class of hosts, if it has one, lets it strike `peer`. A partition strikes both its sides.
+fn is_eligible(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
+    matches!(fault.action, Action::Partition { .. }) || fault.class.is_none_or(|class| hosts.index_of(peer) == class)
+}
+
+/// Whether a fault strikes `peer` without having picked it.
+fn strikes_all_like(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
+    fault.whom.is_everyone() && is_eligible(fault, peer, hosts)
 }

@@ -9,11 +9,12 @@ use std::time::Instant;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::event::Instruction;
-use super::failure::{guard, install_panic_hook, set_position};
+use super::failure::{Cause, guard, install_panic_hook, set_position};
+use super::memory::MemoryWatch;
 use super::{EPOCH, Engine, Failure, World};
 use crate::actor::{Duration, Operation, PeerId, Request, Rng, Start, Stream, Time};
-use crate::observe::{Note, Observations, Observer, TraceEvent};
-use crate::population::{Change, Roster, Workloads};
+use crate::observe::{LifeRows, Note, Observations, Observer, TraceEvent};
+use crate::population::{Change, Roster, Workloads, pick_where};
 use faults::Timeline;
 
 /// How often the protocol is asked which peers churn must spare.
@@ -25,6 +26,14 @@ pub(crate) trait Hooks {
     fn proceed(&mut self, _now: Time, _observer: &Observer) -> bool {
         true
     }
+
+    /// Whether the results are to have a row for each life of a peer.
+    fn wants_lives(&self) -> bool {
+        false
+    }
+
+    /// May take the rows of the lives that have ended, which are otherwise kept in memory.
+    fn take_lives(&mut self, _ended: &mut LifeRows) {}
 
     /// Gets every event of a traced run, in order of time.
     fn trace(&mut self, _event: TraceEvent) {}
@@ -40,6 +49,8 @@ pub(crate) struct Driver {
     observer: Observer,
     servers_up: FxHashSet<PeerId>,
     servers_down_until: FxHashMap<PeerId, Time>,
+    /// Those that have lost their disks while they were down.
+    wiped: FxHashSet<PeerId>,
     workloads: Workloads,
     /// Every join, departure and request before this is in the engine's hands.
     planned_until: Time,
@@ -48,8 +59,11 @@ pub(crate) struct Driver {
     unreached: Option<Time>,
     next_sparing: Time,
     contacts_rng: Rng,
+    /// Those of the first peers that can be reached, if they are to know each other.
+    founders: Vec<PeerId>,
     notes: Vec<Note>,
     observing: std::time::Duration,
+    memory: MemoryWatch,
 }
 
 impl Driver {
@@ -64,13 +78,16 @@ impl Driver {
             observer: Observer::new(world.facts.clone(), operations),
             servers_up: FxHashSet::default(),
             servers_down_until: FxHashMap::default(),
+            wiped: FxHashSet::default(),
             unreached: None,
             workloads: Workloads::new(&world.facts.workloads, seed),
             planned_until: Time::ZERO,
             next_sparing: world.population.churn.as_ref().map_or(Time::NEVER, |churn| churn.from),
             contacts_rng: Rng::stream(seed, Stream::Contacts, 0),
+            founders: Vec::new(),
             notes: Vec::new(),
             observing: std::time::Duration::ZERO,
+            memory: MemoryWatch::new(),
         };
         for fault in &world.faults {
             driver.timeline.add(fault.clone());
@@ -84,8 +101,12 @@ impl Driver {
     /// Lets everything happen that is due before `end`, unless the hooks stop it sooner.
     pub fn run_until(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
         self.unreached = None;
+        self.observer.lives.keeps_rows = hooks.wants_lives();
         let result = guard(|| {
             while self.now < end && hooks.proceed(self.now, &self.observer) {
+                if let Some(words) = self.memory.shortage() {
+                    return Err(Failure { at: self.now, peer: None, cause: Cause::Memory(words) });
+                }
                 self.step(end, engine, hooks)?;
             }
             self.catch_up(engine, hooks)
@@ -129,7 +150,14 @@ impl Driver {
 
     fn absorb(&mut self, engine: &mut dyn Engine, hooks: &mut dyn Hooks) {
         engine.take_notes(&mut self.notes);
-        self.observing(|it| it.observer.absorb(&mut it.notes, it.now, &mut |event| hooks.trace(event)));
+        let mut absorb = |it: &mut Self| it.observer.absorb(&mut it.notes, it.now, &mut |event| hooks.trace(event));
+        // A few notes take less time than reading the clock does.
+        if self.notes.len() < 4 {
+            absorb(self)
+        } else {
+            self.observing(absorb)
+        }
+        hooks.take_lives(&mut self.observer.lives.ended);
     }
 
     /// What the observer has been told must agree with what it is about to see.
@@ -154,7 +182,9 @@ impl Driver {
             } else if change_due <= request_due {
                 match self.roster.step() {
                     Some(Change::Start(peer)) => self.start(change_due, peer, engine),
-                    Some(Change::Depart(peer, exit)) => engine.instruct(change_due, peer, Instruction::Depart(exit)),
+                    Some(Change::Depart(peer, exit, keeps_disk)) => {
+                        engine.instruct(change_due, peer, Instruction::Depart { exit, keeps_disk })
+                    }
                     None => {}
                 }
             } else if let Some(request) = self.workloads.step(&self.roster, self.observer.truth()) {
@@ -174,6 +204,7 @@ impl Driver {
         let facts = &self.world.facts;
         let capacities = facts.topology.as_ref().and_then(|topology| topology.capacities.as_ref());
         let start = Start {
+            life: self.roster.life(peer),
             servers: (0..facts.names.servers).map(PeerId::server).collect(),
             is_server: peer.is_server(),
             capacity: capacities.and_then(|capacities| capacities.get(peer.number() as usize).copied()),
@@ -184,15 +215,25 @@ impl Driver {
             self.servers_down_until.remove(&peer);
         }
         let (drifts, pauses) = self.strike_newcomer(peer);
-        engine.instruct(at, peer, Instruction::Start { life: self.roster.life(peer), start, drifts });
+        let is_wiped = self.wiped.remove(&peer);
+        engine.instruct(at, peer, Instruction::Start { life: start.life, start, drifts, is_wiped });
         (0..pauses).for_each(|_| engine.instruct(at, peer, Instruction::Pause));
     }
 
-    /// Live peers that have finished joining or, if none has, any other live peers.
+    /// Live peers that have finished joining or, if none has, any other live peers. None is behind NAT.
     fn pick_contacts(&mut self, newcomer: PeerId) -> Vec<PeerId> {
-        let (wanted, mut contacts) = (self.world.population.contacts, Vec::new());
-        for pool in [self.observer.truth().joined(), self.roster.live()] {
-            let is_usable = |peer: &PeerId| *peer != newcomer && self.roster.is_live(*peer);
+        let (population, hosts) = (&self.world.population, &self.world.network.hosts);
+        let (wanted, mut contacts) = (population.contacts, Vec::new());
+        let is_founding = population.founders_know_each_other && self.roster.is_founding(newcomer);
+        if is_founding && self.founders.is_empty() {
+            self.founders =
+                (0..population.peers as u64).map(PeerId::new).filter(|&it| hosts.is_reachable(it)).collect();
+        }
+        let founders = if is_founding { &self.founders[..] } else { &[] };
+        for pool in [founders, self.observer.truth().joined(), self.roster.live()] {
+            let is_usable = |&peer: &PeerId| {
+                peer != newcomer && (is_founding || self.roster.is_live(peer)) && hosts.is_reachable(peer)
+            };
             if pool.len() <= 4 * wanted {
                 contacts.extend(pool.iter().copied().filter(is_usable));
                 self.contacts_rng.shuffle(&mut contacts);
@@ -204,6 +245,9 @@ impl Driver {
                     if contacts.len() == wanted {
                         break;
                     }
+                }
+                if contacts.is_empty() && hosts.has_nat() {
+                    contacts.extend(pick_where(pool, &|peer| is_usable(&peer), &mut self.contacts_rng));
                 }
             }
             if !contacts.is_empty() {
@@ -242,10 +286,13 @@ impl Driver {
         set_position(self.now, None);
         let result = guard(|| {
             let (tally, mut observations) = (engine.tally(), None);
+            self.note_idle_faults(&tally.traffic);
             self.observing(|it| {
                 engine.inspect(&mut |snapshot, _| observations = Some(it.observer.conclude(snapshot, &tally, it.now)))
             });
-            observations.expect("an engine shows its peers when asked")
+            let mut observations = observations.expect("an engine shows its peers when asked");
+            self.observer.close_accounts(&mut |visit| engine.accounts(visit), self.now, &mut observations);
+            observations
         });
         set_position(Time::NEVER, None);
         result

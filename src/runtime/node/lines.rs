@@ -5,7 +5,7 @@ use std::io::{BufRead, Read};
 use serde_json::{Map, Value as Json};
 
 use crate::actor::{Duration, Key, Operation, Target, Value};
-use crate::population::LARGEST_VALUE;
+use crate::population::{LARGEST_BROADCAST, LARGEST_VALUE};
 use crate::runtime::wire::hash;
 
 /// Room for the largest value with every character escaped.
@@ -25,6 +25,8 @@ pub(super) struct Question {
     pub target: Target,
     pub key: Key,
     pub value: Option<Value>,
+    pub expected: Option<Value>,
+    pub size: usize,
     pub timeout: Duration,
 }
 
@@ -68,6 +70,12 @@ fn command(fields: &Map<String, Json>, operations: &[Operation]) -> Result<Comma
         (Some(it), _) if it.target == Target::Write => {
             (question(it, fields).map(Command::Ask), &["op", "id", "key", "value", "timeout"])
         }
+        (Some(it), _) if it.target == Target::Swap => {
+            (question(it, fields).map(Command::Ask), &["op", "id", "key", "value", "expected", "timeout"])
+        }
+        (Some(it), _) if it.target == Target::Everyone => {
+            (question(it, fields).map(Command::Ask), &["op", "id", "key", "size", "timeout"])
+        }
         (Some(it), _) => (question(it, fields).map(Command::Ask), &["op", "id", "key", "timeout"]),
         (None, "status") => (Ok(Command::Status), &["op", "id"]),
         (None, "leave") => (Ok(Command::Leave), &["op", "id"]),
@@ -86,12 +94,23 @@ fn question(&Operation { name: op, target, .. }: &Operation, fields: &Map<String
         _ => return Err(format!("{op} needs a `key`: text in quotes, or a whole number from 0 to {}", u64::MAX)),
     };
     let value = match fields.get("value") {
-        _ if target != Target::Write => None,
+        _ if !target.writes() => None,
         Some(Json::String(text)) if text.len() <= LARGEST_VALUE => Some(text.as_str().into()),
         Some(Json::String(text)) => {
             return Err(format!("the value has {} bytes; use at most {LARGEST_VALUE}", text.len()));
         }
         _ => return Err(format!("{op} needs a `value`: text in quotes")),
+    };
+    let expected = match fields.get("expected") {
+        _ if target != Target::Swap => None,
+        Some(Json::Null) => None,
+        Some(Json::String(text)) => Some(text.as_str().into()),
+        _ => return Err(format!("{op} needs `expected`: text in quotes, or null for a key that holds nothing")),
+    };
+    let size = match fields.get("size").map(Json::as_u64) {
+        None => value.as_ref().map_or(0, |value: &Value| value.as_str().len()),
+        Some(Some(size)) if size <= LARGEST_BROADCAST as u64 => size as usize,
+        Some(_) => return Err(format!("`size` must be a number of bytes from 0 to {LARGEST_BROADCAST}")),
     };
     let timeout = match fields.get("timeout") {
         None => DEFAULT_TIMEOUT,
@@ -101,5 +120,5 @@ fn question(&Operation { name: op, target, .. }: &Operation, fields: &Map<String
     if timeout == Duration::ZERO {
         return Err("`timeout`: nothing can be answered in no time; use more than 0s".into());
     }
-    Ok(Question { op, target, key, value, timeout })
+    Ok(Question { op, target, key, value, expected, size, timeout })
 }

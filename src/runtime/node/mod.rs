@@ -1,17 +1,22 @@
 //! One peer as a process of its own: a socket towards other nodes, and JSON lines towards its user.
 
+mod folder;
+mod leaving;
 mod lines;
+mod output;
 mod peer;
 mod session;
+mod streams;
 mod system;
 
+use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, SocketAddrV4};
 use std::sync::Arc;
 
 use serde_json::json;
-use tokio::net::UdpSocket;
+use tokio::net::{TcpListener, UdpSocket};
 
 use super::config::RunConfig;
 use super::event::Instruction;
@@ -19,16 +24,18 @@ use super::failure::Cause;
 use super::group::ActorGroup;
 use super::wire::{BURST, Framing};
 use super::{Failure, Program, World, udp};
-use crate::actor::{Duration, Footing, PeerId, Start, Time};
-use crate::network::NetworkSpec;
+use crate::actor::{Connection, Duration, Files, Footing, Key, PeerId, Start, Time};
+use crate::network::{NetworkSpec, Transport};
 use crate::population::Names;
+pub(crate) use folder::DiskFolder;
+pub(crate) use output::Output;
 use peer::WiredPeer;
 pub(crate) use peer::{can_reach, is_single_host};
-use session::Session;
+pub(crate) use session::Session;
+pub(crate) use streams::News;
+use streams::Streams;
 use system::Clock;
-
-/// Supervisors commonly kill a process 10 seconds after they ask it to stop.
-const LONGEST_LINGER: std::time::Duration = std::time::Duration::from_secs(8);
+pub(crate) use system::block_terminal_stops;
 
 const PROBE_EVERY: Duration = Duration::from_millis(500);
 /// The pause after each burst of datagrams, in which their receiver can empty its buffer.
@@ -48,6 +55,8 @@ pub(crate) struct NodeConfig {
 
 pub(crate) enum Report {
     Line(serde_json::Value),
+    /// A line that other nodes cause, so that holding back the input does not bound their number.
+    Unasked(serde_json::Value),
     Warning(String),
 }
 
@@ -63,6 +72,8 @@ pub(crate) enum NodeError {
     NoAnswer { silent: Vec<PeerId>, patience: Duration, protocol: &'static str },
     #[error("the protocol panicked: {0}")]
     Panic(String),
+    #[error("{0}")]
+    Disk(String),
     #[error("the node cannot be set up: {0}")]
     System(#[from] io::Error),
 }
@@ -78,44 +89,83 @@ fn explain(error: &io::Error) -> String {
 
 impl From<Failure> for NodeError {
     fn from(failure: Failure) -> Self {
-        Self::Panic(if let Cause::Panic(words) = failure.cause { words } else { failure.describe(&Names::default()) })
+        match failure.cause {
+            Cause::Panic(words) => Self::Panic(words),
+            Cause::Obstacle(words) => Self::Disk(words),
+            _ => Self::Panic(failure.describe(&Names::default())),
+        }
     }
 }
 
-/// Runs a node until it is told to leave. Of `world`, only the detector counts.
+/// Runs a node until it is told to leave, and gives the keys that it could not hand over. Of `world`, only
+/// the detector and the transport count.
 pub(crate) fn serve(
     program: &dyn Program,
     world: &World,
     config: &NodeConfig,
-    report: &mut dyn FnMut(Report),
-) -> Result<(), NodeError> {
+    disk: Option<(DiskFolder, Files)>,
+    output: &Output,
+    warn: &dyn Fn(&str),
+) -> Result<BTreeSet<Key>, NodeError> {
     let mut world = world.clone();
     world.facts.seed = RandomState::new().hash_one(config.listen);
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     executor.block_on(async {
         let mut stops = system::stop_signals()?;
-        let (socket, address) = udp::bind(config.listen).map_err(|error| NodeError::Listen(config.listen, error))?;
+        let (socket, address, streams) =
+            bind(program, &world, config.listen).await.map_err(|error| NodeError::Listen(config.listen, error))?;
         let clock = Clock::new();
         let life = clock.begin_life().await;
-        let session = begin(program, &world, config, address, life, clock.now())?;
-        report(Report::Line(json!({ "event": "listening", "address": address, "protocol": program.name() })));
+        let session = begin(program, &world, config, disk, (address, life), clock.now())?;
+        output.push(json!({ "event": "listening", "address": address, "protocol": program.name() }).to_string());
         let contact_wait = ContactWait::new(program, config, address, clock.now());
-        let mut node = Node { session, socket, clock, life, contact_wait, next_burst: Time::ZERO, report };
-        let served = tokio::select! {
-            served = node.run() => served,
-            _ = stops.recv() => Ok(()),
+        let mut node =
+            Node { session, socket, streams, clock, life, contact_wait, next_burst: Time::ZERO, output, warn };
+        let (served, mut is_signalled) = tokio::select! {
+            served = node.run() => (served, false),
+            _ = stops.recv() => (Ok(()), true),
         };
-        if !matches!(served, Err(NodeError::Panic(_))) {
+        if !matches!(served, Err(NodeError::Panic(_) | NodeError::Disk(_))) {
             node.session.leave(node.clock.now())?;
             // A further signal ends the wait for a peer that lingers.
             tokio::select! {
-                lingered = tokio::time::timeout(LONGEST_LINGER, node.linger()) => lingered.unwrap_or(Ok(()))?,
-                _ = stops.recv() => {}
+                lingered = node.linger() => lingered?,
+                _ = stops.recv() => is_signalled = true,
             }
             node.depart().await;
         }
-        served
+        tokio::select! {
+            () = output.until_written(), if !is_signalled => {}
+            _ = stops.recv(), if !is_signalled => {}
+            else => {}
+        }
+        served.map(|()| node.session.stored)
     })
+}
+
+/// Takes the UDP port and, for a protocol with connections, the TCP port of the same number.
+async fn bind(
+    program: &dyn Program,
+    world: &World,
+    wanted: SocketAddrV4,
+) -> io::Result<(UdpSocket, SocketAddrV4, Option<Streams>)> {
+    let mut tries_left = if wanted.port() == 0 { 20 } else { 0 };
+    loop {
+        let (socket, address) = udp::bind(wanted)?;
+        let Some(transport) = world.network.transport else { return Ok((socket, address, None)) };
+        match TcpListener::bind(address).await {
+            Ok(listener) => {
+                let framing = Framing::new(program.name(), &program.kinds());
+                return Ok((socket, address, Some(Streams::new(listener, address, framing, transport))));
+            }
+            Err(error) if tries_left == 0 => return Err(error),
+            Err(_) => tries_left -= 1,
+        }
+    }
+}
+
+async fn next_news(streams: &mut Option<Streams>) -> Option<(Connection, News)> {
+    streams.as_mut()?.next().await
 }
 
 fn others(addresses: &[SocketAddrV4], me: SocketAddrV4) -> Vec<PeerId> {
@@ -133,25 +183,33 @@ pub(crate) fn begin(
     program: &dyn Program,
     world: &World,
     config: &NodeConfig,
-    address: SocketAddrV4,
-    life: u32,
+    disk: Option<(DiskFolder, Files)>,
+    (address, life): (SocketAddrV4, u32),
     now: Time,
 ) -> Result<Session, Failure> {
     let mut world = world.clone();
     (world.facts.topology, world.facts.names) = (None, Names::default());
-    world.network = NetworkSpec::default().check(0, &mut Vec::new()).expect("the default network is valid");
+    let transport = world.network.transport.map(Transport::left_to_the_system);
+    world.network =
+        NetworkSpec::default().check(0, (false, false), &mut Vec::new()).expect("the default network is valid");
+    world.network.transport = transport;
     let known = others(&config.contacts, address);
     let (contacts, neighbours) =
         if program.footing() == Footing::Graph { (Vec::new(), sorted(known)) } else { (known, Vec::new()) };
     let mut servers = others(&config.servers, address);
     servers.extend(config.is_server.then(|| PeerId::at(address)));
-    let start = Start { contacts, servers: sorted(servers), is_server: config.is_server, capacity: config.capacity };
+    let start =
+        Start { contacts, servers: sorted(servers), is_server: config.is_server, capacity: config.capacity, life };
     let mut run_config = RunConfig::new(program.own_kinds(), &world, false);
-    run_config.neighbours = neighbours;
+    (run_config.neighbours, run_config.is_node) = (neighbours, true);
     let group = ActorGroup::new(Arc::new(run_config), program.states());
     let mut peer =
         WiredPeer::new(group, Framing::new(program.name(), &program.kinds()), address, life.wrapping_mul(0x9e37_79b9));
-    peer.obey(Instruction::Start { life, start, drifts: Vec::new() }, now)?;
+    if let Some((folder, files)) = disk {
+        peer.group.env.resources.disks.insert(peer.me, files);
+        peer.folder = Some(folder);
+    }
+    peer.obey(Instruction::Start { life, start, drifts: Vec::new(), is_wiped: false }, now)?;
     Ok(Session::new(peer, program.operations()))
 }
 
@@ -179,11 +237,14 @@ impl ContactWait {
 struct Node<'a> {
     session: Session,
     socket: UdpSocket,
+    /// If the protocol uses connections.
+    streams: Option<Streams>,
     clock: Clock,
     life: u32,
     contact_wait: Option<ContactWait>,
     next_burst: Time,
-    report: &'a mut dyn FnMut(Report),
+    output: &'a Output,
+    warn: &'a dyn Fn(&str),
 }
 
 impl Node<'_> {
@@ -193,7 +254,7 @@ impl Node<'_> {
             let now = self.clock.now();
             self.await_contacts(now)?;
             self.session.catch_up(now)?;
-            self.session.reports.drain(..).for_each(&mut *self.report);
+            self.report();
             self.send_burst().await;
             if self.session.is_done() {
                 return Ok(());
@@ -203,6 +264,7 @@ impl Node<'_> {
                 .as_ref()
                 .map_or(Time::NEVER, |contact_wait| contact_wait.next_probe.min(contact_wait.deadline));
             let next_burst = if self.session.peer.outgoing.is_empty() { Time::NEVER } else { self.next_burst };
+            let is_output_full = self.output.is_full();
             tokio::select! {
                 // Some systems report an earlier datagram's fate as an error here, which is no news.
                 received = self.socket.recv_from(&mut buffer) => if let Ok((length, SocketAddr::V4(from))) = received
@@ -210,8 +272,20 @@ impl Node<'_> {
                 {
                     self.contact_wait.take_if(|contact_wait| contact_wait.silent.contains(&PeerId::at(from)));
                 },
-                Some(line) = lines.recv(), if self.session.wants_line() => self.session.take_line(&line, self.clock.now()),
+                Some((connection, news)) = next_news(&mut self.streams) => self.session.peer.hear(connection, news, self.clock.now())?,
+                Some(line) = lines.recv(), if self.session.wants_line() && !is_output_full => self.session.take_line(&line, self.clock.now()),
+                () = self.output.until_not_full(), if is_output_full => {}
                 () = self.clock.sleep_until(self.session.next_due().min(next_probe).min(next_burst)) => {}
+            }
+        }
+    }
+
+    fn report(&mut self) {
+        for report in self.session.reports.drain(..) {
+            match report {
+                Report::Line(line) => self.output.push(line.to_string()),
+                Report::Unasked(line) => self.output.push_unless_full(line.to_string()),
+                Report::Warning(words) => (self.warn)(&words),
             }
         }
     }
@@ -219,7 +293,7 @@ impl Node<'_> {
     fn await_contacts(&mut self, now: Time) -> Result<(), NodeError> {
         match self.contact_wait.take_if(|contact_wait| now >= contact_wait.deadline) {
             Some(ContactWait { complaint, is_fatal: true, .. }) => return Err(complaint),
-            Some(ContactWait { complaint, .. }) => (self.report)(Report::Warning(complaint.to_string())),
+            Some(ContactWait { complaint, .. }) => (self.warn)(&complaint.to_string()),
             None => {}
         }
         if let Some(contact_wait) = self.contact_wait.as_mut().filter(|contact_wait| now >= contact_wait.next_probe) {
@@ -231,6 +305,9 @@ impl Node<'_> {
 
     async fn send_burst(&mut self) {
         let (peer, now) = (&mut self.session.peer, self.clock.now());
+        if let Some(streams) = &mut self.streams {
+            peer.packets.drain(..).for_each(|(to, packet)| streams.send(to, packet));
+        }
         if now < self.next_burst {
             return;
         }
@@ -240,32 +317,5 @@ impl Node<'_> {
             peer.outgoing.pop_front();
         }
         self.next_burst = now + PACE;
-    }
-
-    /// Serves a peer that has left but is still handing over.
-    async fn linger(&mut self) -> Result<(), NodeError> {
-        let mut buffer = vec![0; 1 << 16];
-        while self.session.peer.is_present {
-            self.send_burst().await;
-            let peer = &mut self.session.peer;
-            let next_burst = if peer.outgoing.is_empty() { Time::NEVER } else { self.next_burst };
-            tokio::select! {
-                received = self.socket.recv_from(&mut buffer) => if let Ok((length, SocketAddr::V4(from))) = received {
-                    peer.receive(from, &buffer[..length], self.clock.now())?;
-                },
-                () = self.clock.sleep_until(peer.next_timer().min(next_burst)) => {}
-            }
-            peer.fire_timers(self.clock.now())?;
-        }
-        Ok(())
-    }
-
-    async fn depart(&mut self) {
-        while !self.session.peer.outgoing.is_empty() {
-            self.clock.sleep_until(self.next_burst).await;
-            self.send_burst().await;
-        }
-        self.session.report_departure(self.clock.now());
-        self.session.reports.drain(..).for_each(&mut *self.report);
     }
 }

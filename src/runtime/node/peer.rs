@@ -5,17 +5,22 @@ use std::net::SocketAddrV4;
 
 use serde::Serialize;
 
-use crate::actor::{PeerId, Time};
+use super::folder::DiskFolder;
+use super::streams::News;
+use crate::actor::{CloseReason, Connection, PeerId, Time};
 use crate::observe::Note;
 use crate::runtime::Failure;
+use crate::runtime::connections::{Cargo, Content, Flight, Leg, Packet, Parcel};
 use crate::runtime::detector::Beat;
 use crate::runtime::event::{Body, Event, Instruction};
-use crate::runtime::failure::{guard, install_panic_hook, set_position};
+use crate::runtime::failure::{Cause, guard, install_panic_hook, set_position};
 use crate::runtime::group::{ActorGroup, Envelope};
-use crate::runtime::wire::{Flaw, Framing, LARGEST_MESSAGE, Reassembly, WireMessage};
+use crate::runtime::wire::{BURST, Flaw, Framing, LARGEST_MESSAGE, Reassembly, WireMessage};
 
 /// The most datagrams that wait to be sent: about 20 MB.
 const MOST_QUEUED: usize = 16_384;
+/// The most messages of a leaving peer that wait to become datagrams.
+const MOST_POSTPONED: usize = 1 << 20;
 
 /// Datagrams that were received and dropped, by cause.
 #[derive(Clone, Copy, Default, Serialize)]
@@ -46,9 +51,18 @@ pub(crate) struct WiredPeer {
     pub me: PeerId,
     pub group: ActorGroup,
     pub outgoing: VecDeque<(SocketAddrV4, Vec<u8>)>,
+    /// Whether messages are postponed when datagrams wait, where they would otherwise overflow.
+    pub is_leaving: bool,
+    /// A peer may send its whole store as it leaves. Until a message is encoded, it shares its values with that store.
+    postponed: VecDeque<Box<Envelope>>,
+    /// What its ends of connections send, and to whom.
+    pub packets: Vec<(PeerId, Packet)>,
     pub unsent: Unsent,
-    /// False once the peer has left, and lingers no more.
+    /// False once the peer has left, lingers no more, and has closed its connections.
     pub is_present: bool,
+    pub folder: Option<DiskFolder>,
+    /// Whether the protocol has synced what there is no folder for.
+    pub has_synced_in_vain: bool,
     address: SocketAddrV4,
     framing: Framing,
     reassembly: Reassembly,
@@ -76,8 +90,13 @@ impl WiredPeer {
             me: PeerId::at(address),
             group,
             outgoing: VecDeque::new(),
+            is_leaving: false,
+            postponed: VecDeque::new(),
+            packets: Vec::new(),
             unsent: Unsent::default(),
             is_present: false,
+            folder: None,
+            has_synced_in_vain: false,
             address,
             framing,
             reassembly: Reassembly::default(),
@@ -118,6 +137,36 @@ impl WiredPeer {
         }
     }
 
+    /// Takes in what has happened on a connection. One that brings what is no message is reset.
+    pub fn hear(&mut self, connection: Connection, news: News, now: Time) -> Result<(), Failure> {
+        set_position(now, Some(self.me));
+        let packet = |connection, content| Packet { connection, sent: now, leg: Leg::Out, content };
+        let content = match news {
+            News::Packet(content) => content,
+            News::Frame(number, bytes) => match guard(|| self.group.decode_message(&bytes)) {
+                Ok(Some((message, it))) => {
+                    let parcel = Parcel {
+                        message,
+                        from: connection.peer(),
+                        op: None,
+                        seq: number,
+                        bytes: it.bytes as u32,
+                        kind: it.kind as u16,
+                    };
+                    Content::Data(Flight::whole(number, Cargo::Message(parcel)))
+                }
+                Ok(None) | Err(_) => {
+                    self.rejected.undecodable += 1;
+                    let reset = packet(connection.other_end(self.me), Content::Broken(CloseReason::Reset));
+                    self.packets.push((connection.peer(), reset));
+                    Content::Broken(CloseReason::Reset)
+                }
+            },
+        };
+        let envelope = self.group.packet(self.me, packet(connection, content));
+        self.handle(*envelope, now)
+    }
+
     pub fn next_timer(&self) -> Time {
         self.timers.first_key_value().map_or(Time::NEVER, |(&(at, _), _)| at)
     }
@@ -130,6 +179,23 @@ impl WiredPeer {
             self.handle(*timer, now)?;
         }
         Ok(())
+    }
+
+    pub fn has_postponed(&self) -> bool {
+        !self.postponed.is_empty()
+    }
+
+    /// Turns postponed messages into datagrams, until there are enough for a burst.
+    pub fn encode_postponed(&mut self) {
+        while self.outgoing.len() < BURST
+            && let Some(envelope) = self.postponed.pop_front()
+        {
+            self.send(envelope.event.to, &envelope.encode());
+        }
+    }
+
+    pub fn drop_postponed(&mut self) {
+        self.unsent.overflow += self.postponed.drain(..).len() as u64;
     }
 
     /// Asks for a sign of life, which every node gives whatever its protocol.
@@ -153,11 +219,22 @@ impl WiredPeer {
     fn handle(&mut self, envelope: Envelope, now: Time) -> Result<(), Failure> {
         let mut caused = Vec::new();
         self.is_present = guard(|| self.group.handle(0, envelope, now, &mut |it| caused.push(it)))?;
+        let changes = std::mem::take(&mut self.group.env.lasting_changes);
+        if let Some(folder) = self.folder.as_ref().filter(|_| !changes.is_empty()) {
+            let failure = |words| Failure { at: now, peer: Some(self.me), cause: Cause::Obstacle(words) };
+            folder.make_last(&changes).map_err(failure)?;
+        }
+        self.has_synced_in_vain |= self.folder.is_none() && !changes.is_empty();
         for envelope in caused {
             let Event { at, to, .. } = envelope.event;
-            if envelope.event.is_datagram() {
+            if envelope.event.is_datagram() && self.is_leaving {
+                self.unsent.overflow += u64::from(self.postponed.len() >= MOST_POSTPONED);
+                self.postponed.extend((self.postponed.len() < MOST_POSTPONED).then_some(envelope));
+            } else if envelope.event.is_datagram() {
                 // The delay is the real network's to decide.
                 self.send(to, &envelope.encode());
+            } else if to != self.me {
+                self.packets.extend(envelope.into_packet().map(|packet| (to, packet)));
             } else {
                 self.serial += 1;
                 self.timers.insert((at, self.serial), envelope);

@@ -33,7 +33,10 @@ pub(crate) struct Session {
     /// Operations wait until the peer has joined, so that a script can be piped in at the start.
     unbegun: Vec<OpId>,
     has_joined: bool,
+    has_warned_of_disk: bool,
     claims: BTreeSet<Key>,
+    /// The keys that the protocol has stored, and not discarded.
+    pub stored: BTreeSet<Key>,
     /// What to repeat of the line that asked to leave.
     leaving: Option<Map<String, Json>>,
 }
@@ -47,7 +50,20 @@ impl Open {
 impl Session {
     pub fn new(peer: WiredPeer, operations: Vec<Operation>) -> Self {
         let (reports, open, unbegun, claims) = Default::default();
-        Self { peer, reports, operations, lines: 0, issued: 0, open, unbegun, has_joined: false, claims, leaving: None }
+        Self {
+            peer,
+            reports,
+            operations,
+            lines: 0,
+            issued: 0,
+            open,
+            unbegun,
+            has_joined: false,
+            has_warned_of_disk: false,
+            claims,
+            stored: BTreeSet::new(),
+            leaving: None,
+        }
     }
 
     pub fn wants_line(&self) -> bool {
@@ -91,9 +107,18 @@ impl Session {
         self.read_notes(now);
         for id in if self.has_joined { std::mem::take(&mut self.unbegun) } else { Vec::new() } {
             let Some(open) = self.open.get(&id) else { continue };
-            let (Question { op, key, value, .. }, timeout) = (&open.question, open.deadline() - now);
-            let request =
-                Request { id, op, origin: self.peer.me, key: *key, value: value.clone(), timeout, issued: now };
+            let (Question { op, key, value, expected, size, .. }, timeout) = (&open.question, open.deadline() - now);
+            let request = Request {
+                id,
+                op,
+                origin: self.peer.me,
+                key: *key,
+                value: value.clone(),
+                expected: expected.clone(),
+                size: *size,
+                timeout,
+                issued: now,
+            };
             self.peer.obey(Instruction::Request(request), now)?;
         }
         self.read_notes(now);
@@ -102,7 +127,8 @@ impl Session {
     }
 
     pub fn leave(&mut self, now: Time) -> Result<(), Failure> {
-        self.peer.obey(Instruction::Depart(Exit::Leave), now)?;
+        self.peer.is_leaving = true;
+        self.peer.obey(Instruction::Depart { exit: Exit::Leave, keeps_disk: true }, now)?;
         self.read_notes(now);
         self.end_all(|_| true, "abandoned");
         Ok(())
@@ -110,10 +136,15 @@ impl Session {
 
     pub fn report_departure(&mut self, now: Time) {
         let (echo, counts) = (self.leaving.take().unwrap_or_default(), self.counts(now));
-        self.reply(echo, [json!({ "event": "left" }), counts]);
+        let not_handed_over = Some(&self.stored).filter(|keys| !keys.is_empty());
+        self.reply(echo, [json!({ "event": "left", "not_handed_over": not_handed_over }), counts]);
     }
 
-    fn read_notes(&mut self, now: Time) {
+    pub fn read_notes(&mut self, now: Time) {
+        if self.peer.has_synced_in_vain && !std::mem::replace(&mut self.has_warned_of_disk, true) {
+            let words = "the protocol uses its disk, which is lost when this node ends; give it a folder with --disk";
+            self.reports.push(Report::Warning(words.into()));
+        }
         for note in self.peer.take_notes() {
             match note.kind {
                 NoteKind::Joined | NoteKind::Started { has_joined: true } => {
@@ -122,7 +153,10 @@ impl Session {
                 }
                 NoteKind::Claimed(key) => self.claims.extend([key]),
                 NoteKind::Released(key) => self.claims.retain(|&claim| claim != key),
+                NoteKind::Stored(key) => self.stored.extend([key]),
+                NoteKind::Discarded(key) => _ = self.stored.remove(&key),
                 NoteKind::Finished(op, answer) => self.finish(op, answer.map(|answer| *answer), now),
+                NoteKind::Accepted(key, Some(hops)) => self.accepted(key, hops, now),
                 NoteKind::Suspected { peer, .. } => tracing::info!("{peer} is suspected to have gone"),
                 NoteKind::Broke(_, words) => self.reports.push(Report::Warning(format!("an invariant broke: {words}"))),
                 _ => {}
@@ -130,17 +164,29 @@ impl Session {
         }
     }
 
+    /// Nobody here can see a broadcast spread, so its origin's acceptance is its answer.
+    fn accepted(&mut self, key: Key, hops: u32, now: Time) {
+        let is_own = |open: &Open| open.question.target == Target::Everyone && open.question.key == key;
+        match self.open.iter().find(|(op, open)| is_own(open) && !self.unbegun.contains(op)) {
+            Some((&op, _)) => self.finish(op, Some(Answer::after_hops(hops)), now),
+            None => self.reports.push(Report::Unasked(json!({ "event": "accepted", "key": key, "hops": hops }))),
+        }
+    }
+
     /// Nobody here can judge an answer, so the first one ends the operation.
     fn finish(&mut self, op: OpId, answer: Option<Answer>, now: Time) {
         let Some(Open { echo, question, asked }) = self.open.remove(&op) else { return };
-        let Some(Answer { hops, peer, value, .. }) = answer else {
+        let Some(Answer { hops, peer, value, swapped, .. }) = answer else {
             return self.reply(echo, [json!({ "outcome": "failed" })]);
         };
         let outcome = if question.target == Target::Read && value.is_none() { "not_found" } else { "answered" };
         let (peer, latency_ms) = (peer.map(|peer| peer.to_string()), ((now - asked).as_nanos() / 1_000) as f64 / 1e3);
         self.reply(
             echo,
-            [json!({ "outcome": outcome, "value": value, "peer": peer, "hops": hops, "latency_ms": latency_ms })],
+            [
+                json!({ "outcome": outcome, "value": value, "swapped": swapped }),
+                json!({ "peer": peer, "hops": hops, "latency_ms": latency_ms }),
+            ],
         );
     }
 

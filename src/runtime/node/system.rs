@@ -1,6 +1,6 @@
 //! What a node needs of the operating system, besides its socket: a clock, signals and input.
 
-use std::io;
+use std::io::{self, BufReader, IsTerminal, Read};
 use std::time::{Instant, SystemTime};
 
 use tokio::sync::mpsc;
@@ -22,12 +22,12 @@ impl Clock {
     }
 
     pub fn now(&self) -> Time {
-        self.read_then + Duration::from_nanos(self.set.elapsed().as_nanos() as u64)
+        self.read_then + self.set.elapsed().into()
     }
 
     pub async fn sleep_until(&self, time: Time) {
         let span = (time - self.now()).min(Duration::from_mins(60));
-        tokio::time::sleep(std::time::Duration::from_nanos(span.as_nanos())).await;
+        tokio::time::sleep(span.into()).await;
     }
 
     /// A number above that of any node that had this address before: the quarter seconds since
@@ -58,11 +58,37 @@ pub(super) fn stop_signals() -> io::Result<mpsc::Receiver<()>> {
     Ok(stops)
 }
 
+/// Keeps a terminal from stopping a background job that reads or writes it: a write then succeeds, and
+/// a read fails. It holds for this thread, and for those that it starts from now on.
+pub(crate) fn block_terminal_stops() -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use nix::sys::signal::{SigSet, Signal};
+        SigSet::from_iter([Signal::SIGTTIN, Signal::SIGTTOU]).thread_block()?;
+    }
+    Ok(())
+}
+
+/// Standard input. A background job waits for its terminal until `fg` hands that over.
+struct Input;
+
+impl Read for Input {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match io::stdin().read(buffer) {
+                // No signal says that a running job has come to the foreground.
+                Err(_) if io::stdin().is_terminal() => std::thread::sleep(std::time::Duration::from_millis(200)),
+                read => return read,
+            }
+        }
+    }
+}
+
 /// Reads standard input on a thread that nobody waits for, since a read cannot be cancelled.
 pub(super) fn input_lines() -> io::Result<mpsc::Receiver<Vec<u8>>> {
     let (sender, receiver) = mpsc::channel(1);
     std::thread::Builder::new().name("input".into()).spawn(move || {
-        let mut input = io::stdin().lock();
+        let mut input = BufReader::new(Input);
         while lines::read(&mut input).is_some_and(|line| sender.blocking_send(line).is_ok()) {}
     })?;
     Ok(receiver)

@@ -2,9 +2,9 @@
 
 use super::{Actor, Presence};
 use crate::actor::{Duration, Time};
-use crate::network::DropCause;
 use crate::observe::{EventKind, NoteKind};
 use crate::population::Exit;
+use crate::runtime::connections::Parting;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
 
@@ -13,7 +13,12 @@ impl Actor {
     pub(super) fn is_for_the_departed(&self, event: &Event) -> bool {
         match event.body {
             Body::Uploaded => true,
-            Body::Message { .. } | Body::Timer { .. } | Body::LingerOver { .. } => self.presence == Presence::Lingering,
+            Body::Packet { .. } | Body::KeepAlive { .. } => self.presence != Presence::Gone,
+            Body::Message { .. }
+            | Body::Timer { .. }
+            | Body::Armed { .. }
+            | Body::LingerOver { .. }
+            | Body::WorkDone => self.presence == Presence::Lingering,
             Body::Instruction { .. } if self.presence == Presence::Lingering => true,
             _ => event.is_start(),
         }
@@ -25,17 +30,18 @@ impl Actor {
             return self.be_gone(now, true, env);
         }
         self.stop_being_live(now, Exit::Crash, env);
-        self.vacate(env);
+        self.vacate(now, Parting::Vanish, env);
     }
 
     pub(super) fn leave(&mut self, now: Time, env: &mut Environment) {
         let me = self.sender.me;
+        self.presence = Presence::SayingGoodbye;
+        self.finish_work(now, env);
         if self.has_stored {
             let mut links = env.config.neighbours_of(me).to_vec();
-            env.states.add_links(self.slot, &mut links);
+            env.states.add_links(self.sender.slot, &mut links);
             env.note(now, me, NoteKind::HolderLeaves(links.into()));
         }
-        self.presence = Presence::SayingGoodbye;
         let had_joined = self.has_joined;
         self.run_handler(now, None, env, |states, call| states.on_leave(call));
         // It may be done as soon as it has begun, but is gone only once the observer knows that it left.
@@ -45,6 +51,7 @@ impl Actor {
         if self.presence == Presence::Lingering && !is_done {
             env.digest(now, me, EventKind::Linger as u64);
             env.describe(EventKind::Linger, now, me, None, None);
+            self.catch_up(now, false, env);
         } else {
             self.finish_leaving(now, env);
         }
@@ -65,9 +72,11 @@ impl Actor {
     }
 
     /// The address is needed for another life.
-    pub(super) fn cut_linger_short(&mut self, now: Time, env: &mut Environment) {
-        if self.presence == Presence::Lingering {
-            self.be_gone(now, true, env);
+    pub(super) fn end_earlier_life(&mut self, now: Time, env: &mut Environment) {
+        match self.presence {
+            Presence::Lingering => self.be_gone(now, true, env),
+            Presence::Closing => self.part_with_connections(now, Parting::Vanish, env),
+            _ => {}
         }
     }
 
@@ -83,29 +92,31 @@ impl Actor {
             env.note(now, me, NoteKind::Lingers(false));
         }
         if self.has_stored {
-            let silent_from = self.sender.queued().next_back().map_or(now, |last| last.at);
+            let silent_from = self.sender.free_from(now);
             env.note(now, me, NoteKind::HolderGone { silent_from, was_cut_short });
         }
-        self.vacate(env);
+        self.vacate(now, if was_cut_short { Parting::Vanish } else { Parting::Close }, env);
     }
 
     /// From here on, the observer and the failure detector take the peer to have departed.
     fn stop_being_live(&mut self, now: Time, exit: Exit, env: &mut Environment) {
         self.alert_watchers(now, env);
         env.note(now, self.sender.me, NoteKind::Departed { exit, received: self.received });
-        let Some(faults) = &mut self.faults else { return };
-        faults.pauses = 0;
-        for held in std::mem::take(&mut faults.held) {
-            if held.is_datagram() {
-                env.drop_datagram(held.to, Event { at: now, ..held }, DropCause::Dead);
-            } else {
-                env.discard(held);
-            }
+        if let Some(delays) = &mut self.delays {
+            delays.pauses = 0;
+            // A peer that lingers must not find a gap in what a connection delivers.
+            delays.drop_held(now, |held| matches!(held.body, Body::Packet { .. }), env);
         }
     }
 
-    fn vacate(&mut self, env: &mut Environment) {
-        env.states.remove(self.slot);
-        self.sender = std::mem::replace(self, Self::new(self.slot)).sender;
+    fn vacate(&mut self, now: Time, parting: Parting, env: &mut Environment) {
+        env.states.remove(self.sender.slot, self.sender.me);
+        self.cancel_all(env);
+        self.unmount(now, matches!(parting, Parting::Vanish), env);
+        env.note(now, self.sender.me, NoteKind::Gone(Box::new(env.account(&self.sender, self.received))));
+        env.clear_account(&mut self.sender);
+        self.delays.take().into_iter().for_each(|delays| delays.drop_all(now, env));
+        self.sender = std::mem::replace(self, Self::new(self.sender.slot)).sender;
+        self.part_with_connections(now, parting, env);
     }
 }

@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::actor::{PeerId, Time, prefetch};
+use crate::actor::{PeerId, Time, prefetch_start};
+use crate::runtime::pairs::EndId;
 
 /// Up to this many watches lie side by side in memory.
 const FEW: usize = 24;
@@ -13,14 +14,20 @@ pub(super) struct Watch {
     pub heard: Time,
     pub life: Option<u32>,
     /// From the first tick after `heard`: how many more may pass before the peer is suspected.
-    pub ticks_left: Option<u32>,
+    pub ticks_left: u32,
+    /// This peer's end, if the two are a pair.
+    pub end: Option<EndId>,
+}
+
+impl Watch {
+    /// Stands for `ticks_left` until that first tick.
+    pub const JUST_HEARD: u32 = u32::MAX;
 }
 
 /// Heartbeats are most of the traffic of most overlays, so the usual short list is kept flat. A
 /// hub's long one is a hash table, so that no change costs in proportion to its length.
 pub(super) enum WatchList {
     Few(Vec<(PeerId, Watch)>),
-
     Many(Box<FxHashMap<PeerId, Watch>>),
 }
 
@@ -34,7 +41,11 @@ impl WatchList {
     #[inline]
     pub fn get_mut(&mut self, peer: PeerId) -> Option<&mut Watch> {
         match self {
-            Self::Few(list) => list.iter_mut().find(|(watched, _)| *watched == peer).map(|(_, watch)| watch),
+            Self::Few(list) => {
+                // Counting has no branch that depends on who is sought.
+                let place = list.iter().map(|(watched, _)| usize::from(*watched < peer)).sum::<usize>();
+                list.get_mut(place).filter(|(watched, _)| *watched == peer).map(|(_, watch)| watch)
+            }
             Self::Many(table) => table.get_mut(&peer),
         }
     }
@@ -58,22 +69,43 @@ impl WatchList {
         }
     }
 
-    pub fn for_each(&mut self, visit: &mut dyn FnMut(PeerId, &mut Watch)) {
+    #[inline(always)]
+    pub fn in_any_order(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
         match self {
             Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
-            Self::Many(table) => {
-                let mut list: Vec<(PeerId, &mut Watch)> =
-                    table.iter_mut().map(|(peer, watch)| (*peer, watch)).collect();
-                list.sort_unstable_by_key(|(peer, _)| *peer);
-                list.into_iter().for_each(|(peer, watch)| visit(peer, watch));
-            }
+            Self::Many(table) => table.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
         }
+    }
+
+    #[inline(always)]
+    pub fn for_each(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
+        match self {
+            Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
+            Self::Many(table) => Self::visit_many(table, &mut visit),
+        }
+    }
+
+    #[inline(never)]
+    fn visit_many(table: &mut FxHashMap<PeerId, Watch>, visit: &mut dyn FnMut(PeerId, &mut Watch)) {
+        let mut list: Vec<(PeerId, &mut Watch)> = table.iter_mut().map(|(peer, watch)| (*peer, watch)).collect();
+        list.sort_unstable_by_key(|(peer, _)| *peer);
+        list.into_iter().for_each(|(peer, watch)| visit(peer, watch));
+    }
+
+    /// The watches, or none of a hub's.
+    #[inline]
+    pub fn if_few(&self) -> impl Iterator<Item = &Watch> {
+        if let Self::Few(list) = self { &list[..] } else { &[] }.iter().map(|(_, watch)| watch)
     }
 
     #[inline]
     pub fn prefetch(&self) {
         if let Self::Few(list) = self {
-            prefetch(list.as_slice());
+            // A loop over its own length would be mispredicted.
+            prefetch_start(list.as_slice(), 4 * size_of::<(PeerId, Watch)>());
+            if list.len() > 4 {
+                prefetch_start(&list[4..], 12 * size_of::<(PeerId, Watch)>());
+            }
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use super::watch_list::Watch;
 use super::{Actor, Presence};
-use crate::actor::{Duration, Measurement, PeerId, Rng, Time, mix};
+use crate::actor::{Duration, PeerId, Rng, Time, mix};
 use crate::observe::{EventKind, NoteKind};
 use crate::runtime::detector::{Beat, DetectorSpec, Signal};
-use crate::runtime::environment::{Environment, Sender};
+use crate::runtime::environment::Environment;
 use crate::runtime::event::Body;
+use crate::runtime::sender::Sender;
 
 impl Actor {
     pub(super) fn watch(&mut self, now: Time, peer: PeerId, env: &mut Environment) {
@@ -14,7 +15,7 @@ impl Actor {
         if peer == me || self.presence == Presence::Lingering || self.watched.get_mut(peer).is_some() {
             return;
         }
-        self.watched.insert(peer, Watch { heard: now, life: None, ticks_left: None });
+        self.watched.insert(peer, Watch { heard: now, life: None, ticks_left: Watch::JUST_HEARD, end: None });
         match env.config.detector {
             DetectorSpec::Ideal { .. } => {
                 signal(&mut self.sender, now + env.config.lookahead, peer, Signal::Watch, now, env)
@@ -32,7 +33,7 @@ impl Actor {
     }
 
     pub(super) fn unwatch(&mut self, now: Time, peer: PeerId, env: &mut Environment) {
-        if let Some(watch) = self.watched.remove(peer)
+        if let Some(watch) = self.end_watch(now, peer, env)
             && let DetectorSpec::Ideal { .. } = env.config.detector
         {
             signal(&mut self.sender, now + env.config.lookahead, peer, Signal::Unwatch, watch.heard, env);
@@ -44,25 +45,32 @@ impl Actor {
         env.outbox.push(self.sender.event(at, me, None, Body::Tick { life }));
     }
 
-    /// Sends heartbeats, and suspects those who have been silent for the timeout.
+    #[inline(never)]
+    pub(super) fn tick_in_task(&mut self, now: Time, env: &mut Environment) {
+        self.take_in_heartbeats(now, env);
+        self.tick(now, env);
+    }
+
+    /// Sends heartbeats, and suspects those who have been silent for the timeout. Heartbeats that have
+    /// arrived must have been taken in.
     pub(super) fn tick(&mut self, now: Time, env: &mut Environment) {
         let DetectorSpec::Heartbeat { interval, timeout } = env.config.detector else { return };
         let true_interval = self.after(now, interval) - now;
         let mut silent = Vec::new();
-        self.watched.for_each(&mut |peer, watch| {
-            let left = watch.ticks_left.map_or_else(
-                || ticks_to_timeout(now - watch.heard, true_interval, interval, timeout),
-                |left| left.saturating_sub(1),
-            );
-            watch.ticks_left = Some(left);
-            if left == 0 {
+        self.watched.in_any_order(|peer, watch| {
+            watch.ticks_left = match watch.ticks_left {
+                Watch::JUST_HEARD => ticks_to_timeout(now - watch.heard, true_interval, interval, timeout),
+                left => left.saturating_sub(1),
+            };
+            if watch.ticks_left == 0 {
                 silent.push(peer);
             }
         });
         self.send_heartbeats(now, interval, env);
+        silent.sort_unstable();
         for peer in silent {
             // An earlier handler in this loop may have dropped the watch, or begun it afresh.
-            self.suspect(now, peer, env, |watch| watch.ticks_left == Some(0));
+            self.suspect(now, peer, env, |watch| watch.ticks_left == 0);
         }
     }
 
@@ -76,10 +84,16 @@ impl Actor {
     fn send_heartbeats(&mut self, now: Time, interval: Duration, env: &mut Environment) {
         let life = self.sender.life;
         self.is_ticking = false;
-        self.watched.for_each(&mut |peer, watch| {
-            if watch.ticks_left != Some(0) {
+        self.watched.for_each(|peer, watch| {
+            if watch.ticks_left != 0 {
                 self.is_ticking = true;
-                beat(&mut self.sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
+                let heartbeat = Beat::Heartbeat { life, insists: watch.life.is_none() };
+                if !watch
+                    .end
+                    .is_some_and(|end| env.beat_within_pair(&mut self.sender, now, peer, heartbeat, end.other()))
+                {
+                    beat(&mut self.sender, now, peer, heartbeat, env);
+                }
             }
         });
         if self.is_ticking {
@@ -87,7 +101,16 @@ impl Actor {
         }
     }
 
-    pub(super) fn hear(&mut self, now: Time, from: PeerId, heard: Beat, env: &mut Environment) {
+    /// Whether `beat` comes from a later life than the one that is watched.
+    #[inline]
+    pub(super) fn tells_of_restart(&mut self, from: PeerId, beat: Beat) -> bool {
+        let (Beat::Heartbeat { life, .. } | Beat::HeartbeatAck { life }) = beat;
+        life > 0 && self.watched.get_mut(from).and_then(|watch| watch.life).is_some_and(|known| life > known)
+    }
+
+    /// Says whether the two watch each other, and are not yet a pair.
+    #[inline]
+    pub(super) fn hear(&mut self, now: Time, from: PeerId, heard: Beat, env: &mut Environment) -> bool {
         let watch = self.watched.get_mut(from);
         let (Beat::Heartbeat { life, .. } | Beat::HeartbeatAck { life }) = heard;
         if matches!(heard, Beat::Heartbeat { insists, .. } if insists || watch.is_none()) {
@@ -98,20 +121,22 @@ impl Actor {
             Some(Watch { life: Some(known), .. }) if life > *known => self.suspect(now, from, env, |_| true),
             // A straggler from an earlier life says nothing of this one.
             Some(Watch { life: Some(known), .. }) if life < *known => {}
-            Some(watch) => *watch = Watch { heard: now, life: Some(life), ticks_left: None },
+            Some(watch) => {
+                (watch.heard, watch.life, watch.ticks_left) = (now, Some(life), Watch::JUST_HEARD);
+                return watch.end.is_none() && matches!(heard, Beat::Heartbeat { insists: false, .. });
+            }
             None => {}
         }
+        false
     }
 
     pub(super) fn on_signal(&mut self, now: Time, from: PeerId, signal: Signal, since: Time, env: &mut Environment) {
         match signal {
-            Signal::Watch if self.born > since => env.report_down(self.sender.me, from, since, now),
-            Signal::Watch => {
-                self.watchers.get_or_insert_default().insert(from, since);
+            Signal::Watch if env.watchers.of(self.sender.slot).born > since => {
+                env.report_down(self.sender.me, from, since, now)
             }
-            Signal::Unwatch => {
-                self.watchers.as_mut().map(|watchers| watchers.remove(&from));
-            }
+            Signal::Watch => _ = env.watchers.of(self.sender.slot).since.insert(from, since),
+            Signal::Unwatch => _ = env.watchers.of(self.sender.slot).since.remove(&from),
             Signal::Down => self.suspect(now, from, env, |watch| watch.heard == since),
         }
     }
@@ -119,18 +144,19 @@ impl Actor {
     /// Under the ideal detector, a departure is reported to the watchers and ends all watching.
     pub(super) fn alert_watchers(&mut self, now: Time, env: &mut Environment) {
         if let DetectorSpec::Ideal { delay } = env.config.detector {
-            for (watcher, since) in self.watchers.take().into_iter().flat_map(|watchers| *watchers) {
+            for (watcher, since) in std::mem::take(env.watchers.of(self.sender.slot)).since {
                 signal(&mut self.sender, now + delay, watcher, Signal::Down, since, env);
             }
-            self.watched.for_each(&mut |peer, watch| {
+            self.watched.for_each(|peer, watch| {
                 signal(&mut self.sender, now + env.config.lookahead, peer, Signal::Unwatch, watch.heard, env);
             });
         }
     }
 
+    #[cold]
     fn suspect(&mut self, now: Time, peer: PeerId, env: &mut Environment, applies: impl FnOnce(&Watch) -> bool) {
         if self.watched.get_mut(peer).is_some_and(|watch| applies(watch))
-            && let Some(Watch { heard, .. }) = self.watched.remove(peer)
+            && let Some(Watch { heard, .. }) = self.end_watch(now, peer, env)
         {
             let me = self.sender.me;
             env.digest(now, me, peer.number());
@@ -148,7 +174,7 @@ fn ticks_to_timeout(silence: Duration, true_interval: Duration, interval: Durati
     // More than an interval has passed only if the watcher was paused or late, which is no silence.
     let passed = silence.min(true_interval);
     let passed = if true_interval == interval { passed } else { passed.mul_f64(ratio(interval, true_interval)) };
-    (timeout - passed).as_nanos().div_ceil(interval.as_nanos()).try_into().unwrap_or(u32::MAX)
+    (timeout - passed).as_nanos().div_ceil(interval.as_nanos()).min(u64::from(Watch::JUST_HEARD - 1)) as u32
 }
 
 fn ratio(above: Duration, below: Duration) -> f64 {
@@ -156,9 +182,7 @@ fn ratio(above: Duration, below: Duration) -> f64 {
 }
 
 fn beat(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, env: &mut Environment) {
-    let event = sender.event(now, to, None, Body::Beat(beat));
-    let measurement = Measurement { kind: env.config.kind_of(beat), ..env.config.kinds.measure(&beat) };
-    env.transmit(sender, event, measurement);
+    env.transmit(sender, (now, to, None), || Body::Beat(beat), env.config.measure(beat));
 }
 
 fn signal(sender: &mut Sender, at: Time, to: PeerId, signal: Signal, since: Time, env: &mut Environment) {

@@ -17,12 +17,13 @@ use super::config::RunConfig;
 use super::event::Instruction;
 use super::failure::Cause;
 use super::group::ActorGroup;
-use super::udp::Loopback;
+use super::udp::{Loopback, Streams};
 use super::wire::Framing;
 use super::{Engine, Failure, Program, World, lock};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Note, Snapshot, SocketCounts, Tally, Traffic};
+use crate::observe::{Account, Note, Snapshot, SocketCounts, Tally, Traffic};
+use crate::sorting::SortCold;
 use crate::stats::Distribution;
 use router::Router;
 use timer_queue::{Entry, TimerQueue};
@@ -56,7 +57,9 @@ pub(crate) struct RealTimeEngine {
 impl RealTimeEngine {
     pub fn new(program: &dyn Program, world: &World, options: RealTimeOptions, trace: bool) -> io::Result<Self> {
         let RealTimeOptions { threads, mailbox, has_sockets } = options;
-        let loopback = has_sockets.then(|| Loopback::new(Framing::new(program.name(), &program.kinds())));
+        let streams =
+            world.network.transport.filter(|_| has_sockets).map(|transport| Streams::new(&transport)).transpose()?;
+        let loopback = has_sockets.then(|| Loopback::new(Framing::new(program.name(), &program.kinds()), streams));
         let executor =
             Builder::new_multi_thread().worker_threads(threads).thread_name("peerlab").enable_io().build()?;
         let (config, states) = (Arc::new(RunConfig::new(program.own_kinds(), world, trace)), program.states());
@@ -107,7 +110,7 @@ impl RealTimeEngine {
         let next_due = outputs.caused.iter().map(|entry| entry.due).fold(self.timer_queue.next_due(), Time::min);
         let until = next_due.max(now + pause).min(limit);
         outputs.wake_before = until - pause;
-        let span = std::time::Duration::from_nanos((until - now).as_nanos());
+        let span = (until - now).into();
         self.router.wake_dispatcher.wait_timeout(outputs, span).unwrap_or_else(PoisonError::into_inner).0.wake_before =
             Time::ZERO;
     }
@@ -131,7 +134,7 @@ impl Engine for RealTimeEngine {
 
     fn set_conditions(&mut self, conditions: &Conditions) {
         for shard in self.router.shards.iter().chain([&self.router.undeliverable]) {
-            lock(shard).group.env.conditions = conditions.clone();
+            lock(shard).group.env.set_conditions(conditions);
         }
     }
 
@@ -159,7 +162,7 @@ impl Engine for RealTimeEngine {
 
     fn come_to_rest(&mut self) -> Result<(), Failure> {
         while !self.router.is_at_rest() {
-            std::thread::sleep(std::time::Duration::from_nanos(SHORTEST_PAUSE.as_nanos()));
+            std::thread::sleep(SHORTEST_PAUSE.into());
             self.sweep();
         }
         self.check()
@@ -180,12 +183,19 @@ impl Engine for RealTimeEngine {
     fn tally(&mut self) -> Tally {
         let _reported_already = self.come_to_rest();
         self.collect();
-        let mut total = Tally { in_flight: self.timer_queue.datagrams() as u64, ..Tally::default() };
+        let mut total = Tally { in_flight: self.timer_queue.messages() as u64, ..Tally::default() };
         for shard in self.router.shards.iter().chain([&self.router.undeliverable]).map(lock) {
             total.add(&shard.group.env.tally);
-            total.in_flight += shard.group.held_datagrams() as u64;
+            total.in_flight += shard.group.held_messages() as u64;
         }
         total
+    }
+
+    fn accounts(&mut self, visit: &mut dyn FnMut(PeerId, Account)) {
+        let mut accounts = Vec::new();
+        self.router.shards.iter().for_each(|shard| accounts.extend(lock(shard).group.accounts()));
+        accounts.sort_cold_by_key(|&(peer, _)| peer);
+        accounts.into_iter().for_each(|(peer, account)| visit(peer, account));
     }
 
     fn threads(&self) -> usize {

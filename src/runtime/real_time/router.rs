@@ -12,11 +12,15 @@ use super::timer_queue::Entry;
 use crate::actor::{PeerId, Time};
 use crate::network::DropCause;
 use crate::observe::Note;
+use crate::runtime::event::Event;
 use crate::runtime::failure::{Cause, guard, set_position};
 use crate::runtime::group::{ActorGroup, Envelope};
 use crate::runtime::udp::{self, Loopback, Port};
 use crate::runtime::{Failure, lock};
 use crate::stats::Histogram;
+
+const MORE_SOCKETS: &str =
+    "raise the hard limit on open files (`ulimit -Hn`), use fewer peers, or use --runtime realtime";
 
 /// Peers that share an environment. One of them runs at a time, so there are many more shards than threads.
 pub(super) struct Shard {
@@ -101,8 +105,12 @@ impl Router {
     }
 
     /// Sends an event that has fallen due on its way. Call it inside the tokio runtime.
-    pub fn release(self: &Arc<Self>, Entry { envelope, port, .. }: Entry) {
+    pub fn release(self: &Arc<Self>, Entry { mut envelope, port, .. }: Entry) {
         self.under_way.fetch_add(1, Ordering::Relaxed);
+        if let Err(failure) = self.cross_stream(&mut envelope) {
+            self.fail(failure);
+            return self.put_back(envelope);
+        }
         if let (Some(loopback), Some(from)) = (&self.loopback, &port)
             && let Some(to) = self.directory.get(&envelope.event.to).and_then(|address| address.port.clone())
         {
@@ -110,6 +118,32 @@ impl Router {
         } else if let Err(envelope) = self.deliver(envelope) {
             if envelope.event.is_start() { self.admit(envelope) } else { self.refuse(envelope) }
         }
+    }
+
+    /// Under `udp`, has the message in a packet cross its TCP connection, and puts what comes out in its place.
+    fn cross_stream(&self, envelope: &mut Envelope) -> Result<(), Failure> {
+        let (Event { at, to, .. }, streams) =
+            (envelope.event, self.loopback.as_ref().and_then(|it| it.streams.as_ref()));
+        let (Some(streams), Some(packet)) = (streams, envelope.packet()) else { return Ok(()) };
+        let obstacle = |words: String| Failure { at, peer: Some(to), cause: Cause::Obstacle(words) };
+        set_position(at, Some(to));
+        let crossed = guard(|| streams.pass(to, packet, at))?
+            .map_err(|error| obstacle(format!("could not use a TCP connection: {error}; {MORE_SOCKETS}")))?;
+        if let Some((parcel, bytes)) = crossed {
+            let decoded = guard(|| lock(&self.undeliverable).group.decode_message(&bytes))?;
+            parcel.message = decoded.ok_or_else(|| obstacle(self.one_way()))?.0;
+        }
+        Ok(())
+    }
+
+    /// What to say of a peer that got a message which does not decode.
+    fn one_way(&self) -> String {
+        const USUAL: &str = "postcard cannot read serde's `untagged`, `tag`, `flatten` or `skip_serializing_if`";
+        let flaw = lock(&self.undeliverable).group.env.config.encoding_flaw.clone();
+        let cause = flaw.as_deref().unwrap_or(USUAL);
+        format!(
+            "got a message that does not decode from its own encoding; {cause}; do without that, or send it as `Encoded` bytes"
+        )
     }
 
     /// Puts an event in its mailbox, or gives it back if there is none.
@@ -130,8 +164,7 @@ impl Router {
             Ok(port) => port,
             Err(error) => {
                 let words = format!(
-                    "could not open a socket, with {} peers live: {error}; raise the hard limit on open files \
-                     (`ulimit -Hn`), use fewer peers, or use --runtime realtime",
+                    "could not open a socket, with {} peers live: {error}; {MORE_SOCKETS}",
                     self.directory.len()
                 );
                 self.fail(Failure { at: self.now(), peer: Some(me), cause: Cause::Obstacle(words) });
@@ -226,11 +259,9 @@ impl udp::Receiver for Router {
     }
 
     fn arrived(&self, sent: Box<Envelope>, payload: &[u8]) {
-        const ONE_WAY: &str = "got a message that does not decode from its own encoding; postcard cannot read \
-                               serde's `untagged`, `tag`, `flatten` or `skip_serializing_if`, so do without them";
         let header = sent.event;
         set_position(header.at, Some(header.to));
-        let one_way = || Failure { at: header.at, peer: Some(header.to), cause: Cause::Obstacle(ONE_WAY.into()) };
+        let one_way = || Failure { at: header.at, peer: Some(header.to), cause: Cause::Obstacle(self.one_way()) };
         match guard(|| lock(&self.undeliverable).group.decode(header, payload)).and_then(|it| it.ok_or_else(one_way)) {
             Ok(envelope) => self.deliver(envelope).unwrap_or_else(|envelope| self.refuse(envelope)),
             Err(failure) => {

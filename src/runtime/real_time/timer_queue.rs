@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
 use crate::actor::Time;
+use crate::runtime::event::Body;
 use crate::runtime::group::Envelope;
 use crate::runtime::udp::Port;
 
@@ -34,7 +35,9 @@ pub(super) struct TimerQueue {
 
 impl Entry {
     pub fn new(envelope: Box<Envelope>, port: Option<&Arc<Port>>) -> Self {
-        Self { due: envelope.event.at, port: port.filter(|_| envelope.event.is_datagram()).cloned(), envelope }
+        let event = envelope.event;
+        let is_to_cross = event.is_datagram() && !matches!(event.body, Body::Message { is_past_downlink: true, .. });
+        Self { due: event.at, port: port.filter(|_| is_to_cross).cloned(), envelope }
     }
 }
 
@@ -68,9 +71,9 @@ impl TimerQueue {
         self.len
     }
 
-    pub fn datagrams(&self) -> usize {
+    pub fn messages(&self) -> usize {
         let all = self.soon.iter().chain(self.later.values().flatten());
-        all.filter(|Reverse(Ranked(entry, _))| entry.envelope.event.is_datagram()).count()
+        all.filter(|Reverse(Ranked(entry, _))| entry.envelope.event.has_message()).count()
     }
 }
 

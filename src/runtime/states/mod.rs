@@ -6,18 +6,32 @@ mod typed;
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::sync::Arc;
 
+use serde::Serialize;
+
+use super::connections::half_open_links;
 use super::event::Event;
+use super::host::Host;
 #[cfg(feature = "real-time")]
-use super::wire::{AnyMessage, WireMessage};
-use crate::actor::{Effect, Kinds, Measurement, OpId, PayloadId, PeerId, Request, Rng, Start, Time};
+use super::wire::WireMessage;
+use crate::actor::{
+    Connection, ConnectionEvent, Damage, Effect, Kinds, Measurement, OpId, PayloadId, PeerId, Request, Resources, Rng,
+    Start, Statement, Time,
+};
+use crate::network::Hosts;
 use crate::observe::Snapshot;
 pub(super) use typed::StatesOf;
 
 /// What a handler's context is made of, and what is learnt of the peer once the handler returns.
 pub(crate) struct Call<'a> {
     pub slot: u32,
+    /// Read only if the classes' settings differ.
+    pub classes: &'a Arc<Hosts>,
+    /// By slot. Read only for a protocol that uses connections.
+    pub(super) hosts: &'a mut Vec<Host>,
     pub me: PeerId,
+    pub life: u32,
     /// On the peer's own clock.
     pub now: Time,
     pub op: Option<OpId>,
@@ -26,17 +40,40 @@ pub(crate) struct Call<'a> {
     pub effects: &'a mut Vec<Effect>,
     /// Set once the protocol says so.
     pub has_joined: &'a mut bool,
-    /// Gets each invariant of one peer that is now false, by its index, with the words.
-    pub broken: &'a mut Vec<(usize, String)>,
+    pub resources: &'a mut Resources,
+    /// Gets what the invariants make of the peer, each with its index.
+    pub checked: &'a mut Vec<(usize, Checked)>,
+}
+
+/// What an invariant has found in a peer after an event.
+pub(crate) enum Checked {
+    False(String),
+    Holds(Statement<String>),
 }
 
 /// A live peer or server, and where its state is.
 #[derive(Clone, Copy)]
 pub(crate) struct Resident {
     pub peer: PeerId,
-    pub shard: u32,
+    pub shard: u16,
+    /// Whether its state is ahead of its time, which a handler has spent.
+    pub is_busy: bool,
     pub slot: u32,
     pub received: u64,
+}
+
+/// A message of any protocol.
+pub(crate) trait AnyMessage: Any + Send {
+    /// Its [`WireMessage`].
+    #[cfg(feature = "real-time")]
+    fn encode(&self) -> Vec<u8>;
+}
+
+impl<M: Serialize + Send + 'static> AnyMessage for M {
+    #[cfg(feature = "real-time")]
+    fn encode(&self) -> Vec<u8> {
+        WireMessage::Message(self).encode()
+    }
 }
 
 /// Messages on their way from one [`States`] to another.
@@ -52,14 +89,17 @@ pub(crate) trait States: Any + Send {
     fn on_timer(&mut self, call: &mut Call<'_>, timer: PayloadId);
     fn on_request(&mut self, call: &mut Call<'_>, request: Request);
     fn on_neighbour_down(&mut self, call: &mut Call<'_>, peer: PeerId);
+    fn accept(&mut self, call: &mut Call<'_>, connection: Connection) -> bool;
+    fn on_connection(&mut self, call: &mut Call<'_>, connection: Connection, event: ConnectionEvent);
     fn on_leave(&mut self, call: &mut Call<'_>);
-    fn remove(&mut self, slot: u32);
+    fn remove(&mut self, slot: u32, peer: PeerId);
     fn add_links(&self, slot: u32, links: &mut Vec<PeerId>);
 
     fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement;
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug);
     fn timer(&self, id: PayloadId) -> &dyn Debug;
     fn copy_message(&mut self, id: PayloadId) -> PayloadId;
+    fn corrupt_message(&mut self, id: PayloadId, seed: u64) -> Option<Damage>;
     fn drop_message(&mut self, id: PayloadId);
     fn drop_timer(&mut self, id: PayloadId);
     /// How many messages have been sent, and not yet handled, dropped or packed.
@@ -69,17 +109,17 @@ pub(crate) trait States: Any + Send {
     /// Empties `batch`, which holds the messages of `events`, and gives those their new ids.
     fn unpack(&mut self, events: &mut [Event], batch: &mut MessageBatch);
 
+    fn bytes_a_slot(&self) -> usize;
     /// Asks the processor for the state in `slot`, and for what `event` carries.
     fn prefetch(&self, slot: u32, event: &Event);
-    /// Calls [`Protocol::anticipate`](crate::Protocol::anticipate) for each slot and message.
-    fn anticipate(&self, upcoming: &[(u32, PayloadId)]);
+    /// Calls [`Protocol::anticipate`](crate::Protocol::anticipate), if the slot has a state.
+    fn anticipate(&self, slot: u32, message: PayloadId);
+    fn anticipate_timer(&self, slot: u32, timer: PayloadId);
 
-    /// Shows `residents`, which are in order of address. `shards` are twins of this one.
-    fn show(&self, shards: &[&dyn States], residents: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot));
+    /// `shards` are twins of this one.
+    fn show(&self, shards: &[&dyn States], residents: Residents, look: &mut dyn FnMut(&dyn Snapshot));
 
-    #[cfg(feature = "real-time")]
     fn take_message(&mut self, id: PayloadId) -> Box<dyn AnyMessage>;
-    #[cfg(feature = "real-time")]
     fn put_message(&mut self, message: Box<dyn AnyMessage>) -> PayloadId;
     #[cfg(feature = "real-time")]
     fn take_timer(&mut self, id: PayloadId) -> Box<dyn Any + Send>;
@@ -90,13 +130,26 @@ pub(crate) trait States: Any + Send {
     fn decode(&mut self, bytes: &[u8]) -> Option<WireMessage<PayloadId>>;
 }
 
-/// Shows the live peers of `shards`, which come in any order.
-pub(super) fn show_all(shards: &[&dyn States], residents: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot)) {
-    shards[0].show(shards, in_order(residents), look);
+/// The live peers of a run, in order of address.
+#[derive(Default)]
+pub(crate) struct Residents {
+    all: Vec<Resident>,
+    half_open: Vec<(PeerId, PeerId)>,
 }
 
-pub(super) fn in_order(mut residents: Vec<Resident>) -> Vec<Resident> {
-    // A stable sort merges the shards' lists, which are mostly in order already.
-    residents.sort_by_key(|resident| resident.peer);
-    residents
+impl Residents {
+    /// `all` come in any order, and `hosts` has each shard's.
+    pub(super) fn new(mut all: Vec<Resident>, hosts: &[&[Host]]) -> Self {
+        // A stable sort merges the shards' lists, which are mostly in order already.
+        all.sort_by_key(|resident| resident.peer);
+        let table = |it: &Resident| hosts[usize::from(it.shard)].get(it.slot as usize)?.connections.as_ref();
+        let connected: Vec<_> = all.iter().map_while(|it| Some((it.peer, table(it)?))).collect();
+        Self { half_open: half_open_links(&connected), all }
+    }
+}
+
+/// Shows the live peers of `shards`, which come in any order.
+pub(super) fn show_all(shards: &[(&dyn States, &[Host])], all: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot)) {
+    let (states, hosts): (Vec<_>, Vec<_>) = shards.iter().copied().unzip();
+    states[0].show(&states, Residents::new(all, &hosts), look);
 }

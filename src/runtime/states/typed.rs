@@ -4,71 +4,115 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::{Call, MessageBatch, Resident, States};
+use rustc_hash::FxHashMap;
+
+use super::{AnyMessage, Call, Checked, MessageBatch, Resident, Residents, States};
 use crate::actor::{
-    Check, Context, Invariant, Kinds, Measurement, PayloadId, Payloads, PeerId, Protocol, Request, Start, prefetch,
+    Check, Connection, ConnectionEvent, Context, Damage, Invariant, Isolation, Kinds, Measurement, PayloadId, Payloads,
+    PeerId, Protocol, Request, Start, Told, Totals, prefetch,
 };
 use crate::observe::{Snapshot, SnapshotOf};
 use crate::runtime::event::{Body, Event};
 #[cfg(feature = "real-time")]
-use crate::runtime::wire::{AnyMessage, WireMessage};
+use crate::runtime::wire::WireMessage;
 
 const ONE_PROTOCOL: &str = "a run has one protocol";
 
 /// What all peers of a run have in common.
 struct Common<P: Protocol> {
-    settings: P::Settings,
+    /// By class of hosts.
+    settings: Vec<P::Settings>,
     invariants: Vec<Invariant<P>>,
     has_checks_after_events: bool,
+    isolation: Option<Isolation>,
 }
 
 pub(crate) struct StatesOf<P: Protocol> {
     common: Arc<Common<P>>,
     slots: Vec<Option<P>>,
+    departed: Vec<(PeerId, Totals)>,
     payloads: Payloads<P::Message, P::Timer>,
+    progress: Progress,
 }
 
+/// By slot and invariant: how much of what a peer holds the observer has been told.
+type Progress = FxHashMap<(u32, usize), Told>;
+
 impl<P: Protocol> StatesOf<P> {
-    pub fn new(settings: P::Settings) -> Self {
-        let invariants = P::invariants(&settings);
-        let has_checks_after_events = invariants.iter().any(|it| matches!(it.check, Check::AfterEvents(_)));
-        let common = Arc::new(Common { settings, invariants, has_checks_after_events });
-        Self { common, slots: Vec::new(), payloads: Payloads::default() }
+    pub fn new(settings: Vec<P::Settings>) -> Self {
+        let invariants = P::invariants(&settings[0]);
+        let has_checks_after_events = invariants.iter().any(|it| !matches!(it.check, Check::AtLooks(_)));
+        let common =
+            Arc::new(Common { isolation: P::isolation(&settings[0]), settings, invariants, has_checks_after_events });
+        Self::empty(common, 0)
+    }
+
+    fn empty(common: Arc<Common<P>>, slots: usize) -> Self {
+        let (departed, payloads, progress) = Default::default();
+        Self { common, slots: Vec::with_capacity(slots), departed, payloads, progress }
     }
 
     pub fn of(states: &dyn States) -> &Self {
         (states as &dyn Any).downcast_ref().expect(ONE_PROTOCOL)
     }
 
-    /// `residents` are in order of address, and each is in one of `shards`.
-    pub fn snapshot<'a>(shards: &[&'a Self], residents: Vec<Resident>) -> SnapshotOf<'a, P> {
-        let with_state = |Resident { peer, shard, slot, received }| {
+    /// Each resident is in one of `shards`.
+    pub fn snapshot<'a>(shards: &[&'a Self], Residents { all: residents, half_open }: Residents) -> SnapshotOf<'a, P> {
+        let with_state = |Resident { peer, shard, slot, received, .. }| {
             let state = shards[shard as usize].slots[slot as usize].as_ref();
             (peer, state.expect("a live peer has a state"), received)
         };
         let Common { settings, invariants, .. } = &*shards[0].common;
-        SnapshotOf::new(settings, invariants, residents.into_iter().map(with_state).collect())
+        let departed = shards.iter().map(|shard| &shard.departed[..]).collect();
+        let mut busy = Vec::new();
+        busy.extend(residents.iter().filter(|it| it.is_busy).map(|it| it.peer));
+        SnapshotOf::new(
+            settings,
+            invariants,
+            residents.into_iter().map(with_state).collect(),
+            busy,
+            departed,
+            half_open,
+        )
     }
 
     /// Runs `handler` on the slot that `call` names, and then looks at the peer.
-    #[inline]
+    #[inline(always)]
     fn call(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut Option<P>, &mut Context<'_, P>)) {
-        let Call { slot, me, now, op, neighbours, .. } = *call;
-        let (settings, payloads) = (&self.common.settings, &mut self.payloads);
+        let Call { slot, me, life, now, op, neighbours, .. } = *call;
+        let settings = match self.common.settings.as_slice() {
+            [only] => only,
+            by_class => &by_class[call.classes.index_of(me)],
+        };
+        let payloads = &mut self.payloads;
+        let host = if P::USES_CONNECTIONS { call.hosts.get_mut(slot as usize) } else { None };
+        let connections = host.and_then(|host| host.connections.as_mut()).map(|table| table as _);
         let state = &mut self.slots[slot as usize];
         handler(
             state,
-            &mut Context { me, now, op, settings, neighbours, rng: call.rng, effects: call.effects, payloads },
+            &mut Context {
+                me,
+                now,
+                op,
+                settings,
+                neighbours,
+                rng: call.rng,
+                effects: call.effects,
+                payloads,
+                life,
+                resources: call.resources,
+                connections,
+            },
         );
         if let Some(state) = state {
             *call.has_joined = *call.has_joined || state.has_joined();
             if self.common.has_checks_after_events {
-                self.common.check(state, call.broken);
+                self.common.check(state, settings, &mut self.progress, call);
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn call_live(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut P, &mut Context<'_, P>)) {
         self.call(call, |state, cx| handler(state.as_mut().expect("a live peer has a state"), cx));
     }
@@ -76,12 +120,22 @@ impl<P: Protocol> StatesOf<P> {
 
 impl<P: Protocol> Common<P> {
     #[inline(never)]
-    fn check(&self, state: &P, broken: &mut Vec<(usize, String)>) {
+    fn check(&self, state: &P, settings: &P::Settings, progress: &mut Progress, call: &mut Call<'_>) {
+        Isolation::at_time(self.isolation, call.now, &mut || self.check_each(state, settings, progress, call));
+    }
+
+    fn check_each(&self, state: &P, settings: &P::Settings, progress: &mut Progress, call: &mut Call<'_>) {
         for (index, invariant) in self.invariants.iter().enumerate() {
-            if let Check::AfterEvents(check) = &invariant.check
-                && let Err(words) = check(state, &self.settings)
-            {
-                broken.push((index, words));
+            match &invariant.check {
+                Check::AtLooks(_) => {}
+                Check::AfterEvents(check) => {
+                    call.checked.extend(check(state, settings).err().map(|words| (index, Checked::False(words))))
+                }
+                Check::Agreement(tell) => {
+                    tell(state, progress.entry((call.slot, index)).or_default(), &mut |statement| {
+                        call.checked.push((index, Checked::Holds(statement.in_words())));
+                    })
+                }
             }
         }
     }
@@ -89,8 +143,7 @@ impl<P: Protocol> Common<P> {
 
 impl<P: Protocol> States for StatesOf<P> {
     fn twin(&self, slots: usize) -> Box<dyn States> {
-        let common = Arc::clone(&self.common);
-        Box::new(Self { common, slots: Vec::with_capacity(slots), payloads: Payloads::default() })
+        Box::new(Self::empty(Arc::clone(&self.common), slots))
     }
 
     fn start(&mut self, call: &mut Call<'_>, start: Start) {
@@ -118,12 +171,30 @@ impl<P: Protocol> States for StatesOf<P> {
         self.call_live(call, |state, cx| state.on_neighbour_down(cx, peer));
     }
 
+    fn accept(&mut self, call: &mut Call<'_>, connection: Connection) -> bool {
+        let mut is_accepted = false;
+        if P::USES_CONNECTIONS {
+            self.call_live(call, |state, cx| is_accepted = state.accept(cx, connection));
+        }
+        is_accepted
+    }
+
+    fn on_connection(&mut self, call: &mut Call<'_>, connection: Connection, event: ConnectionEvent) {
+        if P::USES_CONNECTIONS {
+            self.call_live(call, |state, cx| state.on_connection(cx, connection, event));
+        }
+    }
+
     fn on_leave(&mut self, call: &mut Call<'_>) {
         self.call_live(call, P::on_leave);
     }
 
-    fn remove(&mut self, slot: u32) {
-        self.slots[slot as usize] = None;
+    fn remove(&mut self, slot: u32, peer: PeerId) {
+        let totals = self.slots[slot as usize].take().and_then(|state| state.totals());
+        self.departed.extend(totals.map(|totals| (peer, totals)));
+        if !self.progress.is_empty() {
+            (0..self.common.invariants.len()).for_each(|index| _ = self.progress.remove(&(slot, index)));
+        }
     }
 
     fn add_links(&self, slot: u32, links: &mut Vec<PeerId>) {
@@ -147,6 +218,10 @@ impl<P: Protocol> States for StatesOf<P> {
 
     fn copy_message(&mut self, id: PayloadId) -> PayloadId {
         self.payloads.messages.insert(self.payloads.messages.get(id).clone())
+    }
+
+    fn corrupt_message(&mut self, id: PayloadId, seed: u64) -> Option<Damage> {
+        Damage::inflict(self.payloads.messages.get_mut(id), seed)
     }
 
     fn drop_message(&mut self, id: PayloadId) {
@@ -179,6 +254,10 @@ impl<P: Protocol> States for StatesOf<P> {
         }
     }
 
+    fn bytes_a_slot(&self) -> usize {
+        size_of::<P>()
+    }
+
     fn prefetch(&self, slot: u32, event: &Event) {
         self.slots.get(slot as usize).into_iter().for_each(prefetch);
         match event.body {
@@ -188,15 +267,19 @@ impl<P: Protocol> States for StatesOf<P> {
         }
     }
 
-    fn anticipate(&self, upcoming: &[(u32, PayloadId)]) {
-        for &(slot, message) in upcoming {
-            if let Some(Some(state)) = self.slots.get(slot as usize) {
-                state.anticipate(self.payloads.messages.get(message));
-            }
+    fn anticipate(&self, slot: u32, message: PayloadId) {
+        if let Some(Some(state)) = self.slots.get(slot as usize) {
+            state.anticipate(self.payloads.messages.get(message));
         }
     }
 
-    fn show(&self, shards: &[&dyn States], residents: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot)) {
+    fn anticipate_timer(&self, slot: u32, timer: PayloadId) {
+        if let Some(Some(state)) = self.slots.get(slot as usize) {
+            state.anticipate_timer(self.payloads.timers.get(timer));
+        }
+    }
+
+    fn show(&self, shards: &[&dyn States], residents: Residents, look: &mut dyn FnMut(&dyn Snapshot)) {
         let mut typed = Vec::new();
         for &shard in shards {
             typed.push(Self::of(shard));
@@ -204,12 +287,10 @@ impl<P: Protocol> States for StatesOf<P> {
         look(&Self::snapshot(&typed, residents));
     }
 
-    #[cfg(feature = "real-time")]
     fn take_message(&mut self, id: PayloadId) -> Box<dyn AnyMessage> {
         Box::new(self.payloads.messages.take(id))
     }
 
-    #[cfg(feature = "real-time")]
     fn put_message(&mut self, message: Box<dyn AnyMessage>) -> PayloadId {
         self.payloads.messages.insert(*(message as Box<dyn Any>).downcast().expect(ONE_PROTOCOL))
     }

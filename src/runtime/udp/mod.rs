@@ -1,7 +1,8 @@
 //! What the `udp` runtime adds to `realtime`: a loopback socket for each peer, which every datagram
-//! crosses once the latency model lets it go.
+//! crosses once the latency model lets it go, and a TCP connection for each emulated one.
 
 mod open_files;
+mod streams;
 
 use std::io::{self, ErrorKind, Read};
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
@@ -18,6 +19,7 @@ use super::wire::{BURST, Framing, LARGEST_DATAGRAM, LARGEST_MESSAGE, Reassembly}
 use crate::actor::{Duration, Time};
 use crate::observe::SocketCounts;
 pub(crate) use open_files::reserve_sockets;
+pub(super) use streams::Streams;
 
 /// Loopback hands a datagram over as it is sent. One that is not in its socket after this is lost.
 const GRACE: Duration = Duration::from_millis(50);
@@ -76,15 +78,18 @@ struct InTransit {
 pub(super) struct Loopback {
     framing: Framing,
     in_transit: Mutex<InTransit>,
+    /// If the protocol uses connections.
+    pub streams: Option<Streams>,
 }
 
 impl Loopback {
-    pub fn new(framing: Framing) -> Self {
-        Self { framing, in_transit: Mutex::default() }
+    pub fn new(framing: Framing, streams: Option<Streams>) -> Self {
+        Self { framing, in_transit: Mutex::default(), streams }
     }
 
     pub fn counts(&self) -> SocketCounts {
-        lock(&self.in_transit).counts
+        let (tcp_connections, tcp_messages) = self.streams.as_ref().map(Streams::counts).unwrap_or_default();
+        SocketCounts { tcp_connections, tcp_messages, ..lock(&self.in_transit).counts }
     }
 
     pub fn send(&self, envelope: Box<Envelope>, from: &Port, to: &Arc<Port>, receiver: &dyn Receiver) {
@@ -146,6 +151,7 @@ impl Loopback {
     /// Settles the messages that are overdue: each is in its socket, unread, or else is lost.
     pub fn sweep(&self, receiver: &dyn Receiver) {
         let now = receiver.now();
+        self.streams.iter().for_each(|streams| streams.sweep(now));
         let overdue = |(&message, it): (&u32, &SentMessage)| (it.sent + GRACE < now).then(|| (message, it.to.clone()));
         let overdue: Vec<(u32, Arc<Port>)> = lock(&self.in_transit).messages.iter().filter_map(overdue).collect();
         for (message, port) in overdue {

@@ -1,38 +1,43 @@
 //! A calendar queue: events filed by the number of their window, in no order within it.
+//!
+//! Only the nearest windows have a bucket each. Later events wait packed by the page, and the latest by the
+//! volume, so that filing a timer touches memory that is in the cache.
 
 use std::collections::BTreeMap;
 
-use crate::actor::{prefetch, prefetch_start};
+use crate::actor::{prefetch, prefetch_after, prefetch_start};
 use crate::runtime::event::Event;
 
 /// Windows are stored in chunks of this many events, which are reused. A window's memory thus
 /// follows its load, and nothing is copied as it grows.
 pub(super) const CHUNK: usize = 32;
 const FEWEST_SPARE: usize = 256;
-/// The ring holds this many pages, the first of them under way. Later windows wait by the page.
-const PAGES: u64 = 8;
-const PAGE: u64 = 1024;
-const RING: usize = (PAGES * PAGE) as usize;
+/// Windows in a page, and in a volume.
+const PAGE: u64 = 64;
+const VOLUME: u64 = PAGE * PAGE;
+/// A ring has the windows of two pages, or the pages of two volumes: the one under way, and the next.
+const RING: usize = 2 * PAGE as usize;
 
 pub(super) type Chunk = Vec<Event>;
 
+#[repr(align(64))]
 struct Bucket {
     last: Chunk,
     full: Vec<Chunk>,
+    /// The earliest window of its events. It is kept only for pages and volumes.
+    first_window: u64,
 }
 
-/// The events of a far page, and the earliest of their windows.
-struct Page {
-    first_window: u64,
-    events: Bucket,
+struct Ring {
+    buckets: Box<[Bucket; RING]>,
+    /// A bit for each bucket that holds something.
+    occupied: [u64; 2],
 }
 
 pub(super) struct Calendar {
-    ring: Vec<Bucket>,
-    /// A bit for each bucket of the ring that holds something, and one for each word of those bits.
-    occupied: [u64; RING / 64],
-    occupied_words: u128,
-    far: BTreeMap<u64, Page>,
+    windows: Ring,
+    pages: Ring,
+    volumes: BTreeMap<u64, Bucket>,
     /// No event is earlier than this window.
     cursor: u64,
     spare: Vec<Chunk>,
@@ -40,22 +45,26 @@ pub(super) struct Calendar {
 }
 
 impl Bucket {
-    const EMPTY: Self = Self { last: Vec::new(), full: Vec::new() };
+    const EMPTY: Self = Self { last: Vec::new(), full: Vec::new(), first_window: u64::MAX };
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, event: Event, spare: &mut Vec<Chunk>) {
         if self.last.len() == self.last.capacity() {
-            let full = std::mem::replace(&mut self.last, spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK)));
-            if !full.is_empty() {
-                self.full.push(full);
-            }
-            spare
-                .last_mut()
-                .into_iter()
-                .for_each(|next| prefetch_start(next.spare_capacity_mut(), 2 * size_of::<Event>()));
+            self.begin_chunk(spare);
         }
         self.last.push(event);
-        self.last.spare_capacity_mut().get(1).into_iter().for_each(prefetch);
+        prefetch_after(&self.last[..]);
+    }
+
+    #[inline]
+    fn begin_chunk(&mut self, spare: &mut Vec<Chunk>) {
+        let full = std::mem::replace(&mut self.last, spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK)));
+        if !full.is_empty() {
+            self.full.push(full);
+            if let Some(next) = spare.last_mut() {
+                prefetch_start(next.spare_capacity_mut(), 2 * size_of::<Event>());
+            }
+        }
     }
 
     fn events(&self) -> impl Iterator<Item = &Event> {
@@ -63,10 +72,43 @@ impl Bucket {
     }
 }
 
+impl Ring {
+    fn new() -> Self {
+        Self { buckets: Box::new([Bucket::EMPTY; _]), occupied: [0; 2] }
+    }
+
+    #[inline(always)]
+    fn occupy(&mut self, number: u64) -> &mut Bucket {
+        self.occupied[(number / PAGE % 2) as usize] |= 1 << (number % PAGE);
+        &mut self.buckets[number as usize % RING]
+    }
+
+    #[inline(always)]
+    fn vacate(&mut self, number: u64) -> &mut Bucket {
+        self.occupied[(number / PAGE % 2) as usize] &= !(1 << (number % PAGE));
+        &mut self.buckets[number as usize % RING]
+    }
+
+    /// The first number from `start` on whose bucket holds something. No earlier one does.
+    #[inline]
+    fn first_from(&self, start: u64) -> Option<u64> {
+        let half = (start / PAGE % 2) as usize;
+        let (near, far) = (self.occupied[half], self.occupied[half ^ 1]);
+        let place = if near != 0 { near.trailing_zeros() } else { u64::BITS + far.trailing_zeros() };
+        (near | far != 0).then(|| start / PAGE * PAGE + u64::from(place))
+    }
+}
+
 impl Calendar {
     pub fn new() -> Self {
-        let ring = (0..RING).map(|_| Bucket::EMPTY).collect();
-        Self { ring, occupied: [0; _], occupied_words: 0, far: BTreeMap::new(), cursor: 0, spare: Vec::new(), len: 0 }
+        Self {
+            windows: Ring::new(),
+            pages: Ring::new(),
+            volumes: BTreeMap::new(),
+            cursor: 0,
+            spare: Vec::new(),
+            len: 0,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -74,101 +116,154 @@ impl Calendar {
     }
 
     pub fn events(&self) -> impl Iterator<Item = &Event> {
-        self.ring.iter().chain(self.far.values().map(|page| &page.events)).flat_map(Bucket::events)
+        self.windows.buckets.iter().chain(&*self.pages.buckets).chain(self.volumes.values()).flat_map(Bucket::events)
     }
 
-    /// The last few chunks of a window that is soon to come, for looking ahead.
+    /// For looking ahead: what a window that is soon to come holds so far, if that is at most two chunks.
     #[inline]
-    pub fn upcoming(&self, window: u64) -> impl Iterator<Item = &Event> {
-        let bucket = &self.ring[window as usize % RING];
-        bucket.full.iter().rev().take(2).chain([&bucket.last]).flatten()
-    }
-
-    /// `window` must not be before the one last taken.
-    #[inline]
-    pub fn push(&mut self, window: u64, event: Event) {
-        self.len += 1;
-        if window / PAGE - self.cursor / PAGE < PAGES {
-            let place = window as usize % RING;
-            if self.ring[place].last.is_empty() {
-                self.occupied[place / 64] |= 1 << (place % 64);
-                self.occupied_words |= 1 << (place / 64);
-            }
-            self.ring[place].push(event, &mut self.spare);
-        } else {
-            self.push_far(window, event);
+    pub fn upcoming(&self, window: u64) -> [&[Event]; 2] {
+        let bucket = &self.windows.buckets[window as usize % RING];
+        match &bucket.full[..] {
+            [] => [&bucket.last, &[]],
+            [full] => [&bucket.last, full],
+            _ => [&[], &[]],
         }
     }
 
-    fn push_far(&mut self, window: u64, event: Event) {
-        let page = self.far.entry(window / PAGE).or_insert(Page { first_window: window, events: Bucket::EMPTY });
-        page.first_window = page.first_window.min(window);
-        page.events.push(event, &mut self.spare);
+    /// `window` must not be before the one last taken.
+    #[inline(always)]
+    pub fn push(&mut self, window: u64, event: &Event) {
+        self.len += 1;
+        if window / PAGE - self.cursor / PAGE < 2 {
+            self.windows.occupy(window).push(*event, &mut self.spare);
+        } else {
+            self.push_later(window, event);
+        }
+    }
+
+    #[inline(never)]
+    fn push_later(&mut self, window: u64, event: &Event) {
+        let bucket = if window / VOLUME - self.cursor / VOLUME < 2 {
+            self.pages.occupy(window / PAGE)
+        } else {
+            self.volumes.entry(window / VOLUME).or_insert(Bucket::EMPTY)
+        };
+        bucket.first_window = bucket.first_window.min(window);
+        bucket.push(*event, &mut self.spare);
     }
 
     /// The earliest window that holds something.
     #[inline]
     pub fn first_window(&self) -> Option<u64> {
-        if self.occupied_words == 0 {
-            return self.far.first_key_value().map(|(_, page)| page.first_window);
-        }
-        let start = self.cursor as usize % RING;
-        let ahead_in_word = self.occupied[start / 64] >> (start % 64);
-        if ahead_in_word != 0 {
-            return Some(self.cursor + u64::from(ahead_in_word.trailing_zeros()));
-        }
-        let next_word = start / 64 + 1;
-        let word =
-            (next_word + self.occupied_words.rotate_right(next_word as u32).trailing_zeros() as usize) % (RING / 64);
-        let place = word * 64 + self.occupied[word].trailing_zeros() as usize;
-        Some(self.cursor + ((place + RING - start) % RING) as u64)
+        self.windows.first_from(self.cursor).or_else(|| {
+            let page = self.pages.first_from(self.cursor / PAGE).map(|page| &self.pages.buckets[page as usize % RING]);
+            page.or_else(|| self.volumes.values().next()).map(|bucket| bucket.first_window)
+        })
     }
 
-    /// Moves the events of `window`, before which there must be none, into `chunks`. All chunks
-    /// but the last are full. `window_of` files the events that come in from far pages.
+    /// Replaces `chunks` with the events of `window`, which must be the first. All chunks but the last
+    /// are full. `window_of` files the events that come nearer.
     #[inline]
     pub fn take(&mut self, window: u64, chunks: &mut Vec<Chunk>, window_of: impl Fn(&Event) -> u64) {
         let turns_page = window / PAGE != self.cursor / PAGE;
         self.cursor = window;
         if turns_page {
-            self.bring_near(window_of);
+            self.bring_nearer(window_of);
         }
-        let place = window as usize % RING;
-        let bucket = &mut self.ring[place];
-        if bucket.last.is_empty() {
-            return;
-        }
+        let bucket = self.windows.vacate(window);
         self.len -= bucket.full.len() * CHUNK + bucket.last.len();
-        if !bucket.full.is_empty() {
-            chunks.extend(std::mem::take(&mut bucket.full));
+        if let ([chunk], []) = (&mut chunks[..], &bucket.full[..]) {
+            // One small window follows another, and the bucket gets the chunk that has been read.
+            chunk.clear();
+            std::mem::swap(chunk, &mut bucket.last);
+        } else {
+            self.take_chunks(window, chunks);
         }
+    }
+
+    #[inline(never)]
+    fn take_chunks(&mut self, window: u64, chunks: &mut Vec<Chunk>) {
+        while let Some(chunk) = chunks.pop() {
+            self.recycle(chunk);
+        }
+        let bucket = self.windows.vacate(window);
+        chunks.append(&mut bucket.full);
+        bucket.full.shrink_to(CHUNK);
         chunks.push(std::mem::take(&mut bucket.last));
-        self.occupied[place / 64] &= !(1 << (place % 64));
-        if self.occupied[place / 64] == 0 {
-            self.occupied_words &= !(1 << (place / 64));
+    }
+
+    #[inline(never)]
+    fn bring_nearer(&mut self, window_of: impl Fn(&Event) -> u64) {
+        // Pages go first, since a volume may fill the same buckets with later ones.
+        for page in [0, 1].map(|ahead| self.cursor / PAGE + ahead) {
+            let bucket = std::mem::replace(self.pages.vacate(page), Bucket::EMPTY);
+            self.refile(bucket, &window_of);
+        }
+        while let Some(volume) = self.volumes.first_entry().filter(|it| it.key() - self.cursor / VOLUME < 2) {
+            let bucket = volume.remove();
+            self.refile(bucket, &window_of);
         }
     }
 
-    fn bring_near(&mut self, window_of: impl Fn(&Event) -> u64) {
-        while let Some(page) = self.far.first_entry().filter(|page| page.key() - self.cursor / PAGE < PAGES) {
-            let Bucket { last, full } = page.remove().events;
-            for mut chunk in full.into_iter().chain([last]) {
-                self.len -= chunk.len();
-                chunk.drain(..).for_each(|event| self.push(window_of(&event), event));
-                self.spare.push(chunk);
-            }
+    fn refile(&mut self, Bucket { last, mut full, .. }: Bucket, window_of: impl Fn(&Event) -> u64) {
+        let mut next = Some(last).filter(|last| !last.is_empty());
+        while let Some(chunk) = next {
+            next = full.pop();
+            next.iter().flatten().for_each(prefetch);
+            self.len -= chunk.len();
+            chunk.iter().for_each(|event| self.push(window_of(event), event));
+            self.recycle(chunk);
         }
     }
 
-    /// Takes back chunks for reuse.
     #[inline]
-    pub fn recycle(&mut self, chunks: &mut Vec<Chunk>) {
-        while let Some(mut chunk) = chunks.pop() {
-            // What a burst leaves over goes back to the allocator.
-            if self.spare.len() < FEWEST_SPARE + self.len / CHUNK / 3 {
-                chunk.clear();
-                self.spare.push(chunk);
+    fn recycle(&mut self, mut chunk: Chunk) {
+        // What a burst leaves over goes back to the allocator.
+        if self.spare.len() < FEWEST_SPARE + self.len / CHUNK / 3 {
+            chunk.clear();
+            self.spare.push(chunk);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::{PeerId, Rng, Time};
+    use crate::runtime::event::Body;
+
+    #[test]
+    fn it_gives_each_window_whole_and_in_order_at_every_distance() {
+        for seed in 0..60 {
+            let (mut calendar, mut expected, mut rng) =
+                (Calendar::new(), BTreeMap::<u64, Vec<u32>>::new(), Rng::new(seed));
+            let (mut now, mut chunks, mut seq) = (0, Vec::new(), 0);
+            for _ in 0..2_000 {
+                for _ in 0..rng.below(2 + seed % 3 * 20) {
+                    let reach = 1 << rng.below(1 + seed % 20);
+                    let (window, peer) = (now + rng.below(reach), PeerId::new(0));
+                    let event = Event {
+                        at: Time::from_nanos(window),
+                        to: peer,
+                        from: peer,
+                        seq,
+                        op: None,
+                        body: Body::Uploaded,
+                    };
+                    calendar.push(window, &event);
+                    expected.entry(window).or_default().push(seq);
+                    seq += 1;
+                }
+                assert_eq!(calendar.first_window(), expected.keys().next().copied());
+                let Some((window, due)) = expected.pop_first() else { continue };
+                calendar.take(window, &mut chunks, |event| event.at.nanos());
+                let mut taken: Vec<u32> = chunks.iter().flatten().map(|event| event.seq).collect();
+                taken.sort_unstable();
+                assert_eq!(taken, due);
+                now = window;
             }
+            let left: usize = expected.values().map(Vec::len).sum();
+            assert_eq!([calendar.len(), calendar.events().count()], [left; 2]);
         }
     }
 }

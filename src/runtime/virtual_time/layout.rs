@@ -65,13 +65,20 @@ impl Layout {
         if self.shards == 1 { 0 } else { (peer.number() as u32 % self.shards) as usize }
     }
 
+    /// The numbers of the peers that have fixed slots.
+    #[inline]
+    pub fn first_peers(self) -> std::ops::Range<u32> {
+        0..self.first_peers
+    }
+
     /// How many slots each shard keeps for the first peers.
     pub fn fixed_slots(self) -> usize {
         self.first_peers.div_ceil(self.shards) as usize
     }
 
+    /// The slot of one of the first peers.
     #[inline]
-    pub fn fixed_slot(self, number: u32) -> Option<u32> {
-        (number < self.first_peers).then(|| if self.shards == 1 { number } else { number / self.shards })
+    pub fn fixed_slot(self, number: u32) -> u32 {
+        if self.shards == 1 { number } else { number / self.shards }
     }
 }

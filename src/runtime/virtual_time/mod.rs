@@ -8,25 +8,28 @@ mod by_hand;
 mod calendar;
 mod core;
 mod layout;
+mod own_thread;
 mod shard;
 mod window;
 mod workers;
 
 use std::sync::Arc;
 
-use self::core::Core;
+use self::core::{Core, RunLimit};
 use super::config::RunConfig;
 use super::environment::Environment;
 use super::event::Instruction;
 use super::failure::Cause;
-use super::states::{States, show_all};
+use super::states::show_all;
 use super::{Engine, Failure, Program, World};
-use crate::actor::{PeerId, Time};
+use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Note, Snapshot, Tally, Traffic};
+use crate::observe::{Account, Note, Snapshot, Tally, Traffic};
+use crate::sorting::SortCold;
 use layout::Layout;
 pub(crate) use layout::Threads;
-use shard::{RunLimit, Shard};
+use own_thread::OwnThread;
+use shard::{CoreGuard, Shard};
 use workers::Workers;
 
 /// Control goes back to the driver after about this many events.
@@ -35,25 +38,43 @@ const EVENTS_A_TURN: usize = 50_000;
 pub(crate) struct VirtualEngine {
     layout: Layout,
     workers: Workers,
+    own_thread: Option<OwnThread>,
     shards: Arc<[Shard]>,
     most_pending: usize,
     instructions: u32,
     events_in_last_window: usize,
+    /// All that was due before this has happened.
+    reached: Time,
 }
 
 impl VirtualEngine {
     pub fn new(program: &dyn Program, world: &World, threads: Threads, trace: bool) -> Self {
         let (config, states) = (Arc::new(RunConfig::new(program.own_kinds(), world, trace)), program.states());
+        // Peers that share a thread's state affect each other at once. In windows of one instant, their order
+        // does not depend on where the observer's looks cut the time.
+        let isolation = program.isolation();
+        let (lookahead, threads) =
+            isolation.map_or((config.lookahead, threads), |_| (Duration::from_nanos(1), Threads::AtMost(1)));
         let (layout, most_pending) =
-            (Layout::new(config.lookahead, world.population.peers, threads), world.limits.pending_events);
+            (Layout::new(lookahead, world.population.peers, threads), world.limits.pending_events);
         let shard = |index| {
             let env = Environment::new(Arc::clone(&config), states.twin(layout.fixed_slots()));
-            Shard::new(Core::new(env, layout, index, most_pending))
+            Shard::new(Core::new(env, layout, index, most_pending), isolation.is_some())
         };
         let shards: Arc<[Shard]> = (0..layout.shards()).map(shard).collect();
         let shared = Arc::clone(&shards);
         let workers = Workers::new(shards.len() - 1, Arc::new(move |index, run_limit| shared[index].run(run_limit)));
-        Self { layout, workers, shards, most_pending, instructions: 0, events_in_last_window: usize::MAX }
+        let own_thread = isolation.map(|isolation| OwnThread::new(&shards, isolation, world.facts.seed));
+        Self {
+            layout,
+            workers,
+            own_thread,
+            shards,
+            most_pending,
+            instructions: 0,
+            events_in_last_window: usize::MAX,
+            reached: Time::ZERO,
+        }
     }
 
     /// Runs the next window on every shard that has a part in it. Returns the time reached.
@@ -74,6 +95,14 @@ impl VirtualEngine {
         run_limit.time
     }
 
+    /// Hosted code keeps readings of the system's clocks, so whatever looks at it must get the same clocks.
+    fn at_its_time(&self, work: &mut dyn FnMut()) {
+        match &self.own_thread {
+            Some(thread) => thread.with_its_clocks(work),
+            None => work(),
+        }
+    }
+
     fn exchange_transfers(&self) {
         for (from, sender) in self.shards.iter().enumerate() {
             for (to, sent) in sender.core().outgoing.iter_mut().enumerate().filter(|(_, it)| !it.events.is_empty()) {
@@ -85,7 +114,15 @@ impl VirtualEngine {
         }
     }
 
-    fn check(&self, now: Time) -> Result<Time, Failure> {
+    /// All shards, with their accounts up to date.
+    fn cores(&self) -> Vec<CoreGuard<'_>> {
+        let mut cores: Vec<_> = self.shards.iter().map(Shard::core).collect();
+        cores.iter_mut().for_each(|core| core.take_in_heartbeats(self.reached));
+        cores
+    }
+
+    fn check(&mut self, now: Time) -> Result<Time, Failure> {
+        self.reached = now;
         let (mut pending, mut failures) = (0, Vec::new());
         for shard in self.shards.iter() {
             let core = shard.core();
@@ -111,12 +148,21 @@ impl Engine for VirtualEngine {
     }
 
     fn set_conditions(&mut self, conditions: &Conditions) {
-        self.shards.iter().for_each(|shard| shard.core().env.conditions = conditions.clone());
+        for mut core in self.shards.iter().map(Shard::core) {
+            if conditions.has_partition() {
+                core.dissolve_pairs(self.reached);
+            }
+            core.env.set_conditions(conditions);
+        }
     }
 
     fn advance(&mut self, limit: Time) -> Result<Time, Failure> {
-        if let [alone] = &self.shards[..] {
-            return self.check(alone.run(RunLimit { time: limit, events: EVENTS_A_TURN }).reached);
+        if let Some(thread) = &mut self.own_thread {
+            let reached = thread.advance(limit);
+            return self.check(reached);
+        } else if let [alone] = &self.shards[..] {
+            let reached = alone.run(RunLimit { time: limit, events: EVENTS_A_TURN }).reached;
+            return self.check(reached);
         }
         let mut events = 0;
         loop {
@@ -144,19 +190,29 @@ impl Engine for VirtualEngine {
     }
 
     fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
-        let cores: Vec<_> = self.shards.iter().map(Shard::core).collect();
+        let cores = self.cores();
         let mut traffic = Traffic::default();
         cores.iter().for_each(|core| traffic.add(&core.env.tally.traffic));
         let mut residents = Vec::with_capacity(cores.iter().map(|core| core.slots()).sum());
         cores.iter().for_each(|core| residents.extend(core.residents()));
-        let states: Vec<&dyn States> = cores.iter().map(|core| &*core.env.states).collect();
-        show_all(&states, residents, &mut |snapshot| look(snapshot, &traffic));
+        let shards: Vec<_> = cores.iter().map(|core| (&*core.env.states, &core.env.hosts[..])).collect();
+        show_all(&shards, residents, &mut |snapshot| self.at_its_time(&mut || look(snapshot, &traffic)));
     }
 
     fn tally(&mut self) -> Tally {
         let mut total = Tally::default();
-        self.shards.iter().for_each(|shard| total.add(&shard.core().tally()));
+        self.cores().iter().for_each(|core| total.add(&core.tally()));
         total
+    }
+
+    fn accounts(&mut self, visit: &mut dyn FnMut(PeerId, Account)) {
+        let cores = self.cores();
+        let mut later: Vec<u32> = cores.iter().flat_map(|core| core.later_peers()).collect();
+        later.sort_cold();
+        for number in self.layout.first_peers().chain(later) {
+            let core = &cores[self.layout.shard_of(PeerId::new(number.into()))];
+            core.account(number).into_iter().for_each(|(peer, account)| visit(peer, account));
+        }
     }
 
     fn threads(&self) -> usize {

@@ -3,81 +3,101 @@
 //! A shard belongs to no thread. Whoever calls [`Shard::run`] drives it, so a nearly empty window
 //! need not be handed over to a worker.
 
+use std::cell::RefCell;
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex, MutexGuard};
-use std::task::Poll;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Mutex, MutexGuard};
 
 use tokio::runtime::{Builder, Runtime};
 
-use super::core::Core;
-use crate::actor::Time;
+use super::core::{Core, Progress, RunLimit};
 use crate::runtime::lock;
 
+const AT_HOME: &str = "a core is away from its shard only while that runs";
+
+thread_local! {
+    /// The core of the shard that this thread is running. Here its tasks can reach it without a lock.
+    static RUNNING: RefCell<Option<Box<Core>>> = const { RefCell::new(None) };
+}
+
 pub(super) struct Shard {
-    /// Only one task runs at a time, so this lock is never contended.
-    core: Arc<Mutex<Core>>,
+    core: Mutex<Option<Box<Core>>>,
     executor: Option<Runtime>,
 }
 
-/// Some windows for a shard to run.
-#[derive(Clone, Copy)]
-pub(super) struct RunLimit {
-    /// Nothing at or after this time happens.
-    pub time: Time,
-    /// No further window is begun after this many events.
-    pub events: usize,
-}
+pub(super) struct CoreGuard<'a>(MutexGuard<'a, Option<Box<Core>>>);
 
-/// What came of a [`RunLimit`].
-#[derive(Clone, Copy)]
-pub(super) struct Progress {
-    pub reached: Time,
-    pub events: usize,
-}
+/// Keeps a core in [`RUNNING`] for as long as it lasts.
+struct Running<'a>(CoreGuard<'a>);
 
 impl Shard {
-    pub fn new(core: Core) -> Self {
+    pub fn new(core: Core, is_isolated: bool) -> Self {
+        let mut builder = Builder::new_current_thread();
         // There is no I/O or timer driver to look after between tasks.
-        let executor = Builder::new_current_thread().event_interval(u32::MAX).global_queue_interval(u32::MAX).build();
+        builder.event_interval(u32::MAX).global_queue_interval(u32::MAX);
+        if is_isolated {
+            // Only `spawn_blocking` starts threads, and it asks for the name within the handler that called it.
+            builder.thread_name_fn(|| {
+                panic!(
+                    "`spawn_blocking` would run outside the peer's time; do the work in the handler, with `cx.spend`"
+                )
+            });
+        }
+        let executor = builder.build();
         Self {
-            core: Arc::new(Mutex::new(core)),
+            core: Mutex::new(Some(Box::new(core))),
             executor: Some(executor.expect("an executor without drivers can be built")),
         }
     }
 
-    pub fn core(&self) -> MutexGuard<'_, Core> {
-        lock(&self.core)
+    pub fn core(&self) -> CoreGuard<'_> {
+        CoreGuard(lock(&self.core))
     }
 
     pub fn run(&self, run_limit: RunLimit) -> Progress {
         let executor = self.executor.as_ref().expect("the executor lasts as long as the shard");
-        // As a task, the dispatcher takes turns with the peers, and the executor never parks between them.
-        let delivered = executor.block_on(async { tokio::spawn(dispatcher(Arc::clone(&self.core), run_limit)).await });
-        delivered.unwrap_or_else(|failure| std::panic::resume_unwind(failure.into_panic()))
+        let mut core = self.core();
+        core.begin_turn(run_limit);
+        core.swap_with_running();
+        let _running = Running(core);
+        executor.block_on(poll_fn(|cx| with_running(|core| core.poll_turn(cx.waker(), spawn_peer))))
     }
 }
 
-/// A peer's task: it waits for mail, and handles it, for as long as the peer lives.
-fn peer(core: Arc<Mutex<Core>>, slot: u32) -> impl Future<Output = ()> {
-    poll_fn(move |cx| lock(&core).serve(slot, cx.waker()))
+#[inline(always)]
+fn with_running<T>(work: impl FnOnce(&mut Core) -> T) -> T {
+    RUNNING.with_borrow_mut(|core| work(core.as_mut().expect("tasks are polled only while their shard runs")))
 }
 
-/// Hands out the mail of one window after another, a batch at a time.
-fn dispatcher(shared: Arc<Mutex<Core>>, run_limit: RunLimit) -> impl Future<Output = Progress> {
-    let mut progress = Progress { reached: Time::ZERO, events: 0 };
-    poll_fn(move |cx| {
-        let mut core = lock(&shared);
-        while !core.hand_out(|slot| drop(tokio::spawn(peer(Arc::clone(&shared), slot)))) {
-            if core.failure.is_some() || progress.events >= run_limit.events || progress.reached >= run_limit.time {
-                return Poll::Ready(progress);
-            }
-            let (reached, events) = core.open_next(run_limit.time);
-            progress = Progress { reached, events: progress.events + events };
-        }
-        // The woken peers run, and then this again.
-        cx.waker().wake_by_ref();
-        Poll::Pending
-    })
+/// A peer's task waits for mail, and handles it, for as long as the peer lives.
+fn spawn_peer(slot: u32) {
+    tokio::spawn(poll_fn(move |cx| with_running(|core| core.serve(slot, cx.waker(), spawn_peer))));
+}
+
+impl CoreGuard<'_> {
+    fn swap_with_running(&mut self) {
+        RUNNING.with_borrow_mut(|running| std::mem::swap(running, &mut self.0));
+    }
+}
+
+impl Deref for CoreGuard<'_> {
+    type Target = Core;
+
+    fn deref(&self) -> &Core {
+        self.0.as_ref().expect(AT_HOME)
+    }
+}
+
+impl DerefMut for CoreGuard<'_> {
+    fn deref_mut(&mut self) -> &mut Core {
+        self.0.as_mut().expect(AT_HOME)
+    }
+}
+
+impl Drop for Running<'_> {
+    fn drop(&mut self) {
+        self.0.swap_with_running();
+    }
 }
 
 impl Drop for Shard {

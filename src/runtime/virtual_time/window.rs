@@ -6,6 +6,8 @@ use super::calendar::{CHUNK, Chunk};
 use crate::actor::prefetch;
 use crate::runtime::event::{Event, Rank};
 
+const MOST_TO_COUNT: usize = 16;
+
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
 pub(super) type Mailbox = Range<u32>;
 
@@ -27,13 +29,23 @@ impl Window {
     }
 
     /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
+    #[inline]
     pub fn sort(&mut self) {
         self.entries.clear();
         self.handed = 0;
-        for (first, chunk) in (0u64..).step_by(CHUNK).zip(&self.chunks) {
-            self.chunks.get(first as usize / CHUNK + 1).into_iter().flatten().for_each(prefetch);
-            let entry = |(place, event): (u64, &Event)| event.to.number().min(u32::MAX.into()) << 32 | place;
-            self.entries.extend((first..).zip(chunk).map(entry));
+        match &self.chunks[..] {
+            [chunk] if let [only] = &chunk[..] => self.entries.push(entry(only, 0)),
+            _ => self.sort_several(),
+        }
+    }
+
+    #[inline(never)]
+    fn sort_several(&mut self) {
+        for (index, chunk) in self.chunks.iter().enumerate() {
+            if let Some(next) = self.chunks.get(index + 1) {
+                next.chunks(CHUNK / 2).for_each(prefetch);
+            }
+            self.entries.extend(chunk.iter().enumerate().map(|(place, event)| entry(event, index * CHUNK + place)));
         }
         sort_by_high_half(&mut self.entries, &mut self.scratch);
     }
@@ -42,8 +54,14 @@ impl Window {
         self.entries.len()
     }
 
-    pub fn handed(&self) -> usize {
-        self.handed
+    /// Whether all of it has been handed out.
+    pub fn is_over(&self) -> bool {
+        self.handed == self.entries.len()
+    }
+
+    #[inline]
+    pub fn is_handed_out(&self, index: usize) -> bool {
+        index < self.handed
     }
 
     /// The next addressee's number and mail.
@@ -70,14 +88,29 @@ impl Window {
     /// Puts a mailbox in the order in which its events must be handled.
     #[inline]
     pub fn arrange(&mut self, mailbox: &Mailbox) {
-        if mailbox.len() > 1 {
-            let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
-            let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(self.salt), entry);
-            self.ranked.clear();
-            self.ranked.extend(entries.iter().map(rank));
-            self.ranked.sort_unstable();
-            entries.iter_mut().zip(&self.ranked).for_each(|(entry, (_, ranked))| *entry = *ranked);
+        if mailbox.end - mailbox.start > 1 {
+            self.arrange_several(mailbox);
         }
+    }
+
+    #[inline(never)]
+    fn arrange_several(&mut self, mailbox: &Mailbox) {
+        let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
+        // Mostly it is two events, and their times decide.
+        if let [first, second] = entries {
+            let [at_first, at_second] =
+                [place(*first), place(*second)].map(|(chunk, item)| self.chunks[chunk][item].at);
+            if at_first != at_second {
+                (*first, *second) =
+                    std::hint::select_unpredictable(at_first < at_second, (*first, *second), (*second, *first));
+                return;
+            }
+        }
+        let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(self.salt), entry);
+        self.ranked.clear();
+        self.ranked.extend(entries.iter().map(rank));
+        self.ranked.sort_unstable();
+        entries.iter_mut().zip(&self.ranked).for_each(|(entry, (_, ranked))| *entry = *ranked);
     }
 
     #[inline]
@@ -93,17 +126,38 @@ impl Window {
 }
 
 #[inline]
+fn entry(event: &Event, place: usize) -> u64 {
+    event.to.number().min(u32::MAX.into()) << 32 | place as u64
+}
+
+#[inline]
 fn place(entry: u64) -> (usize, usize) {
     (entry as u32 as usize / CHUNK, entry as u32 as usize % CHUNK)
 }
 
 /// A radix sort, where there are enough entries for it to beat comparing.
+#[inline]
 fn sort_by_high_half(entries: &mut Vec<u64>, scratch: &mut Vec<u64>) {
-    const FEW: usize = 400;
-    const MOST_BITS: u32 = 11;
-    if entries.len() < FEW {
-        return entries.sort_unstable();
+    match entries.len() {
+        ..=MOST_TO_COUNT => sort_by_counting(entries),
+        count if count < 400 => entries.sort_unstable(),
+        _ => radix_sort(entries, scratch),
     }
+}
+
+/// Each entry goes after as many as are less than it. That takes no branch that depends on their order.
+#[inline]
+fn sort_by_counting(entries: &mut [u64]) {
+    let mut sorted = [0; MOST_TO_COUNT];
+    for &entry in entries.iter() {
+        sorted[entries.iter().map(|&other| usize::from(other < entry)).sum::<usize>() % MOST_TO_COUNT] = entry;
+    }
+    entries.iter_mut().zip(sorted).for_each(|(entry, sorted)| *entry = sorted);
+}
+
+#[inline(never)]
+fn radix_sort(entries: &mut Vec<u64>, scratch: &mut Vec<u64>) {
+    const MOST_BITS: u32 = 11;
     let bits = 64 - (entries.iter().fold(0, |all, entry| all | entry) >> 32).leading_zeros();
     let passes = bits.div_ceil(MOST_BITS);
     scratch.resize(entries.len(), 0);

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use async_channel::{Receiver, Sender};
 
-use super::shard::{Progress, RunLimit};
+use super::core::{Progress, RunLimit};
 
 /// The next window usually follows within microseconds, and waking a sleeping thread takes longer.
 const SPIN: Duration = Duration::from_micros(300);

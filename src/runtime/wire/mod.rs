@@ -2,8 +2,6 @@
 
 mod reassembly;
 
-use std::any::Any;
-
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -23,8 +21,8 @@ const MOST_PIECES: usize = LARGEST_MESSAGE.div_ceil(LARGEST_PIECE);
 /// So many datagrams fit into the smallest receive buffer that systems give by default.
 pub(super) const BURST: usize = 32;
 
-/// Messages of `host-cache` that a node may not know, and then drops. It is still understood.
-const OPTIONAL_KINDS: [&str; 2] = ["reach-check", "reach-wave"];
+/// Messages of the built-in protocols that a node may not know, and then drops. It is still understood.
+const OPTIONAL_KINDS: [&str; 4] = ["reach-check", "reach-wave", "turnover", "cache-member"];
 
 /// What one peer tells another, before it is cut into datagrams.
 #[derive(Serialize, Deserialize)]
@@ -34,20 +32,9 @@ pub(crate) enum WireMessage<M> {
 }
 
 impl<M: Serialize> WireMessage<M> {
+    /// What postcard cannot write comes out as a byte that does not decode.
     pub fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("a message was encoded once already, to find its size")
-    }
-}
-
-/// A message of any protocol.
-pub(crate) trait AnyMessage: Any + Send {
-    /// Its [`WireMessage`].
-    fn encode(&self) -> Vec<u8>;
-}
-
-impl<M: Serialize + Send + 'static> AnyMessage for M {
-    fn encode(&self) -> Vec<u8> {
-        WireMessage::Message(self).encode()
+        postcard::to_stdvec(self).unwrap_or_else(|_| vec![u8::MAX])
     }
 }
 
@@ -95,6 +82,11 @@ impl Framing {
     pub fn new(protocol: &str, message_kinds: &[String]) -> Self {
         let kinds = message_kinds.iter().map(String::as_str).filter(|kind| !OPTIONAL_KINDS.contains(kind));
         Self { fingerprint: hash(&format!("{protocol}:{}", kinds.collect::<Vec<_>>().join(","))).0 as u32 }
+    }
+
+    /// What a TCP connection begins with, from the node that listens on `port`.
+    pub(super) fn greeting(self, port: u16) -> Vec<u8> {
+        [&MAGIC[..], &[VERSION], &self.fingerprint.to_be_bytes(), &port.to_be_bytes()].concat()
     }
 
     /// The datagrams that carry `payload`, unless it is larger than [`LARGEST_MESSAGE`].

@@ -5,6 +5,7 @@ use super::lengths::{Shortcut, harmonic_fit};
 use crate::actor::{Figures, Protocol, View};
 use crate::protocols::ring::peer::RingPeer;
 use crate::protocols::ring::settings::Linking;
+use crate::sorting::SortCold;
 
 pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
     let parameters = &view.settings().parameters;
@@ -12,6 +13,8 @@ pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
     let table_sizes = view.peers().filter(|(_, state)| state.has_joined()).map(|(_, state)| {
         links.clear();
         state.links(&mut links);
+        links.sort_cold();
+        links.dedup();
         links.len() as u64
     });
     figures.distribution("routing_table", table_sizes);

@@ -60,7 +60,7 @@ pub(super) fn census(view: &RingView<'_>) -> Census {
 /// The `count` positions with the best claim to `key`, the owner first.
 fn rightful_holders(parameters: &Parameters, ring: &[Contact], key: Key, count: usize) -> Vec<Contact> {
     let place = parameters.space.place_of(key);
-    let first = ring.partition_point(|position| position.key < place) + ring.len() * count - count;
+    let first = ring.partition_point(|position| position.key < place) + ring.len().saturating_sub(1) * count;
     let mut around: Vec<Contact> =
         ring.iter().cycle().skip(first % ring.len().max(1)).take(2 * count).copied().collect();
     around.sort_by_key(|position| {

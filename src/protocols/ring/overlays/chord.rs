@@ -18,19 +18,24 @@ pub(crate) struct Chord {
     refresh: Refresh,
     /// How many peers store each value: the key's successor and those after it.
     replicas: usize,
+    /// Whether stored values are synced to the peer's disk before they are confirmed, and so survive its restarts.
+    durable: bool,
     /// How peers keep the ring whole and their stored values in place.
     upkeep: Upkeep,
 }
 
 impl Default for Chord {
     fn default() -> Self {
-        Self { refresh: Refresh::USUAL, replicas: DEFAULT_REPLICAS, upkeep: Upkeep::default() }
+        Self { refresh: Refresh::USUAL, replicas: DEFAULT_REPLICAS, durable: false, upkeep: Upkeep::default() }
     }
 }
 
 impl Overlay for Chord {
     fn parameters(&self) -> Parameters {
-        Parameters { ownership: Ownership::Successor, ..Parameters::plain(self.refresh, self.replicas, self.upkeep) }
+        Parameters {
+            ownership: Ownership::Successor,
+            ..Parameters::plain(self.refresh, self.replicas, self.durable, self.upkeep)
+        }
     }
 
     /// The longest finger first. Those that would end at the successor are left out.

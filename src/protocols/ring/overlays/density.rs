@@ -6,7 +6,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{SettingError, Setup};
+use crate::actor::{Column, SettingError, Setup};
 use crate::protocols::ring::settings::within;
 
 /// Narrower stretches of [0, 1) hold too few distinct numbers for a large network.
@@ -30,9 +30,19 @@ pub(super) enum Keys {
     },
     /// Like a sample of keys, filled in evenly between its values.
     File {
-        /// A file with one number in [0, 1) a line.
+        /// A file with one number in [0, 1) a line, or a table with a column of them.
         path: PathBuf,
+        /// Where a table has the keys.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        columns: Option<KeyColumns>,
     },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct KeyColumns {
+    /// The column of keys: its name, or its number from 1.
+    key: Column,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
@@ -70,9 +80,13 @@ impl Density {
                 within(&format!("{key}.exponent"), *exponent, 0.01..=16.0).map(|()| Self::Power(*exponent))
             }
             Keys::Clusters { clusters } => Self::of_clusters(clusters, &format!("{key}.clusters")),
-            Keys::File { path } => {
+            Keys::File { path, columns } => {
                 let key = format!("{key}.path");
-                Self::of_sample(setup.read_numbers(&key, path)?).map_err(|cause| SettingError::new(key, cause))
+                let sample = match columns {
+                    Some(columns) => setup.read_column(&key, path, &columns.key),
+                    None => setup.read_numbers(&key, path),
+                };
+                Self::of_sample(sample?).map_err(|cause| SettingError::new(key, cause))
             }
         }
     }

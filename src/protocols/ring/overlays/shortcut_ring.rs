@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Overlay;
-use crate::actor::{Duration, Key, Rng, SettingError, Setup, Time};
+use crate::actor::{Duration, Key, Probability, Rng, SettingError, Setup, Time};
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::{Caching, DEFAULT_REPLICAS, Linking, Parameters, Refresh, Upkeep, within};
 use crate::protocols::ring::space::{Side, Space, harmonic};
@@ -25,20 +25,28 @@ pub(crate) struct ShortcutRing {
     floor: f64,
     /// Whether the peer at the far end of a shortcut may route back over it.
     two_way: bool,
-    /// With `harmonic`, `nested` or `uniform`: how often a peer draws its shortcuts again. Unless
-    /// this is "never", it also does so when the ring around it has grown or shrunk markedly.
+    /// With `harmonic`, `nested`, `uniform` or `fixed`: how often a peer looks up its shortcuts again.
+    /// Unless this is "never", it also does so when the ring around it has grown or shrunk markedly.
     refresh: Refresh,
     /// With `uniform`: the neighbours on each side that requests are routed over.
     near: usize,
-    /// With `uniform`: the number of shortcuts.
+    /// With `uniform` or `freenet`: the number of shortcuts. With `fixed`: that on each side.
     far: usize,
+    /// With `freenet`: the chance q that a key which is farther than all in a full cache is kept. Default: 0.03.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    far_chance: Option<Probability>,
     /// If present, the peers on the path of a lookup or get keep its answer.
     #[serde(skip_serializing_if = "Option::is_none")]
     cache: Option<Caching>,
     /// How many peers store each value: those nearest to its key.
     replicas: usize,
+    /// Whether stored values are synced to the peer's disk before they are confirmed, and so survive its restarts.
+    durable: bool,
     /// How peers keep the ring whole and their stored values in place.
     upkeep: Upkeep,
+    /// The keys on the ring, which `fixed` shortcuts are laid out for.
+    #[serde(skip)]
+    keys: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -51,8 +59,14 @@ enum Shortcuts {
     Harmonic,
     /// There is one for each level of a hierarchy of ever smaller arcs (Result 5).
     Nested,
-    /// They lead to uniformly random keys: the Freenet-like baseline (Result 2).
+    /// They lead to uniformly random keys: the paper's approximation of Freenet (Result 2).
     Uniform,
+    /// Freenet's own rule: the peers on a request's path keep its owner if that is nearer than
+    /// their farthest shortcut, or else by `far_chance`.
+    Freenet,
+    /// They have the same lengths at every peer, which fall by equal factors from the whole ring to
+    /// one gap: a commuting deterministic cache (Result 1).
+    Fixed,
 }
 
 impl Default for ShortcutRing {
@@ -66,21 +80,26 @@ impl Default for ShortcutRing {
             refresh: Refresh::NEVER,
             near: 1,
             far: 1,
+            far_chance: None,
             cache: None,
             replicas: DEFAULT_REPLICAS,
+            durable: false,
             upkeep: Upkeep::default(),
+            keys: 1,
         }
     }
 }
 
 impl ShortcutRing {
+    const FAR_CHANCE: f64 = 0.03;
+
     #[inline]
     fn space(&self) -> Space {
         self.key_space.map_or(Space::FULL, Space::with_places)
     }
 
     fn check_fit_of_shortcuts(&self) -> Result<(), SettingError> {
-        use Shortcuts::{Harmonic, Result6, Uniform};
+        use Shortcuts::{Fixed, Freenet, Harmonic, Result6, Uniform};
         let misfits = [
             (
                 "floor",
@@ -89,11 +108,16 @@ impl ShortcutRing {
             ),
             (
                 "refresh",
-                self.refresh != Refresh::NEVER && self.shortcuts == Result6,
-                "\"harmonic\", \"nested\" or \"uniform\"",
+                self.refresh != Refresh::NEVER && matches!(self.shortcuts, Result6 | Freenet),
+                "\"harmonic\", \"nested\", \"uniform\" or \"fixed\"",
             ),
             ("near", self.near != 1 && self.shortcuts != Uniform, "\"uniform\""),
-            ("far", self.far != 1 && self.shortcuts != Uniform, "\"uniform\""),
+            (
+                "far",
+                self.far != 1 && !matches!(self.shortcuts, Uniform | Freenet | Fixed),
+                "\"uniform\", \"freenet\" or \"fixed\"",
+            ),
+            ("far_chance", self.far_chance.is_some() && self.shortcuts != Freenet, "\"freenet\""),
         ];
         match misfits.into_iter().find(|&(_, is_misfit, _)| is_misfit) {
             None => Ok(()),
@@ -113,11 +137,15 @@ impl Overlay for ShortcutRing {
             near: self.near,
             linking: match self.shortcuts {
                 Shortcuts::Result6 => Linking::Askers { floor: self.floor },
+                Shortcuts::Freenet => Linking::Owners {
+                    entries: self.far,
+                    far_chance: self.far_chance.map_or(Self::FAR_CHANCE, Probability::get),
+                },
                 _ => Linking::Aimed,
             },
             two_way: self.two_way,
             cache: self.cache,
-            ..Parameters::plain(self.refresh, self.replicas, self.upkeep)
+            ..Parameters::plain(self.refresh, self.replicas, self.durable, self.upkeep)
         }
     }
 
@@ -127,11 +155,15 @@ impl Overlay for ShortcutRing {
         within("near", self.near, 1..=256)?;
         within("far", self.far, 0..=1024)?;
         if let Some(cache) = self.cache {
+            if self.shortcuts == Shortcuts::Freenet {
+                return Err(SettingError::new("cache", "`freenet` shortcuts are the path's cache already; remove it"));
+            }
             within("cache.entries", cache.entries, 1..=4096)?;
             within("cache.lifetime", cache.lifetime, Duration::from_millis(1)..=Duration::from_mins(365 * 24 * 60))?;
         }
         self.check_fit_of_shortcuts()?;
         let needed = (setup.peers() * self.keys_per_peer).max(1) as u64;
+        self.keys = needed;
         match self.key_space {
             Some(places) if places < needed => {
                 let cause = format!(
@@ -147,7 +179,8 @@ impl Overlay for ShortcutRing {
     fn aim_links(&self, position: &Position, _: Time, rng: &mut Rng) -> Vec<Key> {
         let space = self.space();
         match self.shortcuts {
-            Shortcuts::Result6 => Vec::new(),
+            Shortcuts::Result6 | Shortcuts::Freenet => Vec::new(),
+            Shortcuts::Fixed => fixed_aims(space, position.key, self.far, self.keys),
             Shortcuts::Harmonic => vec![harmonic_aim(space, position, self.floor, rng)],
             Shortcuts::Nested => nested_aims(space, position, rng),
             Shortcuts::Uniform => (0..self.far).map(|_| space.random(rng)).collect(),
@@ -162,6 +195,12 @@ fn harmonic_aim(space: Space, position: &Position, floor: f64, rng: &mut Rng) ->
     let own_reach = position.neighbour(side).map_or(0, |neighbour| space.along(side, position.key, neighbour.key) / 2);
     let least = (own_reach as f64 + 1.0).max(floor * position.mean_gap(space));
     space.step(position.key, side, harmonic(least, space.size() / 2.0, rng) as u64)
+}
+
+/// Result 1: the lengths that serve a greedy search best, with `each_side` of them among so many `keys`.
+fn fixed_aims(space: Space, from: Key, each_side: usize, keys: u64) -> Vec<Key> {
+    let length = |level: usize| space.size() * libm::pow(keys as f64, -(level as f64) / (each_side + 1) as f64);
+    (1..=each_side).flat_map(|level| Side::BOTH.map(|side| space.step(from, side, length(level) as u64))).collect()
 }
 
 /// Result 5: an arc of n peers is cut into log2 n labelled arcs. The peer links to a random place in

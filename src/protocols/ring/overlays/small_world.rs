@@ -34,6 +34,8 @@ pub(crate) struct SmallWorld {
     shift: Option<Shift>,
     /// How many peers store each value: those nearest to its key.
     replicas: usize,
+    /// Whether stored values are synced to the peer's disk before they are confirmed, and so survive its restarts.
+    durable: bool,
     /// How peers keep the ring whole and their stored values in place.
     upkeep: Upkeep,
     #[serde(skip)]
@@ -87,6 +89,7 @@ impl Default for SmallWorld {
             refresh: Refresh::USUAL,
             shift: None,
             replicas: DEFAULT_REPLICAS,
+            durable: false,
             upkeep: Upkeep::default(),
             prepared: Prepared::default(),
         }
@@ -104,7 +107,7 @@ impl SmallWorld {
 impl Overlay for SmallWorld {
     fn parameters(&self) -> Parameters {
         let linking = if self.density == Knowledge::Estimated { Linking::Surveyed } else { Linking::Aimed };
-        Parameters { linking, ..Parameters::plain(self.refresh, self.replicas, self.upkeep) }
+        Parameters { linking, ..Parameters::plain(self.refresh, self.replicas, self.durable, self.upkeep) }
     }
 
     fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {

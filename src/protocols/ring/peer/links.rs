@@ -4,7 +4,7 @@ use super::{Cx, RingPeer, fresh_ticket, parameters};
 use crate::actor::{Duration, Key};
 use crate::protocols::ring::chart::Mark;
 use crate::protocols::ring::message::{Acks, Message, Purpose, Route, Timer};
-use crate::protocols::ring::position::{Drawn, Link};
+use crate::protocols::ring::position::{Drawn, Link, Position};
 use crate::protocols::ring::settings::Linking;
 use crate::protocols::ring::space::{Contact, Side};
 use crate::protocols::support::Ticket;
@@ -18,23 +18,28 @@ const MOST_BACKLINKS: usize = 64;
 /// A two-way link lapses if its holder has not renewed it for so many rounds of upkeep.
 const BACKLINK_ROUNDS: u64 = 4;
 
+/// Result 6: having answered `asker`, take it as the shortcut with probability
+/// d(shortcut) / (d(shortcut) + d(asker)).
+pub(super) fn takes_asker(cx: &mut Cx<'_>, here: &Position, asker: Contact) -> bool {
+    let parameters = parameters(cx);
+    let Linking::Askers { floor } = parameters.linking else { return false };
+    let to_asker = parameters.space.between(here.key, asker.key) as f64;
+    if asker.peer == cx.me() || floor > 0.0 && to_asker < floor * here.mean_gap(parameters.space) {
+        return false;
+    }
+    let to_shortcut = here.links.first().map_or(0.0, |link| parameters.space.between(here.key, link.key()) as f64);
+    to_shortcut == 0.0 || cx.rng().chance(to_shortcut / (to_shortcut + to_asker))
+}
+
 impl RingPeer {
-    /// Result 6: having answered `asker`, take it as the shortcut with probability
-    /// d(shortcut) / (d(shortcut) + d(asker)).
     pub(super) fn consider_asker(&mut self, cx: &mut Cx<'_>, position: usize, asker: Contact) {
-        let parameters = parameters(cx);
-        let Linking::Askers { floor } = parameters.linking else { return };
         let here = &mut self.positions[position];
-        let to_asker = parameters.space.between(here.key, asker.key) as f64;
-        if asker.peer == cx.me() || floor > 0.0 && to_asker < floor * here.mean_gap(parameters.space) {
-            return;
+        if takes_asker(cx, here, asker) {
+            if here.links.is_empty() {
+                here.links.push(Link::Wanted(asker.key));
+            }
+            self.hold_link(cx, position, 0, asker);
         }
-        match here.links.first().map(|shortcut| parameters.space.between(here.key, shortcut.key()) as f64) {
-            None => here.links.push(Link::Wanted(asker.key)),
-            Some(to_shortcut) if to_shortcut == 0.0 || cx.rng().chance(to_shortcut / (to_shortcut + to_asker)) => {}
-            Some(_) => return,
-        }
-        self.hold_link(cx, position, 0, asker);
     }
 
     pub(super) fn hold_link(&mut self, cx: &mut Cx<'_>, position: usize, slot: usize, contact: Contact) {
@@ -50,8 +55,10 @@ impl RingPeer {
     }
 
     pub(super) fn on_link(&mut self, cx: &mut Cx<'_>, owner: Contact, to: Key, slot: u16) {
-        if let Some(position) = self.position_at(to).filter(|_| parameters(cx).space.contains(owner.key)) {
-            self.hold_link(cx, position, slot.into(), owner);
+        match self.position_at(to) {
+            _ if !parameters(cx).space.contains(owner.key) => {}
+            Some(position) => self.hold_link(cx, position, slot.into(), owner),
+            None => self.link_member(cx, to, slot.into(), owner),
         }
     }
 
@@ -126,7 +133,7 @@ impl RingPeer {
                 .long_links()
                 .for_each(|link| cx.send(link.peer, Message::Linked { from: position.key, to: link.key }));
         }
-        if matches!(parameters.linking, Linking::Askers { .. }) {
+        if matches!(parameters.linking, Linking::Askers { .. } | Linking::Owners { .. }) {
             return;
         }
         if !position.is_settled() {

@@ -1,5 +1,6 @@
 //! The peer that all ring overlays share. Each file here adds the handlers of one concern.
 
+mod caching;
 mod joining;
 mod leaving;
 mod links;
@@ -103,6 +104,26 @@ impl RingPeer {
         self.positions.iter().filter(|position| position.joined)
     }
 
+    /// The first with the least `cost`, of the eligible contacts in the tables of all joined positions.
+    #[inline(always)]
+    fn least_in_tables<Cost: Ord>(
+        &self,
+        each_side: usize,
+        is_eligible: impl Fn(Contact) -> bool,
+        cost: impl Fn(Key) -> Cost,
+    ) -> Option<Contact> {
+        let mut least: Option<(Cost, Contact)> = None;
+        for position in self.joined_positions() {
+            position.visit_table(each_side, |contact| {
+                let cost = cost(contact.key);
+                if least.as_ref().is_none_or(|(least, _)| cost < *least) && is_eligible(contact) {
+                    least = Some((cost, contact));
+                }
+            });
+        }
+        least.map(|(_, contact)| contact)
+    }
+
     #[inline]
     fn position_at(&self, key: Key) -> Option<usize> {
         self.positions.iter().position(|position| position.key == key)
@@ -130,6 +151,8 @@ impl RingPeer {
 
 impl Protocol for RingPeer {
     const KIND: &'static str = "ring";
+    const SHARED_SETTINGS: &'static [&'static str] =
+        &["key_space", "keys", "shift", "replicas", "shortcuts", "density", "near"];
     type Settings = Settings;
     type Message = Message;
     type Timer = Timer;
@@ -155,6 +178,7 @@ impl Protocol for RingPeer {
             cache: Box::default(),
             replication: Box::default(),
         };
+        peer.restore(cx);
         peer.arrive(cx);
         peer
     }
@@ -176,6 +200,7 @@ impl Protocol for RingPeer {
             Message::Goodbye { from } | Message::Gone { from } => self.forget_position(cx, sender(from)),
             Message::Found { ticket, hops, owner, value } => self.on_found(cx, ticket, hops, owner, value),
             Message::Cache { answer, lifetime } => self.on_cache(cx, *answer, lifetime),
+            Message::CacheMember(member) => self.on_cache_member(cx, *member),
             Message::Link { from, to, slot } => self.on_link(cx, sender(from), to, slot),
             Message::Linked { from, to } => self.on_linked(cx, sender(from), to),
             Message::Unlinked { from, to } => self.on_unlinked(sender(from), to),
@@ -224,6 +249,11 @@ impl Protocol for RingPeer {
         self.prefetch_for(message);
     }
 
+    #[inline]
+    fn anticipate_timer(&self, timer: &Timer) {
+        self.prefetch_for_timer(timer);
+    }
+
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
         settings.prepare(setup)
     }
@@ -233,11 +263,7 @@ impl Protocol for RingPeer {
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {
-        links.extend(
-            self.joined_positions().flat_map(|position| position.table(self.near.into())).map(|contact| contact.peer),
-        );
-        links.sort_unstable();
-        links.dedup();
+        self.joined_positions().for_each(|it| it.visit_table(self.near.into(), |contact| links.push(contact.peer)));
         links.retain(|&peer| peer != self.me);
     }
 

@@ -54,11 +54,14 @@ impl RingPeer {
         if sender.key == news.to {
             return self.refuse_twin(cx, position, from);
         }
-        let [left, right] = news.sides.each_ref().map(|side| &side[..side.len().min(parameters.known_each_side())]);
-        let mut row = SmallVec::<[Contact; 17]>::from_slice(left);
-        row.reverse();
-        row.push(sender);
-        row.extend_from_slice(right);
+        let told = |side: usize| &news.sides[side][..news.sides[side].len().min(parameters.known_each_side())];
+        let (left, right, mut few, mut many) = (told(0), told(1), [sender; 17], Vec::new());
+        let row = few.get_mut(..left.len() + 1 + right.len()).unwrap_or_else(|| {
+            many.resize(left.len() + 1 + right.len(), sender);
+            &mut many
+        });
+        row.iter_mut().zip(left.iter().rev()).for_each(|(place, contact)| *place = *contact);
+        row[left.len() + 1..].copy_from_slice(right);
         if !row.iter().all(|contact| parameters.space.contains(contact.key)) {
             return;
         }
@@ -72,7 +75,7 @@ impl RingPeer {
         let mut recipients = Recipients::default();
         for side in [Side::Right, Side::Left] {
             let has_answered = counts_on_me(side) || notice == Notice::Welcome;
-            self.learn(cx, position, side, Report { sender, row: &row, has_answered }, &mut recipients);
+            self.learn(cx, position, side, Report { sender, row, has_answered }, &mut recipients);
             let is_mistaken = counts_on_me(side) && self.positions[position].neighbour(side) != Some(sender);
             if notice == Notice::Greet || notice == Notice::News && is_mistaken {
                 recipients.add(Some(sender), Notice::Welcome);
@@ -155,7 +158,7 @@ impl RingPeer {
     }
 
     fn tell(&self, cx: &mut Cx<'_>, position: usize, recipients: Recipients) {
-        for (contact, notice) in recipients.0 {
+        for &(contact, notice) in &recipients.0 {
             let news = self.positions[position].neighbourhood(contact.key);
             let message = match notice {
                 Notice::News => Message::Neighbours(news),
@@ -185,13 +188,19 @@ impl RingPeer {
     /// Watches exactly the neighbours that have answered.
     pub(super) fn rewatch(&mut self, cx: &mut Cx<'_>) {
         let mut wanted = SmallVec::<[PeerId; 2]>::new();
-        for side_state in self.positions.iter().flat_map(|position| Side::BOTH.map(|side| position.side_state(side))) {
-            if let (None, Some(&Contact { peer, .. })) = (side_state.greeting, side_state.neighbours.first())
-                && peer != cx.me()
-                && !wanted.contains(&peer)
-            {
-                wanted.push(peer);
+        for position in &self.positions {
+            for side in Side::BOTH {
+                if let (None, Some(Contact { peer, .. })) =
+                    (position.side_state(side).greeting, position.neighbour(side))
+                    && peer != cx.me()
+                    && !wanted.contains(&peer)
+                {
+                    wanted.push(peer);
+                }
             }
+        }
+        if wanted == self.watched {
+            return;
         }
         self.watched.iter().filter(|peer| !wanted.contains(peer)).for_each(|&peer| cx.unwatch(peer));
         wanted.iter().filter(|peer| !self.watched.contains(peer)).for_each(|&peer| cx.watch(peer));
@@ -233,6 +242,7 @@ impl RingPeer {
                 broken.extend(self.drop_links(position, &is_gone).into_iter().map(|slot| (position, slot)));
                 self.close_gaps(cx, position, &is_gone);
             }
+            self.drop_member_links(cx, &is_gone);
             self.rewatch(cx);
             for (position, slot) in broken {
                 self.seek_link(cx, position, slot);
@@ -273,10 +283,12 @@ impl RingPeer {
         is_gone: &impl Fn(Contact) -> bool,
     ) -> Option<Contact> {
         let (key, space) = (self.positions[position].key, parameters(cx).space);
-        let known =
-            self.joined_positions().flat_map(|position| position.table(usize::MAX).chain([position.contact(cx.me())]));
-        let others = known.filter(|&contact| contact.key != key && !is_gone(contact));
-        others.min_by_key(|contact| space.along(side, key, contact.key))
+        let (is_other, distance) = (|it: Contact| it.key != key && !is_gone(it), |other| space.along(side, key, other));
+        let mut nearest = self.least_in_tables(usize::MAX, is_other, distance);
+        for own in self.joined_positions().map(|position| position.contact(cx.me())).filter(|&own| is_other(own)) {
+            nearest = nearest.filter(|nearest| distance(nearest.key) <= distance(own.key)).or(Some(own));
+        }
+        nearest
     }
 
     /// The neighbours' share of a round of upkeep.

@@ -9,12 +9,12 @@ use std::collections::BTreeMap;
 use smallvec::SmallVec;
 
 use super::{Cx, RingPeer, parameters};
-use crate::actor::{Key, PeerId, Rng, Time};
+use crate::actor::{Key, PeerId, Time};
 use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::Parameters;
-use crate::protocols::ring::space::Contact;
-use crate::protocols::support::{Entry, Handover, Store, Ticket, Version};
+use crate::protocols::ring::space::{Contact, Side};
+use crate::protocols::support::{Entry, Handover, Keeping, Store, Ticket, Version, entries_on_disk};
 
 /// These two keep a message within one datagram, unless a single value is larger.
 const KEYS_A_MESSAGE: usize = 32;
@@ -43,14 +43,49 @@ pub(super) struct Confirmed {
     /// A hash of the holders that `places` refers to.
     holders: u64,
     places: u16,
+    /// The holders as they were last worked out, and the [`View::hash`] at that time.
+    latest: Holders,
+    view: u64,
+}
+
+/// All that decides who holds which key, as one peer sees it.
+struct View<'a> {
+    parameters: &'a Parameters,
+    positions: &'a [Position],
+    me: PeerId,
+    hash: u64,
+}
+
+impl<'a> View<'a> {
+    fn of(cx: &Cx<'a>, positions: &'a [Position]) -> Self {
+        let mut hash = 1;
+        for position in positions.iter().filter(|position| position.joined) {
+            hash = hash_of(hash, &[position.contact(cx.me())]);
+            Side::BOTH.into_iter().for_each(|side| hash = hash_of(hash, &position.side_state(side).neighbours));
+        }
+        Self { parameters: parameters(cx), positions, me: cx.me(), hash: hash | 1 }
+    }
+}
+
+fn hash_of(start: u64, contacts: &[Contact]) -> u64 {
+    let stir = |hash: u64, word: u64| (hash.rotate_left(29) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    contacts.iter().fold(stir(start, 1), |hash, contact| stir(stir(hash, contact.key.0), contact.peer.number()))
 }
 
 impl Confirmed {
-    /// The other holders that may lack the key. A change of holders voids all confirmations.
-    fn missing<'a>(&mut self, holders: &'a Holders, me: PeerId) -> impl Iterator<Item = Contact> + use<'a> {
-        let hash = holders.iter().fold(0, |hash, holder| Rng::new(hash ^ holder.key.0).bits() ^ holder.peer.number());
+    /// Works out the holders of `key`, unless the neighbours are as they were.
+    fn look_up(&mut self, key: Key, view: &View<'_>) -> &Holders {
+        if std::mem::replace(&mut self.view, view.hash) != view.hash {
+            self.latest = best_claims(view.parameters, view.positions, view.me, key, view.parameters.replicas);
+        }
+        &self.latest
+    }
+
+    /// Those of the latest holders that may lack the key. A change of holders voids all confirmations.
+    fn missing(&mut self, me: PeerId) -> impl Iterator<Item = Contact> {
+        let (holders, hash) = (&self.latest, hash_of(0, &self.latest));
         if self.holders != hash {
-            *self = Self { holders: hash, places: 0 };
+            (self.holders, self.places) = (hash, 0);
         }
         let places = self.places;
         let unconfirmed = holders.iter().enumerate().filter(move |(place, _)| places & (1 << place) == 0);
@@ -60,20 +95,35 @@ impl Confirmed {
 
 /// The `count` distinct peers with the best claim to `key`, as far as `positions` know.
 fn best_claims(parameters: &Parameters, positions: &[Position], me: PeerId, key: Key, count: usize) -> Holders {
-    let joined = || positions.iter().filter(|position| position.joined);
-    let others = joined().flat_map(|position| position.neighbours(usize::MAX)).filter(|contact| contact.peer != me);
-    let mut known: SmallVec<[Contact; 17]> = joined().map(|position| position.contact(me)).chain(others).collect();
     let place = parameters.space.place_of(key);
-    known.sort_unstable_by_key(|contact| {
-        (parameters.space.remoteness(parameters.ownership, contact.key, place), contact.peer)
-    });
-    let mut holders = Holders::new();
-    for contact in known {
-        if holders.len() < count && holders.iter().all(|holder| holder.peer != contact.peer) {
-            holders.push(contact);
+    // As one number, claims compare without a branch.
+    let claim = |it: &Contact| {
+        let (distance, is_before) = parameters.space.remoteness(parameters.ownership, it.key, place);
+        u128::from(distance) << 64 | u128::from(is_before) << 63 | u128::from(it.peer.number().min(u64::MAX >> 1))
+    };
+    let mut best = SmallVec::<[(u128, Contact); 4]>::from_elem((u128::MAX, Contact { key, peer: me }), count);
+    let (best, mut listed) = (&mut best[..], 0);
+    let mut consider = |contact: Contact| {
+        let own = claim(&contact);
+        if best.last().is_some_and(|last| own < last.0) {
+            let twin = best[..listed].iter().position(|(_, holder)| holder.peer == contact.peer);
+            let mut rank = twin.unwrap_or(listed.min(count - 1));
+            if own < best[rank].0 {
+                listed = listed.max(rank + 1);
+                while rank > 0 && own < best[rank - 1].0 {
+                    (best[rank], rank) = (best[rank - 1], rank - 1);
+                }
+                best[rank] = (own, contact);
+            }
+        }
+    };
+    for position in positions.iter().filter(|position| position.joined) {
+        consider(position.contact(me));
+        for side in [Side::Right, Side::Left] {
+            position.side_state(side).neighbours.iter().filter(|it| it.peer != me).for_each(|&it| consider(it));
         }
     }
-    holders
+    best[..listed].iter().map(|&(_, holder)| holder).collect()
 }
 
 pub(super) fn send_copies(cx: &mut Cx<'_>, to: PeerId, entries: Vec<Entry>) {
@@ -98,9 +148,15 @@ impl RingPeer {
         best_claims(parameters, &self.positions, cx.me(), key, parameters.replicas)
     }
 
+    /// Takes up what the peer stored before a restart. Once it has joined, it offers that to the holders.
+    pub(super) fn restore(&mut self, cx: &mut Cx<'_>) {
+        let from_disk = Keeping { capacity: usize::MAX, is_durable: false };
+        entries_on_disk(cx).into_iter().for_each(|entry| _ = self.replication.store.merge(cx, entry, from_disk));
+    }
+
     pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, entry: Entry) {
         let key = entry.key;
-        self.replication.store.merge(cx, entry, parameters(cx).upkeep.max_stored);
+        self.replication.store.merge(cx, entry, parameters(cx).keeping);
         if let Some(held) = self.stored_at(key) {
             cx.send(from, Message::Written { ticket, version: held.version });
         }
@@ -135,15 +191,17 @@ impl RingPeer {
 
     /// Offers every key to the holders that have not confirmed it, and says whether there were any.
     fn offer(&mut self, cx: &mut Cx<'_>, starts_afresh: bool) -> bool {
-        let (parameters, me) = (parameters(cx), cx.me());
+        if self.replication.store.is_empty() {
+            return false;
+        }
+        let (view, me) = (View::of(cx, &self.positions), cx.me());
         let mut offers = BTreeMap::<(PeerId, Key), Vec<Key>>::new();
         for (entry, confirmed) in self.replication.store.iter_mut_from(Key(0)) {
             if starts_afresh {
                 confirmed.places = 0;
             }
-            for holder in
-                confirmed.missing(&best_claims(parameters, &self.positions, me, entry.key, parameters.replicas), me)
-            {
+            confirmed.look_up(entry.key, &view);
+            for holder in confirmed.missing(me) {
                 offers.entry((holder.peer, holder.key)).or_default().push(entry.key);
             }
         }
@@ -163,19 +221,19 @@ impl RingPeer {
     }
 
     pub(super) fn on_have(&mut self, cx: &mut Cx<'_>, from: PeerId, versions: &[(Key, Option<Version>)]) {
-        let me = cx.me();
+        let (view, me) = (View::of(cx, &self.positions), cx.me());
         let mut lacking = Vec::new();
         for &(key, theirs) in versions.iter().take(KEYS_A_MESSAGE) {
-            let holders = self.holders(cx, key);
-            let Some(place) = holders.iter().position(|holder| holder.peer == from) else { continue };
             let Some((entry, confirmed)) = self.replication.store.get_mut(key) else { continue };
+            let holders = confirmed.look_up(key, &view);
+            let Some(place) = holders.iter().position(|holder| holder.peer == from) else { continue };
             if theirs < Some(entry.version) {
                 lacking.push(entry.clone());
-            } else if confirmed.missing(&holders, me).any(|holder| holder.peer == from) {
+            } else if confirmed.missing(me).any(|holder| holder.peer == from) {
                 confirmed.places |= 1 << place;
                 // Progress: a store too large for one round goes on being offered.
                 self.replication.quick_rounds_left = self.replication.quick_rounds_left.max(1);
-                if confirmed.missing(&holders, me).next().is_none() && holders.iter().all(|holder| holder.peer != me) {
+                if confirmed.missing(me).next().is_none() && confirmed.latest.iter().all(|holder| holder.peer != me) {
                     self.replication.store.remove(cx, key);
                 }
             }
@@ -187,7 +245,7 @@ impl RingPeer {
         let mut held = Vec::new();
         for entry in entries.into_iter().take(KEYS_A_MESSAGE) {
             let key = entry.key;
-            if self.replication.store.merge(cx, entry, parameters(cx).upkeep.max_stored) {
+            if self.replication.store.merge(cx, entry, parameters(cx).keeping) {
                 self.replicate_soon(cx);
             }
             held.extend(self.stored_at(key).map(|entry| (key, Some(entry.version))));

@@ -4,10 +4,11 @@
 
 use smallvec::SmallVec;
 
+use super::caching::leave_on_trail;
 use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request, Value};
 use crate::protocols::ring::cache::Cached;
-use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
+use crate::protocols::ring::message::{Acks, Message, Purpose, Route, Timer};
 use crate::protocols::support::{Entry, Ticket, Version};
 
 /// A request's timeout is split into this many tries.
@@ -113,41 +114,13 @@ impl RingPeer {
         }
         let stored = self.stored_at(route.key).filter(|_| route.purpose == Purpose::Get);
         let answer = Cached { key: route.key, owner: cx.me(), value: stored.map(|entry| entry.value.clone()) };
-        self.answer(cx, &route, answer, parameters.cache.map_or(Duration::ZERO, |cache| cache.lifetime));
+        let lifetime = parameters.cache.map_or(Duration::ZERO, |cache| cache.lifetime);
+        leave_on_trail(cx, &route, &answer, lifetime, Some(&self.positions[position]));
+        self.answer(cx, &route, answer);
     }
 
-    fn answer(&mut self, cx: &mut Cx<'_>, route: &Route, answer: Cached, lifetime: Duration) {
-        if lifetime > Duration::ZERO && (route.purpose == Purpose::Lookup || answer.value.is_some()) {
-            for &peer in route.trail.iter().flat_map(|trail| trail.iter()) {
-                cx.send(peer, Message::Cache { answer: Box::new(answer.clone()), lifetime });
-            }
-        }
-        let Cached { owner, value, .. } = answer;
+    pub(super) fn answer(&mut self, cx: &mut Cx<'_>, route: &Route, Cached { owner, value, .. }: Cached) {
         self.reply(cx, route.origin.peer, Message::Found { ticket: route.ticket, hops: route.hops, owner, value });
-    }
-
-    /// Says whether the cache had the answer. If not, this peer joins the route's trail.
-    pub(super) fn answer_from_cache(&mut self, cx: &mut Cx<'_>, route: &mut Route) -> bool {
-        if !matches!(route.purpose, Purpose::Lookup | Purpose::Get) {
-            return false;
-        }
-        let kept = self.cache.find(route.key, cx.now());
-        if let Some((answer, until)) = kept.filter(|(kept, _)| route.purpose == Purpose::Lookup || kept.value.is_some())
-        {
-            let (answer, lifetime) = (answer.clone(), *until - cx.now());
-            self.answer(cx, route, answer, lifetime);
-            return true;
-        }
-        let trail = route.trail.get_or_insert_default();
-        trail.push(cx.me());
-        trail.drain(..trail.len().saturating_sub(LONGEST_TRAIL));
-        false
-    }
-
-    pub(super) fn on_cache(&mut self, cx: &mut Cx<'_>, answer: Cached, lifetime: Duration) {
-        if let Some(caching) = parameters(cx).cache {
-            self.cache.keep(answer, cx.now() + lifetime.min(caching.lifetime), caching.entries);
-        }
     }
 
     pub(super) fn on_found(&mut self, cx: &mut Cx<'_>, ticket: Ticket, hops: u16, owner: PeerId, value: Option<Value>) {

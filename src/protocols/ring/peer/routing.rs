@@ -6,7 +6,7 @@
 use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{OpId, PeerId, Time};
 use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
-use crate::protocols::ring::settings::Parameters;
+use crate::protocols::ring::settings::{Linking, Parameters};
 use crate::protocols::ring::space::{Contact, Ownership, Side};
 use crate::protocols::support::Ticket;
 
@@ -26,7 +26,7 @@ pub(super) struct Hop {
 }
 
 impl Hop {
-    #[inline]
+    #[inline(always)]
     fn send(self, cx: &mut Cx<'_>, receipt: Option<Ticket>) {
         let Self { route, next, passes_key, .. } = self;
         let onward = Route { to: next.key, hops: route.hops + 1, passed: passes_key, receipt, ..route };
@@ -84,7 +84,10 @@ impl RingPeer {
             Some(Step::Towards(next)) => (next, false),
             Some(Step::Past(next)) => (next, true),
         };
-        if parameters.cache.is_none() || !self.answer_from_cache(cx, &mut route) {
+        if parameters.cache.is_none() && !matches!(parameters.linking, Linking::Owners { .. }) {
+            self.forward(cx, route, next, passes_key);
+        } else if !self.answer_from_cache(cx, &mut route) {
+            let next = self.nearer_by_members(cx, &route, next);
             self.forward(cx, route, next, passes_key);
         }
     }
@@ -103,11 +106,10 @@ impl RingPeer {
         let (index, position) = positions.min_by_key(|(_, position)| remoteness(position.key))?;
         // Requests keep to the overlay under study. Upkeep takes any way that it knows.
         let each_side = if route.purpose.is_request() { parameters.near } else { usize::MAX };
-        let table = || self.joined_positions().flat_map(|position| position.table(each_side)).filter(is_eligible);
         let is_nearer = |contact: &Contact| remoteness(contact.key) < remoteness(position.key);
 
         if parameters.ownership == Ownership::Nearest {
-            let best = table().min_by_key(|contact| remoteness(contact.key));
+            let best = self.least_in_tables(each_side, |contact| is_eligible(&contact), remoteness);
             return Some(best.filter(is_nearer).map_or(Step::Arrived(index), Step::Towards));
         }
         let Some(predecessor) = position.neighbour(Side::Left).filter(is_nearer).filter(is_eligible) else {
@@ -118,7 +120,7 @@ impl RingPeer {
         }
         // Chord heads for the last peer before the key, so a position at the key counts as farthest.
         let shortfall = |key| space.along(Side::Right, key, target).wrapping_sub(1);
-        let best = table().min_by_key(|contact| shortfall(contact.key));
+        let best = self.least_in_tables(each_side, |contact| is_eligible(&contact), shortfall);
         match best.filter(|contact| shortfall(contact.key) < shortfall(position.key)) {
             Some(finger) => Some(Step::Towards(finger)),
             None => Some(position.neighbour(Side::Right).filter(is_eligible).map_or(Step::Arrived(index), Step::Past)),

@@ -45,6 +45,10 @@ impl Lists {
         self.0.get(key.0, now).map(|pointer| pointer.holder)
     }
 
+    pub fn expire_by(&mut self, time: Time) {
+        self.0.expire_by(time);
+    }
+
     pub fn len(&self, now: Time) -> usize {
         self.0.iter(now).count()
     }

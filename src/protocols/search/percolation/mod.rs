@@ -2,18 +2,20 @@
 //! hubs, and each query then crosses each link with a probability just above the threshold.
 
 mod lists;
+mod queries;
 mod settings;
 mod threshold;
 
 use serde::{Deserialize, Serialize};
 
 use self::lists::{ContentWalk, Lists};
+use self::queries::{LinkTag, Open, Queries};
 use self::settings::{FirstChance, Settings};
 use self::threshold::{Estimate, threshold_at};
 use super::message::{self, Query};
 use super::node::{Node, Step, broadcast_by_chance};
 use super::searcher::{Cx, Method, Searcher};
-use crate::actor::{Figures, PeerId, Rng, SettingError, Setup, Time, View};
+use crate::actor::{Duration, Figures, PeerId, Rng, SettingError, Setup, Time, View};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message {
@@ -25,6 +27,7 @@ pub(crate) enum Message {
 #[derive(Default)]
 pub(crate) struct Percolating {
     pub(super) lists: Lists,
+    pub(super) queries: Queries,
     estimate: Estimate,
 }
 
@@ -44,7 +47,7 @@ impl Percolating {
 
     /// Rule 2: implants a query here, and spends its remaining `steps` on one walk or two.
     fn implant_query(
-        &self,
+        &mut self,
         node: &mut Node,
         cx: &mut Cx<'_, Self>,
         from: PeerId,
@@ -68,15 +71,29 @@ impl Percolating {
         }
     }
 
-    /// Rule 3: answers a new query if it can, and relays it over each link with this `chance`.
-    fn percolate(&self, node: &mut Node, cx: &mut Cx<'_, Self>, from: Option<PeerId>, query: Query, chance: f32) {
-        if !node.is_new(cx, &query) {
-            return;
+    /// Rule 3: answers a new query if it can, and relays it over each link with this `chance`. A
+    /// relay does not go back the way it came `from`, unless the query is implanted here too.
+    fn percolate(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: Option<PeerId>, query: Query, chance: f32) {
+        let open = self.queries.arrive(&query, from, cx.now(), cx.settings().shared.remember);
+        if let Open::All = open {
+            node.count_visits(1);
+            node.answer(cx, &query, self.lists.holder_of(query.key, cx.now()));
         }
-        node.answer(cx, &query, self.lists.holder_of(query.key, cx.now()));
         let Some(query) = query.onward().filter(|_| chance > 0.0) else { return };
-        let relays = broadcast_by_chance(cx, node.links(cx), from, &Message::Relay { query, chance }, chance.into());
-        node.count_relays(relays);
+        let relay = Message::Relay { query, chance };
+        match open {
+            Open::All => node.count_relays(broadcast_by_chance(cx, node.links(cx), from, &relay, chance.into())),
+            Open::Only(tag) => {
+                let skipped = node.links(cx).iter().copied().find(|&link| LinkTag::of(link) == tag);
+                node.work.relays += broadcast_by_chance(cx, skipped.as_slice(), None, &relay, chance.into()) as u64;
+            }
+            Open::None => {}
+        }
+    }
+
+    fn lifetime(node: &Node, cx: &Cx<'_, Self>) -> Duration {
+        let refresh = node.refresh(cx);
+        cx.settings().lifetime.unwrap_or(refresh + refresh / 20)
     }
 
     fn first_chance(&self, node: &Node, cx: &Cx<'_, Self>) -> f64 {
@@ -131,7 +148,7 @@ impl Method for Percolating {
     fn on_message(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: PeerId, message: Message) {
         match message {
             Message::ImplantContent(walk) => {
-                if self.lists.keep(node, cx, &walk, cx.settings().keep_lists) {
+                if self.lists.keep(node, cx, &walk, Self::lifetime(node, cx)) {
                     self.implant_content(node, cx, walk);
                 }
             }
@@ -142,6 +159,10 @@ impl Method for Percolating {
             }
             Message::Relay { query, chance } => self.percolate(node, cx, Some(from), query, chance),
         }
+    }
+
+    fn on_faster_refresh(&mut self, node: &Node, cx: &Cx<'_, Self>) {
+        self.lists.expire_by(cx.now() + Self::lifetime(node, cx));
     }
 
     fn pointers(&self, now: Time) -> usize {

@@ -1,7 +1,7 @@
 //! The settings of `percolation`, and the relay probability that follows from them.
 
 use crate::actor::{Duration, Probability, SettingError, Setup};
-use crate::protocols::search::settings::search_settings;
+use crate::protocols::search::settings::{Refresh, search_settings};
 
 search_settings! {
     /// Percolation search, after Sarshar, Boykin and Roychowdhury.
@@ -20,8 +20,8 @@ search_settings! {
         threshold_multiple: Option<f64> = None,
         /// Whether q doubles with each attempt.
         escalate: bool = false,
-        /// How often a peer implants its content list anew. By default 2m if peers can leave or
-        /// links can change, and otherwise 30m.
+        /// How often a peer implants its content list anew. By default 30m, and 2m on an
+        /// `[overlay]`, with a `lifetime` under 30m, or once a peer has learnt that peers come and go.
         refresh: Option<Duration> = None,
         /// How long a peer keeps a list that was left with it. By default a twentieth longer than
         /// `refresh`, so that a list is on one walk at a time.
@@ -30,8 +30,6 @@ search_settings! {
         first_chance: FirstChance = FirstChance::default(),
         #[serde(skip)]
         threshold: Option<f64> = None,
-        #[serde(skip)]
-        keep_lists: Duration = Duration::ZERO,
     }
 }
 
@@ -55,9 +53,10 @@ impl Settings {
 
     pub(super) fn prepare(&mut self, setup: &Setup<'_>) -> Result<(), SettingError> {
         self.prepare_shared(setup)?;
-        let refresh = self.shared.refresh_every(&mut self.refresh, setup)?;
-        self.keep_lists = self.lifetime.unwrap_or(refresh + refresh / 20);
-        if self.keep_lists < refresh {
+        let is_shorter_than = |period: Duration| self.lifetime.is_some_and(|lifetime| lifetime < period);
+        let given = self.refresh.or(is_shorter_than(Refresh::USUAL.at_rest).then_some(Refresh::USUAL.in_turnover));
+        let refresh = self.shared.refresh_every(given, setup)?.at_rest;
+        if is_shorter_than(refresh) {
             let cause = format!("lists would expire before they are renewed; use at least `refresh`, \"{refresh}\"");
             return Err(SettingError::new("lifetime", cause));
         }

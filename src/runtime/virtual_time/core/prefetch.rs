@@ -1,85 +1,149 @@
 //! Fetches the memory of the peers that are about to run. None of this changes what happens.
+//!
+//! It goes in three stages, each of which reads what the one before has fetched: a peer's slot; its task,
+//! state and mail; and what the protocol says that its message or timer will need. In a long window the stages run
+//! some entries ahead of the peer that is served. Short windows go through them whole, before they open.
 
-use std::ops::Range;
-
-use super::{BATCH, Core, Slot};
+use super::turn::BATCH;
+use super::{Core, Slot};
 use crate::actor::{prefetch, prefetch_task};
-use crate::runtime::event::Body;
+use crate::runtime::event::{Body, Event};
+use crate::runtime::virtual_time::calendar::CHUNK;
+use crate::runtime::virtual_time::window::Mailbox;
 
-/// With fewer peers than this, their memory is in the processor's caches already.
-const OUTGROWS_CACHES: usize = 4_096;
-/// How many entries ahead of the running peer memory is asked for: first a peer's slot and mail,
-/// and once those are here, what they point to.
+/// With less than this, the peers' memory is in the processor's caches already.
+const CACHED_BYTES: usize = 1 << 20;
+/// How many entries ahead the stages are.
 const FAR: usize = NEAR + 16;
 const NEAR: usize = BATCH + 12;
+const NEAREST: usize = 6;
+const PAIRS_AHEAD: usize = 4;
 
-/// How far the handling of a window has come.
-pub(super) enum Stage {
-    /// The window with this number has been sorted.
-    Opened(u64),
-    /// The peers of these entries have been woken.
-    Woken(Range<usize>),
-    /// These entries are about to be handled.
-    Reading(Range<u32>),
+pub(super) struct Prefetching {
+    fewest_slots: usize,
+    /// A state of no size points to nothing.
+    has_states: bool,
+    /// In a long window: the next entry for the second stage.
+    next: Option<usize>,
+}
+
+impl Prefetching {
+    pub fn new(bytes_a_state: usize) -> Self {
+        // A state usually points to several times its own size.
+        Self { fewest_slots: CACHED_BYTES / (256 + 6 * bytes_a_state), has_states: bytes_a_state > 0, next: None }
+    }
 }
 
 impl Core {
+    /// Call it once the window with this number has been sorted.
     #[inline(always)]
-    pub(super) fn prefetch(&mut self, stage: Stage) {
-        match stage {
-            _ if self.slots.len() < OUTGROWS_CACHES => {}
-            Stage::Opened(window) => self.prefetch_openings(window),
-            Stage::Woken(entries) => self.anticipate(entries),
-            Stage::Reading(entries) => entries.for_each(|index| {
-                self.prefetch_far(index as usize + FAR);
-                self.prefetch_near(index as usize + NEAR);
-            }),
+    pub(super) fn prefetch_openings(&mut self, window: u64) {
+        if self.slots.len() >= self.prefetching.fewest_slots {
+            self.prefetch_windows(window);
         }
     }
 
-    /// A short window is over before prefetching can pay off, so the next two are begun as well.
-    fn prefetch_openings(&self, window: u64) {
-        (0..FAR.min(self.window.len())).for_each(|index| self.prefetch_far(index));
-        (0..NEAR.min(self.window.len())).for_each(|index| self.prefetch_near(index));
-        self.calendar
-            .upcoming(window + 1)
-            .filter_map(|event| self.slot_at(event.to.number() as u32))
-            .for_each(prefetch);
-        self.calendar.upcoming(window + 2).for_each(prefetch);
-    }
-
-    fn anticipate(&mut self, entries: Range<usize>) {
-        self.anticipated.clear();
-        for index in entries {
-            if let Some((number, event)) = self.window.upcoming(index)
-                && let Body::Message { id, .. } = event.body
-                && let Some(slot) = self.slot_of(number)
-            {
-                self.anticipated.push((slot, id));
+    #[inline(never)]
+    fn prefetch_windows(&mut self, window: u64) {
+        self.prefetching.next = (self.window.len() > 2 * CHUNK).then_some(NEAR);
+        if self.prefetching.next.is_some() {
+            (0..FAR).for_each(|index| self.prefetch_far(index));
+            (0..NEAR).for_each(|index| self.prefetch_near(index));
+            (0..NEAREST).for_each(|index| self.prefetch_nearest(index, &(0..0)));
+        }
+        for events in self.calendar.upcoming(window + 3) {
+            events.iter().for_each(|event| self.prefetch_slot(event.to.number() as u32));
+        }
+        for events in self.calendar.upcoming(window + 2) {
+            events.iter().for_each(|event| self.prefetch_from_slot(event));
+        }
+        for events in self.calendar.upcoming(window + 1) {
+            for event in events {
+                self.slot_at(event).into_iter().for_each(|slot| slot.actor.prefetch_further(event, &self.env));
             }
         }
-        self.env.states.anticipate(&self.anticipated);
     }
 
-    #[inline]
-    fn slot_at(&self, number: u32) -> Option<&Slot> {
-        self.slots.get(self.slot_of(number)? as usize)
+    /// Call it once for each entry that is handled, with the rest of its mailbox.
+    #[inline(always)]
+    pub(super) fn prefetch_next(&mut self, unread: &Mailbox) {
+        if let Some(next) = self.prefetching.next {
+            self.prefetch_step(next, unread.clone());
+        }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn prefetch_step(&mut self, next: usize, unread: Mailbox) {
+        self.prefetch_far(next + FAR - NEAR);
+        self.prefetch_near(next);
+        self.prefetch_nearest(next + NEAREST - NEAR, &unread);
+        self.prefetching.next = Some(next + 1);
+    }
+
+    /// Call it as a mailbox is handed out. Ticks are handled there and then, ahead of all other events.
+    #[inline(always)]
+    pub(super) fn prefetch_pairs_after(&self, mailbox: &Mailbox) {
+        if self.prefetching.next.is_some() && !self.env.pairs.is_empty() {
+            for index in mailbox.clone() {
+                if let Some((_, event @ Event { body: Body::Tick { .. }, .. })) =
+                    self.window.upcoming(index as usize + PAIRS_AHEAD)
+                    && let Some(slot) = self.slot_at(event)
+                {
+                    slot.actor.prefetch_pairs(&self.env);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_nearest(&self, index: usize, unread: &Mailbox) {
+        // Tasks need not run in the order of their mail, and an event that has been handled has no payload.
+        let is_in = |mailbox: &Mailbox| mailbox.contains(&(index as u32));
+        if self.prefetching.has_states
+            && let Some((_, event)) = self.window.upcoming(index)
+            && let Some(slot) = self.slot_at(event)
+            && !self.window.is_handed_out(index) | is_in(&slot.mailbox) | is_in(unread)
+        {
+            slot.actor.prefetch_further(event, &self.env);
+        }
+    }
+
+    #[inline(always)]
+    fn slot_at(&self, event: &Event) -> Option<&Slot> {
+        self.slots.get(self.slot_of(event.to.number() as u32)? as usize)
+    }
+
+    #[inline(always)]
     fn prefetch_far(&self, index: usize) {
         if let Some((number, event)) = self.window.upcoming(index) {
             prefetch(event);
-            self.slot_at(number).into_iter().for_each(prefetch);
+            self.prefetch_slot(number);
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn prefetch_slot(&self, number: u32) {
+        if let Some(slot) = self.slot_of(number).and_then(|slot| self.slots.get(slot as usize)) {
+            prefetch(slot);
+        }
+        if let Some(topology) = &self.env.config.topology {
+            topology.graph.prefetch(number as usize);
+        }
+    }
+
+    #[inline(always)]
     fn prefetch_near(&self, index: usize) {
-        if let Some((number, event)) = self.window.upcoming(index)
-            && let Some(Slot { waker: Some(waker), actor, .. }) = self.slot_at(number)
-        {
-            prefetch_task(waker);
+        if let Some((_, event)) = self.window.upcoming(index) {
+            self.prefetch_from_slot(event);
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_from_slot(&self, event: &Event) {
+        if let Some(Slot { waker: Some(waker), actor, .. }) = self.slot_at(event) {
+            if !event.is_the_detectors() {
+                prefetch_task(waker);
+            }
             actor.prefetch_for(event, &self.env);
         }
     }

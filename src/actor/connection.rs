@@ -1,0 +1,106 @@
+//! Connections, as a handler sees them.
+
+use std::fmt;
+
+use super::{OpId, PayloadId, PeerId};
+
+/// This peer's end of a connection. No two connections of one life of a peer are equal.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Connection {
+    peer: PeerId,
+    /// The dialler's life, and its count of dials above a bit that is set at the dialler's end.
+    life: u32,
+    dial: u32,
+}
+
+impl Connection {
+    pub(crate) fn outbound(peer: PeerId, life: u32, dials: u32) -> Self {
+        Self { peer, life, dial: dials << 1 | 1 }
+    }
+
+    /// The other end, given that this one is at `me`.
+    pub(crate) fn other_end(self, me: PeerId) -> Self {
+        Self { peer: me, dial: self.dial ^ 1, ..self }
+    }
+
+    /// The peer at the other end.
+    pub fn peer(self) -> PeerId {
+        self.peer
+    }
+
+    /// Whether this peer dialled it.
+    pub fn is_outbound(self) -> bool {
+        self.dial & 1 == 1
+    }
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "connection {} {} {}", self.dial >> 1, if self.is_outbound() { "to" } else { "from" }, self.peer)
+    }
+}
+
+/// What [`Protocol::on_connection`](super::Protocol::on_connection) is told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ConnectionEvent {
+    /// The handshake is over. It comes before any message, at both ends.
+    Opened,
+    /// A connection that was [full](SendError::Full) has room again.
+    Writable,
+    /// Nothing more will come. A dial that fails gets this and no `Opened`.
+    Closed(CloseReason),
+}
+
+/// Why a connection has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CloseReason {
+    /// The other end closed it or left, and all that it sent has been delivered.
+    ByPeer,
+    /// The other end did not [accept](super::Protocol::accept) it.
+    Refused,
+    /// The other end reset it or has restarted, or a `reset` fault struck.
+    Reset,
+    /// Nothing was heard for `network.connections.timeout`.
+    TimedOut,
+}
+
+/// Why [`Context::send_on`](super::Context::send_on) did not take a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SendError {
+    /// Its buffer is full. [`ConnectionEvent::Writable`] will say when there is room.
+    #[error("the connection's buffer is full")]
+    Full,
+    /// It has ended, or this peer has closed it.
+    #[error("the connection is closed")]
+    Closed,
+}
+
+/// What a handler asks of a connection.
+pub(crate) enum Order {
+    Dial,
+    /// `reserved` bytes of the buffer have been set aside for it.
+    Send {
+        message: PayloadId,
+        op: Option<OpId>,
+        reserved: u32,
+    },
+    /// A send was refused, which is only to be counted.
+    PushedBack,
+    Close,
+    Reset,
+}
+
+/// What a handler must know of its peer's connections at once. All else waits for its [`Order`]s.
+pub(crate) trait ConnectionTable {
+    fn add_outbound(&mut self, peer: PeerId) -> Connection;
+    /// Sets room aside for a message of this size, and says how much.
+    fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError>;
+    fn backlog(&self, connection: Connection) -> Option<usize>;
+    /// The protocol will hear no more of it. False if that was so already.
+    fn give_up(&mut self, connection: Connection) -> bool;
+    /// The one that the message being handled came by.
+    fn current(&self) -> Option<Connection>;
+}

@@ -1,0 +1,159 @@
+//! Keeps a peer connected: it dials half of its `connections`, and accepts whoever dials it.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::Cx;
+use super::message::Message;
+use crate::actor::{CloseReason, Connection, Duration, PeerId, SendError, Time};
+
+/// How often a peer asks for addresses that it lacks, and tries one that it has lost.
+const SEARCH_EVERY: Duration = Duration::from_secs(10);
+const ADDRESSES_AT_ONCE: usize = 16;
+
+#[derive(Clone, Copy)]
+struct Neighbour {
+    connection: Connection,
+    is_open: bool,
+    /// It is being dialled in case it has come back, and is not counted on.
+    is_doubtful: bool,
+}
+
+impl Neighbour {
+    fn counts_as_dialled(&self) -> bool {
+        self.connection.is_outbound() && !self.is_doubtful
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Neighbours {
+    by_peer: BTreeMap<PeerId, Neighbour>,
+    dialled: usize,
+    untried: Vec<PeerId>,
+    /// Addresses that have failed. Trying them again is what joins the sides of a healed partition.
+    lost: VecDeque<PeerId>,
+    next_search: Time,
+}
+
+impl Neighbours {
+    pub fn new(cx: &mut Cx<'_>, contacts: Vec<PeerId>) -> Self {
+        let next_search = cx.now() + cx.settings().heartbeat + cx.rng().between(Duration::ZERO, SEARCH_EVERY);
+        let mut neighbours = Self { untried: contacts, next_search, ..Self::default() };
+        neighbours.dial_untried(cx);
+        neighbours
+    }
+
+    pub fn open(&self) -> impl Iterator<Item = PeerId> {
+        self.by_peer.iter().filter(|(_, it)| it.is_open).map(|(&peer, _)| peer)
+    }
+
+    pub fn connection_to(&self, peer: PeerId) -> Option<Connection> {
+        self.by_peer.get(&peer).filter(|it| it.is_open).map(|it| it.connection)
+    }
+
+    pub fn send(&self, cx: &mut Cx<'_>, peer: PeerId, message: Message) -> Result<(), SendError> {
+        cx.send_on(self.connection_to(peer).ok_or(SendError::Closed)?, message)
+    }
+
+    /// Sends what can be done without, if the connection has no room.
+    pub fn offer(&self, cx: &mut Cx<'_>, peer: PeerId, message: Message) {
+        let _counted_as_pushed_back = self.send(cx, peer, message);
+    }
+
+    fn wanted(cx: &Cx<'_>) -> usize {
+        cx.settings().connections.div_ceil(2)
+    }
+
+    fn insert(&mut self, neighbour: Neighbour) {
+        self.dialled += usize::from(neighbour.counts_as_dialled());
+        self.by_peer.insert(neighbour.connection.peer(), neighbour);
+    }
+
+    fn remove(&mut self, peer: PeerId) -> Option<Neighbour> {
+        self.by_peer.remove(&peer).inspect(|it| self.dialled -= usize::from(it.counts_as_dialled()))
+    }
+
+    fn dial(&mut self, cx: &mut Cx<'_>, peer: PeerId, is_doubtful: bool) {
+        if peer != cx.me() && !self.by_peer.contains_key(&peer) {
+            self.insert(Neighbour { connection: cx.dial(peer), is_open: false, is_doubtful });
+        }
+    }
+
+    fn dial_untried(&mut self, cx: &mut Cx<'_>) {
+        while self.dialled < Self::wanted(cx)
+            && let Some(peer) = self.untried.pop()
+        {
+            self.dial(cx, peer, false);
+        }
+    }
+
+    /// Of two dials that cross, the lower address's stands. Otherwise a new connection means that the
+    /// other peer has lost the old one.
+    pub fn accept(&mut self, cx: &mut Cx<'_>, connection: Connection) -> bool {
+        let peer = connection.peer();
+        if self.by_peer.get(&peer).is_some_and(|old| !old.is_open && old.connection.is_outbound() && cx.me() < peer) {
+            return false;
+        }
+        self.remove(peer).into_iter().for_each(|old| cx.reset(old.connection));
+        self.insert(Neighbour { connection, is_open: false, is_doubtful: false });
+        true
+    }
+
+    pub fn on_opened(&mut self, connection: Connection) {
+        self.remove(connection.peer());
+        self.insert(Neighbour { connection, is_open: true, is_doubtful: false });
+    }
+
+    pub fn on_closed(&mut self, cx: &Cx<'_>, connection: Connection, reason: CloseReason) {
+        let peer = connection.peer();
+        self.remove(peer);
+        // Only a dialler closes a spare connection, so a dialled peer that closes has left, and may come back.
+        let is_lost = reason != CloseReason::ByPeer || connection.is_outbound();
+        if is_lost && !self.lost.contains(&peer) {
+            self.lost.push_back(peer);
+            self.lost.drain(..self.lost.len().saturating_sub(cx.settings().connections.max(ADDRESSES_AT_ONCE)));
+        }
+    }
+
+    /// At each heartbeat. No connection to the `mesh` is closed.
+    pub fn keep_up(&mut self, cx: &mut Cx<'_>, mesh: &[PeerId]) {
+        self.dial_untried(cx);
+        if cx.now() < self.next_search {
+            return;
+        }
+        self.next_search = cx.now() + SEARCH_EVERY;
+        let lacking = Self::wanted(cx).saturating_sub(self.dialled);
+        for _ in 0..self.lost.len().min(lacking.max(1)) {
+            self.lost.pop_front().into_iter().for_each(|peer| self.dial(cx, peer, true));
+        }
+        if lacking > 0 {
+            let asked = cx.rng().pick(&self.open().collect::<Vec<_>>()).copied();
+            asked.into_iter().for_each(|peer| self.offer(cx, peer, Message::FindPeers));
+        } else if self.dialled > Self::wanted(cx) + 1 {
+            let spare: Vec<PeerId> = self.reachable().filter(|peer| !mesh.contains(peer)).collect();
+            let closed = cx.rng().pick(&spare).and_then(|&peer| self.remove(peer));
+            closed.into_iter().for_each(|it| cx.close(it.connection));
+        }
+    }
+
+    /// Those that this peer has dialled with success.
+    fn reachable(&self) -> impl Iterator<Item = PeerId> {
+        self.by_peer.iter().filter(|(_, it)| it.is_open && it.connection.is_outbound()).map(|(&peer, _)| peer)
+    }
+
+    /// It names those that it has dialled first, since the others may be behind NAT.
+    pub fn on_find_peers(&self, cx: &mut Cx<'_>, asker: PeerId) {
+        let mut peers: Vec<PeerId> = self.reachable().filter(|&peer| peer != asker).collect();
+        if peers.len() < 2 {
+            peers = self.open().filter(|&peer| peer != asker).collect();
+        }
+        cx.rng().shuffle(&mut peers);
+        peers.truncate(ADDRESSES_AT_ONCE);
+        self.offer(cx, asker, Message::Peers(peers));
+    }
+
+    pub fn on_peers(&mut self, cx: &mut Cx<'_>, peers: Vec<PeerId>) {
+        self.untried.extend(peers.into_iter().take(ADDRESSES_AT_ONCE).filter(|peer| !self.by_peer.contains_key(peer)));
+        self.untried.drain(..self.untried.len().saturating_sub(cx.settings().connections + ADDRESSES_AT_ONCE));
+        self.dial_untried(cx);
+    }
+}

@@ -1,0 +1,51 @@
+//! Puts the flights that one end receives together again, as whole messages in their order.
+
+use std::collections::VecDeque;
+
+use super::packet::{Cargo, Flight};
+
+#[derive(Default)]
+struct Partial {
+    received: u32,
+    /// Known once any of it has come.
+    size: Option<u32>,
+    cargo: Option<Cargo>,
+}
+
+#[derive(Default)]
+pub(super) struct Inbox {
+    /// The number of the next message, which the first of `partials` is.
+    next: u32,
+    partials: VecDeque<Partial>,
+}
+
+impl Inbox {
+    /// Takes in what was not lost of a flight, and gives the messages that are now due.
+    pub fn add(&mut self, flight: &mut Flight, due: &mut dyn FnMut(Cargo)) {
+        let (place, received) = (flight.number.wrapping_sub(self.next) as usize, flight.bytes - flight.lost);
+        if self.partials.is_empty() && place == 0 && received == flight.size {
+            self.next = self.next.wrapping_add(1);
+            return flight.cargo.take().into_iter().for_each(due);
+        }
+        self.partials.resize_with(self.partials.len().max(place + 1), Partial::default);
+        let partial = &mut self.partials[place];
+        (partial.received, partial.size) = (partial.received + received, Some(flight.size));
+        partial.cargo = partial.cargo.take().or(flight.cargo.take());
+        while let Some(whole) = self.partials.pop_front_if(|first| first.size == Some(first.received)) {
+            self.next = self.next.wrapping_add(1);
+            whole.cargo.into_iter().for_each(&mut *due);
+        }
+        if self.partials.is_empty() {
+            self.partials = VecDeque::new();
+        }
+    }
+
+    pub fn messages(&self) -> usize {
+        self.partials.iter().filter(|partial| matches!(partial.cargo, Some(Cargo::Message(_)))).count()
+    }
+
+    /// What will now never be delivered.
+    pub fn into_cargo(self) -> impl Iterator<Item = Cargo> {
+        self.partials.into_iter().filter_map(|partial| partial.cargo)
+    }
+}

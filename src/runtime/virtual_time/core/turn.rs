@@ -1,0 +1,279 @@
+//! A shard's turn: window after window, mail is handed out, and the peers' tasks read it.
+//!
+//! No task does nothing but hand out mail. Whichever peer is the last of a batch wakes the next batch.
+
+use std::cmp::Ordering;
+use std::task::{Poll, Waker};
+
+use super::{Core, Slot};
+use crate::actor::Time;
+use crate::runtime::event::{Event, Rank};
+use crate::runtime::failure::{Cause, Failure, guard};
+use crate::runtime::peer::Offered;
+use crate::runtime::virtual_time::window::Mailbox;
+
+/// Peers are woken for about so many events at a time: few enough that their tasks and state are still in
+/// the nearest cache when they run.
+pub(super) const BATCH: usize = 32;
+/// A batch also ends once events that need no task have caused so many others.
+const MOST_UNSCHEDULED: usize = 128;
+/// The most of its own timers that one peer may fire within one window.
+const MOST_TIMERS: usize = 1_000_000;
+
+/// Some windows for a shard to run.
+#[derive(Clone, Copy, Default)]
+pub(in crate::runtime::virtual_time) struct RunLimit {
+    /// Nothing at or after this time happens.
+    pub time: Time,
+    /// No further window is begun after this many events.
+    pub events: usize,
+}
+
+/// What came of a [`RunLimit`].
+#[derive(Clone, Copy, Default)]
+pub(in crate::runtime::virtual_time) struct Progress {
+    pub reached: Time,
+    pub events: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Turn {
+    limit: RunLimit,
+    progress: Progress,
+    /// Is woken at the end.
+    caller: Option<Waker>,
+}
+
+/// A timer or an unpaired heartbeat that falls inside the window under way. The earliest is the greatest.
+pub(super) struct Soon(Rank, Event);
+
+/// Starts the task of the peer in a slot.
+type Spawn = fn(u32);
+
+impl Core {
+    pub fn begin_turn(&mut self, limit: RunLimit) {
+        self.turn = Turn { limit, ..Turn::default() };
+    }
+
+    /// Is ready at the end of the turn.
+    pub fn poll_turn(&mut self, waker: &Waker, spawn: Spawn) -> Poll<Progress> {
+        self.turn.caller = None;
+        self.proceed(spawn);
+        if self.awake == 0 {
+            return Poll::Ready(self.turn.progress);
+        }
+        self.turn.caller = Some(waker.clone());
+        Poll::Pending
+    }
+
+    /// Once all mail has been read, goes on until some peer is awake or the turn is over.
+    #[inline]
+    fn proceed(&mut self, spawn: Spawn) {
+        if self.awake == 0 {
+            if let Err(failure) = guard(|| self.wake_next_batch(spawn)) {
+                self.fail(failure, 0..0);
+            }
+            if self.awake == 0 {
+                self.turn.caller.take().into_iter().for_each(Waker::wake);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn wake_next_batch(&mut self, spawn: Spawn) {
+        while self.awake == 0 {
+            self.schedule_outbox();
+            if self.failure.is_some() || (self.window.is_over() && !self.open_next()) {
+                return;
+            }
+            self.hand_out(spawn);
+        }
+    }
+
+    /// Sorts into mailboxes the events of the next window, if the turn has another.
+    #[inline]
+    fn open_next(&mut self) -> bool {
+        let (layout, Turn { limit, progress, .. }) = (self.layout, &self.turn);
+        if progress.events >= limit.events || progress.reached >= limit.time {
+            return false;
+        }
+        let limit = limit.time;
+        if layout.shards() > 1 {
+            (0..self.incoming.len()).for_each(|from| self.receive(from));
+        }
+        let Some(window) = self.calendar.first_window().filter(|&window| layout.start_of(window) < limit) else {
+            self.turn.progress.reached = limit;
+            return false;
+        };
+        self.calendar.take(window, &mut self.window.chunks, |event| layout.window_of(event.at));
+        self.window_end = layout.start_of(window + 1);
+        if limit < self.window_end {
+            self.window_end = limit;
+            for chunk in &mut self.window.chunks {
+                chunk.extract_if(.., |event| event.at >= limit).for_each(|later| self.calendar.push(window, &later));
+            }
+        }
+        self.window.sort();
+        self.prefetch_openings(window);
+        self.turn.progress =
+            Progress { reached: self.window_end, events: self.turn.progress.events + self.window.len() };
+        true
+    }
+
+    /// Fills the next batch of mailboxes and wakes their peers.
+    #[inline]
+    fn hand_out(&mut self, spawn: Spawn) {
+        let mut for_tasks = 0;
+        while for_tasks < BATCH
+            && self.env.unscheduled() < MOST_UNSCHEDULED
+            && let Some((number, mut mailbox)) = self.window.next_mailbox()
+        {
+            self.prefetch_pairs_after(&mailbox);
+            let found = self.slot_of(number);
+            if let Some(index) = found.filter(|&index| self.slots[index as usize].waker.is_some()) {
+                self.read_without_task(index as usize, &mut mailbox);
+                if !mailbox.is_empty() {
+                    for_tasks += mailbox.len();
+                    let slot = &mut self.slots[index as usize];
+                    slot.mailbox = mailbox;
+                    slot.waker.iter().for_each(Waker::wake_by_ref);
+                    self.awake += 1;
+                }
+            } else if mailbox.clone().any(|index| self.window.event(index).is_start()) {
+                self.window.arrange(&mailbox);
+                for_tasks += mailbox.len();
+                let index = found.unwrap_or_else(|| self.borrow_slot(number));
+                self.slots[index as usize].mailbox = mailbox;
+                spawn(index);
+                self.awake += 1;
+            } else {
+                self.refuse(mailbox);
+            }
+        }
+    }
+
+    /// Puts `mailbox` in order, and handles its first events for as long as they run none of the protocol.
+    #[inline]
+    fn read_without_task(&mut self, slot: usize, mailbox: &mut Mailbox) {
+        self.window.arrange(mailbox);
+        while mailbox.start < mailbox.end {
+            let event = self.window.event(mailbox.start);
+            match self.slots[slot].actor.handle_unless_for_protocol(event, &mut self.env) {
+                Offered::NeedsTask => return,
+                Offered::CouldPair => self.pair(slot, event.from),
+                Offered::Handled => {}
+            }
+            mailbox.start += 1;
+            self.prefetch_next(mailbox);
+        }
+    }
+
+    fn borrow_slot(&mut self, number: u32) -> u32 {
+        let index = self.returned.pop().unwrap_or_else(|| {
+            self.slots.push(Slot::new(self.slots.len()));
+            self.slots.len() as u32 - 1
+        });
+        self.borrowed.insert(number, index);
+        index
+    }
+
+    #[cold]
+    fn refuse(&mut self, mailbox: Mailbox) {
+        self.window.arrange(&mailbox);
+        for index in mailbox {
+            self.env.refuse(*self.window.event(index));
+            self.prefetch_next(&(0..0));
+        }
+    }
+
+    /// The body of a peer's task: reads its mail, and is ready once the peer has gone.
+    #[inline]
+    pub fn serve(&mut self, index: u32, waker: &Waker, spawn: Spawn) -> Poll<()> {
+        let mut mailbox = std::mem::take(&mut self.slots[index as usize].mailbox);
+        if mailbox.is_empty() {
+            return Poll::Pending;
+        }
+        self.awake -= 1;
+        let me = self.window.addressee(&mailbox);
+        if let Err(failure) = guard(|| self.read(index as usize, &mut mailbox)).and_then(|read| read) {
+            self.fail(failure, mailbox);
+        }
+        let slot = &mut self.slots[index as usize];
+        let is_occupied = slot.actor.is_occupied();
+        if is_occupied {
+            slot.waker.get_or_insert_with(|| waker.clone());
+        } else {
+            slot.waker = None;
+            self.returned.extend(self.borrowed.remove(me));
+        }
+        self.proceed(spawn);
+        if is_occupied { Poll::Pending } else { Poll::Ready(()) }
+    }
+
+    #[cold]
+    fn fail(&mut self, failure: Failure, unread: Mailbox) {
+        self.unread.extend(unread.map(|index| *self.window.event(index)));
+        // The rest of the batch still runs, and must not carry out what this peer had asked for.
+        self.soon.clear();
+        self.env.effects.clear();
+        self.env.checked.clear();
+        self.failure.get_or_insert(failure);
+    }
+
+    /// Leaves in `mailbox` what it has not begun to handle.
+    #[inline]
+    fn read(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
+        let mut timers = 0;
+        loop {
+            let mail = mailbox.clone().next().map(|index| self.window.event(index));
+            let timer =
+                self.soon.peek().filter(|Soon(rank, _)| mail.is_none_or(|mail| *rank < mail.rank(self.window.salt)));
+            let Some(&event) = timer.map(|Soon(_, timer)| timer).or(mail) else { return Ok(()) };
+            let (at, peer, is_timer) = (event.at, Some(event.to), timer.is_some());
+            timers += usize::from(is_timer);
+            if timers > MOST_TIMERS {
+                return Err(Failure { at, peer, cause: Cause::TimerLoop(MOST_TIMERS) });
+            } else if self.calendar.len() + self.env.unscheduled() > self.most_pending {
+                return Err(Failure { at, peer, cause: Cause::Storm(self.most_pending) });
+            } else if is_timer {
+                self.soon.pop();
+            } else {
+                mailbox.start += 1;
+                self.prefetch_next(mailbox);
+            }
+            // A timer without a delay can rank before the event that set it.
+            if !is_timer || !self.env.pairs.is_past(&event, self.window.salt) {
+                self.env.pairs.begin(Some(&event));
+            }
+            let earlier = self.env.outbox.len();
+            self.slots[slot].actor.handle(event, &mut self.env);
+            // Only what is for the peer itself can fall inside the window: that is what the lookahead means.
+            for index in (earlier..self.env.outbox.len()).rev() {
+                if self.env.outbox[index].at < self.window_end {
+                    let timer = self.env.outbox.swap_remove(index);
+                    self.soon.push(Soon(timer.rank(self.window.salt), timer));
+                }
+            }
+        }
+    }
+}
+
+impl Ord for Soon {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.cmp(&self.0)
+    }
+}
+
+impl PartialOrd for Soon {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Soon {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Soon {}

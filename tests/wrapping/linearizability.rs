@@ -1,0 +1,150 @@
+use std::collections::BTreeMap;
+
+use peerlab::{
+    Answer, Context, Duration, Footing, Key, OpId, Operation, Outcome, PeerId, Protocol, Request, Start, Target,
+    Testbed, Value,
+};
+use serde::{Deserialize, Serialize};
+
+use super::{Settings, lab, panic_of, run, small};
+use crate::support::{caveats, number};
+
+/// Peer 0 keeps all keys, and the others ask it. Most modes are bugs.
+#[derive(Default)]
+struct Store {
+    values: BTreeMap<Key, Value>,
+    earlier: BTreeMap<Key, Value>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Message {
+    Ask { op: OpId, name: String, key: Key, value: Option<Value>, expected: Option<Value> },
+    Reply { op: OpId, value: Option<Value>, swapped: bool },
+}
+
+impl Protocol for Store {
+    const KIND: &'static str = "store";
+    const FOOTING: Footing = Footing::Numbered;
+    type Settings = Settings;
+    type Message = Message;
+    type Timer = ();
+
+    fn start(_: &mut Context<'_, Self>, _: Start) -> Self {
+        Self::default()
+    }
+
+    fn on_request(&mut self, cx: &mut Context<'_, Self>, Request { id, op, key, value, expected, .. }: Request) {
+        cx.send(0.into(), Message::Ask { op: id, name: op.into(), key, value, expected });
+    }
+
+    fn on_message(&mut self, cx: &mut Context<'_, Self>, from: PeerId, message: Message) {
+        let mode = &*cx.settings().mode;
+        match message {
+            Message::Ask { op, name, key, value, expected } => {
+                let held = self.values.get(&key).cloned();
+                let matches = (held == expected && mode != "never-swaps") || mode == "always-swaps";
+                let swapped = name == "put" || (name == "cas" && matches);
+                if let Some(before) = value.filter(|_| swapped).and_then(|value| self.values.insert(key, value)) {
+                    self.earlier.insert(key, before);
+                }
+                let value = if mode == "stale" { self.earlier.get(&key).cloned().or(held) } else { held };
+                cx.send(from, Message::Reply { op, value, swapped });
+            }
+            Message::Reply { op, value, swapped } => {
+                let mut answer = Answer::after_hops(1);
+                (answer.value, answer.swapped) = (value, (mode != "vague").then_some(swapped));
+                cx.finish(op, answer);
+            }
+        }
+    }
+
+    fn operations(_: &Settings) -> Vec<Operation> {
+        let operations = [("put", Target::Write), ("get", Target::Read), ("cas", Target::Swap)];
+        operations.map(|(name, target)| Operation::linearizable(name, target)).into()
+    }
+}
+
+const ALL: &str = "workload=[{ op = 'put', count = 100, timeout = '1s', keys = { kind = 'uniform', count = 2 } },
+    { op = 'get', count = 200, timeout = '1s' }, { op = 'cas', count = 150, from = '2s', timeout = '1s' }]";
+
+fn conflict(outcome: &Outcome) -> Vec<&str> {
+    let operations = outcome.summary()["invariants"][0]["conflict"].as_array();
+    operations.into_iter().flatten().map(|it| it["words"].as_str().unwrap()).collect()
+}
+
+#[test]
+fn one_server_is_linearizable_whatever_is_lost_or_late() {
+    for seed in 1..=10 {
+        let outcome = run::<Store>(&[ALL, "network.loss=0.15", "network.jitter=700ms", &format!("seed={seed}")]);
+        assert_eq!(outcome.summary()["invariants"][0]["verdict"], "held", "{outcome:?}");
+        assert!(number(&outcome, "operations.cas.timed_out") > 10.0 && number(&outcome, "operations.get.wrong") == 0.0);
+    }
+}
+
+#[test]
+fn each_bug_comes_down_to_a_few_operations() {
+    for (setting, sign) in [
+        ("protocol.mode=stale", "get found "),
+        ("protocol.mode=always-swaps", "cas from "),
+        ("protocol.mode=never-swaps", "cas found something other than "),
+        // A copy of a write takes effect again, after later ones.
+        ("network={ duplicate = 0.5, jitter = '500ms' }", "put "),
+    ] {
+        let outcome = run::<Store>(&[ALL, setting]);
+        let conflict = conflict(&outcome);
+        assert!(!outcome.passed() && (2..=6).contains(&conflict.len()), "{setting}: {outcome:?}");
+        assert!(conflict.iter().any(|words| words.starts_with(sign)), "{setting}: {conflict:?}");
+    }
+}
+
+#[test]
+fn what_was_not_decided_or_not_read_is_not_said_to_hold() {
+    let hard = run::<Store>(&[ALL, "limits.linearizability_steps=50"]);
+    assert!(hard.passed() && caveats(&hard) == ["undecided"] && hard.caveats()[0].contains("2 keys"), "{hard:?}");
+    assert_eq!(hard.summary()["invariants"][0]["verdict"], "not-judged");
+    let mut options = peerlab::ExploreOptions::default();
+    options.runs = 3;
+    let scenario = small::<Store>(&[ALL, "limits.linearizability_steps=50", "explore.max_faults=0"]);
+    assert!(lab::<Store>().explore(&scenario, &options).unwrap().to_string().contains("too hard to decide in 3 runs"));
+
+    let unread = run::<Store>(&["workload=[{ op = 'put', count = 10, timeout = '1s' }]"]);
+    assert!(caveats(&unread) == ["never-due"] && unread.caveats()[0].contains("no read or swap"), "{unread:?}");
+    let vague = run::<Store>(&[ALL, "protocol.mode=vague"]);
+    assert!(!vague.passed() && format!("{vague:?}").contains("does not say whether it `swapped`"), "{vague:?}");
+}
+
+#[test]
+fn a_testbed_fails_with_the_operations_that_conflict() {
+    let words = panic_of(|| {
+        let mut net = Testbed::<Store>::builder(2).set("protocol.mode", "stale").build();
+        for op in ["put", "put", "get"] {
+            net.request_key(1, op, Key(7));
+            net.run_for(Duration::from_secs(1));
+        }
+    });
+    assert!(words.contains("no order explains 3 operations on key 7"), "{words}");
+    assert!(words.ends_with("operation 2 at peer 1: get found \"v0\""), "{words}");
+}
+
+#[test]
+#[cfg(feature = "reports")]
+fn the_report_shows_the_operations_that_conflict() {
+    let outcome = run::<Store>(&[ALL, "protocol.mode=stale"]);
+    let page = crate::support::result_file(&outcome, "report.html");
+    assert!(page.contains("Operations that conflict") && page.contains(&conflict(&outcome)[0].replace('"', "&quot;")));
+}
+
+#[test]
+#[cfg(feature = "protocols")]
+fn a_store_that_does_not_promise_it_can_be_held_to_it() {
+    let text = "duration = '4m'\npopulation.peers = 12\nprotocol.kind = 'chord'\nobserve.linearizable = true
+        workload = [{ op = 'put', rate = '1/s', from = '1m', keys = { kind = 'uniform', count = 1 } }, { op = 'get', rate = '1/s', from = '70.5s' }]";
+    let scenario = |more| crate::support::with(crate::support::scenario(text), &[more]);
+    assert_eq!(crate::support::run(&scenario("seed=1")).metric("invariants.linearizable.checked"), Some(1.0));
+    let split =
+        crate::support::run(&scenario("fault=[{ kind = 'partition', at = '90s', until = '3m', groups = [0.5, 0.5] }]"));
+    assert_eq!(split.metric("invariants.linearizable.held"), Some(0.0));
+    assert!(
+        crate::support::refusal(&crate::support::load("relay", &["observe.linearizable=true"])).contains("reads a key")
+    );
+}
