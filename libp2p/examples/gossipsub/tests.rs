@@ -1,0 +1,60 @@
+use peerlab::{Lab, Outcome, Scenario};
+use peerlab_libp2p::Node;
+
+use crate::app::Pubsub;
+
+fn scenario(kind: &str, overrides: &[(&str, &str)]) -> Scenario {
+    let text = format!(
+        "duration = '50s'\npopulation.peers = 100\nprotocol = {{ kind = '{kind}', connections = 16, validate = '12ms' }}
+         network = {{ latency = {{ kind = 'constant', delay = '100ms' }}, bandwidth = '38Mbit/s' }}\nobserve.settle = '20s'
+         workload = [{{ op = 'publish', origins = [0], value_size = 10000, from = '15s', until = '35s', count = 5, timeout = '10s' }}]"
+    );
+    overrides
+        .iter()
+        .fold(Scenario::from_toml(&text).unwrap(), |scenario, (key, value)| scenario.with(key, value).unwrap())
+}
+
+fn run(kind: &str, overrides: &[(&str, &str)]) -> Outcome {
+    Lab::new().register::<Node<Pubsub>>().run(&scenario(kind, overrides)).unwrap()
+}
+
+fn figure(outcome: &Outcome, name: &str) -> f64 {
+    outcome.metric(&format!("operations.publish.{name}")).unwrap()
+}
+
+#[test]
+fn it_agrees_with_the_built_in_gossipsub() {
+    let [real, model] = ["libp2p-gossipsub", "gossipsub"].map(|kind| run(kind, &[]));
+    assert!(real.passed() && real.caveats().is_empty() && figure(&real, "coverage") == 1.0, "{real:?}");
+    // rust-libp2p also grafts as connections open, and each further member of a mesh sends one more copy.
+    let [mesh, model_mesh] = [&real, &model].map(|outcome| outcome.metric("protocol.mesh.mean").unwrap());
+    for (name, allowance) in [("arrival_ms.mean", 0.0), ("duplicates", mesh - model_mesh)] {
+        let ratio = figure(&real, name) / (figure(&model, name) + allowance);
+        assert!((ratio - 1.0).abs() < 0.1, "{name}: {ratio}");
+    }
+    assert_eq!(real.metric("operations.publish.hops.mean"), None);
+}
+
+#[test]
+fn gossip_makes_up_for_free_riders_and_only_gossip_does() {
+    // All that is left of the meshes is chains, so some peers hear only through IHAVE, which idle heartbeats send.
+    let sparse =
+        [("protocol.d", "2"), ("protocol.d_high", "2"), ("protocol.d_low", "1"), ("protocol.flood_publish", "false")];
+    let riders = (
+        "fault",
+        "[{ kind = 'loss', at = '12s', peers = [5, 6, 7, 8, 9], messages = ['/meshsub/1.3.0'], loss = 1.0 }]",
+    );
+    let coverage = |lazy| {
+        figure(&run("libp2p-gossipsub", &[&sparse[..], &[riders, ("protocol.d_lazy", lazy)]].concat()), "coverage")
+    };
+    let (with, without) = (coverage("8"), coverage("0"));
+    assert!(with > 0.93 && without < 0.7, "{with}, {without}");
+}
+
+#[test]
+fn settings_are_checked() {
+    let check =
+        |key, value| Lab::new().register::<Node<Pubsub>>().check(&scenario("libp2p-gossipsub", &[(key, value)]));
+    assert!(check("protocol.d_low", "7").unwrap_err().to_string().contains("protocol.d_low: it is out of range"));
+    assert!(check("population.peers", "9000000").unwrap_err().to_string().contains("GiB of memory"));
+}
