@@ -26,7 +26,9 @@ impl Status {
 }
 
 pub(super) fn conclude(result: Result<Status, Error>) -> ExitCode {
-    ExitCode::from(result.unwrap_or_else(|error| show(&error)) as u8)
+    let status = result.unwrap_or_else(|error| show(&error));
+    let is_unreported = terminal::has_lost_output() && status != Status::Interrupted;
+    ExitCode::from(if is_unreported { Status::BadInput } else { status } as u8)
 }
 
 /// Prints an error, and returns the status that it calls for.

@@ -16,10 +16,11 @@ pub(super) fn publish(store: &Store, name_missing: bool, is_strict: bool) -> Res
     findings.write(&store.folder)?;
     let (manifest, judgements) = (findings.manifest, findings.judgements());
     terminal::print(&format!(
-        "{}  {} of {} runs; means over {} seeds, with 95% intervals\n\n{}",
+        "{}  {} of {} runs; means over {}{} seeds, with 95% intervals\n\n{}",
         Stream::Out.bold(&for_terminal(&manifest.scenario)),
         grouped(findings.rows().count() as u64),
         grouped(manifest.run_count() as u64),
+        if findings.rows().count() < manifest.run_count() { "up to " } else { "" },
         grouped(manifest.seeds),
         means(&findings),
     ));

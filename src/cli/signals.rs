@@ -8,7 +8,7 @@ use signal_hook::flag;
 
 use super::exit::Status;
 
-/// Makes Ctrl-C and SIGTERM set the flag that this returns. A second Ctrl-C ends the program at once.
+/// Makes Ctrl-C, SIGTERM and a hang-up set the flag that this returns. A second Ctrl-C ends the program at once.
 /// A second SIGTERM does not, since schedulers send it both to a process and to its group.
 pub(super) fn catch_interrupt() -> &'static AtomicBool {
     static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
@@ -22,7 +22,19 @@ pub(super) fn catch_interrupt() -> &'static AtomicBool {
             #[cfg(unix)]
             flag::register(signal_hook::consts::SIGXFSZ, Arc::default()),
         ];
+        #[cfg(unix)]
+        if is_fatal(signal_hook::consts::SIGHUP) {
+            let _best_effort = flag::register(signal_hook::consts::SIGHUP, Arc::clone(&interrupted));
+        }
         interrupted
     });
     &INTERRUPTED
+}
+
+/// Whether a signal is known not to be ignored, as `nohup` has a hang-up be. Only Linux says so without `unsafe`.
+#[cfg(unix)]
+fn is_fatal(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals >> (signal - 1) & 1 == 0)
 }

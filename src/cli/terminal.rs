@@ -1,6 +1,7 @@
 //! Writing to a terminal, or to whatever stands in for one.
 
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::text::for_terminal;
 
@@ -37,14 +38,21 @@ impl Stream {
     }
 }
 
-/// Writes to standard output. A reader that has gone, as `head` does, is no error.
+static HAS_LOST_OUTPUT: AtomicBool = AtomicBool::new(false);
+
+/// Writes to standard output. A reader that has gone, as `head` does, is no error. Any other failure is
+/// told once, and the command goes on, since it may yet have results to save.
 pub(super) fn print(text: &str) {
     if let Err(error) = io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush())
         && error.kind() != io::ErrorKind::BrokenPipe
+        && !HAS_LOST_OUTPUT.swap(true, Ordering::Relaxed)
     {
         tell(&format!("{} standard output cannot be written: {error}", Stream::Err.red("error:")));
-        std::process::exit(2);
     }
+}
+
+pub(super) fn has_lost_output() -> bool {
+    HAS_LOST_OUTPUT.load(Ordering::Relaxed)
 }
 
 /// Writes a line to standard error.

@@ -12,7 +12,11 @@ const LOGGED: &str = "fault = [{ kind = 'crash', at = '10ms', count = 1, restart
 
 fn under_way(desk: &Desk, line: &str) -> Child {
     let words: Vec<&str> = line.split(' ').chain(["--log", "info"]).collect();
-    let mut child = command(desk.root(), &words).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    until_under_way(command(desk.root(), &words))
+}
+
+fn until_under_way(mut command: Command) -> Child {
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::with_capacity(1, child.stderr.as_mut().unwrap()).lines().map(Result::unwrap);
     assert!(lines.any(|line| line.contains("crash")));
     drop(lines);
@@ -43,6 +47,39 @@ fn sigterm_keeps_the_results_so_far_even_if_it_comes_twice() {
     assert_eq!(call.status, Some(130), "{call:?}");
     assert_has(&desk.read("out/summary.json"), "\"partial\": true");
     assert_eq!(hidden_files(&desk), [""; 0]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_hang_up_keeps_the_results_so_far_unless_it_is_to_be_ignored() {
+    let desk = Desk::with(&format!("{TOKENS}{LOGGED}"));
+    // The test itself may run under `nohup`.
+    let start = |handling: &str| {
+        let mut launcher = Command::new("env");
+        launcher.args([handling, env!("CARGO_BIN_EXE_peerlab"), "run", "s.toml", "--set", "duration=300d"]);
+        launcher.args(["--out", "out", "--force", "--log", "info"]).current_dir(desk.root());
+        until_under_way(launcher)
+    };
+    assert_eq!(end(start("--default-signal=HUP"), &["HUP"]).status, Some(130));
+    assert_has(&desk.read("out/summary.json"), "\"partial\": true");
+    // After a hang-up that counted, Ctrl-C would be the second signal, and end it without results.
+    fs::remove_file(desk.root().join("out/summary.json")).unwrap();
+    end(start("--ignore-signal=HUP"), &["HUP", "INT"]);
+    assert_has(&desk.read("out/summary.json"), "\"partial\": true");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn results_are_written_even_if_standard_output_cannot_be() {
+    for (line, file) in [
+        ("run s.toml", "summary.json"),
+        ("explore soft-hierarchy-cycle --runs 1 --set population.peers=10", "exploration.json"),
+    ] {
+        let desk = Desk::with(TOKENS);
+        let call = with_little_room(&desk, &format!("{line} --out out >/dev/full"));
+        assert!(call.status == Some(2) && format!("{call:?}").contains("standard output cannot be"), "{call:?}");
+        assert!(desk.contents("out").contains_key(file) && hidden_files(&desk).is_empty());
+    }
 }
 
 #[test]
