@@ -29,6 +29,8 @@ pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
             position.long_links().filter_map(|link| place(link.key).filter(|&to| ring[to] == link && to != from));
         shortcuts.extend(ends.map(|to| Shortcut { from, to }));
     }
+    let most = shortcuts.chunk_by(|one, other| one.from == other.from).map(<[Shortcut]>::len).max();
+    figures.set("most_shortcuts", most.unwrap_or(0));
     let lengths = || shortcuts.iter().map(|shortcut| shortcut.peers_passed(ring.len()));
     figures.distribution("shortcut_length", lengths());
     let mut octaves = vec![0u64; (ring.len() / 2).max(1).ilog2() as usize + 1];
