@@ -28,6 +28,9 @@ pub(super) fn name(text: &str) -> Option<&'static str> {
             [first, second, ..] if second.starts_with('{') && !first.contains([':', ',', ';', '{']) => {
                 Some("a multiline adjacency list")
             }
+            _ if line.contains('|') && line.contains("--") && line.chars().all(|c| "|-: ".contains(c)) => {
+                Some("a Markdown table")
+            }
             ["leda.graph"] => Some("LEDA"),
             [only] if only.starts_with(">>graph6<<") || only.starts_with(">>sparse6<<") => Some("graph6"),
             [first, ..] if first.starts_with("nodedef>") => Some("GDF"),

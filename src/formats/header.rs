@@ -8,7 +8,7 @@ use crate::actor::Column;
 use crate::text::counted;
 
 /// A header stands among so many first rows.
-const MOST_HEADINGS: usize = 20;
+pub(super) const MOST_HEADINGS: usize = 20;
 /// A wider row is data, and not worth searching for names.
 const MOST_COLUMNS: usize = 1_000;
 
@@ -87,7 +87,26 @@ impl<'a, const N: usize> Layout<'a, N> {
 
     /// Files joined end to end repeat their header.
     pub fn is_header(&self, row: &Row) -> bool {
-        self.header.as_ref().is_some_and(|header| header.cells == row.cells)
+        self.header.as_ref().is_some_and(|header| header.filled().eq(row.filled()))
+    }
+
+    /// How many columns the header stands for, if there is one.
+    pub fn width(&self, table: &Table) -> Option<usize> {
+        self.header.as_ref().map(|header| header.width() + table.unnamed_columns)
+    }
+
+    /// Refuses a row with more than `width` cells, which a stray separator or decimal comma causes.
+    pub fn check_width(&self, row: &Row, width: usize, columns: &str) -> Result<(), Flaw> {
+        if row.width() <= width {
+            return Ok(());
+        }
+        let fix = match self.header {
+            Some(_) => "give each column a name in the header".to_owned(),
+            None => format!("say where things are with columns = {{ {columns} }}"),
+        };
+        let cells = counted(row.width(), "cell");
+        Err(row
+            .flaw(format!("the row has {cells}, not {width}; look for a stray separator or decimal comma, or {fix}")))
     }
 }
 
@@ -136,15 +155,4 @@ pub(super) fn setting_for(header: Option<&Row>, column: usize) -> String {
         is_own && name.len() <= 40 && name.chars().all(|c| c.is_alphanumeric() || " _-.()/".contains(c))
     };
     header.map(|row| row.cell(column)).filter(is_usable).map_or((column + 1).to_string(), |name| format!("\"{name}\""))
-}
-
-/// Refuses a row with more than `width` cells, which a stray separator or decimal comma causes.
-pub(super) fn check_width(row: &Row, width: usize, columns: &str) -> Result<(), Flaw> {
-    if row.width() <= width {
-        return Ok(());
-    }
-    let cells = counted(row.width(), "cell");
-    Err(row.flaw(format!(
-        "the row has {cells}, not {width}; look for a stray separator or decimal comma, or say where things are with columns = {{ {columns} }}"
-    )))
 }

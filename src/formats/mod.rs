@@ -31,6 +31,8 @@ mod numbers;
 #[cfg(feature = "files")]
 mod packing;
 #[cfg(feature = "files")]
+mod row_names;
+#[cfg(feature = "files")]
 mod separator;
 #[cfg(feature = "files")]
 mod table;

@@ -12,6 +12,9 @@ use super::notes::Notes;
 use super::separator::is_formula_error;
 
 const UNSEEN: u32 = u32::MAX;
+/// What programs write for a missing value: marks that are never names, and marks that can be.
+const MISSING: [&str; 6] = ["n/a", "N/A", "NaN", "NULL", "\\N", "<NA>"];
+const MAYBE_MISSING: [&str; 9] = ["NA", "None", "none", "nan", "null", "nil", "undefined", "-", "?"];
 
 /// Short names lie within the key itself, which spares a cache miss at each comparison.
 type Bytes = SmallVec<[u8; 24]>;
@@ -57,8 +60,10 @@ impl Names {
             return Err("a name is missing; fill it in or remove the row".to_owned());
         } else if name.contains(char::is_control) {
             return Err(format!("the name {} holds a control character; remove it", quoted(name)));
-        } else if is_formula_error(name) || ["n/a", "N/A", "NaN", "NULL"].contains(&name) {
+        } else if is_formula_error(name) || MISSING.contains(&name) {
             return Err(format!("{} stands where a name should; fill it in or remove the row", quoted(name)));
+        } else if is_rule(name) {
+            return Err(format!("{} is no name, but a rule as in a Markdown table; remove the line", quoted(name)));
         }
         let index = push(&mut self.list, Name::Text(name.into()))?;
         self.texts.insert(name.as_bytes().into(), index);
@@ -91,6 +96,13 @@ impl Names {
         }
     }
 
+    /// Warns of names that may only mark a missing value.
+    pub fn warn_of_missing(&self, notes: &mut Notes) {
+        for name in MAYBE_MISSING.into_iter().filter(|name| self.has(name)).map(quoted) {
+            notes.warn(format!("{name} was read as a name; if it marks a missing value, remove it or its rows"));
+        }
+    }
+
     /// Warns if two names are likely to be spellings of one.
     pub fn warn_of_lookalikes(&self, notes: &mut Notes) {
         let mut seen = FxHashMap::default();
@@ -120,6 +132,10 @@ impl Names {
         }
         (indexed.into_iter().map(|(name, _)| name).collect(), places)
     }
+}
+
+fn is_rule(name: &str) -> bool {
+    (name.contains("--") || name.contains(":-")) && name.chars().all(|c| "-:+|".contains(c))
 }
 
 fn push(list: &mut Vec<Name>, name: Name) -> Result<u32, String> {

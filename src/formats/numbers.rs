@@ -3,10 +3,12 @@
 use std::path::Path;
 
 use super::error::{Flaw, InputError, quoted};
-use super::header::Layout;
+use super::header::{self, Layout};
+use super::row_names;
 use super::separator::{Separator, is_decimal};
 use super::table::{Row, Table};
 use super::text::read_data;
+use super::vocabulary;
 use crate::actor::Column;
 
 /// Reads one file's numbers, and sees that they agree on a decimal mark.
@@ -59,7 +61,8 @@ pub(super) fn not_a_number(cell: &str) -> String {
 
 /// One column of a table.
 fn read_column(text: &str, column: &Column) -> Result<Vec<f64>, Flaw> {
-    let table = Table::new(text)?;
+    let mut table = Table::new(text)?;
+    row_names::align(&mut table, 1, &[column])?;
     let layout = Layout::given(&table, [column], &|row, [column]| !is_decimal(row.cell(column)))?;
     let (mut numbers, mut decimals) = (Vec::new(), Decimals::new(table.separator));
     let width = layout.header.as_ref().map_or(0, Row::width).max(table.usual_width());
@@ -74,11 +77,19 @@ fn read_column(text: &str, column: &Column) -> Result<Vec<f64>, Flaw> {
     decimals.check().map(|()| numbers)
 }
 
-/// A file with one number a line, under any headings, or else this `column` of a table.
+/// The column called `key`, if the text is a table of several.
+fn key_column(text: &str) -> Option<Column> {
+    let table = Table::new(text).ok()?;
+    let header::Header { row, columns, rows_above } = header::find(&table, |row| vocabulary::column(row, "key keys"))?;
+    let is_table = rows_above > 0 && (2..=table.usual_width()).contains(&row.width());
+    is_table.then(|| Column::Name(row.cell(columns).into()))
+}
+
+/// A file with one number a line, under any headings, or else this `column` of a table, or the one called `key`.
 pub(crate) fn read_numbers(path: &Path, column: Option<&Column>) -> Result<Vec<f64>, InputError> {
     read_data(path, |text, _| {
-        if let Some(column) = column {
-            return read_column(text, column);
+        if let Some(column) = column.cloned().or_else(|| key_column(text)) {
+            return read_column(text, &column);
         }
         let table = Table::split_by(text, Separator::SEMICOLON)?;
         let is_heading = |cell: &str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();

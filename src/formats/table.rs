@@ -14,6 +14,8 @@ pub(super) struct Table<'a> {
     pub separator: Separator,
     /// The first rows, from which a reader works out the layout. There is at least one.
     pub sample: Vec<Row<'a>>,
+    /// How many last columns are known to have no name in the header.
+    pub unnamed_columns: usize,
 }
 
 /// A line that is neither blank nor a comment. Its cells are trimmed and unquoted.
@@ -70,7 +72,7 @@ impl<'a> Table<'a> {
         if sample.is_empty() {
             return Err(Flaw::new("it has only comments and empty rows; export or download it again"));
         }
-        Ok(Self { text, separator, sample })
+        Ok(Self { text, separator, sample, unnamed_columns: 0 })
     }
 
     /// Visits every row after the first `skipped`, which are among the sample.
@@ -92,6 +94,11 @@ impl<'a> Table<'a> {
             }
         }
         Ok(true)
+    }
+
+    /// A row's first line, as it is written.
+    pub fn line_of(&self, row: &Row) -> &'a str {
+        self.text[row.offset..].lines().next().unwrap_or_default()
     }
 
     /// The later half of the sample, which is past any title.

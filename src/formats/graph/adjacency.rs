@@ -6,6 +6,7 @@ use crate::formats::columns::LinkColumns;
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::header::{self, Layout};
 use crate::formats::names::whole_number;
+use crate::formats::row_names;
 use crate::formats::separator::{Separator, content_lines, is_decimal, opening_lines};
 use crate::formats::table::{Row, Table, refuse_long_lines};
 use crate::formats::vocabulary::{peer_and_neighbours, words};
@@ -14,7 +15,9 @@ pub(super) fn read(text: &str, given: Option<&LinkColumns>, links: &mut Links) -
     if given.is_none() && has_marked_heads(text) {
         return read_marked(text, links);
     }
-    let table = Table::new(text)?;
+    let mut table = Table::new(text)?;
+    // Rows of neighbours may well be longer than their header, so an unclear one stays where it is.
+    _ = row_names::align(&mut table, 2, &[]);
     if let Some(layout) =
         given.map(|columns| ends::given(&table, columns)).transpose()?.or_else(|| named_columns(&table))
     {

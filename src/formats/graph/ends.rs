@@ -12,7 +12,7 @@ use crate::formats::names::whole_number;
 use crate::formats::separator::is_decimal;
 use crate::formats::table::{Row, Table};
 use crate::formats::vocabulary::{
-    holds_no_peer, is_peer_word, is_start_of_session, link_ends, never_holds_peers, unit_of, words,
+    folded, holds_no_peer, is_among, is_peer_word, is_start_of_session, link_ends, never_holds_peers, unit_of, words,
 };
 
 /// Columns are compared on so many first rows, and so many of them.
@@ -144,14 +144,33 @@ pub(super) fn inferred<'a>(table: &Table<'a>, is_certain: bool) -> Result<Layout
     // These letters could be peers, so they name the ends only in what is a header on other grounds.
     let are_named =
         header.is_some_and(|row| matches!([0, 1].map(|end| row.cell(candidates[end])), ["u", "v"] | ["i", "j"]));
+    let columns = [candidates[0], candidates[1]];
+    if !is_certain {
+        refuse_peer_table(header.unwrap_or(&table.sample[0]), columns)?;
+    }
     if candidates.len() > 2 && !is_certain && !are_named {
         refuse_rivals(table, rows_above, header, &candidates)?;
     }
-    let columns = [candidates[0], candidates[1]];
     if !is_certain && let Some(header) = header {
         refuse_measures(header, columns)?;
     }
     Ok(Layout { header: None, rows_above, columns })
+}
+
+/// Refuses a table that describes a peer a row, such as Gephi's `Id,Label`.
+fn refuse_peer_table(header: &Row, columns: [usize; 2]) -> Result<(), Flaw> {
+    let is = |column, names| is_among(&folded(header.cell(column)), names);
+    let describes_peer = is_peer_word(header.cell(columns[0])) && is(columns[1], "label name type state country");
+    // `Id,Label` may also open a table of links, whose ends then follow it.
+    let has_label = columns[0] == 0 && is(0, "id") && is(1, "label") && header.width() == 3;
+    if !describes_peer && !has_label {
+        return Ok(());
+    }
+    let [from, to] = columns.map(|column| setting_for(Some(header), column));
+    Err(header.flaw(format!(
+        "its rows look like peers, not links; name the table of edges instead, or if they are links, set \
+         columns = {{ from = {from}, to = {to} }}"
+    )))
 }
 
 /// Refuses ends that their header calls something else, such as `weight` or `uptime_s`.
@@ -230,7 +249,8 @@ fn refuse_rivals<'a>(
     let is_rival = |&(a, b): &(usize, usize)| {
         let (likeness, kind) = (values[a].likeness(&values[b]), values[a].kind());
         let fewest = values[a].distinct.len().min(values[b].distinct.len());
-        if kind != values[b].kind() || kind == Kind::Measure || fewest == 0 {
+        let are_constant = rows > 1 && values[a].distinct.len() == 1 && values[b].distinct.len() == 1;
+        if kind != values[b].kind() || kind == Kind::Measure || fewest == 0 || are_constant {
             false
         } else if differ || header.is_some() && own == 0.0 {
             // Nothing speaks for the first two.
@@ -247,7 +267,10 @@ fn refuse_rivals<'a>(
         }
     };
     let pairs = (2..candidates.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
-    let likeness = |&(a, b): &(usize, usize)| values[a].likeness(&values[b]);
+    // In `host,port,host,port`, the ports are more alike than the hosts.
+    let is_port = |it: usize| it > 0 && values[it].kind() == Kind::Whole && values[it - 1].kind() == Kind::Word;
+    let likeness =
+        |&(a, b): &(usize, usize)| if is_port(a) && is_port(b) { -1.0 } else { values[a].likeness(&values[b]) };
     let Some((a, b)) = pairs.filter(is_rival).max_by(|x, y| likeness(x).total_cmp(&likeness(y))) else { return Ok(()) };
     let [first, second, a, b] = [0, 1, a, b].map(|place| setting_for(header, candidates[place]));
     Err(header.unwrap_or(&table.sample[skipped]).flaw(format!(

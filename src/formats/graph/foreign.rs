@@ -1,7 +1,10 @@
 //! Formats of graphs that are not read, and would otherwise be misread as lists.
 
+use rustc_hash::FxHashSet;
+
 use crate::formats::error::Flaw;
 use crate::formats::names::whole_number;
+use crate::formats::separator::{content_lines, is_decimal};
 use crate::formats::table::{Row, Table};
 
 fn unread(format: &str) -> Flaw {
@@ -9,7 +12,42 @@ fn unread(format: &str) -> Flaw {
 }
 
 pub(super) fn refuse_text(text: &str) -> Result<(), Flaw> {
+    if is_lgl(text) {
+        let fix = "convert it to an edge list, or if its rows are edges, set format = \"edge-list\"";
+        return Err(Flaw::new(format!("it looks like LGL, where `# a` heads the neighbours of a; {fix}")));
+    }
     crate::formats::foreign::name(text).map_or(Ok(()), |name| Err(unread(name)))
+}
+
+/// Refuses rows such as `(0, 0) (0, 1)`, which no `format` splits into the right names.
+pub(super) fn refuse_tuples(text: &str) -> Result<(), Flaw> {
+    let has_tuples = |line: &str| line.starts_with('(') && line.split_once(") (").is_some_and(|it| it.0.contains(','));
+    let Some((_, line)) = content_lines(text).next().filter(|(line, _)| has_tuples(line)) else { return Ok(()) };
+    let fix = "number them before saving, with `convert_node_labels_to_integers`";
+    Err(Flaw::at(line, format!("the peers are tuples, as in NetworkX's grids; {fix}")))
+}
+
+/// Whether comments of one word each name a peer, over rows of a neighbour and perhaps a weight.
+fn is_lgl(text: &str) -> bool {
+    let (mut heads, mut neighbours, mut could_be_edges) = (Vec::new(), FxHashSet::default(), false);
+    for line in text.lines().take(10_000) {
+        match line.split_whitespace().take(3).collect::<Vec<_>>()[..] {
+            [] => {}
+            ["#", head] => heads.push(head),
+            [name, ref weight @ ..]
+                if heads.last().is_some_and(|head| *head != name)
+                    && weight.len() < 2
+                    && weight.iter().all(|it| is_decimal(it)) =>
+            {
+                neighbours.insert(name);
+                could_be_edges |= is_decimal(name) || weight.is_empty();
+            }
+            _ => return false,
+        }
+    }
+    heads.len() > 1
+        && !neighbours.is_empty()
+        && (heads.iter().any(|head| neighbours.contains(head)) || !could_be_edges && heads.len() > 2)
 }
 
 pub(super) fn refuse_table(table: &Table) -> Result<(), Flaw> {

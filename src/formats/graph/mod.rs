@@ -11,6 +11,7 @@ mod json;
 mod links;
 mod matrix_market;
 mod neighbours;
+mod ports;
 mod recognise;
 mod survey;
 
@@ -46,7 +47,7 @@ pub(crate) fn read_graph(
             GraphFormat::Gml => gml::read(text, &mut links),
             GraphFormat::Json => json::read(text, columns, &mut links),
         }?;
-        if given.is_none() && matches!(format, GraphFormat::EdgeList | GraphFormat::AdjacencyList) {
+        if given.is_none() && format == GraphFormat::AdjacencyList {
             links.refuse_odd_names(text)?;
         }
         links.finish(format)

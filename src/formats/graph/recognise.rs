@@ -13,6 +13,7 @@ use crate::formats::{gml, json};
 
 pub(super) fn format(text: &str, given: Option<GraphFormat>, has_columns: bool) -> Result<GraphFormat, Flaw> {
     use GraphFormat::{AdjacencyList, EdgeList, Gml, Graphml, Json, MatrixMarket};
+    foreign::refuse_tuples(text)?;
     let format = match (given, self_described(text)) {
         // Any text with two words a line passes for a list, so this mistake would go unseen.
         (Some(EdgeList | AdjacencyList), Some(Graphml | Gml | Json)) => {

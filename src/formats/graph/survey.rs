@@ -15,13 +15,14 @@ pub(super) struct Survey {
     first_word: Option<(usize, String)>,
     first_fraction: Option<(usize, String)>,
     first_total: Option<(usize, String)>,
-    /// Bit n is set if a row has n cells.
-    widths: u64,
+    widest: usize,
+    is_ragged: bool,
 }
 
 impl Survey {
     pub fn note(&mut self, row: &Row, ends: [&str; 2]) {
-        self.widths |= 1 << row.width().min(63);
+        self.is_ragged |= self.widest != 0 && self.widest != row.width();
+        self.widest = self.widest.max(row.width());
         if is_total(ends[0]) && is_decimal(ends[1]) {
             self.first_total.get_or_insert_with(|| (row.line, quoted(ends[0])));
         }
@@ -52,9 +53,8 @@ impl Survey {
     }
 
     pub fn report_columns(&self, is_certain: bool, columns: [usize; 2], links: &mut Links) {
-        let widest = self.widths.checked_ilog2().unwrap_or(0) as usize;
-        links.notes.skip_some(widest.saturating_sub(2), "extra column");
-        if !is_certain && columns == [0, 1] && self.widths.count_ones() > 1 {
+        links.notes.skip_some(self.widest.saturating_sub(2), "extra column");
+        if !is_certain && columns == [0, 1] && self.is_ragged {
             links.notes.warn(
                 "rows differ in length, and only the first two cells of each were read; \
                  if the rest are neighbours too, set format = \"adjacency-list\"",

@@ -49,6 +49,7 @@ impl Measurements {
                 "{given} values are too few for {sites} sites; give most pairs, or fewer sites"
             )));
         }
+        self.names.warn_of_missing(notes);
         self.names.warn_of_lookalikes(notes);
         let (names, places) = self.names.into_sorted();
         self.given.retain(|&(.., delay)| delay != MISSING);

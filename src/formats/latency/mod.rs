@@ -21,6 +21,7 @@ use super::foreign;
 use super::gml;
 use super::json::is_json;
 use super::notes::Notes;
+use super::row_names;
 use super::separator::Separator;
 use super::table::Table;
 use super::text::read_data;
@@ -57,6 +58,7 @@ fn parse(text: &str, settings: MatrixSettings<'_>, mut notes: Notes) -> Result<L
         } else {
             square::drop_count(&mut table, &mut notes);
             if is(Pairs, &|| columns.is_some() || shape::are_pairs(&table)) {
+                row_names::align(&mut table, 3, &columns.map_or(vec![], |it| vec![&it.from, &it.to, &it.value]))?;
                 (pairs::read(text, &table, columns, &mut delays, &mut notes)?, Pairs)
             } else {
                 (square::read(&table, &mut delays, &mut notes)?, Square)

@@ -8,7 +8,7 @@ use super::measures::Measures;
 use super::value_column::{DELAY_WORDS, value_column};
 use crate::formats::columns::PairColumns;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::{self, Layout, check_width, setting_for};
+use crate::formats::header::{self, Layout, setting_for};
 use crate::formats::limits;
 use crate::formats::names::whole_number;
 use crate::formats::notes::Notes;
@@ -111,7 +111,7 @@ pub(super) fn read(
     };
     let [from, to, value] = layout.columns;
     let unnamed = if given.is_some() { table.sample.iter().map(Row::width).fold(3, usize::max) } else { 3 };
-    let width = layout.header.as_ref().map_or(unnamed, Row::width);
+    let width = layout.width(table).unwrap_or(unnamed);
     if let Some(header) = &layout.header {
         delays.check_name(layout.name(2), notes).map_err(|cause| header.flaw(cause))?;
     }
@@ -120,7 +120,7 @@ pub(super) fn read(
     notes.skip_some(width.saturating_sub(3 + usize::from(units.is_some())), "extra column");
     let (mut measurements, mut measures) = (Measurements::within(text), Measures::default());
     table.each_row(layout.rows_above, |row| {
-        check_width(row, width, "from = 1, to = 2, value = 3")?;
+        layout.check_width(row, width, "from = 1, to = 2, value = 3")?;
         if layout.is_header(row) {
             return Ok(());
         } else if row.cells.len() <= value {

@@ -7,7 +7,7 @@ use super::*;
 type Edges = Vec<(String, String)>;
 
 /// The edges by name, each once, and then the peers that have none: `a-b b-c d`.
-fn describe(file: GraphFile) -> String {
+pub(super) fn describe(file: GraphFile) -> String {
     let name = |peer: u32| file.names.as_ref().map_or(peer.to_string(), |names| names[peer as usize].clone());
     let edges: BTreeSet<(u32, u32)> = file.edges.iter().map(|&(a, b)| (a.min(b), a.max(b))).collect();
     let lone = (0..file.peers as u32).filter(|&peer| edges.iter().all(|&(a, b)| a != peer && b != peer));

@@ -4,6 +4,7 @@ mod columns;
 mod graphs;
 mod hostile;
 mod latencies;
+mod misreadings;
 mod packing;
 mod sheet;
 mod text;

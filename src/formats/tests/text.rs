@@ -66,10 +66,23 @@ fn lists_of_numbers_take_headings_and_decimal_commas() {
         &[
             ("0.5\nhalf\n", ":2: \"half\" is not a number"),
             ("NaN\n0.5\n", ":1: \"NaN\" is not a number"),
-            ("id,key\n1,5\n", "several columns"),
+            ("id,place\n1,5\n", "several columns"),
             ("1,500\n2,250\n", "decimals or thousands"),
             ("0.5\n0,25\n", ":2: \"0,25\" has a comma"),
             ("key\n", "no rows of data"),
         ],
     );
+}
+
+#[test]
+fn a_column_called_key_needs_no_setting() {
+    let numbers = |text| with_file(text, |path| read_numbers(path, None)).map(|numbers| format!("{numbers:?}"));
+    let forms = [
+        "peer,key\na,0.5\nb,0.25\n",
+        "Key;peer\n0,5;a\n0,25;b\n",
+        "\"peer\" \"key\"\n\"1\" 7 0.5\n\"2\" 8 0.25\n",
+        "key positions\n0.5\n0.25\n",
+        "# key positions\n0,5\n0,25\n",
+    ];
+    assert_read(numbers, &forms.map(|form| (form, "[0.5, 0.25]")));
 }

@@ -4,7 +4,7 @@ use super::*;
 use crate::actor::Time;
 
 /// Each session as `peer start end`, in seconds.
-fn describe(trace: Sessions) -> String {
+pub(super) fn describe(trace: Sessions) -> String {
     let seconds = |time: Time| if time == Time::NEVER { f64::INFINITY } else { time.since_start().as_secs_f64() };
     let session = |s: &Session| format!("{} {} {}", trace.names[s.peer as usize], seconds(s.start), seconds(s.end));
     trace.sessions.iter().map(session).collect::<Vec<_>>().join(", ")

@@ -98,6 +98,7 @@ impl Found {
             return Err(Flaw::at(late.line, cause + "; give all times in one unit, and from one origin"));
         }
         notes.skip_some(instants, "zero-length session");
+        names.warn_of_missing(&mut notes);
         names.warn_of_lookalikes(&mut notes);
         let (names, places) = names.into_sorted();
         let open = entries.iter().filter(|entry| entry.end == OPEN).count();

@@ -4,8 +4,9 @@ use super::clock::{Micros, is_time_like};
 use super::found::OPEN;
 use super::{Found, halves, peer_column};
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::{self, Layout, check_width, setting_for};
+use crate::formats::header::{self, Layout, setting_for};
 use crate::formats::names::Names;
+use crate::formats::separator::is_decimal;
 use crate::formats::table::{Row, Table};
 use crate::formats::vocabulary::{column, folded, is_among, words};
 use crate::text::counted;
@@ -17,6 +18,7 @@ const UP: &str = "alive available reachable active present";
 const DOWN: &str = "dead unavailable unreachable inactive absent outage failure gone away";
 const TIME: &str = "time timestamp ts t at when date datetime eventtime";
 const EVENT: &str = "event action online up";
+const STATUS: &str = "status state type kind event";
 const EXAMPLE: &str = "time = 1, peer = 2, event = 3";
 
 fn word_is_join(cell: &str) -> Option<bool> {
@@ -26,8 +28,8 @@ fn word_is_join(cell: &str) -> Option<bool> {
 
 fn flag(cell: &str) -> Option<bool> {
     match &*cell.to_ascii_lowercase() {
-        "1" | "true" => Some(true),
-        "0" | "false" => Some(false),
+        "1" | "true" | "t" | "yes" => Some(true),
+        "0" | "false" | "f" | "no" => Some(false),
         _ => None,
     }
 }
@@ -46,6 +48,26 @@ fn is_join(cell: &str, one_is_join: bool) -> Option<bool> {
     match cell {
         "+" | "-" => Some(cell == "+"),
         _ => flag(cell).map(|flag| flag == one_is_join).or_else(|| word_is_join(cell)),
+    }
+}
+
+/// Tells whether a row of sessions says, in a column other than the `used` ones, that its peer is down.
+pub(super) fn outage_test(table: &Table, header: &Row, used: [usize; 3]) -> impl Fn(&Row) -> bool + use<> {
+    let meaning = |column: usize| {
+        let name = header.cell(column);
+        let one_is_up = one_is_join(name).or(words(name).any(|word| is_among(&word, "status state")).then_some(true));
+        // Among other numbers, 0 and 1 are counts or codes.
+        let has_flags =
+            table.body().iter().all(|row| flag(row.cell(column)).is_some() || !is_decimal(row.cell(column)));
+        (one_is_up.is_some() || is_among(&folded(name), STATUS)).then_some((column, one_is_up.filter(|_| has_flags)))
+    };
+    let columns: Vec<_> = (0..header.width()).filter(|column| !used.contains(column)).filter_map(meaning).collect();
+    move |row| {
+        columns.iter().any(|&(column, one_is_up)| match flag(row.cell(column)) {
+            Some(flag) => one_is_up == Some(!flag),
+            // Other words for a leave, such as `crashed`, say how a session ended.
+            None => [DOWN, "down offline"].iter().any(|list| is_among(&folded(row.cell(column)), list)),
+        })
     }
 }
 
@@ -116,13 +138,14 @@ struct Change {
 pub(super) fn read<'a>(table: &Table<'a>, given: Option<Layout<'a, 3>>, found: &mut Found) -> Result<(), Flaw> {
     let layout = given.map_or_else(|| inferred(table), Ok)?;
     let ([peer, time, event], unnamed) = (layout.columns, table.usual_width());
-    let (width, line) = layout.header.as_ref().map_or((unnamed, 0), |header| (header.width(), header.line));
+    let (width, line) =
+        (layout.width(table).unwrap_or(unnamed), layout.header.as_ref().map_or(0, |header| header.line));
     found.notes.skip_headings(&table.sample[..layout.rows_above]);
     let (split, one_is_join) = (halves::find(table, layout.header.as_ref(), time), one_is_join(layout.name(2)));
     found.notes.skip_some(width.saturating_sub(3 + usize::from(split.is_some())), "extra column");
     let (unit, mut names, mut changes) = (found.clock.unit(layout.name(1), line)?, Names::within(""), Vec::new());
     table.each_row(layout.rows_above, |row: &Row| {
-        check_width(row, width, EXAMPLE)?;
+        layout.check_width(row, width, EXAMPLE)?;
         if !layout.is_header(row) {
             let unknown = || {
                 row.flaw(format!(

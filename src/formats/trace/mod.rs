@@ -20,6 +20,7 @@ use super::foreign;
 use super::header::Layout;
 use super::json::is_json;
 use super::notes::Notes;
+use super::row_names;
 use super::separator::Separator;
 use super::table::{Row, Table};
 use super::text::read_data;
@@ -44,9 +45,16 @@ fn parse(text: &str, settings: TraceSettings<'_>, mut notes: Notes) -> Result<Se
         let by_spaces = Table::split_by(text, Separator::Spaces).ok();
         table = by_spaces.filter(|it| it.mostly(fta::is_event) && !table.mostly(fta::is_event)).unwrap_or(table);
     }
+    let wanted = settings
+        .columns
+        .iter()
+        .flat_map(|it| [&it.start, &it.end, &it.duration, &it.time, &it.event].into_iter().flatten().chain([&it.peer]));
+    let aligned = row_names::align(&mut table, 3, &wanted.collect::<Vec<_>>());
     let given = settings.columns.map(|columns| given_layout(&table, columns, settings.format)).transpose()?;
     let format = given.as_ref().map(|(format, ..)| *format).or(settings.format).unwrap_or_else(|| recognise(&table));
-    if format == TraceFormat::Avt && table.separator == Separator::TAB {
+    if format != TraceFormat::Avt {
+        aligned?;
+    } else if table.separator == Separator::TAB {
         table = Table::split_by(text, Separator::Spaces)?;
     }
     let read = |takes_compact, notes| {

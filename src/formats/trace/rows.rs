@@ -2,18 +2,17 @@
 
 use super::clock::is_time_like;
 use super::found::{OPEN, has_open_end};
-use super::{Found, halves, order, peer_column};
+use super::{Found, halves, joins, order, peer_column};
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::{self, Layout, check_width};
+use crate::formats::header::{self, Layout};
 use crate::formats::table::{Row, Table};
-use crate::formats::vocabulary::{column, folded, is_among, unit_of};
+use crate::formats::vocabulary::{column, unit_of};
 
 const START: &str = "start starttime sessionstart started startedat begin join joined jointime joinedat arrival \
     connected connectedat up online firstseen firstsuccessfulvisit from";
 const END: &str = "end endtime sessionend ended endedat stop stoptime leave left leavetime leftat departure \
     disconnected disconnectedat down offline lastseen lastsuccessfulvisit until to";
 const LENGTH: &str = "duration length sessionlength uptime";
-const STATUS: &str = "status state type kind event";
 pub(super) const IN_ORDER: &str = "peer = 1, start = 2, end = 3";
 
 /// The columns of starts and of ends, and whether the latter holds lengths instead.
@@ -64,7 +63,7 @@ fn inferred<'a>(table: &Table<'a>, found: &mut Found) -> Result<(Layout<'a, 3>, 
 pub(super) fn read<'a>(table: &Table<'a>, given: Option<(Layout<'a, 3>, bool)>, found: &mut Found) -> Result<(), Flaw> {
     let unnamed = if given.is_some() { table.sample.iter().map(Row::width).fold(3, usize::max) } else { 3 };
     let (layout, has_lengths) = given.map_or_else(|| inferred(table, found), Ok)?;
-    let width = layout.header.as_ref().map_or(unnamed, Row::width);
+    let width = layout.width(table).unwrap_or(unnamed);
     found.notes.skip_headings(&table.sample[..layout.rows_above]);
     found.notes.skip_some(width.saturating_sub(3), "extra column");
     let ([_, start, end], header) = (layout.columns, layout.header.clone().unwrap_or_default());
@@ -87,11 +86,10 @@ pub(super) fn read<'a>(table: &Table<'a>, given: Option<(Layout<'a, 3>, bool)>, 
             .notes
             .warn(format!("{} has no unit, and was read as seconds; if it is not, set `unit`", quoted(layout.name(2))));
     }
-    let (status, mut first_outage) = (column(&header, STATUS), None);
+    let (is_outage, mut first_outage) = (joins::outage_test(table, &header, layout.columns), None);
     table.each_row(layout.rows_above, |row| {
-        let is_outage = status.is_some_and(|column| is_among(&folded(row.cell(column)), "down offline unavailable"));
-        first_outage = first_outage.or(is_outage.then_some(row.line));
-        check_width(row, width, IN_ORDER)?;
+        first_outage = first_outage.or((is_outage(row) && !layout.is_header(row)).then_some(row.line));
+        layout.check_width(row, width, IN_ORDER)?;
         let peer = row.cell(layout.columns[0]);
         if layout.is_header(row) {
             return Ok(());
