@@ -14,7 +14,7 @@ pub(crate) struct InputError {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Flaw {
     line: Option<usize>,
-    cause: String,
+    pub cause: String,
 }
 
 impl Flaw {

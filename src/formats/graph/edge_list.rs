@@ -14,8 +14,13 @@ use crate::formats::table::{Row, Table};
 /// With `is_certain`, the user has said that this is an edge list, and odd names are let through.
 pub(super) fn read(text: &str, is_certain: bool, given: Option<&LinkColumns>, links: &mut Links) -> Result<(), Flaw> {
     let mut table = Table::new(text)?;
-    row_names::align(&mut table, 2, &given.map_or(vec![], |it| vec![&it.from, &it.to]))?;
-    if given.is_none() {
+    if let Some(columns) = given {
+        row_names::align(&mut table, 2, &[&columns.from, &columns.to])?;
+    } else {
+        // Many a list leaves its weights unnamed, so that reading stands where both fit.
+        if let Err(doubt) = row_names::align(&mut table, 2, &[]) {
+            links.notes.warn(format!("its header was read as starting at column 1, but {}", doubt.cause));
+        }
         check_transposed(&table, is_certain, links)?;
     }
     let layout = match given {

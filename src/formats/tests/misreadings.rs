@@ -39,9 +39,10 @@ fn row_names_as_r_writes_them_are_no_data() {
 }
 
 #[test]
-fn a_short_header_that_fits_both_ways_is_refused_until_settled() {
+fn a_short_header_that_fits_both_ways_is_named_until_settled() {
     let text = "from to\n1 5 6\n2 6 7\n";
-    assert!(plain_links(text).unwrap_err().starts_with(":1: the header is one name short"));
+    assert_eq!(plain_links(text).unwrap(), "1-5 2-6");
+    assert!(graph_warnings(text).contains("the header is one name short"));
     assert_eq!(links(text, None, Some("from = 2, to = 3")).unwrap(), "5-6 6-7");
     assert_eq!(links(text, None, Some("from = 1, to = 2")).unwrap(), "1-5 2-6");
     assert_eq!(plain_links(&format!("row {text}")).unwrap(), "5-6 6-7");
