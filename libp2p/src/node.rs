@@ -37,6 +37,8 @@ pub struct Node<A: App> {
     is_woken: Arc<WakeFlag>,
     /// Stands in for the system's generator.
     rng: Rng,
+    /// What the app said at the end of its last turn, when it had the peer's clock.
+    has_joined: bool,
 }
 
 /// The timer of a [`Node`]. An app's own converts to it with `into()`.
@@ -95,8 +97,8 @@ impl<A: App> Node<A> {
         as_peer(cx, &mut rng, &timers, |cx| {
             handler(self, cx);
             self.poll_until_idle(cx);
-            self.app.on_idle(cx);
             system::set_time(cx.now());
+            self.has_joined = self.app.has_joined();
             self.set_alarm(cx);
         });
     }
@@ -113,7 +115,12 @@ impl<A: App> Node<A> {
             match polled {
                 Poll::Ready(Some(event)) => self.app.on_event(&mut self.swarm, cx, event),
                 _ if self.is_woken.0.load(Ordering::Relaxed) => {}
-                _ => return,
+                _ => {
+                    self.app.on_idle(cx);
+                    if !self.is_woken.0.load(Ordering::Relaxed) {
+                        return;
+                    }
+                }
             }
         }
         panic!(
@@ -148,7 +155,8 @@ impl<A: App> Protocol for Node<A> {
             assert!(links.has_transport, "the swarm is not on peerlab's network; build it with `Host::swarm`");
             (links.protocols, links.identity) = (A::PROTOCOLS, swarm.local_peer_id().to_bytes());
         }
-        let mut node = Self { app, swarm, links, timers, alarm: None, is_woken: Arc::default(), rng };
+        let mut node =
+            Self { app, swarm, links, timers, alarm: None, is_woken: Arc::default(), rng, has_joined: false };
         node.turn(cx, |_, _| {});
         node
     }
@@ -199,7 +207,7 @@ impl<A: App> Protocol for Node<A> {
     }
 
     fn has_joined(&self) -> bool {
-        self.app.has_joined()
+        self.has_joined
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {

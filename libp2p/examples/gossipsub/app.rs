@@ -25,12 +25,15 @@ pub struct Pubsub {
     dialled: Vec<Contact>,
     spare: VecDeque<Contact>,
     copies: CountCopies,
+    /// New messages, each with its key and its sender. The first is being validated.
+    unvalidated: VecDeque<(Option<Key>, MessageId, PeerId)>,
 }
 
 #[derive(Debug)]
 pub enum Timer {
     Redial,
-    Validated(MessageId, PeerId),
+    Validate,
+    Validated,
 }
 
 /// gossipsub tells nobody of duplicates, but lets a transform see every copy that comes.
@@ -97,7 +100,8 @@ impl App for Pubsub {
         // gossipsub keeps only the connections of its mesh alive, and gossips over the others.
         let mut swarm =
             host.swarm_with(behaviour, |config| config.with_idle_connection_timeout(std::time::Duration::MAX));
-        let mut app = Self { dialled: Vec::new(), spare: host.contacts.iter().cloned().collect(), copies };
+        let spare = host.contacts.iter().cloned().collect();
+        let mut app = Self { dialled: Vec::new(), spare, copies, unvalidated: VecDeque::new() };
         app.dial_enough(&mut swarm, cx);
         cx.set_timer(REDIAL_EVERY, Timer::Redial.into());
         (app, swarm)
@@ -106,10 +110,10 @@ impl App for Pubsub {
     fn on_event(&mut self, _: &mut Swarm<Behaviour>, cx: &mut Cx<'_, Self>, event: Event<Self>) {
         match event {
             SwarmEvent::Behaviour(gossipsub::Event::Message { propagation_source, message_id, message }) => {
-                cx.spend(cx.settings().validate);
-                key_in(&message.data).into_iter().for_each(|key| cx.accept(key, Answer::UNKNOWN_HOPS));
-                // What has come during the validation is read first, as it would be by a swarm on a task of its own.
-                cx.set_timer(Duration::ZERO, Timer::Validated(message_id, propagation_source).into());
+                if self.unvalidated.is_empty() {
+                    cx.set_timer(Duration::ZERO, Timer::Validate.into());
+                }
+                self.unvalidated.push_back((key_in(&message.data), message_id, propagation_source));
             }
             SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. }
             | SwarmEvent::OutgoingConnectionError { peer_id: Some(peer_id), .. } => {
@@ -125,8 +129,19 @@ impl App for Pubsub {
                 self.dial_enough(swarm, cx);
                 cx.set_timer(REDIAL_EVERY, Timer::Redial.into());
             }
-            Timer::Validated(id, source) => {
+            Timer::Validate => {
+                cx.spend(cx.settings().validate);
+                let key = self.unvalidated.front().and_then(|&(key, ..)| key);
+                key.into_iter().for_each(|key| cx.accept(key, Answer::UNKNOWN_HOPS));
+                // What has come during the validation is read first, as it would be by a swarm on a task of its own.
+                cx.set_timer(Duration::ZERO, Timer::Validated.into());
+            }
+            Timer::Validated => {
+                let Some((_, id, source)) = self.unvalidated.pop_front() else { return };
                 swarm.behaviour_mut().report_message_validation_result(&id, &source, MessageAcceptance::Accept);
+                if !self.unvalidated.is_empty() {
+                    cx.set_timer(Duration::ZERO, Timer::Validate.into());
+                }
             }
         }
     }

@@ -36,6 +36,13 @@ fn it_agrees_with_the_built_in_gossipsub() {
 }
 
 #[test]
+fn it_agrees_with_the_built_in_gossipsub_on_a_burst_too() {
+    let burst = [("workload.until", "15010ms"), ("workload.count", "10"), ("protocol.validate", "100ms")];
+    let [real, model] = ["libp2p-gossipsub", "gossipsub"].map(|kind| figure(&run(kind, &burst), "arrival_ms.mean"));
+    assert!((real / model - 1.0).abs() < 0.1, "{real}, {model}");
+}
+
+#[test]
 fn gossip_makes_up_for_free_riders_and_only_gossip_does() {
     // All that is left of the meshes is chains, so some peers hear only through IHAVE, which idle heartbeats send.
     let sparse =

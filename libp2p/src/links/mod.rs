@@ -44,7 +44,7 @@ pub(crate) struct Link {
     pub ended: Option<ErrorKind>,
     /// The swarm has let go of it.
     pub is_dropped: bool,
-    /// Whoever waits for its identity, a new stream or its end.
+    /// Whoever waits for its frames or its end.
     pub waker: Option<Waker>,
     pub streams: BTreeMap<u32, Stream>,
     pub inbound: VecDeque<u32>,
@@ -98,17 +98,18 @@ impl Link {
     fn end(&mut self, how: ErrorKind) {
         self.ended.get_or_insert(how);
         (self.outbox, self.queued) = (VecDeque::new(), 0);
-        self.streams.values_mut().for_each(Stream::reset);
+        // Its streams end when the swarm lets go of it. Their end would otherwise be seen first, and taken for a refusal.
         wake(&mut self.waker);
     }
 
     /// Is `None` if the frame makes no sense.
     fn receive(&mut self, bytes: Vec<u8>) -> Option<()> {
+        // Any bytes on a socket wake the task of its connection, and handlers such as ping's rely on that.
+        wake(&mut self.waker);
         let (action, id) = frame::header(&bytes)?;
         if action == Action::Identify {
             self.remote = Some(PeerId::from_bytes(&bytes[HEADER..]).ok()?);
             self.send(Outgoing::new(Kind::Identity, Action::Echo, 0, &[]));
-            wake(&mut self.waker);
         } else if action == Action::Echo {
             self.round_trip = self.opened?.elapsed();
         } else if action == Action::Blocked && !self.streams.contains_key(&id)
@@ -118,7 +119,6 @@ impl Link {
         } else if action == Action::Open {
             self.streams.insert(id, Stream::inbound()).is_none().then_some(())?;
             self.inbound.push_back(id);
-            wake(&mut self.waker);
         }
         // A stream that this end has dropped gets no more.
         if let Some(stream) = self.streams.get_mut(&id) {

@@ -45,6 +45,44 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, reading: *mut timespec) -> 
     0
 }
 
+fn wall_clock() -> timespec {
+    let mut reading = timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: It is writable.
+    unsafe { clock_gettime(libc::CLOCK_REALTIME, &raw mut reading) };
+    reading
+}
+
+/// # Safety
+///
+/// As for the C library's: `copy` must be writable or null.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn time(copy: *mut libc::time_t) -> libc::time_t {
+    let seconds = wall_clock().tv_sec;
+    if !copy.is_null() {
+        // SAFETY: The caller promises that it is writable.
+        unsafe { copy.write(seconds) };
+    }
+    seconds
+}
+
+/// # Safety
+///
+/// As for the C library's: each must be writable or null.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn gettimeofday(reading: *mut libc::timeval, zone: *mut [c_int; 2]) -> c_int {
+    let timespec { tv_sec, tv_nsec } = wall_clock();
+    // SAFETY: The caller promises that they are writable.
+    unsafe {
+        if !reading.is_null() {
+            reading.write(libc::timeval { tv_sec, tv_usec: tv_nsec / 1_000 });
+        }
+        if !zone.is_null() {
+            zone.write([0; 2]);
+        }
+    }
+    0
+}
+
 /// glibc's own reads the clock without a system call, which is many times as fast.
 fn glibc_clock_gettime() -> ClockGettime {
     static FOUND: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());

@@ -3,6 +3,7 @@
 mod command;
 mod observed;
 mod planted;
+mod polling;
 mod scripted;
 mod streams;
 mod system;

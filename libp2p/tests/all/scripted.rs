@@ -24,7 +24,7 @@ pub struct NoSettings {}
 
 pub struct Scripted<S>(Value, PhantomData<S>);
 
-pub struct Task(Option<BoxFuture<'static, Value>>);
+pub struct Task(pub Option<BoxFuture<'static, Value>>);
 
 /// The part of a behaviour that has no streams of its own.
 macro_rules! without_streams {

@@ -30,6 +30,29 @@ fn delays_and_clocks_go_by_the_peers_own_time() {
     assert_eq!(results::<Sleeps>(&[slow]), json!([null, [35.0, 35.0]]));
 }
 
+#[allow(unsafe_code, reason = "C libraries read the time so")]
+fn seconds_by_c() -> [i64; 2] {
+    let mut reading = libc::timeval { tv_sec: 0, tv_usec: 0 };
+    // SAFETY: The reading is writable, and both take a null pointer.
+    unsafe {
+        libc::gettimeofday(&raw mut reading, std::ptr::null_mut());
+        [libc::time(std::ptr::null_mut()), reading.tv_sec]
+    }
+}
+
+script!(ReadsByC, |_| async {
+    let before = seconds_by_c();
+    Delay::new(Duration::from_secs(10)).await;
+    json!([0, 1].map(|clock| seconds_by_c()[clock] - before[clock]))
+});
+
+#[test]
+fn the_older_clocks_of_c_go_by_the_peers_time_too() {
+    assert_eq!(results::<ReadsByC>(&[]), json!([[10, 10], [10, 10]]));
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64;
+    assert!(seconds_by_c().iter().all(|seconds| (now..now + 60).contains(seconds)));
+}
+
 fn draws() -> Value {
     let mut old = [0; 8];
     getrandom::getrandom(&mut old).unwrap();
