@@ -2,7 +2,7 @@
 
 use peerlab::Outcome;
 
-use crate::support::{assert_near, column, load, number, refusal, result_file, run, scenario, with};
+use crate::support::{assert_near, caveats, column, load, number, refusal, result_file, run, scenario, with};
 
 /// Ten messages among 200 peers, with 50 ms between any two.
 fn small(overrides: &[&str]) -> Outcome {
@@ -33,6 +33,54 @@ fn wakus_runs_under_shadow_are_met_at_all_three_sizes() {
         assert_near(number(&outcome, "operations.warm.arrival_ms.p95") / p95, 1.0, 0.1);
         assert_near(number(&outcome, "operations.first.arrival_ms.mean") / first, 1.0, 0.2);
     }
+}
+
+#[test]
+fn the_first_of_a_burst_does_not_wait_for_the_validation_of_the_others() {
+    let latencies = |count: u32| {
+        let burst =
+            format!("workload=[{{ op = 'publish', origins = [0], from = '20s', until = '20020ms', count = {count} }}]");
+        let outcome = small(&["protocol.validate=100ms", "protocol.flood_publish=false", &burst]);
+        ["min", "max"].map(|end| publish(&outcome, &format!("latency_ms.{end}")))
+    };
+    let ([alone, _], [first, last]) = (latencies(1), latencies(20));
+    // Each hop can find a peer in the middle of another validation.
+    assert!(first < 2.0 * alone && last < 2.0 * alone + 1_900.0, "{alone}, {first}, {last}");
+}
+
+#[test]
+fn a_class_is_given_addresses_for_its_own_number_of_connections() {
+    let hub = "hosts=[{ name = 'hub', peers = [0], protocol = { connections = 160 } }]";
+    let outcome = small(&[hub, "duration=3s", "workload=[]", "protocol.connections=6"]);
+    assert!(number(&outcome, "protocol.connections.max") >= 80.0);
+}
+
+#[test]
+fn every_dial_on_a_quiet_network_is_accounted_for() {
+    let outcome = small(&["population.peers=10"]);
+    let count = |name: &str| number(&outcome, &format!("connections.{name}"));
+    assert!(count("withdrawn") > 0.0);
+    assert_eq!(count("dialled"), count("opened") + count("refused") + count("withdrawn"));
+}
+
+#[test]
+fn a_fault_on_kinds_that_its_peers_do_not_send_meanwhile_has_struck_nothing() {
+    for (aim, is_idle) in [("at = '0s', peers = [0]", false), ("at = '0s', peers = [1]", true), ("at = '90s'", true)] {
+        let fault = format!("fault=[{{ kind = 'loss', loss = 0.1, messages = ['publish'], {aim} }}]");
+        let outcome = small(&["workload.origins=[0]", "population.peers=20", &fault]);
+        assert_eq!(caveats(&outcome).contains(&"struck-nothing"), is_idle, "{aim}");
+    }
+}
+
+#[test]
+fn what_a_reset_connection_had_not_sent_leaves_the_uplink_free() {
+    let publishes =
+        "workload=[{ name = 'warm', op = 'publish', origins = [0], from = '5s', count = 1, value_size = 3000000 },
+        { name = 'cut', op = 'publish', origins = [0], from = '60s', count = 1, value_size = 3000000 },
+        { op = 'publish', origins = [0], from = '75s', count = 1 }]";
+    let reset = "fault=[{ kind = 'reset', at = '60100ms' }]";
+    let outcome = small(&["population.peers=2", "network.bandwidth=1Mbit/s", publishes, reset]);
+    assert_near(publish(&outcome, "latency_ms.max"), 50.0, 1.0);
 }
 
 #[test]

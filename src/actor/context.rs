@@ -93,7 +93,8 @@ impl<'a, P: Protocol> Context<'a, P> {
         self.effects.push(Effect::Unwatch(peer));
     }
 
-    /// Gives the observer an answer to judge. Answers to an operation that has ended are ignored.
+    /// Gives the observer an answer to judge. One to an operation that has ended is ignored, except that
+    /// the first to a [linearizable](super::Operation::linearizable) one must still fit its history.
     pub fn finish(&mut self, op: OpId, mut answer: Answer) {
         answer.by = Some(self.me);
         self.effects.push(Effect::Finish(op, Some(Box::new(answer))));

@@ -143,7 +143,8 @@ pub(crate) enum Damage {
 #[derive(Clone, Copy)]
 enum Corruption {
     Off,
-    Due { seed: u64 },
+    Counting(u64),
+    Due { seed: u64, parts_before: u64 },
     Done(Damage),
 }
 
@@ -153,9 +154,12 @@ thread_local! {
 }
 
 impl Damage {
-    /// Damages the first [`Encoded`] in `message` that has any bytes, if there is one.
+    /// Damages one of the [`Encoded`] parts of `message` that have any bytes, if there are any.
     pub fn inflict<M: Clone>(message: &mut M, seed: u64) -> Option<Self> {
-        CORRUPTION.set(Corruption::Due { seed });
+        CORRUPTION.set(Corruption::Counting(0));
+        drop(message.clone());
+        let Corruption::Counting(parts @ 1..) = CORRUPTION.replace(Corruption::Off) else { return None };
+        CORRUPTION.set(Corruption::Due { seed, parts_before: seed % parts });
         *message = message.clone();
         if let Corruption::Done(damage) = CORRUPTION.replace(Corruption::Off) { Some(damage) } else { None }
     }
@@ -188,11 +192,14 @@ impl Debug for Damage {
 impl<C: Codec> Clone for Encoded<C> {
     fn clone(&self) -> Self {
         let mut bytes = self.bytes.clone();
-        if let Corruption::Due { seed } = CORRUPTION.get()
-            && !bytes.is_empty()
-        {
-            CORRUPTION.set(Corruption::Done(Damage::draw(&mut bytes, &mut Rng::new(seed))));
-        }
+        CORRUPTION.set(match CORRUPTION.get() {
+            Corruption::Counting(parts) => Corruption::Counting(parts + u64::from(!bytes.is_empty())),
+            Corruption::Due { seed, parts_before } if !bytes.is_empty() => match parts_before.checked_sub(1) {
+                Some(parts_before) => Corruption::Due { seed, parts_before },
+                None => Corruption::Done(Damage::draw(&mut bytes, &mut Rng::new(seed))),
+            },
+            unchanged => unchanged,
+        });
         Self { bytes, ..*self }
     }
 }
@@ -284,5 +291,21 @@ impl de::Visitor<'_> for Kind {
     fn visit_str<E: de::Error>(self, name: &str) -> Result<u16, E> {
         let place = self.0.iter().position(|&kind| kind == name).unwrap_or(usize::MAX);
         self.visit_u64(place as u64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Damage, Encoded};
+
+    #[test]
+    fn damage_falls_on_one_part_of_a_message_and_on_each_in_turn() {
+        let (sent, mut damaged) = (["head", "", "body"], [0; 3]);
+        for seed in 0..100 {
+            let mut message: [Encoded; 3] = sent.map(Encoded::new);
+            assert!(Damage::inflict(&mut message, seed).is_some());
+            (0..3).for_each(|part| damaged[part] += usize::from(*message[part] != *sent[part].as_bytes()));
+        }
+        assert_eq!(damaged, [50, 0, 50]);
     }
 }

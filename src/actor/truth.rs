@@ -112,13 +112,17 @@ impl Truth {
         self.writes.get(&read.key)?.iter().rev().find(|write| write.done.is_some_and(|done| done < read.issued))
     }
 
-    /// What a client might take `key` to hold: mostly what was last written, or else another recent value.
+    /// What a client might take `key` to hold: mostly what was last written, or else another recent value, nothing,
+    /// or a value that nobody writes. An empty key is soon filled, so there the last is as likely as nothing.
     pub(crate) fn guess_value(&self, key: Key, rng: &mut Rng) -> Option<Value> {
         const RECENT: usize = 4;
-        let mut writes = self.writes.get(&key)?.iter().rev();
-        let write =
-            if rng.chance(0.7) { writes.find(|write| write.done.is_some()) } else { writes.nth(rng.index(RECENT)) };
-        write.map(|write| write.value.clone())
+        let mut writes = self.writes.get(&key).into_iter().flatten().rev();
+        let write = match rng.below(10) {
+            ..6 => writes.find(|write| write.done.is_some()),
+            6..9 => writes.nth(rng.index(RECENT)),
+            _ => None,
+        };
+        write.map(|write| write.value.clone()).or_else(|| rng.chance(0.5).then(|| "never written".into()))
     }
 
     pub(super) fn avoidable_loss(&self, now: Time) -> Option<(Option<PeerId>, String)> {

@@ -132,6 +132,12 @@ impl<'a, P: Protocol> View<'a, P> {
         let list = if peer.is_server() { &self.servers } else { &self.peers };
         // Until someone leaves, a peer's number is its place in the list.
         let guess = list.get(peer.number() as usize).filter(|entry| entry.0 == peer);
-        guess.or_else(|| list.binary_search_by_key(&peer, |entry| entry.0).ok().map(|place| &list[place]))
+        guess.or_else(|| {
+            // It is then at most as many places earlier as numbers are missing.
+            let after = usize::try_from(list.last()?.0.number().checked_sub(peer.number())?).unwrap_or(usize::MAX);
+            let end = usize::try_from(peer.number()).map_or(list.len(), |number| list.len().min(number));
+            let near = list.get((list.len() - 1).saturating_sub(after)..end)?;
+            near.binary_search_by_key(&peer, |entry| entry.0).ok().map(|place| &near[place])
+        })
     }
 }

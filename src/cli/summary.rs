@@ -130,7 +130,12 @@ fn network(summary: &Summary) -> String {
         lines.push(("overlay", format!("{edges} links, {components}, mean degree {degree}, diameter {diameter}")));
     }
     lines.extend(summary.connections.map(|it| {
-        let ends = [(it.refused, "refused"), (it.reset, "ends reset"), (it.timed_out, "ends timed out")];
+        let ends = [
+            (it.refused, "refused"),
+            (it.withdrawn, "withdrawn"),
+            (it.reset, "ends reset"),
+            (it.timed_out, "ends timed out"),
+        ];
         let others = [(it.pushed_back, "sends pushed back"), (it.resent_bytes, "bytes sent again")];
         ("dials", listed(&[&[(it.dialled, "made"), (it.opened, "opened")], &ends[..], &others].concat()))
     }));

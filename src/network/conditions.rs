@@ -128,6 +128,16 @@ impl Conditions {
         self.0.retain(|(cause, _)| *cause != fault);
     }
 
+    /// The faults on kinds of message that apply to one of this `kind`, sent by `from`.
+    pub fn faults_on_kind(&self, from: PeerId, kind: u16) -> impl Iterator<Item = usize> {
+        self.0.iter().filter_map(move |(fault, disruption)| match &**disruption {
+            Disruption::Burst(_, victims, Some(kinds)) if kinds.contains(&kind) && victims.include(from) => {
+                Some(*fault)
+            }
+            _ => None,
+        })
+    }
+
     pub fn open_paths(&self) -> Vec<OpenPath> {
         let open = |(_, disruption): &(usize, Arc<Disruption>)| {
             let Disruption::RarePath(path, chance, ref victims) = **disruption else { return None };

@@ -210,7 +210,8 @@ fn cell(Sites { matrix, by_name, hosts }: &Sites, from: PeerId, to: PeerId) -> &
 fn point_on_sphere(rng: &mut Rng) -> [f64; 3] {
     let (height, longitude) = (2.0 * rng.unit() - 1.0, TAU * rng.unit());
     let radius = (1.0 - height * height).sqrt();
-    [radius * libm::cos(longitude), radius * libm::sin(longitude), height]
+    let (sine, cosine) = libm::sincos(longitude);
+    [radius * cosine, radius * sine, height]
 }
 
 /// Abramowitz and Stegun's formula 4.4.45: within 2 microseconds of delay, and cheap enough for

@@ -93,6 +93,11 @@ impl NetworkSpec {
         }
         if has_connections {
             self.connections.get_or_insert_default();
+            let has_own_queue = self.queue.is_some_and(|queue| queue.count() != Bytes::DEFAULT_QUEUE.count());
+            let given = [("duplicate", self.duplicate.get() > 0.0), ("queue", has_own_queue)];
+            warnings.extend(given.iter().filter(|(_, is_given)| *is_given).map(|(key, _)| {
+                format!("network.{key} bears only on datagrams, and not on what this protocol sends on connections")
+            }));
         } else if self.connections.is_some() {
             let cause = "this protocol uses no connections, and would ignore it; remove this table";
             return Err(SettingError::new("connections", cause));

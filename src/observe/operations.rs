@@ -88,6 +88,8 @@ pub(crate) struct OperationLog {
     /// Absent unless the run must be linearizable.
     pub(super) history: Option<History>,
     open: FxHashMap<OpId, (Request, Vec<Answer>)>,
+    /// Those that must be linearizable, and have ended without an answer. A late one is still held to that.
+    unanswered: FxHashMap<OpId, (Request, Vec<Answer>)>,
     open_by_origin: FxHashMap<PeerId, SmallVec<[OpId; 2]>>,
     deadlines: BinaryHeap<Reverse<(Time, OpId)>>,
     last_end: Time,
@@ -107,6 +109,7 @@ impl OperationLog {
     pub fn new(operations: Vec<Operation>, workloads: Vec<Workload>, names: Names, is_linearizable: bool) -> Self {
         Self {
             history: is_linearizable.then(History::default),
+            unanswered: FxHashMap::default(),
             wrong: vec![WrongAnswers::default(); workloads.len()],
             when_settled: vec![0; workloads.len()],
             operations,
@@ -194,19 +197,22 @@ impl OperationLog {
     /// Without an answer, the protocol has given up. The network has been quiet since before `settled_from`.
     pub fn answer(&mut self, op: OpId, answer: Option<Answer>, now: Time, settled_from: Time, truth: &mut Truth) {
         let Some(answer) = answer else { return self.end(op, now, Ending::Failed, Some(Reason::GaveUp)) };
-        let Some((request, earlier)) = self.open.get_mut(&op) else { return };
+        let Some((request, earlier)) = self.open.get_mut(&op).or_else(|| self.unanswered.get_mut(&op)) else { return };
         let judge = &self.operations[self.workloads[op.workload()].operation].judge;
         let is_right = match judge(truth, request, &answer, earlier) {
             Verdict::Pending => return earlier.push(answer),
             verdict => verdict == Verdict::Succeeded,
         };
-        let (request, row) = (request.clone(), &mut self.rows[op.index()]);
-        (row.hops, row.result) = (Some(answer.hops), answer.peer);
-        let is_settled = request.issued >= settled_from;
-        self.when_settled[op.workload()] += u64::from(is_settled);
         if let Some(history) = self.history.as_mut().filter(|_| self.workloads[op.workload()].is_linearizable) {
-            history.answer(&request, &answer, is_right, now);
+            history.answer(request, &answer, is_right, now);
         }
+        let request = request.clone();
+        if self.unanswered.remove(&op).is_some() {
+            return;
+        }
+        let (row, is_settled) = (&mut self.rows[op.index()], request.issued >= settled_from);
+        (row.hops, row.result) = (Some(answer.hops), answer.peer);
+        self.when_settled[op.workload()] += u64::from(is_settled);
         if is_right {
             if answer.swapped != Some(false) {
                 truth.complete_write(&request, now);
@@ -268,8 +274,11 @@ impl OperationLog {
     }
 
     fn end(&mut self, op: OpId, at: Time, ending: Ending, reason: Option<Reason>) {
-        let Some((Request { origin, .. }, _)) = self.open.remove(&op) else { return };
-        let row = &mut self.rows[op.index()];
+        let Some(asked) = self.open.remove(&op) else { return };
+        let (origin, row) = (asked.0.origin, &mut self.rows[op.index()]);
+        if row.hops.is_none() && self.workloads[op.workload()].is_linearizable {
+            self.unanswered.insert(op, asked);
+        }
         (row.ending, row.reason, row.took) = (ending, reason, at - row.start);
         self.last_end = self.last_end.max(at);
         self.judged += u64::from(ending != Ending::Abandoned);

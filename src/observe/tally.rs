@@ -1,7 +1,7 @@
 //! Counts that each thread keeps by itself. They are all sums, so neither the order of events nor
 //! their division among threads can show in the totals.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -36,6 +36,8 @@ pub(crate) struct ConnectionCounts {
     pub dialled: u64,
     pub opened: u64,
     pub refused: u64,
+    /// Dials that the dialler reset before they had opened.
+    pub withdrawn: u64,
     pub reset: u64,
     pub timed_out: u64,
     /// Sends that a full buffer refused.
@@ -48,6 +50,7 @@ impl ConnectionCounts {
         self.dialled += other.dialled;
         self.opened += other.opened;
         self.refused += other.refused;
+        self.withdrawn += other.withdrawn;
         self.reset += other.reset;
         self.timed_out += other.timed_out;
         self.pushed_back += other.pushed_back;
@@ -75,6 +78,8 @@ pub(crate) struct Traffic {
     /// These are among those dropped by a partition, so that the four causes still add up.
     pub stopped_by_nat: u64,
     pub connections: ConnectionCounts,
+    /// The faults on kinds of message that have met one.
+    pub faults_met: BTreeSet<usize>,
     pub counters: BTreeMap<&'static str, u64>,
 }
 
@@ -121,6 +126,7 @@ impl Traffic {
         self.dropped.overflow += other.dropped.overflow;
         self.stopped_by_nat += other.stopped_by_nat;
         self.connections.add(&other.connections);
+        self.faults_met.extend(&other.faults_met);
         for (&name, amount) in &other.counters {
             *self.counters.entry(name).or_default() += amount;
         }

@@ -18,6 +18,8 @@ pub(crate) struct Population {
     pub peers: usize,
     pub join_over: Duration,
     pub contacts: usize,
+    /// Where the settings of a class of hosts ask for a number of their own.
+    pub contacts_by_class: Vec<Option<usize>>,
     /// The contacts of the first peers are random others among them, started or not.
     pub founders_know_each_other: bool,
     /// The addresses are those of a given graph, so a newcomer takes one that is vacant.

@@ -149,6 +149,11 @@ pub(crate) struct Workload {
 }
 
 impl Workload {
+    /// Whether its keys are those that a write has succeeded on.
+    pub fn picks_stored_keys(&self) -> bool {
+        self.keys.are_stored_for(self.target)
+    }
+
     /// Whether it needs to know which peers are oldest.
     pub fn ranks_peers(&self) -> bool {
         self.target == Target::Claimed && !self.keys.is_plain()
@@ -188,7 +193,7 @@ impl WorkloadSpec {
         if self.timeout == Duration::ZERO {
             return Err(SettingError::new("timeout", "nothing can finish in no time; use more than 0s"));
         }
-        let ready = first_write.filter(|_| target == Target::Read).map_or(join_over, Time::since_start);
+        let ready = first_write.filter(|_| self.keys.are_stored_for(target)).map_or(join_over, Time::since_start);
         let latest = self.until.unwrap_or(duration).min(duration);
         let from = *self.from.get_or_insert((ready + duration / 10).min((ready.min(latest) + latest) / 2));
         let last_with_time = duration - self.timeout;
@@ -257,6 +262,10 @@ impl WorkloadSpec {
 }
 
 impl Popularity {
+    fn are_stored_for(self, target: Target) -> bool {
+        matches!((target, self), (Target::Read, _) | (Target::Swap, Self::Uniform { count: None }))
+    }
+
     /// Whether all keys are alike, as they are if the scenario says nothing.
     fn is_plain(self) -> bool {
         matches!(self, Self::Uniform { count: None })
@@ -325,7 +334,7 @@ impl Workloads {
         let at = source.next_due();
         source.issued += 1;
         let origin = source.workload.origins.pick(roster, &mut source.origins).unwrap_or(Self::NOBODY);
-        let has_no_object = source.workload.target == Target::Read && truth.stored().is_empty();
+        let has_no_object = source.workload.picks_stored_keys() && truth.stored().is_empty();
         let origin = if has_no_object { Self::NOBODY } else { origin };
         Some(self.request(index, origin, None, at, truth))
     }
@@ -360,9 +369,7 @@ impl Source {
     fn pick_key(&mut self, origin: PeerId, truth: &Truth, salt: u64) -> Option<Key> {
         const TRIES: usize = 64;
         match (self.workload.target, self.workload.keys) {
-            (Target::Read, _) | (Target::Swap, Popularity::Uniform { count: None }) => {
-                truth.stored().get(self.rank(truth.stored().len())).copied()
-            }
+            _ if self.workload.picks_stored_keys() => truth.stored().get(self.rank(truth.stored().len())).copied(),
             (Target::Claimed, _) => (1..=TRIES).find_map(|attempt| {
                 let peers = if self.workload.ranks_peers() { truth.joined_by_age() } else { truth.joined() };
                 let holder = *peers.get(self.rank(peers.len()))?;

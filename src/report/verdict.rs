@@ -18,7 +18,9 @@ pub(crate) fn what_held(summary: &Summary) -> Option<String> {
     let checks = [(invariants, "invariant"), (summary.expectations.len(), "expectation")];
     let checks: Vec<String> =
         checks.into_iter().filter(|it| it.0 > 0).map(|(count, noun)| counted(count, noun)).collect();
-    let never_wrong = summary.operations.iter().filter(|(_, it)| it.never_wrong && it.succeeded > 0);
+    // Only the check of linearizability can tell whether a swap was answered rightly.
+    let is_decided = summary.invariants.iter().all(|it| !it.undecided);
+    let never_wrong = summary.operations.iter().filter(|(_, it)| is_decided && it.never_wrong && it.succeeded > 0);
     let never_wrong: Vec<&str> = never_wrong.map(|(name, _)| name.as_str()).collect();
     let parts = [
         (!checks.is_empty()).then(|| format!("{} held", checks.join(" and "))),

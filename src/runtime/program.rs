@@ -26,7 +26,8 @@ pub(crate) trait Program: Send + Sync {
     /// Gives the next class of hosts these settings.
     fn add_class(&mut self, settings: &dyn Any);
     fn uses_connections(&self) -> bool;
-    fn contacts(&self) -> Option<usize>;
+    /// For the class of hosts with this index.
+    fn contacts(&self, class: usize) -> Option<usize>;
     fn servers(&self) -> u16;
     fn operations(&self) -> Vec<Operation>;
     /// The kinds of its own messages.
@@ -118,8 +119,8 @@ impl<P: Protocol> Program for Configured<P> {
         P::USES_CONNECTIONS
     }
 
-    fn contacts(&self) -> Option<usize> {
-        P::contacts(&self.settings[0])
+    fn contacts(&self, class: usize) -> Option<usize> {
+        P::contacts(&self.settings[class])
     }
 
     fn servers(&self) -> u16 {

@@ -119,7 +119,7 @@ impl Environment {
         self.outbox.push(Event { to: first.from, op: None, body: Body::Uploaded, ..*first });
     }
 
-    /// Launches what has left the uplink by `now`. A wait that a crash has outdated finds nothing.
+    /// Launches what has left the uplink by `now`. A wait that has been outdated finds nothing.
     pub(super) fn upload(&mut self, sender: &mut Sender, now: Time) {
         let Some(mut queue) = sender.uplink.take_if(|queue| queue[0].event.at <= now) else { return };
         while let Some(transmission) = queue.pop_front_if(|first| first.event.at <= now) {
@@ -133,9 +133,20 @@ impl Environment {
 
     /// What a peer had not yet sent goes with its crash.
     pub(super) fn clear_uplink(&mut self, sender: &mut Sender, now: Time) {
-        for Transmission { event, .. } in sender.uplink.take().into_iter().flat_map(|queue| *queue) {
-            let event = Event { at: now, ..event };
+        self.drop_from_uplink(sender, now, &|_, _| true);
+    }
+
+    /// Drops what `is_moot`. All that waits behind it leaves so much sooner.
+    pub(super) fn drop_from_uplink(&mut self, sender: &mut Sender, now: Time, is_moot: &dyn Fn(&Self, &Event) -> bool) {
+        if !sender.queued().any(|event| is_moot(self, event)) {
+            return;
+        }
+        let mut begins = now;
+        for transmission in sender.uplink.take().into_iter().flat_map(|queue| *queue) {
+            let (done, event) = (transmission.event.at, Event { at: now, ..transmission.event });
+            let time = done - std::mem::replace(&mut begins, done);
             match event.body {
+                _ if !is_moot(self, &event) => self.enqueue(sender, Transmission { event, ..transmission }, time),
                 Body::Packet { id, .. } => self.drop_unsent_packet(event, id),
                 _ => self.drop_datagram(event.from, event, DropCause::Dead),
             }

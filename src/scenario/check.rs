@@ -9,7 +9,7 @@ use super::file::ScenarioFile;
 use super::purpose::Purpose;
 use super::typed::typed;
 use super::{Registry, Scenario, ScenarioError, matching, overrides};
-use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Target, Time};
+use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Time};
 use crate::formats::{self, Sessions};
 use crate::network::Hosts;
 use crate::observe::{RunFacts, Summary};
@@ -47,6 +47,9 @@ impl Plan {
     /// Adds the expectations' verdicts to a summary. Paths deep inside a protocol's figures can
     /// only now be found wrong; the summary is complete even then.
     pub fn judge(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
+        if self.file.expect.is_empty() {
+            return Ok(());
+        }
         let (mut figures, mut result) = (summary.to_value(), Ok(()));
         summary.void_unjudged(&mut figures);
         for (index, expectation) in self.file.expect.iter().enumerate() {
@@ -83,7 +86,7 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         Some(trace) => Some(trace.names.as_slice().into()),
         None => topology.as_ref().and_then(|topology| topology.names.as_deref()).map(Arc::from),
     };
-    let population = check_population(&mut file, &*program, peers, trace.map(Arc::new))?;
+    let mut population = check_population(&mut file, &*program, peers, trace.map(Arc::new))?;
     let uses = (program.uses_connections(), file.hosts.iter().any(HostsSpec::has_links));
     let mut network = file.network.check(seed, uses, &mut warnings).map_err(|error| error.within("network"))?;
     if let (Some(names), Some(matrix)) = (from_file.as_deref().or(in_graph.as_deref()), network.latency.matrix())
@@ -101,6 +104,9 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     if !file.hosts.is_empty() {
         let hosts = HostsSpec::check_all(&mut file.hosts, (&file.network, &network), &names, seed, &mut warnings);
         network.set_hosts(hosts.map_err(|error| error.within("hosts"))?);
+        if file.population.contacts.is_none() && population.contacts > 0 {
+            population.contacts_by_class = (0..=file.hosts.len()).map(|class| program.contacts(class)).collect();
+        }
     }
     let most_peers = file.fault.iter().filter_map(|fault| fault.crowd()).fold(peers, usize::saturating_add);
     let most_key = if most_peers > peers { "fault" } else { "population.peers" };
@@ -242,7 +248,7 @@ fn check_population(
 ) -> Result<Population, SettingError> {
     const MOST_CONTACTS: usize = 100;
     let (spec, duration, footing) = (&mut file.population, file.duration, program.footing());
-    let discovered = program.contacts().filter(|_| footing == Footing::Contacts);
+    let discovered = program.contacts(0).filter(|_| footing == Footing::Contacts);
     let founders_know_each_other = discovered.is_some() && trace.is_none();
     let refuse = |key: &str, cause: &str| Err(SettingError::new(key, cause).within("population"));
     let join_over = match spec.join_over {
@@ -272,6 +278,7 @@ fn check_population(
         peers,
         join_over,
         contacts,
+        contacts_by_class: Vec::new(),
         founders_know_each_other,
         fixed_places: footing != Footing::Contacts,
         churn,
@@ -322,7 +329,7 @@ fn check_workloads(
         let is_written_first = |other: &Workload| other.target.writes() && other.from < workload.from;
         let cause = if workloads[..index].iter().any(|earlier| earlier.name == workload.name) {
             format!("another workload is already named {:?}; give this one a `name` of its own", workload.name)
-        } else if workload.target == Target::Read && !workloads.iter().any(is_written_first) {
+        } else if workload.picks_stored_keys() && !workloads.iter().any(is_written_first) {
             format!(
                 "nothing has been put by {}, so there is nothing to {}; add a put workload that starts earlier",
                 workload.from, workload.op

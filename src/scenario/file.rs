@@ -67,6 +67,10 @@ impl ScenarioFile {
 
     pub fn to_toml(&self) -> String {
         // Written straight to text, every table would compile toml's large document serializer again.
-        toml::Table::try_from(self).expect("a checked scenario holds only what TOML can").to_string()
+        self.to_table().to_string()
+    }
+
+    pub fn to_table(&self) -> toml::Table {
+        toml::Table::try_from(self).expect("a checked scenario holds only what TOML can")
     }
 }

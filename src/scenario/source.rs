@@ -96,6 +96,11 @@ impl Scenario {
         Ok(Self { origin, text: text.into(), table, overrides: Vec::new() })
     }
 
+    /// One that has no text, and whose paths are absolute already.
+    pub(crate) fn of_table(origin: String, table: Table) -> Self {
+        Self { origin, text: "".into(), table: Value::Table(table), overrides: Vec::new() }
+    }
+
     /// The whole scenario, with the overrides made and every path absolute.
     pub(crate) fn table(&self) -> &Value {
         &self.table

@@ -163,9 +163,9 @@ impl States for BuggyStates {
         });
     }
 
-    fn remove(&mut self, slot: u32, peer: PeerId) {
+    fn remove(&mut self, slot: u32, peer: PeerId, now: crate::Time) {
         self.memories.remove(&slot);
-        self.sound.remove(slot, peer);
+        self.sound.remove(slot, peer, now);
     }
 
     fn twin(&self, slots: usize) -> Box<dyn States> {
@@ -223,7 +223,7 @@ impl Program for BuggyProgram {
         settings() -> Result<toml::Table, toml::ser::Error>;
         typed_settings() -> &dyn Any;
         uses_connections() -> bool;
-        contacts() -> Option<usize>;
+        contacts(class: usize) -> Option<usize>;
         servers() -> u16;
         operations() -> Vec<Operation>;
         own_kinds() -> Kinds;

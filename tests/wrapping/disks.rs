@@ -44,6 +44,12 @@ impl Protocol for Scribe {
 
     fn on_message(&mut self, _: &mut Context<'_, Self>, _: PeerId, _: ()) {}
 
+    fn on_leave(&mut self, cx: &mut Context<'_, Self>) {
+        if cx.settings().mode == "lingering" {
+            cx.linger(Duration::from_secs(5));
+        }
+    }
+
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
         figures.set("restored", view.peers().filter(|(_, peer)| !peer.found.is_empty()).count());
     }
@@ -78,6 +84,15 @@ fn a_crash_during_a_sync_keeps_nothing_that_comes_after_it() {
 fn a_leave_keeps_everything_and_a_wipe_nothing() {
     assert_eq!(findings(Duration::from_secs(1), |net, peer| net.leave(peer)), ["abcd new".into()].into());
     assert_eq!(findings(Duration::from_secs(1), |net, peer| net.wipe(peer)), [String::new()].into());
+}
+
+#[test]
+fn a_restart_that_cuts_a_leave_short_loses_no_write() {
+    let lost = |kind: &str| {
+        let fault = format!("fault=[{{ kind = '{kind}', at = '1s', share = 1.0, restart_after = '1s' }}]");
+        number(&run::<Scribe>(&["protocol.mode=lingering", "population.peers=30", &fault]), "disk.lost_writes")
+    };
+    assert!(lost("leave") == 0.0 && lost("crash") > 0.0);
 }
 
 #[test]

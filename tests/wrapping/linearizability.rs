@@ -42,7 +42,13 @@ impl Protocol for Store {
         match message {
             Message::Ask { op, name, key, value, expected } => {
                 let held = self.values.get(&key).cloned();
-                let matches = (held == expected && mode != "never-swaps") || mode == "always-swaps";
+                let matches = match mode {
+                    "never-swaps" => false,
+                    "always-swaps" => true,
+                    "always-creates" => held == expected || expected.is_none(),
+                    "fills-any-empty-key" => held == expected || held.is_none(),
+                    _ => held == expected,
+                };
                 let swapped = name == "put" || (name == "cas" && matches);
                 if let Some(before) = value.filter(|_| swapped).and_then(|value| self.values.insert(key, value)) {
                     self.earlier.insert(key, before);
@@ -67,6 +73,8 @@ impl Protocol for Store {
 const ALL: &str = "workload=[{ op = 'put', count = 100, timeout = '1s', keys = { kind = 'uniform', count = 2 } },
     { op = 'get', count = 200, timeout = '1s' }, { op = 'cas', count = 150, from = '2s', timeout = '1s' }]";
 
+const COPIES: &str = "network={ duplicate = 0.5, jitter = '500ms' }";
+
 fn conflict(outcome: &Outcome) -> Vec<&str> {
     let operations = outcome.summary()["invariants"][0]["conflict"].as_array();
     operations.into_iter().flatten().map(|it| it["words"].as_str().unwrap()).collect()
@@ -87,13 +95,44 @@ fn each_bug_comes_down_to_a_few_operations() {
         ("protocol.mode=stale", "get found "),
         ("protocol.mode=always-swaps", "cas from "),
         ("protocol.mode=never-swaps", "cas found something other than "),
-        // A copy of a write takes effect again, after later ones.
-        ("network={ duplicate = 0.5, jitter = '500ms' }", "put "),
+        ("protocol.mode=always-creates", "cas from nothing "),
+        // A copy of a swap that has failed takes effect after all.
+        (COPIES, "cas found something other than "),
     ] {
         let outcome = run::<Store>(&[ALL, setting]);
         let conflict = conflict(&outcome);
         assert!(!outcome.passed() && (2..=6).contains(&conflict.len()), "{setting}: {outcome:?}");
         assert!(conflict.iter().any(|words| words.starts_with(sign)), "{setting}: {conflict:?}");
+    }
+    // A copy of a write takes effect again, after later ones.
+    let outcome = run::<Store>(&[ALL, COPIES, "workload.cas.count=1"]);
+    let conflict = conflict(&outcome);
+    assert!((2..=6).contains(&conflict.len()) && conflict[0].starts_with("put "), "{outcome:?}");
+}
+
+#[test]
+fn swaps_try_empty_keys_with_a_wrong_expectation_too() {
+    let swaps = "workload=[{ op = 'cas', count = 30, timeout = '1s', keys = { kind = 'uniform', count = 1000 } }]";
+    assert!(run::<Store>(&[swaps]).passed());
+    let outcome = run::<Store>(&[swaps, "protocol.mode=fills-any-empty-key"]);
+    assert!(conflict(&outcome)[0].starts_with("cas from \"never written\""), "{outcome:?}");
+}
+
+#[test]
+fn a_swap_without_keys_of_its_own_waits_for_a_stored_one() {
+    assert!(super::refusal::<Store>(&["workload=[{ op = 'cas', count = 5 }]"]).contains("nothing has been put"));
+    let early = "workload=[{ op = 'put', count = 1, from = '1s' }, { op = 'cas', count = 5, from = '1001ms', until = '1006ms' }]";
+    assert_eq!(number(&run::<Store>(&[early]), "operations.cas.unasked"), 5.0);
+}
+
+#[test]
+fn an_answer_after_its_timeout_must_fit_the_history_too() {
+    let slow_gets = "workload=[{ op = 'put', count = 50, timeout = '1s', keys = { kind = 'uniform', count = 1 } },
+        { op = 'get', count = 50, timeout = '5ms', origins = [1, 2] }]";
+    for (mode, verdict) in [("protocol.mode=right", "held"), ("protocol.mode=stale", "violated")] {
+        let outcome = run::<Store>(&[slow_gets, mode]);
+        assert_eq!(outcome.summary()["invariants"][0]["verdict"], verdict, "{outcome:?}");
+        assert_eq!(number(&outcome, "operations.get.timed_out"), 50.0);
     }
 }
 
@@ -102,6 +141,8 @@ fn what_was_not_decided_or_not_read_is_not_said_to_hold() {
     let hard = run::<Store>(&[ALL, "limits.linearizability_steps=50"]);
     assert!(hard.passed() && caveats(&hard) == ["undecided"] && hard.caveats()[0].contains("2 keys"), "{hard:?}");
     assert_eq!(hard.summary()["invariants"][0]["verdict"], "not-judged");
+    #[cfg(feature = "reports")]
+    assert!(!crate::support::result_file(&hard, "report.html").contains("o answer to cas was wrong"));
     let mut options = peerlab::ExploreOptions::default();
     options.runs = 3;
     let scenario = small::<Store>(&[ALL, "limits.linearizability_steps=50", "explore.max_faults=0"]);

@@ -1,7 +1,5 @@
 //! One seed and one schedule, as a scenario file that can be edited.
 
-use std::path::Path;
-
 use rustc_hash::FxHashSet;
 
 use super::breach::Breach;
@@ -56,7 +54,7 @@ impl Case {
     }
 
     pub fn plan(&self, lab: &Lab) -> Result<Plan, ScenarioError> {
-        lab.plan(&Scenario::parse("the drawn scenario".into(), &self.file.to_toml(), Path::new(""))?)
+        lab.plan(&Scenario::of_table("the drawn scenario".into(), self.file.to_table()))
     }
 
     /// The case as a file on which `peerlab run` fails. `how` says what `explore` did to it.

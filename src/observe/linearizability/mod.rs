@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use super::summary::ConflictingOperation;
 use crate::actor::{Answer, Key, OpId, PeerId, Request, Target, Time, Value, Violation};
 use crate::population::Names;
+use crate::sorting::SortCold;
 use crate::text::{counted, grouped, quoted_value};
 use search::{Action, Call, Held, NOTHING};
 
@@ -23,8 +24,8 @@ const MOST_SHOWN: usize = 12;
 #[derive(Default)]
 struct Register {
     calls: Vec<Call>,
-    /// For each call: which operation it is, under what name, and who was asked.
-    requests: Vec<(OpId, &'static str, PeerId)>,
+    /// For each call: which operation it is, under what name, who was asked, and the value that it offered.
+    requests: Vec<(OpId, &'static str, PeerId, Held)>,
     numbers: FxHashMap<Value, Held>,
 }
 
@@ -52,7 +53,7 @@ impl Register {
     }
 
     fn describe(&self, index: usize, names: &Names) -> ConflictingOperation {
-        let (Call { began, ended, action }, (id, op, origin)) = (self.calls[index], self.requests[index]);
+        let (Call { began, ended, action }, (id, op, origin, offered)) = (self.calls[index], self.requests[index]);
         let text = |held: Held| {
             let value = self.numbers.iter().find(|&(_, &number)| number == held);
             value.map_or("nothing".into(), |(value, _)| quoted_value(value.as_str()))
@@ -61,7 +62,9 @@ impl Register {
             Action::Read(value) => format!("{op} found {}", text(value)),
             Action::Write(value) => format!("{op} {}", text(value)),
             Action::Swap { from, to } => format!("{op} from {} to {}", text(from), text(to)),
-            Action::FailedSwap(value) => format!("{op} found something other than {}", text(value)),
+            Action::FailedSwap(value) => {
+                format!("{op} found something other than {}, and did not set {}", text(value), text(offered))
+            }
         };
         let millis = |nanos| Time::from_nanos(nanos).millis();
         ConflictingOperation {
@@ -74,7 +77,15 @@ impl Register {
     }
 
     fn explain(&self, key: Key, steps: u64, names: &Names) -> Impossibility {
-        let conflict = conflict::narrow(&self.calls, steps);
+        let mut conflict = conflict::narrow(&self.calls, steps);
+        // A value that was found may be that of a swap which says that it failed.
+        let found: Vec<Held> = conflict.calls.iter().filter_map(|&call| self.calls[call].action.needs()).collect();
+        let has_failed = |&call: &usize| matches!(self.calls[call].action, Action::FailedSwap(_));
+        conflict
+            .calls
+            .extend((0..self.calls.len()).filter(has_failed).filter(|&it| found.contains(&self.requests[it].3)));
+        conflict.calls.sort_cold_by_key(|&call| (self.calls[call].began, call));
+        conflict.calls.dedup();
         let shown = &conflict.calls[conflict.calls.len().saturating_sub(MOST_SHOWN)..];
         let origins: BTreeSet<PeerId> = shown.iter().map(|&call| self.requests[call].2).collect();
         let part = if shown.len() < conflict.calls.len() {
@@ -102,7 +113,7 @@ impl History {
             _ => Action::Write(to),
         };
         register.calls.push(Call { began: request.issued.nanos(), ended: None, action });
-        register.requests.push((request.id, request.op, request.origin));
+        register.requests.push((request.id, request.op, request.origin, to));
     }
 
     /// A write that the judge has refused may have happened or not, but a read has found what it says.

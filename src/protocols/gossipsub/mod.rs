@@ -11,8 +11,8 @@ mod observe;
 mod settings;
 
 use crate::actor::{
-    Connection, ConnectionEvent, Context, Duration, Figures, Invariant, Key, Operation, Padding, PeerId, Protocol,
-    Request, SettingError, Setup, Start, View,
+    Connection, ConnectionEvent, Context, Duration, Figures, Invariant, Key, OpId, Operation, Padding, PeerId,
+    Protocol, Request, SettingError, Setup, Start, View,
 };
 use cache::Cache;
 use mesh::Mesh;
@@ -31,12 +31,14 @@ pub(crate) struct Gossipsub {
     neighbours: Neighbours,
     mesh: Mesh,
     cache: Cache,
+    /// A message that has been validated, and its operation, while the copies that came meanwhile are read.
+    unforwarded: Option<(Publication, Option<OpId>)>,
 }
 
 #[derive(Debug)]
 pub(crate) enum Timer {
     Heartbeat,
-    Forward(Publication),
+    Forward,
 }
 
 impl Gossipsub {
@@ -51,15 +53,22 @@ impl Gossipsub {
                 self.neighbours.offer(cx, peer, Message::Idontwant(key));
             }
         }
+        self.forward(cx);
         cx.spend(cx.settings().validate);
         cx.accept(key, publication.hops);
         // What has come during the validation is read first, since its senders need no copy.
-        cx.set_timer(Duration::ZERO, Timer::Forward(publication));
+        self.unforwarded = Some((publication, cx.operation()));
+        cx.set_timer(Duration::ZERO, Timer::Forward);
     }
 
-    fn forward(&mut self, cx: &mut Cx<'_>, publication: Publication) {
-        self.cache.keep(publication, cx.operation());
+    /// Call it before spending time too, or the first of a burst would wait for the validation of all others.
+    fn forward(&mut self, cx: &mut Cx<'_>) {
+        let Some((publication, op)) = self.unforwarded.take() else { return };
+        let outer = cx.operation();
+        cx.charge_to(op);
+        self.cache.keep(publication, op);
         self.mesh.members.iter().for_each(|&peer| self.send_whole(cx, peer, publication));
+        cx.charge_to(outer);
     }
 
     fn send_whole(&self, cx: &mut Cx<'_>, peer: PeerId, publication: Publication) {
@@ -116,7 +125,12 @@ impl Protocol for Gossipsub {
         let heartbeat = cx.settings().heartbeat;
         let first = cx.rng().between(heartbeat, heartbeat * 2);
         cx.set_timer(first, Timer::Heartbeat);
-        Self { neighbours: Neighbours::new(cx, start.contacts), mesh: Mesh::default(), cache: Cache::default() }
+        Self {
+            neighbours: Neighbours::new(cx, start.contacts),
+            mesh: Mesh::default(),
+            cache: Cache::default(),
+            unforwarded: None,
+        }
     }
 
     fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
@@ -139,7 +153,7 @@ impl Protocol for Gossipsub {
     fn on_timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
             Timer::Heartbeat => self.heartbeat(cx),
-            Timer::Forward(publication) => self.forward(cx, publication),
+            Timer::Forward => self.forward(cx),
         }
     }
 
@@ -148,6 +162,7 @@ impl Protocol for Gossipsub {
             return cx.fail(request.id);
         }
         let publication = Publication { key: request.key, origin: cx.me(), hops: 0, body: Padding::new(request.size) };
+        self.forward(cx);
         cx.spend(cx.settings().sign);
         cx.accept(request.key, 0);
         self.cache.keep(publication, cx.operation());

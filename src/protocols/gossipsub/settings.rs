@@ -9,7 +9,7 @@ use crate::actor::{Duration, SettingError};
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
-    /// How many peers each is connected to, on average. It dials half as many.
+    /// How many peers each is connected to, on average. It dials half as many, and accepts all who dial it.
     pub connections: usize,
     /// The number of peers that each wants in its mesh.
     pub d: usize,
@@ -82,6 +82,8 @@ impl Settings {
             ("d_high", format!("{} is below `d`; use at least {d}", self.d_high()))
         } else if !(0.0..=1.0).contains(&gossip_factor) {
             ("gossip_factor", format!("{gossip_factor} is no share; use 0 to 1"))
+        } else if self.d_lazy() == 0 && ![0.0, Self::default().gossip_factor].contains(&gossip_factor) {
+            ("gossip_factor", "with `d_lazy` at 0 there is no gossip; remove one of the two".into())
         } else if heartbeat < SHORTEST {
             ("heartbeat", format!("{heartbeat} is too short; use at least {SHORTEST}"))
         } else {

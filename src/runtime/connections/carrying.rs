@@ -44,6 +44,15 @@ impl Environment {
         }
     }
 
+    /// What a connection that has ended had not yet sent makes room for others.
+    pub(super) fn recall_flights(&mut self, sender: &mut Sender, now: Time, connection: Connection) {
+        let (peer, other_end) = (connection.peer(), connection.other_end(sender.me));
+        self.drop_from_uplink(sender, now, &|env, event| {
+            event.to == peer
+                && matches!(event.body, Body::Packet { id, .. } if env.packets.get(id).connection == other_end)
+        });
+    }
+
     /// A connection needs both directions, so a partition in either stops it.
     fn is_severed(&self, event: &Event) -> bool {
         self.conditions.is_cut(event.from, event.to) || self.conditions.is_cut(event.to, event.from)
@@ -55,6 +64,7 @@ impl Environment {
         let (is_severed, mut rng) = (self.is_severed(&event), self.rng_for(&event, life));
         let (network, conditions, packet) = (&self.config.network, &self.conditions, self.packets.get_mut(id));
         let kind = if let Content::Data(flight) = &packet.content { flight.kind } else { None };
+        kind.into_iter().for_each(|kind| self.tally.traffic.faults_met.extend(conditions.faults_on_kind(from, kind)));
         let arrival = Event { at: now + network.delay_of_flight((from, to, kind), conditions, &mut rng), ..event };
         let mut lost_of = |segments: f64| network.lost_segments(from, to, segments, conditions, &mut rng);
         packet.sent = now;
@@ -92,7 +102,7 @@ impl Environment {
         }
     }
 
-    /// Drops a packet that had not yet left the uplink of a peer that has crashed.
+    /// Drops a packet that had not yet left the uplink of a peer that has crashed, or whose connection has ended.
     pub(in crate::runtime) fn drop_unsent_packet(&mut self, event: Event, id: PayloadId) {
         if let Some(parcel) = self.packets.take(id).content.into_parcel() {
             self.drop_parcel(event.from, event.at, event.to, parcel);

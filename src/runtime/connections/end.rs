@@ -92,6 +92,10 @@ impl End {
         self.stage == Stage::Open
     }
 
+    pub fn is_dialling(&self) -> bool {
+        self.stage == Stage::Dialling
+    }
+
     pub fn has_ended(&self) -> bool {
         self.stage == Stage::Ended
     }

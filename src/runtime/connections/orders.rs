@@ -49,6 +49,9 @@ impl Environment {
                     self.outbox.push(sender.event(at, me, None, body));
                 }
                 Output::Tell(content) => {
+                    if matches!(content, Content::Event(ConnectionEvent::Closed(_))) {
+                        self.recall_flights(sender, now, connection);
+                    }
                     self.tell(sender, now, Packet { connection, sent: now, leg: Leg::Out, content })
                 }
                 Output::Drop(parcel) => self.drop_parcel(me, now, connection.peer(), parcel),
@@ -86,7 +89,11 @@ impl Environment {
             Order::Send { message, op, reserved } => self.send_on(sender, place, message, op, reserved),
             Order::PushedBack => self.tally.traffic.connections.pushed_back += 1,
             Order::Close => drop(self.with_end(sender, place, End::close)),
-            Order::Reset => drop(self.with_end(sender, place, End::reset)),
+            Order::Reset => {
+                let is_dialling = self.with_end(sender, place, |end, _| end.is_dialling());
+                self.tally.traffic.connections.withdrawn += u64::from(is_dialling == Some(true));
+                self.with_end(sender, place, End::reset);
+            }
         }
         // No handler runs in the middle of another's effects.
         self.outbox.extend(self.upcalls.drain(told_before..));
@@ -105,6 +112,7 @@ impl Environment {
         self.count_sent(sender, &event, measurement);
         self.digest(now, sender.me, mix(measurement.hash, event.to.number()));
         let link = (event.from, event.to, measurement.kind as u16);
+        self.note_faults_met(link.0, link.2);
         let is_withheld = self.conditions.withholds(link, &mut self.rng_for(&event, sender.life));
         let is_open = self.connections(sender).ends.get(&connection).is_some_and(|end| !end.has_ended());
         let cargo = if is_open && !is_withheld {

@@ -257,12 +257,11 @@ impl Driver {
         self.observer.fault_ended(number, now);
     }
 
-    /// A fault on kinds of message that were never sent has struck nothing, like one on a path never taken.
+    /// A fault on kinds of message that met none has struck nothing, like one on a path never taken.
     pub(super) fn note_idle_faults(&mut self, traffic: &Traffic) {
-        let is_unsent = |&kind: &u16| traffic.by_kind[usize::from(kind)].sent == 0;
         for (number, fault) in self.timeline.faults.iter().enumerate().filter(|(_, fault)| fault.at < self.now) {
             let is_untaken = matches!(fault.action, Action::RarePath { path, .. } if self.observer.marks.count(Mark::RarePath(path)) == 0);
-            if is_untaken || fault.kinds.as_ref().is_some_and(|kinds| kinds.iter().all(is_unsent)) {
+            if is_untaken || (fault.kinds.is_some() && !traffic.faults_met.contains(&number)) {
                 self.observer.fault_struck(number, 0);
             }
         }

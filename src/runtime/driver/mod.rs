@@ -223,7 +223,8 @@ impl Driver {
     /// Live peers that have finished joining or, if none has, any other live peers. None is behind NAT.
     fn pick_contacts(&mut self, newcomer: PeerId) -> Vec<PeerId> {
         let (population, hosts) = (&self.world.population, &self.world.network.hosts);
-        let (wanted, mut contacts) = (population.contacts, Vec::new());
+        let of_its_class = population.contacts_by_class.get(hosts.index_of(newcomer)).copied().flatten();
+        let (wanted, mut contacts) = (of_its_class.unwrap_or(population.contacts), Vec::new());
         let is_founding = population.founders_know_each_other && self.roster.is_founding(newcomer);
         if is_founding && self.founders.is_empty() {
             self.founders =

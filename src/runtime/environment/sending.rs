@@ -34,6 +34,7 @@ impl Environment {
     #[inline(never)]
     fn expose_to_corruption(&mut self, event: &Event, life: u32) {
         let Body::Message { id, kind, .. } = event.body else { return };
+        self.note_faults_met(event.from, kind);
         let chance = self.conditions.corruption((event.from, event.to, kind));
         let mut rng = self.rng_for(event, life).fork();
         if rng.chance(chance)
@@ -46,6 +47,10 @@ impl Environment {
                 self.record(event.at, event.from, line);
             }
         }
+    }
+
+    pub(in crate::runtime) fn note_faults_met(&mut self, from: PeerId, kind: u16) {
+        self.tally.traffic.faults_met.extend(self.conditions.faults_on_kind(from, kind));
     }
 
     /// Hands a datagram to the network.
@@ -174,8 +179,9 @@ impl Environment {
     #[inline(never)]
     fn launch_through_faults(&mut self, Transmission { event, life, hash }: Transmission) {
         let Event { at: now, from, to, .. } = event;
-        let mut rng = self.rng_for(&event, life);
-        let fate = self.config.network.carry(now, (from, to, self.kind_of(&event) as u16), &self.conditions, &mut rng);
+        let (mut rng, kind) = (self.rng_for(&event, life), self.kind_of(&event) as u16);
+        self.note_faults_met(from, kind);
+        let fate = self.config.network.carry(now, (from, to, kind), &self.conditions, &mut rng);
         let due = fate.as_ref().map_or(0, |passage| passage.due.nanos());
         self.digest(now, from, mix(hash ^ to.number().rotate_left(32), due));
         match fate {

@@ -1,7 +1,7 @@
 //! The ends of a peer's life: a crash, a leave, and a leave that takes time.
 
 use super::{Actor, Presence};
-use crate::actor::{Duration, Time};
+use crate::actor::{Duration, Files, Time};
 use crate::observe::{EventKind, NoteKind};
 use crate::population::Exit;
 use crate::runtime::connections::Parting;
@@ -74,7 +74,11 @@ impl Actor {
     /// The address is needed for another life.
     pub(super) fn end_earlier_life(&mut self, now: Time, env: &mut Environment) {
         match self.presence {
-            Presence::Lingering => self.be_gone(now, true, env),
+            Presence::Lingering => {
+                // Its stay is cut short, but its machine does not go down.
+                self.change_disk(env, Files::sync);
+                self.be_gone(now, true, env);
+            }
             Presence::Closing => self.part_with_connections(now, Parting::Vanish, env),
             _ => {}
         }
@@ -110,7 +114,7 @@ impl Actor {
     }
 
     fn vacate(&mut self, now: Time, parting: Parting, env: &mut Environment) {
-        env.states.remove(self.sender.slot, self.sender.me);
+        env.states.remove(self.sender.slot, self.sender.me, now);
         self.cancel_all(env);
         self.unmount(now, matches!(parting, Parting::Vanish), env);
         env.note(now, self.sender.me, NoteKind::Gone(Box::new(env.account(&self.sender, self.received))));

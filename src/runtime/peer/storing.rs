@@ -18,7 +18,7 @@ impl Actor {
         self.change_disk(env, Files::sync);
     }
 
-    fn change_disk(&self, env: &mut Environment, change: impl FnOnce(&mut Files, &mut dyn FnMut(&Change))) {
+    pub(super) fn change_disk(&self, env: &mut Environment, change: impl FnOnce(&mut Files, &mut dyn FnMut(&Change))) {
         if let Some(files) = env.resources.disks.get_mut(&self.sender.me) {
             change(files, &mut |lasting| env.lasting_changes.extend(env.config.is_node.then(|| lasting.clone())));
         }

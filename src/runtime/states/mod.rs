@@ -92,7 +92,7 @@ pub(crate) trait States: Any + Send {
     fn accept(&mut self, call: &mut Call<'_>, connection: Connection) -> bool;
     fn on_connection(&mut self, call: &mut Call<'_>, connection: Connection, event: ConnectionEvent);
     fn on_leave(&mut self, call: &mut Call<'_>);
-    fn remove(&mut self, slot: u32, peer: PeerId);
+    fn remove(&mut self, slot: u32, peer: PeerId, now: Time);
     fn add_links(&self, slot: u32, links: &mut Vec<PeerId>);
 
     fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement;

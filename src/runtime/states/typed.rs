@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::{AnyMessage, Call, Checked, MessageBatch, Resident, Residents, States};
 use crate::actor::{
     Check, Connection, ConnectionEvent, Context, Damage, Invariant, Isolation, Kinds, Measurement, PayloadId, Payloads,
-    PeerId, Protocol, Request, Start, Told, Totals, prefetch,
+    PeerId, Protocol, Request, Start, Time, Told, Totals, prefetch,
 };
 use crate::observe::{Snapshot, SnapshotOf};
 use crate::runtime::event::{Body, Event};
@@ -189,9 +189,10 @@ impl<P: Protocol> States for StatesOf<P> {
         self.call_live(call, P::on_leave);
     }
 
-    fn remove(&mut self, slot: u32, peer: PeerId) {
-        let totals = self.slots[slot as usize].take().and_then(|state| state.totals());
-        self.departed.extend(totals.map(|totals| (peer, totals)));
+    fn remove(&mut self, slot: u32, peer: PeerId, now: Time) {
+        let state = &mut self.slots[slot as usize];
+        self.departed.extend(state.as_ref().and_then(P::totals).map(|totals| (peer, totals)));
+        Isolation::at_time(self.common.isolation, now, &mut || *state = None);
         if !self.progress.is_empty() {
             (0..self.common.invariants.len()).for_each(|index| _ = self.progress.remove(&(slot, index)));
         }
