@@ -48,27 +48,37 @@ fn transfer(host: &Host, name: &'static [u8], nap: u64) -> impl Future<Output = 
     async move {
         let Ok(mut muxer) = connecting.await else { return json!("unconnected") };
         let (began, mut count) = (Instant::now(), 0);
-        if is_writer {
-            let mut stream = poll_fn(|cx| muxer.poll_outbound_unpin(cx)).await.unwrap();
-            stream.write_all(name).await.unwrap();
-            while count < BYTES {
-                let piece: Vec<u8> =
-                    (count..BYTES.min(count + rand::rng().random_range(1..100_000))).map(byte_at).collect();
-                let Ok(()) = stream.write_all(&piece).await else { break };
-                count += piece.len();
+        let opened = poll_fn(|cx| if is_writer { muxer.poll_outbound_unpin(cx) } else { muxer.poll_inbound_unpin(cx) });
+        let mut stream = opened.await.unwrap();
+        let copy = async {
+            if is_writer {
+                stream.write_all(name).await.unwrap();
+                while count < BYTES {
+                    let piece: Vec<u8> =
+                        (count..BYTES.min(count + rand::rng().random_range(1..100_000))).map(byte_at).collect();
+                    let Ok(()) = stream.write_all(&piece).await else { break };
+                    count += piece.len();
+                }
+                stream.close().await.unwrap();
+            } else {
+                let mut buffer = vec![0; 30_000];
+                stream.read_exact(&mut buffer[..name.len()]).await.unwrap();
+                Delay::new(Duration::from_secs(nap)).await;
+                while let Ok(length @ 1..) = stream.read(&mut buffer).await {
+                    assert!(buffer[..length].iter().zip(count..).all(|(&byte, place)| byte == byte_at(place)));
+                    count += length;
+                }
             }
-            stream.close().await.unwrap();
-        } else {
-            let (mut stream, mut buffer) = (poll_fn(|cx| muxer.poll_inbound_unpin(cx)).await.unwrap(), vec![0; 30_000]);
-            stream.read_exact(&mut buffer[..name.len()]).await.unwrap();
-            Delay::new(Duration::from_secs(nap)).await;
-            while let length @ 1.. = stream.read(&mut buffer).await.unwrap() {
-                assert!(buffer[..length].iter().zip(count..).all(|(&byte, place)| byte == byte_at(place)));
-                count += length;
-            }
-        }
+        };
+        futures::future::select(Box::pin(copy), Box::pin(hold(muxer))).await;
         json!([count, began.elapsed().as_secs_f64()])
     }
+}
+
+/// As a swarm does, lets go of a connection once that fails.
+async fn hold(mut muxer: StreamMuxerBox) {
+    poll_fn(move |cx| muxer.poll_unpin(cx)).await.err().unwrap();
+    std::future::pending().await
 }
 
 script!(Bulk, |host| transfer(host, b"\x06/bulk\n", 0));
