@@ -7,11 +7,12 @@ use std::process::Command;
 use super::sweeps::assert_same_tables;
 use super::{Desk, TOKENS};
 
-/// Runs the command on this machine, and like a login starts it in the home folder.
+/// Runs the command on this machine. Like a login, it starts in the home folder and sets `SHELL`, without which
+/// GNU parallel runs no job and reports success.
 const SSH: &str = r#"#!/bin/sh
 while [ "$1" != -- ]; do shift; done
 shift
-cd "$HOME" && exec sh -c "$*"
+cd "$HOME" && SHELL=/bin/sh exec sh -c "$*"
 "#;
 
 /// Runs jobs at once. Like a site with several clusters, it names the cluster after the job's number.
@@ -44,8 +45,9 @@ fn assert_gives_the_tables_of_one_piece(recipe: &str) {
     desk.write("sbatch", SBATCH);
     // A file that this process wrote could still be open in another test's child, and then cannot be run.
     let script = format!("install ssh sbatch \"$HOME\"; PATH=$HOME:$PATH; export PARALLEL_SSH=$HOME/ssh\n{recipe}");
-    let output =
-        Command::new("sh").args(["-ec", &script]).current_dir(desk.root()).env("HOME", home.path()).output().unwrap();
+    let mut shell = Command::new("sh");
+    shell.env_clear().env("HOME", home.path()).env("PATH", std::env::var_os("PATH").unwrap());
+    let output = shell.args(["-ec", &script]).current_dir(desk.root()).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert_same_tables(&desk, "whole", "results");
 }
