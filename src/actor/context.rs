@@ -1,8 +1,8 @@
 //! A handler's only way to reach the world.
 
-use super::effect::{Effect, Payloads, push_in_place};
+use super::effect::{Effect, push_in_place};
 use super::{
-    Answer, Connection, ConnectionTable, Duration, Key, Kinds, OpId, Order, PeerId, Protocol, Resources, Rng,
+    Answer, Connection, ConnectionTable, Duration, Key, Kinds, OpId, Order, Payloads, PeerId, Protocol, Resources, Rng,
     SendError, Time,
 };
 
@@ -61,7 +61,27 @@ impl<'a, P: Protocol> Context<'a, P> {
     #[inline]
     pub fn send(&mut self, to: PeerId, message: P::Message) {
         let (message, op) = (self.payloads.messages.insert(message), self.op);
-        push_in_place(self.effects, || Effect::Send { to, message, op });
+        push_in_place(self.effects, || Effect::Send { to, message, op, is_copy: false });
+    }
+
+    /// Does as a [`send`](Self::send) to each of `peers` does, and says how many they were. The message is kept and
+    /// measured only once, so it must hold no bytes that a fault could corrupt.
+    #[inline]
+    pub(crate) fn send_to_each(&mut self, peers: impl IntoIterator<Item = PeerId>, message: P::Message) -> usize {
+        let (mut peers, op) = (peers.into_iter(), self.op);
+        let Some(first) = peers.next() else { return 0 };
+        let Some(second) = peers.next() else {
+            self.send(first, message);
+            return 1;
+        };
+        self.payloads.messages.share(message, |message| {
+            let earlier = self.effects.len();
+            let mut send = |to, is_copy| push_in_place(self.effects, || Effect::Send { to, message, op, is_copy });
+            send(first, false);
+            send(second, true);
+            peers.for_each(|to| send(to, true));
+            self.effects.len() - earlier
+        })
     }
 
     /// Calls [`Protocol::on_timer`] once, `after` this long on the peer's clock. For a timer that

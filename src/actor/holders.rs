@@ -114,6 +114,8 @@ impl Holders {
 
     /// The first of `keys` that has been lost avoidably by `now`: with whom, and how, in words.
     pub fn avoidable_loss(&self, keys: &[Key], now: Time) -> Option<(Option<PeerId>, String)> {
+        // Going through the table in its own order is much faster, and mostly finds nothing.
+        self.by_key.values().find(|copies| copies.loss.is_some())?;
         let loss_of = |key: &Key| Some((key.0, self.by_key.get(key)?.loss.filter(|it| now >= it.at + IN_TRANSIT)?));
         let (key, Loss { at, cause, .. }) = keys.iter().find_map(loss_of)?;
         Some(match cause {

@@ -24,7 +24,9 @@ pub(crate) fn prefetch_start<T: ?Sized>(value: &T, bytes: usize) {
             prefetch_line(start.wrapping_add(offset));
             offset += LINE;
         }
-        prefetch_line(start.wrapping_add(bytes - 1));
+        if align_of_val(value) < LINE.min(bytes) {
+            prefetch_line(start.wrapping_add(bytes - 1));
+        }
     }
 }
 

@@ -40,6 +40,8 @@ pub struct View<'a, P: Protocol> {
     /// In ascending order of address, each with the number of messages that it has received.
     pub(crate) peers: Cow<'a, [(PeerId, &'a P, u64)]>,
     pub(crate) servers: Cow<'a, [(PeerId, &'a P, u64)]>,
+    /// By the low bits of a peer's number: where among `peers` it probably is. Without any, that is its number.
+    pub(crate) likely_places: &'a [u32],
     pub(crate) around: Surroundings<'a>,
 }
 
@@ -125,17 +127,19 @@ impl<'a, P: Protocol> View<'a, P> {
         let parts = |wholes: &[(PeerId, &'a P, u64)]| {
             wholes.iter().filter_map(|&(peer, state, received)| Some((peer, part(state)?, received))).collect()
         };
-        View { settings, peers: parts(&self.peers), servers: parts(&self.servers), around: self.around }
+        let (likely_places, around) = (self.likely_places, self.around);
+        View { settings, peers: parts(&self.peers), servers: parts(&self.servers), likely_places, around }
     }
 
     fn find(&self, peer: PeerId) -> Option<&(PeerId, &'a P, u64)> {
         let list = if peer.is_server() { &self.servers } else { &self.peers };
-        // Until someone leaves, a peer's number is its place in the list.
-        let guess = list.get(peer.number() as usize).filter(|entry| entry.0 == peer);
-        guess.or_else(|| {
-            // It is then at most as many places earlier as numbers are missing.
+        let (number, mask) = (peer.number() as usize, self.likely_places.len().wrapping_sub(1));
+        let guess = self.likely_places.get(number & mask).map_or(number, |&place| place as usize);
+        list.get(guess).filter(|entry| entry.0 == peer).or_else(|| {
+            // It is at most as many places before its number as numbers are missing.
             let after = usize::try_from(list.last()?.0.number().checked_sub(peer.number())?).unwrap_or(usize::MAX);
-            let end = usize::try_from(peer.number()).map_or(list.len(), |number| list.len().min(number));
+            let end =
+                usize::try_from(peer.number()).map_or(list.len(), |number| list.len().min(number.saturating_add(1)));
             let near = list.get((list.len() - 1).saturating_sub(after)..end)?;
             near.binary_search_by_key(&peer, |entry| entry.0).ok().map(|place| &near[place])
         })

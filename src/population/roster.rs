@@ -125,7 +125,8 @@ impl Roster {
     }
 
     pub fn is_live(&self, peer: PeerId) -> bool {
-        self.places.contains_key(&peer)
+        // Until peers leave, they are listed by their numbers, and the list is the smaller.
+        self.live.get(peer.number() as usize) == Some(&peer) || self.places.contains_key(&peer)
     }
 
     /// Whether it is one of the first peers, and has just had its turn to start.

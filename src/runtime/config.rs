@@ -109,6 +109,13 @@ impl RunConfig {
         }
     }
 
+    /// The size of a heartbeat that does not insist.
+    #[inline(always)]
+    pub fn heartbeat_bytes(&self, life: u32) -> usize {
+        let measured = || measure_beat(self.beat_kinds, Beat::Heartbeat { life, insists: false });
+        if life == 0 { self.usual_beats[0].bytes } else { measured().bytes }
+    }
+
     #[inline]
     pub fn neighbours_of(&self, peer: PeerId) -> &[PeerId] {
         match &self.topology {

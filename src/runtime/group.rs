@@ -97,7 +97,7 @@ impl ActorGroup {
             self.actors.push(Actor::new(self.actors.len() as u32));
         }
         let event = self.open(envelope, now);
-        self.actors[slot].handle(event, &mut self.env);
+        self.actors[slot].handle(&event, &mut self.env);
         let mut outbox = std::mem::take(&mut self.env.outbox);
         outbox.drain(..).for_each(|event| caused(self.seal(event)));
         self.env.outbox = outbox;

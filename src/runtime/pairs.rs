@@ -26,12 +26,10 @@ struct End {
     latency: Option<NonZeroU32>,
 }
 
-#[repr(align(32))]
-struct Pair([End; 2]);
-
 #[derive(Default)]
 pub(super) struct Pairs {
-    pairs: Vec<Pair>,
+    /// Those of a pair are side by side.
+    ends: Vec<End>,
     vacant: Vec<EndId>,
     /// The time, sender and number of the highest in rank of the events that the running peer has begun.
     latest: Option<(Time, PeerId, u32)>,
@@ -45,20 +43,20 @@ impl EndId {
     }
 
     #[inline]
-    fn place(self) -> (usize, usize) {
-        (self.0.get() as usize / 2 - 1, self.0.get() as usize % 2)
+    fn place(self) -> usize {
+        self.0.get() as usize - 2
     }
 }
 
 impl Pairs {
     #[inline]
     fn end(&self, id: EndId) -> &End {
-        &self.pairs[id.place().0].0[id.place().1]
+        &self.ends[id.place()]
     }
 
     #[inline]
     fn end_mut(&mut self, id: EndId) -> &mut End {
-        &mut self.pairs[id.place().0].0[id.place().1]
+        &mut self.ends[id.place()]
     }
 
     #[inline]
@@ -68,7 +66,7 @@ impl Pairs {
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.pairs.len() == self.vacant.len()
+        self.ends.len() == 2 * self.vacant.len()
     }
 
     /// Opens two ends, given the latency towards each if it is certain.
@@ -76,8 +74,8 @@ impl Pairs {
         let in_nanos = |latency: Duration| NonZeroU32::new(latency.as_nanos().try_into().ok()?);
         let ends = latencies.map(|latency| End { due: FREE, seq: 0, latency: latency.and_then(in_nanos) });
         let first = self.vacant.pop().or_else(|| {
-            let first = EndId(NonZeroU32::new((2 * self.pairs.len() + 2).try_into().ok()?)?);
-            self.pairs.push(Pair(ends));
+            let first = EndId(NonZeroU32::new((self.ends.len() + 2).try_into().ok()?)?);
+            self.ends.extend(ends);
             Some(first)
         })?;
         [*self.end_mut(first), *self.end_mut(first.other())] = ends;
@@ -95,7 +93,7 @@ impl Pairs {
     /// Whether nothing more can come to this end.
     #[inline]
     pub fn is_abandoned(&self, id: EndId) -> bool {
-        self.end(id.other()).due == CLOSED && self.is_free(id)
+        self.ends[id.place() ^ 1].due == CLOSED && self.is_free(id)
     }
 
     #[inline]
@@ -128,7 +126,7 @@ impl Pairs {
     }
 
     pub fn in_flight(&self) -> usize {
-        self.pairs.iter().flat_map(|pair| &pair.0).filter(|end| ![FREE, CLOSED].contains(&end.due)).count()
+        self.ends.iter().filter(|end| ![FREE, CLOSED].contains(&end.due)).count()
     }
 
     /// Call it as a peer begins an event of its mailbox, and with none before the observer looks.

@@ -14,38 +14,17 @@ impl Graph {
     /// The graph on `nodes` nodes with these edges, less loops and repeats.
     pub fn from_edges(nodes: usize, mut edges: Vec<(u32, u32)>) -> Self {
         edges.retain(|(a, b)| a != b);
-        let mut starts = vec![0; nodes + 1];
-        for &(a, b) in &edges {
-            starts[a as usize] += 1;
-            starts[b as usize] += 1;
+        let (mut targets, mut sources) = Lists::for_edges(nodes, &edges);
+        let (mut filled, are_in_order) = (sources.starts.clone(), edges.is_sorted_by_key(|&(from, _)| from));
+        edges.into_iter().for_each(|(from, to)| sources.append(&mut filled, to, from));
+        targets.fill_as_reverse_of(&sources, &mut filled);
+        if !are_in_order {
+            sources.fill_as_reverse_of(&targets, &mut filled);
         }
-        // Each entry becomes the end of its node's list, and the filling walks it back to the start.
-        for node in 0..nodes {
-            starts[node + 1] += starts[node];
-        }
-        let mut ends = vec![0u32; starts[nodes]];
-        for (a, b) in edges.into_iter().rev() {
-            for (node, other) in [(a, b), (b, a)] {
-                starts[node as usize] -= 1;
-                ends[starts[node as usize]] = other;
-            }
-        }
-        // Every edge is in both lists. Writing each node into its neighbours' lists thus gives the same ones, in order.
-        let (mut sorted, mut filled) = (vec![0u32; ends.len()], starts.clone());
-        for node in 0..nodes {
-            for &other in &ends[starts[node]..starts[node + 1]] {
-                sorted[filled[other as usize]] = node as u32;
-                filled[other as usize] += 1;
-            }
-        }
-        drop(ends);
-        let (mut neighbours, mut count) = (vec![PeerId::new(0); sorted.len()], 0);
-        for node in 0..nodes {
-            let (start, mut last) = (std::mem::replace(&mut starts[node], count), u32::MAX);
-            for &other in &sorted[start..filled[node]] {
-                neighbours[count] = PeerId::new(other.into());
-                count += usize::from(std::mem::replace(&mut last, other) != other);
-            }
+        let (mut starts, mut neighbours, mut count) = (filled, vec![PeerId::new(0); 2 * targets.nodes.len()], 0);
+        for (node, start) in starts[..nodes].iter_mut().enumerate() {
+            *start = count;
+            count += merge(targets.of(node), sources.of(node), &mut neighbours[count..]);
         }
         starts[nodes] = count;
         neighbours.truncate(count);
@@ -87,4 +66,59 @@ impl Graph {
     pub(super) fn adjacent(&self, node: usize) -> impl Iterator<Item = usize> {
         self.neighbours(node).iter().map(|peer| peer.number() as usize)
     }
+}
+
+/// A list of nodes for each node, end to end.
+struct Lists {
+    starts: Vec<usize>,
+    nodes: Vec<u32>,
+}
+
+impl Lists {
+    /// Room for where each node's edges go, and for where they come from.
+    fn for_edges(nodes: usize, edges: &[(u32, u32)]) -> (Self, Self) {
+        let (mut leaving, mut arriving) = (vec![0; nodes + 1], vec![0; nodes + 1]);
+        for &(from, to) in edges {
+            leaving[from as usize + 1] += 1;
+            arriving[to as usize + 1] += 1;
+        }
+        for node in 0..nodes {
+            leaving[node + 1] += leaving[node];
+            arriving[node + 1] += arriving[node];
+        }
+        (Self { starts: leaving, nodes: vec![0; edges.len()] }, Self { starts: arriving, nodes: vec![0; edges.len()] })
+    }
+
+    #[inline]
+    fn of(&self, node: usize) -> &[u32] {
+        &self.nodes[self.starts[node]..self.starts[node + 1]]
+    }
+
+    /// `filled` says how far each list has been written.
+    #[inline]
+    fn append(&mut self, filled: &mut [usize], list: u32, node: u32) {
+        self.nodes[filled[list as usize]] = node;
+        filled[list as usize] += 1;
+    }
+
+    /// Writes each node into the lists of those that `other` gives it, which leaves every list in order.
+    fn fill_as_reverse_of(&mut self, other: &Self, filled: &mut [usize]) {
+        filled.copy_from_slice(&self.starts);
+        for node in 0..self.starts.len() - 1 {
+            other.of(node).iter().for_each(|&list| self.append(filled, list, node as u32));
+        }
+    }
+}
+
+/// Writes the nodes of two ordered lists to `merged`, in order and once each, and says how many they are.
+#[inline]
+fn merge(first: &[u32], second: &[u32], merged: &mut [PeerId]) -> usize {
+    let (mut in_first, mut in_second, mut count, mut last) = (0, 0, 0, u32::MAX);
+    while in_first + in_second < first.len() + second.len() {
+        let (a, b) = (*first.get(in_first).unwrap_or(&u32::MAX), *second.get(in_second).unwrap_or(&u32::MAX));
+        merged[count] = PeerId::new(a.min(b).into());
+        count += usize::from(std::mem::replace(&mut last, a.min(b)) != a.min(b));
+        (in_first, in_second) = (in_first + usize::from(a <= b), in_second + usize::from(b <= a));
+    }
+    count
 }

@@ -40,6 +40,25 @@ fn a_graph_drops_loops_and_repeats_and_sorts_its_neighbours() {
 }
 
 #[test]
+fn a_graph_has_the_neighbours_that_sets_would_have_whatever_the_order_of_its_edges() {
+    let mut rng = Rng::new(1);
+    for round in 0..400 {
+        let (nodes, count) = (1 + rng.below(12), rng.index(40));
+        let mut edges: Vec<_> = (0..count).map(|_| (rng.below(nodes) as u32, rng.below(nodes) as u32)).collect();
+        if round % 2 == 0 {
+            edges.sort_by_key(|&(from, _)| from);
+        }
+        let graph = Graph::from_edges(nodes as usize, edges.clone());
+        for node in 0..nodes as u32 {
+            let is_linked =
+                |&other: &u32| other != node && (edges.contains(&(node, other)) || edges.contains(&(other, node)));
+            let expected: Vec<usize> = (0..nodes as u32).filter(is_linked).map(|other| other as usize).collect();
+            assert_eq!(graph.adjacent(node as usize).collect::<Vec<_>>(), expected, "{edges:?}");
+        }
+    }
+}
+
+#[test]
 fn graphs_without_a_pair_of_linked_nodes_have_no_mean_distance() {
     for nodes in [0, 1, 3] {
         let graph = Graph::from_edges(nodes, Vec::new());

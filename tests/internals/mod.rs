@@ -3,6 +3,8 @@
 
 mod fuzz;
 mod planting;
+#[cfg(test)]
+mod views;
 
 pub use fuzz::fuzz;
 pub use planting::{Bug, lab_with};

@@ -195,7 +195,7 @@ impl States for BuggyStates {
 
     as_if_sound! {
         add_links(slot: u32, links: &mut Vec<PeerId>);
-        measure(message: PayloadId, kinds: &Kinds) -> Measurement;
+        measure_into(message: PayloadId, kinds: &Kinds, measurement: &mut Measurement);
         message(id: PayloadId) -> (&dyn Any, &dyn Debug);
         timer(id: PayloadId) -> &dyn Debug;
         messages() -> usize;

@@ -105,7 +105,9 @@ impl Protocol for HostCache {
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {
-        links.extend(self.peer().into_iter().flat_map(Peer::neighbours));
+        if let Some(peer) = self.peer() {
+            links.extend(peer.neighbours());
+        }
     }
 
     fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {

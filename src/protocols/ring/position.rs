@@ -140,7 +140,7 @@ impl Position {
         if count == 1 {
             return self.nearest[side as usize].as_slice();
         }
-        let all = &self.side_state(side).neighbours;
+        let all = self.side_state(side).neighbours.as_slice();
         &all[..count.min(all.len())]
     }
 

@@ -106,13 +106,15 @@ impl Space {
 
     /// Orders positions by their claim to `target`: the owner's is least, and no two keys tie.
     #[inline]
-    pub fn remoteness(self, ownership: Ownership, position: Key, target: Key) -> (u64, bool) {
+    pub fn remoteness(self, ownership: Ownership, position: Key, target: Key) -> u64 {
         let after = self.along(Side::Right, target, position);
         match ownership {
-            Ownership::Successor => (after, false),
+            Ownership::Successor => after,
             Ownership::Nearest => {
+                // From the key outwards, those after it get the odd numbers and those before it the even ones.
                 let before = self.along(Side::Left, target, position);
-                (after.min(before), before < after)
+                let is_odd = after != 0 && after <= before;
+                (after.min(before) << 1).wrapping_sub(is_odd.into())
             }
         }
     }
@@ -122,4 +124,23 @@ impl Space {
 pub(crate) fn harmonic(least: f64, most: f64, rng: &mut Rng) -> f64 {
     let least = least.min(most);
     least * libm::pow(most / least, rng.unit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_nearest_claim_goes_by_distance_and_then_to_the_right() {
+        let half = 1 << 63;
+        let far_apart = [0, 1, 2, half - 1, half, half + 1, u64::MAX - 1, u64::MAX];
+        for (space, keys) in [(Space::with_places(8), [0, 1, 2, 3, 4, 5, 6, 7]), (Space::FULL, far_apart)] {
+            for target in keys.map(Key) {
+                let (mut found, mut expected) = (keys.map(Key), keys.map(Key));
+                found.sort_by_key(|&key| space.remoteness(Ownership::Nearest, key, target));
+                expected.sort_by_key(|&key| (space.between(key, target), space.along(Side::Right, target, key)));
+                assert_eq!(found, expected);
+            }
+        }
+    }
 }

@@ -64,13 +64,28 @@ impl<V> Expiring<V> {
         prefetch_start(&self.slots[self.home_of(name)..], 128);
     }
 
-    /// Keeps `value` for `lifetime`, and returns the unexpired value that it displaces.
-    pub fn insert(&mut self, name: u64, value: V, now: Time, lifetime: Duration) -> Option<V> {
+    /// Keeps `value` for `lifetime`, and says whether `name` is new.
+    #[inline]
+    pub fn insert(&mut self, name: u64, value: V, now: Time, lifetime: Duration) -> bool {
+        let mut is_new = false;
+        self.update(name, now, lifetime, |old| {
+            is_new = old.is_none();
+            Some(value)
+        });
+        is_new
+    }
+
+    /// Keeps for `lifetime` what `change` makes of the unexpired value, unless that is nothing.
+    #[inline]
+    pub fn update(&mut self, name: u64, now: Time, lifetime: Duration, change: impl FnOnce(Option<&V>) -> Option<V>) {
+        let mut place = self.place_of(name);
+        let old = self.slots.get(place).and_then(Option::as_ref).filter(|old| old.is_live(now));
+        let Some(value) = change(old.map(|old| &old.value)) else { return };
         if self.taken >= self.slots.len() / 16 * 13 {
             self.rebuild(now);
+            place = self.place_of(name);
         }
-        let expires = whole_seconds(now + lifetime);
-        self.put(Slot { name: Unaligned(name), expires, value }).filter(|old| old.is_live(now)).map(|old| old.value)
+        self.put(place, Slot { name: Unaligned(name), expires: whole_seconds(now + lifetime), value });
     }
 
     /// Lets no entry outlast `time`.
@@ -102,10 +117,8 @@ impl<V> Expiring<V> {
         place
     }
 
-    fn put(&mut self, slot: Slot<V>) -> Option<Slot<V>> {
-        let old = self.slots[self.place_of(slot.name.0)].replace(slot);
-        self.taken += usize::from(old.is_none());
-        old
+    fn put(&mut self, place: usize, slot: Slot<V>) {
+        self.taken += usize::from(self.slots[place].replace(slot).is_none());
     }
 
     #[cold]
@@ -114,7 +127,7 @@ impl<V> Expiring<V> {
         let slots = (0..(kept * 2).next_power_of_two().max(Self::FEWEST_SLOTS)).map(|_| None).collect();
         let old = std::mem::replace(self, Self { slots, taken: 0 });
         for slot in old.slots.into_iter().flatten().filter(|slot| slot.is_live(now)).take(kept) {
-            self.put(slot);
+            self.put(self.place_of(slot.name.0), slot);
         }
     }
 }
@@ -137,7 +150,7 @@ mod tests {
             let expected = map.insert(name, (step, now + lifetime)).filter(|&(_, expires)| now < expires);
             let expected = expected.map(|(value, _)| value);
             assert_eq!(table.get(name, now).copied(), expected);
-            assert_eq!(table.insert(name, step, now, lifetime), expected);
+            assert_eq!(table.insert(name, step, now, lifetime), expected.is_none());
         }
     }
 

@@ -91,7 +91,7 @@ impl Node {
     }
 
     fn remember<P: Search>(&mut self, cx: &Context<'_, P>, name: u64) -> bool {
-        self.seen.insert(name, (), cx.now(), cx.settings().as_ref().remember).is_none()
+        self.seen.insert(name, (), cx.now(), cx.settings().as_ref().remember)
     }
 
     /// Tells the origin if this peer holds the content or has it `listed`, and says whether it did.
@@ -127,12 +127,7 @@ pub(super) fn broadcast<P: Search>(
     from: Option<PeerId>,
     message: &P::MethodMessage,
 ) -> usize {
-    let mut sent = 0;
-    for peer in peers.into_iter().filter(|&peer| Some(peer) != from) {
-        cx.send(peer, Message::Method(message.clone()));
-        sent += 1;
-    }
-    sent
+    cx.send_to_each(peers.into_iter().filter(|&peer| Some(peer) != from), Message::Method(message.clone()))
 }
 
 /// Like [`broadcast`], but each of `peers` gets `message` only with this `chance`, which is above 0.

@@ -146,7 +146,7 @@ impl Method for Walking {
             }
             // A new neighbour's list can overtake the news of the link, so strangers' are kept too.
             Message::List(key) => {
-                if self.first.insert(key.0, from, cx.now(), Self::lifetime(node, cx)).is_none() {
+                if self.first.insert(key.0, from, cx.now(), Self::lifetime(node, cx)) {
                     self.send_digest_soon(cx);
                 }
             }

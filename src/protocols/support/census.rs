@@ -6,20 +6,23 @@ use smallvec::SmallVec;
 use super::{Entry, Version};
 use crate::actor::{Key, PeerId, Time, Truth, Violation};
 
+type Peers = SmallVec<[PeerId; 4]>;
+
 pub(crate) struct Census(FxHashMap<Key, SmallVec<[(Version, PeerId); 3]>>);
 
 impl Census {
     /// `copies` is not gone through unless something has been stored.
     pub fn of<'a>(truth: &Truth, copies: impl Iterator<Item = (PeerId, &'a Entry)>) -> Self {
-        let mut census = Self(FxHashMap::default());
+        let mut census = Self(FxHashMap::with_capacity_and_hasher(truth.stored().len(), Default::default()));
         if !truth.stored().is_empty() {
             copies.for_each(|(peer, entry)| census.0.entry(entry.key).or_default().push((entry.version, peer)));
         }
         census
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// Whether a [check](Self::check) could find anything, and so a census is worth taking.
+    pub fn has_keys_to_check(truth: &Truth, at_rest: Time) -> bool {
+        at_rest > Time::ZERO && keys_at_rest(truth, at_rest).next().is_some()
     }
 
     pub fn has(&self, key: Key) -> bool {
@@ -28,8 +31,8 @@ impl Census {
 
     /// The newest surviving version of each key is on all of its `holders`. A write disturbs its own
     /// key, so those last written after `at_rest` are left out.
-    pub fn check(&self, truth: &Truth, at_rest: Time, holders: &dyn Fn(Key) -> Vec<PeerId>) -> Result<(), Violation> {
-        for &key in truth.stored().iter().filter(|&&key| truth.last_write(key).is_some_and(|at| at < at_rest)) {
+    pub fn check(&self, truth: &Truth, at_rest: Time, holders: &dyn Fn(Key) -> Peers) -> Result<(), Violation> {
+        for key in keys_at_rest(truth, at_rest) {
             let Some((copies, &(newest, newest_on))) = self.0.get(&key).and_then(|it| Some((it, it.iter().max()?)))
             else {
                 continue;
@@ -46,4 +49,8 @@ impl Census {
         }
         Ok(())
     }
+}
+
+fn keys_at_rest(truth: &Truth, at_rest: Time) -> impl Iterator<Item = Key> {
+    truth.stored().iter().copied().filter(move |&key| truth.last_write(key).is_some_and(|at| at < at_rest))
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Rng, prefetch};
+use crate::actor::{Rng, prefetch, prefetch_start};
 
 /// Names a request. It travels in the request, its reply and its retry timer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,6 +40,16 @@ impl<T> Pending<T> {
     #[inline]
     pub fn prefetch(&self) {
         self.open.iter().take(3).for_each(prefetch);
+    }
+
+    /// Brings into the cache the place of the next request.
+    #[inline]
+    pub fn prefetch_room(&self) {
+        if self.open.len() < self.open.capacity() {
+            let (first, second) = self.open.as_slices();
+            let last = if second.is_empty() { first } else { second };
+            prefetch_start(&last[last.len()..], size_of::<Open<T>>());
+        }
     }
 
     pub fn len(&self) -> usize {

@@ -21,7 +21,10 @@ pub(crate) fn invariants<P: Tree>(policy: Policy, settle: Duration, top: Option<
 /// The newest version of each key that survives in the largest component is wherever the tree leads
 /// one of its replicas.
 fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: FindTop<P>) -> Result<(), Violation> {
-    let Some(top) = (!view.truth().stored().is_empty()).then(|| top(view)).flatten() else { return Ok(()) };
+    let at_rest = view.now() - policy.republish * 3;
+    let Some(top) = Census::has_keys_to_check(view.truth(), at_rest).then(|| top(view)).flatten() else {
+        return Ok(());
+    };
     let mut outside = view.outside_largest_component().to_vec();
     outside.sort_unstable();
     let stores = view.peers().filter_map(|(id, peer)| Some((id, peer.stored()?)));
@@ -29,7 +32,7 @@ fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: F
     let census =
         Census::of(view.truth(), stores.flat_map(|(id, it)| it.table.rows.iter().map(move |entry| (id, entry))));
     let holders = |key| (0..policy.replicas).filter_map(|replica| place_of(view, top, key, replica)).collect();
-    census.check(view.truth(), view.now() - policy.republish * 3, &holders)
+    census.check(view.truth(), at_rest, &holders)
 }
 
 fn place_of<P: Tree>(view: &View<'_, P>, top: PeerId, key: Key, replica: u8) -> Option<PeerId> {

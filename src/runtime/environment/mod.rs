@@ -18,7 +18,7 @@ use super::link_control::{Interception, LinkControl};
 use super::pairs::Pairs;
 use super::sender::{Column, Sender, Transmission};
 use super::states::{Checked, States};
-use crate::actor::{Change, Effect, Key, Mark, PeerId, Pool, Resources, Time, mix};
+use crate::actor::{Change, Effect, Key, Mark, Measurement, PeerId, Pool, Resources, Time, mix};
 use crate::network::{Conditions, DropCause};
 use crate::observe::{EventKind, Note, NoteKind, Tally};
 
@@ -39,6 +39,8 @@ pub(crate) struct Environment {
     /// What the handler that has just run asked for, and what the invariants make of its peer.
     pub(super) effects: Vec<Effect>,
     pub(super) checked: Vec<(usize, Checked)>,
+    /// Of the datagram that a handler sent last.
+    pub(super) last_sent: Measurement,
     pub(super) resources: Resources,
     /// Of a node: what is to be made to last in its folder, before anything in the outbox is sent.
     pub(super) lasting_changes: Vec<Change>,
@@ -70,6 +72,7 @@ impl Environment {
             outbox: Vec::new(),
             effects: Vec::new(),
             checked: Vec::new(),
+            last_sent: Measurement::default(),
             lasting_changes: Vec::new(),
             link_control: None,
             packets: Pool::default(),
@@ -138,8 +141,18 @@ impl Environment {
     /// Whether a datagram that has fallen due gets to its receiver. If not, it has been dealt with.
     #[inline(always)]
     pub(super) fn admits(&mut self, receiver: &Sender, datagram: &Event) -> bool {
+        self.admits_all() || self.admits_past_obstacles(receiver, datagram)
+    }
+
+    #[inline(always)]
+    fn admits_all(&self) -> bool {
         self.conditions.is_calm() && !self.config.has_hosts && self.link_control.is_none()
-            || self.admits_past_obstacles(receiver, datagram)
+    }
+
+    /// Whether a datagram that falls due only has to be counted.
+    #[inline(always)]
+    pub(super) fn receives_plainly(&self) -> bool {
+        self.admits_all() && !self.config.describes_events
     }
 
     #[inline(never)]
@@ -166,16 +179,17 @@ impl Environment {
             Body::Beat(beat) => self.config.measure(beat).bytes,
             _ => 0,
         };
-        self.count_arrival(receiver, self.kind_of(event), bytes);
+        self.count_arrivals(receiver, self.kind_of(event), 1, bytes);
         if self.config.describes_events {
             self.describe_datagram(EventKind::Deliver, event.to, event, None, None);
         }
     }
 
+    /// `bytes` is the size of all of them together.
     #[inline(always)]
-    pub(super) fn count_arrival(&mut self, receiver: &mut Sender, kind: usize, bytes: usize) {
+    pub(super) fn count_arrivals(&mut self, receiver: &mut Sender, kind: usize, messages: u64, bytes: usize) {
         self.count(receiver, Column::BytesReceived, bytes);
-        self.tally.traffic.by_kind[kind].delivered += 1;
+        self.tally.traffic.by_kind[kind].delivered += messages;
     }
 
     /// Accounts for a datagram, or a message of a connection, that goes no further than `place`.

@@ -76,30 +76,40 @@ impl Environment {
         }
     }
 
-    /// Sends a heartbeat to the `end` of a pair, and says so, if that does what [`transmit`](Self::transmit) would.
+    /// Sends a heartbeat with this `hash` to the `end` of a pair, and says so, if that does what
+    /// [`transmit`](Self::transmit) would. The caller must then [count](Self::count_heartbeats) it.
     #[inline(always)]
     pub(in crate::runtime) fn beat_within_pair(
         &mut self,
         sender: &mut Sender,
-        now: Time,
-        to: PeerId,
-        beat: Beat,
-        end: EndId,
+        (now, to, end): (Time, PeerId, EndId),
+        hash: u64,
     ) -> bool {
         if !self.sends_plainly || !self.pairs.is_free(end) {
             return false;
         }
-        let (from, life, seq, measurement) = (sender.me, sender.life, sender.next_seq(), self.config.measure(beat));
-        self.count_departure(sender, None, measurement);
-        let latency = self.pairs.latency_to(end).or_else(|| self.config.network.latency.certain(from, to));
-        match self.due_when_calm(now, (from, life, seq), to, latency, measurement.hash) {
+        let (from, life, seq) = (sender.me, sender.life, sender.next_seq());
+        let latency = match self.pairs.latency_to(end) {
+            None => self.config.network.latency.certain(from, to),
+            known => known,
+        };
+        match self.due_when_calm(now, (from, life, seq), to, latency, hash) {
             Some(due) => self.pairs.put(end, due, seq),
             None => {
-                let lost = Event { at: now, to, from, seq, op: None, body: Body::Beat(beat) };
-                self.drop_datagram(from, lost, DropCause::Loss);
+                let body = Body::Beat(Beat::Heartbeat { life, insists: false });
+                self.drop_datagram(from, Event { at: now, to, from, seq, op: None, body }, DropCause::Loss);
             }
         }
         true
+    }
+
+    #[inline(always)]
+    pub(in crate::runtime) fn count_heartbeats(&mut self, sender: &mut Sender, count: usize, each: Measurement) {
+        let of_kind = &mut self.tally.traffic.by_kind[each.kind];
+        of_kind.sent += count as u64;
+        of_kind.bytes += (count * each.bytes) as u64;
+        self.count(sender, Column::Sent, count);
+        self.count(sender, Column::BytesSent, count * each.bytes);
     }
 
     /// `event.at` is the time of sending.
@@ -125,7 +135,7 @@ impl Environment {
 
     #[inline]
     pub fn flush(&mut self) {
-        if let Some(mut waiting) = self.batch.take() {
+        if let Some(mut waiting) = self.batch.take_if(|waiting| !waiting.is_empty()) {
             waiting.drain(..).for_each(|transmission| self.launch(transmission));
             self.batch = Some(waiting);
         }

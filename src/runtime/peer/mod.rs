@@ -98,6 +98,11 @@ impl Actor {
             .then(|| (self.sender.me, env.account(&self.sender, self.received)))
     }
 
+    #[inline(always)]
+    pub fn is_at(&self, address: PeerId) -> bool {
+        self.sender.me == address
+    }
+
     /// Whether its handlers have asked for things that wait for its processor.
     pub fn has_deferred(&self) -> bool {
         self.delays.as_ref().is_some_and(|delays| delays.has_deferred())
@@ -156,8 +161,22 @@ impl Actor {
 
     /// Handles an event that has fallen due. What it causes is left in the outbox.
     #[inline(always)]
-    pub fn handle(&mut self, event: Event, env: &mut Environment) {
+    pub fn handle(&mut self, event: &Event, env: &mut Environment) {
         set_position(event.at, Some(event.to));
+        let is_plain = self.presence == Presence::Live && self.delays.is_none();
+        match event.body {
+            Body::Message { id, kind, bytes, .. } if is_plain && env.receives_plainly() => {
+                self.received += 1;
+                env.count_arrivals(&mut self.sender, kind.into(), 1, bytes as usize);
+                self.deliver(event, id, env);
+            }
+            Body::Timer { id, life } if is_plain && life == self.sender.life => self.fire(event, id, env),
+            _ => self.handle_in_general(*event, env),
+        }
+    }
+
+    #[inline(never)]
+    fn handle_in_general(&mut self, event: Event, env: &mut Environment) {
         if self.presence != Presence::Live && !self.is_for_the_departed(&event) {
             env.refuse(event);
         } else if !event.is_datagram() || env.admits(&self.sender, &event) {
@@ -208,10 +227,10 @@ impl Actor {
         if event.is_datagram() {
             self.count_delivery(&event, env);
         }
-        let Event { at: now, to: me, from, op, body, .. } = event;
+        let Event { at: now, to: me, from, body, .. } = event;
         match body {
-            Body::Message { id, .. } => self.call(now, op, env, |states, call| states.on_message(call, from, id)),
-            Body::Timer { id, life } if life == self.sender.life => self.fire(event, id, env),
+            Body::Message { id, .. } => self.deliver(&event, id, env),
+            Body::Timer { id, life } if life == self.sender.life => self.fire(&event, id, env),
             Body::Armed { id, life } if life == self.sender.life => self.fire_if_armed(event, id, env),
             Body::Tick { life } if life == self.sender.life => self.tick_in_task(now, env),
             Body::KeepAlive { life } if life == self.sender.life => env.probe_silent_ends(&mut self.sender, now),
@@ -230,10 +249,15 @@ impl Actor {
         }
     }
 
-    #[inline(always)]
-    fn fire(&mut self, event: Event, timer: PayloadId, env: &mut Environment) {
+    #[inline(never)]
+    fn deliver(&mut self, event: &Event, message: PayloadId, env: &mut Environment) {
+        self.call(event.at, event.op, env, |states, call| states.on_message(call, event.from, message));
+    }
+
+    #[inline(never)]
+    fn fire(&mut self, event: &Event, timer: PayloadId, env: &mut Environment) {
         env.digest(event.at, event.to, 0);
-        env.describe_timer(&event);
+        env.describe_timer(event);
         self.call(event.at, event.op, env, |states, call| states.on_timer(call, timer));
     }
 
@@ -316,17 +340,29 @@ impl Actor {
         match env.effects[..] {
             [] if is_plain => {}
             // Most handlers pass one message on, and do nothing else.
-            [Effect::Send { to, message, op }] if is_plain && self.delays.is_none() => {
-                env.effects.clear();
-                self.send(now, to, message, op, env);
+            [Effect::Send { to, message, op, .. }] if is_plain && self.delays.is_none() => {
+                // It owns nothing, so no code is needed to drop it.
+                std::mem::forget(env.effects.pop());
+                self.send(now, to, message, op, false, env);
             }
             _ => self.carry_out(now, had_joined, env),
         }
     }
 
     #[inline(never)]
-    fn send(&mut self, now: Time, to: PeerId, message: PayloadId, op: Option<OpId>, env: &mut Environment) {
-        let measurement = env.states.measure(message, &env.config.kinds);
+    fn send(
+        &mut self,
+        now: Time,
+        to: PeerId,
+        message: PayloadId,
+        op: Option<OpId>,
+        is_copy: bool,
+        env: &mut Environment,
+    ) {
+        if !is_copy {
+            env.states.measure_into(message, &env.config.kinds, &mut env.last_sent);
+        }
+        let measurement = env.last_sent;
         env.transmit(&mut self.sender, (now, to, op), || Body::message(message, measurement), measurement);
     }
 
@@ -366,7 +402,7 @@ impl Actor {
         let mut rest = effects.drain(..);
         while let Some(effect) = rest.next() {
             match effect {
-                Effect::Send { to, message, op } => self.send(now, to, message, op, env),
+                Effect::Send { to, message, op, is_copy } => self.send(now, to, message, op, is_copy, env),
                 Effect::Timer { after, timer: id, op } => {
                     let (at, life) = (self.after(now, after), self.sender.life);
                     env.outbox.push(self.sender.event(at, me, op, Body::Timer { id, life }));

@@ -9,7 +9,6 @@ use crate::actor::{PeerId, Time};
 use crate::runtime::detector::Beat;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
-use crate::runtime::sender::Sender;
 
 impl Actor {
     /// Makes a pair of two peers of one shard, if each watches the other's present life.
@@ -43,31 +42,43 @@ impl Actor {
     /// Takes in the heartbeats that have arrived by `now`. Says whether the next tick is the last that some peer has.
     #[inline]
     pub fn take_in_heartbeats(&mut self, now: Time, env: &mut Environment) -> bool {
-        let mut has_last_tick = false;
-        self.watched.in_any_order(|peer, watch| {
-            self.received += u64::from(take_in(&mut self.sender, now, peer, watch, env));
-            if let Some(end) = watch.end.take_if(|&mut end| env.pairs.is_abandoned(end)) {
-                env.pairs.close(end);
-            }
-            has_last_tick |= watch.ticks_left <= 1;
-        });
+        let (me, mut arrived, mut has_last_tick) = (self.sender.me, Arrived::default(), false);
+        self.watched.for_each(
+            #[inline(always)]
+            |peer, watch| {
+                arrived.take_in(now, (peer, me), watch, env);
+                if let Some(end) = watch.end.take_if(|&mut end| env.pairs.is_abandoned(end)) {
+                    env.pairs.close(end);
+                }
+                has_last_tick |= watch.ticks_left <= 1;
+            },
+        );
+        self.count_arrived(arrived, env);
         has_last_tick
     }
 
     /// Stops watching `peer`, and gives the watch as it stands.
     pub(super) fn end_watch(&mut self, now: Time, peer: PeerId, env: &mut Environment) -> Option<Watch> {
-        let mut watch = self.watched.remove(peer)?;
-        self.received += u64::from(close(&mut self.sender, now, peer, &mut watch, env));
+        let (mut watch, mut arrived) = (self.watched.remove(peer)?, Arrived::default());
+        arrived.close(now, (peer, self.sender.me), &mut watch, env);
+        self.count_arrived(arrived, env);
         Some(watch)
     }
 
     /// From here on, heartbeats come as events. Those on their way are left in the outbox.
     pub fn leave_pairs(&mut self, now: Time, env: &mut Environment) {
         if !env.pairs.is_empty() {
-            self.watched.in_any_order(|peer, watch| {
-                self.received += u64::from(close(&mut self.sender, now, peer, watch, env));
-            });
+            let (me, mut arrived) = (self.sender.me, Arrived::default());
+            self.watched.for_each(|peer, watch| arrived.close(now, (peer, me), watch, env));
+            self.count_arrived(arrived, env);
         }
+    }
+
+    #[inline(always)]
+    fn count_arrived(&mut self, Arrived { heartbeats, bytes }: Arrived, env: &mut Environment) {
+        let kind = env.config.kind_of(Beat::Heartbeat { life: 0, insists: false });
+        self.received += heartbeats;
+        env.count_arrivals(&mut self.sender, kind.into(), heartbeats, bytes);
     }
 
     /// Call it for a peer that will not keep true time.
@@ -79,37 +90,37 @@ impl Actor {
     }
 }
 
-/// Says whether a heartbeat had arrived.
-#[inline(always)]
-fn take_in(receiver: &mut Sender, now: Time, from: PeerId, watch: &mut Watch, env: &mut Environment) -> bool {
-    let Some((end, (due, seq))) = watch.end.and_then(|end| Some((end, env.pairs.waiting(end)?))) else { return false };
-    let is_past = || env.pairs.is_past(&as_event(due, from, receiver.me, seq, watch), env.config.network_salt);
-    let has_arrived = due < now || (due == now && is_past());
-    if has_arrived {
-        env.pairs.clear(end);
-        let measurement = env.config.measure(heartbeat(watch));
-        env.count_arrival(receiver, measurement.kind, measurement.bytes);
-        // A later one may have come as an event, while this end was not free.
-        (watch.heard, watch.ticks_left) = (watch.heard.max(due), Watch::JUST_HEARD);
-    }
-    has_arrived
+/// The heartbeats that a peer has taken in, and has yet to count.
+#[derive(Default)]
+struct Arrived {
+    heartbeats: u64,
+    bytes: usize,
 }
 
-/// Says whether a heartbeat had arrived.
-fn close(receiver: &mut Sender, now: Time, from: PeerId, watch: &mut Watch, env: &mut Environment) -> bool {
-    let has_arrived = take_in(receiver, now, from, watch, env);
-    if let Some(end) = watch.end.take() {
-        env.outbox.extend(env.pairs.waiting(end).map(|(due, seq)| as_event(due, from, receiver.me, seq, watch)));
-        env.pairs.close(end);
+impl Arrived {
+    #[inline(always)]
+    fn take_in(&mut self, now: Time, (from, to): (PeerId, PeerId), watch: &mut Watch, env: &mut Environment) {
+        let Some((end, (due, seq))) = watch.end.and_then(|end| Some((end, env.pairs.waiting(end)?))) else { return };
+        let is_past = || env.pairs.is_past(&as_event(due, from, to, seq, watch), env.config.network_salt);
+        if due < now || (due == now && is_past()) {
+            env.pairs.clear(end);
+            self.heartbeats += 1;
+            self.bytes += env.config.heartbeat_bytes(watch.life.unwrap_or(0));
+            // A later one may have come as an event, while this end was not free.
+            (watch.heard, watch.ticks_left) = (watch.heard.max(due), Watch::JUST_HEARD);
+        }
     }
-    has_arrived
-}
 
-#[inline(always)]
-fn heartbeat(watch: &Watch) -> Beat {
-    Beat::Heartbeat { life: watch.life.unwrap_or(0), insists: false }
+    fn close(&mut self, now: Time, (from, to): (PeerId, PeerId), watch: &mut Watch, env: &mut Environment) {
+        self.take_in(now, (from, to), watch, env);
+        if let Some(end) = watch.end.take() {
+            env.outbox.extend(env.pairs.waiting(end).map(|(due, seq)| as_event(due, from, to, seq, watch)));
+            env.pairs.close(end);
+        }
+    }
 }
 
 fn as_event(at: Time, from: PeerId, to: PeerId, seq: u32, watch: &Watch) -> Event {
-    Event { at, to, from, seq, op: None, body: Body::Beat(heartbeat(watch)) }
+    let body = Body::Beat(Beat::Heartbeat { life: watch.life.unwrap_or(0), insists: false });
+    Event { at, to, from, seq, op: None, body }
 }

@@ -29,7 +29,7 @@ impl Actor {
     #[inline(never)]
     pub(super) fn fire_if_armed(&mut self, event: Event, id: TimerId, env: &mut Environment) {
         if let Some(id) = env.resources.timers.get_mut(&event.to).and_then(|timers| timers.fire(id, event.seq)) {
-            self.fire(Event { body: Body::Timer { id, life: self.sender.life }, ..event }, id, env);
+            self.fire(&Event { body: Body::Timer { id, life: self.sender.life }, ..event }, id, env);
         }
     }
 

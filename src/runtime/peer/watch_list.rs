@@ -1,6 +1,6 @@
 //! Whom a peer watches, in order of address.
 
-use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 use crate::actor::{PeerId, Time, prefetch_start};
 use crate::runtime::pairs::EndId;
@@ -25,10 +25,11 @@ impl Watch {
 }
 
 /// Heartbeats are most of the traffic of most overlays, so the usual short list is kept flat. A
-/// hub's long one is a hash table, so that no change costs in proportion to its length.
+/// hub's long one is a tree, so that no change costs in proportion to its length.
 pub(super) enum WatchList {
     Few(Vec<(PeerId, Watch)>),
-    Many(Box<FxHashMap<PeerId, Watch>>),
+    #[allow(clippy::box_collection, reason = "it keeps every actor a word smaller")]
+    Many(Box<BTreeMap<PeerId, Watch>>),
 }
 
 impl Default for WatchList {
@@ -57,8 +58,12 @@ impl WatchList {
                 list.reserve_exact(if list.len() == list.capacity() { 2 + list.len() / 4 } else { 0 });
                 list.insert(list.partition_point(|(watched, _)| *watched < peer), (peer, watch));
             }
-            Self::Few(list) => *self = Self::Many(Box::new(list.drain(..).chain([(peer, watch)]).collect())),
-            Self::Many(table) => table.extend([(peer, watch)]),
+            Self::Few(list) => {
+                let mut table = BTreeMap::new();
+                table.extend(list.drain(..).chain([(peer, watch)]));
+                *self = Self::Many(Box::new(table));
+            }
+            Self::Many(table) => _ = table.insert(peer, watch),
         }
     }
 
@@ -69,27 +74,21 @@ impl WatchList {
         }
     }
 
-    #[inline(always)]
-    pub fn in_any_order(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
-        match self {
-            Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
-            Self::Many(table) => table.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
-        }
-    }
-
+    /// It has plain loops, since a closure that is passed on keeps all that it uses out of the registers.
     #[inline(always)]
     pub fn for_each(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
         match self {
-            Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
-            Self::Many(table) => Self::visit_many(table, &mut visit),
+            Self::Few(list) => {
+                for (peer, watch) in list {
+                    visit(*peer, watch);
+                }
+            }
+            Self::Many(table) => {
+                for (peer, watch) in table.iter_mut() {
+                    visit(*peer, watch);
+                }
+            }
         }
-    }
-
-    #[inline(never)]
-    fn visit_many(table: &mut FxHashMap<PeerId, Watch>, visit: &mut dyn FnMut(PeerId, &mut Watch)) {
-        let mut list: Vec<(PeerId, &mut Watch)> = table.iter_mut().map(|(peer, watch)| (*peer, watch)).collect();
-        list.sort_unstable_by_key(|(peer, _)| *peer);
-        list.into_iter().for_each(|(peer, watch)| visit(peer, watch));
     }
 
     /// The watches, or none of a hub's.

@@ -56,18 +56,19 @@ impl Actor {
     pub(super) fn tick(&mut self, now: Time, env: &mut Environment) {
         let DetectorSpec::Heartbeat { interval, timeout } = env.config.detector else { return };
         let true_interval = self.after(now, interval) - now;
+        let count_down = |watch: &Watch| match watch.ticks_left {
+            Watch::JUST_HEARD => ticks_to_timeout(now - watch.heard, true_interval, interval, timeout),
+            left => left.saturating_sub(1),
+        };
+        if self.send_heartbeats(now, interval, env, count_down) {
+            self.suspect_the_silent(now, env);
+        }
+    }
+
+    #[cold]
+    fn suspect_the_silent(&mut self, now: Time, env: &mut Environment) {
         let mut silent = Vec::new();
-        self.watched.in_any_order(|peer, watch| {
-            watch.ticks_left = match watch.ticks_left {
-                Watch::JUST_HEARD => ticks_to_timeout(now - watch.heard, true_interval, interval, timeout),
-                left => left.saturating_sub(1),
-            };
-            if watch.ticks_left == 0 {
-                silent.push(peer);
-            }
-        });
-        self.send_heartbeats(now, interval, env);
-        silent.sort_unstable();
+        self.watched.for_each(|peer, watch| silent.extend((watch.ticks_left == 0).then_some(peer)));
         for peer in silent {
             // An earlier handler in this loop may have dropped the watch, or begun it afresh.
             self.suspect(now, peer, env, |watch| watch.ticks_left == 0);
@@ -77,28 +78,44 @@ impl Actor {
     /// A peer that wakes has asked nobody, and has yet to read its mail, so this tick counts no silence.
     pub(super) fn tick_after_pause(&mut self, now: Time, env: &mut Environment) {
         if let DetectorSpec::Heartbeat { interval, .. } = env.config.detector {
-            self.send_heartbeats(now, interval, env);
+            self.send_heartbeats(now, interval, env, |watch| watch.ticks_left);
         }
     }
 
-    fn send_heartbeats(&mut self, now: Time, interval: Duration, env: &mut Environment) {
-        let life = self.sender.life;
-        self.is_ticking = false;
-        self.watched.for_each(|peer, watch| {
-            if watch.ticks_left != 0 {
-                self.is_ticking = true;
-                let heartbeat = Beat::Heartbeat { life, insists: watch.life.is_none() };
-                if !watch
-                    .end
-                    .is_some_and(|end| env.beat_within_pair(&mut self.sender, now, peer, heartbeat, end.other()))
+    /// Gives each watch its `ticks_left`, and a heartbeat to those that have any. Says whether some have none.
+    #[inline(always)]
+    fn send_heartbeats(
+        &mut self,
+        now: Time,
+        interval: Duration,
+        env: &mut Environment,
+        ticks_left: impl Fn(&Watch) -> u32,
+    ) -> bool {
+        let (life, sender) = (self.sender.life, &mut self.sender);
+        let usual = env.config.measure(Beat::Heartbeat { life, insists: false });
+        let (mut paired, mut has_unpaired, mut has_silent) = (0, false, false);
+        self.watched.for_each(
+            #[inline(always)]
+            |peer, watch| {
+                watch.ticks_left = ticks_left(watch);
+                if watch.ticks_left == 0 {
+                    has_silent = true;
+                } else if let Some(end) = watch.end
+                    && env.beat_within_pair(sender, (now, peer, end.other()), usual.hash)
                 {
-                    beat(&mut self.sender, now, peer, heartbeat, env);
+                    paired += 1;
+                } else {
+                    has_unpaired = true;
+                    beat(sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
                 }
-            }
-        });
+            },
+        );
+        env.count_heartbeats(sender, paired, usual);
+        self.is_ticking = paired > 0 || has_unpaired;
         if self.is_ticking {
             self.set_tick(now, interval, env);
         }
+        has_silent
     }
 
     /// Whether `beat` comes from a later life than the one that is watched.
@@ -181,6 +198,7 @@ fn ratio(above: Duration, below: Duration) -> f64 {
     above.as_secs_f64() / below.as_secs_f64()
 }
 
+#[inline(never)]
 fn beat(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, env: &mut Environment) {
     env.transmit(sender, (now, to, None), || Body::Beat(beat), env.config.measure(beat));
 }

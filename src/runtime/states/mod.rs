@@ -95,7 +95,13 @@ pub(crate) trait States: Any + Send {
     fn remove(&mut self, slot: u32, peer: PeerId, now: Time);
     fn add_links(&self, slot: u32, links: &mut Vec<PeerId>);
 
-    fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement;
+    /// A measurement that was returned would be copied in one piece, which waits for all earlier writes to memory.
+    fn measure_into(&self, message: PayloadId, kinds: &Kinds, measurement: &mut Measurement);
+    fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement {
+        let mut measurement = Measurement::default();
+        self.measure_into(message, kinds, &mut measurement);
+        measurement
+    }
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug);
     fn timer(&self, id: PayloadId) -> &dyn Debug;
     fn copy_message(&mut self, id: PayloadId) -> PayloadId;

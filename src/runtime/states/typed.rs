@@ -23,7 +23,8 @@ struct Common<P: Protocol> {
     /// By class of hosts.
     settings: Vec<P::Settings>,
     invariants: Vec<Invariant<P>>,
-    has_checks_after_events: bool,
+    /// The indexes of the invariants that are checked after every event.
+    checked_after_events: Vec<usize>,
     isolation: Option<Isolation>,
 }
 
@@ -41,9 +42,10 @@ type Progress = FxHashMap<(u32, usize), Told>;
 impl<P: Protocol> StatesOf<P> {
     pub fn new(settings: Vec<P::Settings>) -> Self {
         let invariants = P::invariants(&settings[0]);
-        let has_checks_after_events = invariants.iter().any(|it| !matches!(it.check, Check::AtLooks(_)));
+        let checked_after_events =
+            (0..invariants.len()).filter(|&index| !matches!(invariants[index].check, Check::AtLooks(_))).collect();
         let common =
-            Arc::new(Common { isolation: P::isolation(&settings[0]), settings, invariants, has_checks_after_events });
+            Arc::new(Common { isolation: P::isolation(&settings[0]), settings, invariants, checked_after_events });
         Self::empty(common, 0)
     }
 
@@ -106,7 +108,7 @@ impl<P: Protocol> StatesOf<P> {
         );
         if let Some(state) = state {
             *call.has_joined = *call.has_joined || state.has_joined();
-            if self.common.has_checks_after_events {
+            if !self.common.checked_after_events.is_empty() {
                 self.common.check(state, settings, &mut self.progress, call);
             }
         }
@@ -125,11 +127,13 @@ impl<P: Protocol> Common<P> {
     }
 
     fn check_each(&self, state: &P, settings: &P::Settings, progress: &mut Progress, call: &mut Call<'_>) {
-        for (index, invariant) in self.invariants.iter().enumerate() {
-            match &invariant.check {
+        for &index in &self.checked_after_events {
+            match &self.invariants[index].check {
                 Check::AtLooks(_) => {}
                 Check::AfterEvents(check) => {
-                    call.checked.extend(check(state, settings).err().map(|words| (index, Checked::False(words))))
+                    if let Err(words) = check(state, settings) {
+                        call.checked.push((index, Checked::False(words)));
+                    }
                 }
                 Check::Agreement(tell) => {
                     tell(state, progress.entry((call.slot, index)).or_default(), &mut |statement| {
@@ -154,8 +158,10 @@ impl<P: Protocol> States for StatesOf<P> {
     }
 
     fn on_message(&mut self, call: &mut Call<'_>, from: PeerId, message: PayloadId) {
-        let message = self.payloads.messages.take(message);
-        self.call_live(call, |state, cx| state.on_message(cx, from, message));
+        self.call_live(call, |state, cx| {
+            let message = cx.payloads.messages.take(message);
+            state.on_message(cx, from, message);
+        });
     }
 
     fn on_timer(&mut self, call: &mut Call<'_>, timer: PayloadId) {
@@ -204,8 +210,8 @@ impl<P: Protocol> States for StatesOf<P> {
         links.append(&mut own);
     }
 
-    fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement {
-        kinds.measure(self.payloads.messages.get(message))
+    fn measure_into(&self, message: PayloadId, kinds: &Kinds, measurement: &mut Measurement) {
+        *measurement = kinds.measure(self.payloads.messages.get(message));
     }
 
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug) {

@@ -73,8 +73,8 @@ impl Window {
     }
 
     #[inline]
-    pub fn addressee(&self, mailbox: &Mailbox) -> u32 {
-        (self.entries[mailbox.start as usize] >> 32) as u32
+    pub fn addressee(&self, index: u32) -> u32 {
+        (self.entries[index as usize] >> 32) as u32
     }
 
     /// The addressee and event of an entry, for looking ahead.
@@ -152,7 +152,7 @@ fn sort_by_counting(entries: &mut [u64]) {
     for &entry in entries.iter() {
         sorted[entries.iter().map(|&other| usize::from(other < entry)).sum::<usize>() % MOST_TO_COUNT] = entry;
     }
-    entries.iter_mut().zip(sorted).for_each(|(entry, sorted)| *entry = sorted);
+    entries.copy_from_slice(&sorted[..entries.len()]);
 }
 
 #[inline(never)]

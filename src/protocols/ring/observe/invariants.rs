@@ -1,6 +1,8 @@
 //! What must be true of a ring and of the values stored on it.
 
-use crate::actor::{Invariant, Key, View, Violation};
+use smallvec::SmallVec;
+
+use crate::actor::{Invariant, Key, PeerId, View, Violation};
 use crate::protocols::ring::peer::RingPeer;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Side};
@@ -57,29 +59,26 @@ pub(super) fn census(view: &RingView<'_>) -> Census {
     Census::of(view.truth(), view.peers().flat_map(|(peer, state)| state.stored().map(move |entry| (peer, entry))))
 }
 
-/// The `count` positions with the best claim to `key`, the owner first.
-fn rightful_holders(parameters: &Parameters, ring: &[Contact], key: Key, count: usize) -> Vec<Contact> {
-    let place = parameters.space.place_of(key);
+/// The peers at the positions with the best claim to `key`, the owner first.
+fn rightful_holders(parameters: &Parameters, ring: &[Contact], key: Key) -> SmallVec<[PeerId; 4]> {
+    let (place, count) = (parameters.space.place_of(key), parameters.replicas);
     let first = ring.partition_point(|position| position.key < place) + ring.len().saturating_sub(1) * count;
-    let mut around: Vec<Contact> =
-        ring.iter().cycle().skip(first % ring.len().max(1)).take(2 * count).copied().collect();
-    around.sort_by_key(|position| {
-        (parameters.space.remoteness(parameters.ownership, position.key, place), position.peer)
-    });
+    let claim = |it: &Contact| (parameters.space.remoteness(parameters.ownership, it.key, place), it.peer);
+    let mut around: SmallVec<[(u64, PeerId); 8]> =
+        ring.iter().cycle().skip(first % ring.len().max(1)).take(2 * count).map(claim).collect();
+    around.sort_unstable();
     around.dedup();
-    around.truncate(count);
-    around
+    around.iter().take(count).map(|&(_, peer)| peer).collect()
 }
 
 /// The newest surviving version of every key is on its owner and on all of its replicas.
 fn keys_are_on_their_holders(view: &RingView<'_>) -> Result<(), Violation> {
-    let census = census(view);
-    if census.is_empty() {
+    let parameters = &view.settings().parameters;
+    // What a write missed is made good in the next rounds of upkeep.
+    let at_rest = view.now() - parameters.upkeep.every * 3;
+    if !Census::has_keys_to_check(view.truth(), at_rest) {
         return Ok(());
     }
-    let (parameters, ring) = (&view.settings().parameters, true_ring(view));
-    let holders =
-        |key| rightful_holders(parameters, &ring, key, parameters.replicas).iter().map(|it| it.peer).collect();
-    // What a write missed is made good in the next rounds of upkeep.
-    census.check(view.truth(), view.now() - parameters.upkeep.every * 3, &holders)
+    let ring = true_ring(view);
+    census(view).check(view.truth(), at_rest, &|key| rightful_holders(parameters, &ring, key))
 }

@@ -40,10 +40,7 @@ pub(super) fn harmonic_fit(space: Space, ring: &[Contact], shortcuts: &[Shortcut
     let (mut observed, mut expected) = ([0.0; 64], [0.0; 64]);
     for shortcut in sample.clone() {
         let distance = |position: &Contact| space.between(ring[shortcut.from].key, position.key);
-        let mut weights = [0.0; 64];
-        for distance in ring.iter().map(distance).filter(|&distance| distance > 0) {
-            weights[distance.ilog2() as usize] += 1.0 / distance as f64;
-        }
+        let weights = weights_by_octave(ring.iter().map(distance));
         let total: f64 = weights.iter().sum();
         expected.iter_mut().zip(weights).for_each(|(expected, weight)| *expected += weight / total);
         observed[distance(&ring[shortcut.to]).max(1).ilog2() as usize] += 1.0;
@@ -65,6 +62,21 @@ pub(super) fn harmonic_fit(space: Space, ring: &[Contact], shortcuts: &[Shortcut
     let chi_square = classes.iter().map(|(seen, due)| (seen - due) * (seen - due) / due).sum();
     let p_value = chi_square_tail(chi_square, degrees_of_freedom);
     Some(Fit { shortcuts: sample.count(), chi_square, degrees_of_freedom, p_value })
+}
+
+/// For each octave, the sum of the inverses of the distances in it. It is fastest if they come in runs of one octave.
+fn weights_by_octave(distances: impl Iterator<Item = u64>) -> [f64; 64] {
+    let (mut weights, mut octave, mut sum) = ([0.0; 64], 0, 0.0);
+    for distance in distances.filter(|&distance| distance > 0) {
+        if distance >> octave != 1 {
+            weights[octave] = sum;
+            octave = distance.ilog2() as usize;
+            sum = weights[octave];
+        }
+        sum += 1.0 / distance as f64;
+    }
+    weights[octave] = sum;
+    weights
 }
 
 /// The chance that a chi-square variable exceeds `value`, by the closed form for whole degrees.

@@ -104,24 +104,30 @@ impl RingPeer {
         self.positions.iter().filter(|position| position.joined)
     }
 
-    /// The first with the least `cost`, of the eligible contacts in the tables of all joined positions.
+    /// The first with the least `cost`, of the eligible contacts in the tables of all joined positions, if that is
+    /// below `bound`.
     #[inline(always)]
-    fn least_in_tables<Cost: Ord>(
+    fn least_in_tables(
         &self,
         each_side: usize,
+        mut bound: u64,
         is_eligible: impl Fn(Contact) -> bool,
-        cost: impl Fn(Key) -> Cost,
+        cost: impl Fn(Key) -> u64,
     ) -> Option<Contact> {
-        let mut least: Option<(Cost, Contact)> = None;
+        let mut least = None;
         for position in self.joined_positions() {
-            position.visit_table(each_side, |contact| {
-                let cost = cost(contact.key);
-                if least.as_ref().is_none_or(|(least, _)| cost < *least) && is_eligible(contact) {
-                    least = Some((cost, contact));
-                }
-            });
+            position.visit_table(
+                each_side,
+                #[inline(always)]
+                |contact| {
+                    let cost = cost(contact.key);
+                    if cost < bound && is_eligible(contact) {
+                        (bound, least) = (cost, Some(contact));
+                    }
+                },
+            );
         }
-        least.map(|(_, contact)| contact)
+        least
     }
 
     #[inline]

@@ -284,7 +284,10 @@ impl RingPeer {
     ) -> Option<Contact> {
         let (key, space) = (self.positions[position].key, parameters(cx).space);
         let (is_other, distance) = (|it: Contact| it.key != key && !is_gone(it), |other| space.along(side, key, other));
-        let mut nearest = self.least_in_tables(usize::MAX, is_other, distance);
+        // Mostly it is the neighbour, and then nobody else need be tested.
+        let neighbour = self.positions[position].neighbour(side).filter(|_| self.positions[position].joined);
+        let bound = neighbour.filter(|&it| is_other(it)).map_or(u64::MAX, |it| distance(it.key));
+        let mut nearest = self.least_in_tables(usize::MAX, bound, is_other, |other| distance(other).wrapping_sub(1));
         for own in self.joined_positions().map(|position| position.contact(cx.me())).filter(|&own| is_other(own)) {
             nearest = nearest.filter(|nearest| distance(nearest.key) <= distance(own.key)).or(Some(own));
         }

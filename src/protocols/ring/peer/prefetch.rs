@@ -23,8 +23,10 @@ impl RingPeer {
         match message {
             Message::Route(route) => {
                 self.positions.iter().for_each(|position| position.prefetch(!route.purpose.is_request()));
-                self.hops.prefetch();
-                self.seen.prefetch(route.fingerprint());
+                if self.seen.has_had_trouble() {
+                    self.hops.prefetch_room();
+                    self.seen.prefetch(route.fingerprint());
+                }
             }
             Message::Ack(_) => self.hops.prefetch(),
             Message::Greet(news) | Message::Welcome(news) | Message::Neighbours(news) => {

@@ -98,8 +98,8 @@ fn best_claims(parameters: &Parameters, positions: &[Position], me: PeerId, key:
     let place = parameters.space.place_of(key);
     // As one number, claims compare without a branch.
     let claim = |it: &Contact| {
-        let (distance, is_before) = parameters.space.remoteness(parameters.ownership, it.key, place);
-        u128::from(distance) << 64 | u128::from(is_before) << 63 | u128::from(it.peer.number().min(u64::MAX >> 1))
+        let remoteness = parameters.space.remoteness(parameters.ownership, it.key, place);
+        u128::from(remoteness) << 64 | u128::from(it.peer.number().min(u64::MAX >> 1))
     };
     let mut best = SmallVec::<[(u128, Contact); 4]>::from_elem((u128::MAX, Contact { key, peer: me }), count);
     let (best, mut listed) = (&mut best[..], 0);

@@ -6,6 +6,7 @@
 use super::{Cx, RingPeer, TRIES, charged_to, parameters};
 use crate::actor::{OpId, PeerId, Time};
 use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Route, Timer};
+use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::{Linking, Parameters};
 use crate::protocols::ring::space::{Contact, Ownership, Side};
 use crate::protocols::support::Ticket;
@@ -98,20 +99,23 @@ impl RingPeer {
         let remoteness = |key| space.remoteness(parameters.ownership, key, target);
         // A join seeks the position next to its origin's, even if some peers already point at that.
         let is_eligible = |contact: &Contact| route.purpose != Purpose::Join || *contact != route.origin;
-        let positions = self
-            .positions
-            .iter()
-            .enumerate()
-            .filter(|(_, position)| position.joined && is_eligible(&position.contact(me)));
-        let (index, position) = positions.min_by_key(|(_, position)| remoteness(position.key))?;
+        let mut nearest: Option<(u64, usize, &Position)> = None;
+        for (index, position) in self.positions.iter().enumerate() {
+            let own = remoteness(position.key);
+            if position.joined && is_eligible(&position.contact(me)) && nearest.is_none_or(|(least, ..)| own < least) {
+                nearest = Some((own, index, position));
+            }
+        }
+        let (own, index, position) = nearest?;
         // Requests keep to the overlay under study. Upkeep takes any way that it knows.
         let each_side = if route.purpose.is_request() { parameters.near } else { usize::MAX };
-        let is_nearer = |contact: &Contact| remoteness(contact.key) < remoteness(position.key);
 
         if parameters.ownership == Ownership::Nearest {
-            let best = self.least_in_tables(each_side, |contact| is_eligible(&contact), remoteness);
-            return Some(best.filter(is_nearer).map_or(Step::Arrived(index), Step::Towards));
+            let remoteness = |key| space.remoteness(Ownership::Nearest, key, target);
+            let best = self.least_in_tables(each_side, own, |contact| is_eligible(&contact), remoteness);
+            return Some(best.map_or(Step::Arrived(index), Step::Towards));
         }
+        let is_nearer = |contact: &Contact| remoteness(contact.key) < own;
         let Some(predecessor) = position.neighbour(Side::Left).filter(is_nearer).filter(is_eligible) else {
             return Some(Step::Arrived(index));
         };
@@ -120,8 +124,7 @@ impl RingPeer {
         }
         // Chord heads for the last peer before the key, so a position at the key counts as farthest.
         let shortfall = |key| space.along(Side::Right, key, target).wrapping_sub(1);
-        let best = self.least_in_tables(each_side, |contact| is_eligible(&contact), shortfall);
-        match best.filter(|contact| shortfall(contact.key) < shortfall(position.key)) {
+        match self.least_in_tables(each_side, shortfall(position.key), |contact| is_eligible(&contact), shortfall) {
             Some(finger) => Some(Step::Towards(finger)),
             None => Some(position.neighbour(Side::Right).filter(is_eligible).map_or(Step::Arrived(index), Step::Past)),
         }

@@ -2,7 +2,7 @@
 
 use crate::actor::prefetch;
 
-const MOST_A_GENERATION: usize = 1024;
+const MOST_A_GENERATION: u16 = 1024;
 
 #[derive(Default)]
 pub(super) struct Seen {
@@ -10,7 +10,7 @@ pub(super) struct Seen {
     latest: [u32; 8],
     next: u8,
     /// In times of trouble, repeated hops arrive much later. The newer generation comes first.
-    generations: Option<Box<[Generation; 2]>>,
+    generations: [Generation; 2],
 }
 
 /// A set with linear probing. Unlike a `HashSet`, it can say where a fingerprint lies before it is looked up.
@@ -19,7 +19,7 @@ struct Generation {
     /// None, or a power of two, and at most three quarters taken. The fingerprint 0 is kept apart.
     places: Box<[u32]>,
     has_zero: bool,
-    len: usize,
+    len: u16,
 }
 
 impl Generation {
@@ -45,7 +45,7 @@ impl Generation {
 
     /// `fingerprint` must be new.
     fn insert(&mut self, fingerprint: u32) {
-        if 4 * self.len >= 3 * self.places.len() {
+        if 4 * usize::from(self.len) >= 3 * self.places.len() {
             let larger = vec![0; (2 * self.places.len()).max(16)].into();
             for held in std::mem::replace(&mut self.places, larger).into_iter().filter(|&held| held != 0) {
                 self.places[self.place_of(held)] = held;
@@ -68,7 +68,7 @@ impl Seen {
         if !is_troubled {
             return true;
         }
-        let [newer, older] = &mut **self.generations.get_or_insert_default();
+        let [newer, older] = &mut self.generations;
         if newer.len == MOST_A_GENERATION {
             *older = std::mem::take(newer);
         }
@@ -80,15 +80,20 @@ impl Seen {
     }
 
     #[inline]
+    pub fn has_had_trouble(&self) -> bool {
+        self.generations[0].len > 0
+    }
+
+    #[inline]
     pub fn prefetch(&self, fingerprint: u32) {
-        for generation in self.generations.iter().flat_map(|both| &**both) {
+        for generation in &self.generations {
             generation.places.get(generation.home_of(fingerprint)).into_iter().for_each(prefetch);
         }
     }
 
     /// Frees the memory that trouble took.
     pub fn calm_down(&mut self) {
-        self.generations = None;
+        self.generations = Default::default();
     }
 }
 
@@ -107,6 +112,6 @@ mod tests {
                 generation.insert(fingerprint);
             }
         }
-        assert!(set.contains(&0) && generation.len == set.len());
+        assert!(set.contains(&0) && usize::from(generation.len) == set.len());
     }
 }

@@ -63,17 +63,18 @@ impl Lists {
         lifetime: Duration,
     ) -> bool {
         let pointer = Pointer { holder: walk.holder, tag: walk.tag, steps_left: walk.steps_left };
-        let is_new = match self.0.get(walk.key.0, cx.now()).copied() {
-            None => true,
-            Some(old) if (old.holder, old.tag) == (walk.holder, walk.tag) => walk.steps_left < old.steps_left,
-            Some(old) => {
-                node.is_new_step(cx, old.step());
-                node.is_new_step(cx, pointer.step())
-            }
-        };
-        if is_new {
-            self.0.insert(walk.key.0, pointer, cx.now(), lifetime);
-        }
+        let mut is_new = false;
+        self.0.update(walk.key.0, cx.now(), lifetime, |old| {
+            is_new = match old.copied() {
+                None => true,
+                Some(old) if (old.holder, old.tag) == (walk.holder, walk.tag) => walk.steps_left < old.steps_left,
+                Some(old) => {
+                    node.is_new_step(cx, old.step());
+                    node.is_new_step(cx, pointer.step())
+                }
+            };
+            is_new.then_some(pointer)
+        });
         is_new
     }
 

@@ -32,12 +32,16 @@ pub(crate) struct Queries(Expiring<Option<LinkTag>>);
 impl Queries {
     /// Notes a query that was relayed `from` a neighbour, or else implanted.
     pub(super) fn arrive(&mut self, query: &Query, from: Option<PeerId>, now: Time, lifetime: Duration) -> Open {
-        let (open, skipped) = match (self.0.get(query.name(), now).copied(), from) {
-            (None, _) => (Open::All, from.map(LinkTag::of)),
-            (Some(Some(skipped)), None) => (Open::Only(skipped), None),
-            (Some(skipped), _) => (Open::None, skipped),
-        };
-        self.0.insert(query.name(), skipped, now, lifetime);
+        let mut open = Open::None;
+        self.0.update(query.name(), now, lifetime, |known| {
+            let skipped;
+            (open, skipped) = match (known.copied(), from) {
+                (None, _) => (Open::All, from.map(LinkTag::of)),
+                (Some(Some(skipped)), None) => (Open::Only(skipped), None),
+                (Some(skipped), _) => (Open::None, skipped),
+            };
+            Some(skipped)
+        });
         open
     }
 

@@ -35,6 +35,13 @@ impl Borrowed {
         if owner == number && number != NOBODY.0 { Some(slot) } else { self.look_up(number) }
     }
 
+    /// Mostly the same as [`slot_or`](Self::slot_or), and faster.
+    #[inline(always)]
+    pub fn likely_slot_or(&self, number: u32, is_first: bool, fixed: u32) -> u32 {
+        let (_, slot) = self.nearest[select_unpredictable(is_first, 0, self.place_of(number))];
+        select_unpredictable(is_first, fixed, slot)
+    }
+
     #[inline(never)]
     fn look_up(&self, number: u32) -> Option<u32> {
         self.slots.get(&number).copied()

@@ -16,7 +16,7 @@ const CACHED_BYTES: usize = 1 << 20;
 /// How many entries ahead the stages are.
 const FAR: usize = NEAR + 16;
 const NEAR: usize = BATCH + 12;
-const NEAREST: usize = 6;
+const NEAREST: usize = 12;
 const PAIRS_AHEAD: usize = 4;
 
 pub(super) struct Prefetching {
@@ -109,8 +109,15 @@ impl Core {
     }
 
     #[inline(always)]
+    fn likely_slot(&self, number: u32) -> Option<&Slot> {
+        let (is_first, fixed) = (self.layout.first_peers().contains(&number), self.layout.fixed_slot(number));
+        self.slots.get(self.borrowed.likely_slot_or(number, is_first, fixed) as usize)
+    }
+
+    /// The addressee's slot, if it is quickly found.
+    #[inline(always)]
     fn slot_at(&self, event: &Event) -> Option<&Slot> {
-        self.slots.get(self.slot_of(event.to.number() as u32)? as usize)
+        self.likely_slot(event.to.number() as u32).filter(|slot| slot.actor.is_at(event.to))
     }
 
     #[inline(always)]
@@ -123,7 +130,7 @@ impl Core {
 
     #[inline(always)]
     fn prefetch_slot(&self, number: u32) {
-        if let Some(slot) = self.slot_of(number).and_then(|slot| self.slots.get(slot as usize)) {
+        if let Some(slot) = self.likely_slot(number) {
             prefetch(slot);
         }
         if let Some(topology) = &self.env.config.topology {

@@ -82,7 +82,9 @@ impl Core {
     #[inline(never)]
     fn wake_next_batch(&mut self, spawn: Spawn) {
         while self.awake == 0 {
-            self.schedule_outbox();
+            if self.env.unscheduled() > 0 {
+                self.schedule_outbox();
+            }
             if self.failure.is_some() || (self.window.is_over() && !self.open_next()) {
                 return;
             }
@@ -194,7 +196,7 @@ impl Core {
             return Poll::Pending;
         }
         self.awake -= 1;
-        let me = self.window.addressee(&mailbox);
+        let first = mailbox.start;
         if let Err(failure) = guard(|| self.read(index as usize, &mut mailbox)).and_then(|read| read) {
             self.fail(failure, mailbox);
         }
@@ -204,7 +206,7 @@ impl Core {
             slot.waker.get_or_insert_with(|| waker.clone());
         } else {
             slot.waker = None;
-            self.returned.extend(self.borrowed.remove(me));
+            self.returned.extend(self.borrowed.remove(self.window.addressee(first)));
         }
         self.proceed(spawn);
         if is_occupied { Poll::Pending } else { Poll::Ready(()) }
@@ -221,41 +223,87 @@ impl Core {
     }
 
     /// Leaves in `mailbox` what it has not begun to handle.
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
+        self.read_one(slot, mailbox)?;
+        if mailbox.start == mailbox.end && self.soon.is_empty() { Ok(()) } else { self.read_rest(slot, mailbox) }
+    }
+
+    #[inline(always)]
+    fn read_one(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
+        let index = mailbox.start;
+        if self.is_storm() {
+            return Err(failure_at(self.window.event(index), Cause::Storm(self.most_pending)));
+        }
+        mailbox.start += 1;
+        self.prefetch_next(mailbox);
+        let (event, earlier) = (self.window.event(index), self.env.outbox.len());
+        self.env.pairs.begin(Some(event));
+        self.slots[slot].actor.handle(event, &mut self.env);
+        self.keep_soon(earlier);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn read_rest(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
         let mut timers = 0;
         loop {
             let mail = mailbox.clone().next().map(|index| self.window.event(index));
-            let timer =
-                self.soon.peek().filter(|Soon(rank, _)| mail.is_none_or(|mail| *rank < mail.rank(self.window.salt)));
-            let Some(&event) = timer.map(|Soon(_, timer)| timer).or(mail) else { return Ok(()) };
-            let (at, peer, is_timer) = (event.at, Some(event.to), timer.is_some());
-            timers += usize::from(is_timer);
-            if timers > MOST_TIMERS {
-                return Err(Failure { at, peer, cause: Cause::TimerLoop(MOST_TIMERS) });
-            } else if self.calendar.len() + self.env.unscheduled() > self.most_pending {
-                return Err(Failure { at, peer, cause: Cause::Storm(self.most_pending) });
-            } else if is_timer {
-                self.soon.pop();
-            } else {
-                mailbox.start += 1;
-                self.prefetch_next(mailbox);
-            }
-            // A timer without a delay can rank before the event that set it.
-            if !is_timer || !self.env.pairs.is_past(&event, self.window.salt) {
-                self.env.pairs.begin(Some(&event));
-            }
-            let earlier = self.env.outbox.len();
-            self.slots[slot].actor.handle(event, &mut self.env);
-            // Only what is for the peer itself can fall inside the window: that is what the lookahead means.
-            for index in (earlier..self.env.outbox.len()).rev() {
-                if self.env.outbox[index].at < self.window_end {
-                    let timer = self.env.outbox.swap_remove(index);
-                    self.soon.push(Soon(timer.rank(self.window.salt), timer));
+            match self.soon.peek() {
+                Some(&Soon(rank, timer)) if mail.is_none_or(|mail| rank < mail.rank(self.window.salt)) => {
+                    timers += 1;
+                    if timers > MOST_TIMERS {
+                        return Err(failure_at(&timer, Cause::TimerLoop(MOST_TIMERS)));
+                    }
+                    self.fire_soon(slot, &timer)?;
                 }
+                _ if mail.is_some() => self.read_one(slot, mailbox)?,
+                _ => return Ok(()),
             }
         }
     }
+
+    #[inline(never)]
+    fn fire_soon(&mut self, slot: usize, timer: &Event) -> Result<(), Failure> {
+        if self.is_storm() {
+            return Err(failure_at(timer, Cause::Storm(self.most_pending)));
+        }
+        self.soon.pop();
+        // A timer without a delay can rank before the event that set it.
+        if !self.env.pairs.is_past(timer, self.window.salt) {
+            self.env.pairs.begin(Some(timer));
+        }
+        let earlier = self.env.outbox.len();
+        self.slots[slot].actor.handle(timer, &mut self.env);
+        self.keep_soon(earlier);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn is_storm(&self) -> bool {
+        self.calendar.len() + self.env.unscheduled() > self.most_pending
+    }
+
+    /// Takes out of the outbox, after its `earlier` events, those that fall inside the window. They are for the peer
+    /// itself: that is what the lookahead means.
+    #[inline(always)]
+    fn keep_soon(&mut self, earlier: usize) {
+        if self.env.outbox.iter().skip(earlier).any(|event| event.at < self.window_end) {
+            self.move_to_soon(earlier);
+        }
+    }
+
+    #[cold]
+    fn move_to_soon(&mut self, earlier: usize) {
+        for timer in self.env.outbox.extract_if(earlier.., |event| event.at < self.window_end) {
+            self.soon.push(Soon(timer.rank(self.window.salt), timer));
+        }
+    }
+}
+
+#[cold]
+fn failure_at(event: &Event, cause: Cause) -> Failure {
+    Failure { at: event.at, peer: Some(event.to), cause }
 }
 
 impl Ord for Soon {
