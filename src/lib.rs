@@ -8,7 +8,7 @@
 //! | Wrap a crate that has its own codec and storage | [`Encoded`], [`Codec`], [`Disk`] |
 //! | Say what is right | [`Operation`], [`Invariant`], [`Figures`] |
 //! | Get the whole command line for it | [`Lab::register`], [`Lab::main`] |
-//! | Run a scenario from code | [`Scenario`], [`Lab::run`], [`Outcome`] |
+//! | Run a scenario from code | [`Scenario`], [`Lab::run`], [`Outcome`], [`RunVerdict`] |
 //! | Drive a network in a `#[test]` | [`Testbed`] |
 //! | Search for faults that break it | [`Lab::explore`] |
 //! | Check that it replays | [`Lab::check_determinism`] |
@@ -126,6 +126,7 @@ pub use actor::{
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub use experiment::{Determinism, Divergence, Testbed, TestbedBuilder};
 pub use experiment::{Error, Lab, Outcome, RunOptions, Runtime};
+pub use observe::RunVerdict;
 #[cfg(feature = "reports")]
 pub use report::OutputError;
 pub use scenario::{Scenario, ScenarioError};

@@ -68,6 +68,11 @@ pub(crate) fn significant(number: f64, digits: usize) -> String {
     }
 }
 
+/// A share in percent, which is never rounded up to all.
+pub(crate) fn percent(share: f64) -> String {
+    format!("{:.1}%", (1000.0 * share + 1e-9).floor() / 10.0)
+}
+
 /// A length of time, rounded for people.
 pub(crate) fn span(millis: f64) -> String {
     let unit = if millis >= 10_000.0 { 100.0 } else { 1.0 };

@@ -120,9 +120,15 @@ impl<'a, P: Protocol> Context<'a, P> {
         self.effects.push(Effect::Finish(op, Some(Box::new(answer))));
     }
 
-    /// Gives up on an operation.
+    /// Gives up on an operation. A write may still take effect.
     pub fn fail(&mut self, op: OpId) {
         self.effects.push(Effect::Finish(op, None));
+    }
+
+    /// Gives up on a write or a swap, and promises that it has had no effect and never will. A read that
+    /// finds its value is then wrong, and no [linearizable](super::Operation::linearizable) history has it.
+    pub fn reject(&mut self, op: OpId) {
+        self.effects.push(Effect::Reject(op));
     }
 
     /// Tells the observer that this peer has taken in the [broadcast](super::Operation::broadcast)
@@ -159,7 +165,8 @@ impl<'a, P: Protocol> Context<'a, P> {
     }
 
     /// Tells the observer that this peer now has a copy of what was written to `key`, for
-    /// [`Invariant::no_key_without_holder`](super::Invariant::no_key_without_holder).
+    /// [`Invariant::no_key_without_holder`](super::Invariant::no_key_without_holder) and
+    /// [`Operation::put`](super::Operation::put). Call it for a new value of a key that the peer holds, too.
     pub fn store(&mut self, key: Key) {
         self.effects.push(Effect::Store(key));
     }

@@ -122,7 +122,10 @@ impl Disk<'_> {
         let latest = self.effects.iter().rev().find(|effect| matches!(effect, Effect::Write | Effect::Sync));
         let has_changes = self.resources.disks.get(&self.me).is_some_and(|files| !files.unsynced.is_empty());
         if has_changes && !matches!(latest, Some(Effect::Sync)) {
-            let has_told = self.effects.iter_mut().any(|it| it.message().is_some() || matches!(it, Effect::Finish(..)));
+            let has_told = self
+                .effects
+                .iter_mut()
+                .any(|it| it.message().is_some() || matches!(it, Effect::Finish(..) | Effect::Reject(_)));
             self.effects.extend(has_told.then_some(Effect::Mark(Mark::LateSync)));
             self.effects.extend([Effect::Spend(Self::SYNC_TIME), Effect::Sync]);
             *self.now = *self.now + Self::SYNC_TIME;

@@ -20,6 +20,7 @@ pub(crate) enum Effect {
     Unwatch(PeerId),
     /// Without an answer, the operation has failed.
     Finish(OpId, Option<Box<Answer>>),
+    Reject(OpId),
     Claim(Key),
     Release(Key),
     Count(&'static str, u64),

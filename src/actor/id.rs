@@ -7,10 +7,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::naming::present_name;
+
 /// A peer's address.
 ///
 /// Emulated peers are numbered from 0 in the order in which they first start. On a real network
-/// the number stands for a socket address, so a protocol should not read meaning into it.
+/// the number stands for a socket address, so a protocol should not read meaning into it. In the
+/// words of a [`Violation`](crate::Violation), it prints as the peer's name in the user's files.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct PeerId(u64);
@@ -100,6 +103,7 @@ impl fmt::Display for PeerId {
         match (self.server_index(), self.address()) {
             (Some(index), _) => write!(f, "server-{index}"),
             (_, Some(address)) => address.fmt(f),
+            _ if let Some(name) = present_name(*self) => name.fmt(f),
             _ => self.0.fmt(f),
         }
     }

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use serde::{Deserialize, Serialize};
 
-use super::{NO_KEY_WITHOUT_HOLDER, PeerId, Protocol, Statement, Told, View};
+use super::{PeerId, Protocol, Statement, Told, View};
 
 /// How an invariant fails.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,6 +14,7 @@ pub struct Violation {
     pub peers: Vec<PeerId>,
     /// What is wrong.
     pub words: String,
+    pub(crate) is_excused: bool,
 }
 
 impl Violation {
@@ -21,7 +22,14 @@ impl Violation {
 
     /// A violation that concerns `peers`, of which the first 20 are kept.
     pub fn new(peers: impl IntoIterator<Item = PeerId>, words: impl Into<String>) -> Self {
-        Self { peers: peers.into_iter().take(Self::MOST_PEERS).collect(), words: words.into() }
+        Self { peers: peers.into_iter().take(Self::MOST_PEERS).collect(), words: words.into(), is_excused: false }
+    }
+
+    /// Marks it as something that the protocol's rules allow for a while, such as a backoff that has yet
+    /// to expire. That violates nothing, but the final check waits to see it pass. The check must
+    /// itself limit how long it gives the excuse.
+    pub fn excused(self) -> Self {
+        Self { is_excused: true, ..self }
     }
 }
 
@@ -72,7 +80,8 @@ impl<P: Protocol> Invariant<P> {
         Self { name, promise: Promise::Always, check: Check::AtLooks(Box::new(check)) }
     }
 
-    /// Must hold once `observe.settle` has passed since the last join, departure or fault.
+    /// Must hold once `observe.settle` has passed since the last join, departure or fault. The final check
+    /// of a run waits that long for it.
     pub fn eventually(
         name: &'static str,
         check: impl Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync + 'static,
@@ -104,10 +113,7 @@ impl<P: Protocol> Invariant<P> {
     /// any live link kept from handing it on. It may not be discarded by its last holder, go with
     /// any other leave, or be acknowledged and never stored. A copy may be on its way for 10 seconds.
     pub fn no_key_without_holder() -> Self {
-        Self::always(NO_KEY_WITHOUT_HOLDER, |view| match view.truth().avoidable_loss(view.now()) {
-            None => Ok(()),
-            Some((peer, words)) => Err(Violation::new(peer, words)),
-        })
+        Self::always("no-key-without-holder", |view| view.truth().has_holders_for_all(view.now()))
     }
 
     /// `connected`: eventually, the links of all live peers form one component.

@@ -1,6 +1,7 @@
 //! What a protocol is written against: its handlers, its context, and the observer's hooks.
 
 mod agreement;
+mod clock;
 mod column;
 mod connection;
 mod context;
@@ -15,6 +16,7 @@ mod isolation;
 mod kinds;
 mod layered;
 mod marks;
+mod naming;
 mod operation;
 mod padding;
 mod pool;
@@ -36,7 +38,7 @@ pub use context::Context;
 pub use disk::Disk;
 pub use encoded::{Codec, Encoded};
 pub use figures::Figures;
-pub(crate) use holders::{IN_TRANSIT, NO_KEY_WITHOUT_HOLDER};
+pub(crate) use holders::IN_TRANSIT;
 pub use id::{Key, OpId, PeerId, Value};
 pub use invariant::{Invariant, Violation};
 pub use isolation::Isolation;
@@ -54,6 +56,7 @@ pub use truth::Truth;
 pub use view::View;
 
 pub(crate) use agreement::{Statement, Told};
+pub(crate) use clock::Clock;
 pub(crate) use connection::{ConnectionTable, Order};
 pub(crate) use disk::{Change, Edit, Files};
 pub(crate) use effect::Effect;
@@ -62,9 +65,11 @@ pub(crate) use invariant::{Check, Promise};
 pub(crate) use kinds::{Kinds, Measurement};
 pub(crate) use layered::{Layered, Layers};
 pub(crate) use marks::{Mark, Marks, OpenPath};
+pub(crate) use naming::{name_in, with_names};
+pub(crate) use operation::{Audience, JointJudge};
 pub(crate) use pool::{PayloadId, Payloads, Pool};
 pub(crate) use prefetch::{prefetch_after, prefetch_start, prefetch_task};
 pub(crate) use resources::{Resources, Spares};
 pub(crate) use rng::{Stream, mix};
 pub(crate) use timers::Arming;
-pub(crate) use view::{Classes, HostClasses, Surroundings, Totals};
+pub(crate) use view::{GivenGraph, HostClasses, Surroundings, Totals};

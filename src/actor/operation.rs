@@ -1,6 +1,8 @@
 //! Operations: what comes back from a request, and who judges it.
 
-use super::{PeerId, Request, Truth, Value};
+use std::sync::Arc;
+
+use super::{PeerId, Request, Truth, Value, Violation};
 
 /// What a peer found.
 ///
@@ -99,8 +101,13 @@ impl From<bool> for Verdict {
 }
 
 type Judge = dyn Fn(&Truth, &Request, &Answer, &[Answer]) -> Verdict + Send + Sync;
+pub(crate) type JointJudge = dyn Fn(&Truth, &[(Request, Answer)]) -> Result<(), Violation> + Send + Sync;
+pub(crate) type Audience = dyn Fn(&Truth, &Request, PeerId) -> bool + Send + Sync;
 
 /// A kind of operation that workloads can name, with the observer's rule for judging it.
+///
+/// It promises that, on a network that has settled, no answer is wrong and 99 in 100 succeed. A run that
+/// breaks a promise fails.
 ///
 /// ```
 /// use peerlab::{Operation, Target};
@@ -116,6 +123,10 @@ pub struct Operation {
     pub(crate) judge: Box<Judge>,
     pub(crate) never_wrong: bool,
     pub(crate) is_linearizable: bool,
+    pub(crate) min_success: f64,
+    pub(crate) joint_judge: Option<(&'static str, Arc<JointJudge>)>,
+    pub(crate) audience: Option<Arc<Audience>>,
+    pub(crate) is_at_most_once: bool,
 }
 
 impl Operation {
@@ -142,13 +153,100 @@ impl Operation {
         target: Target,
         judge: impl Fn(&Truth, &Request, &Answer, &[Answer]) -> Verdict + Send + Sync + 'static,
     ) -> Self {
-        Self { name, target, judge: Box::new(judge), never_wrong: false, is_linearizable: false }
+        Self {
+            name,
+            target,
+            judge: Box::new(judge),
+            never_wrong: false,
+            is_linearizable: false,
+            min_success: 0.99,
+            joint_judge: None,
+            audience: None,
+            is_at_most_once: false,
+        }
+    }
+
+    /// Promises that this share succeeds on a settled network, in place of 0.99. A search whose hit rate is
+    /// only to be measured promises 0.
+    ///
+    /// # Panics
+    ///
+    /// If `share` is not from 0 to 1.
+    pub fn min_success(self, share: f64) -> Self {
+        assert!((0.0..=1.0).contains(&share), "{share} is no share of {}; use 0 to 1", self.name);
+        Self { min_success: share, ..self }
+    }
+
+    /// Makes a promise, with this `name`, that no single answer can break, such as that of a uniform draw.
+    ///
+    /// `judge` gets the right answers to one workload from each stretch of time in which the network was
+    /// settled, and those of the final check. The same peers were live for all of them. It may get
+    /// very few, and should fail only on strong evidence.
+    ///
+    /// ```
+    /// use peerlab::{Operation, Target, Violation};
+    ///
+    /// let draw = Operation::new("draw", Target::Keyless, |truth, _, answer| answer.peer.is_some_and(|it| truth.is_live(it)))
+    ///     .judged_together("varied", |truth, answers| {
+    ///         let is_monotonous = answers.windows(2).all(|pair| pair[0].1.peer == pair[1].1.peer);
+    ///         match truth.live() > 1 && answers.len() > 30 && is_monotonous {
+    ///             true => Err(Violation::new(answers[0].1.peer, "every draw gave the same peer")),
+    ///             false => Ok(()),
+    ///         }
+    ///     });
+    /// ```
+    pub fn judged_together(
+        self,
+        name: &'static str,
+        judge: impl Fn(&Truth, &[(Request, Answer)]) -> Result<(), Violation> + Send + Sync + 'static,
+    ) -> Self {
+        Self { joint_judge: Some((name, Arc::new(judge))), ..self }
+    }
+
+    /// Makes a [broadcast](Self::broadcast) one for those peers alone that `is_for` picks when it is issued. One
+    /// that it no longer picks after a [release](super::Context::release) is let off.
+    ///
+    /// ```
+    /// use peerlab::{Key, Operation};
+    ///
+    /// // A peer subscribes with `cx.claim(NEWS)`.
+    /// const NEWS: Key = Key(1);
+    /// let publish = Operation::broadcast("publish").audience(|truth, _, peer| truth.holds(peer, NEWS));
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If the operation is no broadcast.
+    pub fn audience(self, is_for: impl Fn(&Truth, &Request, PeerId) -> bool + Send + Sync + 'static) -> Self {
+        assert!(self.target == Target::Everyone, "only a broadcast has an audience, and {} is none", self.name);
+        Self { audience: Some(Arc::new(is_for)), ..self }
+    }
+
+    /// Promises that no peer [accepts](super::Context::accept) a [broadcast](Self::broadcast) twice in one life,
+    /// however late a copy comes.
+    ///
+    /// # Panics
+    ///
+    /// If the operation is no broadcast.
+    pub fn at_most_once(self) -> Self {
+        assert!(self.target == Target::Everyone, "only a broadcast is accepted, and {} is none", self.name);
+        Self { is_at_most_once: true, ..self }
     }
 
     /// Declares that the protocol may give up or take too long, but never answers wrongly. One wrong
     /// answer then fails a run, whatever the faults.
     pub fn never_wrong(self) -> Self {
         Self { never_wrong: true, ..self }
+    }
+
+    /// `put`, for a store that tells of its copies with [`Context::store`](super::Context::store). Its answer confirms
+    /// the write. That is right if the peer which it names, or else any, has stored the key since the request,
+    /// and it must [never be wrong](Self::never_wrong).
+    pub fn put() -> Self {
+        let is_stored = |truth: &Truth, request: &Request, answer: &Answer| {
+            truth.holders.has_stored(answer.peer, request.key, request.issued)
+        };
+        Self::new("put", Target::Write, is_stored).never_wrong()
     }
 
     /// `get`: right if it returns what was put (see [`Truth::is_current`]), or no value if no write

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::holders::Holders;
-use super::{Key, OpId, PeerId, Request, Rng, Time, Value};
+use super::{Clock, Key, OpId, PeerId, Request, Rng, Time, Value, Violation};
 
 /// The global facts that an answer is judged by, as they are when the answer is given.
 #[derive(Default)]
@@ -20,6 +20,8 @@ pub struct Truth {
     /// Keys that a write has succeeded on, oldest first.
     stored: Vec<Key>,
     pub(crate) holders: Holders,
+    /// Those of the peers that a fault has made drift.
+    clocks: FxHashMap<PeerId, Clock>,
     /// Only if a workload ranks peers' keys by age.
     by_age: Option<ByAge>,
 }
@@ -40,6 +42,7 @@ struct Member {
 
 pub(super) struct Write {
     op: OpId,
+    origin: PeerId,
     value: Value,
     issued: Time,
     /// Absent if the write never succeeded; it may then still take effect at any time.
@@ -125,8 +128,42 @@ impl Truth {
         write.map(|write| write.value.clone()).or_else(|| rng.chance(0.5).then(|| "never written".into()))
     }
 
-    pub(super) fn avoidable_loss(&self, now: Time) -> Option<(Option<PeerId>, String)> {
-        self.holders.avoidable_loss(&self.stored, now)
+    pub(super) fn has_holders_for_all(&self, now: Time) -> Result<(), Violation> {
+        self.holders.check(&self.stored, now, &|peer| self.is_live(peer))
+    }
+
+    /// Whether what `read` should find went with peers that had no chance to hand it on, as far as the protocol tells
+    /// of its copies. If the read `found_a_value`, that is an older one, whose holders do not count.
+    pub(crate) fn is_beyond_saving(&self, read: &Request, found_a_value: bool) -> bool {
+        let Some(write) = self.newest_write(read) else { return false };
+        let has_it =
+            |&(_, stored): &(PeerId, Time)| !found_a_value || (stored >= write.issued && Some(stored) <= write.done);
+        self.holders.has_had_bad_luck(read.key, write.issued) && !self.holders.of(read.key).iter().any(has_it)
+    }
+
+    /// The peers that are known to have had what `read` should find: its holders, or else its writer.
+    pub(crate) fn sources(&self, read: &Request) -> Vec<PeerId> {
+        match self.holders.of(read.key) {
+            [] => self.newest_write(read).map(|write| write.origin).into_iter().collect(),
+            holders => holders.iter().map(|&(peer, _)| peer).collect(),
+        }
+    }
+
+    /// The live peers that have claimed `key`.
+    pub(crate) fn claimants(&self, key: Key) -> impl Iterator<Item = PeerId> + '_ {
+        self.claims.range((key, LOWEST)..=(key, HIGHEST)).map(|&(_, peer)| peer)
+    }
+
+    pub(super) fn clock(&self, peer: PeerId, now: Time) -> Time {
+        self.clocks.get(&peer).map_or(now, |clock| clock.read(now))
+    }
+
+    pub(crate) fn drift(&mut self, peer: PeerId, now: Time, rate: f64, undo: bool) {
+        self.clocks.entry(peer).or_default().drift(now, rate, undo);
+    }
+
+    pub(crate) fn forget_clock(&mut self, peer: PeerId) {
+        self.clocks.remove(&peer);
     }
 
     pub(crate) fn new(peers: usize, keeps_ages: bool) -> Self {
@@ -202,13 +239,18 @@ impl Truth {
 
     pub(crate) fn begin_write(&mut self, request: &Request) {
         if let Some(value) = request.value.clone() {
-            let write = Write { op: request.id, value, issued: request.issued, done: None };
+            let write = Write { op: request.id, origin: request.origin, value, issued: request.issued, done: None };
             let writes = self.writes.entry(request.key).or_default();
             if writes.iter().any(|earlier| earlier.done.is_some()) {
                 self.holders.begin_overwrite(request.key, request.issued);
             }
             writes.push(write);
         }
+    }
+
+    /// The protocol says that this write has not happened.
+    pub(crate) fn reject_write(&mut self, request: &Request) {
+        self.writes.get_mut(&request.key).into_iter().for_each(|writes| writes.retain(|write| write.op != request.id));
     }
 
     pub(crate) fn complete_write(&mut self, request: &Request, now: Time) {

@@ -12,7 +12,7 @@ pub(crate) struct Surroundings<'a> {
     pub truth: &'a Truth,
     pub counters: &'a BTreeMap<&'static str, u64>,
     pub cut_off: &'a [PeerId],
-    pub classes: Option<&'a dyn Classes>,
+    pub graph: Option<&'a dyn GivenGraph>,
     pub hosts: Option<&'a dyn HostClasses>,
     /// The totals of every life that has ended, in no order.
     pub departed: &'a [&'a [(PeerId, Totals)]],
@@ -23,8 +23,10 @@ pub(crate) struct Surroundings<'a> {
 /// Counts of a peer's work, whose meaning is the protocol's.
 pub(crate) type Totals = [u64; 4];
 
-/// A topology's division of its peers into named classes.
-pub(crate) trait Classes {
+/// The scenario's topology.
+pub(crate) trait GivenGraph {
+    fn neighbours(&self, peer: PeerId) -> &[PeerId];
+    /// Its name, where peers are divided into classes.
     fn class(&self, peer: PeerId) -> Option<&str>;
 }
 
@@ -102,9 +104,19 @@ impl<'a, P: Protocol> View<'a, P> {
         self.find(peer).map_or(0, |&(_, _, received)| received)
     }
 
+    /// What the clock of `peer` reads, which a fault may have made drift.
+    pub fn clock(&self, peer: PeerId) -> Time {
+        self.around.truth.clock(peer, self.around.now)
+    }
+
+    /// The neighbours that the scenario's `[topology]` gives `peer`, in ascending order, whether or not they are up.
+    pub fn neighbours(&self, peer: PeerId) -> &'a [PeerId] {
+        self.around.graph.filter(|_| !peer.is_server()).map_or(&[], |graph| graph.neighbours(peer))
+    }
+
     /// The class of `peer`, in a topology that mixes several degree laws.
     pub fn class(&self, peer: PeerId) -> Option<&'a str> {
-        self.around.classes?.class(peer)
+        self.around.graph?.class(peer)
     }
 
     /// The sum of every [`Context::count`](super::Context::count) of this name so far.

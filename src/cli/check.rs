@@ -25,7 +25,8 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     let scenario = arguments.scenario.load()?;
     let check_sweep = |_| Design::new(lab, &scenario, &Variation::default(), ThreadPool::new(None).threads);
     let sweep = scenario.table().get("sweep").map(check_sweep).transpose()?;
-    let plan = lab.plan(sweep.as_ref().map_or(&scenario, Design::first))?;
+    let first = sweep.as_ref().map(|design| design.scenario(lab, 0)).transpose()?;
+    let plan = lab.plan(first.as_ref().unwrap_or(&scenario))?;
     terminal::warn(sweep.as_ref().map_or(&plan.warnings, |design| &design.warnings));
     if let Some(design) = &sweep {
         let count = design.manifest.points.len();

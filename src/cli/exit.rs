@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use super::terminal::{self, Stream};
 use crate::experiment::Error;
+use crate::observe::RunVerdict;
 use crate::scenario::ScenarioError;
 use crate::text::for_terminal;
 
@@ -12,7 +13,18 @@ pub(super) enum Status {
     Fine = 0,
     Failed = 1,
     BadInput = 2,
+    Inconclusive = 3,
     Interrupted = 130,
+}
+
+impl From<RunVerdict> for Status {
+    fn from(verdict: RunVerdict) -> Self {
+        match verdict {
+            RunVerdict::Passed | RunVerdict::Measured => Self::Fine,
+            RunVerdict::Failed => Self::Failed,
+            RunVerdict::Inconclusive => Self::Inconclusive,
+        }
+    }
 }
 
 impl Status {

@@ -70,14 +70,8 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
             terminal::print(&format!("\n{}\n", lines.join("\n")));
         }),
     }
-    let has_found = |kind| exploration.findings.iter().any(|finding| finding.kind == kind);
-    if has_found(FindingKind::Expectation) {
+    if exploration.findings.iter().any(|finding| finding.kind == FindingKind::Expectation) {
         terminal::tell("If that figure is only promised without faults, add --set explore.expectations=false");
-    }
-    if has_found(FindingKind::WrongAnswer) {
-        terminal::tell(
-            "If the protocol may answer so, as when all copies have crashed, give the workload never_wrong = false",
-        );
     }
     Ok(Status::of_check(exploration.passed(), exploration.partial))
 }

@@ -1,9 +1,11 @@
 //! What a sweep prints for a person.
 
 use super::exit::Status;
+use super::summary;
 use super::terminal::{self, Stream};
 use crate::experiment::Error;
 use crate::experiment::sweep::{Findings, RunId, Store};
+use crate::observe::RunVerdict;
 use crate::report::{Folder, Judgement, Ruling};
 use crate::text::{counted, for_terminal, grouped};
 
@@ -20,29 +22,31 @@ pub(super) fn publish(store: &Store, name_missing: bool, is_strict: bool) -> Res
         Stream::Out.bold(&for_terminal(&manifest.scenario)),
         grouped(findings.rows().count() as u64),
         grouped(manifest.run_count() as u64),
-        if findings.rows().count() < manifest.run_count() { "up to " } else { "" },
+        if findings.has_every_headline_figure(MOST_METRICS) { "" } else { "up to " },
         grouped(manifest.seeds),
         means(&findings),
     ));
     if !judgements.is_empty() {
         terminal::print(&format!("\n{}\n{}\n", claims(&judgements), Judgement::tally(judgements.iter())));
     }
-    tell_runs(&findings, "FAILED", &findings.failures());
-    let has_caveats = tell_caveats(&findings);
-    let is_whole = tell_gaps(&findings, name_missing);
+    tell_runs(&findings, "FAILED", &findings.problems(Some(RunVerdict::Failed)));
+    tell_caveats(&findings);
+    tell_gaps(&findings, name_missing);
+    let verdict = findings.verdict(is_strict);
+    let why = if verdict == findings.verdict(false) { "" } else { "--strict allows no caveat; " };
+    let label = summary::label(verdict, findings.has_caveats(), Stream::Out);
+    terminal::print(&format!("\n{label} {why}{}\n", for_terminal(&findings.grounds())));
     tell_folder(&store.folder);
-    Ok(Status::of_check(is_whole && findings.failures().is_empty() && !(is_strict && has_caveats), false))
+    Ok(verdict.into())
 }
 
-/// Gives each kind of caveat once, with its first run, and returns whether there are any.
-pub(super) fn tell_caveats(findings: &Findings<'_>) -> bool {
-    let kinds = findings.caveats_by_kind();
-    for &(first, caveat, runs) in &kinds {
-        let (kind, run) = (caveat.kind.name(), findings.manifest.describe(first));
+/// Gives each kind of caveat once, with its first run.
+pub(super) fn tell_caveats(findings: &Findings<'_>) {
+    for (first, caveat, runs) in findings.caveats_by_kind() {
+        let (kind, run) = (&caveat.kind, findings.manifest.describe(first));
         let line = format!("{kind} in {}; the first is {run}: {}", counted(runs, "run"), caveat.words);
         terminal::tell(&format!("{} {}", Stream::Err.yellow("CAVEAT"), for_terminal(&line)));
     }
-    !kinds.is_empty()
 }
 
 pub(super) fn tell_folder(folder: &Folder) {
@@ -51,7 +55,7 @@ pub(super) fn tell_folder(folder: &Folder) {
 
 /// Names the runs that gave no figures, and returns whether there are none.
 pub(super) fn tell_gaps(findings: &Findings<'_>, name_missing: bool) -> bool {
-    let (errors, missing) = (findings.errors(), findings.missing());
+    let (errors, missing) = (findings.problems(None), findings.missing());
     tell_runs(findings, "ERROR", &errors);
     if name_missing && !missing.is_empty() {
         for &run in &missing {

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::exit::Status;
 use super::explore::EXPLORATION;
-use super::{findings, reproduce};
+use super::terminal::{self, Stream};
+use super::{findings, reproduce, summary};
 use crate::experiment::Error;
 use crate::experiment::reproduce::Reproduction;
 use crate::experiment::sweep::Store;
@@ -16,7 +17,7 @@ pub(super) struct Arguments {
     /// The folder of a run, a sweep or a reproduction
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// For a sweep: end with status 1 if a run has a caveat
+    /// End with status 1 if a run has a caveat
     #[arg(long)]
     strict: bool,
 }
@@ -29,19 +30,18 @@ pub(super) fn execute(Arguments { folder, strict }: &Arguments) -> Result<Status
     let last = Folder::latest_of(folder, &markers.into_iter().filter(is_there).collect::<Vec<_>>());
     match last.or_else(|| [Store::MANIFEST, Reproduction::MARKER, SUMMARY].into_iter().find(is_there)) {
         Some(Store::MANIFEST) => findings::publish(&Store::open(folder)?, true, *strict),
-        _ if *strict && folder.is_dir() => {
-            refuse("--strict is for the folder of a sweep, and this holds none; leave it out")
-        }
+        Some(Reproduction::MARKER) if *strict => refuse("--strict is for the folder of a run or a sweep; leave it out"),
         Some(Reproduction::MARKER) => reproduce::publish(&Reproduction::open(folder)?, true),
         Some(EXPLORATION) => {
             refuse("its last results are of a fault search, which has no page; they are in exploration.json")
         }
         Some(_) if is_there(&SUMMARY) => {
-            let summary = read_json::<Summary>(&folder.join(SUMMARY), Summary::FORMAT)?.with_caveats();
+            let summary = read_json::<Summary>(&folder.join(SUMMARY), Summary::FORMAT)?.migrated();
             let folder = Folder::open(folder)?;
             write_run_page(&folder, &summary)?;
+            terminal::print(&summary::verdict(&summary, *strict, Stream::Out));
             findings::tell_folder(&folder);
-            Ok(Status::Fine)
+            Ok(summary.verdict_if(*strict).into())
         }
         Some(_) => refuse("its last run did not finish writing its results; make it again, with --force"),
         None => {

@@ -14,7 +14,7 @@ use super::terminal::{self, Stream};
 use super::{progress, summary};
 use crate::actor::{Duration, Target, Time};
 use crate::experiment::{self, Error, Finished, Lab, RunOptions, Runtime};
-use crate::observe::{LifeRows, Observer, TraceEvent};
+use crate::observe::{LifeRows, Observer, RunVerdict, TraceEvent};
 use crate::report::{Folder, LivesFile, OutputError, TraceFile, check_room_for_run, pretty_json, write_results};
 use crate::runtime::Hooks;
 use crate::scenario::Plan;
@@ -33,7 +33,7 @@ pub(super) struct Arguments {
     /// Print summary.json, and nothing else, on standard output
     #[arg(long)]
     json: bool,
-    /// End with status 1 if the run has a caveat, such as an invariant that was never judged
+    /// End with status 1 if the run has a caveat, such as a wrong answer that was allowed
     #[arg(long)]
     strict: bool,
     /// Use at most so many threads; in virtual time the results are the same for any number
@@ -46,7 +46,7 @@ pub(super) struct Arguments {
     /// Under realtime and udp, drop messages to a peer with so many unread events [default: 4096]
     #[arg(long, value_name = "N")]
     mailbox: Option<NonZeroUsize>,
-    /// Record every event in trace.jsonl, in the folder of --out
+    /// Record every event in trace.jsonl and trace-final-check.jsonl, in the folder of --out
     #[arg(long)]
     trace: bool,
 }
@@ -67,12 +67,10 @@ impl Hooks for Follower {
         if !self.bar.is_hidden() && self.drawn.elapsed().as_millis() >= 100 {
             self.drawn = Instant::now();
             let precision = if self.end.since_start() > Duration::from_mins(1) { 1_000_000_000 } else { 100_000_000 };
-            self.bar.set_message(format!(
-                "{} time {} of {}",
-                self.clock,
-                now.since_start() / precision * precision,
-                self.end
-            ));
+            self.bar.set_message(match now < self.end {
+                true => format!("{} time {} of {}", self.clock, now.since_start() / precision * precision, self.end),
+                false => format!("final check, {} of {} time", (now - self.end) / precision * precision, self.clock),
+            });
             self.bar.set_position(now.nanos());
         }
         !self.interrupted.load(Ordering::Relaxed)
@@ -101,7 +99,8 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
             "without --out there is nowhere to keep the trace; --log trace shows events on standard error".into(),
         ]);
     }
-    let trace = folder.as_ref().filter(|_| arguments.trace).map(TraceFile::begin).transpose()?;
+    let trace =
+        folder.as_ref().filter(|_| arguments.trace).map(|it| TraceFile::begin(it, plan.world.facts.end)).transpose()?;
     let lives = folder.as_ref().map(|folder| LivesFile::begin(folder, &plan.world.facts)).transpose()?;
     let end = plan.world.facts.end;
     let clock = if arguments.runtime == Runtime::Virtual { "virtual" } else { "real" };
@@ -131,16 +130,18 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
         terminal::tell(&format!("Results are in {}", for_terminal(&folder.path().display().to_string())));
     }
     let summary = &results.observations.summary;
-    if arguments.json && error.is_none() && !summary.is_accepted(true) {
+    if arguments.json && error.is_none() && (summary.verdict_if(true) > RunVerdict::Measured) {
         terminal::tell(summary::verdict(summary, arguments.strict, Stream::Err).trim_end());
     }
     Ok(match error {
         Some(error) => fail(&plan, &options, &error),
         None if summary.partial => Status::Interrupted,
-        None if summary.is_accepted(arguments.strict) => Status::Fine,
         None => {
-            tell_replay(&plan, &options);
-            Status::Failed
+            let status = summary.verdict_if(arguments.strict).into();
+            if status == Status::Failed {
+                tell_replay(&plan, &options);
+            }
+            status
         }
     })
 }

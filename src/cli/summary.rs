@@ -1,10 +1,10 @@
 //! The summary that `peerlab run` prints for a person.
 
 use super::terminal::{Stream, table};
-use crate::observe::{Results, Summary, Timing};
+use crate::observe::{Results, RunVerdict, Summary, Timing};
 use crate::report;
 use crate::sorting::SortCold;
-use crate::text::{bit_rate, counted, for_terminal, grouped, rounded, span};
+use crate::text::{self, bit_rate, counted, for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results, is_strict: bool) -> String {
     let (summary, timing) = (&results.observations.summary, &results.timing);
@@ -24,6 +24,7 @@ pub(super) fn describe(results: &Results, is_strict: bool) -> String {
         hosts(summary),
         network(summary) + &wall_clock(timing),
         faults(summary),
+        final_check(summary),
         verdict(summary, is_strict, Stream::Out),
     ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
@@ -33,9 +34,8 @@ fn figure(number: Option<f64>) -> String {
     number.map_or("-".into(), rounded)
 }
 
-/// A share that is never rounded up to all.
 fn percent(share: Option<f64>) -> String {
-    share.map_or("-".into(), |share| format!("{:.1}%", (1000.0 * share + 1e-9).floor() / 10.0))
+    share.map_or("-".into(), text::percent)
 }
 
 /// A table of `rows` under `header`, or nothing if there are none.
@@ -119,14 +119,11 @@ fn network(summary: &Summary) -> String {
         lines[0].1 +=
             &format!("; {}", listed(&[(peers.joined, "joined"), (peers.left, "left"), (peers.crashed, "crashed")]));
     }
-    if overlay.edges > 0 {
-        let components = if overlay.components == 1 {
-            "connected".into()
-        } else {
-            format!("{} components", grouped(overlay.components as u64))
-        };
-        let (edges, degree) = (grouped(overlay.edges as u64), figure(overlay.degree.mean));
-        let diameter = format!("{}{}", if overlay.sampled { "at least " } else { "" }, overlay.diameter);
+    if let (Some(edges @ 1..), Some(components), Some(diameter)) = (overlay.edges, overlay.components, overlay.diameter)
+    {
+        let components = if components == 1 { "connected".into() } else { counted(components, "component") };
+        let (edges, degree) = (grouped(edges as u64), figure(overlay.degree.mean));
+        let diameter = format!("{}{diameter}", if overlay.sampled { "at least " } else { "" });
         lines.push(("overlay", format!("{edges} links, {components}, mean degree {degree}, diameter {diameter}")));
     }
     lines.extend(summary.connections.map(|it| {
@@ -210,7 +207,23 @@ fn faults(summary: &Summary) -> String {
     section(&["fault", "at", "until", "peers", "reconnected in", "recovered in"], rows.collect())
 }
 
-/// The verdict, and under it the caveats.
+fn final_check(summary: &Summary) -> String {
+    let line = |words: String| format!("{}  {}\n", Stream::Out.bold("final check"), for_terminal(&words));
+    report::final_check(summary).map(line).unwrap_or_default()
+}
+
+/// The verdict as a label.
+pub(super) fn label(verdict: RunVerdict, has_caveats: bool, stream: Stream) -> String {
+    let paint = match verdict {
+        RunVerdict::Failed => Stream::red,
+        _ if has_caveats || verdict == RunVerdict::Inconclusive => Stream::yellow,
+        RunVerdict::Passed => Stream::green,
+        _ => Stream::bold,
+    };
+    paint(stream, &report::heading(verdict, has_caveats).to_uppercase())
+}
+
+/// A line for each failure, then the verdict, and under it the caveats.
 pub(super) fn verdict(summary: &Summary, is_strict: bool, stream: Stream) -> String {
     let mut lines: Vec<(String, String)> =
         report::failures(summary).into_iter().map(|line| (stream.red("FAILED"), line)).collect();
@@ -218,21 +231,16 @@ pub(super) fn verdict(summary: &Summary, is_strict: bool, stream: Stream) -> Str
         let conflict = summary.invariants.iter().flat_map(|it| it.describe_conflict());
         lines.splice(place + 1..place + 1, conflict.map(|line| (String::new(), line)));
     }
-    let caveats = counted(summary.caveats.len(), "caveat");
-    if summary.partial {
-        lines.push((
-            stream.yellow("PARTIAL"),
-            format!("these results are of the first {} only", span(summary.virtual_ms)),
-        ));
-    } else if lines.is_empty() {
-        lines.extend(match (report::what_held(summary), summary.caveats.is_empty()) {
-            (held, true) => held.map(|held| (stream.green("PASSED"), held)),
-            _ if is_strict => Some((stream.red("FAILED"), format!("the run has {caveats}, and --strict allows none"))),
-            (Some(held), false) => Some((stream.yellow("PASSED WITH CAVEATS"), held)),
-            (None, false) => Some((stream.yellow("FINISHED WITH CAVEATS"), "nothing was judged".into())),
-        });
+    let (verdict, mut grounds) = (summary.verdict_if(is_strict), report::grounds(summary));
+    if verdict != summary.verdict {
+        grounds =
+            format!("the run has {}, and --strict allows none; {grounds}", counted(summary.caveats.len(), "caveat"));
     }
-    let label = |kind: String| format!("  {}", stream.yellow(&format!("{kind}:")));
-    lines.extend(summary.caveats.iter().map(|caveat| (label(caveat.kind.name()), caveat.words.clone())));
+    lines.push(match summary.partial {
+        true => (stream.yellow("PARTIAL"), report::how_far(summary)),
+        false => (label(verdict, !summary.caveats.is_empty(), stream), grounds),
+    });
+    let label = |kind: &str| format!("  {}", stream.yellow(&for_terminal(&format!("{kind}:"))));
+    lines.extend(summary.caveats.iter().map(|caveat| (label(&caveat.kind), caveat.words.clone())));
     lines.iter().map(|(label, words)| format!("{label} {}\n", for_terminal(words))).collect()
 }

@@ -37,7 +37,7 @@ pub(super) struct Arguments {
     /// Make every run again, and replace whatever results the folder holds
     #[arg(long)]
     force: bool,
-    /// End with status 1 if a run has a caveat, such as an invariant that was never judged
+    /// End with status 1 if a run has a caveat, such as a wrong answer that was allowed
     #[arg(long)]
     strict: bool,
     /// Make so many runs at once [default: one for each core]
@@ -72,15 +72,19 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
             for_terminal(&out.display().to_string())
         ));
     }
-    Ok(match finished {
-        false => Status::Interrupted,
-        true if share.runs(&store).all(|run| store.has_passed(run, strict)) => Status::Fine,
-        true => {
-            let what = if strict { "failed or have caveats" } else { "failed" };
-            terminal::tell(&format!("Some runs of this shard {what}; the merged report names them."));
-            Status::Failed
-        }
-    })
+    if !finished {
+        return Ok(Status::Interrupted);
+    }
+    let status = share.runs(&store).map(|run| store.verdict(run, strict)).max().map_or(Status::Fine, Status::from);
+    if status != Status::Fine {
+        let what = match status {
+            Status::Inconclusive => "are inconclusive",
+            _ if strict => "failed or have caveats",
+            _ => "failed",
+        };
+        terminal::tell(&format!("Some runs of this shard {what}; the merged report names them."));
+    }
+    Ok(status)
 }
 
 /// Makes what is left of `total` runs, and returns whether it got to the end.

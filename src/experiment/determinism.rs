@@ -104,10 +104,12 @@ impl LocalRun {
         (recording.0, failure.map(|failure| Error::of_failure(&failure, &self.names).into()))
     }
 
-    /// Gives the summary.
+    /// Gives the summary, which has a digest of the final check's events.
     pub fn conclude(&mut self) -> Result<Value, Error> {
-        let concluded = self.driver.conclude(&mut self.engine);
-        concluded.map(|it| it.summary.to_value()).map_err(|failure| Error::of_failure(&failure, &self.names))
+        let to_error = |failure| Error::of_failure(&failure, &self.names);
+        let mut summary = self.driver.conclude(&mut self.engine).map_err(to_error)?.summary;
+        self.driver.check_finally(&mut summary, &mut self.engine, &mut ()).map_err(to_error)?;
+        Ok(summary.to_value())
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Error, RunOptions, run};
-use crate::observe::{Results, Summary};
+use crate::observe::{Results, RunVerdict, Summary};
 #[cfg(feature = "reports")]
 use crate::report::{Folder, LivesFile, OutputError, SUMMARY, write_results};
 use crate::runtime::Hooks;
@@ -85,10 +85,14 @@ impl Outcome {
         self.typed_summary().caveats.iter().map(|caveat| caveat.words.as_str()).collect()
     }
 
-    /// Whether no invariant was violated, no expectation missed, and no operation wrong that must
-    /// never be. See [`caveats`](Self::caveats) for what that leaves open.
+    /// What the run has shown. See [`caveats`](Self::caveats) for what that leaves open.
+    pub fn verdict(&self) -> RunVerdict {
+        self.typed_summary().verdict
+    }
+
+    /// Whether `peerlab run` would end with status 0: the [verdict](Self::verdict) is `Passed`, or `Measured`.
     pub fn passed(&self) -> bool {
-        self.typed_summary().passed()
+        self.verdict().exit_status() == 0
     }
 
     /// The number at a dotted path into the summary, such as `operations.get.success_rate`, if

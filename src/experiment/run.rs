@@ -45,7 +45,7 @@ pub struct RunOptions {
     pub threads: Option<usize>,
     /// Use all of `threads` even where that is slower, to test that their number does not matter.
     pub force_threads: bool,
-    /// Virtual time by default. On the wall clock a run takes as long as its `duration`.
+    /// Virtual time by default. On the wall clock a run takes as long as its `duration` and its final check.
     pub runtime: Runtime,
     /// On the wall clock, a peer with so many unread events has further messages dropped, as
     /// `overflow`. The default is 4,096.
@@ -123,10 +123,7 @@ fn run_in_real_time(plan: &Plan, options: &RunOptions, trace: bool, hooks: &mut 
     }
     let mut engine = RealTimeEngine::new(&*plan.program, &plan.world, real_time, trace)
         .map_err(|error| Error::Limit(format!("the {} runtime cannot be set up: {error}", options.runtime)))?;
-    let mut finished = drive(plan, options, &mut engine, began, hooks)?;
-    let timing = &mut finished.results.timing;
-    (timing.lag_ms, timing.sockets) = (Some(engine.lag()), engine.socket_counts());
-    Ok(finished)
+    drive(plan, options, &mut engine, began, hooks)
 }
 
 fn drive(
@@ -143,15 +140,17 @@ fn drive(
     // A peer that panicked may leave a state that its invariants panic on too.
     let mut observations = driver.conclude(engine).map_err(|failure| to_error(stopped.as_ref().unwrap_or(&failure)))?;
     observations.summary.partial |= stopped.is_some();
+    let (of_engine, concluded) = (engine.timing(), Instant::now());
+    let stopped = stopped.or(driver.check_finally(&mut observations.summary, engine, hooks).err());
     let judged = plan.judge(&mut observations.summary);
     let timing = Timing {
         wall_seconds: began.elapsed().as_secs_f64(),
         cpu_seconds: machine::cpu_seconds(),
         peak_rss_bytes: machine::peak_rss_bytes(),
-        threads: engine.threads(),
+        final_check_seconds: concluded.elapsed().as_secs_f64(),
         observer_seconds: driver.observer_seconds(),
         runtime: options.runtime.to_string(),
-        ..Timing::default()
+        ..of_engine
     };
     let results = Results { observations, timing, facts: facts.clone(), scenario: plan.file.to_toml() };
     Ok(Finished { results, error: stopped.as_ref().map(to_error).or(judged.err().map(Error::from)) })

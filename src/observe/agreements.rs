@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use rustc_hash::FxHashMap;
 
 use crate::actor::{PeerId, Statement, Time, Violation};
+use crate::population::Names;
 
 /// The first word on a term, or on an index of the log.
 struct First {
@@ -23,7 +24,13 @@ pub(super) struct Agreement {
 }
 
 impl Agreement {
-    pub fn hear(&mut self, peer: PeerId, at: Time, statement: Statement<&dyn Debug>) -> Result<(), Violation> {
+    pub fn hear(
+        &mut self,
+        peer: PeerId,
+        at: Time,
+        statement: Statement<&dyn Debug>,
+        names: &Names,
+    ) -> Result<(), Violation> {
         let (subject, hash, entry) = match statement {
             Statement::Leads(term) => (term, peer.number(), None),
             Statement::Entry { index, hash, entry } => (index, hash, Some(entry)),
@@ -35,10 +42,11 @@ impl Agreement {
             return Ok(());
         }
         let First { peer: other, at: since, entry: was, .. } = first;
+        let [name, others_name] = [peer, *other].map(|peer| names.of(peer));
         let words = match entry {
-            None => format!("peer {peer} leads term {subject}, which peer {other} led at {since}"),
+            None => format!("peer {name} leads term {subject}, which peer {others_name} led at {since}"),
             Some(_) => {
-                format!("entry {subject} is {} at peer {peer}, but was {was} at peer {other} at {since}", words())
+                format!("entry {subject} is {} at peer {name}, but was {was} at peer {others_name} at {since}", words())
             }
         };
         Err(Violation::new([*other].into_iter().chain((*other != peer).then_some(peer)), words))

@@ -1,21 +1,26 @@
 //! What a verdict does not cover, in words.
 
-use super::summary::{Caveat, CaveatKind, FaultReport, InvariantReport, InvariantVerdict, OperationsReport, Summary};
+use super::RunFacts;
+use super::summary::{
+    Caveat, CheckVerdict, FaultReport, InvariantReport, OperationsReport, PromiseKind, PromiseReport, Summary,
+};
 use crate::population::FaultKind;
 use crate::text::{counted, grouped, span};
 
 /// Up to one operation in so many may be cut off, as some are in any busy run.
 const FEW: u64 = 20;
 
-impl Summary {
-    /// Gives a summary that was read from a file the caveats that its release did not write.
-    pub fn with_caveats(mut self) -> Self {
-        if self.engine == Self::first_engine() {
-            self.add_caveats();
-        }
-        self
+impl Caveat {
+    fn noted(kind: &str, words: String) -> Self {
+        Self { kind: kind.to_owned(), words, inconclusive: false }
     }
 
+    fn inconclusive_if(self, inconclusive: bool) -> Self {
+        Self { inconclusive, ..self }
+    }
+}
+
+impl Summary {
     /// Whether one of its faults made any difference.
     pub fn has_struck(&self, fault: &FaultReport) -> bool {
         fault.peers > 0
@@ -28,70 +33,84 @@ impl Summary {
             }
     }
 
-    pub(super) fn add_encoding_caveat(&mut self, flaw: Option<&str>) {
-        let words =
-            flaw.map(|flaw| format!("{flaw}; its sizes and kinds may be off, and it cannot cross a real socket"));
-        self.caveats.extend(words.map(|words| Caveat { kind: CaveatKind::Unencodable, words }));
+    /// Those that were known before the run.
+    pub(super) fn add_caveats_of(&mut self, facts: &RunFacts) {
+        let unencodable = |flaw| format!("{flaw}; its sizes and kinds may be off, and it cannot cross a real socket");
+        self.caveats.extend(facts.encoding_flaw.as_ref().map(|flaw| Caveat::noted("unencodable", unencodable(flaw))));
+        self.caveats.extend(facts.lull.clone().map(|words| Caveat::noted("little-churn", words)));
     }
 
     pub(super) fn add_caveats(&mut self) {
-        let mut caveats = Vec::new();
-        let mut add = |kind, words| caveats.push(Caveat { kind, words });
-        never_due(&self.invariants, &mut add);
-        for invariant in self.invariants.iter().filter(|it| it.undecided) {
-            let reason = invariant.not_due_because.as_deref().unwrap_or_default();
-            add(CaveatKind::Undecided, format!("invariant {} was not judged: {reason}", invariant.name));
+        let mut caveats: Vec<Caveat> = self.not_judged();
+        caveats.extend(self.invariants.iter().filter_map(left_open));
+        for promise in self.promises.iter() {
+            caveats.extend(match (promise.verdict, promise.words.clone()) {
+                (CheckVerdict::Held, Some(words)) => Some(Caveat::noted("near-the-limit", words)),
+                (CheckVerdict::Allowed, Some(words)) => Some(Caveat::noted("wrong-answers", words)),
+                _ => None,
+            });
         }
-        self.invariants.iter().filter(|it| it.held).for_each(|it| false_but_not_violated(it, &mut add));
         for fault in self.faults.iter().filter(|fault| !self.has_struck(fault)) {
-            let what = if fault.kind == FaultKind::Wipe && fault.peers > 0 {
-                "found no disk to wipe"
-            } else {
-                "struck nothing"
-            };
-            add(CaveatKind::StruckNothing, format!("the {} at {} {what}", fault.kind.name(), span(fault.at_ms)));
+            let is_diskless = fault.kind == FaultKind::Wipe && fault.peers > 0;
+            let what = if is_diskless { "found no disk to wipe" } else { "struck nothing" };
+            let words = format!("the {} at {} {what}", fault.kind.name(), span(fault.at_ms));
+            caveats.push(Caveat::noted("struck-nothing", words).inconclusive_if(true));
         }
-        self.operations.iter().for_each(|(name, report)| operations(name, report, &mut add));
+        for (name, report) in &self.operations {
+            let is_broken = |it: &PromiseReport| {
+                (it.kind, it.verdict, it.workload.as_ref())
+                    == (PromiseKind::Answers, CheckVerdict::Violated, Some(name))
+            };
+            operations(name, report, !self.promises.iter().any(is_broken), &mut caveats);
+        }
         self.caveats = caveats;
     }
-}
 
-/// One caveat for all that are not due for the same reason.
-fn never_due(invariants: &[InvariantReport], add: &mut dyn FnMut(CaveatKind, String)) {
-    let mut left: Vec<&InvariantReport> = invariants.iter().filter(|it| !it.checked && !it.undecided).collect();
-    while let Some(reason) = left.first().map(|first| &first.not_due_because) {
-        let names: Vec<&str> = left.extract_if(.., |it| it.not_due_because == *reason).map(|it| &*it.name).collect();
-        let (noun, verb) = if names.len() == 1 { ("invariant", "was") } else { ("invariants", "were") };
-        let reason = reason.as_deref().unwrap_or("the run had no quiet stretch of observe.settle");
-        let words = format!("{noun} {} {verb} not judged after the last disturbance: {reason}", names.join(", "));
-        add(CaveatKind::NeverDue, words);
+    /// One caveat for all that were not judged for the same reason. Without a final check, that is to be expected.
+    fn not_judged(&self) -> Vec<Caveat> {
+        let invariants = self.invariants.iter().filter(|it| it.verdict == CheckVerdict::NotJudged && !it.undecided);
+        let reason = |it: &InvariantReport| {
+            let why = it.not_due_because.as_deref().unwrap_or("the run had no quiet stretch that was long enough");
+            it.words_at_end.as_ref().map_or(why.to_owned(), |words| format!("{why}; at the last look, {words}"))
+        };
+        let promises = self.promises.iter().filter(|it| it.verdict == CheckVerdict::NotJudged);
+        let mut left: Vec<(&str, String)> = invariants.map(|it| (&*it.name, reason(it))).collect();
+        left.extend(promises.map(|it| (&*it.name, it.words.clone().unwrap_or_default())));
+        let mut caveats = Vec::new();
+        while let Some((_, reason)) = left.first().cloned() {
+            let names: Vec<&str> = left.extract_if(.., |(_, other)| *other == reason).map(|(name, _)| name).collect();
+            let words =
+                format!("{} {} not judged: {reason}", names.join(", "), if names.len() == 1 { "was" } else { "were" });
+            caveats.push(Caveat::noted("not-judged", words).inconclusive_if(self.final_check.is_some()));
+        }
+        caveats
     }
 }
 
-fn false_but_not_violated(invariant: &InvariantReport, add: &mut dyn FnMut(CaveatKind, String)) {
+fn left_open(invariant: &InvariantReport) -> Option<Caveat> {
     let name = &invariant.name;
-    if !invariant.holds_at_end && invariant.judgement() == InvariantVerdict::NotJudged {
-        let how = invariant.words_at_end.as_ref().map_or(String::new(), |words| format!(": {words}"));
-        add(CaveatKind::FalseAtEnd, format!("invariant {name} is false at the end{how}"));
-    } else if let Some(at) = invariant.lapsed_ms {
-        let words = format!("invariant {name} was due and false at {}, but too briefly to be violated", span(at));
-        add(CaveatKind::Lapsed, words);
+    if invariant.undecided {
+        let reason = invariant.not_due_because.as_deref().unwrap_or_default();
+        return Some(Caveat::noted("undecided", format!("{name} was not judged: {reason}")).inconclusive_if(true));
     }
+    let at = span(invariant.lapsed_ms.filter(|_| invariant.verdict == CheckVerdict::Held)?);
+    Some(Caveat::noted("lapsed", format!("invariant {name} was due and false at {at}, but too briefly to be violated")))
 }
 
-fn operations(name: &str, report: &OperationsReport, add: &mut dyn FnMut(CaveatKind, String)) {
+fn operations(name: &str, report: &OperationsReport, are_wrong_allowed: bool, caveats: &mut Vec<Caveat>) {
     let OperationsReport { issued, wrong, wrong_when_settled, cut_off, origin_departed, overdue, unasked, .. } =
         *report;
     let unfinished = cut_off + origin_departed;
     let of_all =
         |count: u64| format!("{} of {}", grouped(count), counted(issued as usize, &format!("{name} operation")));
-    if wrong > 0 && !report.never_wrong {
+    if wrong > 0 && are_wrong_allowed {
         let settled = match wrong_when_settled {
             0 => String::new(),
             count => format!(", {} of them on a settled network", grouped(count)),
         };
         let first = report.first_wrong.as_deref().unwrap_or_default();
-        add(CaveatKind::WrongAnswers, format!("{} got a wrong answer{settled}; the first: {first}", of_all(wrong)));
+        let words = format!("{} got a wrong answer{settled}; the first: {first}", of_all(wrong));
+        caveats.push(Caveat::noted("wrong-answers", words));
     }
     if overdue > 0 || unfinished > (issued / FEW).max(1) || (unfinished > 0 && report.success_rate.is_none()) {
         let so = match (report.success_rate, overdue) {
@@ -104,15 +123,16 @@ fn operations(name: &str, report: &OperationsReport, add: &mut dyn FnMut(CaveatK
             (0, _) => ("departures of their origins", "shorten the timeout"),
             _ => ("the end of the run and departures of their origins", "let it run longer, or shorten the timeout"),
         };
-        add(CaveatKind::CutOff, format!("{cause} cut off {}, {so}; {fix}", of_all(unfinished)));
+        let words = format!("{cause} cut off {}, {so}; {fix}", of_all(unfinished));
+        caveats.push(Caveat::noted("cut-off", words).inconclusive_if(report.success_rate.is_none()));
     }
     if unasked > 0 {
         let lack = if report.spread.is_some() {
-            "no origin was live, or no other peer stayed live to be reached"
+            "no origin was live, or nobody of the audience stayed live to be reached"
         } else {
             "no peer was live or nothing had been stored"
         };
         let words = format!("{} could not be asked, as {lack}", of_all(unasked));
-        add(CaveatKind::Unasked, words);
+        caveats.push(Caveat::noted("unasked", words).inconclusive_if(2 * unasked > issued));
     }
 }

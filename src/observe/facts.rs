@@ -15,11 +15,13 @@ pub(crate) struct RunFacts {
     pub end: Time,
     pub every: Duration,
     pub settle: Duration,
-    /// When the first peers have all had their turn to start.
-    pub formed: Time,
+    pub has_final_check: bool,
     pub names: Names,
     pub topology: Option<Arc<Topology>>,
     pub workloads: Vec<Workload>,
+    /// The final check's own, for the confirmed keys.
+    pub read_back: Option<Workload>,
+    pub losses: Losses,
     pub hosts: Arc<Hosts>,
     pub uses_connections: bool,
     pub kinds: Vec<String>,
@@ -27,9 +29,32 @@ pub(crate) struct RunFacts {
     pub has_bytes: bool,
     /// What keeps the messages from crossing a real socket, in words.
     pub encoding_flaw: Option<String>,
+    /// That a churn trace does next to nothing in the run, in words.
+    pub lull: Option<String>,
     pub marks: Marks,
     pub invariants: Vec<(&'static str, Promise)>,
     /// Whether the last of them is `linearizable`.
     pub is_linearizable: bool,
     pub linearizability_steps: u64,
+}
+
+/// Which losses of confirmed writes fail a run. Reads of the other lost keys are not held against it either.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Losses {
+    AllFail,
+    /// For a search, which may itself crash every holder of a key.
+    AvoidableFail,
+    /// The scenario has a bound of its own on them.
+    NoneFail,
+}
+
+impl RunFacts {
+    /// The scenario's workloads, and then the final check's.
+    pub fn all_workloads(&self) -> impl Iterator<Item = &Workload> {
+        self.workloads.iter().chain(&self.read_back)
+    }
+
+    pub fn workload(&self, index: usize) -> &Workload {
+        self.workloads.get(index).or(self.read_back.as_ref()).expect("an operation has a workload")
+    }
 }

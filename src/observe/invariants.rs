@@ -4,6 +4,8 @@
 //! `settle` after the last disturbance. Background loss can still cause a false suspicion after
 //! that, and so a lapse that mends itself; it is therefore violated when it is due and has been
 //! false at every look of the last minute. A shorter lapse is reported, but fails no run.
+//!
+//! The final check waits for each to be true, and one that it has not seen true by its deadline is violated.
 
 use std::fmt::Debug;
 
@@ -11,7 +13,7 @@ use super::Snapshot;
 use super::agreements::Agreement;
 use super::linearizability::History;
 use super::settling::Settling;
-use super::summary::{ConflictingOperation, InvariantReport};
+use super::summary::{CheckVerdict, ConflictingOperation, InvariantReport};
 use crate::actor::{Duration, PeerId, Promise, Statement, Time, Violation};
 use crate::population::Names;
 
@@ -23,7 +25,11 @@ struct Record {
     name: &'static str,
     promise: Promise,
     /// The first of an unbroken row of looks at which it was false, and what was wrong at the last.
-    false_since: Option<(Time, String)>,
+    false_since: Option<(Time, Violation)>,
+    /// What was wrong at the last look, if that had an excuse.
+    excused: Option<String>,
+    /// Whether the final check has seen it true, or excused.
+    is_confirmed: bool,
     /// The first look at which it was false though due.
     lapsed: Option<Time>,
     violation: Option<(Time, Violation)>,
@@ -40,13 +46,15 @@ pub(super) struct Invariants {
     lapse: Duration,
     end: Time,
     last_look: Time,
+    /// The final check's own operations may upset an "eventually" invariant, so these are closed before them.
+    are_eventual_closed: bool,
 }
 
 impl Invariants {
     pub fn new(invariants: &[(&'static str, Promise)], settle: Duration, end: Time) -> Self {
         let record = |&(name, promise)| Record { name, promise, ..Record::default() };
         let records = invariants.iter().map(record).collect();
-        Self { records, lapse: LONGEST_LAPSE.min(settle), end, last_look: Time::ZERO }
+        Self { records, lapse: LONGEST_LAPSE.min(settle), end, last_look: Time::ZERO, are_eventual_closed: false }
     }
 
     pub fn any_violated(&self) -> bool {
@@ -77,7 +85,7 @@ impl Invariants {
         open.map(decision).max().filter(|&at| at > self.last_look && at != Time::NEVER)
     }
 
-    fn step(&self) -> Duration {
+    pub fn step(&self) -> Duration {
         (self.lapse / LOOKS_IN_A_LAPSE).max(Duration::from_millis(1))
     }
 
@@ -104,12 +112,16 @@ impl Invariants {
     pub fn judge(&mut self, now: Time, states: Vec<Result<(), Violation>>, settling: &Settling) {
         self.last_look = now;
         for (record, state) in self.records.iter_mut().zip(states) {
-            let Err(violation) = state else {
+            if self.are_eventual_closed && record.promise.is_eventual() {
+                continue;
+            }
+            record.excused = state.as_ref().err().filter(|it| it.is_excused).map(|it| it.words.clone());
+            let Some(violation) = state.err().filter(|it| !it.is_excused) else {
                 record.false_since = None;
                 continue;
             };
             let since = record.false_since.take().map_or(now, |(since, _)| since);
-            record.false_since = Some((since, violation.words.clone()));
+            record.false_since = Some((since, violation.clone()));
             if now < settling.due(record.promise) {
                 continue;
             } else if record.promise == Promise::Always || now - since >= self.lapse {
@@ -120,22 +132,37 @@ impl Invariants {
         }
     }
 
+    /// Takes those that were true at the last look to have held, and says whether none is left to wait for.
+    pub fn confirm(&mut self) -> bool {
+        self.records.iter_mut().for_each(|record| record.is_confirmed |= record.false_since.is_none());
+        self.records.iter().all(|it| it.violation.is_some() || (it.false_since.is_none() && it.excused.is_none()))
+    }
+
+    /// Ends the final check's wait. An invariant that is due, and that it has not seen true, is violated.
+    pub fn close_eventual(&mut self, now: Time, settling: &Settling) {
+        self.are_eventual_closed = true;
+        for record in self.records.iter_mut().filter(|it| !it.is_confirmed && now >= settling.due(it.promise)) {
+            record.false_since.clone().into_iter().for_each(|(_, violation)| record.violate(now, violation));
+        }
+    }
+
     /// A peer broke an invariant that is checked after each of its events.
     pub fn broke(&mut self, index: usize, at: Time, violation: Violation) {
         self.records[index].violate(at, violation);
     }
 
     /// The invariant with this index compares what a peer holds with what any has held.
-    pub fn hear(&mut self, index: usize, peer: PeerId, at: Time, statement: Statement<&dyn Debug>) {
+    pub fn hear(&mut self, index: usize, (peer, at): (PeerId, Time), statement: Statement<&dyn Debug>, names: &Names) {
         let record = &mut self.records[index];
-        if let Err(violation) = record.agreement.get_or_insert_default().hear(peer, at, statement) {
+        if let Err(violation) = record.agreement.get_or_insert_default().hear(peer, at, statement, names) {
             record.violate(at, violation);
         }
     }
 
     /// Compares all that the live peers hold, in case one has changed what it had told.
-    pub fn hear_all(&mut self, snapshot: &dyn Snapshot, now: Time) {
-        for index in snapshot.statements(&mut |index, peer, statement| self.hear(index, peer, now, statement)) {
+    pub fn hear_all(&mut self, snapshot: &dyn Snapshot, now: Time, names: &Names) {
+        for index in snapshot.statements(&mut |index, peer, statement| self.hear(index, (peer, now), statement, names))
+        {
             let record = &mut self.records[index];
             let is_idle = record.agreement.as_ref().is_none_or(Agreement::is_idle);
             record.open_because = is_idle.then(|| "the peers never held anything that could be compared".into());
@@ -154,30 +181,32 @@ impl Invariants {
         record.open_because = undecided.or((!history.has_observation()).then(|| "no read or swap was answered".into()));
     }
 
-    pub fn report(&self, names: &Names, settling: &Settling) -> Vec<InvariantReport> {
+    pub fn report(&self, names: &Names, settling: &Settling, has_peers: bool) -> Vec<InvariantReport> {
         let report = |record: &Record| {
             let violation = record.violation.as_ref();
-            let checked = violation.is_some()
-                || (record.open_because.is_none() && self.last_look >= settling.due(record.promise));
-            let mut report = InvariantReport {
+            let is_due = record.is_confirmed || self.last_look >= settling.due(record.promise);
+            let open_because = (record.open_because.clone())
+                .or_else(|| (record.promise.is_eventual() && !has_peers).then(|| "no peer was live at the end".into()))
+                .or_else(|| record.excused.clone().filter(|_| !record.is_confirmed))
+                .or_else(|| (!is_due).then(|| settling.obstacle(record.promise)))
+                .filter(|_| violation.is_none());
+            let is_true = record.is_confirmed || record.false_since.is_none();
+            InvariantReport {
                 name: record.name.to_owned(),
                 kind: record.promise,
-                verdict: Default::default(),
+                verdict: CheckVerdict::of(violation.is_some(), open_because.is_none() && is_true),
                 held: violation.is_none(),
-                checked,
+                checked: open_because.is_none(),
                 holds_at_end: record.false_since.is_none(),
                 time_ms: violation.map(|(at, _)| at.millis()),
                 peers: violation.iter().flat_map(|(_, it)| &it.peers).map(|&peer| names.of(peer)).collect(),
                 words: violation.map(|(_, it)| it.words.clone()),
-                words_at_end: record.false_since.as_ref().map(|(_, words)| words.clone()),
-                not_due_because: (!checked)
-                    .then(|| record.open_because.clone().unwrap_or_else(|| settling.obstacle(record.promise))),
+                words_at_end: record.false_since.as_ref().map(|(_, it)| it.words.clone()),
+                not_due_because: open_because,
                 undecided: record.is_undecided,
                 conflict: record.conflict.clone(),
                 lapsed_ms: record.lapsed.filter(|_| violation.is_none()).map(Time::millis),
-            };
-            report.verdict = report.judgement();
-            report
+            }
         };
         self.records.iter().map(report).collect()
     }

@@ -1,9 +1,13 @@
 //! The observer: it alone sees every peer, and judges. Looking never changes a run.
 
+mod acceptances;
 mod agreements;
 mod broadcasts;
 mod caveats;
+mod conclusion;
 mod facts;
+mod final_check;
+mod giant;
 mod invariants;
 mod leavers;
 mod linearizability;
@@ -11,10 +15,14 @@ mod lives;
 mod marks;
 mod note;
 mod observer;
+mod operation_figures;
 mod operations;
 mod overlay;
+mod promises;
+mod read_back;
 mod recovery;
 mod results;
+mod sample;
 mod series;
 mod settling;
 mod snapshot;
@@ -23,6 +31,7 @@ mod summary;
 mod tally;
 mod timing;
 mod trace;
+mod verdict;
 
 use serde::{Deserialize, Serialize};
 
@@ -30,25 +39,29 @@ use crate::actor::{Duration, Operation, Promise, SettingError, Target};
 use crate::population::Workload;
 
 pub(crate) use broadcasts::ArrivalRow;
-pub(crate) use facts::RunFacts;
+pub(crate) use facts::{Losses, RunFacts};
+pub(crate) use final_check::Grade;
 pub(crate) use lives::{Account, Life, LifeRows};
 pub(crate) use marks::MarkLog;
 pub(crate) use note::{Note, NoteKind};
 pub(crate) use observer::Observer;
-pub(crate) use operations::{Ending, OperationLog, OperationRow, Reason, WrongAnswer};
+pub(crate) use operations::{Ending, OperationRow, Reason};
 pub(crate) use overlay::Overlay;
+pub(crate) use read_back::ReadBack;
 pub(crate) use results::{Observations, Results};
+pub(crate) use sample::{Judged, Sample};
 pub(crate) use series::SeriesRow;
 pub(crate) use snapshot::{Snapshot, SnapshotOf};
 pub(crate) use summary::{
-    Caveat, ConflictingOperation, ExpectationReport, FaultReport, InvariantVerdict, Measuring, OperationsReport,
-    SpreadReport, Summary,
+    Caveat, CheckVerdict, ConflictingOperation, ExpectationReport, FaultReport, Measuring, OperationsReport,
+    PromiseKind, PromiseReport, SpreadReport, Summary,
 };
 pub(crate) use tally::{Tally, Traffic};
 #[cfg(feature = "real-time")]
 pub(crate) use timing::SocketCounts;
 pub(crate) use timing::Timing;
 pub(crate) use trace::{EventKind, TraceEvent};
+pub use verdict::RunVerdict;
 
 /// When the observer looks at the whole network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -59,8 +72,12 @@ pub(crate) struct ObserveSpec {
     /// Default: a round time, at least "1s", that gives about 30 looks. Above 20,000 peers it is at
     /// least "10s" and gives about 6, since each look visits every peer.
     pub every: Option<Duration>,
-    /// "Eventually" invariants must hold this long after the last join, departure or fault.
+    /// The network has settled this long after the last join, departure or fault. "Eventually" invariants must
+    /// then hold, and operations keep their promises.
     pub settle: Duration,
+    /// Whether the run goes on after `duration`, without churn and faults, to check the invariants, read back the
+    /// confirmed keys and ask each workload again. Turn it off only for timing runs.
+    pub final_check: bool,
     /// Whether "eventually" invariants also wait for `settle` after the last operation has ended.
     pub after_workload: bool,
     /// Whether the reads and writes must be linearizable, even if the protocol does not promise that.
@@ -69,7 +86,13 @@ pub(crate) struct ObserveSpec {
 
 impl Default for ObserveSpec {
     fn default() -> Self {
-        Self { every: None, settle: Duration::from_mins(5), after_workload: false, linearizable: false }
+        Self {
+            every: None,
+            settle: Duration::from_mins(5),
+            final_check: true,
+            after_workload: false,
+            linearizable: false,
+        }
     }
 }
 

@@ -40,6 +40,13 @@ pub(crate) enum NoteKind {
     Disturbed,
     /// Without an answer, the operation has failed.
     Finished(OpId, Option<Box<Answer>>),
+    /// The operation has failed, and has certainly had no effect.
+    Rejected(OpId),
+    /// A fault begins or ceases to make the peer's clock run at this rate.
+    Drifts {
+        rate: f64,
+        undo: bool,
+    },
     /// The failure detector reported `peer`, which was last known to be there at `heard`.
     Suspected {
         peer: PeerId,

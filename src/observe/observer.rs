@@ -1,68 +1,72 @@
 //! Takes in notes and looks, and gives the results of a run.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::acceptances::Acceptances;
 use super::broadcasts::Broadcasts;
+use super::giant::Giant;
 use super::invariants::Invariants;
 use super::leavers::Leavers;
 use super::lives::Lives;
-use super::operations::OperationLog;
+use super::operations::{Ending, OperationLog};
 use super::overlay::{Links, Overlay};
+use super::promises::Promises;
 use super::recovery::{Health, Recovery};
 use super::series::{Series, SeriesRow};
 use super::settling::{Disturbance, Settling};
-use super::summary::{InvariantReport, InvariantVerdict, Messages, PeerCounts, Summary, Suspicions};
-use super::{Account, MarkLog, Note, NoteKind, Observations, RunFacts, Snapshot, Tally, TraceEvent, Traffic};
-use crate::actor::{
-    Key, Mark, NO_KEY_WITHOUT_HOLDER, OpId, Operation, PeerId, Request, Surroundings, Target, Time, Truth, Verdict,
-    Violation, mix,
-};
+use super::summary::{CheckVerdict, InvariantReport, PeerCounts, PromiseKind, Suspicions};
+use super::{Judged, MarkLog, Note, NoteKind, RunFacts, Snapshot, TraceEvent, Traffic};
+use crate::actor::{OpId, Operation, PeerId, Request, Surroundings, Target, Time, Truth, Verdict, Violation, mix};
 use crate::network::Conditions;
-use crate::population::{Exit, FaultKind, Workload, Workloads};
+use crate::population::{Exit, FaultKind, Turnover, Workload, Workloads};
 use crate::stats::Histogram;
 use crate::topology::components;
 
-type VisitAccount<'a> = dyn FnMut(PeerId, Account) + 'a;
-
 pub(crate) struct Observer {
-    facts: RunFacts,
-    truth: Truth,
-    operations: OperationLog,
-    broadcasts: Broadcasts,
+    pub(super) facts: Arc<RunFacts>,
+    pub(super) truth: Truth,
+    pub(super) operations: OperationLog,
+    pub(super) broadcasts: Broadcasts,
+    acceptances: Acceptances,
+    pub(super) promises: Promises,
+    pub(super) giant: Giant,
     pub lives: Lives,
     pub marks: MarkLog,
-    settling: Settling,
-    invariants: Invariants,
-    recovery: Recovery,
-    series: Series,
-    peers: PeerCounts,
-    suspicions: Suspicions,
+    pub(super) settling: Settling,
+    pub(super) invariants: Invariants,
+    pub(super) recovery: Recovery,
+    pub(super) series: Series,
+    pub(super) peers: PeerCounts,
+    pub(super) suspicions: Suspicions,
     servers_since: FxHashMap<PeerId, Time>,
     /// The load of the peers that have departed.
-    load: Histogram,
+    pub(super) load: Histogram,
     requests: u64,
     /// The sum, over the requests, of the peers that were live.
     live_at_requests: u64,
-    next_row: Time,
+    pub(super) next_row: Time,
     /// The overlay at the last look, kept while it cannot have changed.
-    known: Option<(Overlay, Option<SeriesRow>)>,
+    pub(super) known: Option<(Overlay, Option<SeriesRow>)>,
     conditions: Conditions,
     leavers: Leavers,
     lingering: FxHashSet<PeerId>,
+    /// Present once the run's figures have been taken: the final check's operations that have ended, for it to take.
+    pub(super) final_answers: Option<Vec<Judged>>,
 }
 
 impl Observer {
     pub fn new(facts: RunFacts, operations: Vec<Operation>) -> Self {
+        let facts = Arc::new(facts);
         Self {
             truth: Truth::new(facts.names.peers, facts.workloads.iter().any(Workload::ranks_peers)),
-            operations: OperationLog::new(
-                operations,
-                facts.workloads.clone(),
-                facts.names.clone(),
-                facts.is_linearizable,
-            ),
             marks: MarkLog::default(),
-            broadcasts: Broadcasts::new(facts.hosts.clone()),
+            broadcasts: Broadcasts::new(facts.hosts.clone(), &facts.workloads, &operations),
+            acceptances: Acceptances::default(),
+            promises: Promises::new(Arc::clone(&facts), &operations),
+            operations: OperationLog::new(operations, Arc::clone(&facts)),
+            giant: Giant::new(facts.topology.clone()),
             lives: Lives::new(facts.hosts.clone()),
             settling: Settling::new(facts.settle),
             invariants: Invariants::new(&facts.invariants, facts.settle, facts.end),
@@ -79,6 +83,7 @@ impl Observer {
             conditions: Conditions::default(),
             leavers: Leavers::default(),
             lingering: FxHashSet::default(),
+            final_answers: None,
             facts,
         }
     }
@@ -87,25 +92,30 @@ impl Observer {
         &self.truth
     }
 
-    pub fn operations(&self) -> &OperationLog {
-        &self.operations
-    }
-
-    /// Whether an invariant has been violated, or a forbidden wrong answer given.
+    /// Whether an invariant has been violated, or a promise broken, however the run goes on.
     pub fn any_violated(&self) -> bool {
-        self.invariants.any_violated() || self.operations.forbidden.is_some()
+        self.invariants.any_violated() || self.promises.is_any_broken
     }
 
-    /// The first such thing, in words.
+    /// The first such thing, in words, that fails a test which judges single answers itself.
     pub fn violation(&self) -> Option<String> {
-        let reports = self.any_violated().then(|| self.invariants.report(&self.facts.names, &self.settling))?;
-        let forbidden = self.operations.forbidden.as_ref().map(|answer| {
-            format!("{} must never be wrong, but {}", self.facts.workloads[answer.workload].name, answer.words)
-        });
+        let reports = self.any_violated().then(|| self.invariant_reports())?;
         let in_full = |report: &InvariantReport| {
             [vec![report.describe_violation()], report.describe_conflict()].concat().join("\n")
         };
-        reports.iter().find(|report| !report.held).map(in_full).or(forbidden)
+        let is_never_wrong = |name: Option<&String>| {
+            self.facts.workloads.iter().any(|it| Some(&it.name) == name && it.never_wrong == Some(true))
+        };
+        let mut broken = self.promises.report().into_iter().filter(|it| it.verdict == CheckVerdict::Violated);
+        let forbidden = broken.find(|it| match it.kind {
+            PromiseKind::Answers => is_never_wrong(it.workload.as_ref()),
+            kind => kind != PromiseKind::Success,
+        });
+        reports.iter().find(|report| !report.held).map(in_full).or(forbidden.and_then(|it| it.words))
+    }
+
+    pub(super) fn invariant_reports(&self) -> Vec<InvariantReport> {
+        self.invariants.report(&self.facts.names, &self.settling, self.truth.live() > 0)
     }
 
     /// Checks that the operations so far are linearizable, if they must be.
@@ -139,20 +149,29 @@ impl Observer {
         Overlay::of(self.links(snapshot)).cut_off
     }
 
-    fn links(&self, snapshot: &dyn Snapshot) -> Links {
+    pub(super) fn links(&self, snapshot: &dyn Snapshot) -> Links {
         Links::of(snapshot, self.facts.topology.as_ref(), &self.conditions)
     }
 
-    pub fn issue(&mut self, request: &Request) {
-        self.operations.issue(request, &mut self.truth);
+    pub fn issue(&mut self, request: &Request, workload: usize) {
+        self.operations.issue(request, workload, &mut self.truth);
         if request.origin != Workloads::NOBODY {
             self.requests += 1;
             self.live_at_requests += self.truth.live() as u64;
-            if self.operations.is_broadcast(request.id) {
+            if self.facts.workload(workload).target == Target::Everyone {
                 self.broadcasts.issue(request);
             }
+            if self.promises.accounts[workload].is_at_most_once {
+                self.acceptances.issue(request);
+            }
         }
-        self.settling.workload_ended = self.operations.all_ended();
+        self.note_end_of_workload();
+    }
+
+    /// What is open at the end of the run does not lengthen the final check's wait.
+    pub(super) fn note_end_of_workload(&mut self) {
+        let latest = if self.final_answers.is_some() { self.facts.end } else { Time::NEVER };
+        self.settling.workload_ended = self.operations.all_ended().min(latest);
     }
 
     /// Takes in all that happened before `now`. Each peer's notes must be in their true order.
@@ -174,11 +193,24 @@ impl Observer {
                     self.known = None;
                     self.truth.mark_joined(peer);
                 }
-                NoteKind::Gone(account) => self.lives.close(peer, *account, None),
-                NoteKind::Accepted(key, hops) => self.broadcasts.accepted(peer, key, hops, at, &self.truth),
+                NoteKind::Gone(account) => {
+                    self.lives.close(peer, *account, None);
+                    self.acceptances.forget(peer);
+                    self.truth.forget_clock(peer);
+                }
+                NoteKind::Accepted(key, hops) => {
+                    self.broadcasts.accepted(peer, key, hops, at, &self.truth);
+                    if let Some(op) = hops.and_then(|_| self.acceptances.accept(peer, key)) {
+                        self.promises.accepted_again(op, peer, at);
+                    }
+                }
                 NoteKind::Claimed(key) => self.truth.claim(peer, key),
-                NoteKind::Released(key) => self.truth.release(peer, key),
-                NoteKind::Stored(key) => self.truth.holders.store(peer, key),
+                NoteKind::Released(key) => {
+                    self.truth.release(peer, key);
+                    self.broadcasts.released(peer, at, &self.truth);
+                }
+                NoteKind::Drifts { rate, undo } => self.truth.drift(peer, at, rate, undo),
+                NoteKind::Stored(key) => self.truth.holders.store(peer, key, at),
                 NoteKind::Discarded(key) => self.truth.holders.discard(peer, key, at),
                 NoteKind::HolderLeaves(links) => self.leavers.begins(peer, at, links),
                 NoteKind::Lingers(true) => drop(self.lingering.insert(peer)),
@@ -187,40 +219,73 @@ impl Observer {
                     self.leavers.is_gone(peer, silent_from, was_cut_short, &mut self.truth, &self.settling)
                 }
                 NoteKind::Disturbed => self.settling.disturb(at, Disturbance::ByProtocol),
-                NoteKind::Finished(op, answer) => {
-                    self.operations.answer(op, answer.map(|it| *it), at, self.settling.settled_from(), &mut self.truth);
-                }
+                NoteKind::Finished(op, answer) => self.operations.answer(op, answer.map(|it| *it), at, &mut self.truth),
+                NoteKind::Rejected(op) => self.operations.reject(op, at, &mut self.truth),
                 NoteKind::Suspected { peer: suspect, heard } => {
                     let since = self.live_since(suspect);
                     self.suspicions.suspicions += 1;
                     self.suspicions.false_suspicions += u64::from(since.is_some_and(|since| since <= heard));
                 }
                 NoteKind::Broke(index, words) => self.invariants.broke(index, at, Violation::new([peer], words)),
-                NoteKind::Holds(index, statement) => statement.borrowed(|it| self.invariants.hear(index, peer, at, it)),
+                NoteKind::Holds(index, statement) => {
+                    statement.borrowed(|it| self.invariants.hear(index, (peer, at), it, &self.facts.names))
+                }
                 NoteKind::Marked(mark) => self.marks.add(mark, at, peer),
                 NoteKind::Traced(event) => trace(*event),
             }
         }
         self.expire(now);
         self.leavers.decide(now, &mut self.truth, &self.settling);
-        self.settling.workload_ended = self.operations.all_ended();
+        self.note_end_of_workload();
         self.truth.update_ages();
     }
 
-    /// Ends the operations whose time has come before `now`.
+    /// Ends the operations whose time has come before `now`, and judges all that have ended.
     fn expire(&mut self, now: Time) {
         self.broadcasts.advance(now, &self.truth);
         self.hear_of_broadcasts();
         self.operations.expire(now);
-    }
-
-    fn hear_of_broadcasts(&mut self) {
-        for (op, at, news) in self.broadcasts.news.drain(..) {
-            self.operations.hear_of_broadcast(op, at, news, self.settling.settled_from());
+        if !self.operations.ended.is_empty() {
+            self.judge_ended();
         }
     }
 
-    fn live_since(&self, peer: PeerId) -> Option<Time> {
+    pub(super) fn hear_of_broadcasts(&mut self) {
+        self.broadcasts.news.drain(..).for_each(|(op, at, news)| self.operations.hear_of_broadcast(op, at, news));
+    }
+
+    fn judge_ended(&mut self) {
+        for mut ended in self.operations.ended.drain(..) {
+            let (index, truth, missed) = (ended.workload, &self.truth, std::mem::take(&mut ended.missed));
+            let (target, issued) = (self.facts.workload(index).target, ended.request.issued);
+            let final_answers = self.final_answers.as_mut().filter(|_| issued >= self.facts.end);
+            let mut judged = Judged::new(ended, target, issued >= self.settling.settled_from());
+            self.promises.note(index, &judged, final_answers.is_some());
+            if !judged.is_settled && final_answers.is_none() {
+                continue;
+            }
+            judged.missed = missed.into_iter().find(|&peer| !self.giant.excludes(peer, truth));
+            // A peer that is cut off can give up, but has no excuse for an outdated value.
+            let is_outdated = judged.is_wrong() && judged.found_a_value();
+            judged.is_cut_off = !is_outdated && self.giant.cuts_off(&judged.request, target, truth);
+            judged.is_beyond_saving = target == Target::Read
+                && judged.ending != Ending::Succeeded
+                && truth.is_beyond_saving(&judged.request, judged.found_a_value());
+            match final_answers {
+                Some(answers) => answers.push(judged),
+                None => self.promises.add(index, judged),
+            }
+        }
+    }
+
+    /// The set of live peers is about to change.
+    fn change_members(&mut self, now: Time) {
+        self.known = None;
+        self.giant.forget();
+        self.promises.end_stretch(now, &self.truth);
+    }
+
+    pub(super) fn live_since(&self, peer: PeerId) -> Option<Time> {
         self.truth.live_since(peer).or_else(|| self.servers_since.get(&peer).copied())
     }
 
@@ -229,7 +294,7 @@ impl Observer {
         if peer.is_server() {
             self.servers_since.insert(peer, at);
         } else {
-            self.known = None;
+            self.change_members(at);
             self.peers.joined += 1;
             self.truth.add(peer, at);
             self.broadcasts.started(peer);
@@ -247,8 +312,8 @@ impl Observer {
         let since = self.live_since(peer).unwrap_or(at);
         self.lives.depart(peer, since, at, exit);
         if self.servers_since.remove(&peer).is_none() {
+            self.change_members(at);
             self.broadcasts.departed(peer, since, at);
-            self.known = None;
             *if exit == Exit::Leave { &mut self.peers.left } else { &mut self.peers.crashed } += 1;
             self.load.record(received);
             self.operations.abandon(peer, at);
@@ -284,8 +349,12 @@ impl Observer {
         self.recovery.ended(fault, at);
     }
 
+    /// The final check asks for its looks itself.
     pub fn next_look(&self) -> Time {
-        self.next_row.min(self.recovery.next_look()).min(self.invariants.next_look(&self.settling))
+        match self.final_answers {
+            None => self.next_row.min(self.recovery.next_look()).min(self.invariants.next_look(&self.settling)),
+            Some(_) => Time::NEVER,
+        }
     }
 
     /// When the observer must next have heard of all that has happened.
@@ -294,18 +363,19 @@ impl Observer {
     }
 
     /// Checks the invariants, follows up faults and, if one is due, adds a row to the time series.
-    pub fn look(&mut self, snapshot: &dyn Snapshot, traffic: &Traffic, now: Time) {
+    pub fn look(&mut self, snapshot: &dyn Snapshot, traffic: &Traffic, now: Time, turnover: Turnover) {
         let (overlay, mut shape) = self.overlay(snapshot);
-        let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off));
+        let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off), &self.facts.names);
         self.invariants.judge(now, states, &self.settling);
-        self.invariants.hear_all(snapshot, now);
+        self.invariants.hear_all(snapshot, now, &self.facts.names);
         let health = Health {
-            connected: overlay.joined_connected.filter(|_| now >= self.facts.formed),
+            connected: overlay.joined_connected,
             has_links: overlay.graph.edge_count() > 0,
             invariants_hold: self.invariants.all_hold(),
+            turnover,
         };
         self.recovery.look(now, health, self.settling.last_change());
-        if now >= self.next_row {
+        if now >= self.next_row && self.final_answers.is_none() {
             self.next_row = now + self.facts.every;
             let shape = shape.get_or_insert_with(|| SeriesRow::shape(&overlay, self.facts.seed));
             self.series.push(self.with_totals(shape.clone(), traffic, now));
@@ -328,13 +398,13 @@ impl Observer {
     }
 
     pub fn surroundings<'a>(&'a self, now: Time, traffic: &'a Traffic, cut_off: &'a [PeerId]) -> Surroundings<'a> {
-        let classes = self.facts.topology.as_deref().map(|topology| topology as _);
+        let graph = self.facts.topology.as_deref().map(|topology| topology as _);
         Surroundings {
             now,
             truth: &self.truth,
             counters: &traffic.counters,
             cut_off,
-            classes,
+            graph,
             hosts: Some(&*self.facts.hosts),
             departed: &[],
             live_at_requests: self.live_at_requests as f64 / self.requests as f64,
@@ -349,114 +419,8 @@ impl Observer {
             delivered: total.delivered,
             dropped: traffic.dropped.total(),
             bytes: total.bytes,
-            operations: self.operations.judged,
-            succeeded: self.operations.succeeded,
             false_suspicions: self.suspicions.false_suspicions,
             ..shape
-        }
-    }
-
-    /// An invariant that was due and true may still have had nothing to go on.
-    fn withhold_if_open(&self, report: &mut InvariantReport, now: Time) {
-        let is_undecided = |&key: &Key| self.truth.holders.is_undecided(key, now, &|peer| self.truth.is_live(peer));
-        let reason = if report.kind.is_eventual() && self.truth.live() == 0 {
-            "no peer was live at the end"
-        } else if report.name == NO_KEY_WITHOUT_HOLDER && self.truth.stored().iter().any(is_undecided) {
-            "at the end, a stored key was on its way, or only with peers that were leaving"
-        } else {
-            return;
-        };
-        if report.judgement() == InvariantVerdict::Held {
-            (report.verdict, report.checked, report.not_due_because) =
-                (InvariantVerdict::NotJudged, false, Some(reason.into()));
-        }
-    }
-
-    /// Takes a last look, and sums up.
-    pub fn conclude(&mut self, snapshot: &dyn Snapshot, tally: &Tally, now: Time) -> Observations {
-        if self.series.rows.last().is_none_or(|row| row.time_ms < now.millis()) {
-            self.next_row = now;
-            self.look(snapshot, &tally.traffic, now);
-        }
-        let (overlay, _) = self.known.take().unwrap_or_else(|| (Overlay::of(self.links(snapshot)), None));
-        let received = snapshot.received();
-        received.iter().for_each(|&count| self.load.record(count));
-        let (traffic, total) = (&tally.traffic, tally.traffic.total());
-        self.check_history();
-        self.broadcasts.close_all(now);
-        self.hear_of_broadcasts();
-        let (mut operations, mut arrivals) = (self.operations.report(tally, &self.facts.kinds, now), Vec::new());
-        for (index, workload) in self.facts.workloads.iter().enumerate().filter(|(_, it)| it.target == Target::Everyone)
-        {
-            let report = operations.entry(workload.name.clone()).or_default();
-            self.broadcasts.report((index, &workload.name), report, &mut arrivals);
-        }
-        let mut summary = Summary {
-            format: Summary::FORMAT,
-            engine: Summary::ENGINE,
-            scenario: self.facts.scenario.clone(),
-            seed: self.facts.seed,
-            digest: format!("{:016x}", tally.digest),
-            partial: now < self.facts.end,
-            virtual_ms: now.millis(),
-            peers: PeerCounts { live: overlay.peers.len() as u64, ..self.peers },
-            messages: Messages {
-                sent: total.sent,
-                duplicated: traffic.duplicated,
-                corrupted: self.facts.has_bytes.then_some(traffic.corrupted),
-                delivered: total.delivered,
-                in_flight: tally.in_flight,
-                bytes: total.bytes,
-                dropped: traffic.dropped,
-                stopped_by_nat: self.facts.hosts.has_nat().then_some(traffic.stopped_by_nat),
-                by_kind: self.facts.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),
-            },
-            connections: self.facts.uses_connections.then_some(traffic.connections),
-            disk: traffic.disk,
-            hosts: Default::default(),
-            sometimes: self.marks.by_name(&self.facts.marks.sometimes, Mark::State),
-            rare_paths: self.marks.by_name(&self.facts.marks.rare_paths, Mark::RarePath),
-            operations,
-            load: self.load.distribution(),
-            overlay: overlay.report(self.facts.seed),
-            looks: self.series.extremes(),
-            detector: self.suspicions,
-            protocol: snapshot.figures(self.surroundings(now, traffic, &overlay.cut_off)).0,
-            faults: self.recovery.report(),
-            invariants: self.invariants.report(&self.facts.names, &self.settling),
-            expectations: Vec::new(),
-            caveats: Vec::new(),
-        };
-        summary.invariants.iter_mut().for_each(|report| self.withhold_if_open(report, now));
-        summary.add_caveats();
-        summary.add_encoding_caveat(self.facts.encoding_flaw.as_deref());
-        let (operations, series) = (std::mem::take(&mut self.operations.rows), std::mem::take(&mut self.series.rows));
-        Observations {
-            summary,
-            operations,
-            series,
-            arrivals,
-            lives: Default::default(),
-            overlay,
-            places: snapshot.places(),
-            received,
-        }
-    }
-
-    /// Adds the lives and the classes of hosts, given the accounts of those who are still there. It comes
-    /// after [`conclude`](Self::conclude), so that the rows can have the memory of its snapshot.
-    pub fn close_accounts(
-        &mut self,
-        accounts: &mut dyn FnMut(&mut VisitAccount<'_>),
-        now: Time,
-        observations: &mut Observations,
-    ) {
-        if self.lives.are_wanted() {
-            accounts(&mut |peer, account| {
-                let while_live = self.live_since(peer).map(|since| (since, now));
-                self.lives.close(peer, account, while_live);
-            });
-            (observations.lives, observations.summary.hosts) = self.lives.finish();
         }
     }
 }

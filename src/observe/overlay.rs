@@ -5,9 +5,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::operations::share;
+use super::operation_figures::share;
 use super::summary::OverlayReport;
-use crate::actor::{Classes, PeerId, Rng, Stream};
+use crate::actor::{GivenGraph, PeerId, Rng, Stream};
 use crate::network::Conditions;
 use crate::stats::Histogram;
 use crate::topology::{self, Components, Distances, Effort, Graph, Topology};
@@ -104,18 +104,22 @@ impl Overlay {
         let distances = self.distances(Effort::Thorough, seed);
         OverlayReport {
             peers: self.peers.len(),
-            edges: self.graph.edge_count(),
-            components: self.components.count,
-            largest_component: self.components.largest,
+            edges: Some(self.graph.edge_count()),
+            components: Some(self.components.count),
+            largest_component: Some(self.components.largest),
             degree: self.graph.degrees().into_iter().map(u64::from).collect::<Histogram>().distribution(),
-            diameter: distances.diameter,
+            diameter: Some(distances.diameter),
             mean_distance: distances.mean,
             sampled: distances.sampled,
         }
     }
 }
 
-impl Classes for Topology {
+impl GivenGraph for Topology {
+    fn neighbours(&self, peer: PeerId) -> &[PeerId] {
+        self.graph.neighbours(peer.number() as usize)
+    }
+
     fn class(&self, peer: PeerId) -> Option<&str> {
         self.class_of(peer.number() as usize)
     }

@@ -1,14 +1,19 @@
 //! Times how long the network takes to be well again after each fault.
 
+use std::collections::VecDeque;
+
+use super::settling::AFTERMATH;
 use super::summary::{FaultReport, Measuring};
 use crate::actor::{Duration, Time};
-use crate::population::FaultKind;
+use crate::population::{FaultKind, Turnover};
 
 /// Looks after a fault start this far apart and widen by a quarter, which is the precision of the
 /// times reported.
 const FIRST_STEP: Duration = Duration::from_millis(500);
-/// Damage can show this long after a fault's end, as when the detector at last suspects a peer.
-const AFTERMATH: Duration = Duration::from_secs(30);
+/// So many looks before a fault show what joins and churn do to the network by themselves.
+const BACKGROUND: usize = 8;
+/// Joins and churn that begin only after those looks obscure a recovery if they make more changes than this.
+const FEW_CHANGES: u64 = 10;
 
 /// How well the network is at one look.
 #[derive(Clone, Copy, Default)]
@@ -19,6 +24,14 @@ pub(super) struct Health {
     pub has_links: bool,
     /// Whether every "eventually" invariant holds, if there are any.
     pub invariants_hold: Option<bool>,
+    pub turnover: Turnover,
+}
+
+/// One of a fault's two times.
+#[derive(Clone, Copy, Default)]
+struct Timing {
+    well_since: Option<Time>,
+    is_obscured: bool,
 }
 
 struct Case {
@@ -26,10 +39,36 @@ struct Case {
     report: FaultReport,
     /// How connected the joined peers must be again.
     goal: f64,
+    began: Time,
     ended: Option<Time>,
-    reconnected: Option<Time>,
-    recovered: Option<Time>,
+    /// Until it was connected, and until the invariants held as well.
+    timings: [Timing; 2],
+    /// The last looks before it that no other fault had a part in.
+    background: VecDeque<Health>,
+    /// The turnover when it began.
+    changes_before: u64,
     next_look: Time,
+}
+
+impl Health {
+    /// Whether it is connected, and whether the invariants hold as well.
+    fn is_well(&self, goal: f64) -> [bool; 2] {
+        let is_connected = self.connected.is_some_and(|share| share >= goal);
+        [is_connected, is_connected && self.invariants_hold == Some(true)]
+    }
+}
+
+impl Case {
+    /// Whether the network may have been unwell, in the sense of one of the timings, for joins or churn alone.
+    fn is_obscured(&self, timing: usize, Turnover { count, last }: Turnover) -> bool {
+        let Some(last) = last.filter(|&last| last + AFTERMATH > self.began) else { return false };
+        let was_well = |health: &Health| health.is_well(if health.has_links { self.goal } else { 0.0 })[timing];
+        let was_mostly_well = 2 * self.background.iter().filter(|it| was_well(it)).count() > self.background.len();
+        let is_new = self.background.front().is_none_or(|first| first.turnover.count == self.changes_before);
+        !self.background.back().is_some_and(was_well)
+            || (last > self.began && !was_mostly_well)
+            || (is_new && count - self.changes_before > FEW_CHANGES && self.ended.is_some_and(|ended| last > ended))
+    }
 }
 
 /// The faults that have begun, in the order of the scenario.
@@ -37,7 +76,8 @@ struct Case {
 pub(super) struct Recovery {
     cases: Vec<Case>,
     latest: Health,
-    has_seen_links: bool,
+    background: VecDeque<Health>,
+    pub has_seen_links: bool,
     has_been_healthy: bool,
 }
 
@@ -46,12 +86,13 @@ impl Recovery {
     /// network connects, and a fault that ended within `settle` may still be why it is less now.
     pub fn began(&mut self, number: usize, kind: FaultKind, at: Time, settle: Duration, at_best: &dyn Fn() -> f64) {
         let is_unmended =
-            |case: &&Case| case.reconnected.is_none() && case.ended.is_none_or(|ended| at - ended < settle);
+            |case: &&Case| case.timings[0].well_since.is_none() && case.ended.is_none_or(|ended| at - ended < settle);
         let own = self.latest.connected.unwrap_or_else(at_best);
         let goal = self.cases.iter().filter(is_unmended).map(|case| case.goal).fold(own, f64::max);
         let report = FaultReport { kind, at_ms: at.millis(), ..FaultReport::default() };
-        let case =
-            Case { number, report, goal, ended: None, reconnected: None, recovered: None, next_look: Time::NEVER };
+        let (background, changes_before) = (self.background.clone(), self.latest.turnover.count);
+        let (ended, timings, next_look) = (None, Default::default(), Time::NEVER);
+        let case = Case { number, report, goal, began: at, ended, timings, background, changes_before, next_look };
         self.cases.insert(self.cases.partition_point(|earlier| earlier.number < number), case);
     }
 
@@ -81,21 +122,27 @@ impl Recovery {
     pub fn look(&mut self, now: Time, health: Health, last_change: Time) {
         self.latest = health;
         self.has_seen_links |= health.has_links;
-        let holds = health.connected.is_some() && health.invariants_hold == Some(true);
-        self.has_been_healthy |= holds;
+        self.has_been_healthy |= health.is_well(0.0)[1];
+        let is_over =
+            |case: &Case| case.ended.is_some_and(|ended| case.next_look == Time::NEVER || now - ended > AFTERMATH * 4);
+        if self.cases.iter().all(is_over) {
+            self.background.push_back(health);
+            self.background.drain(..self.background.len().saturating_sub(BACKGROUND));
+        }
         for case in self.cases.iter_mut().filter(|case| case.next_look != Time::NEVER) {
             let Some(took) = case.ended.filter(|&ended| ended < now).map(|ended| now - ended) else { continue };
-            let is_connected = health.connected.is_some_and(|share| share >= case.goal || !self.has_seen_links);
-            for (since, is_well) in
-                [(&mut case.reconnected, is_connected), (&mut case.recovered, is_connected && holds)]
+            for (index, is_well) in
+                health.is_well(if self.has_seen_links { case.goal } else { 0.0 }).into_iter().enumerate()
             {
+                let Timing { mut well_since, mut is_obscured } = case.timings[index];
                 if is_well {
-                    since.get_or_insert(now);
-                } else {
-                    since.take_if(|since| last_change < *since && took <= AFTERMATH * 2);
+                    well_since.get_or_insert(now);
+                } else if well_since.is_none_or(|since| last_change < since && took <= AFTERMATH * 2) {
+                    (well_since, is_obscured) = (None, case.is_obscured(index, health.turnover));
                 }
+                case.timings[index] = Timing { well_since, is_obscured };
             }
-            let is_done = if health.invariants_hold.is_some() { case.recovered } else { case.reconnected }.is_some();
+            let is_done = case.timings[usize::from(health.invariants_hold.is_some())].well_since.is_some();
             case.next_look = match is_done {
                 false => now + FIRST_STEP.max(took / 4),
                 true if took < AFTERMATH && now >= case.next_look => now + (FIRST_STEP * 4).max(took),
@@ -107,10 +154,12 @@ impl Recovery {
 
     pub fn report(&self) -> Vec<FaultReport> {
         let report = |case: &Case| {
-            let measure = |reached: Option<Time>, obstacle: Option<Measuring>| match (case.ended, obstacle, reached) {
+            let measure = |timing: Timing, obstacle: Option<Measuring>| match (case.ended, obstacle, timing.well_since)
+            {
                 _ if case.report.peers == 0 => (Measuring::StruckNothing, None),
                 (None, ..) => (Measuring::InForce, None),
                 (_, Some(obstacle), _) => (obstacle, None),
+                _ if timing.is_obscured => (Measuring::Obscured, None),
                 (_, _, None) => (Measuring::NotReached, None),
                 (Some(ended), _, Some(at)) => (Measuring::Measured, Some((at - ended).as_millis_f64())),
             };
@@ -119,8 +168,8 @@ impl Recovery {
                 Some(_) => (!self.has_been_healthy).then_some(Measuring::NeverHealthy),
             };
             let (reconnection, reconnected_ms) =
-                measure(case.reconnected, (!self.has_seen_links).then_some(Measuring::NoLinks));
-            let (recovery, recovery_ms) = measure(case.recovered, no_health);
+                measure(case.timings[0], (!self.has_seen_links).then_some(Measuring::NoLinks));
+            let (recovery, recovery_ms) = measure(case.timings[1], no_health);
             FaultReport { reconnected_ms, recovery_ms, reconnection, recovery, ..case.report }
         };
         self.cases.iter().map(report).collect()

@@ -2,13 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::operations::share;
+use super::operation_figures::{share, standing};
+use super::operations::{Ending, OperationRow};
 use super::overlay::Overlay;
+use super::success::estimate;
 use super::summary::Extremes;
+use crate::actor::Time;
 use crate::topology::Effort;
 
-/// A line of `timeseries.csv`. Counts of messages, operations and suspicions are of the time
-/// since the row before.
+/// A line of `timeseries.csv`. Counts of messages and suspicions are of the time since the row before, and
+/// those of operations are of the ones that began in that time.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct SeriesRow {
     pub time_ms: f64,
@@ -61,18 +64,25 @@ impl Series {
     /// Adds a row, given one whose counts are from the start of the run.
     pub fn push(&mut self, totals: SeriesRow) {
         let before = std::mem::replace(&mut self.totals, totals.clone());
-        let (operations, succeeded) = (totals.operations - before.operations, totals.succeeded - before.succeeded);
         self.rows.push(SeriesRow {
             sent: totals.sent - before.sent,
             delivered: totals.delivered - before.delivered,
             dropped: totals.dropped - before.dropped,
             bytes: totals.bytes - before.bytes,
-            operations,
-            succeeded,
-            success_rate: share(succeeded, operations),
             false_suspicions: totals.false_suspicions - before.false_suspicions,
             ..totals
         });
+    }
+
+    /// Fills in the columns of operations, from all that were issued by the time `end`.
+    pub fn add_operations(&mut self, mut operations: &[OperationRow], end: Time) {
+        for row in &mut self.rows {
+            let begun;
+            (begun, operations) = operations.split_at(operations.partition_point(|it| it.start.millis() < row.time_ms));
+            row.operations = begun.iter().filter(|it| it.ending != Ending::Abandoned).count() as u64;
+            row.succeeded = begun.iter().filter(|it| it.ending == Ending::Succeeded).count() as u64;
+            row.success_rate = estimate(begun.iter().filter_map(|it| standing(it, end)).collect()).rate;
+        }
     }
 
     pub fn extremes(&self) -> Extremes {
@@ -83,9 +93,9 @@ impl Series {
             min_peers: rows().map(|row| row.peers).min().unwrap_or(0),
             min_joined_connected: connected().reduce(f64::min),
             connected_share: share(connected().filter(|&it| it == 1.0).count() as u64, connected().count() as u64),
-            max_components: rows().map(|row| row.components).max().unwrap_or(0),
-            max_degree: rows().map(|row| row.degree_max).max().unwrap_or(0),
-            max_diameter: rows().map(|row| row.diameter).max().unwrap_or(0),
+            max_components: rows().map(|row| row.components).max(),
+            max_degree: rows().map(|row| row.degree_max).max(),
+            max_diameter: rows().map(|row| row.diameter).max(),
         }
     }
 }

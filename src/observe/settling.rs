@@ -4,6 +4,9 @@ use crate::actor::{Duration, Promise, Time};
 use crate::population::FaultKind;
 use crate::text::span;
 
+/// Damage can show this long after a fault's end, as when the detector at last suspects a peer.
+pub(super) const AFTERMATH: Duration = Duration::from_secs(30);
+
 #[derive(Clone, Copy)]
 pub(super) enum Disturbance {
     Start,
@@ -15,6 +18,10 @@ pub(super) enum Disturbance {
 pub(super) struct Settling {
     settle: Duration,
     last: (Time, Disturbance),
+    /// When a peer last started or departed, or a fault ended.
+    last_by_scenario: Time,
+    /// The same, but for starts.
+    last_blow: Option<Time>,
     /// Each with its number and its beginning.
     faults_in_force: Vec<(usize, FaultKind, Time)>,
     /// When a fault that hinders messages last ended.
@@ -26,7 +33,8 @@ pub(super) struct Settling {
 impl Settling {
     pub fn new(settle: Duration) -> Self {
         let last = (Time::ZERO, Disturbance::Start);
-        Self { settle, last, faults_in_force: Vec::new(), last_hindrance: None, workload_ended: Time::ZERO }
+        let (last_by_scenario, last_blow, faults_in_force, last_hindrance, workload_ended) = Default::default();
+        Self { settle, last, last_by_scenario, last_blow, faults_in_force, last_hindrance, workload_ended }
     }
 
     pub fn settle(&self) -> Duration {
@@ -37,6 +45,22 @@ impl Settling {
         if at >= self.last.0 {
             self.last = (at, disturbance);
         }
+        if !matches!(disturbance, Disturbance::ByProtocol) {
+            self.last_by_scenario = self.last_by_scenario.max(at);
+        }
+        if matches!(disturbance, Disturbance::Departure | Disturbance::EndOf(_)) {
+            self.last_blow = self.last_blow.max(Some(at));
+        }
+    }
+
+    /// By when all the damage that has been done will have shown, in a run that ends at `end`.
+    pub fn aftermath_ends(&self, end: Time) -> Time {
+        self.last_blow.map_or(Time::ZERO, |at| at + AFTERMATH.min(self.settle).min(end.since_start()))
+    }
+
+    /// Until when the final check of a run that ends at `end` waits. A protocol cannot put that off.
+    pub fn deadline(&self, end: Time) -> Time {
+        self.last_by_scenario.max(end) + self.settle
     }
 
     pub fn fault_began(&mut self, fault: usize, kind: FaultKind, at: Time) {

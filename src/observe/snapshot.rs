@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use crate::actor::{
     Check, Figures, Invariant, PeerId, Place, Protocol, Statement, Surroundings, Totals, View, Violation,
 };
+use crate::population::Names;
 
 /// One live peer, as the observer needs it.
 pub(crate) struct LivePeer<'a> {
@@ -25,7 +26,7 @@ pub(crate) trait Snapshot {
     fn received(&self) -> Vec<u64>;
     fn places(&self) -> Vec<Place>;
     /// The state of each of the protocol's invariants.
-    fn check(&self, around: Surroundings<'_>) -> Vec<Result<(), Violation>>;
+    fn check(&self, around: Surroundings<'_>, names: &Names) -> Vec<Result<(), Violation>>;
     /// Tells all that the peers hold, for the invariants that compare it, and gives the indexes of those.
     fn statements(&self, hear: &mut Hear<'_>) -> Vec<usize>;
     fn figures(&self, around: Surroundings<'_>) -> Figures;
@@ -110,7 +111,7 @@ impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {
         self.peers.iter().map(|(_, state, _)| state.place(&self.settings[0])).collect()
     }
 
-    fn check(&self, around: Surroundings<'_>) -> Vec<Result<(), Violation>> {
+    fn check(&self, around: Surroundings<'_>, names: &Names) -> Vec<Result<(), Violation>> {
         if self.invariants.is_empty() {
             return Vec::new();
         }
@@ -122,7 +123,7 @@ impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {
                 check(state, view.settings_of(peer)).map_err(|words| Violation::new([peer], words))
             }),
         };
-        self.invariants.iter().map(check).collect()
+        self.invariants.iter().map(|invariant| names.in_failure_of(&mut || check(invariant))).collect()
     }
 
     fn statements(&self, hear: &mut Hear<'_>) -> Vec<usize> {

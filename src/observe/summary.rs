@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::RunVerdict;
 use super::facts::RunFacts;
 use super::tally::{ConnectionCounts, DiskCounts, Dropped, KindCount};
 use crate::actor::{Duration, Promise, Target};
 use crate::population::{FaultKind, Workload};
 use crate::stats::Distribution;
-use crate::text::counted;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Summary {
@@ -21,7 +21,9 @@ pub(crate) struct Summary {
     pub scenario: String,
     pub seed: u64,
     pub digest: String,
-    /// The run stopped early, at `virtual_ms`.
+    #[serde(default)]
+    pub verdict: RunVerdict,
+    /// The run stopped early: at `virtual_ms`, or in its final check.
     pub partial: bool,
     pub virtual_ms: f64,
     pub peers: PeerCounts,
@@ -44,7 +46,12 @@ pub(crate) struct Summary {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub rare_paths: BTreeMap<String, u64>,
     pub faults: Vec<FaultReport>,
+    /// Absent if it was turned off, or did not come to its end.
+    #[serde(default)]
+    pub final_check: Option<FinalCheck>,
     pub invariants: Vec<InvariantReport>,
+    #[serde(default)]
+    pub promises: Vec<PromiseReport>,
     pub expectations: Vec<ExpectationReport>,
     #[serde(default)]
     pub caveats: Vec<Caveat>,
@@ -53,31 +60,11 @@ pub(crate) struct Summary {
 /// Something that the verdict does not cover.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Caveat {
-    pub kind: CaveatKind,
+    pub kind: String,
     pub words: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum CaveatKind {
-    NeverDue,
-    FalseAtEnd,
-    Lapsed,
-    StruckNothing,
-    CutOff,
-    WrongAnswers,
-    Unasked,
-    Undecided,
-    Unencodable,
-    /// One that a later release wrote.
-    #[serde(other)]
-    Other,
-}
-
-impl CaveatKind {
-    pub fn name(self) -> String {
-        serde_json::to_value(self).ok().and_then(|name| name.as_str().map(str::to_owned)).unwrap_or_default()
-    }
+    /// Whether it leaves the run without a result. The others are merely noted.
+    #[serde(default)]
+    pub inconclusive: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -186,12 +173,13 @@ pub(crate) struct OperationsReport {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct OverlayReport {
     pub peers: usize,
-    pub edges: usize,
-    pub components: usize,
-    pub largest_component: usize,
+    /// All from here on are absent if the protocol has never told of a link.
+    pub edges: Option<usize>,
+    pub components: Option<usize>,
+    pub largest_component: Option<usize>,
     pub degree: Distribution,
     /// Within the largest component, like `mean_distance`.
-    pub diameter: u32,
+    pub diameter: Option<u32>,
     pub mean_distance: Option<f64>,
     /// The two distances come from samples, so the diameter is a lower bound.
     pub sampled: bool,
@@ -206,9 +194,9 @@ pub(crate) struct Extremes {
     /// The share of the rows with joined peers in which they were all in one component.
     #[serde(default)]
     pub connected_share: Option<f64>,
-    pub max_components: usize,
-    pub max_degree: u32,
-    pub max_diameter: u32,
+    pub max_components: Option<usize>,
+    pub max_degree: Option<u32>,
+    pub max_diameter: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -251,27 +239,93 @@ pub(crate) enum Measuring {
     NoInvariant,
     /// The "eventually" invariants never all held, before the fault or after it.
     NeverHealthy,
+    /// Joins or churn upset the network by themselves, and would be timed along with the fault.
+    Obscured,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum InvariantVerdict {
+pub(crate) enum CheckVerdict {
     Held,
     Violated,
     #[default]
     NotJudged,
+    /// A promise was broken, and the scenario allows that.
+    Allowed,
+}
+
+impl CheckVerdict {
+    pub fn of(is_violated: bool, has_held: bool) -> Self {
+        match (is_violated, has_held) {
+            (true, _) => Self::Violated,
+            (_, true) => Self::Held,
+            _ => Self::NotJudged,
+        }
+    }
+}
+
+/// What the run went on to find after its `duration`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FinalCheck {
+    pub took_ms: f64,
+    /// Of all events, the run's included.
+    pub digest: String,
+    pub keys_confirmed: u64,
+    /// How many of those it has tried to read.
+    pub keys_read: u64,
+    /// Absent if the protocol has no way to read them.
+    pub keys_lost: Option<u64>,
+    /// Those of the lost that were found with an older value.
+    pub keys_outdated: Option<u64>,
+    /// Those that the scenario's graph keeps from its largest component. They are not among the lost.
+    pub keys_cut_off: u64,
+    pub operations: BTreeMap<String, FinalOperations>,
+}
+
+/// The round that a workload was judged by.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FinalOperations {
+    pub asked: u64,
+    pub succeeded: u64,
+    pub wrong: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum PromiseKind {
+    Writes,
+    Answers,
+    Success,
+    Together,
+    AtMostOnce,
+}
+
+/// Something that operations promise.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct PromiseReport {
+    pub name: String,
+    pub kind: PromiseKind,
+    pub workload: Option<String>,
+    pub verdict: CheckVerdict,
+    /// How it was broken, why it was not judged, or what doubt is left.
+    pub words: Option<String>,
+    /// Of the first operation that broke it.
+    pub time_ms: Option<f64>,
+    pub peers: Vec<String>,
+    /// Whether that operation was answered with a value.
+    #[serde(skip)]
+    pub found_a_value: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct InvariantReport {
     pub name: String,
     pub kind: Promise,
-    /// What the next three come to. Use [`judgement`](Self::judgement), since older summaries lack it.
     #[serde(default)]
-    pub verdict: InvariantVerdict,
+    pub verdict: CheckVerdict,
     /// Whether it was not violated.
     pub held: bool,
-    /// Whether it was examined, and due, after the last disturbance.
+    /// Whether it was examined after the last disturbance: when it was due, or in the final check.
     pub checked: bool,
     /// Whether it was true at the last look, due or not.
     pub holds_at_end: bool,
@@ -323,14 +377,6 @@ pub(crate) struct ExpectationReport {
 }
 
 impl InvariantReport {
-    pub fn judgement(&self) -> InvariantVerdict {
-        match (self.held, self.checked && self.holds_at_end) {
-            (false, _) => InvariantVerdict::Violated,
-            (true, true) => InvariantVerdict::Held,
-            (true, false) => InvariantVerdict::NotJudged,
-        }
-    }
-
     /// A line for each of the operations that conflict.
     pub fn describe_conflict(&self) -> Vec<String> {
         let line = |it: &ConflictingOperation| {
@@ -351,15 +397,6 @@ impl OperationsReport {
     /// The wrong answers and the operations given up, unless an older summary did not tell them apart.
     pub fn kinds_of_failure(&self) -> Option<[u64; 2]> {
         (self.wrong + self.gave_up == self.failed).then_some([self.wrong, self.gave_up])
-    }
-
-    /// What is to be said if an operation that must never be wrong was.
-    pub fn describe_violation(&self, name: &str) -> Option<String> {
-        let first = self.first_wrong.as_ref().filter(|_| self.never_wrong)?;
-        Some(format!(
-            "{name} must never be wrong, but got {}; the first: {first}",
-            counted(self.wrong as usize, "wrong answer")
-        ))
     }
 }
 
@@ -391,7 +428,7 @@ impl Summary {
     /// The version of the result format that this release writes.
     pub const FORMAT: u32 = 1;
     /// Raise it with any change that gives some scenario and seed another run, or other figures.
-    pub const ENGINE: u32 = 2;
+    pub const ENGINE: u32 = 3;
 
     /// That of the results which record none.
     pub fn first_engine() -> u32 {
@@ -424,28 +461,18 @@ impl Summary {
             sometimes: facts.marks.sometimes.iter().map(|&name| (name.to_owned(), 0)).collect(),
             rare_paths: facts.marks.rare_paths.iter().map(|&name| (name.to_owned(), 0)).collect(),
             faults: vec![FaultReport::default(); faults],
+            final_check: facts.has_final_check.then(|| FinalCheck {
+                operations: facts.workloads.iter().map(|it| (it.name.clone(), Default::default())).collect(),
+                ..FinalCheck::default()
+            }),
             invariants: facts.invariants.iter().map(invariant).collect(),
             ..Self::default()
         }
     }
 
-    /// Whether no invariant was violated, no expectation missed, and no forbidden wrong answer given.
-    pub fn passed(&self) -> bool {
-        self.invariants.iter().all(|it| it.held)
-            && self.expectations.iter().all(|it| it.held)
-            && self.operations.values().all(|it| !it.never_wrong || it.wrong == 0)
-    }
-
-    /// Whether it passed and, if `is_strict`, left nothing open.
-    pub fn is_accepted(&self, is_strict: bool) -> bool {
-        self.passed() && (self.caveats.is_empty() || !is_strict)
-    }
-
     /// In `figures`, which are this summary's, voids `held` for the invariants that were not judged.
     pub fn void_unjudged(&self, figures: &mut Value) {
-        for (index, _) in
-            self.invariants.iter().enumerate().filter(|(_, it)| it.judgement() == InvariantVerdict::NotJudged)
-        {
+        for (index, _) in self.invariants.iter().enumerate().filter(|(_, it)| it.verdict == CheckVerdict::NotJudged) {
             figures["invariants"][index]["held"] = Value::Null;
         }
     }

@@ -15,10 +15,13 @@ pub(crate) struct Timing {
     /// The part of `wall_seconds` that went into the observer's looks, judgements and summing up.
     #[serde(default)]
     pub observer_seconds: f64,
+    /// The part of `wall_seconds` that the final check took.
+    #[serde(default)]
+    pub final_check_seconds: f64,
     /// `virtual`, `realtime` or `udp`.
     #[serde(default)]
     pub runtime: String,
-    /// On the wall clock: how long after it was due each event was handled.
+    /// On the wall clock: how long after it was due each event before the final check was handled.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lag_ms: Option<Distribution>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

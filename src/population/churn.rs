@@ -8,13 +8,16 @@ use serde::{Deserialize, Serialize};
 use super::lengths::Lengths;
 use crate::actor::{Duration, Probability, SettingError, Time};
 use crate::formats::{self, Sessions, TimeUnit, TraceColumns, TraceFormat, TraceSettings};
+use crate::sorting::SortCold;
+use crate::text::counted;
 
 /// How peers come and go: by a model (`session`, or a `preset`), or by replaying a `trace`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ChurnSpec {
-    /// When churn begins. Default: when the first peers have all started.
+    /// When churn begins. Default: when the first peers have all started. With a `trace`: the time in
+    /// the trace at which the run begins, by default "0s".
     pub from: Option<Duration>,
     /// When churn stops; from then on nobody comes or goes. Default: the end of the run.
     pub until: Option<Duration>,
@@ -29,7 +32,7 @@ pub(crate) struct ChurnSpec {
     /// The share of departures that say goodbye. The rest are crashes.
     #[serde(default = "half")]
     pub graceful: Probability,
-    /// An availability trace to replay from time 0, relative to the scenario.
+    /// An availability trace to replay, relative to the scenario.
     pub trace: Option<PathBuf>,
     /// The trace's layout, if it is not to be recognised from the content.
     pub format: Option<TraceFormat>,
@@ -101,7 +104,6 @@ impl ChurnSpec {
             return unused.map_or(Ok(None), refuse);
         };
         let modelled = [
-            ("from", self.from.is_some()),
             ("preset", self.preset.is_some()),
             ("arrivals", self.arrivals.is_some()),
             ("session", self.session.is_some()),
@@ -115,7 +117,8 @@ impl ChurnSpec {
         }
         let sessions =
             formats::read_sessions(path, TraceSettings { format, columns: columns.as_ref(), unit, day_first });
-        sessions.map(Some).map_err(|error| SettingError::new("trace", error.to_string()))
+        let sessions = sessions.map_err(|error| SettingError::new("trace", error.to_string()))?;
+        window(sessions, self.from.unwrap_or_default()).map(Some)
     }
 
     /// Checks the table and fills in its defaults.
@@ -129,7 +132,12 @@ impl ChurnSpec {
             Some(sessions) => (Duration::ZERO, Source::Trace(sessions)),
             None => (*self.from.get_or_insert(join_over), self.model()?),
         };
-        let (from, until) = super::span(("from", from), *self.until.get_or_insert(duration), duration)?;
+        let until = *self.until.get_or_insert(duration);
+        if self.trace.is_some() && self.from.is_some() && until > duration {
+            let cause = format!("it is a time in the run, not in the trace, and the run ends at {duration}; remove it");
+            return Err(SettingError::new("until", cause));
+        }
+        let (from, until) = super::span(("from", from), until, duration)?;
         Ok(Churn { from, until, graceful: self.graceful.get(), source })
     }
 
@@ -179,7 +187,48 @@ impl ChurnSpec {
     }
 }
 
+/// The trace from the time `from` on, which becomes time 0.
+fn window(mut trace: Sessions, from: Duration) -> Result<Sessions, SettingError> {
+    let last = changes(&trace).max().unwrap_or_default();
+    if from > Duration::ZERO && last <= Time::ZERO + from {
+        return Err(SettingError::new(
+            "from",
+            format!("nobody in the trace comes or goes after {last}; make it earlier"),
+        ));
+    }
+    trace.sessions.retain(|session| session.end > Time::ZERO + from);
+    for session in &mut trace.sessions {
+        session.start = session.start - from;
+        session.end = if session.end == Time::NEVER { Time::NEVER } else { session.end - from };
+    }
+    trace.sessions.sort_cold_by_key(|session| (session.start, session.peer));
+    Ok(trace)
+}
+
+/// When peers come or go, other than at time 0.
+fn changes(trace: &Sessions) -> impl Iterator<Item = Time> {
+    trace.sessions.iter().flat_map(|it| [it.start, it.end]).filter(|&at| at > Time::ZERO && at != Time::NEVER)
+}
+
 impl Churn {
+    /// What is to be said of a trace in which hardly anyone comes or goes while it is replayed.
+    pub fn lull(&self) -> Option<String> {
+        /// It is a lull if there is less than one change for so many peers.
+        const FEW: usize = 20;
+        let trace = self.trace()?;
+        let peers = trace.sessions.iter().filter(|session| session.start < self.until).count();
+        let within = changes(trace).filter(|&at| at < self.until).count();
+        let next = changes(trace).filter(|&at| at >= self.until).min().filter(|_| within * FEW < peers.max(1))?;
+        Some(format!(
+            "the churn trace's peers hardly come or go in the {} that are replayed: {} among {}, and the next is {} \
+             later; raise `duration`, or pick another window with churn.from",
+            self.until,
+            counted(within, "change"),
+            counted(peers, "peer"),
+            next - self.until
+        ))
+    }
+
     pub fn trace(&self) -> Option<&Sessions> {
         match &self.source {
             Source::Trace(sessions) => Some(sessions),

@@ -174,7 +174,9 @@ impl Fault {
     pub fn warning(&self, hosts: &Hosts, end: Time) -> Option<String> {
         let (kind, at) = (self.kind.name(), self.at);
         if matches!(self.action, Action::Depart(_)) && self.until.is_some_and(|restart| restart >= end) {
-            return Some(format!("the peers of the {kind} at {at} do not restart before the run ends"));
+            return Some(format!(
+                "the peers of the {kind} at {at} do not restart before the run ends, but only for its final check"
+            ));
         }
         let (Whom::Count(count) | Whom::HighestDegree(count)) = self.whom else { return None };
         let class = self.class.filter(|_| hosts.has_classes())?;

@@ -5,7 +5,7 @@ mod fault;
 mod hosts;
 mod lengths;
 mod names;
-mod origins;
+mod peer_set;
 mod roster;
 mod workload;
 
@@ -17,8 +17,8 @@ pub(crate) use churn::ChurnSpec;
 pub(crate) use fault::{Action, Fault, FaultKind, FaultSpec, FaultTargets, Groups, GroupsSpec, Whom};
 pub(crate) use hosts::HostsSpec;
 pub(crate) use names::{Names, PeerName};
-pub(crate) use origins::{OriginsSpec, pick_where};
-pub(crate) use roster::{Change, Exit, Population, Roster, Struck};
+pub(crate) use peer_set::{PeerSet, PeersSpec, pick_where};
+pub(crate) use roster::{Change, Exit, Population, Roster, Struck, Turnover};
 pub(crate) use workload::{LARGEST_BROADCAST, LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
 
 /// The peers that the run starts with.

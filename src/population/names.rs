@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use crate::actor::PeerId;
+use crate::actor::{PeerId, name_in, with_names};
 
 /// A peer, by its name in the topology or trace file, or by its number from 0, or a server, as
 /// "server-0".
@@ -36,12 +36,16 @@ pub(crate) struct Names {
 
 impl Names {
     pub fn of(&self, peer: PeerId) -> String {
-        match self.from_file.as_ref().map(|names| names.get(peer.number() as usize)) {
-            Some(Some(name)) => name.clone(),
-            // A bare number could be some other peer's name in the file.
-            Some(None) if !peer.is_server() => format!("new-{peer}"),
+        match &self.from_file {
+            Some(names) if !peer.is_server() => name_in(names, peer),
             _ => peer.to_string(),
         }
+    }
+
+    /// The result of `check`, with the peers' names in its failure. Those come from a second call, so that
+    /// a check which compares peers as text decides on the same text as the handlers saw.
+    pub fn in_failure_of<E>(&self, check: &mut dyn FnMut() -> Result<(), E>) -> Result<(), E> {
+        check().map_err(|plain| self.from_file.as_ref().and_then(|it| with_names(it, check).err()).unwrap_or(plain))
     }
 
     /// Finds each of `list`, none of which may be among those `seen` so far.

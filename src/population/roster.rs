@@ -3,7 +3,7 @@
 //! A peer is up when its session is under way and no fault holds it down.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -71,6 +71,13 @@ pub(crate) enum Struck {
     Nothing,
 }
 
+/// The joins and departures since the run's first instant, other than those of crashes, leaves and their restarts.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Turnover {
+    pub count: u64,
+    pub last: Option<Time>,
+}
+
 /// Who is live, as far ahead as the run has been planned.
 pub(crate) struct Roster {
     population: Population,
@@ -89,6 +96,9 @@ pub(crate) struct Roster {
     founders: usize,
     /// Peers that churn has taken offline, and will bring back.
     rejoining: FxHashSet<PeerId>,
+    /// Those that it would have brought back, had it gone on.
+    away: BTreeSet<PeerId>,
+    turnover: Turnover,
     spared: FxHashSet<PeerId>,
     arrivals_rng: Rng,
     sessions_rng: Rng,
@@ -109,6 +119,8 @@ impl Roster {
             held_down: FxHashMap::default(),
             founders: 0,
             rejoining: FxHashSet::default(),
+            away: BTreeSet::new(),
+            turnover: Turnover::default(),
             spared: FxHashSet::default(),
             arrivals_rng: Rng::stream(seed, Stream::Churn, 0),
             sessions_rng: Rng::stream(seed, Stream::Churn, 1),
@@ -150,6 +162,35 @@ impl Roster {
     /// Carries out the step that is due next. Not every step changes who is live.
     pub fn step(&mut self) -> Option<Change> {
         let Reverse((now, _, step)) = self.due.pop()?;
+        let change = self.carry_out(step, now)?;
+        if now > Time::ZERO && !matches!(step, Step::Release(_)) {
+            self.turnover = Turnover { count: self.turnover.count + 1, last: Some(now) };
+        }
+        Some(change)
+    }
+
+    pub fn turnover(&self) -> Turnover {
+        self.turnover
+    }
+
+    /// At the end of a run: starts every peer that a fault or churn has taken down only for a while.
+    pub fn recall(&mut self, now: Time) {
+        let mut held: Vec<PeerId> = Vec::new();
+        for (&peer, hold) in self.held_down.iter_mut().filter(|(_, hold)| hold.until != Time::NEVER) {
+            hold.until = now;
+            held.push(peer);
+        }
+        held.sort_unstable();
+        held.into_iter().for_each(|peer| self.schedule(now, Step::Release(peer)));
+        // Churn that stopped before the end has left its absent peers absent for good.
+        let Some(churn) = self.population.churn.as_ref().filter(|churn| churn.until >= now) else { return };
+        let later = churn.trace().into_iter().flat_map(|trace| trace.sessions.iter().skip(self.founders));
+        let returning = later.map(|session| PeerId::new(session.peer.into())).filter(|&peer| self.life(peer) > 0);
+        let away: BTreeSet<PeerId> = returning.chain(self.away.iter().copied()).collect();
+        away.into_iter().for_each(|peer| self.schedule(now, Step::Start(peer)));
+    }
+
+    fn carry_out(&mut self, step: Step, now: Time) -> Option<Change> {
         match step {
             Step::Founder(index) => self.start_founder(index, now),
             Step::BeginChurn => {
@@ -182,6 +223,9 @@ impl Roster {
         let was_live = self.forget(peer, restart_at.is_some());
         let (until, before) = (restart_at.unwrap_or(Time::NEVER), self.held_down.get(&peer).map(|hold| hold.until));
         let returns_by_itself = self.returns_by_itself(peer, was_live);
+        if restart_at.is_none() {
+            self.away.remove(&peer);
+        }
         if !was_live && before.map_or(!returns_by_itself, |before| before >= until) {
             return Struck::Nothing;
         }
@@ -338,7 +382,11 @@ impl Roster {
         match churn.source {
             Source::Model { renewal: Renewal::Rejoin(offline), .. } => {
                 let back = now + offline.draw(&mut self.sessions_rng);
-                self.rejoining.extend((back < churn.until).then_some(peer));
+                if back < churn.until {
+                    self.rejoining.insert(peer);
+                } else {
+                    self.away.insert(peer);
+                }
                 self.schedule_in_churn(back, Step::Start(peer));
             }
             Source::Model { renewal, .. } => {

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::origins::{Origins, OriginsSpec};
+use super::peer_set::{PeerSet, PeersSpec};
 use super::{Names, Roster, spread};
 use crate::actor::{
-    Duration, Key, OpId, Operation, PeerId, Request, Rng, SettingError, Stream, Target, Time, Truth, Value, mix,
+    Duration, Key, OpId, Operation, PeerId, Probability, Request, Rng, SettingError, Stream, Target, Time, Truth,
+    Value, mix,
 };
 use crate::network::Hosts;
 
@@ -34,7 +35,7 @@ pub(crate) struct WorkloadSpec {
     /// How often to issue one, such as "5/s" or "100/m". The first is issued at `from`.
     pub rate: Option<Rate>,
     /// Who may be asked: a list of peers, or the name of a class of hosts. Default: every peer.
-    pub origins: Option<OriginsSpec>,
+    pub origins: Option<PeersSpec>,
     /// How long each may take.
     #[serde(default = "half_a_minute")]
     pub timeout: Duration,
@@ -44,9 +45,15 @@ pub(crate) struct WorkloadSpec {
     /// For writes and broadcasts: the size of each value in bytes. Default: a few bytes that name the
     /// write, and none for a broadcast.
     pub value_size: Option<usize>,
-    /// With true, one wrong answer fails the run. With false, none does, and `explore` allows them
-    /// even once the network has settled. Default: as the protocol declares.
+    /// With true, one wrong answer fails the run, and with false none does. Default: as the protocol
+    /// declares, or else one on a settled network fails it.
     pub never_wrong: Option<bool>,
+    /// The share that must succeed on a settled network, and in the final check. Default: what the operation
+    /// promises, which is 0.99, or nothing for a search. An `[[expect]]` on its success rate also replaces that.
+    pub min_success: Option<Probability>,
+    /// For a broadcast: whom it must reach, as a list of peers or the name of a class of hosts. Default: every
+    /// peer that the protocol means it for.
+    pub audience: Option<PeersSpec>,
 }
 
 fn half_a_minute() -> Duration {
@@ -138,17 +145,71 @@ pub(crate) struct Workload {
     pub count: usize,
     /// Without one, they are spread evenly from `from` to `until`.
     pub rate: Option<Rate>,
-    pub origins: Origins,
+    pub origins: PeerSet,
+    pub audience: PeerSet,
     pub timeout: Duration,
     pub keys: Popularity,
     pub value_size: usize,
     /// What the scenario says of wrong answers, or else the protocol, if either does.
     pub never_wrong: Option<bool>,
+    /// Whether a wrong answer on a settled network fails the run.
+    pub must_be_right: bool,
+    /// The share that must succeed on a settled network, and the share in the final check.
+    pub min_success: [f64; 2],
     /// Whether its answers are held to the invariant `linearizable`.
     pub is_linearizable: bool,
 }
 
 impl Workload {
+    /// One with the defaults, whose operations are only issued one by one.
+    pub fn unscheduled(operations: &[Operation], operation: usize) -> Self {
+        let Operation { name, target, never_wrong, is_linearizable, min_success, .. } = operations[operation];
+        Self {
+            name: name.to_owned(),
+            operation,
+            op: name,
+            target,
+            from: Time::ZERO,
+            until: Time::ZERO,
+            count: 0,
+            rate: None,
+            origins: PeerSet::All,
+            audience: PeerSet::All,
+            timeout: half_a_minute(),
+            keys: Popularity::default(),
+            value_size: 0,
+            never_wrong: never_wrong.then_some(true),
+            must_be_right: true,
+            min_success: [min_success; 2],
+            is_linearizable,
+        }
+    }
+
+    /// The one that reads back what `workloads` have written, if they write and the protocol can read.
+    pub fn reading_back(workloads: &[Self], operations: &[Operation]) -> Option<Self> {
+        let reader = workloads.iter().find(|it| it.target == Target::Read);
+        let operation = reader.map(|it| it.operation).or(operations.iter().position(|it| it.target == Target::Read))?;
+        let writer = workloads.iter().filter(|it| it.target.writes()).min_by_key(|it| it.spacing())?;
+        let (model, plain) = (reader.unwrap_or(writer), Self::unscheduled(operations, operation));
+        let of_the_store = || workloads.iter().filter(|it| it.target.writes() || it.target == Target::Read);
+        Some(Self {
+            origins: model.origins.clone(),
+            timeout: of_the_store().map(|it| it.timeout).fold(plain.timeout, Duration::max),
+            is_linearizable: plain.is_linearizable || reader.is_some_and(|it| it.is_linearizable),
+            never_wrong: reader.map_or(plain.never_wrong, |it| it.never_wrong),
+            // At the pace of the writes, reading takes no longer than writing did.
+            from: writer.from,
+            until: writer.until,
+            count: writer.count,
+            ..plain
+        })
+    }
+
+    /// The mean time between two of its operations.
+    pub fn spacing(&self) -> Duration {
+        (self.until - self.from) / self.count.max(1) as u64
+    }
+
     /// Whether its keys are those that a write has succeeded on.
     pub fn picks_stored_keys(&self) -> bool {
         self.keys.are_stored_for(self.target)
@@ -189,7 +250,7 @@ impl WorkloadSpec {
             };
             SettingError::new("op", format!("the protocol has no op {:?}; {fix}", self.op))
         })?;
-        let Operation { name: op, target, never_wrong, is_linearizable, .. } = operations[operation];
+        let Operation { name: op, target, is_at_most_once, .. } = operations[operation];
         if self.timeout == Duration::ZERO {
             return Err(SettingError::new("timeout", "nothing can finish in no time; use more than 0s"));
         }
@@ -223,8 +284,10 @@ impl WorkloadSpec {
             return Err(SettingError::new("keys", format!("{op} is about no key; remove the setting")));
         } else if target == Target::Everyone && !self.keys.is_plain() {
             return Err(SettingError::new("keys", format!("each {op} has a new key; remove the setting")));
-        } else if target == Target::Everyone && self.never_wrong.is_some() {
+        } else if target == Target::Everyone && self.never_wrong.is_some() && !is_at_most_once {
             return Err(SettingError::new("never_wrong", format!("{op} has no answers; remove the setting")));
+        } else if target != Target::Everyone && self.audience.is_some() {
+            return Err(SettingError::new("audience", format!("{op} is no broadcast; remove the setting")));
         }
         self.keys.check().map_err(|error| error.within("keys"))?;
         let largest = if target == Target::Everyone { LARGEST_BROADCAST } else { LARGEST_VALUE };
@@ -238,25 +301,26 @@ impl WorkloadSpec {
             _ => {}
         }
         let name = self.name.get_or_insert_with(|| op.to_owned()).clone();
-        let (timeout, keys, value_size) = (self.timeout, self.keys, self.value_size.unwrap_or(0));
-        let (rate, never_wrong) = (self.rate, self.never_wrong.or(never_wrong.then_some(true)));
-        let origins = self.origins.as_ref().map_or(Ok(Origins::Anyone), |origins| origins.check(names, hosts));
-        let origins = origins.map_err(|cause| SettingError::new("origins", cause))?;
+        let peers = |key: &str, spec: &Option<PeersSpec>| {
+            let checked = spec.as_ref().map_or(Ok(PeerSet::All), |spec| spec.check(names, hosts));
+            checked.map_err(|cause| SettingError::new(key, cause))
+        };
+        let plain = Workload::unscheduled(operations, operation);
         Ok(Workload {
             name,
-            operation,
-            op,
-            target,
             from,
             until,
             count,
-            rate,
-            origins,
-            timeout,
-            keys,
-            value_size,
-            never_wrong,
-            is_linearizable,
+            rate: self.rate,
+            origins: peers("origins", &self.origins)?,
+            audience: peers("audience", &self.audience)?,
+            timeout: self.timeout,
+            keys: self.keys,
+            value_size: self.value_size.unwrap_or(0),
+            never_wrong: self.never_wrong.or(plain.never_wrong),
+            must_be_right: self.never_wrong != Some(false),
+            min_success: self.min_success.map_or(plain.min_success, |share| [share.get(); 2]),
+            ..plain
         })
     }
 }
@@ -312,16 +376,17 @@ impl Workloads {
     /// Stands for the origin of an operation that fell due with nobody live, or with nothing to read.
     pub const NOBODY: PeerId = PeerId::new(u64::MAX);
 
-    pub fn new(workloads: &[Workload], seed: u64) -> Self {
+    /// The `unscheduled` one comes after the others, and issues nothing by itself.
+    pub fn new(workloads: &[Workload], unscheduled: Option<&Workload>, seed: u64) -> Self {
         let source = |(index, workload): (u64, &Workload)| Source {
             workload: workload.clone(),
-            issued: 0,
+            issued: if index < workloads.len() as u64 { 0 } else { workload.count },
             origins: Rng::stream(seed, Stream::Workload, 2 * index),
             keys: Rng::stream(seed, Stream::Workload, 2 * index + 1),
             weights: Vec::new(),
         };
         let key_salt = Rng::stream(seed, Stream::Workload, u64::MAX).bits();
-        Self { sources: (0..).zip(workloads).map(source).collect(), issued: 0, key_salt }
+        Self { sources: (0..).zip(workloads.iter().chain(unscheduled)).map(source).collect(), issued: 0, key_salt }
     }
 
     pub fn next_due(&self) -> Time {
@@ -333,15 +398,19 @@ impl Workloads {
         let (index, source) = self.sources.iter_mut().enumerate().min_by_key(|(_, source)| source.next_due())?;
         let at = source.next_due();
         source.issued += 1;
-        let origin = source.workload.origins.pick(roster, &mut source.origins).unwrap_or(Self::NOBODY);
-        let has_no_object = source.workload.picks_stored_keys() && truth.stored().is_empty();
-        let origin = if has_no_object { Self::NOBODY } else { origin };
+        let origin = self.pick_origin(index, roster, truth).unwrap_or(Self::NOBODY);
         Some(self.request(index, origin, None, at, truth))
+    }
+
+    /// Whom to ask next, unless no origin is live or there is nothing to read.
+    pub fn pick_origin(&mut self, index: usize, roster: &Roster, truth: &Truth) -> Option<PeerId> {
+        let Source { workload, origins, .. } = &mut self.sources[index];
+        workload.origins.pick(roster, origins).filter(|_| !(workload.picks_stored_keys() && truth.stored().is_empty()))
     }
 
     /// One more request of the workload with this index.
     pub fn request(&mut self, index: usize, origin: PeerId, key: Option<Key>, issued: Time, truth: &Truth) -> Request {
-        let (id, source) = (OpId::new(self.issued, index), &mut self.sources[index]);
+        let (id, source) = (OpId::new(self.issued, index % OpId::WORKLOADS), &mut self.sources[index]);
         self.issued += 1;
         let picked = source.pick_key(origin, truth, self.key_salt).unwrap_or_else(|| Key(source.keys.bits()));
         let key = key.unwrap_or(picked);

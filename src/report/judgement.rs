@@ -54,11 +54,7 @@ impl Judgement {
 
     pub fn figure(&self) -> String {
         let worst = if self.every_seed { " at worst" } else { "" };
-        match self.measured {
-            Some(it) if it.count as u64 == self.seeds => with_interval(&it) + worst,
-            Some(it) => format!("{}{worst} from {} of {} seeds", with_interval(&it), it.count, self.seeds),
-            None => "no figure".into(),
-        }
+        self.measured.map_or("no figure".into(), |it| with_interval(&it) + worst + &from_seeds(&it, self.seeds))
     }
 
     /// How many hold and how many do not, in a sentence.
@@ -84,8 +80,17 @@ impl Judgement {
     }
 }
 
+/// A mean with its interval and, unless all `seeds` gave a figure, how many did.
+pub(crate) fn over_seeds(estimate: &Estimate, seeds: u64) -> String {
+    with_interval(estimate) + &from_seeds(estimate, seeds)
+}
+
+fn from_seeds(estimate: &Estimate, seeds: u64) -> String {
+    if estimate.count as u64 == seeds { String::new() } else { format!(" from {} of {seeds} seeds", estimate.count) }
+}
+
 /// A mean, and how far its 95% interval reaches either way.
-pub(crate) fn with_interval(estimate: &Estimate) -> String {
+fn with_interval(estimate: &Estimate) -> String {
     match estimate.interval {
         Some((low, high)) if low < high => {
             format!("{} ± {}", rounded(estimate.mean), significant((high - low) / 2.0, 2))

@@ -15,7 +15,7 @@ mod verdict;
 pub use folder::OutputError;
 pub(crate) use folder::{Folder, PendingFile};
 pub(crate) use json::{pretty_json, read_json};
-pub(crate) use judgement::{Judgement, Ruling, with_interval};
+pub(crate) use judgement::{Judgement, Ruling, over_seeds};
 pub(crate) use lives_file::LivesFile;
 pub(crate) use page::{
     Axis, Chart, Mark, PaperView, Series, Style, SweepView, write_papers_page, write_run_page, write_sweep_page,
@@ -23,4 +23,4 @@ pub(crate) use page::{
 pub(crate) use results::{SCENARIO, SUMMARY, check_room_for_run, write_results};
 pub(crate) use spreads::spreads;
 pub(crate) use trace_file::TraceFile;
-pub(crate) use verdict::{failures, fault_times, what_held};
+pub(crate) use verdict::{Service, failures, fault_times, final_check, grounds, heading, how_far};

@@ -44,11 +44,11 @@ pub(crate) fn write_results(
     let text = pretty_json(&results.observations.summary);
     let prepare_summary = || folder.prepare(SUMMARY, |file| file.write_all(text.as_bytes()));
     let mut attempts: Vec<_> =
-        FILES.into_iter().chain([ARRIVALS, TraceFile::NAME]).map(|name| folder.remove(name)).collect();
+        FILES.into_iter().chain([ARRIVALS]).chain(TraceFile::NAMES).map(|name| folder.remove(name)).collect();
     let mut lives = Some(lives);
     let summary = prepare_summary().or_else(|_| {
         // The files that grew during the run may have left no room.
-        let name = if trace.is_some() { TraceFile::NAME } else { LivesFile::NAME };
+        let name = if trace.is_some() { TraceFile::NAMES[0] } else { LivesFile::NAME };
         (lives, trace) = (None, None);
         attempts.push(Err(OutputError::new(&folder.path().join(name), "it was given up for lack of room")));
         prepare_summary()

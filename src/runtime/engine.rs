@@ -4,7 +4,7 @@ use super::Failure;
 use super::event::Instruction;
 use crate::actor::{PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Account, Note, Snapshot, Tally, Traffic};
+use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
 
 pub(crate) trait Engine {
     /// Puts an instruction in a peer's mailbox at a time that has not yet passed.
@@ -34,6 +34,6 @@ pub(crate) trait Engine {
     /// Shows what each peer and server that is still there has sent and received, in order of address.
     fn accounts(&mut self, visit: &mut dyn FnMut(PeerId, Account));
 
-    /// How many threads share the peers.
-    fn threads(&self) -> usize;
+    /// What it knows of the machine's part in the run so far.
+    fn timing(&self) -> Timing;
 }

@@ -55,7 +55,7 @@ impl dyn Program + '_ {
             truth,
             counters,
             cut_off: &[],
-            classes: None,
+            graph: None,
             hosts: None,
             departed: &[],
             live_at_requests: 0.0,

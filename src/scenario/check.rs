@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use toml::Value;
 
-use super::expect::{metric, outline};
+use super::expect::{metric, outline, replace_promises};
 use super::file::ScenarioFile;
 use super::purpose::Purpose;
 use super::typed::typed;
@@ -44,12 +44,15 @@ impl Plan {
         outline(&self.world.facts, self.world.faults.len(), self.program.figure_names())
     }
 
-    /// Adds the expectations' verdicts to a summary. Paths deep inside a protocol's figures can
+    /// Adds the expectations to a summary, and gives it its verdict. Paths deep inside a protocol's figures can
     /// only now be found wrong; the summary is complete even then.
     pub fn judge(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
-        if self.file.expect.is_empty() {
-            return Ok(());
-        }
+        let result = if self.file.expect.is_empty() { Ok(()) } else { self.add_expectations(summary) };
+        summary.decide();
+        result
+    }
+
+    fn add_expectations(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
         let (mut figures, mut result) = (summary.to_value(), Ok(()));
         summary.void_unjudged(&mut figures);
         for (index, expectation) in self.file.expect.iter().enumerate() {
@@ -126,6 +129,9 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     let faults = each("fault", &mut file.fault, |fault| fault.check(&targets, duration))?;
     let mut workloads = check_workloads(&mut file, &operations, (&names, &network.hosts), population.join_over)?;
     let invariants = file.observe.apply_to(program.invariants(), &operations, &mut workloads)?;
+    let losses = replace_promises(&file, &mut workloads)?;
+    let mut read_back = Workload::reading_back(&workloads, &operations);
+    read_back.iter_mut().for_each(|reads| reads.is_linearizable |= file.observe.linearizable);
     memory.add_workloads(&workloads);
     purpose.check_memory(&memory)?;
     let facts = RunFacts {
@@ -134,10 +140,12 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         end: Time::ZERO + duration,
         every: file.observe.check(duration, peers).map_err(|error| error.within("observe"))?,
         settle: file.observe.settle,
-        formed: Time::ZERO + population.join_over,
+        has_final_check: file.observe.final_check,
         names,
         topology: topology.map(Arc::new),
         workloads,
+        read_back,
+        losses,
         hosts: Arc::clone(&network.hosts),
         uses_connections: network.transport.is_some(),
         kinds,
@@ -147,12 +155,13 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         is_linearizable: file.observe.wants_history(&operations),
         linearizability_steps: file.limits.linearizability_steps,
         encoding_flaw: program.encoding_flaw(),
+        lull: population.churn.as_ref().and_then(|churn| churn.lull()),
     };
     if !file.expect.is_empty() {
         let outline = outline(&facts, faults.len(), program.figure_names());
         each("expect", &mut file.expect, |expectation| expectation.check(&outline))?;
     }
-    warnings.extend(facts.encoding_flaw.clone());
+    warnings.extend(facts.encoding_flaw.iter().chain(&facts.lull).cloned());
     warnings.extend(faults.iter().filter_map(|fault| fault.warning(&facts.hosts, facts.end)));
     let world = World { facts, network, detector, population, faults, limits: file.limits };
     if file.explore.as_ref().is_some_and(|it| it.min_peers.is_some()) && file.hosts.iter().any(|it| it.share.is_none())

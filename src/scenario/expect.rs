@@ -3,11 +3,14 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::ScenarioFile;
 use crate::actor::SettingError;
-use crate::observe::{ExpectationReport, RunFacts, Summary};
+use crate::observe::{ExpectationReport, Losses, RunFacts, Summary};
+use crate::population::Workload;
 use crate::text::suggest;
 
-/// A bound on one figure of the results. A run that misses it ends with exit status 1.
+/// A bound on one figure of the results. A run that misses it ends with exit status 1. One on a workload's
+/// success or wrong answers, or on `final_check.keys_lost`, replaces what is promised of that by default.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
@@ -35,7 +38,9 @@ pub(crate) fn metric(summary: &Value, path: &str) -> Result<Option<f64>, String>
                 named.chain(items.iter().enumerate().map(|(index, item)| (index.to_string(), item))).collect()
             }
             Value::String(text) if text == ANYTHING => return Ok(None),
-            Value::Null if rest.is_empty() || path.starts_with("protocol.") => return Ok(None),
+            Value::Null if rest.is_empty() || path.starts_with("protocol.") || path.starts_with("final_check.") => {
+                return Ok(None);
+            }
             Value::Number(number) if rest.is_empty() => return Ok(number.as_f64()),
             Value::Bool(truth) if rest.is_empty() => return Ok(Some(u8::from(*truth).into())),
             _ => Vec::new(),
@@ -69,7 +74,72 @@ pub(super) fn outline(facts: &RunFacts, faults: usize, figures: Option<Vec<Strin
     outline
 }
 
+/// Takes from `workloads` the default promises that the scenario's expectations replace, and says which losses
+/// of keys are still to fail a run.
+pub(super) fn replace_promises(file: &ScenarioFile, workloads: &mut [Workload]) -> Result<Losses, SettingError> {
+    let of_final_check = file.expect.iter().position(|it| it.metric.starts_with("final_check."));
+    if let Some(index) = of_final_check.filter(|_| !file.observe.final_check) {
+        let cause = "observe.final_check is false, so there is no such figure; remove one of the two";
+        return Err(SettingError::new(format!("expect.{index}.metric"), cause));
+    }
+    for (spec, workload) in file.workload.iter().zip(workloads) {
+        for replaced in file.expect.iter().filter_map(|it| it.replaces(&workload.name)) {
+            match replaced {
+                Replaced::Success if spec.min_success.is_none() => workload.min_success = [0.0; 2],
+                Replaced::FinalSuccess if spec.min_success.is_none() => workload.min_success[1] = 0.0,
+                Replaced::Answers => workload.must_be_right = false,
+                _ => {}
+            }
+        }
+    }
+    Ok(if file.expect.iter().any(Expectation::allows_losses) { Losses::NoneFail } else { Losses::AllFail })
+}
+
+impl ScenarioFile {
+    /// Drops the expectations that `is_kept` does not pick. What they have allowed stays allowed.
+    pub fn keep_expectations(&mut self, is_kept: &dyn Fn(&Expectation) -> bool) {
+        const USUAL_RATE: f64 = 0.99;
+        for dropped in self.expect.extract_if(.., |it| !is_kept(it)).collect::<Vec<_>>() {
+            for workload in &mut self.workload {
+                match dropped.replaces(workload.name.as_ref().unwrap_or(&workload.op)) {
+                    // A stricter rate makes room for the operation's own.
+                    Some(_) if dropped.metric.ends_with("_rate") && dropped.min >= Some(USUAL_RATE) => {}
+                    Some(Replaced::Answers) => _ = workload.never_wrong.get_or_insert(false),
+                    Some(_) => _ = workload.min_success.get_or_insert_default(),
+                    None => {}
+                }
+            }
+            if dropped.allows_losses() && dropped.max != Some(0.0) {
+                self.expect.push(Expectation { min: Some(0.0), max: None, ..dropped });
+            }
+        }
+    }
+}
+
+/// What a workload promises by default, and an expectation can take the place of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Replaced {
+    Success,
+    FinalSuccess,
+    Answers,
+}
+
 impl Expectation {
+    fn replaces(&self, workload: &str) -> Option<Replaced> {
+        let (is_final, path) = self.metric.strip_prefix("final_check.").map_or((false, &*self.metric), |it| (true, it));
+        match path.strip_prefix("operations.")?.strip_prefix(workload)? {
+            ".succeeded" if is_final => Some(Replaced::FinalSuccess),
+            ".success_rate" | ".succeeded" | ".coverage" => Some(Replaced::Success),
+            // A bound of none makes the promise stricter, and the final check's answers are not in these figures.
+            ".wrong" | ".wrong_when_settled" if self.max != Some(0.0) => Some(Replaced::Answers),
+            _ => None,
+        }
+    }
+
+    fn allows_losses(&self) -> bool {
+        self.metric == "final_check.keys_lost"
+    }
+
     pub(super) fn check(&self, outline: &Value) -> Result<(), SettingError> {
         metric(outline, &self.metric).map_err(|cause| SettingError::new("metric", cause))?;
         match (self.min, self.max) {

@@ -24,7 +24,7 @@ mod understood;
 pub(crate) use builtin::BUILT_IN;
 pub(crate) use check::Plan;
 pub use error::ScenarioError;
-pub(crate) use expect::{Expectation, metric};
+pub(crate) use expect::metric;
 pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
 pub(crate) use file::ScenarioFile;
 pub(crate) use purpose::Purpose;

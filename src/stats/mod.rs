@@ -1,5 +1,6 @@
 //! Plain statistics, with no knowledge of peers or runs.
 
+pub(crate) mod binomial;
 mod estimate;
 mod histogram;
 

@@ -12,7 +12,7 @@ fn a_view_finds_just_the_live_peers_however_many_have_gone() {
         truth: &truth,
         counters: &counters,
         cut_off: &[],
-        classes: None,
+        graph: None,
         hosts: None,
         departed: &[],
         live_at_requests: 0.0,

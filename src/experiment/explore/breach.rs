@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FindingKind;
 use crate::actor::Duration;
-use crate::observe::{ExpectationReport, OperationLog, RunFacts, Summary, WrongAnswer};
+use crate::observe::{CheckVerdict, ExpectationReport, PromiseKind, PromiseReport, Summary};
 use crate::population::Names;
 use crate::runtime::Failure;
 
@@ -51,14 +51,18 @@ impl Breach {
         }
     }
 
-    /// The first thing that broke in a run that was summed up.
-    pub fn of_run(summary: &Summary, log: &OperationLog, facts: &RunFacts) -> Option<Self> {
-        let answers =
-            [(&log.forbidden, "must never be wrong"), (&log.wrong_when_settled, "was wrong on a settled network")];
-        let answers =
-            answers.into_iter().filter_map(|(answer, what)| Some(Self::of_answer(answer.as_ref()?, what, facts)));
-        let first = Self::of_invariants(summary).into_iter().chain(answers).min_by_key(|breach| breach.at);
-        first.or_else(|| Self::of_expectations(summary, log, facts))
+    /// The first thing that broke in a run that was summed up. What shows only over many operations comes
+    /// after the rest, which is nearer to its cause.
+    pub fn of_run(summary: &Summary) -> Option<Self> {
+        let broken = summary.promises.iter().filter(|it| it.verdict == CheckVerdict::Violated);
+        let first_of = |kinds: &[PromiseKind]| {
+            broken.clone().filter(|it| kinds.contains(&it.kind)).map(Self::of_promise).min_by_key(|breach| breach.at)
+        };
+        let single = first_of(&[PromiseKind::Answers, PromiseKind::AtMostOnce]);
+        (Self::of_invariants(summary).into_iter().chain(single).min_by_key(|breach| breach.at))
+            .or_else(|| first_of(&[PromiseKind::Writes]))
+            .or_else(|| first_of(&[PromiseKind::Together, PromiseKind::Success]))
+            .or_else(|| Self::of_expectations(summary))
     }
 
     fn of_invariants(summary: &Summary) -> Option<Self> {
@@ -75,27 +79,31 @@ impl Breach {
         })
     }
 
-    fn of_answer(answer: &WrongAnswer, what: &str, facts: &RunFacts) -> Self {
-        let name = facts.workloads[answer.workload].name.clone();
+    fn of_promise(promise: &PromiseReport) -> Self {
+        let (kind, name) = match (promise.kind, &promise.workload) {
+            (PromiseKind::Answers, Some(workload)) => (FindingKind::WrongAnswer, workload),
+            _ => (FindingKind::Promise, &promise.name),
+        };
         Self {
-            kind: FindingKind::WrongAnswer,
-            manner: manner_of(answer).into(),
-            at: answer.at.since_start(),
-            peers: answer.peers.iter().map(|&peer| facts.names.of(peer)).collect(),
-            words: format!("{name} {what}: {}", answer.words),
-            name,
+            kind,
+            name: name.clone(),
+            manner: if promise.found_a_value { "a wrong value" } else { "no value" }.into(),
+            at: Duration::from_secs_f64(promise.time_ms.unwrap_or(0.0) / 1e3),
+            peers: promise.peers.clone(),
+            words: promise.words.clone().unwrap_or_default(),
             conflict: Vec::new(),
         }
     }
 
-    fn of_expectations(summary: &Summary, log: &OperationLog, facts: &RunFacts) -> Option<Self> {
+    fn of_expectations(summary: &Summary) -> Option<Self> {
         let missed = summary.expectations.iter().find(|it| !it.held && !summary.partial)?;
-        let is_about = |name: &str| missed.metric.starts_with(&format!("operations.{name}."));
-        let workload = facts.workloads.iter().enumerate().filter(|(_, it)| is_about(&it.name));
-        let worst_ending = workload.max_by_key(|(_, it)| it.name.len()).and_then(|(index, workload)| {
-            let it = summary.operations.get(&workload.name)?;
-            let endings = [(it.gave_up, "gave up"), (it.timed_out, "timed out"), (it.overdue, "cut off")];
-            log.first_wrong(index).map(manner_of).or(endings.into_iter().find(|it| it.0 > 0).map(|it| it.1))
+        let about =
+            summary.operations.iter().filter(|(name, _)| missed.metric.starts_with(&format!("operations.{name}.")));
+        let worst_ending = about.max_by_key(|(name, _)| name.len()).and_then(|(_, it)| {
+            let found_a_value = it.first_wrong.as_ref().is_some_and(|words| words.contains("got the value"));
+            let wrong = (it.wrong, if found_a_value { "a wrong value" } else { "no value" });
+            let endings = [wrong, (it.gave_up, "gave up"), (it.timed_out, "timed out"), (it.overdue, "cut off")];
+            endings.into_iter().find(|it| it.0 > 0).map(|it| it.1)
         });
         Some(Self {
             kind: FindingKind::Expectation,
@@ -107,10 +115,6 @@ impl Breach {
             conflict: Vec::new(),
         })
     }
-}
-
-fn manner_of(answer: &WrongAnswer) -> &'static str {
-    if answer.has_value { "a wrong value" } else { "no value" }
 }
 
 fn side_of(missed: &ExpectationReport) -> &'static str {

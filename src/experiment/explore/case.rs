@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
+use super::CaseSize;
 use super::breach::Breach;
-use super::{CaseSize, FindingKind};
 use crate::actor::Duration;
 use crate::experiment::Lab;
-use crate::population::{FaultSpec, GroupsSpec, OriginsSpec, PeerName, WorkloadSpec};
-use crate::scenario::{Expectation, Plan, Scenario, ScenarioError, ScenarioFile};
+use crate::population::{FaultSpec, GroupsSpec, PeerName, PeersSpec, WorkloadSpec};
+use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
 use crate::text::for_terminal;
 
 const PENDING_A_PEER: usize = 1_000;
@@ -45,7 +45,7 @@ impl Case {
             file.limits.pending_events = file.limits.pending_events.min(ample);
         }
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
-            file.expect.clear();
+            file.keep_expectations(&|_| false);
         }
         for fault in file.fault.iter_mut().filter(|fault| fault.lasts()) {
             fault.until.get_or_insert(file.duration);
@@ -59,13 +59,7 @@ impl Case {
 
     /// The case as a file on which `peerlab run` fails. `how` says what `explore` did to it.
     pub fn text_about(&self, breach: &Breach, how: &str) -> String {
-        let mut file = self.file.clone();
-        let metric = format!("operations.{}.wrong_when_settled", breach.name);
-        // Only to `explore` is a wrong answer on a settled network a failure of itself.
-        if breach.kind == FindingKind::WrongAnswer && file.expect.iter().all(|it| it.metric != metric) {
-            file.expect.push(Expectation { metric, min: None, max: Some(0.0) });
-        }
-        format!("# {how} by `peerlab explore`.\n# {}\n{}", for_terminal(&breach.words), file.to_toml())
+        format!("# {how} by `peerlab explore`.\n# {}\n{}", for_terminal(&breach.words), self.file.to_toml())
     }
 
     pub fn size(&self) -> CaseSize {
@@ -98,7 +92,7 @@ impl Case {
         self.file.fault = kept.into_iter().map(|(_, fault)| fault).collect();
     }
 
-    /// Lengthens the run, if need be, so that the "eventually" invariants fall due in it.
+    /// Lengthens the run, if need be, so that the network has settled when its figures are taken.
     pub fn leave_quiet(&mut self, after_workload: bool) {
         let ends = self.file.fault.iter().map(end_of).chain(self.file.churn.as_ref().and_then(|churn| churn.until));
         let workloads = self.file.workload.iter().filter(|_| after_workload);
@@ -136,8 +130,10 @@ impl Case {
             class.peers.iter_mut().for_each(|list| shrink_list(list, &mut named));
         }
         for workload in &mut self.file.workload {
-            if let Some(OriginsSpec::Peers(list)) = &mut workload.origins {
-                shrink_list(list, &mut FxHashSet::default());
+            for spec in [&mut workload.origins, &mut workload.audience] {
+                if let Some(PeersSpec::Peers(list)) = spec {
+                    shrink_list(list, &mut FxHashSet::default());
+                }
             }
         }
     }
@@ -145,7 +141,11 @@ impl Case {
     /// Visits every instant that the scenario names, but for its end.
     pub fn each_instant(&mut self, mut visit: impl FnMut(&mut Duration)) {
         let file = &mut self.file;
-        let churn = file.churn.iter_mut().flat_map(|churn| [&mut churn.from, &mut churn.until]);
+        // With a trace, `from` is a time in that.
+        let churn = file
+            .churn
+            .iter_mut()
+            .flat_map(|it| [&mut it.from, &mut it.until].into_iter().skip(it.trace.iter().count()));
         let workloads = file.workload.iter_mut().flat_map(|workload| [&mut workload.from, &mut workload.until]);
         churn.chain(workloads).chain([&mut file.population.join_over]).flatten().for_each(&mut visit);
         for fault in &mut file.fault {
@@ -182,7 +182,7 @@ impl Case {
             }
             duration = duration.max(*until);
         }
-        self.file.churn.take_if(|churn| churn.from >= Some(end));
+        self.file.churn.take_if(|churn| churn.from >= Some(end) && churn.trace.is_none());
         self.retain_faults(|_, fault| fault.at < end);
         let churn = self.file.churn.iter_mut().map(|churn| &mut churn.until);
         for until in self.file.fault.iter_mut().map(|fault| &mut fault.until).chain(churn).flatten() {

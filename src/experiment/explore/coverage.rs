@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::case::Case;
 use super::trial::Trial;
 use super::{Exploration, story};
-use crate::observe::{InvariantVerdict, RunFacts};
+use crate::observe::{CheckVerdict, PromiseKind, RunFacts};
 use crate::population::FaultSpec;
 use crate::scenario::Trouble;
 
@@ -30,6 +30,7 @@ impl Exploration {
             rare_paths: zeros(facts.marks.rare_paths.clone()),
             variations: 0,
             undecided: 0,
+            unavoidable_losses: 0,
         }
     }
 
@@ -44,6 +45,11 @@ impl Exploration {
             runs.iter_mut().for_each(|(name, runs)| *runs += u64::from(counts.get(name) > Some(&0)));
         }
         self.undecided += usize::from(summary.invariants.iter().any(|it| it.undecided));
+        let has_lost_keys = summary.final_check.as_ref().is_some_and(|it| it.keys_lost > Some(0));
+        self.unavoidable_losses += usize::from(
+            has_lost_keys
+                && summary.promises.iter().any(|it| (it.kind, it.verdict) == (PromiseKind::Writes, CheckVerdict::Held)),
+        );
         // Only a run shows whether the protocol has a disk to wipe.
         if summary.disk.writes > 0 {
             self.faults.entry(Trouble::Wipe.name().to_owned()).or_default();
@@ -57,9 +63,7 @@ impl Exploration {
         for fault in case.file.fault.iter().filter(has_struck) {
             *self.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
         }
-        for invariant in
-            summary.invariants.iter().filter(|invariant| invariant.judgement() != InvariantVerdict::NotJudged)
-        {
+        for invariant in summary.invariants.iter().filter(|invariant| invariant.verdict != CheckVerdict::NotJudged) {
             *self.invariants.entry(invariant.name.clone()).or_default() += 1;
         }
         for (name, answers) in case.file.workload.iter().flat_map(|workload| &workload.name).zip(&trial.when_settled) {

@@ -126,6 +126,7 @@ pub(super) fn shorter_gaps(case: &Case) -> Vec<Case> {
 /// Ends at or before the time `broken`. The observer takes a last look at the end, and so may catch
 /// a violation nearer to its cause.
 pub(super) fn earlier_ends(case: &Case, broken: Duration) -> Vec<Case> {
+    let broken = broken.min(case.file.duration);
     let (last, seconds) = (whole_seconds(broken), broken.as_secs_f64() as usize);
     let earlier = smaller_counts(seconds).map(|back| last - SECOND * back as u64);
     let ends = distinct(earlier.chain([last, last + SECOND]).filter(|&end| end > Duration::ZERO).collect());

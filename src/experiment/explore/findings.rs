@@ -29,7 +29,7 @@ pub struct Exploration {
     pub faults: BTreeMap<String, u64>,
     /// For each invariant, the number of runs in which it was judged after the last disturbance.
     pub invariants: BTreeMap<String, u64>,
-    /// For each workload, how many answers it got on a settled network, in all runs.
+    /// For each workload, how many of its operations ended on a settled network or in the final check, in all runs.
     pub settled_answers: BTreeMap<String, u64>,
     /// For each workload, how many wrong answers it got that are no finding, in all runs.
     pub allowed_wrong_answers: BTreeMap<String, u64>,
@@ -41,6 +41,8 @@ pub struct Exploration {
     pub variations: usize,
     /// In how many runs a history was too hard to check for linearizability.
     pub undecided: usize,
+    /// In how many runs confirmed keys were lost because the faults took every copy, which is no finding.
+    pub unavoidable_losses: usize,
 }
 
 /// Something that broke, with the smallest case found that breaks it.
@@ -49,7 +51,7 @@ pub struct Exploration {
 pub struct Finding {
     /// What sort of thing broke.
     pub kind: FindingKind,
-    /// The invariant's or the workload's name, the expectation's metric, the panic's place in the source, or the limit.
+    /// The invariant's, the workload's or the promise's name, the expectation's metric, the panic's place in the source, or the limit.
     pub name: String,
     /// What went wrong in the shrunk case.
     pub words: String,
@@ -94,6 +96,8 @@ pub enum FindingKind {
     Limit,
     /// An operation got a wrong answer on a settled network, or one that must never be wrong did.
     WrongAnswer,
+    /// Operations broke another promise: a confirmed write was lost, too few succeeded, or one of the protocol's own.
+    Promise,
 }
 
 /// How large a case is.
@@ -149,6 +153,9 @@ impl fmt::Display for Exploration {
         let allowed: Vec<String> = allowed.map(|(name, &count)| format!("{} to {name}", grouped(count))).collect();
         if !allowed.is_empty() {
             writeln!(f, "Wrong answers that were allowed: {}", for_terminal(&allowed.join(", ")))?;
+        }
+        if self.unavoidable_losses > 0 {
+            writeln!(f, "The faults took every copy of a key in {}", counted(self.unavoidable_losses, "run"))?;
         }
         if self.undecided > 0 {
             writeln!(

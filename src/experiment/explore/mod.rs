@@ -19,7 +19,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::in_order::in_order;
 use super::{Error, Lab};
-use crate::actor::{Rng, SettingError, Stream, Time};
+use crate::actor::{Rng, SettingError, Stream};
 use crate::population::Workload;
 use crate::runtime::machine;
 use crate::scenario::{Plan, Scenario, Trouble};
@@ -65,9 +65,8 @@ pub(crate) enum Stage<'a> {
 }
 
 impl Lab {
-    /// Runs a scenario over many seeds, each with a drawn schedule of faults and then a quiet
-    /// period, and shrinks any case that breaks an invariant, misses an expectation or panics, or gives a
-    /// wrong answer once the network has settled.
+    /// Runs a scenario over many seeds, each with a drawn schedule of faults and then the final
+    /// check, and shrinks any case that fails or panics.
     ///
     /// ```
     /// use peerlab::{ExploreOptions, Lab, Scenario};
@@ -121,16 +120,14 @@ impl<'a> Search<'a> {
     ) -> Result<Self, Error> {
         let bounds = Bounds::new(plan).map_err(|error| plan.source.blame(error))?;
         let facts = &plan.world.facts;
-        let can_be_found_wrong = |it: &Workload| it.never_wrong.unwrap_or(it.until > Time::ZERO + facts.settle);
-        if facts.invariants.is_empty()
-            && bounds.base.file.expect.is_empty()
-            && !facts.workloads.iter().any(can_be_found_wrong)
-        {
+        let can_break =
+            |it: &Workload| it.never_wrong == Some(true) || it.min_success != [0.0; 2] || it.target.writes();
+        if facts.invariants.is_empty() && bounds.base.file.expect.is_empty() && !facts.workloads.iter().any(can_break) {
             let (key, fix) = match plan.file.expect.is_empty() {
                 true => ("protocol", "add an [[expect]] table, or give the protocol invariants"),
                 false => ("explore.expectations", "set it to true, or give the protocol invariants"),
             };
-            let cause = format!("there is no invariant or expectation for a fault to break; {fix}");
+            let cause = format!("there is no invariant, promise or expectation for a fault to break; {fix}");
             return Err(plan.source.blame(SettingError::new(key, cause)).into());
         }
         let threads = options.threads.unwrap_or(usize::MAX).clamp(1, machine::cores());
@@ -200,19 +197,9 @@ impl<'a> Search<'a> {
             .map_err(|error| self.plan.source.blame(blame(error)).into())
     }
 
-    /// A run that leaves an invariant open, as when the protocol disturbs itself late, is made longer.
     fn draw_and_try(&self, run: usize, variation: Option<&Case>, is_over: &AtomicBool) -> Result<(Case, Trial), Error> {
-        const EXTENSIONS: usize = 2;
-        let (mut case, plan) = self.draw(run, variation)?;
-        let mut trial = self.try_out(&plan, is_over)?;
-        for _ in 0..EXTENSIONS {
-            let is_whole = trial.breach.is_none() && trial.summary.as_ref().is_some_and(|summary| !summary.partial);
-            let Some(end) = trial.decided_by.filter(|_| is_whole) else { break };
-            let longer = case.edited(|case| case.file.duration = end.since_start());
-            let Ok(plan) = longer.plan(self.lab) else { break };
-            (case, trial) = (longer, self.try_out(&plan, is_over)?);
-        }
-        Ok((case, trial))
+        let (case, plan) = self.draw(run, variation)?;
+        Ok((case, self.try_out(&plan, is_over)?))
     }
 
     fn try_out(&self, plan: &Plan, is_over: &AtomicBool) -> Result<Trial, Error> {

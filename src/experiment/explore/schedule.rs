@@ -63,11 +63,13 @@ impl<'a> Bounds<'a> {
         self.finish(case)
     }
 
-    /// Puts the drawn faults in order, and leaves the time after them that the invariants need.
+    /// Puts the drawn faults in order. The final check changes no figure, so an overlay whose figures have
+    /// expectations gets its time to mend within the run, as does one that has no final check.
     pub fn finish(&self, mut case: Case) -> Case {
         case.file.fault[case.given..].sort_cold_by_key(|fault| fault.at);
         let mut promises = self.world.facts.invariants.iter().map(|&(_, promise)| promise);
-        if promises.clone().any(Promise::is_eventual) {
+        let is_left_to_final_check = case.file.observe.final_check && case.file.expect.is_empty();
+        if promises.clone().any(Promise::is_eventual) && !is_left_to_final_check {
             case.leave_quiet(promises.any(|promise| promise == Promise::AfterWorkload));
         }
         case

@@ -26,7 +26,7 @@ pub(super) fn shrink(
     progress: &mut dyn FnMut(Stage<'_>),
 ) -> (Case, Breach) {
     let is_expectation = breach.kind == FindingKind::Expectation;
-    case.file.expect.retain(|expectation| is_expectation && expectation.metric == breach.name);
+    case.file.keep_expectations(&|expectation| is_expectation && expectation.metric == breach.name);
     let first_peers = case.peers;
     let mut shrinker = Shrinker { search, case, breach, progress };
     shrinker.report();

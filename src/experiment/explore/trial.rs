@@ -6,7 +6,7 @@ use super::breach::Breach;
 use crate::actor::Time;
 use crate::experiment::Error;
 use crate::experiment::isolated::{Process, Task};
-use crate::observe::{MarkLog, Observer, Summary, TraceEvent};
+use crate::observe::{Losses, MarkLog, Observer, Summary, TraceEvent};
 use crate::runtime::{Driver, Hooks, Threads, VirtualEngine, without_backtraces};
 use crate::scenario::Plan;
 
@@ -16,10 +16,8 @@ pub(in crate::experiment) struct Trial {
     pub summary: Option<Summary>,
     pub(super) breach: Option<Breach>,
     pub marks: MarkLog,
-    /// For each workload, how many answers were given on a settled network.
+    /// For each workload, how many operations ended on a settled network or in the final check.
     pub when_settled: Vec<u64>,
-    /// The end that the run would have needed for its invariants to be decided, if that is a later one.
-    pub decided_by: Option<Time>,
 }
 
 struct UntilBroken<'a, 'b> {
@@ -29,7 +27,7 @@ struct UntilBroken<'a, 'b> {
 
 impl Hooks for UntilBroken<'_, '_> {
     fn proceed(&mut self, _: Time, observer: &Observer) -> bool {
-        !observer.any_violated() && observer.operations().wrong_when_settled.is_none() && !(self.gives_up)()
+        !observer.any_violated() && !(self.gives_up)()
     }
 
     fn trace(&mut self, event: TraceEvent) {
@@ -54,29 +52,31 @@ pub(in crate::experiment) fn try_here(
     gives_up: &dyn Fn() -> bool,
     listener: Option<&mut dyn FnMut(TraceEvent)>,
 ) -> Result<Trial, Error> {
-    let facts = &plan.world.facts;
-    let mut engine = VirtualEngine::new(&*plan.program, &plan.world, Threads::AtMost(1), listener.is_some());
-    let mut driver = Driver::new(&plan.world, plan.program.operations(), &mut engine);
+    let mut world = plan.world.clone();
+    if world.facts.losses == Losses::AllFail {
+        world.facts.losses = Losses::AvoidableFail;
+    }
+    let mut engine = VirtualEngine::new(&*plan.program, &world, Threads::AtMost(1), listener.is_some());
+    let mut driver = Driver::new(&world, plan.program.operations(), &mut engine);
     let (mut summary, failure) = without_backtraces(|| {
-        let stopped = driver.run_until(facts.end, &mut engine, &mut UntilBroken { gives_up, listener }).err();
-        match driver.conclude(&mut engine) {
-            Ok(observations) => (Some(observations.summary), stopped),
+        let hooks = &mut UntilBroken { gives_up, listener };
+        let stopped = driver.run_until(world.facts.end, &mut engine, hooks).err();
+        match driver.conclude(&mut engine).map(|observations| observations.summary) {
+            Ok(mut summary) => {
+                summary.partial |= stopped.is_some();
+                let stopped = stopped.or(driver.check_finally(&mut summary, &mut engine, hooks).err());
+                (Some(summary), stopped)
+            }
             Err(failure) => (None, stopped.or(Some(failure))),
         }
     });
-    let observer = driver.observer();
     let breach = match (&failure, &mut summary) {
         (None, Some(summary)) => {
             plan.judge(summary)?;
-            Breach::of_run(summary, observer.operations(), facts)
+            Breach::of_run(summary)
         }
-        _ => failure.map(|failure| Breach::of_failure(&failure, &facts.names)),
+        _ => failure.map(|failure| Breach::of_failure(&failure, &world.facts.names)),
     };
-    Ok(Trial {
-        summary,
-        breach,
-        marks: observer.marks.clone(),
-        when_settled: observer.operations().when_settled.clone(),
-        decided_by: observer.decided_by(),
-    })
+    let observer = driver.observer();
+    Ok(Trial { summary, breach, marks: observer.marks.clone(), when_settled: observer.settled_operations() })
 }

@@ -1,36 +1,41 @@
 //! Checks every combination of a sweep before any of them runs.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
-use std::io::{BufReader, Read};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
 
+use rustc_hash::FxHashSet;
 use toml::Value;
 
-use super::axes::{Axis, Variation, axes, leaves};
+use super::axes::{Axis, Level, Variation, axes, leaves};
 use super::formula::Formula;
+use super::inputs::Inputs;
 use super::manifest::{Manifest, Point};
 use super::{claims, plots};
-use crate::actor::{SettingError, mix};
+use crate::actor::SettingError;
 use crate::experiment::Lab;
-use crate::experiment::in_order::map_in_order;
+use crate::experiment::in_order::in_order;
 use crate::observe::Summary;
 use crate::runtime::memory::Estimate;
-use crate::scenario::{Purpose, Scenario, ScenarioError, SweepSpec, for_each_path, metric};
+use crate::scenario::{Purpose, Scenario, ScenarioError, SweepSpec, metric};
 use crate::sorting::SortCold;
 
-const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const USUAL_SEEDS: u64 = 5;
 
 /// A sweep that is ready to run.
 pub(crate) struct Design {
     pub manifest: Manifest,
-    /// For each of the manifest's points, its scenario and the memory that a run needs.
-    pub(super) scenarios: Vec<(Scenario, Estimate)>,
+    base: Scenario,
+    axes: Vec<Axis>,
+    /// For each of the manifest's points, the memory that a run needs.
+    pub(super) memory: Vec<Estimate>,
+    pub(super) inputs: Inputs,
+    /// Every file that the runs read, the scenario's own included.
+    pub files: BTreeSet<PathBuf>,
     pub warnings: Vec<String>,
 }
 
-/// What is kept of a combination's plan. Plans hold whole graphs, so they are made again to run.
+/// What a combination's plan shows. Little of it is kept, since there can be a million; a run makes its plan again.
 struct Checked {
     scenario: Scenario,
     name: String,
@@ -42,14 +47,10 @@ struct Checked {
 }
 
 impl Design {
-    /// The scenario of the first combination.
-    pub fn first(&self) -> &Scenario {
-        &self.scenarios[0].0
-    }
-
-    /// Every file that the runs read.
-    pub fn files(&self) -> BTreeSet<PathBuf> {
-        self.scenarios.iter().flat_map(|(scenario, _)| scenario.files()).collect()
+    /// The scenario of one combination.
+    pub fn scenario(&self, lab: &Lab, point: usize) -> Result<Scenario, ScenarioError> {
+        let overrides = levels(&self.axes, point).flat_map(|level| level.overrides.clone());
+        Ok(apply(lab, &self.base, overrides.collect())?.0)
     }
 
     pub fn new(lab: &Lab, source: &Scenario, flags: &Variation, threads: usize) -> Result<Self, ScenarioError> {
@@ -63,50 +64,62 @@ impl Design {
             let cause = format!("{runs} runs are past the limit of {}; use fewer values or seeds", Manifest::MOST_RUNS);
             return Err(ScenarioError::new("sweep", cause));
         }
-        let combinations = axes.iter().fold(vec![Vec::new()], |so_far: Vec<Vec<usize>>, axis| {
-            so_far.iter().flat_map(|head| (0..axis.levels.len()).map(|level| [head, &[level][..]].concat())).collect()
-        });
         let base = source.clone().without("sweep");
-        let checked = map_in_order(threads, &combinations, |levels| check(lab, &base, &axes, levels));
-        let checked = checked.into_iter().collect::<Result<Vec<_>, _>>()?;
-        if i64::try_from(checked[0].seed + (seeds - 1)).is_err() {
+        let (mut points, mut memory, mut outlines, mut first) = (Vec::new(), Vec::new(), Vec::new(), None);
+        let (mut inputs, mut files, mut warnings, mut known) =
+            (Inputs::default(), BTreeSet::new(), BTreeSet::new(), FxHashSet::default());
+        let take = |point: usize, checked: Result<Checked, ScenarioError>| {
+            let checked = checked.map_or_else(ControlFlow::Break, ControlFlow::Continue)?;
+            points.push(Point {
+                fingerprint: inputs.fingerprint(&checked.filled),
+                values: levels(&axes, point).flat_map(|level| level.labels.clone()).collect(),
+                arguments: checked.scenario.arguments(),
+            });
+            memory.push(checked.memory);
+            files.extend(checked.scenario.files());
+            warnings.extend(checked.warnings);
+            outlines.extend(known.insert(checked.outline.to_string()).then_some(checked.outline));
+            first.get_or_insert((checked.name, checked.seed));
+            ControlFlow::Continue(())
+        };
+        in_order((runs / seeds) as usize, threads, |point, _| check(lab, &base, &axes, point), take)
+            .map_or(Ok(()), Err)?;
+        let (name, first_seed) = first.expect("a sweep has a combination");
+        if i64::try_from(first_seed + (seeds - 1)).is_err() {
             return Err(source.blame(SettingError::new("seed", "the last seed would be too large; start lower")));
         }
 
-        let mut file_hashes = BTreeMap::new();
-        let point = |(levels, checked): (&Vec<usize>, &Checked)| Point {
-            fingerprint: fingerprint(&checked.filled, &mut file_hashes),
-            values: axes.iter().zip(levels).flat_map(|(axis, &level)| axis.levels[level].labels.clone()).collect(),
-            arguments: checked.scenario.arguments(),
-        };
         let formula = |(name, value): (String, &Value)| match value.as_str() {
             Some(formula) => Ok((name, formula.to_owned())),
             None => Err(source.blame(SettingError::new(format!("sweep.metrics.{name}"), "put the formula in quotes"))),
         };
         let manifest = Manifest {
             format: Manifest::FORMAT,
-            peerlab: RELEASE.into(),
+            peerlab: Manifest::RELEASE.into(),
             engine: Summary::ENGINE,
-            scenario: checked[0].name.clone(),
+            scenario: name,
             about: source.opening_comment(),
             axes: axes.iter().map(|axis| axis.columns.clone()).collect(),
-            first_seed: checked[0].seed,
+            first_seed,
             seeds,
-            points: combinations.iter().zip(&checked).map(point).collect(),
+            points,
             metrics: leaves(&spec.metrics).into_iter().map(formula).collect::<Result<_, _>>()?,
             claims: spec.claim,
             plots: spec.plot,
         };
-        check_analysis(&manifest, &checked).map_err(|error| source.blame(error.within("sweep")))?;
-        let mut warnings: Vec<String> = checked.iter().flat_map(|it| it.warnings.clone()).collect();
-        warnings.sort_cold();
-        warnings.dedup();
-        Ok(Self { manifest, scenarios: checked.into_iter().map(|it| (it.scenario, it.memory)).collect(), warnings })
+        check_analysis(&manifest, &outlines).map_err(|error| source.blame(error.within("sweep")))?;
+        Ok(Self { manifest, base, axes, memory, inputs, files, warnings: warnings.into_iter().collect() })
     }
 }
 
-fn check(lab: &Lab, base: &Scenario, axes: &[Axis], levels: &[usize]) -> Result<Checked, ScenarioError> {
-    let overrides = || axes.iter().zip(levels).flat_map(|(axis, &level)| &axis.levels[level].overrides);
+/// The level of each axis at a point. The last axis changes fastest.
+fn levels(axes: &[Axis], point: usize) -> impl Iterator<Item = &Level> {
+    let stride = |place: usize| axes[place + 1..].iter().map(|axis| axis.levels.len()).product::<usize>();
+    axes.iter().enumerate().map(move |(place, axis)| &axis.levels[point / stride(place) % axis.levels.len()])
+}
+
+fn check(lab: &Lab, base: &Scenario, axes: &[Axis], point: usize) -> Result<Checked, ScenarioError> {
+    let overrides = || levels(axes, point).flat_map(|level| &level.overrides);
     let blame = |mut error: ScenarioError| {
         let culprit = overrides().find(|(key, value)| error.0.origin == format!("--set {key}={value}"));
         let axis = culprit.and_then(|(key, _)| axes.iter().find(|axis| axis.sets(key)));
@@ -163,18 +176,18 @@ fn apply(
 }
 
 /// Checks that formulas, claims and plots ask only for what some run will have.
-fn check_analysis(manifest: &Manifest, checked: &[Checked]) -> Result<(), SettingError> {
+fn check_analysis(manifest: &Manifest, outlines: &[serde_json::Value]) -> Result<(), SettingError> {
     let check_formula = |text: &str, defined: &[(String, String)]| {
         let is_known = |name: &str| manifest.column(name).is_some() || defined.iter().any(|(known, _)| known == name);
         for name in Formula::parse(text)?.names().into_iter().filter(|name| !is_known(name)) {
-            if checked.iter().all(|it| metric(&it.outline, name).is_err()) {
-                metric(&checked[0].outline, name)?;
+            if outlines.iter().all(|outline| metric(outline, name).is_err()) {
+                metric(&outlines[0], name)?;
             }
         }
         Ok(())
     };
     for (index, (name, formula)) in manifest.metrics.iter().enumerate() {
-        let is_taken = manifest.column(name).is_some() || metric(&checked[0].outline, name).is_ok();
+        let is_taken = manifest.column(name).is_some() || metric(&outlines[0], name).is_ok();
         let verdict = match is_taken {
             true => Err("a varied key or a metric already has this name; choose another".into()),
             false => check_formula(formula, &manifest.metrics[..index]),
@@ -189,18 +202,4 @@ fn check_analysis(manifest: &Manifest, checked: &[Checked]) -> Result<(), Settin
         plots::check(plot, manifest, &check_formula).map_err(|error| error.within(&format!("plot.{index}")))?;
     }
     Ok(())
-}
-
-fn hash(content: impl Read) -> u64 {
-    BufReader::new(content).bytes().map_while(Result::ok).fold(0, |state, byte| mix(state, byte.into()))
-}
-
-/// Files count by their names and contents, not by their folders, so that a sweep can move with them.
-fn fingerprint(scenario: &str, file_hashes: &mut BTreeMap<String, u64>) -> u64 {
-    let mut settings = Value::Table(scenario.parse().expect("a filled scenario is TOML"));
-    for_each_path("", &mut settings, &mut |path| {
-        let content = *file_hashes.entry(path.clone()).or_insert_with(|| File::open(&path).map_or(0, hash));
-        *path = format!("{} {content}", Path::new(path).file_name().unwrap_or_default().display());
-    });
-    hash(format!("{RELEASE} {} {settings}", Summary::ENGINE).as_bytes())
 }

@@ -7,27 +7,21 @@ use serde_json::Value;
 use super::formula::Formula;
 use super::manifest::{Manifest, RunId, number};
 use super::store::{Record, Store};
-use crate::observe::{Caveat, Summary};
-use crate::report::{failures, what_held};
+use crate::observe::{Caveat, RunVerdict, Summary};
+use crate::report::{Service, failures};
 use crate::stats::Estimate;
-
-/// How a run ended.
-pub(crate) enum Fate {
-    Passed,
-    /// These things failed it. The run's figures count all the same.
-    Failed(String),
-    /// It gave no figures, for this reason.
-    Error(String),
-}
+use crate::text::{counted, grouped};
 
 pub(crate) struct Row {
-    pub fate: Fate,
+    /// Absent if the run ended in an error, and gave no figures.
+    pub verdict: Option<RunVerdict>,
+    /// That error, or what failed the run or left it inconclusive.
+    pub problem: String,
     pub digest: String,
     pub caveats: Vec<Caveat>,
-    /// Whether the run was held to anything.
-    pub has_checks: bool,
-    /// By the metric's place in [`Findings::metrics`]. A row ends after the last one that it has.
-    figures: Vec<Option<f64>>,
+    /// By the metric's place in [`Findings::metrics`], and not a number where there is none. A row ends after the
+    /// last one that it has.
+    figures: Box<[f64]>,
 }
 
 pub(crate) struct Findings<'a> {
@@ -37,22 +31,24 @@ pub(crate) struct Findings<'a> {
     places: FxHashMap<String, usize>,
     /// In the order of [`Manifest::runs`].
     rows: Vec<Option<Row>>,
+    service: Service,
 }
 
 impl Row {
     pub fn caveats_in_words(&self) -> String {
-        self.caveats.iter().map(|it| format!("{}: {}", it.kind.name(), it.words)).collect::<Vec<_>>().join("; ")
+        self.caveats.iter().map(|it| format!("{}: {}", it.kind, it.words)).collect::<Vec<_>>().join("; ")
     }
 
     pub fn figure(&self, metric: usize) -> Option<f64> {
-        *self.figures.get(metric)?
+        self.figures.get(metric).copied().filter(|figure| !figure.is_nan())
     }
 }
 
 impl<'a> Findings<'a> {
     pub fn read(store: &'a Store) -> Self {
         let manifest = &store.manifest;
-        let mut findings = Self { manifest, metrics: Vec::new(), places: FxHashMap::default(), rows: Vec::new() };
+        let (metrics, places, rows, service) = Default::default();
+        let mut findings = Self { manifest, metrics, places, rows, service };
         let formulas: Vec<_> =
             manifest.metrics.iter().map(|(name, text)| (findings.place(name), Formula::parse(text).ok())).collect();
         for run in manifest.runs() {
@@ -61,7 +57,7 @@ impl<'a> Findings<'a> {
             for (place, formula) in &formulas {
                 let value = formula.as_ref().and_then(|formula| findings.value(formula, run));
                 if let Some(Some(row)) = findings.rows.last_mut() {
-                    row.figures[*place] = value;
+                    row.figures[*place] = value.unwrap_or(f64::NAN);
                 }
             }
         }
@@ -77,31 +73,47 @@ impl<'a> Findings<'a> {
     }
 
     fn row(&mut self, Record { error, summary, .. }: Record) -> Option<Row> {
-        let mut figures = vec![None; self.metrics.len()];
+        let mut figures = vec![f64::NAN; self.metrics.len()];
         let Some(mut value) = summary else {
-            return Some(Row {
-                fate: Fate::Error(error?),
-                digest: String::new(),
-                caveats: Vec::new(),
-                has_checks: false,
-                figures,
-            });
+            let (verdict, digest, caveats) = Default::default();
+            return Some(Row { verdict, problem: error?, digest, caveats, figures: figures.into() });
         };
-        let summary = Summary::deserialize(&value).ok()?.with_caveats();
+        let summary = Summary::deserialize(&value).ok()?.migrated();
         summary.void_unjudged(&mut value);
         flatten(&value, &mut String::new(), &mut |path, figure| {
             let place = self.place(path);
-            figures.resize(self.metrics.len(), None);
-            figures[place] = figure;
+            figures.resize(self.metrics.len(), f64::NAN);
+            figures[place] = figure.unwrap_or(f64::NAN);
         });
-        let fate = if summary.passed() { Fate::Passed } else { Fate::Failed(failures(&summary).join("; ")) };
-        Some(Row {
-            fate,
-            has_checks: what_held(&summary).is_some(),
-            digest: summary.digest,
-            caveats: summary.caveats,
-            figures,
-        })
+        self.service = Service::of(&summary).and(&self.service);
+        let problems = match summary.verdict {
+            RunVerdict::Failed => failures(&summary),
+            _ => summary.caveats.iter().filter(|it| it.inconclusive).map(|it| it.words.clone()).collect(),
+        };
+        let Summary { verdict, digest, caveats, .. } = summary;
+        Some(Row { verdict: Some(verdict), problem: problems.join("; "), digest, caveats, figures: figures.into() })
+    }
+
+    /// The gravest of the runs' verdicts. A run that is missing, or ended in an error, fails the sweep.
+    pub fn verdict(&self, is_strict: bool) -> RunVerdict {
+        let of = |row: &Row| Some(row.verdict?.strictly_if(is_strict && !row.caveats.is_empty()));
+        self.rows.iter().map(|row| row.as_ref().and_then(of).unwrap_or(RunVerdict::Failed)).max().unwrap_or_default()
+    }
+
+    pub fn has_caveats(&self) -> bool {
+        self.rows().any(|(_, row)| !row.caveats.is_empty())
+    }
+
+    /// What follows the verdict on its line.
+    pub fn grounds(&self) -> String {
+        let count = |verdict| self.rows().filter(|(_, row)| row.verdict == verdict).count();
+        let verdicts = [RunVerdict::Failed, RunVerdict::Inconclusive, RunVerdict::Measured, RunVerdict::Passed];
+        let counts = verdicts.map(|it| (count(Some(it)), it.to_string())).into_iter();
+        let counts =
+            counts.chain([(count(None), "ended in an error".into()), (self.missing().len(), "missing".into())]);
+        let counts: Vec<_> =
+            counts.filter(|it| it.0 > 0).map(|(count, what)| format!("{} {what}", grouped(count as u64))).collect();
+        self.service.after(format!("of {}, {}", counted(self.rows.len(), "run"), counts.join(", ")))
     }
 
     pub fn get(&self, RunId { point, seed }: RunId) -> Option<&Row> {
@@ -116,18 +128,9 @@ impl<'a> Findings<'a> {
         self.manifest.runs().filter(|&run| self.get(run).is_none()).collect()
     }
 
-    /// The runs that gave no figures, each with its reason.
-    pub fn errors(&self) -> Vec<(RunId, &str)> {
-        self.rows()
-            .filter_map(|(run, row)| if let Fate::Error(why) = &row.fate { Some((run, &**why)) } else { None })
-            .collect()
-    }
-
-    /// The runs in which something did not hold, each with what it was.
-    pub fn failures(&self) -> Vec<(RunId, &str)> {
-        self.rows()
-            .filter_map(|(run, row)| if let Fate::Failed(what) = &row.fate { Some((run, &**what)) } else { None })
-            .collect()
+    /// The runs that have this verdict, or else that ended in an error, each with its problem.
+    pub fn problems(&self, verdict: Option<RunVerdict>) -> Vec<(RunId, &str)> {
+        self.rows().filter(|(_, row)| row.verdict == verdict).map(|(run, row)| (run, &*row.problem)).collect()
     }
 
     /// For each kind of caveat: the first run that has one, that caveat, and how many runs do.
@@ -144,7 +147,7 @@ impl<'a> Findings<'a> {
 
     /// A name in a formula is a varied key if there is one, and else a metric.
     pub(super) fn value(&self, formula: &Formula, run: RunId) -> Option<f64> {
-        let row = self.get(run).filter(|row| !matches!(row.fate, Fate::Error(_)))?;
+        let row = self.get(run).filter(|row| row.verdict.is_some())?;
         formula.value(&|name| match self.manifest.column(name) {
             Some(column) => number(&self.manifest.points[run.point].values[column]),
             None => row.figure(*self.places.get(name)?),
@@ -175,7 +178,8 @@ impl<'a> Findings<'a> {
 /// Visits every number of a summary under the path that `[[expect]]` knows it by.
 fn flatten(value: &Value, path: &mut String, visit: &mut dyn FnMut(&str, Option<f64>)) {
     let children: Vec<(String, &Value)> = match value {
-        _ if matches!(path.as_str(), "format" | "engine" | "seed" | "partial" | "caveats") => return,
+        _ if matches!(path.as_str(), "format" | "engine" | "seed" | "partial" | "caveats" | "promises") => return,
+        Value::Null if path == "final_check" => return,
         Value::String(_) => return,
         Value::Null if is_text(path) => return,
         Value::Bool(truth) => return visit(path, Some(u8::from(*truth).into())),

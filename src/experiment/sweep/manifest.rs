@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::Duration;
+use crate::actor::{Duration, mix};
 use crate::observe::Summary;
 use crate::scenario::{ClaimSpec, PlotSpec};
 
@@ -51,6 +51,7 @@ pub(crate) struct RunId {
 impl Manifest {
     /// The version of the folder's layout that this release writes.
     pub const FORMAT: u32 = 1;
+    pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
     pub const MOST_RUNS: u64 = 1_000_000;
 
     pub fn columns(&self) -> impl Iterator<Item = &String> {
@@ -89,6 +90,11 @@ impl Manifest {
     pub fn replay(&self, run: RunId) -> Vec<String> {
         let arguments = self.points[run.point].arguments.iter().cloned();
         ["run".into()].into_iter().chain(arguments).chain(["--seed".into(), run.seed.to_string()]).collect()
+    }
+
+    /// The same for all shards of one sweep.
+    pub fn identity(&self) -> u64 {
+        self.points.iter().map(|point| point.fingerprint).fold(self.seeds, mix)
     }
 
     /// Whether its parts fit each other, as they do unless it was edited.

@@ -8,6 +8,7 @@ mod claims;
 mod design;
 mod findings;
 mod formula;
+mod inputs;
 mod manifest;
 mod measure;
 mod plots;

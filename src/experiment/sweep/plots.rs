@@ -1,5 +1,7 @@
 //! The curves of a sweep.
 
+use std::cell::Cell;
+
 use super::formula::Formula;
 use super::manifest::number;
 use super::measure::{
@@ -83,10 +85,13 @@ pub(super) fn chart(spec: &PlotSpec, findings: &Findings<'_>) -> Option<Chart> {
     let manifest = findings.manifest;
     let plot = Plot::new(spec, manifest, &|_| Ok(())).ok()?;
     let value = |point: usize, column: usize| &manifest.points[point].values[column];
+    let fewest_seeds = Cell::new(usize::MAX);
     let estimate = |formula: &Formula, points: &[usize]| {
         let at_seed = |seed| value_among(findings, formula, plot.crossing.as_ref(), points, seed);
         // The seeds that happen to reach a level are no fair sample.
-        findings.over_seeds(at_seed).filter(|it| plot.crossing.is_none() || it.count as u64 == manifest.seeds)
+        let estimate =
+            findings.over_seeds(at_seed).filter(|it| plot.crossing.is_none() || it.count as u64 == manifest.seeds);
+        estimate.inspect(|it| fewest_seeds.set(fewest_seeds.get().min(it.count)))
     };
     let mark = |(x, x_interval): (f64, _), y: Estimate| Mark { x, y: y.mean, x_interval, y_interval: y.interval };
     let (x, x_column) = plot.x_axis(spec, manifest);
@@ -129,7 +134,22 @@ pub(super) fn chart(spec: &PlotSpec, findings: &Findings<'_>) -> Option<Chart> {
     }));
     let y_label = spec.y_label.clone().unwrap_or_else(|| spec.y.all()[0].clone());
     let y = Axis { label: y_label, log: spec.log_y, ..Axis::default() };
-    Some(Chart { title: spec.title.clone(), x, y, series, ..Chart::default() })
+    Some(Chart {
+        title: spec.title.clone(),
+        x,
+        y,
+        series,
+        note: note_on(fewest_seeds.get(), manifest.seeds),
+        ..Chart::default()
+    })
+}
+
+/// What a chart must say if one of its marks has a figure from only so many of the `seeds`.
+pub(super) fn note_on(fewest: usize, seeds: u64) -> String {
+    match (fewest as u64) < seeds {
+        true => format!("Not every run gave this figure: as few as {fewest} of {seeds} seeds did."),
+        false => String::new(),
+    }
 }
 
 impl Plot {

@@ -18,6 +18,7 @@ use crate::observe::{Observer, Summary};
 use crate::report::OutputError;
 use crate::runtime::memory::{DOES_NOT_FIT, Estimate};
 use crate::runtime::{Hooks, machine};
+use crate::scenario::Scenario;
 use crate::sorting::SortCold;
 
 /// Every `of`-th run, starting with the `index`-th. Both count from 1.
@@ -66,13 +67,20 @@ impl<'a> Job<'a> {
     }
 
     fn memory(&self) -> &Estimate {
-        &self.design.scenarios[self.run.point].1
+        &self.design.memory[self.run.point]
+    }
+
+    /// The outer error ends the sweep, and the inner one only the run.
+    fn make(&self, lab: &Lab, proceed: &dyn Fn() -> bool) -> Result<Result<Option<Summary>, Error>, OutputError> {
+        match self.design.scenario(lab, self.run.point).and_then(|it| it.with("seed", self.run.seed)) {
+            Ok(scenario) => self.design.inputs.unchanged_in(&scenario, || Self::summary(lab, &scenario, proceed)),
+            Err(error) => Ok(Err(error.into())),
+        }
     }
 
     /// Gives none if it was not to `proceed` to its end.
-    fn summary(&self, lab: &Lab, proceed: &dyn Fn() -> bool) -> Result<Option<Summary>, Error> {
-        let scenario = self.design.scenarios[self.run.point].0.clone().with("seed", self.run.seed)?;
-        let (plan, options) = (lab.plan(&scenario)?, RunOptions { threads: Some(1), ..RunOptions::default() });
+    fn summary(lab: &Lab, scenario: &Scenario, proceed: &dyn Fn() -> bool) -> Result<Option<Summary>, Error> {
+        let (plan, options) = (lab.plan(scenario)?, RunOptions { threads: Some(1), ..RunOptions::default() });
         if let Some(mut process) = Process::start(&plan)? {
             return process.ask(&Task::Summarise, &mut |_| {}, &|| !proceed());
         }
@@ -101,7 +109,7 @@ impl ThreadPool {
         Self { threads: threads.unwrap_or_else(machine::cores) }
     }
 
-    /// Makes the runs and records each as it ends, until `stop` is set or a record cannot be written.
+    /// Makes the runs and records each as it ends, until `stop` is set, an input changes or a record cannot be written.
     pub fn work(
         self,
         lab: &Lab,
@@ -116,7 +124,8 @@ impl ThreadPool {
         // Says whether the run is to be made again alone, since others may have taken the memory that it lacked.
         let make = |job: &Job<'_>, is_alone: bool| {
             let began = Instant::now();
-            let (summary, error) = match proceed().then(|| job.summary(lab, &proceed)) {
+            let made = proceed().then(|| job.make(lab, &proceed).map_err(|error| failure.set(error)).ok());
+            let (summary, error) = match made.flatten() {
                 Some(Ok(Some(summary))) => (Some(summary.to_value()), None),
                 Some(Err(Error::Limit(words))) if !is_alone && words.contains(DOES_NOT_FIT) => return true,
                 Some(Err(error)) if proceed() => (None, Some(error.to_string())),

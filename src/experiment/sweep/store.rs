@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use super::Design;
 use super::manifest::{Manifest, RunId};
-use crate::observe::Summary;
+use crate::observe::{RunVerdict, Summary};
 use crate::report::{Folder, OutputError, pretty_json, read_json};
 use crate::text::for_json_reader;
 
@@ -52,7 +52,8 @@ impl Store {
             let cause = "the folder is not empty, and holds no sweep; choose another, or pass --force to use it";
             return Err(OutputError::new(path, cause));
         }
-        let (folder, manifest) = (Folder::open(path)?.sparing(design.files()), design.manifest.clone());
+        let (folder, manifest) = (Folder::open(path)?.sparing(design.files.clone()), design.manifest.clone());
+        let folder = folder.shared(manifest.identity())?;
         let claims = (!manifest.claims.is_empty()).then_some("claims.csv");
         folder.check_replaceable(["runs.csv", "sweep.csv", "report.html"].into_iter().chain(claims))?;
         let text = pretty_json(&manifest);
@@ -96,9 +97,10 @@ impl Store {
         self.records.remove(&self.name(run))
     }
 
-    pub fn has_passed(&self, run: RunId, is_strict: bool) -> bool {
+    /// A run that has no summary has failed.
+    pub fn verdict(&self, run: RunId, is_strict: bool) -> RunVerdict {
         let summary = self.read(run).and_then(|record| Summary::deserialize(&record.summary?).ok());
-        summary.is_some_and(|summary| summary.is_accepted(is_strict))
+        summary.map_or(RunVerdict::Failed, |summary| summary.verdict_if(is_strict))
     }
 
     pub fn has_every_run(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Findings;
-use super::findings::Fate;
+
 use crate::report::{Folder, Judgement, OutputError, write_sweep_page};
 use crate::text::for_csv;
 
@@ -60,17 +60,13 @@ impl Findings<'_> {
         let caveats = if self.metrics.iter().any(|it| it == "caveats") { "run.caveats" } else { "caveats" };
         let header = header.chain(words([caveats]));
         let rows = self.rows().map(|(run, row)| {
-            let (status, problem) = match &row.fate {
-                Fate::Passed => ("passed", ""),
-                Fate::Failed(what) => ("failed", what.as_str()),
-                Fate::Error(why) => ("error", why.as_str()),
-            };
+            let status = row.verdict.map_or("error".into(), |verdict| verdict.to_string());
             let values = self.manifest.points[run.point].values.iter().cloned();
             let figures = (0..self.metrics.len()).map(|metric| cell(row.figure(metric)));
             values
-                .chain(words([&run.seed.to_string(), status]))
+                .chain(words([&run.seed.to_string(), &status]))
                 .chain(figures)
-                .chain(words([&row.digest, problem, &row.caveats_in_words()]))
+                .chain(words([&row.digest, &row.problem, &row.caveats_in_words()]))
                 .collect()
         });
         write_table(out, [header.collect()].into_iter().chain(rows))

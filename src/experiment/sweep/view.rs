@@ -3,7 +3,8 @@
 use super::manifest::number;
 use super::measure::groups;
 use super::{Findings, RunId, plots};
-use crate::report::{Axis, Chart, Series, Style, SweepView, with_interval};
+use crate::observe::RunVerdict;
+use crate::report::{Axis, Chart, Series, Style, SweepView, over_seeds};
 use crate::scenario::{Abscissa, Formulas, PlotSpec};
 
 const MOST_METRICS: usize = 12;
@@ -30,12 +31,22 @@ impl Findings<'_> {
             keys: manifest.columns().count(),
             own_metrics: manifest.metrics.len(),
             means: self.means(MOST_METRICS),
-            failures: described(self.failures()),
-            errors: described(self.errors()),
+            failures: described(self.problems(Some(RunVerdict::Failed))),
+            errors: described(self.problems(None)),
             caveats: with_caveats.map(|(run, row)| (manifest.describe(run), row.caveats_in_words())).collect(),
-            has_checks: self.rows().any(|(_, row)| row.has_checks),
+            verdict: self.verdict(false),
+            grounds: self.grounds(),
             missing: self.missing().into_iter().map(|run| manifest.describe(run)).collect(),
         }
+    }
+
+    /// Whether every run has given each of the first few metrics.
+    pub fn has_every_headline_figure(&self, most_metrics: usize) -> bool {
+        let metrics = self.headline_metrics();
+        let has_them = |run| {
+            self.get(run).is_some_and(|row| metrics.iter().take(most_metrics).all(|&it| row.figure(it).is_some()))
+        };
+        self.manifest.runs().all(has_them)
     }
 
     /// A header, then for each combination its values and the first few metrics.
@@ -44,7 +55,9 @@ impl Findings<'_> {
         metrics.truncate(most_metrics);
         let names = metrics.iter().map(|&metric| self.metrics[metric].trim_start_matches("operations.").to_owned());
         let rows = self.manifest.points.iter().enumerate().map(|(index, point)| {
-            let figure = |&metric: &usize| self.estimate(index, metric).map_or("-".into(), |it| with_interval(&it));
+            let figure = |&metric: &usize| {
+                self.estimate(index, metric).map_or("-".into(), |it| over_seeds(&it, self.manifest.seeds))
+            };
             point.values.iter().cloned().chain(metrics.iter().map(figure)).collect()
         });
         [self.manifest.columns().cloned().chain(names).collect()].into_iter().chain(rows).collect()
@@ -62,7 +75,15 @@ impl Findings<'_> {
         let Some(column) = varied.max_by_key(|&column| (numbers(column).is_some(), values(column).count())) else {
             let points = self.rows().filter_map(|(run, row)| Some((run.seed as f64, row.figure(metric)?)));
             let [x, y] = ["seed", &unit].map(|label| Axis { label: label.into(), ..Axis::default() });
-            return Some(Chart { title, x, y, series: vec![Series::new("", Style::Dots, points)], ..Chart::default() });
+            let (series, found) = (vec![Series::new("", Style::Dots, points)], self.estimate(0, metric)?.count);
+            return Some(Chart {
+                title,
+                x,
+                y,
+                series,
+                note: plots::note_on(found, manifest.seeds),
+                ..Chart::default()
+            });
         };
         let mut xs = numbers(column).unwrap_or_default();
         xs.sort_by(f64::total_cmp);

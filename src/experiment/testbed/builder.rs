@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::Testbed;
-use crate::actor::{Duration, Footing, Protocol, Time};
+use crate::actor::{Duration, Footing, Protocol};
 use crate::population::Workload;
 use crate::scenario::{Plan, Registry, Scenario, ScenarioError};
 
@@ -47,24 +47,11 @@ impl<P: Protocol> TestbedBuilder<P> {
             Err(error) => panic!("{error}"),
         };
         let by_hand = plan.world.facts.workloads.len();
-        let timeout = Duration::from_secs(30);
-        for (operation, kind) in plan.program.operations().iter().enumerate() {
-            plan.world.facts.workloads.push(Workload {
-                name: kind.name.to_owned(),
-                operation,
-                op: kind.name,
-                target: kind.target,
-                from: Time::ZERO,
-                until: Time::ZERO,
-                count: 0,
-                rate: None,
-                origins: Default::default(),
-                never_wrong: kind.never_wrong.then_some(true),
-                is_linearizable: kind.is_linearizable || plan.file.observe.linearizable,
-                timeout,
-                keys: Default::default(),
-                value_size: 0,
-            });
+        let operations = plan.program.operations();
+        for operation in 0..operations.len() {
+            let mut workload = Workload::unscheduled(&operations, operation);
+            workload.is_linearizable |= plan.file.observe.linearizable;
+            plan.world.facts.workloads.push(workload);
         }
         Testbed::start(plan, by_hand)
     }

@@ -27,6 +27,8 @@ struct Register {
     /// For each call: which operation it is, under what name, who was asked, and the value that it offered.
     requests: Vec<(OpId, &'static str, PeerId, Held)>,
     numbers: FxHashMap<Value, Held>,
+    /// When the protocol said of these calls that they have not happened.
+    rejected: BTreeMap<usize, Time>,
 }
 
 #[derive(Default)]
@@ -58,7 +60,9 @@ impl Register {
             let value = self.numbers.iter().find(|&(_, &number)| number == held);
             value.map_or("nothing".into(), |(value, _)| quoted_value(value.as_str()))
         };
+        let rejected = self.rejected.get(&index).map(|at| at.nanos());
         let words = match action {
+            _ if rejected.is_some() => format!("{op} {} was rejected", text(offered)),
             Action::Read(value) => format!("{op} found {}", text(value)),
             Action::Write(value) => format!("{op} {}", text(value)),
             Action::Swap { from, to } => format!("{op} from {} to {}", text(from), text(to)),
@@ -71,16 +75,18 @@ impl Register {
             id: id.index(),
             origin: names.of(origin),
             start_ms: millis(began),
-            end_ms: ended.map(millis),
+            end_ms: ended.or(rejected).map(millis),
             words,
         }
     }
 
     fn explain(&self, key: Key, steps: u64, names: &Names) -> Impossibility {
         let mut conflict = conflict::narrow(&self.calls, steps);
-        // A value that was found may be that of a swap which says that it failed.
+        // A value that was found may be that of a swap which says that it failed, or of a write that was rejected.
         let found: Vec<Held> = conflict.calls.iter().filter_map(|&call| self.calls[call].action.needs()).collect();
-        let has_failed = |&call: &usize| matches!(self.calls[call].action, Action::FailedSwap(_));
+        let has_failed = |&call: &usize| {
+            matches!(self.calls[call].action, Action::FailedSwap(_)) || self.rejected.contains_key(&call)
+        };
         conflict
             .calls
             .extend((0..self.calls.len()).filter(has_failed).filter(|&it| found.contains(&self.requests[it].3)));
@@ -130,6 +136,17 @@ impl History {
         register.calls[index] = Call { ended: Some(at.nanos()), action, ..register.calls[index] };
         self.has_observation |= !matches!(action, Action::Write(_));
         self.unchecked.insert(request.key);
+    }
+
+    /// A write or swap that has certainly not happened is as good as a read without an answer.
+    pub fn reject(&mut self, request: &Request, at: Time) {
+        let Some(register) = self.registers.get_mut(&request.key) else { return };
+        let Ok(index) = register.requests.binary_search_by_key(&request.id, |&(id, ..)| id) else { return };
+        if register.calls[index].action.makes().is_some() {
+            register.calls[index].action = Action::Read(NOTHING);
+            register.rejected.insert(index, at);
+            self.unchecked.insert(request.key);
+        }
     }
 
     /// Checks the keys that have had answers since the last time, with so many `steps` for each.

@@ -6,10 +6,9 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use super::message::Publication;
 use crate::actor::{Duration, Key, OpId, PeerId, Time};
 
-/// The specification's `mcache_len`, `mcache_gossip` and `seen_ttl`. The first two are in heartbeats.
+/// The specification's `mcache_len` and `mcache_gossip`, in heartbeats.
 const KEPT_FOR: u64 = 5;
 const GOSSIPED_FOR: u64 = 3;
-const SEEN_FOR: Duration = Duration::from_mins(2);
 /// How long a peer waits for a message that it has asked for, before it asks another.
 const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
 
@@ -77,10 +76,10 @@ impl Cache {
         self.recent.iter().filter(|(_, recent)| is_fresh(recent)).map(|(&key, _)| key).collect()
     }
 
-    pub fn on_heartbeat(&mut self, now: Time) {
+    pub fn on_heartbeat(&mut self, now: Time, seen_for: Duration) {
         self.heartbeats += 1;
         self.recent.retain(|_, recent| self.heartbeats - recent.heartbeat < KEPT_FOR || now < recent.asked_until);
-        while let Some((_, key)) = self.seen_at.pop_front_if(|(at, _)| *at + SEEN_FOR <= now) {
+        while let Some((_, key)) = self.seen_at.pop_front_if(|(at, _)| *at + seen_for <= now) {
             self.seen.remove(&key);
         }
     }

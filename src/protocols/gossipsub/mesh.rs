@@ -6,7 +6,7 @@ use super::neighbours::Neighbours;
 use crate::actor::{Duration, PeerId, SendError, Time};
 
 /// A graft has no answer but a prune, which would have come by now.
-const REFUSAL_PATIENCE: Duration = Duration::from_secs(5);
+pub(super) const REFUSAL_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub(super) struct Mesh {
@@ -20,12 +20,16 @@ pub(super) struct Mesh {
 }
 
 impl Mesh {
-    pub fn is_backing_off(&self, peer: PeerId) -> bool {
-        self.backoffs.iter().any(|&(other, _)| other == peer)
+    fn is_backing_off(&self, peer: PeerId) -> bool {
+        self.backoff_until(peer).is_some()
     }
 
-    pub fn has_just_grafted(&self, peer: PeerId) -> bool {
-        self.grafts.iter().any(|&(other, _)| other == peer)
+    pub fn backoff_until(&self, peer: PeerId) -> Option<Time> {
+        self.backoffs.iter().find(|&&(other, _)| other == peer).map(|&(_, until)| until)
+    }
+
+    pub fn may_refuse_until(&self, peer: PeerId) -> Option<Time> {
+        self.grafts.iter().rfind(|&&(other, _)| other == peer).map(|&(_, until)| until)
     }
 
     pub fn on_graft(&mut self, cx: &mut Cx<'_>, neighbours: &Neighbours, peer: PeerId) {

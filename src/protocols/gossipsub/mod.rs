@@ -98,7 +98,7 @@ impl Gossipsub {
         self.neighbours.keep_up(cx, &self.mesh.members);
         self.mesh.keep_up(cx, &self.neighbours);
         self.gossip(cx);
-        self.cache.on_heartbeat(cx.now());
+        self.cache.on_heartbeat(cx.now(), cx.settings().seen_for);
         cx.set_timer(cx.settings().heartbeat, Timer::Heartbeat);
     }
 
@@ -192,7 +192,7 @@ impl Protocol for Gossipsub {
     }
 
     fn operations(_: &Settings) -> Vec<Operation> {
-        vec![Operation::broadcast("publish")]
+        vec![Operation::broadcast("publish").at_most_once()]
     }
 
     fn invariants(_: &Settings) -> Vec<Invariant<Self>> {

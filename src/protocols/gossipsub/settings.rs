@@ -26,6 +26,8 @@ pub(crate) struct Settings {
     pub heartbeat: Duration,
     /// How long two peers stay out of each other's mesh after a prune.
     pub prune_backoff: Duration,
+    /// How long a peer remembers a message's id. A copy that comes later is taken for a new message.
+    pub seen_for: Duration,
     /// Whether a peer sends its own messages on all its connections, and not only to its mesh.
     pub flood_publish: bool,
     /// Whether a peer that gets a message of 1 kB or more asks its mesh not to send it.
@@ -47,6 +49,7 @@ impl Default for Settings {
             gossip_factor: 0.25,
             heartbeat: Duration::from_secs(1),
             prune_backoff: Duration::from_mins(1),
+            seen_for: Duration::from_mins(2),
             flood_publish: true,
             idontwant: false,
             sign: Duration::ZERO,

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
-use super::HostCache;
 use super::counters::{ARRIVALS, EXAMINED, EXAMINED_IN_VAIN, FAILED_REPLACEMENTS, REPLACEMENTS, SERVER_CONTACTS};
 use super::peer::{Peer, Role};
 use super::settings::Settings;
+use super::{HostCache, Part};
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
 
 type Overlay<'a> = View<'a, HostCache>;
@@ -34,9 +34,15 @@ fn max_degree(state: &HostCache, settings: &Settings) -> Result<(), String> {
 
 fn min_degree(view: &Overlay<'_>) -> Result<(), Violation> {
     let least = |id: PeerId| usize::from(view.settings_of(id).min_degree).min(view.len().saturating_sub(1));
-    match peers(view).find(|&(id, peer)| peer.links.len() < least(id)) {
+    // A link that is listed twice, or that leads to the peer itself, is no further link.
+    let degree = |id: PeerId, peer: &Peer| {
+        let is_first =
+            |&(place, other): &(usize, PeerId)| other != id && !peer.neighbours().take(place).any(|it| it == other);
+        peer.neighbours().enumerate().filter(is_first).take(least(id)).count()
+    };
+    match peers(view).find(|&(id, peer)| degree(id, peer) < least(id)) {
         Some((id, peer)) => {
-            Err(Violation::new([id], format!("{id} has {} links, not {}", peer.links.len(), least(id))))
+            Err(Violation::new([id], format!("{id} has {} links, not {}", degree(id, peer), least(id))))
         }
         None => Ok(()),
     }
@@ -58,6 +64,15 @@ fn links_two_sided(view: &Overlay<'_>) -> Result<(), Violation> {
 
 /// The paper's Lemma III.4: from every c-node, preferred links lead to a cache node.
 fn preferred_path(view: &Overlay<'_>) -> Result<(), Violation> {
+    // A peer is in the cache if a server lists it, whatever it takes itself for. Where one is down, there is only its word.
+    let has_servers = view.servers().count() == usize::from(view.settings().servers);
+    let is_listed = |id: PeerId| match has_servers {
+        true => view.servers().any(|(_, state)| matches!(&state.0, Part::Server(server) if server.lists(id))),
+        false => view
+            .get(id)
+            .and_then(HostCache::peer)
+            .is_some_and(|it| matches!(it.role, Role::Cache(_) | Role::Retiring(_))),
+    };
     let mut sound = FxHashSet::default();
     let mut path = Vec::new();
     for (start, _) in peers(view).filter(|(_, peer)| matches!(peer.role, Role::CNode)) {
@@ -66,11 +81,12 @@ fn preferred_path(view: &Overlay<'_>) -> Result<(), Violation> {
             path.push(at);
             let broken =
                 |how: &str| Violation::new([start, at], format!("the preferred links from {start} {how} {at}"));
-            match view.get(at).and_then(HostCache::peer).map(|peer| (&peer.role, peer.preferred)) {
-                Some((Role::Cache(_) | Role::Retiring(_), _)) => break,
-                Some((_, Some(_))) if path.len() > view.len() => return Err(broken("go round in a cycle through")),
-                Some((_, Some(next))) => at = next,
-                Some((_, None)) | None => return Err(broken("end outside the cache, at")),
+            let linked = |peer: &Peer| peer.preferred.filter(|&next| peer.is_linked(next));
+            match view.get(at).and_then(HostCache::peer).map(linked) {
+                Some(_) if is_listed(at) => break,
+                Some(Some(_)) if path.len() > view.len() => return Err(broken("go round in a cycle through")),
+                Some(Some(next)) => at = next,
+                Some(None) | None => return Err(broken("end outside the cache, at")),
             }
         }
         sound.extend(path.drain(..));
@@ -93,7 +109,6 @@ pub(super) fn figures(view: &Overlay<'_>, figures: &mut Figures) {
 
 #[cfg(test)]
 mod tests {
-    use super::super::Part;
     use super::super::peer::Link;
     use super::*;
     use crate::actor::Rng;

@@ -114,6 +114,10 @@ impl Server {
         }
     }
 
+    pub fn lists(&self, peer: PeerId) -> bool {
+        self.place_of(peer).is_some()
+    }
+
     fn place_of(&self, peer: PeerId) -> Option<usize> {
         self.cache.iter().position(|listing| listing.peer == peer)
     }

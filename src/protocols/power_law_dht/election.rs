@@ -85,7 +85,7 @@ impl PowerLawDht {
     }
 
     /// A small component gets no top, or keys put there would be lost to everyone else.
-    pub(super) fn is_in_large_component(&self, settings: &Settings) -> bool {
+    fn is_in_large_component(&self, settings: &Settings) -> bool {
         f64::from(self.reach) >= settings.model.giant_reach()
     }
 

@@ -167,7 +167,7 @@ impl Protocol for PowerLawDht {
     }
 
     fn operations(_: &Settings) -> Vec<Operation> {
-        tree_store::operations().into()
+        vec![Operation::put(), Operation::get()]
     }
 
     fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {

@@ -37,10 +37,14 @@ fn top_of<'a>(giant: &[(PeerId, &'a PowerLawDht)]) -> Option<(PeerId, &'a PowerL
 fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
     let giant = giant(view);
     let top = top_of(&giant).map(|(id, _)| id);
-    let can_stand = |peer: &PowerLawDht| peer.is_in_large_component(view.settings());
+    // By the graph itself, and not by what the peer has heard of it.
+    let can_stand = |peer: PeerId| {
+        let live = view.neighbours(peer).iter().filter(|&&other| view.get(other).is_some());
+        live.map(|&other| view.neighbours(other).len()).sum::<usize>() as f64 >= view.settings().model.giant_reach()
+    };
     let strays = giant
         .iter()
-        .filter(|(_, peer)| peer.top.as_ref().map(|known| known.id) != top || top.is_none() && can_stand(peer));
+        .filter(|&&(id, peer)| peer.top.as_ref().map(|known| known.id) != top || top.is_none() && can_stand(id));
     let strays: Vec<PeerId> = strays.map(|&(id, _)| id).collect();
     let words = match top {
         _ if strays.is_empty() => return Ok(()),

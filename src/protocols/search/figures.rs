@@ -69,7 +69,7 @@ pub(super) fn report(
     let (mut everyone, mut classes) = (Group::default(), BTreeMap::<&str, Group>::new());
     let mut add = |peer: PeerId, work: Totals, received: Option<u64>| {
         everyone.add(work, received);
-        if let Some(class) = around.classes.and_then(|classes| classes.class(peer)) {
+        if let Some(class) = around.graph.and_then(|graph| graph.class(peer)) {
             classes.entry(class).or_default().add(work, received);
         }
     };

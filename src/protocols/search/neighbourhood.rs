@@ -25,10 +25,6 @@ impl Neighbourhood {
         &self.up
     }
 
-    pub fn silent(&self) -> &[PeerId] {
-        &self.silent
-    }
-
     /// Says whether this brought a neighbour back.
     pub fn heard_from<P: Search>(&mut self, cx: &mut Context<'_, P>, peer: PeerId) -> bool {
         let is_back = transfer(peer, &mut self.silent, &mut self.up);

@@ -147,7 +147,8 @@ impl<M: Method> Searcher<M> {
             if let Some(&gone) = known.up().iter().find(|&&other| view.get(other).is_none()) {
                 return Err(Violation::new([peer, gone], format!("{peer} still sends to {gone}, which is down")));
             }
-            if let Some(&live) = known.silent().iter().find(|&&other| view.get(other).is_some()) {
+            let is_avoided = |other: &&PeerId| view.get(**other).is_some() && known.up().binary_search(other).is_err();
+            if let Some(&live) = view.neighbours(peer).iter().find(is_avoided) {
                 return Err(Violation::new([peer, live], format!("{peer} still avoids {live}, which is up")));
             }
         }
@@ -248,10 +249,11 @@ impl<M: Method> Protocol for Searcher<M> {
 
     fn operations(_: &Self::Settings) -> Vec<Operation> {
         // A stale answer does not spoil a search that also gets a true one.
-        vec![Operation::gathering("search", Target::Claimed, |truth, request, answer, _| {
+        let search = Operation::gathering("search", Target::Claimed, |truth, request, answer, _| {
             let is_true = answer.peer.is_some_and(|holder| truth.holds(holder, request.key));
             if is_true { Verdict::Succeeded } else { Verdict::Pending }
-        })]
+        });
+        vec![search.min_success(0.0)]
     }
 
     fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {

@@ -6,6 +6,7 @@
 
 mod children;
 mod downlinks;
+mod find_up;
 mod forest;
 mod history;
 mod laws;
@@ -24,7 +25,7 @@ use super::support::Pending;
 use super::tree_store::{self, Policy, Query, Step, Storage, Tree};
 use crate::actor::{
     Context, Figures, Invariant, OpId, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
-    Target, Time, View,
+    Time, View,
 };
 use messages::{Errand, Journey, Message, Timer};
 use repair::Memory;
@@ -80,6 +81,15 @@ impl SoftHierarchy {
         self.work.as_ref().map_or(0, |work| work.store.entries())
     }
 
+    /// Call it when the peer may have become a top, or ceased to be one.
+    fn tell_whether_top(&self, cx: &mut Cx<'_>) {
+        if self.supernode.is_some() && self.has_joined && self.uplink.is_none() {
+            cx.claim(find_up::TOP);
+        } else if self.supernode.is_some() {
+            cx.release(find_up::TOP);
+        }
+    }
+
     /// Stops watching `peer`, unless another link to it remains.
     fn unwatch(&self, cx: &mut Cx<'_>, peer: PeerId) {
         if self.uplink_peer() != Some(peer) && !self.supernode.as_ref().is_some_and(|own| own.has_dependant(peer)) {
@@ -114,6 +124,7 @@ impl Protocol for SoftHierarchy {
         };
         if is_first {
             peer.become_supernode(cx, 0);
+            peer.tell_whether_top(cx);
         }
         peer.search(cx);
         tree_store::restore(&mut peer, cx);
@@ -230,11 +241,8 @@ impl Protocol for SoftHierarchy {
         }
     }
 
-    fn operations(_: &Settings) -> Vec<Operation> {
-        let find_up = Operation::new("find-up", Target::Keyless, |truth, _, answer| {
-            answer.peer.is_some_and(|found| truth.is_live(found))
-        });
-        std::iter::once(find_up).chain(tree_store::operations()).collect()
+    fn operations(settings: &Settings) -> Vec<Operation> {
+        vec![find_up::operation(settings.find_up), Operation::put(), Operation::get()]
     }
 
     fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {

@@ -71,6 +71,7 @@ impl Memory {
 impl SoftHierarchy {
     pub(super) fn lose_uplink(&mut self, cx: &mut Cx<'_>) {
         let Some(lost) = self.uplink.take() else { return };
+        self.tell_whether_top(cx);
         self.unwatch(cx, lost.peer);
         for peer in self.memory.elders.clone().iter().take(2).rev().chain([&lost.peer]) {
             self.memory.remember(*peer);
@@ -114,6 +115,7 @@ impl SoftHierarchy {
             }
         }
         self.has_joined = true;
+        self.tell_whether_top(cx);
     }
 
     /// Looks, on behalf of `top`, for other trees among the peers that this one remembers.

@@ -166,6 +166,7 @@ impl SoftHierarchy {
         let old = self.uplink.replace(Uplink { peer, rank, is_answered: true, is_hurried: false, tries: 0 });
         let passed_over = self.candidate.take().map(|asked| asked.peer);
         (self.has_joined, self.searches) = (true, 0);
+        self.tell_whether_top(cx);
         passed_over.into_iter().for_each(|asked| self.detach_from(cx, asked, NOTICES));
         cx.watch(peer);
         if let Some(old) = old {

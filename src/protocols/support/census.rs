@@ -20,19 +20,15 @@ impl Census {
         census
     }
 
-    /// Whether a [check](Self::check) could find anything, and so a census is worth taking.
-    pub fn has_keys_to_check(truth: &Truth, at_rest: Time) -> bool {
-        at_rest > Time::ZERO && keys_at_rest(truth, at_rest).next().is_some()
-    }
-
     pub fn has(&self, key: Key) -> bool {
         self.0.contains_key(&key)
     }
 
     /// The newest surviving version of each key is on all of its `holders`. A write disturbs its own
-    /// key, so those last written after `at_rest` are left out.
+    /// key, so those last written after `at_rest` are excused.
     pub fn check(&self, truth: &Truth, at_rest: Time, holders: &dyn Fn(Key) -> Peers) -> Result<(), Violation> {
-        for key in keys_at_rest(truth, at_rest) {
+        let mut excused = Ok(());
+        for &key in truth.stored() {
             let Some((copies, &(newest, newest_on))) = self.0.get(&key).and_then(|it| Some((it, it.iter().max()?)))
             else {
                 continue;
@@ -44,13 +40,12 @@ impl Census {
                     None => "no value",
                 };
                 let words = format!("peer {peer} should hold key {} but has {has}; peer {newest_on} has it", key.0);
-                return Err(Violation::new([peer, newest_on], words));
+                if truth.last_write(key) < Some(at_rest) {
+                    return Err(Violation::new([peer, newest_on], words));
+                }
+                excused = excused.and_then(|()| Err(Violation::new([peer, newest_on], words).excused()));
             }
         }
-        Ok(())
+        excused
     }
-}
-
-fn keys_at_rest(truth: &Truth, at_rest: Time) -> impl Iterator<Item = Key> {
-    truth.stored().iter().copied().filter(move |&key| truth.last_write(key).is_some_and(|at| at < at_rest))
 }

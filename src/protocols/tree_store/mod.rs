@@ -13,7 +13,7 @@ mod trail;
 use serde::{Deserialize, Serialize};
 
 use super::support::{Entry, Handover, Pending, Ticket, Version};
-use crate::actor::{Context, Duration, Key, Operation, PeerId, Protocol, Rng, SettingError, Target, Value};
+use crate::actor::{Context, Duration, Key, PeerId, Protocol, Rng, SettingError, Value};
 use origin::Open;
 use table::{Choice, Table};
 
@@ -237,14 +237,6 @@ pub(crate) fn on_reminder<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, remind
         Reminder::Sweep { from, choice } => table::sweep(peer, cx, from, choice),
         Reminder::Leave => {}
     }
-}
-
-/// `put`, which is right if a live peer then holds the key, and `get`.
-pub(crate) fn operations() -> [Operation; 2] {
-    let put = Operation::new("put", Target::Write, |truth, request, _| {
-        truth.successor(request.key).is_some_and(|(held, _)| held == request.key)
-    });
-    [put, Operation::get()]
 }
 
 /// One node's own permutation of the keys, which its `secret` names.

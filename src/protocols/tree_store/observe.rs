@@ -22,7 +22,7 @@ pub(crate) fn invariants<P: Tree>(policy: Policy, settle: Duration, top: Option<
 /// one of its replicas.
 fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: FindTop<P>) -> Result<(), Violation> {
     let at_rest = view.now() - policy.republish * 3;
-    let Some(top) = Census::has_keys_to_check(view.truth(), at_rest).then(|| top(view)).flatten() else {
+    let Some(top) = (!view.truth().stored().is_empty()).then(|| top(view)).flatten() else {
         return Ok(());
     };
     let mut outside = view.outside_largest_component().to_vec();

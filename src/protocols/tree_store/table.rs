@@ -52,9 +52,7 @@ impl Table {
     }
 
     fn take<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry, is_durable: bool) -> Option<Version> {
-        if self.rows.merge(cx, entry.clone(), Keeping { capacity: MOST_ENTRIES, is_durable }) {
-            cx.claim(entry.key);
-        }
+        self.rows.merge(cx, entry.clone(), Keeping { capacity: MOST_ENTRIES, is_durable });
         let (held, note) = self.rows.get_mut(entry.key)?;
         note.taken = None;
         // A holder that is behind does not speak for this one, which must bring it up to date.
@@ -77,7 +75,6 @@ impl Table {
         }
         if from != cx.me() && note.taken.as_mut().is_some_and(|taken| taken.complete_with(replica, policy)) {
             self.rows.remove(cx, key);
-            cx.release(key);
         }
     }
 }

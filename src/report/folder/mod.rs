@@ -13,6 +13,8 @@ use std::sync::Arc;
 use ledger::{Entry, Ledger};
 pub(crate) use pending::PendingFile;
 
+const CLAIM: &str = "claimed for ";
+
 /// A result file or folder that could not be written or read.
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {cause}", path.display())]
@@ -63,18 +65,37 @@ impl Folder {
         Ok(folder)
     }
 
-    /// Like [`open`](Self::open), but refuses a folder that is not empty or is in use, unless `force` is set.
+    /// Like [`open`](Self::open), but refuses a folder that is in use and, unless `force` is set, one that is not empty.
     pub fn claim(path: &Path, force: bool) -> Result<Self, OutputError> {
-        let claim = Self::without_ledger(path)?.begin("claim")?;
+        let claim = Self::without_ledger(path)?.stake(None)?;
         let others: Vec<String> = names_in(path).filter(|name| name != Ledger::NAME).collect();
         if !force && others.len() > 1 {
             let cause = match others.iter().all(|name| pending::is_pending(name)) {
-                true => "another command is writing here; choose another folder or, if it was killed, pass --force",
+                true => "another machine may be writing here; choose another folder or, if it was killed, pass --force",
                 false => "the folder is not empty; choose another, or pass --force to replace its results",
             };
             return Err(OutputError::new(path, cause));
         }
         Ok(Self { _claim: Some(Arc::new(claim)), ..Self::open(path)? })
+    }
+
+    /// The same folder, claimed for all commands that do the work with this identity, and refused if another has it.
+    pub fn shared(self, identity: u64) -> Result<Self, OutputError> {
+        Ok(Self { _claim: Some(Arc::new(self.stake(Some(identity))?)), ..self })
+    }
+
+    /// A claim is a pending file that says what it is for. It holds for as long as its process does.
+    fn stake(&self, identity: Option<u64>) -> Result<PendingFile, OutputError> {
+        let (mut claim, text) = (self.begin("claim")?, format!("{CLAIM}{identity:?}"));
+        // On a full disk it stays empty, and the run may yet have room for its summary.
+        let _unless_full = claim.write_all(text.as_bytes()).and_then(|()| claim.flush());
+        let is_rival = |other: &String| other.starts_with(CLAIM) && (identity.is_none() || *other != text);
+        match claim.other_live_files().iter().any(is_rival) {
+            true => {
+                Err(OutputError::new(&self.path, "another command is writing here; choose another folder, or wait"))
+            }
+            false => Ok(claim),
+        }
     }
 
     /// Whether there is anything at `path` but its ledger and hidden files.

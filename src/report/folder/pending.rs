@@ -1,7 +1,7 @@
 //! Files that are being written, and what a killed process leaves of them.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -54,6 +54,20 @@ impl PendingFile {
 
     fn path(&self) -> PathBuf {
         self.folder.path().join(&self.name)
+    }
+
+    /// How each of the folder's other pending files begins, of those that a live process is writing.
+    pub(super) fn other_live_files(&self) -> Vec<String> {
+        let beginning = |path: PathBuf| {
+            let (file, mut text) = (File::options().read(true).write(true).open(path).ok()?, String::new());
+            matches!(file.try_lock(), Err(TryLockError::WouldBlock))
+                .then(|| file.take(64).read_to_string(&mut text))?
+                .ok()?;
+            Some(text)
+        };
+        let own = self.writer.get_ref().file.path().file_name().and_then(|name| name.to_str());
+        let others = names_in(self.folder.path()).filter(|name| is_pending(name) && Some(&**name) != own);
+        others.filter_map(|name| beginning(self.folder.path().join(name))).collect()
     }
 
     pub fn error(&self, error: io::Error) -> OutputError {

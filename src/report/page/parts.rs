@@ -1,8 +1,9 @@
 //! What all pages are made of.
 
 use super::markup::{Content, Markup, html, join};
+use crate::observe::RunVerdict;
 use crate::report::{Folder, OutputError};
-use crate::text::grouped;
+use crate::text::{self, grouped};
 
 const MOST_ROWS: usize = 200;
 
@@ -16,6 +17,15 @@ pub(super) enum Tone {
 }
 
 impl Tone {
+    pub fn of(verdict: RunVerdict, has_caveats: bool) -> Self {
+        match verdict {
+            RunVerdict::Failed => Self::Bad,
+            _ if has_caveats || verdict == RunVerdict::Inconclusive => Self::Doubtful,
+            RunVerdict::Passed => Self::Good,
+            _ => Self::Plain,
+        }
+    }
+
     pub fn class(self) -> &'static str {
         match self {
             Self::Good => "good",
@@ -110,7 +120,7 @@ pub(super) fn table<T: Content>(header: &[T], left: usize, rows: impl IntoIterat
 
 /// A share that is never rounded up to all.
 pub(super) fn percent(share: f64) -> String {
-    format!("{}%", (1000.0 * share + 1e-9).floor() / 10.0)
+    text::percent(share).replace(".0%", "%")
 }
 
 pub(super) fn clipped(text: &str, length: usize) -> String {
@@ -118,4 +128,10 @@ pub(super) fn clipped(text: &str, length: usize) -> String {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }
+}
+
+/// Words of peerlab's own, with a capital and a full stop.
+pub(super) fn sentence(words: &str) -> String {
+    let mut letters = words.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }

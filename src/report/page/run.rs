@@ -9,13 +9,13 @@ use serde_json::Value;
 
 use super::markup::{Content, Markup, html, join};
 use super::operations::Operations;
-use super::parts::{Page, Tone, cells, clipped, folded, grid, percent, remark, section, table, verdict};
+use super::parts::{Page, Tone, cells, clipped, folded, grid, percent, remark, section, sentence, table, verdict};
 use super::picture::{picture, ranking};
 use super::story::Story;
 use super::{conflict, sequence, spread, timeline};
-use crate::observe::{InvariantVerdict, OperationsReport, Summary};
+use crate::observe::{CheckVerdict, OperationsReport, Summary};
 use crate::report::sketch::Sketch;
-use crate::report::{Folder, OutputError, failures, read_json, what_held};
+use crate::report::{Folder, OutputError, failures, final_check, grounds, heading, how_far, read_json};
 use crate::sorting::SortCold;
 use crate::text::{counted, grouped, rounded, span, trimmed};
 
@@ -72,25 +72,15 @@ fn facts(summary: &Summary, scenario: &str, timing: &Value) -> String {
 }
 
 fn judge(summary: &Summary) -> Markup {
-    let (held, has_caveats) = (what_held(summary), !summary.caveats.is_empty());
-    let mut lines = failures(summary);
-    let (tone, headline) = match &held {
-        _ if summary.partial => {
-            lines.insert(0, format!("These results are of the first {} only.", span(summary.virtual_ms)));
-            (Tone::Doubtful, "Stopped early")
-        }
-        _ if !summary.passed() => (Tone::Bad, "Failed"),
-        None => {
-            lines.push("No invariant or expectation was judged.".into());
-            if has_caveats { (Tone::Doubtful, "Finished with caveats") } else { (Tone::Plain, "Finished") }
-        }
-        Some(held) => {
-            lines.push(format!("{held}."));
-            if has_caveats { (Tone::Doubtful, "Passed with caveats") } else { (Tone::Good, "Passed") }
-        }
+    let has_caveats = !summary.caveats.is_empty();
+    let (tone, headline, last) = match summary.partial {
+        true => (Tone::Doubtful, "Stopped early".into(), how_far(summary)),
+        false => (Tone::of(summary.verdict, has_caveats), heading(summary.verdict, has_caveats), grounds(summary)),
     };
-    lines.extend(summary.caveats.iter().map(|caveat| format!("Caveat: {}.", caveat.words)));
-    verdict(tone, headline, &lines)
+    let check = final_check(summary).map(|words| format!("the final check {words}"));
+    let caveats = summary.caveats.iter().map(|caveat| format!("caveat: {}", caveat.words));
+    let sentences = [last].into_iter().chain(check).chain(caveats).map(|words| sentence(&words));
+    verdict(tone, &headline, &failures(summary).into_iter().chain(sentences).collect::<Vec<_>>())
 }
 
 fn tiles(summary: &Summary) -> Markup {
@@ -102,7 +92,7 @@ fn tiles(summary: &Summary) -> Markup {
     let judged: u64 = operations.values().map(in_rate).sum();
     let busiest = operations.iter().max_by_key(|(_, it)| it.succeeded);
     let departed = format!("{} left, {} crashed", grouped(peers.left), grouped(peers.crashed));
-    let pieces = if overlay.components == 1 { "connected".into() } else { counted(overlay.components, "component") };
+    let pieces = |count: usize| if count == 1 { "connected".into() } else { counted(count, "component") };
     let tiles = [
         Some((
             "Live peers",
@@ -116,7 +106,11 @@ fn tiles(summary: &Summary) -> Markup {
             Some(("Median latency", format!("{} ms", rounded(it.latency_ms.p50?)), format!("of {}", clipped(name, 40))))
         }),
         Some(("Messages", grouped(messages.sent), format!("{} dropped", grouped(messages.dropped.total())))),
-        (overlay.edges > 0).then(|| ("Links", grouped(overlay.edges as u64), pieces)),
+        overlay
+            .edges
+            .filter(|&edges| edges > 0)
+            .zip(overlay.components)
+            .map(|(edges, count)| ("Links", grouped(edges as u64), pieces(count))),
     ];
     let tile = |(label, figure, below): (&str, String, String)| {
         html!("<div class=\"card\"><span>{}</span><strong>{}</strong><span>{}</span></div>", label, figure, below)
@@ -174,10 +168,10 @@ fn overlay(summary: &Summary, sketch: &Sketch) -> Markup {
     let it = &summary.overlay;
     let (at_least, about) = if it.sampled { ("at least ", "about ") } else { ("", "") };
     let rows = [
-        ("Largest component, in peers", Some(grouped(it.largest_component as u64))),
+        ("Largest component, in peers", it.largest_component.map(|peers| grouped(peers as u64))),
         ("Mean links of a peer", it.degree.mean.map(rounded)),
         ("Mean distance, in links", it.mean_distance.map(|mean| format!("{about}{}", rounded(mean)))),
-        ("Diameter, in links", Some(format!("{at_least}{}", it.diameter))),
+        ("Diameter, in links", it.diameter.map(|links| format!("{at_least}{links}"))),
     ];
     let rows = rows.into_iter().filter_map(|(name, figure)| Some(cells([name.to_owned(), figure?])));
     let beside = html!(
@@ -186,25 +180,26 @@ fn overlay(summary: &Summary, sketch: &Sketch) -> Markup {
         table(&["Measure", "Value"], 1, rows)
     );
     let cards = [sketch.picture.as_ref().map(|drawn| picture(drawn, it.peers)).markup(), beside];
-    section("The overlay at the end", (it.edges > 0).then(|| grid(cards)))
+    section("The overlay at the end", (it.edges > Some(0)).then(|| grid(cards)))
 }
 
-fn checks(summary: &Summary) -> [Markup; 3] {
+fn outcome(verdict: CheckVerdict, remark: Option<String>) -> Markup {
+    let badge = match verdict {
+        CheckVerdict::Held => Tone::Good.badge("held"),
+        CheckVerdict::Violated => Tone::Bad.badge("violated"),
+        CheckVerdict::NotJudged => Tone::Doubtful.badge("not judged"),
+        CheckVerdict::Allowed => Tone::Doubtful.badge("allowed"),
+    };
+    html!("{} {}", badge, remark)
+}
+
+fn checks(summary: &Summary) -> [Markup; 4] {
     let invariants = summary.invariants.iter().map(|it| {
         let kind = serde_json::to_value(it.kind).ok().and_then(|kind| kind.as_str().map(str::to_owned));
-        let (outcome, remark) = match it.judgement() {
-            InvariantVerdict::Held => (Tone::Good.badge("held"), None),
-            InvariantVerdict::Violated => {
-                let words = it.words.as_deref().unwrap_or_default();
-                (Tone::Bad.badge("violated"), it.time_ms.map(|at| format!("at {}: {words}", span(at))))
-            }
-            InvariantVerdict::NotJudged if it.holds_at_end => {
-                (Tone::Doubtful.badge("not judged"), it.not_due_because.clone())
-            }
-            InvariantVerdict::NotJudged => (Tone::Doubtful.badge("false at the end"), it.words_at_end.clone()),
-        };
-        vec![it.name.markup(), kind.markup(), html!("{} {}", outcome, remark)]
+        let violation = it.time_ms.zip(it.words.as_ref()).map(|(at, words)| format!("at {}: {words}", span(at)));
+        vec![it.name.markup(), kind.markup(), outcome(it.verdict, violation.or(it.not_due_because.clone()))]
     });
+    let promises = summary.promises.iter().map(|it| vec![it.name.markup(), outcome(it.verdict, it.words.clone())]);
     let expectations = summary.expectations.iter().map(|it| {
         let [min, max, value] =
             [it.min, it.max, it.value].map(|number| number.map_or("–".into(), |it| trimmed(it, 6)));
@@ -222,6 +217,7 @@ fn checks(summary: &Summary) -> [Markup; 3] {
     });
     [
         table(&["Expectation", "Outcome", "Value", "At least", "At most"], 2, expectations),
+        table(&["Promise", "Outcome"], 2, promises),
         table(&["Invariant", "Holds", "Outcome"], 3, invariants),
         table(&["Should come about sometimes", "Kind", "Times"], 2, marks),
     ]

@@ -2,8 +2,9 @@
 
 use super::chart::Chart;
 use super::markup::{Markup, html, join};
-use super::parts::{Page, Tone, cells, folded, grid, remark, section, table, verdict, wrap};
-use crate::report::{Folder, Judgement, OutputError, Ruling};
+use super::parts::{Page, Tone, cells, folded, grid, remark, section, sentence, table, verdict, wrap};
+use crate::observe::RunVerdict;
+use crate::report::{Folder, Judgement, OutputError, Ruling, heading};
 use crate::text::{counted, grouped};
 
 /// What a page shows of a sweep.
@@ -25,8 +26,9 @@ pub(crate) struct SweepView {
     pub errors: Vec<(String, String)>,
     pub caveats: Vec<(String, String)>,
     pub missing: Vec<String>,
-    /// Whether any run was held to anything.
-    pub has_checks: bool,
+    pub verdict: RunVerdict,
+    /// How many runs had each verdict, and how they served.
+    pub grounds: String,
 }
 
 pub(crate) struct PaperView {
@@ -51,7 +53,7 @@ impl SweepView {
         let kinds = [
             (self.missing.len(), "Missing"),
             (self.errors.len(), "Ended in an error, with no figures"),
-            (self.failures.len(), "Broke an invariant, missed an expectation or gave a forbidden answer"),
+            (self.failures.len(), "Failed"),
             (self.caveats.len(), "Have caveats"),
         ];
         let line = |(count, what): (usize, &str)| {
@@ -114,26 +116,17 @@ fn claims(judgements: &[Judgement]) -> Markup {
 const INTERVALS: &str = "Figures are means over the seeds. Bars and ± give 95% confidence intervals.";
 
 pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), OutputError> {
-    let (mut lines, all_hold) = (view.troubles(), view.judgements.iter().all(|it| it.ruling == Ruling::Holds));
+    let (troubles, all_hold) = (view.troubles(), view.judgements.iter().all(|it| it.ruling == Ruling::Holds));
     let tally = (!view.judgements.is_empty()).then(|| Judgement::tally(view.judgements.iter()));
+    let has_caveats = !view.caveats.is_empty();
     let (tone, headline) = match &tally {
         _ if !view.missing.is_empty() => (Tone::Doubtful, "Incomplete".into()),
-        _ if !view.errors.is_empty() => (Tone::Bad, "Failed".into()),
-        Some(tally) => (if all_hold && lines.is_empty() { Tone::Good } else { Tone::Doubtful }, tally.clone()),
-        None if !view.failures.is_empty() => (Tone::Bad, "Failed".into()),
-        None => match (view.has_checks, view.caveats.is_empty()) {
-            (true, true) => (Tone::Good, "Passed".into()),
-            (true, false) => (Tone::Doubtful, "Passed with caveats".into()),
-            (false, true) => (Tone::Plain, "Finished".into()),
-            (false, false) => (Tone::Doubtful, "Finished with caveats".into()),
-        },
+        Some(tally) if view.verdict < RunVerdict::Inconclusive => {
+            (if all_hold && troubles.is_empty() { Tone::Good } else { Tone::Doubtful }, tally.clone())
+        }
+        _ => (Tone::of(view.verdict, has_caveats), heading(view.verdict, has_caveats)),
     };
-    if !view.has_checks && view.failures.is_empty() {
-        lines.push("No invariant or expectation was judged.".into());
-    } else if lines.is_empty() {
-        lines
-            .push(format!("{} ended with no invariant broken and no expectation missed.", counted(view.runs(), "run")));
-    }
+    let mut lines = [vec![sentence(&view.grounds)], troubles].concat();
     lines.extend(
         view.errors
             .iter()

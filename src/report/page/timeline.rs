@@ -53,7 +53,11 @@ pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
     ];
     let charts = [
         chart("Peers", "peers", peers),
-        chart("Operations that succeeded", "% of those that ended", success),
+        chart(
+            "Operations that succeeded",
+            if summary.has_promises() { "% of those that began" } else { "% of those that ended" },
+            success,
+        ),
         chart("Traffic", "messages a second", messages),
         chart("Shape of the overlay", "links", shape),
     ];

@@ -5,7 +5,7 @@ use crate::actor::{Key, PeerId, Request, Time};
 use crate::observe::Observer;
 use crate::population::{Exit, Fault};
 use crate::runtime::Engine;
-use crate::runtime::failure::{Failure, guard, set_position};
+use crate::runtime::failure::Failure;
 
 impl Driver {
     pub fn now(&self) -> Time {
@@ -55,7 +55,7 @@ impl Driver {
 
     pub fn request(&mut self, workload: usize, origin: PeerId, key: Option<Key>, engine: &mut dyn Engine) -> Request {
         let request = self.workloads.request(workload, origin, key, self.now, self.observer.truth());
-        self.issue(request.clone(), engine);
+        self.issue(workload, request.clone(), engine);
         request
     }
 
@@ -66,9 +66,6 @@ impl Driver {
 
     /// Has the observer check the invariants now.
     pub fn check(&mut self, engine: &mut dyn Engine) -> Result<(), Failure> {
-        set_position(self.now, None);
-        let result = guard(|| self.look(engine));
-        set_position(Time::NEVER, None);
-        result
+        self.guarded(|it| it.look(engine))
     }
 }

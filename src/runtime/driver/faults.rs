@@ -81,6 +81,17 @@ impl Timeline {
 }
 
 impl Driver {
+    /// Has every fault end now, and churn stop. All peers and servers come back but those that are gone for good.
+    /// Says whether that changes anything.
+    pub(super) fn end_faults_and_churn(&mut self) -> bool {
+        let now = self.now;
+        self.timeline.due = self.timeline.in_force.iter().map(|fault| (now, Edge::End, fault.number)).collect();
+        self.servers_down_until.values_mut().filter(|until| **until != Time::NEVER).for_each(|until| *until = now);
+        self.next_sparing = Time::NEVER;
+        self.roster.recall(now);
+        self.timeline.next_due().min(self.roster.next_due()) <= now
+    }
+
     /// Begins and ends the faults that are due now.
     pub(super) fn apply_faults(&mut self, engine: &mut dyn Engine) {
         let mut has_looked = false;

@@ -3,6 +3,7 @@
 
 mod by_hand;
 mod faults;
+mod final_check;
 
 use std::time::Instant;
 
@@ -80,7 +81,7 @@ impl Driver {
             servers_down_until: FxHashMap::default(),
             wiped: FxHashSet::default(),
             unreached: None,
-            workloads: Workloads::new(&world.facts.workloads, seed),
+            workloads: Workloads::new(&world.facts.workloads, world.facts.read_back.as_ref(), seed),
             planned_until: Time::ZERO,
             next_sparing: world.population.churn.as_ref().map_or(Time::NEVER, |churn| churn.from),
             contacts_rng: Rng::stream(seed, Stream::Contacts, 0),
@@ -100,19 +101,27 @@ impl Driver {
 
     /// Lets everything happen that is due before `end`, unless the hooks stop it sooner.
     pub fn run_until(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
-        self.unreached = None;
         self.observer.lives.keeps_rows = hooks.wants_lives();
-        let result = guard(|| {
-            while self.now < end && hooks.proceed(self.now, &self.observer) {
-                if let Some(words) = self.memory.shortage() {
-                    return Err(Failure { at: self.now, peer: None, cause: Cause::Memory(words) });
-                }
-                self.step(end, engine, hooks)?;
-            }
-            self.catch_up(engine, hooks)
-        });
+        self.guarded(|it| it.advance(end, engine, hooks))?
+    }
+
+    /// Makes a failure of a panic in `work`.
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Result<T, Failure> {
+        set_position(self.now, None);
+        let result = guard(|| work(self));
         set_position(Time::NEVER, None);
-        result?
+        result
+    }
+
+    fn advance(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
+        self.unreached = None;
+        while self.now < end && hooks.proceed(self.now, &self.observer) {
+            if let Some(words) = self.memory.shortage() {
+                return Err(Failure { at: self.now, peer: None, cause: Cause::Memory(words) });
+            }
+            self.step(end, engine, hooks)?;
+        }
+        self.catch_up(engine, hooks)
     }
 
     fn step(&mut self, end: Time, engine: &mut dyn Engine, hooks: &mut dyn Hooks) -> Result<(), Failure> {
@@ -188,13 +197,13 @@ impl Driver {
                     None => {}
                 }
             } else if let Some(request) = self.workloads.step(&self.roster, self.observer.truth()) {
-                self.issue(request, engine);
+                self.issue(request.id.workload(), request, engine);
             }
         }
     }
 
-    fn issue(&mut self, request: Request, engine: &mut dyn Engine) {
-        self.observer.issue(&request);
+    fn issue(&mut self, workload: usize, request: Request, engine: &mut dyn Engine) {
+        self.observer.issue(&request, workload);
         if request.origin != Workloads::NOBODY {
             engine.instruct(request.issued, request.origin, Instruction::Request(request));
         }
@@ -268,7 +277,10 @@ impl Driver {
     }
 
     fn look(&mut self, engine: &mut dyn Engine) {
-        self.observing(|it| engine.inspect(&mut |snapshot, traffic| it.observer.look(snapshot, traffic, it.now)));
+        let (now, turnover) = (self.now, self.roster.turnover());
+        self.observing(|it| {
+            engine.inspect(&mut |snapshot, traffic| it.observer.look(snapshot, traffic, now, turnover))
+        });
     }
 
     fn observing(&mut self, work: impl FnOnce(&mut Self)) {
@@ -282,21 +294,18 @@ impl Driver {
         self.observing.as_secs_f64()
     }
 
-    /// Sums up the run as far as it has come.
+    /// Takes the figures of the run as far as it has come.
     pub fn conclude(&mut self, engine: &mut dyn Engine) -> Result<Observations, Failure> {
-        set_position(self.now, None);
-        let result = guard(|| {
-            let (tally, mut observations) = (engine.tally(), None);
-            self.note_idle_faults(&tally.traffic);
-            self.observing(|it| {
-                engine.inspect(&mut |snapshot, _| observations = Some(it.observer.conclude(snapshot, &tally, it.now)))
+        self.guarded(|it| {
+            let (tally, turnover, mut observations) = (engine.tally(), it.roster.turnover(), None);
+            it.note_idle_faults(&tally.traffic);
+            it.observing(|it| {
+                engine.inspect(&mut |all, _| observations = Some(it.observer.conclude(all, &tally, it.now, turnover)))
             });
             let mut observations = observations.expect("an engine shows its peers when asked");
-            self.observer.close_accounts(&mut |visit| engine.accounts(visit), self.now, &mut observations);
+            it.observer.close_accounts(&mut |visit| engine.accounts(visit), it.now, &mut observations);
             observations
-        });
-        set_position(Time::NEVER, None);
-        result
+        })
     }
 }
 

@@ -156,6 +156,7 @@ impl Session {
                 NoteKind::Stored(key) => self.stored.extend([key]),
                 NoteKind::Discarded(key) => _ = self.stored.remove(&key),
                 NoteKind::Finished(op, answer) => self.finish(op, answer.map(|answer| *answer), now),
+                NoteKind::Rejected(op) => self.finish(op, None, now),
                 NoteKind::Accepted(key, Some(hops)) => self.accepted(key, hops, now),
                 NoteKind::Suspected { peer, .. } => tracing::info!("{peer} is suspected to have gone"),
                 NoteKind::Broke(_, words) => self.reports.push(Report::Warning(format!("an invariant broke: {words}"))),

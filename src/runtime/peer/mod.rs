@@ -1,6 +1,5 @@
 //! The actor loop's body: how one peer handles one event, in every runtime.
 
-mod clock;
 mod connecting;
 mod departing;
 mod pairing;
@@ -298,7 +297,10 @@ impl Actor {
             Instruction::Pause => self.delayed(now, env).pauses += 1,
             Instruction::Resume => self.resume(now, env),
             Instruction::Reset => self.part_with_connections(now, Parting::Reset, env),
-            Instruction::Drift { rate, undo } => self.delayed(now, env).clock.drift(now, rate, undo),
+            Instruction::Drift { rate, undo } => {
+                self.delayed(now, env).clock.drift(now, rate, undo);
+                env.note(now, me, NoteKind::Drifts { rate, undo });
+            }
         }
     }
 
@@ -377,6 +379,7 @@ impl Actor {
         let mut call = Call {
             slot: self.sender.slot,
             classes: &env.config.network.hosts,
+            names: &env.config.names,
             hosts: &mut env.hosts,
             me: self.sender.me,
             now: self.delays.as_ref().map_or(now, |delays| delays.clock.read(now)),
@@ -414,6 +417,11 @@ impl Actor {
                     env.digest(now, me, mix(kind as u64, op.index() as u64));
                     env.describe(kind, now, me, Some(op), answer.as_ref().map(|answer| answer as _));
                     env.note(now, me, NoteKind::Finished(op, answer));
+                }
+                Effect::Reject(op) => {
+                    env.digest(now, me, mix(EventKind::Fail as u64, op.index() as u64));
+                    env.describe(EventKind::Fail, now, me, Some(op), Some(&format_args!("and rejects it")));
+                    env.note(now, me, NoteKind::Rejected(op));
                 }
                 Effect::Claim(key) => env.note(now, me, NoteKind::Claimed(key)),
                 Effect::Release(key) => env.note(now, me, NoteKind::Released(key)),

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::clock::Clock;
 use super::{Actor, Presence};
+use crate::actor::Clock;
 use crate::actor::{Duration, Effect, Time};
 use crate::network::DropCause;
 use crate::runtime::environment::Environment;

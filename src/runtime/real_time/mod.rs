@@ -22,9 +22,8 @@ use super::wire::Framing;
 use super::{Engine, Failure, Program, World, lock};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Account, Note, Snapshot, SocketCounts, Tally, Traffic};
+use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
 use crate::sorting::SortCold;
-use crate::stats::Distribution;
 use router::Router;
 use timer_queue::{Entry, TimerQueue};
 
@@ -75,15 +74,6 @@ impl RealTimeEngine {
             most_pending,
             reached: Time::ZERO,
         })
-    }
-
-    /// How late peers got to their events, in milliseconds.
-    pub fn lag(&self) -> Distribution {
-        lock(&self.router.outputs).lag.in_units_of(1e3)
-    }
-
-    pub fn socket_counts(&self) -> Option<SocketCounts> {
-        self.router.loopback.as_ref().map(Loopback::counts)
     }
 
     /// Puts on the timer queue what peers have caused.
@@ -198,8 +188,10 @@ impl Engine for RealTimeEngine {
         accounts.into_iter().for_each(|(peer, account)| visit(peer, account));
     }
 
-    fn threads(&self) -> usize {
-        self.threads
+    fn timing(&self) -> Timing {
+        let lag_ms = Some(lock(&self.router.outputs).lag.in_units_of(1e3));
+        let sockets = self.router.loopback.as_ref().map(Loopback::counts);
+        Timing { threads: self.threads, lag_ms, sockets, ..Timing::default() }
     }
 }
 

@@ -21,6 +21,7 @@ use crate::actor::{
 };
 use crate::network::Hosts;
 use crate::observe::Snapshot;
+use crate::population::Names;
 pub(super) use typed::StatesOf;
 
 /// What a handler's context is made of, and what is learnt of the peer once the handler returns.
@@ -28,6 +29,8 @@ pub(crate) struct Call<'a> {
     pub slot: u32,
     /// Read only if the classes' settings differ.
     pub classes: &'a Arc<Hosts>,
+    /// Read only if an invariant is false.
+    pub names: &'a Names,
     /// By slot. Read only for a protocol that uses connections.
     pub(super) hosts: &'a mut Vec<Host>,
     pub me: PeerId,

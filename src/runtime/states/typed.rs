@@ -131,7 +131,7 @@ impl<P: Protocol> Common<P> {
             match &self.invariants[index].check {
                 Check::AtLooks(_) => {}
                 Check::AfterEvents(check) => {
-                    if let Err(words) = check(state, settings) {
+                    if let Err(words) = call.names.in_failure_of(&mut || check(state, settings)) {
                         call.checked.push((index, Checked::False(words)));
                     }
                 }

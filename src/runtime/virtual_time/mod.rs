@@ -24,7 +24,7 @@ use super::states::show_all;
 use super::{Engine, Failure, Program, World};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
-use crate::observe::{Account, Note, Snapshot, Tally, Traffic};
+use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
 use crate::sorting::SortCold;
 use layout::Layout;
 pub(crate) use layout::Threads;
@@ -215,7 +215,7 @@ impl Engine for VirtualEngine {
         }
     }
 
-    fn threads(&self) -> usize {
-        self.shards.len()
+    fn timing(&self) -> Timing {
+        Timing { threads: self.shards.len(), ..Timing::default() }
     }
 }

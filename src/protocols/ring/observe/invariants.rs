@@ -25,7 +25,11 @@ pub(super) fn true_ring(view: &RingView<'_>) -> Vec<Contact> {
 
 /// Every peer has joined, no two share a key, and each has its true neighbours.
 fn ring_is_ordered_and_whole(view: &RingView<'_>) -> Result<(), Violation> {
-    if let Some((peer, _)) = view.peers().find(|(_, state)| state.positions().iter().any(|position| !position.joined)) {
+    let is_placed = |peer: PeerId, state: &RingPeer| {
+        !state.positions().is_empty()
+            && state.positions().iter().all(|it| it.joined && view.truth().holds(peer, it.key))
+    };
+    if let Some((peer, _)) = view.peers().find(|&(peer, state)| !is_placed(peer, state)) {
         return Err(Violation::new([peer], format!("peer {peer} has not found its place on the ring")));
     }
     let ring = true_ring(view);
@@ -76,7 +80,7 @@ fn keys_are_on_their_holders(view: &RingView<'_>) -> Result<(), Violation> {
     let parameters = &view.settings().parameters;
     // What a write missed is made good in the next rounds of upkeep.
     let at_rest = view.now() - parameters.upkeep.every * 3;
-    if !Census::has_keys_to_check(view.truth(), at_rest) {
+    if view.truth().stored().is_empty() {
         return Ok(());
     }
     let ring = true_ring(view);

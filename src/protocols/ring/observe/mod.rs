@@ -16,9 +16,5 @@ pub(super) fn operations(parameters: Parameters) -> Vec<Operation> {
         let owner = around.min_by_key(|&(key, _)| parameters.space.remoteness(parameters.ownership, key, place));
         owner.zip(answer.peer).is_some_and(|((key, _), found)| truth.holds(found, key))
     };
-    vec![
-        Operation::new("lookup", Target::Claimed, names_the_owner),
-        Operation::new("put", Target::Write, names_the_owner),
-        Operation::get(),
-    ]
+    vec![Operation::new("lookup", Target::Claimed, names_the_owner), Operation::put(), Operation::get()]
 }

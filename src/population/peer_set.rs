@@ -1,4 +1,4 @@
-//! The peers that a workload may ask.
+//! The peers that a workload may ask, or must reach.
 
 use std::sync::Arc;
 
@@ -13,41 +13,48 @@ use crate::network::Hosts;
 /// A list of peers, or the name of a class of hosts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
-#[serde(untagged, expecting = "origins are a list of peers such as [0, 1], or a class of hosts such as \"home\"")]
-pub(crate) enum OriginsSpec {
+#[serde(untagged, expecting = "it must be a list of peers such as [0, 1], or a class of hosts such as \"home\"")]
+pub(crate) enum PeersSpec {
     Peers(Vec<PeerName>),
     Class(String),
 }
 
-#[derive(Clone, Default)]
-pub(crate) enum Origins {
-    #[default]
-    Anyone,
+#[derive(Clone)]
+pub(crate) enum PeerSet {
+    All,
     Peers(Vec<PeerId>),
     Class(Arc<Hosts>, usize),
 }
 
-impl OriginsSpec {
-    pub(super) fn check(&self, names: &Names, hosts: &Arc<Hosts>) -> Result<Origins, String> {
+impl PeersSpec {
+    pub(super) fn check(&self, names: &Names, hosts: &Arc<Hosts>) -> Result<PeerSet, String> {
         match self {
-            Self::Class(name) => Ok(Origins::Class(Arc::clone(hosts), hosts.find(name)?)),
+            Self::Class(name) => Ok(PeerSet::Class(Arc::clone(hosts), hosts.find(name)?)),
             Self::Peers(list) => match names.find_all(list, &mut FxHashSet::default())? {
                 peers if peers.iter().any(|peer| peer.is_server()) => {
-                    Err("servers take no requests; name peers".into())
+                    Err("servers take no part in workloads; name peers".into())
                 }
-                peers => Ok(Origins::Peers(peers)),
+                peers => Ok(PeerSet::Peers(peers)),
             },
         }
     }
 }
 
-impl Origins {
+impl PeerSet {
+    pub fn contains(&self, peer: PeerId) -> bool {
+        match self {
+            Self::All => true,
+            Self::Peers(peers) => peers.contains(&peer),
+            Self::Class(hosts, class) => hosts.index_of(peer) == *class,
+        }
+    }
+
     /// A random one of those that are live.
     pub(super) fn pick(&self, roster: &Roster, rng: &mut Rng) -> Option<PeerId> {
         match self {
-            Self::Anyone => rng.pick(roster.live()).copied(),
+            Self::All => rng.pick(roster.live()).copied(),
             Self::Peers(peers) => pick_where(peers, &|peer| roster.is_live(peer), rng),
-            Self::Class(hosts, class) => pick_where(roster.live(), &|peer| hosts.index_of(peer) == *class, rng),
+            Self::Class(..) => pick_where(roster.live(), &|peer| self.contains(peer), rng),
         }
     }
 }

@@ -1,9 +1,9 @@
 //! A peer's own clock, which faults can make run fast or slow.
 
-use crate::actor::{Duration, Time};
+use super::{Duration, Time};
 
 #[derive(Default)]
-pub(super) struct Clock {
+pub(crate) struct Clock {
     /// The true time of the last change of rate, and what the clock read then.
     changed: (Time, Time),
     /// The factors of the faults in force.
