@@ -9,7 +9,7 @@ mod measure;
 
 use std::path::Path;
 
-use measure::{Run, header, medians};
+use measure::{Run, header, medians, print_mean};
 
 /// The bare loop gets the same allocator as the program.
 #[global_allocator]
@@ -117,7 +117,7 @@ fn scale() {
     ] {
         let it = Run::of(program(), scenario, &[], 2);
         let (seconds, messages, memory) =
-            (it.timed("wall_seconds"), it.count("/messages/delivered") / 1e6, it.timed("peak_rss_bytes") / MEBIBYTE);
+            (it.seconds(), it.count("/messages/delivered") / 1e6, it.timed("peak_rss_bytes") / MEBIBYTE);
         let held = it.summary["expectations"].as_array().is_some_and(|all| all.iter().all(|each| each["held"] == true));
         let verdict = if held { "held" } else { "MISSED" };
         println!(
@@ -127,8 +127,23 @@ fn scale() {
     }
 }
 
+fn final_check() {
+    header(&["Scenario", "Verdict", "Seconds without the final check", "With it, as a multiple"]);
+    let files = std::fs::read_dir("scenarios").expect("the built-in scenarios").flatten();
+    let mut names: Vec<String> = files.filter_map(|it| Some(it.file_name().to_str()?.strip_suffix(".toml")?.into())).collect();
+    names.sort();
+    let mut ratios = Vec::new();
+    for name in names {
+        let it = Run::of(program(), &name, &[], 1);
+        let (verdict, ratio) = (it.summary["verdict"].as_str().unwrap_or_default(), it.timed("wall_seconds") / it.seconds());
+        println!("| `{name}` | {verdict} | {:.2} | {ratio:.2} |", it.seconds());
+        ratios.push(ratio);
+    }
+    print_mean(&ratios);
+}
+
 fn main() {
     let parts: [(&str, fn()); _] =
-        [("relay", relay), ("timing", timing), ("threads", threads), ("churn", churn), ("scale", scale)];
+        [("relay", relay), ("timing", timing), ("threads", threads), ("churn", churn), ("scale", scale), ("final-check", final_check)];
     measure::run_parts(&parts);
 }

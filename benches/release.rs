@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-use measure::{Run, header, medians_of_three};
+use measure::{Run, header, medians_of_three, print_mean};
 use serde_json::Value;
 
 const SCENARIOS: [&str; 6] =
@@ -26,11 +26,6 @@ const MEBIBYTE: f64 = 1_048_576.0;
 /// The release's, and today's.
 fn programs() -> [PathBuf; 2] {
     [release::program(), env!("CARGO_BIN_EXE_peerlab").into()]
-}
-
-fn print_mean(ratios: &[f64]) {
-    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
-    println!("\nGeometric mean of the ratios: {mean:.2}");
 }
 
 /// Makes a run with either program.

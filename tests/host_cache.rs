@@ -126,7 +126,7 @@ fn without_any_server_the_eventual_invariants_fail_and_a_second_server_saves_the
 fn a_network_that_dies_out_is_a_result() {
     let outcome = overlay("fault = [{ kind = 'crash', at = '1m', share = 1 }]", &[]);
     assert_eq!(number(&outcome, "peers.live"), 0.0);
-    assert!(outcome.passed());
+    assert_eq!(outcome.verdict(), peerlab::RunVerdict::Inconclusive);
 }
 
 #[test]

@@ -59,7 +59,7 @@ fn a_run_that_outgrows_its_estimate_is_stopped_with_its_results_so_far() {
 fn a_point_that_is_too_large_is_an_error_and_the_rest_of_the_sweep_runs() {
     for (sweep, ends) in [
         ("store.toml --vary workload.0.count=2,150,9000 --seeds 1", &["passed", "error", "error"][..]),
-        ("graph.toml --vary population.peers=50,40000000 --seeds 1", &["passed", "error"]),
+        ("graph.toml --vary population.peers=50,40000000 --seeds 1", &["measured", "error"]),
     ] {
         let (call, folder) = call(ADDRESS_SPACE, &format!("sweep {sweep} --threads 2 --out out"));
         assert!(call.status == Some(1) && call.err.contains("`ulimit -v` allows"), "{call:?}");

@@ -49,9 +49,14 @@ impl Run {
         self.summary.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
     }
 
-    /// Deliveries a second, over the whole run: starting the peers and summing up included.
+    /// The time that the summary's figures took: starting the peers and summing up included, the final check not.
+    pub fn seconds(&self) -> f64 {
+        self.timed("wall_seconds") - self.timing["final_check_seconds"].as_f64().unwrap_or(0.0)
+    }
+
+    /// Deliveries a second.
     pub fn rate(&self) -> f64 {
-        self.count("/messages/delivered") / self.timed("wall_seconds")
+        self.count("/messages/delivered") / self.seconds()
     }
 
     /// The peak memory of the whole process, over the live peers.
@@ -87,6 +92,11 @@ fn medians_unless_long<const FIGURES: usize>(
 
 pub fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
+}
+
+pub fn print_mean(ratios: &[f64]) {
+    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    println!("\nGeometric mean of the ratios: {mean:.2}");
 }
 
 /// Runs the parts that the command line names, or all of them.

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use peerlab::{Duration, Exploration, ExploreOptions, FindingKind, Key, Lab, Scenario, Testbed};
+use peerlab::{Duration, Exploration, ExploreOptions, FindingKind, Key, Lab, RunVerdict, Scenario, Testbed};
 use protobuf::Message as _;
 
 use super::Raft;
@@ -89,6 +89,7 @@ fn a_missing_sync_is_found_and_shrunk() {
     for finding in exploration.findings {
         assert!(finding.shrunk.faults <= 3 && finding.faults.contains(&"restart".into()), "{finding}");
         let synced = Scenario::from_toml(&finding.scenario).unwrap().with("protocol.skip_sync", false).unwrap();
-        assert!(lab().run(&synced).unwrap().passed());
+        // A case may be shrunk to before the peers have an entry to compare.
+        assert_ne!(lab().run(&synced).unwrap().verdict(), RunVerdict::Failed, "{finding}");
     }
 }

@@ -63,13 +63,15 @@ impl Observer {
     /// The sizes that a round of a workload grows through while it is [open](Grade::Open).
     ///
     /// The first round builds on the run, if nothing failed there. It is then also kept to a tenth of the
-    /// run's messages, since one flood or broadcast can cost as much as a thousand lookups.
+    /// run's messages and values, since one flood or broadcast can cost as much as a thousand lookups.
     pub fn sample_sizes(&self, index: usize, summary: &Summary, round: u32, is_last: bool) -> Vec<u64> {
         const CHEAP: u64 = 20_000;
+        const CHEAP_BYTES: usize = 1 << 20;
         let (workload, account) = (&self.facts.workloads[index], &self.promises.accounts[index]);
         let (report, has_rate) = (&summary.operations[&workload.name], workload.min_success[1] > 0.0);
         let budget = (summary.messages.sent / 10).max(CHEAP) / self.facts.workloads.len() as u64;
-        let affordable = (budget as f64 / report.messages.mean.unwrap_or(0.0)) as u64;
+        let by_bytes = (CHEAP_BYTES / workload.value_size.max(1)).max(workload.count / 10) as u64;
+        let affordable = by_bytes.min((budget as f64 / report.messages.mean.unwrap_or(0.0)) as u64);
         let lacking = if has_rate { FULL_SAMPLE.saturating_sub(report.succeeded) } else { 0 };
         let first = match round > 0 || (has_rate && account.has_misses) || account.is_judged_together() {
             true => FULL_SAMPLE,

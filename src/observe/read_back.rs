@@ -139,11 +139,7 @@ impl ReadBack {
             grouped(self.lost.len() as u64),
             counted(chosen, "confirmed key"),
             if self.lost.len() == 1 { "was" } else { "were" },
-            if outdated > 0 {
-                format!(", {} of them to an outdated value", grouped(outdated as u64))
-            } else {
-                "".into()
-            },
+            if outdated > 0 { format!(" ({} to an outdated value)", grouped(outdated as u64)) } else { "".into() },
             key.0,
             first.as_ref().map_or("no peer was left to read it", |first| &first.words),
         );

@@ -60,12 +60,13 @@ impl Health {
 
 impl Case {
     /// Whether the network may have been unwell, in the sense of one of the timings, for joins or churn alone.
-    fn is_obscured(&self, timing: usize, Turnover { count, last }: Turnover) -> bool {
+    fn is_obscured(&self, timing: usize, now: Time, Turnover { count, last }: Turnover) -> bool {
         let Some(last) = last.filter(|&last| last + AFTERMATH > self.began) else { return false };
         let was_well = |health: &Health| health.is_well(if health.has_links { self.goal } else { 0.0 })[timing];
         let was_mostly_well = 2 * self.background.iter().filter(|it| was_well(it)).count() > self.background.len();
         let is_new = self.background.front().is_none_or(|first| first.turnover.count == self.changes_before);
-        !self.background.back().is_some_and(was_well)
+        // Where they seldom upset it, they do so only briefly.
+        (!self.background.back().is_some_and(was_well) && (!was_mostly_well || last + AFTERMATH > now))
             || (last > self.began && !was_mostly_well)
             || (is_new && count - self.changes_before > FEW_CHANGES && self.ended.is_some_and(|ended| last > ended))
     }
@@ -138,7 +139,7 @@ impl Recovery {
                 if is_well {
                     well_since.get_or_insert(now);
                 } else if well_since.is_none_or(|since| last_change < since && took <= AFTERMATH * 2) {
-                    (well_since, is_obscured) = (None, case.is_obscured(index, health.turnover));
+                    (well_since, is_obscured) = (None, case.is_obscured(index, now, health.turnover));
                 }
                 case.timings[index] = Timing { well_since, is_obscured };
             }

@@ -10,9 +10,9 @@ fn workload(op: &str, keys: &str) -> String {
 }
 
 #[test]
-fn a_wrong_answer_is_a_caveat_and_giving_up_is_none() {
-    let (wrong, refused) =
-        (play("", &workload("misjudged", ""), &[SETTLED]), play("", &workload("refused", ""), &[SETTLED]));
+fn an_allowed_wrong_answer_is_a_caveat_and_giving_up_is_none() {
+    let wrong = play("", &workload("misjudged", "never_wrong = false\nmin_success = 0"), &[SETTLED]);
+    let refused = play("", &workload("refused", "min_success = 0"), &[SETTLED]);
     assert_eq!((caveats(&wrong), caveats(&refused), wrong.passed()), (vec!["wrong-answers"], vec![], true));
     assert_eq!(
         ["wrong", "gave_up", "failed"].map(|it| number(&wrong, &format!("operations.misjudged.{it}"))),
@@ -24,8 +24,10 @@ fn a_wrong_answer_is_a_caveat_and_giving_up_is_none() {
 
 #[test]
 fn one_wrong_answer_fails_the_run_if_the_protocol_or_the_scenario_forbids_it() {
-    let passes = |op: &str, keys: &str| play("", &workload(op, keys), &[]).passed();
-    assert!(!passes("vouched", "") && !passes("misjudged", "never_wrong = true"));
+    let passes = |op: &str, keys: &str| {
+        play("", &workload(op, keys), &["workload.min_success=0", "observe.final_check=false"]).passed()
+    };
+    assert!(passes("misjudged", "") && !passes("vouched", "") && !passes("misjudged", "never_wrong = true"));
     assert!(passes("vouched", "never_wrong = false") && passes("refused", "never_wrong = true"));
 }
 
@@ -43,7 +45,7 @@ fn a_healthy_run_with_a_few_operations_in_flight_has_a_full_rate_and_no_caveat()
 fn an_empty_network_holds_no_invariant_and_can_be_asked_nothing() {
     assert_eq!(
         caveats(&play("", &workload("ping", ""), &[SETTLED, "fault=[{ kind = 'crash', at = '1s', share = 1.0 }]"])),
-        ["never-due", "unasked"]
+        ["not-judged", "not-judged", "unasked"]
     );
 }
 
@@ -54,12 +56,12 @@ fn a_rate_is_kept_as_written() {
 }
 
 #[test]
-fn an_invariant_is_held_only_if_it_was_judged_after_the_last_disturbance() {
+fn without_a_final_check_an_invariant_is_held_only_if_it_was_judged_after_the_last_disturbance() {
     let verdict = |script: &str, tables: &str| {
         let outcome = play(
             script,
             &format!("{tables}\n[[expect]]\nmetric = 'invariants.content.held'\nmin = 1"),
-            &["observe.settle=3s"],
+            &["observe.settle=3s", "observe.final_check=false"],
         );
         assert_eq!(outcome.passed(), outcome.caveats().is_empty());
         outcome.summary()["invariants"][1]["verdict"].as_str().unwrap().to_owned()

@@ -124,7 +124,7 @@ fn an_eventual_invariant_may_lapse_briefly_but_not_for_a_minute() {
 
 #[test]
 fn an_eventual_invariant_that_never_fell_due_says_so() {
-    let outcome = play("[3, '1s', 'sulk', 0]", "", &[]);
+    let outcome = play("[3, '1s', 'sulk', 0]", "", &["observe.final_check=false"]);
     let flags = ["held", "checked", "holds_at_end"].map(|flag| number(&outcome, &format!("invariants.content.{flag}")));
     assert_eq!(flags, [1.0, 0.0, 0.0]);
 }
@@ -132,7 +132,8 @@ fn an_eventual_invariant_that_never_fell_due_says_so() {
 #[test]
 fn an_expectation_holds_only_within_its_bounds_and_only_of_a_figure_that_exists() {
     let passes = |keys: &str| {
-        play("", &format!("{}[[expect]]\n{keys}", workload("refused", "count = 1\nname = 'a.b'")), &[]).passed()
+        play("", &format!("{}[[expect]]\n{keys}", workload("refused", "count = 1\nname = 'a.b'\nmin_success = 0")), &[])
+            .passed()
     };
     assert!(passes("metric = 'peers.live'\nmin = 4\nmax = 4"));
     assert!(passes("metric = 'operations.a.b.failed'\nmin = 1"));

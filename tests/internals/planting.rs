@@ -34,6 +34,18 @@ pub enum Bug {
     DropsOwnMessages,
     /// A message that comes at the same instant as the one before is taken for a copy.
     DropsSimultaneousMessages,
+    /// Requests for this operation are never answered.
+    NeverAnswers(&'static str),
+    /// A tenth of the requests are ignored.
+    IgnoresSomeRequests,
+    /// A put is confirmed by its origin, which says that it has stored the key if this is true, and is dropped.
+    ConfirmsAndDrops(bool),
+    /// A ring's put is confirmed once any of its holders has it.
+    ConfirmsBeforeOwner,
+    /// Every find-up gives peer 0.
+    DrawsOnePeer,
+    /// The handler of this timer sees no time pass, so nothing that it would expire does.
+    NeverExpires(&'static str),
 }
 
 /// A lab in which every protocol has `bug`.
@@ -71,6 +83,9 @@ struct Memory {
     gets: Vec<(OpId, Key)>,
     answers: BTreeMap<Key, Answer>,
     last_message: Option<Time>,
+    finds: Vec<OpId>,
+    /// The first peer that each put was sent to.
+    owners: BTreeMap<OpId, PeerId>,
 }
 
 fn begins_with(item: &dyn Debug, starts: &[&str]) -> bool {
@@ -86,8 +101,17 @@ impl BuggyStates {
 
     fn spoil_answers(&mut self, call: &mut Call<'_>) {
         for effect in call.effects.iter_mut() {
+            if let (Bug::ConfirmsBeforeOwner, &mut Effect::Send { to, message, op: Some(op), .. }) =
+                (self.bug, &mut *effect)
+                && begins_with(self.sound.message(message).1, &["Write "])
+            {
+                self.memories.entry(call.slot).or_default().owners.entry(op).or_insert(to);
+            }
             let Effect::Finish(op, Some(answer)) = effect else { continue };
             let memory = self.memories.entry(call.slot).or_default();
+            if matches!(self.bug, Bug::DrawsOnePeer) && memory.finds.contains(op) {
+                answer.peer = Some(PeerId::new(0));
+            }
             let key = match self.bug {
                 Bug::RepeatsFirstAnswer => Some(Key(0)),
                 Bug::CachesValuesForEver if answer.value.is_some() => {
@@ -112,6 +136,10 @@ impl States for BuggyStates {
             }
             _ => false,
         };
+        let owner = call.op.and_then(|op| Some((op, *self.memories.get(&call.slot)?.owners.get(&op)?)));
+        if let Some((op, owner)) = owner.filter(|_| begins_with(self.sound.message(message).1, &["Written"])) {
+            call.effects.push(Effect::Finish(op, Some(Box::new(Answer::after_hops(0).peer(owner)))));
+        }
         if is_dropped {
             self.sound.drop_message(message)
         } else {
@@ -123,18 +151,28 @@ impl States for BuggyStates {
     fn on_timer(&mut self, call: &mut Call<'_>, timer: PayloadId) {
         match self.bug {
             Bug::Ignores(starts) if begins_with(self.sound.timer(timer), starts) => self.sound.drop_timer(timer),
+            Bug::NeverExpires(start) if begins_with(self.sound.timer(timer), &[start]) => {
+                call.now = Time::ZERO;
+                self.sound.on_timer(call, timer)
+            }
             _ => self.sound.on_timer(call, timer),
         }
         self.spoil_answers(call);
     }
 
     fn on_request(&mut self, call: &mut Call<'_>, request: Request) {
-        self.memories
-            .entry(call.slot)
-            .or_default()
-            .gets
-            .extend((request.op == "get").then_some((request.id, request.key)));
-        self.sound.on_request(call, request);
+        let memory = self.memories.entry(call.slot).or_default();
+        memory.gets.extend((request.op == "get").then_some((request.id, request.key)));
+        memory.finds.extend((request.op == "find-up").then_some(request.id));
+        match self.bug {
+            Bug::NeverAnswers(op) if op == request.op => {}
+            Bug::IgnoresSomeRequests if call.rng.chance(0.1) => {}
+            Bug::ConfirmsAndDrops(lies) if request.op == "put" => {
+                call.effects.extend(lies.then_some(Effect::Store(request.key)));
+                call.effects.push(Effect::Finish(request.id, Some(Box::new(Answer::after_hops(0).peer(call.me)))));
+            }
+            _ => self.sound.on_request(call, request),
+        }
         self.spoil_answers(call);
     }
 

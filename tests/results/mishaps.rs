@@ -111,11 +111,12 @@ fn what_a_kill_leaves_is_cleared_by_the_next_command_and_a_live_runs_files_are_n
     let child = under_way(&desk, "run s.toml --set duration=300d --out out");
     let pending = hidden_files(&desk);
     assert!(!pending.is_empty());
-    assert_has(&desk.call("run s.toml --out out", 2).err, "another command is writing");
-    desk.call("sweep s.toml --seeds 1 --out out", 0);
+    for command in ["run s.toml", "run s.toml --force", "sweep s.toml", "sweep s.toml --force"] {
+        assert_has(&desk.call(&format!("{command} --out out"), 2).err, "another command is writing");
+    }
     assert_eq!(hidden_files(&desk), pending);
     end(child, &["KILL"]);
-    desk.call("report out", 0);
+    desk.call("sweep s.toml --seeds 1 --out out", 0);
     assert_eq!(hidden_files(&desk), [""; 0]);
 
     fs::remove_dir_all(desk.path("out")).unwrap();
@@ -192,4 +193,23 @@ fn tool_every_file_is_synced_before_it_gets_its_name() {
         }
     }
     assert_eq!(named, desk.contents("out").len());
+}
+
+#[test]
+fn a_sweep_stops_when_an_input_changes_and_keeps_no_run_of_the_new_one() {
+    let desk = Desk::with(&format!(
+        "duration = '1s'\nprotocol.kind = 'flood'\ntopology = {{ kind = 'file', path = 'g.txt' }}\n{LOGGED}"
+    ));
+    desk.write("g.txt", "0 1\n1 2\n");
+    // Its log fills the pipe long before its end.
+    let child = under_way(&desk, "sweep s.toml --seeds 3000 --out out");
+    assert_has(&desk.call("run s.toml --out out --force", 2).err, "another command is writing");
+    desk.write("g.txt", "0 1\n1 2\n2 0\n");
+    let call = end(child, &[]);
+    assert!(call.status == Some(2) && call.err.contains("g.txt: it has changed since the sweep began"), "{call:?}");
+    assert_has(&desk.call("sweep s.toml --seeds 3000 --out out", 2).err, "other settings or input files");
+    desk.write("g.txt", "0 1\n1 2\n");
+    desk.call("sweep s.toml --seeds 3000 --shard 1/100 --out out", 0);
+    desk.call("report out", 1);
+    assert!(desk.rows("out/runs.csv").iter().all(|row| row["overlay.edges"] == "2"));
 }

@@ -132,7 +132,7 @@ fn one_run_that_ends_in_an_error_does_not_lose_the_rest() {
     let err = desk.call(sweep, 1).err;
     let rows = desk.rows("out/runs.csv");
     let statuses: Vec<&str> = rows.iter().map(|row| &*row["status"]).collect();
-    assert_eq!(statuses, ["passed", "passed", "error", "error", "passed", "passed"]);
+    assert_eq!(statuses, ["measured", "measured", "error", "error", "measured", "measured"]);
     assert_has(&rows[2]["problem"], "message storm");
     assert_has(&err, "--set population.peers=500 --seed 1");
     assert!(desk.rows("out/sweep.csv").iter().all(|row| row["population.peers"] != "500"));
@@ -249,4 +249,37 @@ fn a_bad_variation_is_refused_before_any_run() {
         assert_has(&desk.call(&format!("sweep s.toml {flags} --out out"), 2).err, words);
         assert!(!desk.path("out").exists(), "{flags}");
     }
+}
+
+#[test]
+fn a_mean_over_some_of_the_seeds_says_so() {
+    let desk = Desk::with(include_str!("../cases/verdicts/partial-mean.toml"));
+    let call = desk.call("sweep s.toml --set workload.min_success=0 --out out", 0);
+    assert_has(&call.out, "means over up to 12 seeds");
+    assert_has(&call.out, " from 6 of 12 seeds");
+    assert_has(&desk.read("out/report.html"), " from 6 of 12 seeds");
+    assert_has(&desk.read("out/report.html"), "as few as 6 of 12 seeds did");
+}
+
+#[cfg(target_os = "linux")]
+fn with_many_points(command: &str) -> (Desk, Option<i32>) {
+    let desk = Desk::with(include_str!("../cases/verdicts/many-points.toml"));
+    let words: Vec<&str> = command.split(' ').collect();
+    let status = crate::support::limited_command("-v 1000000", desk.root(), &words).output().unwrap().status;
+    (desk, status.code())
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "takes a quarter of a minute"]
+fn slow_a_sweep_of_many_points_is_planned_in_little_memory() {
+    assert_eq!(with_many_points("sweep s.toml --shard 1/1000 --out out").1, Some(0));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "takes minutes"]
+fn full_size_sweep_of_many_points_runs_in_little_memory() {
+    let (desk, status) = with_many_points("sweep s.toml --out out");
+    assert!(matches!(status, Some(0 | 1)) && desk.read("out/runs.csv").lines().count() == 40_001, "{status:?}");
 }

@@ -31,8 +31,11 @@ fn a_leaving_peer_hands_over_its_only_copies() {
 fn a_mass_crash_loses_only_the_keys_whose_every_replica_it_struck() {
     let crash = workload("put", "2m", "3m", 3000) + "[[fault]]\nkind = 'crash'\nat = '4m'\nshare = 0.5";
     for (replicas, share) in [(1, 0.5), (3, 0.125)] {
-        let outcome = run_soundly(&with(ring("chord", 400, &crash), &[&format!("protocol.replicas={replicas}")]));
+        let allowed = "expect=[{ metric = 'final_check.keys_lost', max = 3000 }]";
+        let outcome =
+            run_soundly(&with(ring("chord", 400, &crash), &[&format!("protocol.replicas={replicas}"), allowed]));
         assert_near(number(&outcome, "protocol.keys_lost") / 3000.0, share, 0.07);
+        assert_eq!(number(&outcome, "final_check.keys_lost"), number(&outcome, "protocol.keys_lost"));
     }
 }
 

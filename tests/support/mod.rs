@@ -129,7 +129,7 @@ pub fn traced(text_or_path: &str) -> (serde_json::Value, Vec<serde_json::Value>,
     let file = if text_or_path.contains('\n') { "scenario.toml" } else { text_or_path };
     std::fs::write(folder.path().join("scenario.toml"), text_or_path).unwrap();
     let call = peerlab(folder.path(), &["run", file, "--trace", "--out", "out", "--threads", "1"]);
-    assert!(matches!(call.status, Some(0 | 1)), "{call:?}\n{text_or_path}");
+    assert!(matches!(call.status, Some(0 | 1 | 3)), "{call:?}\n{text_or_path}");
     let read = |name: &str| std::fs::read_to_string(folder.path().join("out").join(name)).unwrap();
     let trace = read("trace.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     (serde_json::from_str(&read("summary.json")).unwrap(), trace, read("operations.csv"))

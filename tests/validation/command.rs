@@ -33,7 +33,7 @@ fn a_finding_exits_1_and_its_file_replays_with_run() {
 fn a_scenario_with_nothing_to_break_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let call = peerlab(folder.path(), &["explore", "relay", "--out", "found"]);
-    assert!(call.status == Some(2) && call.err.contains("no invariant or expectation"), "{call:?}");
+    assert!(call.status == Some(2) && call.err.contains("no invariant, promise or expectation"), "{call:?}");
     assert!(!folder.path().join("found").exists());
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use peerlab::{ExploreOptions, Lab, Outcome, Scenario};
+use peerlab::{ExploreOptions, Lab, Outcome, RunVerdict, Scenario};
 
 use crate::support::{
     assert_near, caveats, column, load, number, peerlab, refusal, result_file, run, scenario, traced, with,
@@ -36,15 +36,19 @@ fn short_run_success() {
 
 #[test]
 fn passed_while_broken() {
-    let call = peerlab(Path::new("."), &["run", &path("passed-while-broken")]);
-    assert!(call.out.contains("PASSED WITH CAVEATS 1 invariant held\n"), "{call:?}");
-    assert!(call.out.contains("false-at-end: invariant ring-ordered-and-whole is false at the end"), "{call:?}");
-    assert!(
-        call.out.contains("not judged after the last disturbance: the partition at 7m was still in force"),
-        "{call:?}"
-    );
-    let strict = peerlab(Path::new("."), &["run", &path("passed-while-broken"), "--strict"]);
-    assert_eq!((call.status, strict.status, strict.out.contains("PASSED")), (Some(0), Some(1), false));
+    let healed = run(&case("passed-while-broken", &[]));
+    assert!(healed.verdict() == RunVerdict::Passed && number(&healed, "final_check.took_ms") > 0.0, "{healed:?}");
+    assert_eq!(number(&healed, "overlay.components"), 2.0);
+    let unchecked = |flags: &[&str]| {
+        peerlab(
+            Path::new("."),
+            &[&["run", &path("passed-while-broken"), "--set", "observe.final_check=false"], flags].concat(),
+        )
+    };
+    let (call, strict) = (unchecked(&[]), unchecked(&["--strict"]));
+    assert!(call.out.contains("MEASURED WITH CAVEATS 1 invariant held; no final check\n"), "{call:?}");
+    assert!(call.out.contains("was not judged: the partition at 7m was still in force; at the last look"), "{call:?}");
+    assert_eq!((call.status, strict.status), (Some(0), Some(1)));
 }
 
 #[test]

@@ -16,27 +16,38 @@ fn folder_with(text: &str) -> tempfile::TempDir {
 }
 
 #[test]
-fn caveats_are_shown_wherever_a_verdict_is() {
-    let folder = folder_with(UNSETTLED);
-    let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
-    let call = peerlab(folder.path(), &["run", "s.toml", "--json", "--out", "run"]);
-    assert!(call.status == Some(0) && call.err.contains("never-due: invariants ring-ordered"), "{call:?}");
-    assert!(read("run/report.html").contains("Passed with caveats"));
-
-    let sweep = |more: &[&str]| peerlab(folder.path(), &[&["sweep", "s.toml", "--out", "sweep"], more].concat());
-    let (lenient, strict) = (sweep(&[]), sweep(&["--strict"]));
-    assert!(lenient.err.contains("CAVEAT never-due in 5 runs"), "{lenient:?}");
-    assert_eq!(
-        (lenient.status, strict.status, sweep(&["--strict", "--shard", "1/2"]).status),
-        (Some(0), Some(1), Some(1))
-    );
-    assert_eq!(peerlab(folder.path(), &["report", "sweep", "--strict"]).status, Some(1));
-    assert!(
-        read("sweep/report.html").contains("Passed with caveats") && read("sweep/runs.csv").contains("never-due: ")
-    );
-
-    let settled = peerlab(folder.path(), &["run", "s.toml", "--strict", "--set", "duration=6m"]);
-    assert!(settled.status == Some(0) && settled.out.ends_with("PASSED 3 invariants held\n"), "{settled:?}");
+fn each_verdict_has_its_status_and_is_shown_wherever_one_is() {
+    let search =
+        "--set protocol.kind=flood --set topology.kind=random-regular --set workload.op=search --set workload.count=5";
+    let noted = "--set workload.op=lookup --set workload.count=20 --set workload.from=0s --set workload.until=2s";
+    for (flags, verdict, heading, statuses) in [
+        ("--seed 1", "passed", "Passed", [0, 0]),
+        (search, "measured", "Measured", [0, 0]),
+        (noted, "passed", "Passed with caveats", [0, 1]),
+        ("--set expect.metric=peers.live --set expect.min=6", "failed", "Failed", [1, 1]),
+        ("--set fault.kind=crash --set fault.at=5s --set fault.share=0.01", "inconclusive", "Inconclusive", [3, 3]),
+    ] {
+        let folder = folder_with(UNSETTLED);
+        let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
+        let call = |line: &str| peerlab(folder.path(), &line.split_whitespace().collect::<Vec<_>>());
+        for (command, out) in [("run", "run"), ("sweep --seeds 2", "sweep")] {
+            for (strict, status) in ["", "--strict"].into_iter().zip(statuses) {
+                let made = call(&format!("{command} s.toml {flags} --out {out} --force {strict}"));
+                let again = call(&format!("report {out} {strict}"));
+                let label = if status == statuses[0] { heading.to_uppercase() } else { "FAILED".into() };
+                for call in [made, again] {
+                    assert!(
+                        call.status == Some(status) && call.out.lines().any(|it| it.starts_with(&label)),
+                        "{call:?}"
+                    );
+                }
+            }
+            assert!(read(&format!("{out}/report.html")).contains(&format!("<strong>{heading}</strong>")), "{flags}");
+        }
+        assert_eq!(call(&format!("sweep s.toml {flags} --seeds 2 --out sweep --shard 1/2")).status, Some(statuses[0]));
+        assert!(read("run/summary.json").contains(&format!("\n  \"verdict\": \"{verdict}\"")), "{flags}");
+        assert!(read("sweep/runs.csv").contains(&format!(",{verdict},")), "{flags}");
+    }
 }
 
 #[test]
@@ -76,11 +87,11 @@ fn explore_finds_a_wrong_answer_on_a_settled_network_and_keeps_it_wrong() {
     assert!(finding.words.contains("got the value \"v0\""), "{finding}");
     assert!([&finding.scenario, &finding.original_scenario].iter().all(|it| !run_in(&lab, &scenario(it)).passed()));
 
-    for allowed in ["workload.1.never_wrong=false", "observe.settle=5m"] {
-        let exploration = explore(&[allowed]);
-        assert!(exploration.to_string().contains("Wrong answers that were allowed: 1,600 to get"), "{exploration}");
-    }
-    assert!(!explore(&["observe.settle=5m", "workload.1.never_wrong=true"]).passed());
+    let allowed = ["workload.1.never_wrong=false", "workload.1.min_success=0"];
+    let finding = &explore(&allowed).findings[0];
+    assert_eq!((finding.kind, &*finding.name), (FindingKind::Promise, "confirmed-writes"));
+    let exploration = explore(&[allowed[0], allowed[1], "expect=[{ metric = 'final_check.keys_lost', max = 1 }]"]);
+    assert!(exploration.to_string().contains("Wrong answers that were allowed: 1,600 to get"), "{exploration}");
 }
 
 #[test]
@@ -94,30 +105,28 @@ fn explore_saves_the_case_as_first_found() {
     assert!(original.status == Some(1) && text.contains("peers = 9\n"), "{original:?}");
 }
 
-fn assert_caveats_are_explained(is_chosen: impl Fn(&str) -> bool) {
+fn assert_pass_without_caveats(is_chosen: impl Fn(&str) -> bool) {
     for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenarios")).unwrap() {
         let path = entry.unwrap().path();
         if path.is_file() && is_chosen(path.to_str().unwrap()) {
             let text = fs::read_to_string(&path).unwrap();
-            let comment: String = text.lines().take_while(|line| line.starts_with('#')).collect();
             let outcome = Lab::new().run(&scenario(&text)).unwrap();
-            let is_explained = caveats(&outcome).iter().all(|kind| comment.contains(kind));
-            assert!(is_explained, "{}: {:?}", path.display(), outcome.caveats());
-            assert_eq!(outcome.passed(), !comment.contains("this run fails"), "{}", path.display());
+            let status = u8::from(text.lines().next().unwrap().contains("this run fails"));
+            assert_eq!((outcome.verdict().exit_status(), outcome.caveats()), (status, vec![]), "{}", path.display());
         }
     }
 }
 
 #[test]
 #[ignore = "takes a minute"]
-fn slow_built_in_scenarios_explain_their_caveats() {
-    assert_caveats_are_explained(|path| !path.contains("million"));
+fn slow_built_in_scenarios_pass_without_caveats_unless_their_point_is_to_fail() {
+    assert_pass_without_caveats(|path| !path.contains("million"));
 }
 
 #[test]
 #[ignore = "takes minutes"]
-fn full_size_built_in_scenarios_explain_their_caveats() {
-    assert_caveats_are_explained(|path| path.contains("million"));
+fn full_size_built_in_scenarios_pass_without_caveats() {
+    assert_pass_without_caveats(|path| path.contains("million"));
 }
 
 #[test]

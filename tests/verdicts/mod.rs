@@ -2,7 +2,11 @@
 
 mod cases;
 mod caveats;
+mod false_alarms;
+mod figures;
+mod final_check;
 mod planted;
+mod promises;
 mod storage;
 mod trace_checker;
 mod traces;

@@ -140,11 +140,11 @@ fn every_built_in_store_keeps_its_keys_when_most_peers_leave_at_once() {
 }
 
 #[test]
-fn a_key_that_may_still_be_on_its_way_at_the_end_is_not_judged() {
+fn the_final_check_waits_for_a_key_that_may_still_be_on_its_way() {
     let late = LEAVE.replace("20s", "55s");
     assert_eq!(
         [verdict("just-leaves", &[&late]), verdict("none", &[&late])].map(|it| it["verdict"].clone()),
-        ["not-judged", "held"]
+        ["violated", "held"]
     );
 }
 
@@ -170,7 +170,8 @@ fn a_handover_gets_through_a_slow_uplink() {
 fn a_crash_or_a_partition_strikes_a_peer_that_is_handing_over() {
     for keys in ["kind = 'crash', peers = [1, 2, 3]", "kind = 'partition', until = '6m', groups = [[1, 2, 3]]"] {
         let text = SLOW_LEAVE.replace("3] }]", &format!("3] }}, {{ at = '300.1s', {keys} }}]"));
-        let outcome = run_in(&Lab::new(), &scenario(&text));
+        let allowed = "expect=[{ metric = 'final_check.keys_lost', min = 1 }]";
+        let outcome = run_in(&Lab::new(), &with(scenario(&text), &[allowed]));
         assert!(outcome.passed() && outcome.caveats().is_empty(), "{keys}: {:?}", outcome.caveats());
         assert!(
             outcome.metric("protocol.keys_lost") > Some(0.0) && outcome.metric("faults.1.peers") > Some(0.0),

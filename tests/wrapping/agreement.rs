@@ -98,7 +98,7 @@ fn a_disagreement_is_caught_between_looks_and_across_time() {
 fn what_a_crash_has_undone_was_never_held() {
     let crash_at = |at: &str| {
         let fault = format!("fault=[{{ kind = 'crash', at = '{at}', peers = [2], restart_after = '1s' }}]");
-        let outcome = run::<Clockwork>(&["protocol.mode=hesitating", &fault]);
+        let outcome = run::<Clockwork>(&["protocol.mode=hesitating", "observe.final_check=false", &fault]);
         ["one-leader-a-term", "logs-agree"].map(|name| outcome.metric(&format!("invariants.{name}.held")))
     };
     assert_eq!([crash_at("7.2s"), crash_at("7.4s")], [[Some(1.0); 2], [Some(0.0); 2]]);
@@ -115,7 +115,9 @@ fn members_must_be_all_the_live_peers_and_no_others() {
 fn with_no_leader_and_no_entry_nothing_is_said_to_hold() {
     let outcome = run_with("protocol.mode=idle");
     assert!(
-        caveats(&outcome) == ["never-due"] && outcome.caveats()[0].contains("one-leader-a-term, logs-agree"),
+        caveats(&outcome) == ["not-judged"]
+            && !outcome.passed()
+            && outcome.caveats()[0].contains("one-leader-a-term, logs-agree"),
         "{outcome:?}"
     );
 }

@@ -201,7 +201,7 @@ fn durable_built_in_stores_keep_their_values_when_all_peers_crash_at_once() {
                  fault = [{{ kind = '{fault}', at = '4m', share = 1.0, restart_after = '10s' }}]"
             );
             let outcome = crate::support::run(&crate::support::scenario(&text));
-            assert!(outcome.passed(), "{kind}: {outcome:?}");
+            assert_eq!(outcome.passed(), durable && fault == "crash", "{kind}: {outcome:?}");
             number(&outcome, "operations.get.success_rate")
         };
         // Some peers of a Poissonian graph have no links.

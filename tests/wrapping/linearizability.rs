@@ -1,8 +1,8 @@
 use std::collections::BTreeMap;
 
 use peerlab::{
-    Answer, Context, Duration, Footing, Key, OpId, Operation, Outcome, PeerId, Protocol, Request, Start, Target,
-    Testbed, Value,
+    Answer, Context, Duration, Footing, Key, OpId, Operation, Outcome, PeerId, Protocol, Request, RunVerdict, Start,
+    Target, Testbed, Value,
 };
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,7 @@ struct Store {
 enum Message {
     Ask { op: OpId, name: String, key: Key, value: Option<Value>, expected: Option<Value> },
     Reply { op: OpId, value: Option<Value>, swapped: bool },
+    Rejected(OpId),
 }
 
 impl Protocol for Store {
@@ -49,6 +50,12 @@ impl Protocol for Store {
                     "fills-any-empty-key" => held == expected || held.is_none(),
                     _ => held == expected,
                 };
+                if mode.contains("rejects") && name != "get" && self.values.contains_key(&key) {
+                    cx.send(from, Message::Rejected(op));
+                    if mode == "rejects" {
+                        return;
+                    }
+                }
                 let swapped = name == "put" || (name == "cas" && matches);
                 if let Some(before) = value.filter(|_| swapped).and_then(|value| self.values.insert(key, value)) {
                     self.earlier.insert(key, before);
@@ -56,6 +63,7 @@ impl Protocol for Store {
                 let value = if mode == "stale" { self.earlier.get(&key).cloned().or(held) } else { held };
                 cx.send(from, Message::Reply { op, value, swapped });
             }
+            Message::Rejected(op) => cx.reject(op),
             Message::Reply { op, value, swapped } => {
                 let mut answer = Answer::after_hops(1);
                 (answer.value, answer.swapped) = (value, (mode != "vague").then_some(swapped));
@@ -139,17 +147,20 @@ fn an_answer_after_its_timeout_must_fit_the_history_too() {
 #[test]
 fn what_was_not_decided_or_not_read_is_not_said_to_hold() {
     let hard = run::<Store>(&[ALL, "limits.linearizability_steps=50"]);
-    assert!(hard.passed() && caveats(&hard) == ["undecided"] && hard.caveats()[0].contains("2 keys"), "{hard:?}");
+    assert!(
+        hard.verdict() == RunVerdict::Inconclusive
+            && caveats(&hard) == ["undecided"]
+            && hard.caveats()[0].contains("2 keys"),
+        "{hard:?}"
+    );
     assert_eq!(hard.summary()["invariants"][0]["verdict"], "not-judged");
-    #[cfg(feature = "reports")]
-    assert!(!crate::support::result_file(&hard, "report.html").contains("o answer to cas was wrong"));
     let mut options = peerlab::ExploreOptions::default();
     options.runs = 3;
     let scenario = small::<Store>(&[ALL, "limits.linearizability_steps=50", "explore.max_faults=0"]);
     assert!(lab::<Store>().explore(&scenario, &options).unwrap().to_string().contains("too hard to decide in 3 runs"));
 
-    let unread = run::<Store>(&["workload=[{ op = 'put', count = 10, timeout = '1s' }]"]);
-    assert!(caveats(&unread) == ["never-due"] && unread.caveats()[0].contains("no read or swap"), "{unread:?}");
+    let unread = run::<Store>(&["workload=[{ op = 'put', count = 10, timeout = '1s' }]", "observe.final_check=false"]);
+    assert!(caveats(&unread)[0] == "not-judged" && unread.caveats()[0].contains("no read or swap"), "{unread:?}");
     let vague = run::<Store>(&[ALL, "protocol.mode=vague"]);
     assert!(!vague.passed() && format!("{vague:?}").contains("does not say whether it `swapped`"), "{vague:?}");
 }
@@ -188,4 +199,21 @@ fn a_store_that_does_not_promise_it_can_be_held_to_it() {
     assert!(
         crate::support::refusal(&crate::support::load("relay", &["observe.linearizable=true"])).contains("reads a key")
     );
+}
+
+#[test]
+fn a_write_that_was_rejected_must_never_take_effect() {
+    let with_mode = |mode: &str| {
+        let workloads = "workload=[{ op = 'put', count = 10, timeout = '1s', min_success = 0, keys = { kind = 'uniform', count = 1 } }]";
+        run::<Store>(&[
+            workloads,
+            "network.latency={ kind = 'constant', delay = '10ms' }",
+            &format!("protocol.mode={mode}"),
+        ])
+    };
+    let (honest, lying) = (with_mode("rejects"), with_mode("writes-and-rejects"));
+    assert!(honest.passed() && number(&honest, "operations.put.gave_up") == 9.0, "{honest:?}");
+    let conflict = lying.summary()["invariants"][0]["conflict"].to_string();
+    assert!(conflict.contains(r#"put \"v9\" was rejected"#) && conflict.contains(r#"get found \"v9\""#), "{lying:?}");
+    assert_eq!(number(&lying, "final_check.keys_outdated"), 1.0);
 }

@@ -62,6 +62,7 @@ impl SoftHierarchy {
             None if self.drew_supernode && !self.has_joined => self.become_supernode(cx, arrival),
             Some(own) if own.is_stand_in && own.dependants().next().is_none() => {
                 (self.supernode, self.searches) = (None, 0);
+                cx.release(super::find_up::TOP);
             }
             _ => {}
         }
