@@ -130,12 +130,14 @@ fn scale() {
 fn final_check() {
     header(&["Scenario", "Verdict", "Seconds without the final check", "With it, as a multiple"]);
     let files = std::fs::read_dir("scenarios").expect("the built-in scenarios").flatten();
-    let mut names: Vec<String> = files.filter_map(|it| Some(it.file_name().to_str()?.strip_suffix(".toml")?.into())).collect();
+    let mut names: Vec<String> =
+        files.filter_map(|it| Some(it.file_name().to_str()?.strip_suffix(".toml")?.into())).collect();
     names.sort();
     let mut ratios = Vec::new();
     for name in names {
         let it = Run::of(program(), &name, &[], 1);
-        let (verdict, ratio) = (it.summary["verdict"].as_str().unwrap_or_default(), it.timed("wall_seconds") / it.seconds());
+        let (verdict, ratio) =
+            (it.summary["verdict"].as_str().unwrap_or_default(), it.timed("wall_seconds") / it.seconds());
         println!("| `{name}` | {verdict} | {:.2} | {ratio:.2} |", it.seconds());
         ratios.push(ratio);
     }
@@ -143,7 +145,13 @@ fn final_check() {
 }
 
 fn main() {
-    let parts: [(&str, fn()); _] =
-        [("relay", relay), ("timing", timing), ("threads", threads), ("churn", churn), ("scale", scale), ("final-check", final_check)];
+    let parts: [(&str, fn()); _] = [
+        ("relay", relay),
+        ("timing", timing),
+        ("threads", threads),
+        ("churn", churn),
+        ("scale", scale),
+        ("final-check", final_check),
+    ];
     measure::run_parts(&parts);
 }

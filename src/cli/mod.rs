@@ -39,8 +39,8 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "Start with: peerlab run percolation\n\n\
-    Exit status: 0 if all went well, 1 if an expectation or invariant failed or a protocol panicked,\n\
-    2 for bad input, 130 when interrupted.";
+    Exit status: 0 if passed or measured, 1 if failed or a protocol panicked,\n\
+    2 for bad input, 3 if inconclusive, 130 when interrupted.";
 
 #[derive(Subcommand)]
 enum Command {

@@ -17,7 +17,7 @@ pub(super) struct Arguments {
     /// The folder of a run, a sweep or a reproduction
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// End with status 1 if a run has a caveat
+    /// Fail a run that would end with status 0, if it has a caveat
     #[arg(long)]
     strict: bool,
 }

@@ -33,7 +33,7 @@ pub(super) struct Arguments {
     /// Print summary.json, and nothing else, on standard output
     #[arg(long)]
     json: bool,
-    /// End with status 1 if the run has a caveat, such as a wrong answer that was allowed
+    /// Fail a run that would end with status 0, if it has a caveat, such as a wrong answer that was allowed
     #[arg(long)]
     strict: bool,
     /// Use at most so many threads; in virtual time the results are the same for any number

@@ -37,7 +37,7 @@ pub(super) struct Arguments {
     /// Make every run again, and replace whatever results the folder holds
     #[arg(long)]
     force: bool,
-    /// End with status 1 if a run has a caveat, such as a wrong answer that was allowed
+    /// Fail a run that would end with status 0, if it has a caveat, such as a wrong answer that was allowed
     #[arg(long)]
     strict: bool,
     /// Make so many runs at once [default: one for each core]

@@ -40,6 +40,29 @@ impl Summary {
         self.caveats.extend(facts.lull.clone().map(|words| Caveat::noted("little-churn", words)));
     }
 
+    /// So many of the `live` peers are outside the given graph's largest component, and no promise covers them.
+    pub(super) fn add_caveat_of_graph(&mut self, outside: usize, live: usize) {
+        if 2 * outside > live {
+            let (outside, live) = (grouped(outside as u64), counted(live, "live peer"));
+            let words = format!("{outside} of {live} are outside the graph's largest component, and were not judged");
+            self.caveats.push(Caveat::noted("graph-in-pieces", words));
+        }
+    }
+
+    /// A workload can keep its promises, and yet have served nobody in the run, or nobody in the final check.
+    fn no_success(&self, name: &str, report: &OperationsReport) -> Option<Caveat> {
+        const BAD_LUCK: f64 = 1e-4;
+        let is_its = |it: &&PromiseReport| it.kind == PromiseKind::Success && it.workload.as_deref() == Some(name);
+        let (promise, rate) = (self.promises.iter().find(is_its).map(|it| it.verdict), report.success_rate?);
+        let last = self.final_check.as_ref()?.operations.get(name)?;
+        let when = match promise {
+            Some(CheckVerdict::Held) if report.succeeded == 0 => "before the final check ended all faults and churn",
+            None if last.succeeded == 0 && (1.0 - rate).powf(last.asked as f64) < BAD_LUCK => "in the final check",
+            _ => return None,
+        };
+        Some(Caveat::noted("no-success", format!("no {name} operation succeeded {when}")))
+    }
+
     pub(super) fn add_caveats(&mut self) {
         let mut caveats: Vec<Caveat> = self.not_judged();
         caveats.extend(self.invariants.iter().filter_map(left_open));
@@ -62,6 +85,7 @@ impl Summary {
                     == (PromiseKind::Answers, CheckVerdict::Violated, Some(name))
             };
             operations(name, report, !self.promises.iter().any(is_broken), &mut caveats);
+            caveats.extend(self.no_success(name, report));
         }
         self.caveats = caveats;
     }

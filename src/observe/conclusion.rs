@@ -2,7 +2,7 @@
 
 use super::operation_figures::sum_up;
 use super::overlay::Overlay;
-use super::summary::{Extremes, Messages, OverlayReport, PeerCounts, Summary};
+use super::summary::{Extremes, Messages, OverlayReport, PeerCounts, PromiseKind, Summary};
 use super::{Account, Observations, Observer, Snapshot, Tally};
 use crate::actor::{Mark, PeerId, Target, Time};
 use crate::population::Turnover;
@@ -112,6 +112,9 @@ impl Observer {
         }
         summary.add_caveats();
         summary.add_caveats_of(&self.facts);
+        if summary.promises.iter().any(|it| it.kind == PromiseKind::Success) {
+            summary.add_caveat_of_graph(self.giant.count_excluded(&self.truth), self.truth.live());
+        }
     }
 
     /// For each workload, how many of its operations ended on a settled network or in the final check.

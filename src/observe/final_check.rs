@@ -124,7 +124,7 @@ impl Observer {
     pub fn add_final_check(&self, summary: &mut Summary, read_back: &ReadBack, digest: u64, now: Time) {
         let figures = |(workload, account): (&Workload, &Account)| {
             let of = |sample: &Sample| FinalOperations {
-                asked: sample.asked,
+                asked: sample.asked - sample.abandoned,
                 succeeded: sample.succeeded,
                 wrong: sample.wrong,
             };

@@ -35,6 +35,12 @@ impl Giant {
         truth.is_live(peer) && !members[peer.number() as usize]
     }
 
+    /// How many live peers are outside.
+    pub fn count_excluded(&mut self, truth: &Truth) -> usize {
+        let places = self.topology.as_ref().map_or(0, |it| it.graph.len());
+        (0..places).filter(|&place| self.excludes(PeerId::new(place as u64), truth)).count()
+    }
+
     /// Whether all that `request` is about lies outside.
     fn excludes_object(&mut self, request: &Request, target: Target, truth: &Truth) -> bool {
         match target {

@@ -8,7 +8,7 @@ use super::sample::{Judged, Pardon, Sample, Score};
 use super::summary::{CheckVerdict, OperationsReport, PromiseKind, PromiseReport};
 use crate::actor::{Answer, JointJudge, OpId, Operation, PeerId, Request, Target, Time, Truth, Violation};
 use crate::population::{Names, Workload};
-use crate::text::{counted, grouped, trimmed};
+use crate::text::{counted, grouped, span, trimmed};
 
 const ALLOW_WRONG: &str = "to allow that, give the workload never_wrong = false";
 
@@ -100,7 +100,14 @@ impl Promises {
     }
 
     pub fn accepted_again(&mut self, op: OpId, peer: PeerId, at: Time) {
-        let words = || format!("peer {} took in operation {} again at {at}", self.facts.names.of(peer), op.index());
+        let words = || {
+            format!(
+                "peer {} took in operation {} again at {}",
+                self.facts.names.of(peer),
+                op.index(),
+                span(at.millis())
+            )
+        };
         let first = &mut self.accounts[op.workload()].second_acceptances;
         first.get_or_insert_with(|| (at, Violation::new([peer], words()), 0)).2 += 1;
         self.is_any_broken |= self.facts.workload(op.workload()).must_be_right;
@@ -202,14 +209,14 @@ impl Judge<'_> {
             }
             let violation = first.describe(self.names);
             let words = format!(
-                "only {}; the first that did not: {}; to allow that, give the workload a lower min_success",
+                "{}; the first that did not: {}; to allow that, give the workload a lower min_success",
                 describe(part),
                 violation.words
             );
             return Some(report.broken(first.at, &violation.peers, self.names, words));
         }
         if promised().flat_map(|(_, samples, _)| samples).flatten().all(|sample| sample.is_empty()) {
-            return (*at_the_end > 0.0).then(|| report.not_judged(NOTHING_TO_JUDGE.into()));
+            return (when_settled.min(*at_the_end) > 0.0).then(|| report.not_judged(NOTHING_TO_JUDGE.into()));
         }
         let doubt = promised().next_back().filter(|(_, samples, min)| self.score(*samples).is_below(*min));
         Some(PromiseReport { words: doubt.map(|part| format!("{}; that may be bad luck", describe(part))), ..report })

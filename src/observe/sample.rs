@@ -32,6 +32,11 @@ impl Judged {
         Self { request, at, ending, target, answer, missed, is_settled, is_cut_off, is_beyond_saving }
     }
 
+    /// Whether it succeeded, but took so much of its timeout that more load might make the next ones fail.
+    pub fn was_slow(&self) -> bool {
+        self.ending == Ending::Succeeded && self.at - self.request.issued > self.request.timeout / 4
+    }
+
     pub(super) fn is_wrong(&self) -> bool {
         self.ending == Ending::Failed && self.answer.is_some()
     }
@@ -90,6 +95,7 @@ pub(crate) struct Sample {
     pub asked: u64,
     pub(super) succeeded: u64,
     pub(super) wrong: u64,
+    pub(super) abandoned: u64,
     /// Those that count: they did all that the graph allows.
     kept: u64,
     misses: Vec<Judged>,
@@ -103,7 +109,7 @@ impl Sample {
         self.succeeded += u64::from(judged.ending == Ending::Succeeded);
         self.wrong += u64::from(judged.is_wrong());
         match judged.ending {
-            Ending::Abandoned => {}
+            Ending::Abandoned => self.abandoned += 1,
             _ if judged.is_cut_off => {}
             Ending::Succeeded => {
                 self.kept += 1;

@@ -17,7 +17,8 @@ pub(crate) fn failures(summary: &Summary) -> Vec<String> {
 pub(crate) struct Service {
     /// With its workload.
     lowest_success: Option<(f64, String)>,
-    wrong_answers: u64,
+    /// In the runs, and in their final checks.
+    wrong_answers: [u64; 2],
     keys_lost: u64,
     lacks_final_check: bool,
 }
@@ -37,7 +38,10 @@ impl Service {
         );
         Self {
             lowest_success: rates.min_by(|a, b| a.0.total_cmp(&b.0)),
-            wrong_answers: summary.operations.values().map(|it| it.wrong).chain(finals().map(|(_, it)| it.wrong)).sum(),
+            wrong_answers: [
+                summary.operations.values().map(|it| it.wrong).sum(),
+                finals().map(|(_, it)| it.wrong).sum(),
+            ],
             keys_lost: summary.final_check.as_ref().and_then(|check| check.keys_lost).unwrap_or(0),
             lacks_final_check: summary.final_check.is_none() && !summary.partial,
         }
@@ -47,7 +51,7 @@ impl Service {
         let rates = self.lowest_success.into_iter().chain(other.lowest_success.clone());
         Self {
             lowest_success: rates.min_by(|a, b| a.0.total_cmp(&b.0)),
-            wrong_answers: self.wrong_answers + other.wrong_answers,
+            wrong_answers: [0, 1].map(|part| self.wrong_answers[part] + other.wrong_answers[part]),
             keys_lost: self.keys_lost + other.keys_lost,
             lacks_final_check: self.lacks_final_check || other.lacks_final_check,
         }
@@ -59,7 +63,8 @@ impl Service {
         let parts = [
             Some(first),
             self.lowest_success.as_ref().map(|(rate, name)| format!("lowest success {} ({name})", percent(*rate))),
-            if_any(self.wrong_answers, "wrong answer"),
+            if_any(self.wrong_answers[0], "wrong answer"),
+            if_any(self.wrong_answers[1], "wrong answer").map(|answers| format!("{answers} in the final check")),
             if_any(self.keys_lost, "confirmed key").map(|keys| format!("{keys} lost")),
             self.lacks_final_check.then(|| "no final check".into()),
         ];

@@ -83,12 +83,17 @@ pub(super) fn replace_promises(file: &ScenarioFile, workloads: &mut [Workload]) 
         return Err(SettingError::new(format!("expect.{index}.metric"), cause));
     }
     for (spec, workload) in file.workload.iter().zip(workloads) {
-        for replaced in file.expect.iter().filter_map(|it| it.replaces(&workload.name)) {
-            match replaced {
-                Replaced::Success if spec.min_success.is_none() => workload.min_success = [0.0; 2],
-                Replaced::FinalSuccess if spec.min_success.is_none() => workload.min_success[1] = 0.0,
-                Replaced::Answers => workload.must_be_right = false,
-                _ => {}
+        let name = workload.name.clone();
+        let replacing = |what| file.expect.iter().filter(|it| it.replaces(&name) == Some(what)).collect::<Vec<_>>();
+        workload.must_be_right &= replacing(Replaced::Answers).is_empty();
+        if spec.min_success.is_none() {
+            // These figures end at `duration`, so the final check is held to the rate that they ask for.
+            let rates = replacing(Replaced::Success).into_iter().map(|it| it.least_rate(workload.count));
+            if let Some(rate) = rates.reduce(f64::max) {
+                workload.min_success = [0.0, rate.min(workload.min_success[1])];
+            }
+            if !replacing(Replaced::FinalSuccess).is_empty() {
+                workload.min_success[1] = 0.0;
             }
         }
     }
@@ -125,6 +130,17 @@ enum Replaced {
 }
 
 impl Expectation {
+    /// The share of a workload's `count` operations that must succeed for it to hold.
+    fn least_rate(&self, count: usize) -> f64 {
+        let min = self.min.unwrap_or(0.0).max(0.0);
+        match self.metric.rsplit('.').next() {
+            Some("success_rate") => min,
+            Some("succeeded") => min / count.max(1) as f64,
+            _ if min >= 1.0 => 1.0,
+            _ => 0.0,
+        }
+    }
+
     fn replaces(&self, workload: &str) -> Option<Replaced> {
         let (is_final, path) = self.metric.strip_prefix("final_check.").map_or((false, &*self.metric), |it| (true, it));
         match path.strip_prefix("operations.")?.strip_prefix(workload)? {

@@ -70,7 +70,9 @@ fn assert_none_fails(seeds: Range<u64>) {
     for text in seeds.map(draw) {
         let outcome = run(&scenario(&text));
         *counts.entry(outcome.verdict()).or_default() += 1;
-        if !outcome.passed() {
+        // Where the graph cut off the origin of every put, no get could be asked, and the verdict rightly says so.
+        let stored_nothing = outcome.metric("operations.put.messages.max") == Some(0.0);
+        if !outcome.passed() && !(stored_nothing && outcome.verdict() == RunVerdict::Inconclusive) {
             let checks =
                 ["invariants", "promises"].into_iter().flat_map(|it| outcome.summary()[it].as_array().unwrap());
             let words: Vec<_> = checks.filter_map(|it| it["words"].as_str()).chain(outcome.caveats()).collect();

@@ -168,3 +168,43 @@ fn an_expectation_on_a_final_check_that_is_off_is_refused() {
     let both = ["observe.final_check=false", "expect=[{ metric = 'final_check.keys_lost', max = 0 }]"];
     assert!(refusal(&with(scenario(STORE), &both)).contains("observe.final_check is false"));
 }
+
+#[test]
+fn its_hurry_leaves_no_backlog_for_which_it_then_blames_the_protocol() {
+    let text = "duration = '30m'\npopulation.peers = 40\nworkload = [{ op = 'publish', from = '30s', count = 20 }]\n\
+        protocol = { kind = 'gossipsub', connections = 10 }";
+    for validate in ["protocol.validate=2s", "protocol.validate=5s"] {
+        let outcome = run(&with(scenario(text), &[validate]));
+        assert!(outcome.passed() && outcome.caveats().is_empty(), "{validate}: {:?}", broken(&outcome));
+    }
+}
+
+#[test]
+fn an_expectation_that_the_run_meets_does_not_hide_a_service_that_is_dead_at_the_end() {
+    let full_store = scenario(
+        "duration = '10m'\npopulation.peers = 3\nprotocol = { kind = 'chord', upkeep.max_stored = 30 }\n\
+         workload = [{ op = 'put', count = 30 }]\nexpect = [{ metric = 'operations.put.success_rate', min = 1 }]",
+    );
+    for overrides in [&[][..], &["expect.min=0.7"], &["expect.metric=operations.put.succeeded", "expect.min=20"]] {
+        let broken = broken(&run(&with(full_store.clone(), overrides)));
+        assert!(broken.len() == 1 && broken[0].starts_with("put.success: 0 of"), "{overrides:?}: {broken:?}");
+    }
+    let allowed = run(&with(full_store, &["workload.min_success=0"]));
+    assert!(allowed.passed() && allowed.caveats() == ["no put operation succeeded in the final check"], "{allowed:?}");
+}
+
+#[test]
+fn a_pass_that_covers_little_of_the_run_or_of_the_graph_says_so() {
+    let muted = run(&scenario(
+        "duration = '3m'\npopulation.peers = 20\nprotocol = { kind = 'gossipsub', connections = 10 }\n\
+         workload = [{ op = 'publish', from = '30s', until = '1m', count = 5 }]\n\
+         fault = [{ kind = 'loss', at = '1s', loss = 1.0, messages = ['publish', 'relay'] }]",
+    ));
+    let in_pieces = run(&scenario(
+        "duration = '3m'\npopulation.peers = 60\nprotocol.kind = 'flood'\n\
+         topology = { kind = 'erdos-renyi', mean_degree = 0.8 }\n\
+         workload = [{ op = 'search', from = '30s', until = '1m', count = 200, min_success = 0.99 }]",
+    ));
+    assert!(muted.passed() && caveats(&muted) == ["no-success"], "{muted:?}");
+    assert!(in_pieces.passed() && caveats(&in_pieces) == ["graph-in-pieces"], "{in_pieces:?}");
+}

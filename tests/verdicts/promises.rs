@@ -82,7 +82,7 @@ fn station(op: &str, overrides: &[&str]) -> Outcome {
 #[test]
 fn nothing_in_time_fails_unless_the_scenario_says_that_it_may() {
     let outcome = run(&case("verdicts/nothing-in-time", &[]));
-    assert!(broken(&outcome)[0].starts_with("lookup.success: only 0 of 200 lookup operations"), "{outcome:?}");
+    assert!(broken(&outcome)[0].starts_with("lookup.success: 0 of 200 lookup operations"), "{outcome:?}");
     for allowed in ["workload.min_success=0", "expect=[{ metric = 'operations.lookup.success_rate', max = 0.1 }]"] {
         assert!(run(&case("verdicts/nothing-in-time", &[allowed])).passed(), "{allowed}");
     }

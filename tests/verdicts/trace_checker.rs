@@ -29,6 +29,8 @@ pub struct World {
     pub operations: Vec<(String, f64)>,
     /// Whether an answer that names a peer who is down is passed over, or else wrong.
     pub waits_for_a_true_answer: bool,
+    /// Find-ups that are said to have failed, and may have: no trace shows whether a disturbance has left several tops.
+    pub among_several_tops: BTreeSet<usize>,
 }
 
 #[derive(Default)]
@@ -212,6 +214,7 @@ impl Checker<'_> {
         let found = line["detail"].as_str().and_then(|detail| detail.split_once("peer: Some(")?.1.split_once(')'));
         match found.map(|(peer, _)| self.peers[peer].is_live) {
             None => self.end_operation(op, now, "gave_up"),
+            Some(true) if self.world.among_several_tops.contains(&op) => {}
             Some(true) => self.end_operation(op, now, "succeeded"),
             Some(false) if self.world.waits_for_a_true_answer => {}
             Some(false) => self.end_operation(op, now, "wrong"),

@@ -90,6 +90,10 @@ fn play(seed: u64) -> (String, World, Value, Vec<Value>) {
     let (text, mut world) = draw(seed);
     let (summary, trace, operations) = traced(&text);
     let cells = operations.lines().skip(1).map(|line| line.split(',').collect::<Vec<_>>());
+    if text.contains("find-up") && (world.has_loss || text.contains("[[fault]]") || text.contains("churn")) {
+        let is_left_open = |cells: &Vec<&str>| ["timed_out", "abandoned"].contains(&cells[4]);
+        world.among_several_tops = cells.clone().filter(is_left_open).map(|cells| cells[0].parse().unwrap()).collect();
+    }
     world.operations = cells.map(|cells| (cells[2].to_owned(), cells[3].parse().unwrap())).collect();
     (text, world, summary, trace)
 }

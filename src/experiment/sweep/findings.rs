@@ -113,7 +113,7 @@ impl<'a> Findings<'a> {
             counts.chain([(count(None), "ended in an error".into()), (self.missing().len(), "missing".into())]);
         let counts: Vec<_> =
             counts.filter(|it| it.0 > 0).map(|(count, what)| format!("{} {what}", grouped(count as u64))).collect();
-        self.service.after(format!("of {}, {}", counted(self.rows.len(), "run"), counts.join(", ")))
+        self.service.after(format!("{}: {}", counted(self.rows.len(), "run"), counts.join(", ")))
     }
 
     pub fn get(&self, RunId { point, seed }: RunId) -> Option<&Row> {

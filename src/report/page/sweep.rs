@@ -126,7 +126,8 @@ pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), 
         }
         _ => (Tone::of(view.verdict, has_caveats), heading(view.verdict, has_caveats)),
     };
-    let mut lines = [vec![sentence(&view.grounds)], troubles].concat();
+    let mut lines = vec![sentence(&view.grounds)];
+    lines.extend(has_caveats.then(|| format!("Caveats are noted for {}.", counted(view.caveats.len(), "run"))));
     lines.extend(
         view.errors
             .iter()

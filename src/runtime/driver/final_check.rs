@@ -13,7 +13,7 @@ use crate::runtime::{EPOCH, Engine, Failure};
 const STEP: Duration = Duration::from_millis(100);
 /// The least pause before a step is tried again.
 const PAUSE: Duration = Duration::from_secs(2);
-/// In a hurry, so many operations are open at once, and no more values than fill so many bytes.
+/// In a hurry, up to so many operations are open at once, and no more values than fill so many bytes.
 const MOST_OPEN: usize = 64;
 const MOST_OPEN_BYTES: usize = 64 << 10;
 
@@ -133,7 +133,8 @@ impl FinalCheck<'_> {
     }
 
     /// Asks for an operation on each of `keys`, or on one that the workload picks, while `take` says to go on.
-    /// It asks as the earlier ones end or at the workload's own pace, whichever is faster.
+    /// It asks as the earlier ones end or at the workload's own pace, whichever is faster. A hurry starts slowly
+    /// and eases off as answers get slow, so that it leaves no backlog.
     fn ask(
         &mut self,
         index: usize,
@@ -142,9 +143,9 @@ impl FinalCheck<'_> {
         take: &mut dyn FnMut(&Observer, Judged) -> bool,
     ) -> Result<(), Halt> {
         let workload = self.driver.world.facts.workload(index).clone();
-        let window =
+        let widest =
             if is_hurried { (MOST_OPEN_BYTES / self.value_size(&workload).max(1)).clamp(1, MOST_OPEN) } else { 1 };
-        let (mut open, mut next_due, mut goes_on) = (0, self.driver.now, true);
+        let (mut open, mut window, mut next_due, mut goes_on) = (0, widest.min(2), self.driver.now, true);
         loop {
             let now = self.driver.now;
             while goes_on && (open < window || (next_due <= now && open < workload.count)) {
@@ -159,6 +160,7 @@ impl FinalCheck<'_> {
             self.wait_until(now + STEP)?;
             for judged in self.driver.observer.take_final_answers() {
                 open -= 1;
+                window = if judged.was_slow() { window - 1 } else { window + 1 }.clamp(1, widest);
                 goes_on &= take(&self.driver.observer, judged);
             }
         }
