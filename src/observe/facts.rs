@@ -41,11 +41,11 @@ pub(crate) struct RunFacts {
 /// Which losses of confirmed writes fail a run. Reads of the other lost keys are not held against it either.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Losses {
-    AllFail,
+    Forbidden,
     /// For a search, which may itself crash every holder of a key.
-    AvoidableFail,
+    AllowedIfUnavoidable,
     /// The scenario has a bound of its own on them.
-    NoneFail,
+    Allowed,
 }
 
 impl RunFacts {

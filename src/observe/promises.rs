@@ -75,7 +75,7 @@ impl Promises {
 
     pub fn add(&mut self, index: usize, judged: Judged) {
         // Whether a read may fail can turn on what the final check finds.
-        let may_be_pardoned = judged.target == Target::Read && self.pardon.losses == super::Losses::NoneFail;
+        let may_be_pardoned = judged.target == Target::Read && self.pardon.losses == super::Losses::Allowed;
         let is_breach = judged.is_wrong() && !judged.is_cut_off && !may_be_pardoned && !self.pardon.covers(&judged);
         self.is_any_broken |= is_breach && self.facts.workload(index).must_be_right;
         let account = &mut self.accounts[index];

@@ -86,7 +86,7 @@ impl ReadBack {
             } else if is(|read| read.is_cut_off) {
                 self.cut_off += 1;
             } else if (is_last_chance && is(Judged::found_a_value))
-                || (losses == Losses::AvoidableFail && is(|read| read.is_beyond_saving))
+                || (losses == Losses::AllowedIfUnavoidable && is(|read| read.is_beyond_saving))
             {
                 self.lost.push((key, worst));
             } else {
@@ -121,9 +121,9 @@ impl ReadBack {
     }
 
     pub(super) fn promise(&self, facts: &RunFacts) -> Option<PromiseReport> {
-        let chosen = self.chosen.filter(|&chosen| chosen > 0 && facts.losses != Losses::NoneFail)?;
+        let chosen = self.chosen.filter(|&chosen| chosen > 0 && facts.losses != Losses::Allowed)?;
         let report = PromiseReport::held(PromiseKind::Writes, PROMISE.into());
-        let is_pardoned = |read: &Judged| facts.losses == Losses::AvoidableFail && read.is_beyond_saving;
+        let is_pardoned = |read: &Judged| facts.losses == Losses::AllowedIfUnavoidable && read.is_beyond_saving;
         let Some((key, read)) = self.lost.iter().find(|(_, read)| !read.as_ref().is_some_and(is_pardoned)) else {
             let is_idle = self.cut_off == chosen as u64;
             return Some(if is_idle { report.not_judged("the graph cuts off every key".into()) } else { report });

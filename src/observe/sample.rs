@@ -79,9 +79,9 @@ pub(super) struct Pardon {
 impl Pardon {
     pub fn covers(&self, miss: &Judged) -> bool {
         match self.losses {
-            Losses::AllFail => false,
-            Losses::AvoidableFail => miss.is_beyond_saving,
-            Losses::NoneFail => {
+            Losses::Forbidden => false,
+            Losses::AllowedIfUnavoidable => miss.is_beyond_saving,
+            Losses::Allowed => {
                 miss.is_beyond_saving || (miss.target == Target::Read && self.lost.contains(&miss.request.key))
             }
         }

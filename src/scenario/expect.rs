@@ -97,7 +97,7 @@ pub(super) fn replace_promises(file: &ScenarioFile, workloads: &mut [Workload]) 
             }
         }
     }
-    Ok(if file.expect.iter().any(Expectation::allows_losses) { Losses::NoneFail } else { Losses::AllFail })
+    Ok(if file.expect.iter().any(Expectation::allows_losses) { Losses::Allowed } else { Losses::Forbidden })
 }
 
 impl ScenarioFile {

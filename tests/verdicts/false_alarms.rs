@@ -72,7 +72,7 @@ fn assert_none_fails(seeds: Range<u64>) {
         *counts.entry(outcome.verdict()).or_default() += 1;
         // Where the graph cut off the origin of every put, no get could be asked, and the verdict rightly says so.
         let stored_nothing = outcome.metric("operations.put.messages.max") == Some(0.0);
-        if !outcome.passed() && !(stored_nothing && outcome.verdict() == RunVerdict::Inconclusive) {
+        if outcome.verdict() > if stored_nothing { RunVerdict::Inconclusive } else { RunVerdict::Measured } {
             let checks =
                 ["invariants", "promises"].into_iter().flat_map(|it| outcome.summary()[it].as_array().unwrap());
             let words: Vec<_> = checks.filter_map(|it| it["words"].as_str()).chain(outcome.caveats()).collect();

@@ -53,8 +53,8 @@ pub(in crate::experiment) fn try_here(
     listener: Option<&mut dyn FnMut(TraceEvent)>,
 ) -> Result<Trial, Error> {
     let mut world = plan.world.clone();
-    if world.facts.losses == Losses::AllFail {
-        world.facts.losses = Losses::AvoidableFail;
+    if world.facts.losses == Losses::Forbidden {
+        world.facts.losses = Losses::AllowedIfUnavoidable;
     }
     let mut engine = VirtualEngine::new(&*plan.program, &world, Threads::AtMost(1), listener.is_some());
     let mut driver = Driver::new(&world, plan.program.operations(), &mut engine);
