@@ -77,7 +77,7 @@ fn report_makes_a_runs_page_again_from_its_files() {
     let desk = troubled_run();
     let page = desk.read("run/report.html");
     fs::remove_file(desk.path("run/report.html")).unwrap();
-    assert_has(&desk.call("report run", 1).out, "FAILED 1 of 4 checks did not hold; lowest success 80.0% (lookup)");
+    assert_has(&desk.call("report run", 1).out, "FAILED 1 of 5 checks did not hold; lowest success 80.0% (lookup)");
     assert_eq!(desk.read("run/report.html"), page);
 }
 

@@ -62,7 +62,7 @@ fn report_names_every_missing_run() {
     let err = desk.call("report out", 1).err;
     assert_eq!(err.matches("MISSING").count(), 5);
     assert_has(&err, "MISSING population.peers=10, network.loss=0.1, seed 2");
-    assert_has(&desk.read("out/report.html"), "16 runs: 11 passed, 5 missing");
+    assert_has(&desk.read("out/report.html"), "16 runs: 11 measured, 5 missing");
     assert_eq!(desk.rows("out/runs.csv").len(), 11);
 }
 

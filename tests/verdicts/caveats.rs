@@ -18,8 +18,9 @@ fn folder_with(text: &str) -> tempfile::TempDir {
 #[test]
 fn each_verdict_has_its_status_and_is_shown_wherever_one_is() {
     let search = "--set protocol.kind=flood --set topology.kind=random-regular --set topology.degree=4 \
- --set workload.op=search --set workload.count=5";
-    let noted = "--set workload.op=lookup --set workload.count=20 --set workload.from=0s --set workload.until=2s";
+                  --set workload.op=search --set workload.count=5";
+    let noted = "--set workload.op=lookup --set workload.count=5 --set workload.until=5s --set workload.timeout=5s \
+                 --set fault.kind=loss --set fault.at=2s --set fault.loss=1 --set workload.from=4s";
     for (flags, verdict, heading, statuses) in [
         ("--seed 1", "passed", "Passed", [0, 0]),
         (search, "measured", "Measured", [0, 0]),

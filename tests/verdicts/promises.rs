@@ -189,3 +189,17 @@ fn duplicates_are_null_unless_the_protocol_tells_of_any() {
     let duplicates = |more: &[&str]| station("publish", more).metric("operations.publish.duplicates");
     assert_eq!([duplicates(&[]), duplicates(&["protocol.echo=1s"])], [None, Some(1.0)]);
 }
+
+#[test]
+fn puts_that_one_peer_has_open_at_once_get_versions_of_their_own() {
+    // Peer 1's clock is behind, so all of its puts must beat the one version that they meet.
+    let text = "duration = '3m'\npopulation.peers = 10\nprotocol.kind = 'soft-hierarchy'\nnetwork.loss = 0.1\n\
+        observe.final_check = false\n\
+        fault = [{ kind = 'clock-drift', at = '1m', until = '100s', peers = [1], drift = -0.5 }]\n\
+        [[workload]]\nop = 'put'\nfrom = '2m'\nuntil = '140s'\ncount = 100\norigins = [1, 2]\n\
+        keys = { kind = 'uniform', count = 1 }";
+    for seed in 0..60 {
+        let outcome = run(&with(scenario(text), &[&format!("seed={seed}")]));
+        assert_eq!(number(&outcome, "operations.put.wrong"), 0.0, "seed {seed}");
+    }
+}

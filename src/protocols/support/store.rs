@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Context, Key, PeerId, Protocol, Time, Value};
+use crate::actor::{Context, Key, OpId, PeerId, Protocol, Time, Value};
 
 /// Orders the writes to one key. The writer stamps it, so a doubled write changes nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -14,13 +14,20 @@ pub(crate) struct Version {
 }
 
 impl Version {
-    pub fn new(now: Time, writer: PeerId) -> Self {
-        Self { stamp: now.since_start().as_nanos(), writer }
+    pub fn new(now: Time, writer: PeerId, op: OpId) -> Self {
+        Self::at_least(now.since_start().as_nanos(), writer, op)
+    }
+
+    /// A few nanoseconds set apart the writes that one writer has open at once. With one version between
+    /// them, a holder would confirm both and keep only the first that it got.
+    fn at_least(stamp: u64, writer: PeerId, op: OpId) -> Self {
+        const MOST_APART: usize = 4_096;
+        Self { stamp: stamp.saturating_add((op.index() % MOST_APART) as u64), writer }
     }
 
     /// A version that beats this one: for a writer whose clock turns out to be behind.
-    pub fn next(self, writer: PeerId) -> Self {
-        Self { stamp: self.stamp.saturating_add(1), writer }
+    pub fn next(self, writer: PeerId, op: OpId) -> Self {
+        Self::at_least(self.stamp.saturating_add(1), writer, op)
     }
 }
 

@@ -27,7 +27,7 @@ impl Open {
 
 /// Begins a `put` if the request has a value, and otherwise a `get`.
 pub(crate) fn begin<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, request: Request) {
-    let (key, version) = (request.key, Version::new(cx.now(), cx.me()));
+    let (key, version) = (request.key, Version::new(cx.now(), cx.me(), request.id));
     let goal = match request.value {
         Some(value) => Goal::Put { entry: Entry { key, version, value }, receipts: Receipts::default() },
         None => Goal::Get { key, asked: 0, misses: 0 },
@@ -83,9 +83,9 @@ pub(super) fn on_reply<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Pee
         }
         // The writer's clock is behind an earlier writer's.
         (Goal::Put { entry, receipts }, Reply::Outdated { version, .. })
-            if version > entry.version && version.next(cx.me()) > version =>
+            if version > entry.version && version.next(cx.me(), open.op) > version =>
         {
-            (entry.version, *receipts) = (version.next(cx.me()), Receipts::default());
+            (entry.version, *receipts) = (version.next(cx.me(), open.op), Receipts::default());
             None
         }
         _ => return,

@@ -50,7 +50,7 @@ impl RingPeer {
             ("lookup", _) => Task::Lookup,
             ("get", _) => Task::Get { misses: 0 },
             ("put", Some(value)) => {
-                let entry = Entry { key: request.key, version: Version::new(cx.now(), cx.me()), value };
+                let entry = Entry { key: request.key, version: Version::new(cx.now(), cx.me(), request.id), value };
                 Task::Put(Box::new(Put { entry, is_restamped: false, writing: None }))
             }
             _ => return cx.fail(request.id),
@@ -183,11 +183,11 @@ impl RingPeer {
     /// A holder with a higher version means that this peer's clock is behind, and the write goes
     /// again above it. If that is beaten too, then by a write that overlapped this one, which may win.
     fn end_round_of_writes(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
-        let Some(put) = self.put_mut(ticket) else { return };
+        let Some(Asked { op, task: Task::Put(put), .. }) = self.asked.get_mut(ticket) else { return };
         let Some(writing) = &mut put.writing else { return };
         let newest = writing.holders.iter().filter_map(|&(_, held)| held).max();
         if let Some(newest) = newest.filter(|&newest| newest > put.entry.version && !put.is_restamped) {
-            (put.entry.version, put.is_restamped) = (newest.next(cx.me()), true);
+            (put.entry.version, put.is_restamped) = (newest.next(cx.me(), *op), true);
             writing.holders.iter_mut().for_each(|(_, held)| *held = None);
             writing.tries = 1;
             return put.send_writes(cx, ticket);
