@@ -141,14 +141,14 @@ fn a_find_up_that_always_draws_the_same_peer_fails_a_plain_run() {
 
 #[test]
 fn backoffs_that_never_expire_and_puts_that_are_confirmed_too_soon_are_found() {
-    let found = |schedule: &str, overrides: &[&str], bug| {
-        let scenario = load(&format!("{}/tests/schedules/{schedule}.toml", env!("CARGO_MANIFEST_DIR")), overrides);
+    let found = |schedule: &str, bug| {
+        let scenario = load(&format!("{}/tests/schedules/{schedule}.toml", env!("CARGO_MANIFEST_DIR")), &[]);
         lab_with(bug).explore(&scenario, &ExploreOptions::default()).unwrap().findings.remove(0)
     };
-    let backoffs = found("gossipsub", &["protocol.d_low=4", "protocol.d_high=5"], Bug::NeverExpires("Heartbeat"));
+    let backoffs = found("gossipsub", Bug::NeverExpires("Heartbeat"));
     assert_eq!(backoffs.name, "mesh-degree", "{backoffs}");
     for ring in ["chord", "shortcut-ring", "small-world"] {
-        let early = found(ring, &[], Bug::ConfirmsBeforeOwner);
+        let early = found(ring, Bug::ConfirmsBeforeOwner);
         assert!(early.words.contains("must never be wrong") && early.words.contains("was confirmed"), "{early}");
     }
 }

@@ -24,6 +24,10 @@ impl Mesh {
         self.backoff_until(peer).is_some()
     }
 
+    pub fn backoffs(&self) -> &[(PeerId, Time)] {
+        &self.backoffs
+    }
+
     pub fn backoff_until(&self, peer: PeerId) -> Option<Time> {
         self.backoffs.iter().find(|&&(other, _)| other == peer).map(|&(_, until)| until)
     }

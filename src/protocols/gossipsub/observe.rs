@@ -90,7 +90,13 @@ fn mesh_degree(view: &Network<'_>) -> Result<(), Violation> {
         let (members, settings) = (&state.mesh.members, view.settings_of(peer));
         let violation =
             |words: String| Violation::new([peer], format!("{peer} has a mesh of {}, {words}", members.len()));
-        if members.len() > settings.d_high() {
+        // A busy peer's heartbeat comes late, so a backoff gets its length once more to be cleared.
+        let length = settings.prune_backoff;
+        let is_stuck =
+            |until: Time| [until, until + length].iter().all(|&it| !is_running(view, peer, Some(it), length));
+        if let Some((other, _)) = state.mesh.backoffs().iter().find(|&&(_, until)| is_stuck(until)) {
+            return Err(violation(format!("and shuts {other} out of it for longer than prune_backoff")));
+        } else if members.len() > settings.d_high() {
             return Err(violation(format!("and d_high is {}", settings.d_high())));
         } else if members.len() >= settings.d_low() {
             continue;
