@@ -9,6 +9,8 @@ mod wrapping;
 #[cfg(all(feature = "cli", feature = "protocols"))]
 mod cli;
 #[cfg(all(feature = "cli", feature = "protocols"))]
+mod digests;
+#[cfg(all(feature = "cli", feature = "protocols"))]
 mod engine;
 #[cfg(all(feature = "cli", feature = "protocols"))]
 mod gossipsub;

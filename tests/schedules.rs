@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use peerlab::{ExploreOptions, Lab, Scenario};
 
-fn scenarios_in(folder: &str) -> Vec<(PathBuf, Scenario)> {
+pub fn scenarios_in(folder: &str) -> Vec<(PathBuf, Scenario)> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(folder);
     let mut paths: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|it| it == "toml"));
