@@ -1,4 +1,4 @@
-//! The speed and memory of the virtual runtime, as the tables of docs/performance.md.
+//! The speed and memory of the virtual runtime, as the tables of docs/reference/performance.md.
 //!
 //! `cargo bench --bench engine [-- PART...]` runs the named parts, or all of them.
 
@@ -73,7 +73,7 @@ fn timing() {
     if planet_lab.exists() {
         cases.push(("100,000 peers on the PlanetLab matrix", vec![&matrix, "duration=15s"]));
     } else {
-        println!("\nTo measure the PlanetLab matrix too, set PEERLAB_DATA as docs/inputs.md says.");
+        println!("\nTo measure the PlanetLab matrix too, set PEERLAB_DATA as docs/reference/inputs.md says.");
     }
     header(&["Case", "Share of the uniform rate"]);
     for (case, overrides) in cases {

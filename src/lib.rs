@@ -88,7 +88,7 @@
 //! ```
 //!
 //! A `main` of `Lab::new().register::<Greeter>().main()` gives the protocol every command of
-//! `peerlab`. The repository's `docs/tutorial.md` goes through a whole protocol.
+//! `peerlab`. The repository's `docs/guide/tutorial.md` goes through a whole protocol.
 
 // What only the command line or a built-in protocol calls is left in, rather than marked item by item.
 #![cfg_attr(not(all(feature = "cli", feature = "protocols")), allow(dead_code, unused_imports))]

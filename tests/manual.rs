@@ -9,7 +9,10 @@ use crate::support::peerlab;
 fn every_built_in_scenario_and_experiment_that_the_manual_names_exists() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let in_folder = |folder| std::fs::read_dir(root.join(folder)).unwrap().map(|entry| entry.unwrap().path());
-    let pages = ["docs", "docs/protocols"].into_iter().flat_map(in_folder).filter(|path| path.is_file());
+    let pages = ["docs", "docs/guide", "docs/protocols", "docs/reference"]
+        .into_iter()
+        .flat_map(in_folder)
+        .filter(|path| path.is_file());
     let text: String =
         pages.chain([root.join("README.md")]).map(|page| std::fs::read_to_string(page).unwrap()).collect();
     let mut named = BTreeSet::new();

@@ -75,10 +75,10 @@ fn every_built_in_protocol_publishes_its_settings() {
 
 #[test]
 fn the_settings_reference_is_current() {
-    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md")).unwrap();
+    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/reference/settings.md")).unwrap();
     assert!(
         page.lines().eq(output(&["schema", "--markdown"]).lines()),
-        "docs/settings.md is stale; regenerate it with: cargo run -- schema --markdown > docs/settings.md"
+        "docs/reference/settings.md is stale; regenerate it with: cargo run -- schema --markdown > docs/reference/settings.md"
     );
 }
 

@@ -1,4 +1,4 @@
-//! The program of `docs/libp2p.md`: libp2p's ping, between each peer and its contacts.
+//! The program of `docs/guide/libp2p.md`: libp2p's ping, between each peer and its contacts.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

@@ -8,7 +8,7 @@
 //! ```
 //!
 //! The manifest of the program's workspace must put this package's stand-in in the place of `futures-timer`.
-//! The repository's `docs/libp2p.md` goes through a whole program.
+//! The repository's `docs/guide/libp2p.md` goes through a whole program.
 
 mod app;
 mod frame;

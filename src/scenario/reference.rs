@@ -4,7 +4,7 @@ use serde_json::Value;
 
 const OPENING: &str = "# Settings
 
-Every key of a scenario file. `peerlab schema --markdown > docs/settings.md` writes this page from the
+Every key of a scenario file. `peerlab schema --markdown > docs/reference/settings.md` writes this page from the
 definitions that parse the file, so change those and not the page.
 
 A duration is text with a unit, such as `\"250ms\"`, `\"30s\"` or `\"1h30m\"`. A probability is a number from 0 to 1.

@@ -1,4 +1,4 @@
-//! The recipes of docs/sweeps.md, as they are printed there, against stand-ins for ssh and Slurm.
+//! The recipes of docs/reference/sweeps.md, as they are printed there, against stand-ins for ssh and Slurm.
 #![cfg(unix)]
 
 use std::os::unix::fs::symlink;
@@ -30,7 +30,8 @@ esac
 "#;
 
 fn recipe_with(words: &str) -> &'static str {
-    let mut blocks = include_str!("../../docs/sweeps.md").split("```").filter_map(|block| block.strip_prefix("sh\n"));
+    let mut blocks =
+        include_str!("../../docs/reference/sweeps.md").split("```").filter_map(|block| block.strip_prefix("sh\n"));
     blocks.find(|block| block.contains(words)).expect("the page has the recipe")
 }
 

@@ -76,12 +76,12 @@ pub fn column(outcome: &Outcome, file: &str, name: &str) -> Vec<String> {
     reader.records().map(|record| record.unwrap()[index].to_owned()).collect()
 }
 
-/// One of the public data sets that docs/inputs.md lists.
+/// One of the public data sets that docs/reference/inputs.md lists.
 pub fn real_data(path: &str) -> PathBuf {
-    let folder =
-        std::env::var_os("PEERLAB_DATA").expect("set PEERLAB_DATA to the folder that docs/inputs.md describes");
+    let folder = std::env::var_os("PEERLAB_DATA")
+        .expect("set PEERLAB_DATA to the folder that docs/reference/inputs.md describes");
     let file = std::path::absolute(Path::new(&folder).join(path)).unwrap();
-    assert!(file.is_file(), "{} is missing; docs/inputs.md says where it is published", file.display());
+    assert!(file.is_file(), "{} is missing; docs/reference/inputs.md says where it is published", file.display());
     file
 }
 

@@ -9,9 +9,9 @@ fn the_code_in_the_tutorial_is_that_of_the_examples() {
     ];
     let unindented = |text: &str| text.lines().map(str::trim_start).collect::<Vec<_>>().join("\n");
     let pages = [
-        include_str!("../../docs/tutorial.md"),
-        include_str!("../../docs/testing.md"),
-        include_str!("../../docs/wrapping.md"),
+        include_str!("../../docs/guide/tutorial.md"),
+        include_str!("../../docs/guide/testing.md"),
+        include_str!("../../docs/guide/wrapping.md"),
     ]
     .concat();
     let blocks: Vec<&str> = pages.split("```").filter_map(|block| block.strip_prefix("rust\n")).collect();

@@ -1,4 +1,4 @@
-//! Holds a trace to the rules of docs/model.md, and works the summary out from it afresh. It uses
+//! Holds a trace to the rules of docs/reference/model.md, and works the summary out from it afresh. It uses
 //! nothing of peerlab. Times are in milliseconds.
 
 use std::collections::{BTreeMap, BTreeSet};

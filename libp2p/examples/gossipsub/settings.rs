@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Room for the largest broadcast of a workload.
 const LARGEST_MESSAGE: usize = 33 << 20;
 
-/// docs/settings.md describes them, under `gossipsub`.
+/// docs/reference/settings.md describes them, under `gossipsub`.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {

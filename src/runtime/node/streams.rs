@@ -1,4 +1,4 @@
-//! A node's connections, as real TCP. `docs/runtimes.md` gives the layout.
+//! A node's connections, as real TCP. `docs/reference/runtimes.md` gives the layout.
 //!
 //! The peer's ends give and take the same packets as in an emulation. Here a task for each connection
 //! turns those into calls on its socket, and what the socket does into packets.

@@ -1,4 +1,4 @@
-//! Messages as bytes, and bytes as datagrams. `docs/runtimes.md` gives the layout.
+//! Messages as bytes, and bytes as datagrams. `docs/reference/runtimes.md` gives the layout.
 
 mod reassembly;
 
