@@ -202,7 +202,7 @@ pub(super) fn lag_warning(timing: &Timing) -> Option<String> {
 fn faults(summary: &Summary) -> String {
     let rows = summary.faults.iter().map(|fault| {
         let [at, until, reconnected, recovered] = report::fault_times(fault);
-        vec![fault.kind.name().into(), at, until, grouped(fault.peers as u64), reconnected, recovered]
+        vec![fault.kind.clone(), at, until, grouped(fault.peers as u64), reconnected, recovered]
     });
     section(&["fault", "at", "until", "peers", "reconnected in", "recovered in"], rows.collect())
 }

@@ -4,7 +4,6 @@ use super::RunFacts;
 use super::summary::{
     Caveat, CheckVerdict, FaultReport, InvariantReport, OperationsReport, PromiseKind, PromiseReport, Summary,
 };
-use crate::population::FaultKind;
 use crate::text::{counted, grouped, span};
 
 /// Up to one operation in so many may be cut off, as some are in any busy run.
@@ -22,13 +21,13 @@ impl Caveat {
 
 impl Summary {
     /// Whether one of its faults made any difference.
-    pub fn has_struck(&self, fault: &FaultReport) -> bool {
+    pub fn had_effect(&self, fault: &FaultReport) -> bool {
         fault.peers > 0
-            && match fault.kind {
+            && match fault.kind.as_str() {
                 // Connections deliver nothing twice.
-                FaultKind::Duplicate => self.connections.is_none() || self.messages.duplicated > 0,
-                FaultKind::Corrupt => self.messages.corrupted > Some(0),
-                FaultKind::Wipe => self.disk.writes > 0,
+                "duplicate" => self.connections.is_none() || self.messages.duplicated > 0,
+                "corrupt" => self.messages.corrupted > Some(0),
+                "wipe" => self.disk.writes > 0,
                 _ => true,
             }
     }
@@ -73,10 +72,10 @@ impl Summary {
                 _ => None,
             });
         }
-        for fault in self.faults.iter().filter(|fault| !self.has_struck(fault)) {
-            let is_diskless = fault.kind == FaultKind::Wipe && fault.peers > 0;
+        for fault in self.faults.iter().filter(|fault| !self.had_effect(fault)) {
+            let is_diskless = fault.kind == "wipe" && fault.peers > 0;
             let what = if is_diskless { "found no disk to wipe" } else { "struck nothing" };
-            let words = format!("the {} at {} {what}", fault.kind.name(), span(fault.at_ms));
+            let words = format!("the {} at {} {what}", fault.kind, span(fault.at_ms));
             caveats.push(Caveat::noted("struck-nothing", words).inconclusive_if(true));
         }
         for (name, report) in &self.operations {

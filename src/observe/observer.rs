@@ -20,7 +20,7 @@ use super::summary::{CheckVerdict, InvariantReport, PeerCounts, PromiseKind, Sus
 use super::{Judged, MarkLog, Note, NoteKind, RunFacts, Snapshot, TraceEvent, Traffic};
 use crate::actor::{OpId, Operation, PeerId, Request, Surroundings, Target, Time, Truth, Verdict, Violation, mix};
 use crate::network::Conditions;
-use crate::population::{Exit, FaultKind, Turnover, Workload, Workloads};
+use crate::population::{Exit, Traits, Turnover, Workload, Workloads};
 use crate::stats::Histogram;
 use crate::topology::components;
 
@@ -322,18 +322,18 @@ impl Observer {
     }
 
     /// Call it after a look at the same instant, which shows what there is to recover to.
-    pub fn fault_began(&mut self, fault: usize, kind: FaultKind, at: Time, peers: usize) {
+    pub fn fault_began(&mut self, fault: usize, kind: Traits, at: Time, peers: usize) {
         let at_best = || {
             let graph = self.facts.topology.as_ref().map(|topology| &topology.graph);
             graph.map_or(1.0, |graph| components(graph).largest as f64 / graph.len() as f64)
         };
         self.settling.fault_began(fault, kind, at);
-        self.recovery.began(fault, kind, at, self.facts.settle, &at_best);
-        self.fault_struck(fault, peers);
+        self.recovery.began(fault, kind.name, at, self.facts.settle, &at_best);
+        self.fault_affected(fault, peers);
     }
 
     /// How many peers a fault in force has struck so far.
-    pub fn fault_struck(&mut self, fault: usize, peers: usize) {
+    pub fn fault_affected(&mut self, fault: usize, peers: usize) {
         self.recovery.struck(fault, peers);
     }
 

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::settling::AFTERMATH;
 use super::summary::{FaultReport, Measuring};
 use crate::actor::{Duration, Time};
-use crate::population::{FaultKind, Turnover};
+use crate::population::Turnover;
 
 /// Looks after a fault start this far apart and widen by a quarter, which is the precision of the
 /// times reported.
@@ -85,12 +85,12 @@ pub(super) struct Recovery {
 impl Recovery {
     /// Call it after a look at the same instant. `at_best` is the share of peers that an undisturbed
     /// network connects, and a fault that ended within `settle` may still be why it is less now.
-    pub fn began(&mut self, number: usize, kind: FaultKind, at: Time, settle: Duration, at_best: &dyn Fn() -> f64) {
+    pub fn began(&mut self, number: usize, kind: &str, at: Time, settle: Duration, at_best: &dyn Fn() -> f64) {
         let is_unmended =
             |case: &&Case| case.timings[0].well_since.is_none() && case.ended.is_none_or(|ended| at - ended < settle);
         let own = self.latest.connected.unwrap_or_else(at_best);
         let goal = self.cases.iter().filter(is_unmended).map(|case| case.goal).fold(own, f64::max);
-        let report = FaultReport { kind, at_ms: at.millis(), ..FaultReport::default() };
+        let report = FaultReport { kind: kind.into(), at_ms: at.millis(), ..FaultReport::default() };
         let (background, changes_before) = (self.background.clone(), self.latest.turnover.count);
         let (ended, timings, next_look) = (None, Default::default(), Time::NEVER);
         let case = Case { number, report, goal, began: at, ended, timings, background, changes_before, next_look };
@@ -171,7 +171,7 @@ impl Recovery {
             let (reconnection, reconnected_ms) =
                 measure(case.timings[0], (!self.has_seen_links).then_some(Measuring::NoLinks));
             let (recovery, recovery_ms) = measure(case.timings[1], no_health);
-            FaultReport { reconnected_ms, recovery_ms, reconnection, recovery, ..case.report }
+            FaultReport { reconnected_ms, recovery_ms, reconnection, recovery, ..case.report.clone() }
         };
         self.cases.iter().map(report).collect()
     }

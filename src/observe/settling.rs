@@ -1,7 +1,7 @@
 //! When the network has been left alone for long enough that "eventually" has come.
 
 use crate::actor::{Duration, Promise, Time};
-use crate::population::FaultKind;
+use crate::population::Traits;
 use crate::text::span;
 
 /// Damage can show this long after a fault's end, as when the detector at last suspects a peer.
@@ -11,7 +11,7 @@ pub(super) const AFTERMATH: Duration = Duration::from_secs(30);
 pub(super) enum Disturbance {
     Start,
     Departure,
-    EndOf(FaultKind),
+    EndOf(Traits),
     ByProtocol,
 }
 
@@ -23,7 +23,7 @@ pub(super) struct Settling {
     /// The same, but for starts.
     last_blow: Option<Time>,
     /// Each with its number and its beginning.
-    faults_in_force: Vec<(usize, FaultKind, Time)>,
+    faults_in_force: Vec<(usize, Traits, Time)>,
     /// When a fault that hinders messages last ended.
     last_hindrance: Option<Time>,
     /// When the last operation ended, or never while one is open.
@@ -63,14 +63,14 @@ impl Settling {
         self.last_by_scenario.max(end) + self.settle
     }
 
-    pub fn fault_began(&mut self, fault: usize, kind: FaultKind, at: Time) {
+    pub fn fault_began(&mut self, fault: usize, kind: Traits, at: Time) {
         self.faults_in_force.push((fault, kind, at));
     }
 
     pub fn fault_ended(&mut self, fault: usize, at: Time) {
         let ended = self.faults_in_force.extract_if(.., |(number, ..)| *number == fault).next();
         if let Some((_, kind, _)) = ended {
-            self.last_hindrance = kind.hinders_messages().then_some(at).or(self.last_hindrance);
+            self.last_hindrance = kind.hinders_messages.then_some(at).or(self.last_hindrance);
             self.disturb(at, Disturbance::EndOf(kind));
         }
     }
@@ -83,7 +83,7 @@ impl Settling {
     /// Whether a fault has hindered messages at any time from `since` until now.
     pub fn was_hindered(&self, since: Time) -> bool {
         self.last_hindrance.is_some_and(|ended| ended > since)
-            || self.faults_in_force.iter().any(|(_, kind, _)| kind.hinders_messages())
+            || self.faults_in_force.iter().any(|(_, kind, _)| kind.hinders_messages)
     }
 
     /// From when the network counts as settled, if nothing more happens to it.
@@ -104,7 +104,7 @@ impl Settling {
     pub fn obstacle(&self, promise: Promise) -> String {
         let (at, what) = match (self.faults_in_force.first(), self.last) {
             (Some((_, kind, began)), _) => {
-                return format!("the {} at {} was still in force", kind.name(), span(began.millis()));
+                return format!("the {} at {} was still in force", kind.name, span(began.millis()));
             }
             (_, (at, _)) if promise == Promise::AfterWorkload && self.workload_ended > at => {
                 if self.workload_ended == Time::NEVER {
@@ -114,7 +114,7 @@ impl Settling {
             }
             (_, (at, Disturbance::Start)) => (at, "a peer started".into()),
             (_, (at, Disturbance::Departure)) => (at, "a peer departed".into()),
-            (_, (at, Disturbance::EndOf(kind))) => (at, format!("the {} ended", kind.name())),
+            (_, (at, Disturbance::EndOf(kind))) => (at, format!("the {} ended", kind.name)),
             (_, (at, Disturbance::ByProtocol)) => (at, "the protocol reported a disturbance".into()),
         };
         format!("{what} at {}, less than observe.settle ({}) before the end", span(at.millis()), self.settle)

@@ -9,7 +9,7 @@ use super::RunVerdict;
 use super::facts::RunFacts;
 use super::tally::{ConnectionCounts, DiskCounts, Dropped, KindCount};
 use crate::actor::{Duration, Promise, Target};
-use crate::population::{FaultKind, Workload};
+use crate::population::Workload;
 use crate::stats::Distribution;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -207,9 +207,9 @@ pub(crate) struct Suspicions {
 }
 
 /// Times of recovery count from the fault's end, and are absent unless they were measured.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct FaultReport {
-    pub kind: FaultKind,
+    pub kind: String,
     pub at_ms: f64,
     /// Absent if it was still in force when the run ended.
     pub until_ms: Option<f64>,

@@ -137,7 +137,7 @@ impl ChurnSpec {
             let cause = format!("it is a time in the run, not in the trace, and the run ends at {duration}; remove it");
             return Err(SettingError::new("until", cause));
         }
-        let (from, until) = super::span(("from", from), until, duration)?;
+        let (from, until) = super::times::span(("from", from), until, duration)?;
         Ok(Churn { from, until, graceful: self.graceful.get(), source })
     }
 

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::churn::{Churn, Renewal, Source};
-use super::spread;
+use super::times::spread;
 use crate::actor::{Duration, PeerId, Rng, Stream, Time};
 
 /// The checked `[population]` and `[churn]` tables.
@@ -63,7 +63,7 @@ struct Hold {
 
 /// What a crash or leave has done to a peer.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Struck {
+pub(crate) enum Outage {
     /// It was live, and departs.
     Departs,
     /// It was down, and will start later than it would have, or never.
@@ -219,7 +219,7 @@ impl Roster {
     }
 
     /// Holds a peer down until `restart_at`, or for good. Of several holds, the longest counts.
-    pub fn hold_down(&mut self, peer: PeerId, restart_at: Option<Time>) -> Struck {
+    pub fn hold_down(&mut self, peer: PeerId, restart_at: Option<Time>) -> Outage {
         let was_live = self.forget(peer, restart_at.is_some());
         let (until, before) = (restart_at.unwrap_or(Time::NEVER), self.held_down.get(&peer).map(|hold| hold.until));
         let returns_by_itself = self.returns_by_itself(peer, was_live);
@@ -227,7 +227,7 @@ impl Roster {
             self.away.remove(&peer);
         }
         if !was_live && before.map_or(!returns_by_itself, |before| before >= until) {
-            return Struck::Nothing;
+            return Outage::Nothing;
         }
         if restart_at.is_some() || returns_by_itself || before.is_some() {
             self.held_down.entry(peer).or_insert(Hold { until, is_in_session: was_live }).until = until;
@@ -237,7 +237,7 @@ impl Roster {
             Some(at) => self.schedule(at, Step::Release(peer)),
             None => self.vacant.extend(self.population.fixed_places.then_some(peer)),
         }
-        if was_live { Struck::Departs } else { Struck::StaysDown }
+        if was_live { Outage::Departs } else { Outage::StaysDown }
     }
 
     /// Whether the scenario would start a peer that is now down, or that has just been taken down.

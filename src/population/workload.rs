@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::peer_set::{PeerSet, PeersSpec};
-use super::{Names, Roster, spread};
+use super::times::spread;
+use super::{Names, Roster};
 use crate::actor::{
     Duration, Key, OpId, Operation, PeerId, Probability, Request, Rng, SettingError, Stream, Target, Time, Truth,
     Value, mix,
@@ -263,7 +264,7 @@ impl WorkloadSpec {
         } else {
             from + (duration - from) / 2
         });
-        let (from, until) = super::span(("from", from), until, duration)?;
+        let (from, until) = super::times::span(("from", from), until, duration)?;
         let (key, count) = match (self.count, self.rate) {
             (Some(count), None) => ("count", count),
             (None, Some(rate)) => ("rate", rate.count_in(until - from)),

@@ -13,7 +13,7 @@ use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Time
 use crate::formats::{self, Sessions};
 use crate::network::Hosts;
 use crate::observe::{RunFacts, Summary};
-use crate::population::{FaultTargets, HostsSpec, Names, Population, Workload};
+use crate::population::{HostsSpec, Names, Population, Scope, Targets, Workload};
 use crate::runtime::memory::Estimate;
 use crate::runtime::{Program, World};
 use crate::topology::Topology;
@@ -117,16 +117,15 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     memory.add_edges(topology.as_ref().map_or(0, |topology| topology.graph.edge_count()));
     let kinds = program.kinds();
     let (marks, has_bytes, operations) = (program.marks(), program.own_kinds().has_bytes, program.operations());
-    let targets = FaultTargets {
-        population: &population,
+    let targets = Targets {
         names: &names,
-        network: &network,
-        kinds: &kinds,
+        has_fixed_places: population.fixed_places,
+        uses_connections: network.transport.is_some(),
+        message_kinds: &kinds,
         has_bytes,
         rare_paths: &marks.rare_paths,
-        most_peers,
     };
-    let faults = each("fault", &mut file.fault, |fault| fault.check(&targets, duration))?;
+    let faults = each("fault", &mut file.fault, |fault| fault.check(&targets, &network.hosts, most_peers, duration))?;
     let mut workloads = check_workloads(&mut file, &operations, (&names, &network.hosts), population.join_over)?;
     let invariants = file.observe.apply_to(program.invariants(), &operations, &mut workloads)?;
     let losses = replace_promises(&file, &mut workloads)?;
@@ -312,7 +311,7 @@ fn prepare(
         tail_index: topology.and_then(|topology| topology.capacity_exponent),
         has_departures: purpose == Purpose::Node
             || file.churn.is_some()
-            || file.fault.iter().any(|fault| fault.is_departure()),
+            || file.fault.iter().any(|fault| fault.scope() == Scope::Departure),
         has_detector: file.detector.is_some(),
         read_numbers: |path, column| formats::read_numbers(path, column).map_err(|error| error.to_string()),
     };

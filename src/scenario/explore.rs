@@ -3,21 +3,21 @@
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, Probability, SettingError};
-use crate::observe::RunFacts;
-use crate::population::{FaultKind, FaultSpec};
+use crate::population::{Draw, DrawBounds, GRAIN, Targets};
 use crate::runtime::World;
+use crate::text::suggest;
 
 const MOST_FAULTS: usize = 1_000;
-/// The finest step of a drawn time.
-pub(crate) const GRAIN: Duration = Duration::from_millis(10);
 
 /// The bounds of the fault schedules that `peerlab explore` draws. Other commands draw none.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ExploreSpec {
-    /// The kinds of fault to draw. Default: all that suit the scenario, but for "wipe" and "corrupt".
-    pub faults: Option<Vec<Trouble>>,
+    /// The kinds of fault to draw. "crash" is for good and "restart" is not, and "reorder" is a delay with jitter.
+    /// Default: all that suit the scenario, but for "wipe" and "corrupt".
+    #[cfg_attr(feature = "schema", schemars(extend("items" = { "enum": Draw::ALL.map(|it| it.name) })))]
+    pub faults: Option<Vec<String>>,
     /// The most faults in one schedule, besides the scenario's own. With 0, only the seed varies.
     pub max_faults: usize,
     /// No fault begins before this.
@@ -70,127 +70,9 @@ impl Default for ExploreSpec {
     }
 }
 
-/// A kind of fault that `explore` can draw.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Trouble {
-    /// Peers crash, for good.
-    Crash,
-    /// Peers or a server crash, and start again with fresh state.
-    Restart,
-    /// Peers say goodbye, and may come back.
-    Leave,
-    /// Two groups cannot reach each other.
-    Partition,
-    /// One group cannot reach the other, but hears it.
-    OneWayPartition,
-    /// Peers or a server stand still.
-    Pause,
-    /// Messages are lost.
-    Loss,
-    /// Messages arrive twice.
-    Duplicate,
-    /// All messages take longer.
-    Delay,
-    /// Messages take longer by different amounts, and overtake each other.
-    Reorder,
-    /// Clocks run fast or slow.
-    ClockDrift,
-    /// A crowd of new peers arrives.
-    Join,
-    /// Peers' connections are reset.
-    Reset,
-    /// Peers or a server crash, and start again with empty disks.
-    Wipe,
-    /// Messages of bytes are damaged.
-    Corrupt,
-    /// Peers take one of the protocol's rare paths.
-    RarePath,
-}
-
-impl Trouble {
-    pub const ALL: [Self; 16] = [
-        Self::Crash,
-        Self::Restart,
-        Self::Leave,
-        Self::Partition,
-        Self::OneWayPartition,
-        Self::Pause,
-        Self::Loss,
-        Self::Duplicate,
-        Self::Delay,
-        Self::Reorder,
-        Self::ClockDrift,
-        Self::Join,
-        Self::Reset,
-        Self::Wipe,
-        Self::Corrupt,
-        Self::RarePath,
-    ];
-
-    pub fn of(fault: &FaultSpec) -> Self {
-        match fault.kind {
-            FaultKind::Crash if fault.restart_after.is_some() => Self::Restart,
-            FaultKind::Crash => Self::Crash,
-            FaultKind::Leave => Self::Leave,
-            FaultKind::Partition if fault.one_way == Some(true) => Self::OneWayPartition,
-            FaultKind::Partition => Self::Partition,
-            FaultKind::Pause => Self::Pause,
-            FaultKind::Loss => Self::Loss,
-            FaultKind::Duplicate => Self::Duplicate,
-            FaultKind::Delay if fault.jitter.is_some() => Self::Reorder,
-            FaultKind::Delay => Self::Delay,
-            FaultKind::ClockDrift => Self::ClockDrift,
-            FaultKind::Join => Self::Join,
-            FaultKind::Reset => Self::Reset,
-            FaultKind::Wipe => Self::Wipe,
-            FaultKind::Corrupt => Self::Corrupt,
-            FaultKind::RarePath => Self::RarePath,
-        }
-    }
-
-    pub fn kind(self) -> FaultKind {
-        match self {
-            Self::Crash | Self::Restart => FaultKind::Crash,
-            Self::Leave => FaultKind::Leave,
-            Self::Partition | Self::OneWayPartition => FaultKind::Partition,
-            Self::Pause => FaultKind::Pause,
-            Self::Loss => FaultKind::Loss,
-            Self::Duplicate => FaultKind::Duplicate,
-            Self::Delay | Self::Reorder => FaultKind::Delay,
-            Self::ClockDrift => FaultKind::ClockDrift,
-            Self::Join => FaultKind::Join,
-            Self::Reset => FaultKind::Reset,
-            Self::Wipe => FaultKind::Wipe,
-            Self::Corrupt => FaultKind::Corrupt,
-            Self::RarePath => FaultKind::RarePath,
-        }
-    }
-
-    /// What the protocol lacks for it to mean anything.
-    pub fn lack(self, facts: &RunFacts) -> Option<&'static str> {
-        match self {
-            Self::Reset if !facts.uses_connections => Some("this protocol uses no connections"),
-            Self::Corrupt if !facts.has_bytes => Some("this protocol has no `Encoded` messages"),
-            Self::RarePath if facts.marks.rare_paths.is_empty() => Some("this protocol has no rare paths"),
-            _ => None,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Restart => "restart",
-            Self::OneWayPartition => "one-way-partition",
-            Self::Reorder => "reorder",
-            _ => self.kind().name(),
-        }
-    }
-}
-
 impl ExploreSpec {
     /// Checks the table against the rest of the scenario, and returns the kinds of fault to draw.
-    pub fn check(&self, world: &World) -> Result<Vec<Trouble>, SettingError> {
+    pub fn check(&self, world: &World) -> Result<Vec<Draw>, SettingError> {
         let refuse = |key: &str, cause: String| Err(SettingError::new(key, cause).within("explore"));
         let (duration, peers) = (world.facts.end.since_start(), world.population.peers);
         let until = self.until.unwrap_or(duration);
@@ -211,45 +93,43 @@ impl ExploreSpec {
         } else if self.min_peers.is_some_and(|least| !(1..=peers).contains(&least)) {
             return refuse("min_peers", format!("it is out of range; use 1 to population.peers, which is {peers}"));
         }
-        let obstacle = |trouble: Trouble| match trouble {
-            Trouble::Join if world.population.fixed_places => Some("these peers have no places for newcomers"),
-            _ if let Some(lack) = trouble.lack(&world.facts) => Some(lack),
-            Trouble::Crash if self.most_gone(world, peers) == 0 => Some("`max_gone` is 0"),
-            Trouble::Partition
-            | Trouble::OneWayPartition
-            | Trouble::Restart
-            | Trouble::Leave
-            | Trouble::Crash
-            | Trouble::Wipe
-                if peers < 2 =>
-            {
-                Some("there is only one peer")
-            }
-            Trouble::Loss | Trouble::Corrupt if self.max_loss.get() == 0.0 => Some("`max_loss` is 0"),
-            Trouble::Delay | Trouble::Reorder if self.max_delay == Duration::ZERO => Some("`max_delay` is 0"),
-            Trouble::ClockDrift if self.max_drift.get() == 0.0 => Some("`max_drift` is 0"),
-            _ => None,
-        };
+        let bounds = self.draw_bounds(world, peers, self.max_length);
         let Some(listed) = &self.faults else {
-            // Many a correct protocol relies on its disk, and on checksums beneath it.
-            let is_usual = |trouble: &Trouble| !matches!(trouble, Trouble::Wipe | Trouble::Corrupt);
-            return Ok(Trouble::ALL
+            return Ok(Draw::ALL
                 .into_iter()
-                .filter(is_usual)
-                .filter(|&trouble| obstacle(trouble).is_none())
+                .filter(|it| it.is_usual(&bounds) && it.obstacle(&bounds).is_none())
                 .collect());
         };
-        match listed.iter().find_map(|&trouble| Some((trouble.name(), obstacle(trouble)?))) {
-            Some((name, why)) => refuse("faults", format!("no {name} can be drawn, as {why}; take it off the list")),
-            None => Ok(listed.clone()),
-        }
+        let find = |name: &String| match Draw::ALL.into_iter().find(|it| it.name == name) {
+            None => Err(format!("`{name}` is not one of the choices; {}", suggest(name, Draw::ALL.map(|it| it.name)))),
+            Some(draw) => match draw.obstacle(&bounds) {
+                Some(why) => Err(format!("no {name} can be drawn, as {why}; take it off the list")),
+                None => Ok(draw),
+            },
+        };
+        listed.iter().map(find).collect::<Result<_, _>>().or_else(|cause| refuse("faults", cause))
+    }
+
+    /// For a fault of this `length`, among so many `peers`.
+    pub fn draw_bounds<'a>(&self, world: &'a World, peers: usize, length: Duration) -> DrawBounds<'a> {
+        let facts = &world.facts;
+        let targets = Targets {
+            names: &facts.names,
+            has_fixed_places: world.population.fixed_places,
+            uses_connections: facts.uses_connections,
+            message_kinds: &facts.kinds,
+            has_bytes: facts.has_bytes,
+            rare_paths: &facts.marks.rare_paths,
+        };
+        let (max_loss, max_delay, max_drift) = (self.max_loss.get(), self.max_delay, self.max_drift.get());
+        DrawBounds { targets, peers, max_gone: self.most_gone(world, peers), max_loss, max_delay, max_drift, length }
     }
 
     /// How many of `peers` may go for good. More could leave a newcomer without a live contact, or
     /// cut a given graph in two, and no protocol could mend that.
     pub fn most_gone(&self, world: &World, peers: usize) -> usize {
         const FEW: usize = 4;
-        let is_asked_for = self.faults.as_ref().is_some_and(|listed| listed.contains(&Trouble::Crash));
+        let is_asked_for = self.faults.as_ref().is_some_and(|listed| listed.iter().any(|name| name == "crash"));
         let fair = match world.population.contacts {
             0 if world.facts.topology.is_some() && !is_asked_for => 0,
             0 => FEW,

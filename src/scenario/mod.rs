@@ -25,7 +25,7 @@ pub(crate) use builtin::BUILT_IN;
 pub(crate) use check::Plan;
 pub use error::ScenarioError;
 pub(crate) use expect::metric;
-pub(crate) use explore::{ExploreSpec, GRAIN, Trouble, is_resizable};
+pub(crate) use explore::{ExploreSpec, is_resizable};
 pub(crate) use file::ScenarioFile;
 pub(crate) use purpose::Purpose;
 #[cfg(feature = "cli")]

@@ -14,10 +14,12 @@ For completion and checks in an editor that uses [Taplo](https://taplo.tamasfe.d
 `peerlab schema > peerlab.schema.json` and start the scenario with the line `#:schema ./peerlab.schema.json`.
 ";
 
+const LONG_MEANING: usize = 70;
+
 pub(crate) fn settings_reference(schema: &Value) -> String {
-    let mut page = Page { text: OPENING.to_owned(), described: Vec::new() };
+    let mut page = Page { text: OPENING.to_owned(), described: Vec::new(), rows: Vec::new() };
     page.text += "\n## Top level\n";
-    page.keys(schema);
+    page.keys("", schema);
     for (name, field) in fields(schema).filter(|(_, field)| is_table(field)) {
         let heading = if field["type"] == "array" { format!("`[[{name}]]`") } else { format!("`[{name}]`") };
         page.table(2, &heading, name, field);
@@ -29,6 +31,8 @@ struct Page<'a> {
     text: String,
     /// The keys and kinds of each table so far, and its heading, so that none is spelt out twice.
     described: Vec<([&'a Value; 2], String)>,
+    /// Likewise each long meaning so far, and the heading that it is under.
+    rows: Vec<(String, String)>,
 }
 
 impl<'a> Page<'a> {
@@ -40,12 +44,14 @@ impl<'a> Page<'a> {
             self.text += &format!("\n{}\n", one_line(description));
         }
         let shape = [&table["properties"], &table["oneOf"]];
-        if let Some((_, earlier)) = self.described.iter().find(|(other, _)| *other == shape) {
+        if let Some((_, earlier)) =
+            self.described.iter().find(|(other, _)| *other == shape && fields(table).count() > 0)
+        {
             self.text += &format!("\nIts keys are those of {earlier} above.\n");
             return;
         }
         self.described.push((shape, heading.to_owned()));
-        self.keys(table);
+        self.keys(heading, table);
         for branch in branches(table) {
             let kind = &branch["properties"]["kind"]["const"];
             self.table(level + 1, &format!("`{path}.kind = {kind}`"), path, branch);
@@ -56,7 +62,7 @@ impl<'a> Page<'a> {
         }
     }
 
-    fn keys(&mut self, table: &Value) {
+    fn keys(&mut self, heading: &str, table: &Value) {
         let required = table["required"].as_array().map_or(&[][..], Vec::as_slice);
         let row = |(name, field): (&String, &Value)| {
             let default = match &field["default"] {
@@ -68,7 +74,14 @@ impl<'a> Page<'a> {
                     format!("`{}`", toml::Value::try_from(default).map_or(default.to_string(), |it| it.to_string()))
                 }
             };
-            format!("| `{name}` | {} | {default} | {} |\n", type_of(field), meaning(field).replace('|', "\\|"))
+            let mut words = if is_table(field) { "See below.".into() } else { meaning(field).replace('|', "\\|") };
+            match self.rows.iter().find(|(earlier, _)| *earlier == words) {
+                Some((_, place)) => words = format!("As for {place}."),
+                None if words.len() > LONG_MEANING => self.rows.push((words.clone(), heading.to_owned())),
+                None => {}
+            }
+            let type_name = if meaning(field).contains("<br>") { "one of these words".into() } else { type_of(field) };
+            format!("| `{name}` | {type_name} | {default} | {words} |\n")
         };
         let rows: String = fields(table).map(row).collect();
         if !rows.is_empty() {
@@ -77,9 +90,9 @@ impl<'a> Page<'a> {
     }
 }
 
-/// A table's keys, less the `kind` that selects it.
+/// A table's keys, less the `kind` that selects it and those that it shares with the other kinds.
 fn fields(table: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    table["properties"].as_object().into_iter().flatten().filter(|(_, field)| field.get("const").is_none())
+    table["properties"].as_object().into_iter().flatten().filter(|(_, it)| it.is_object() && it.get("const").is_none())
 }
 
 fn branches(field: &Value) -> impl Iterator<Item = &Value> {

@@ -24,6 +24,13 @@ pub(crate) fn json_schema(registry: &Registry) -> Value {
             schema["properties"][table]["oneOf"] = branches.into();
         }
     }
+    // Each kind of fault refuses the keys that it does not know, so it must know the common ones.
+    let fault = &mut schema["properties"]["fault"]["items"];
+    let common: Vec<String> = fault["properties"].as_object().into_iter().flat_map(Map::keys).cloned().collect();
+    for kind in fault["oneOf"].as_array_mut().into_iter().flatten() {
+        common.iter().for_each(|key| kind["properties"][key] = true.into());
+        kind["additionalProperties"] = false.into();
+    }
     // The draft that most TOML editors know. Without references, the later ones add nothing.
     schema.insert("$schema".into(), "http://json-schema.org/draft-07/schema#".into());
     schema.insert("title".into(), "peerlab scenario".into());

@@ -6,7 +6,7 @@ use super::CaseSize;
 use super::breach::Breach;
 use crate::actor::Duration;
 use crate::experiment::Lab;
-use crate::population::{FaultSpec, GroupsSpec, PeerName, PeersSpec, WorkloadSpec};
+use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName, PeersSpec, WorkloadSpec};
 use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
 use crate::text::for_terminal;
 
@@ -20,11 +20,6 @@ pub(super) struct Case {
     pub peers: usize,
     /// The first so many faults are the scenario's own. The rest were drawn.
     pub given: usize,
-}
-
-/// When a fault is over.
-pub(super) fn end_of(fault: &FaultSpec) -> Duration {
-    fault.until.unwrap_or(fault.at + fault.restart_after.unwrap_or_default())
 }
 
 impl Case {
@@ -47,7 +42,7 @@ impl Case {
         if file.explore.take().is_some_and(|spec| !spec.expectations) {
             file.keep_expectations(&|_| false);
         }
-        for fault in file.fault.iter_mut().filter(|fault| fault.lasts()) {
+        for fault in file.fault.iter_mut().filter(|fault| fault.scope().lasts()) {
             fault.until.get_or_insert(file.duration);
         }
         Self { given: file.fault.len(), peers: plan.world.population.peers, file }
@@ -94,7 +89,8 @@ impl Case {
 
     /// Lengthens the run, if need be, so that the network has settled when its figures are taken.
     pub fn leave_quiet(&mut self, after_workload: bool) {
-        let ends = self.file.fault.iter().map(end_of).chain(self.file.churn.as_ref().and_then(|churn| churn.until));
+        let ends =
+            self.file.fault.iter().map(FaultSpec::end).chain(self.file.churn.as_ref().and_then(|churn| churn.until));
         let workloads = self.file.workload.iter().filter(|_| after_workload);
         let ends = ends.chain(workloads.filter_map(|it| Some(it.until? + it.timeout)));
         let last_disturbance = ends.fold(self.join_over(), Duration::max);
@@ -116,7 +112,7 @@ impl Case {
         };
         for fault in &mut self.file.fault {
             (fault.count, fault.highest_degree) = (fault.count.map(scaled), fault.highest_degree.map(scaled));
-            if let Some(GroupsSpec::Shares(shares)) = &mut fault.groups {
+            if let FaultKind::Partition { groups: Some(GroupsSpec::Shares(shares)), .. } = &mut fault.kind {
                 give_each_a_peer(shares, peers);
             }
             let mut named = FxHashSet::default();
@@ -149,11 +145,10 @@ impl Case {
         let workloads = file.workload.iter_mut().flat_map(|workload| [&mut workload.from, &mut workload.until]);
         churn.chain(workloads).chain([&mut file.population.join_over]).flatten().for_each(&mut visit);
         for fault in &mut file.fault {
-            let mut end = end_of(fault);
+            let mut end = fault.end();
             visit(&mut fault.at);
             visit(&mut end);
-            fault.until = fault.until.map(|_| end);
-            fault.restart_after = fault.restart_after.map(|_| end - fault.at);
+            fault.move_end(end);
         }
     }
 
@@ -205,8 +200,8 @@ fn give_each_a_peer(shares: &mut [f64], peers: usize) {
 
 /// The lists of peers that a fault names.
 pub(super) fn lists_of(fault: &mut FaultSpec) -> Vec<&mut Vec<PeerName>> {
-    match &mut fault.groups {
-        Some(GroupsSpec::Lists(lists)) => lists.iter_mut().collect(),
+    match &mut fault.kind {
+        FaultKind::Partition { groups: Some(GroupsSpec::Lists(lists)), .. } => lists.iter_mut().collect(),
         _ => fault.peers.iter_mut().collect(),
     }
 }

@@ -3,17 +3,20 @@
 use std::collections::BTreeMap;
 
 use super::case::Case;
+use super::schedule::Bounds;
 use super::trial::Trial;
 use super::{Exploration, story};
-use crate::observe::{CheckVerdict, PromiseKind, RunFacts};
-use crate::population::FaultSpec;
-use crate::scenario::Trouble;
+use crate::observe::{CheckVerdict, PromiseKind};
+use crate::population::{Draw, FaultKind, FaultSpec};
 
 impl Exploration {
-    pub(super) fn blank(facts: &RunFacts) -> Self {
+    pub(super) fn blank(Bounds { spec, world, base, until, .. }: &Bounds<'_>) -> Self {
+        let (facts, bounds) = (&world.facts, spec.draw_bounds(world, base.peers, *until));
         let zeros = |names: Vec<&str>| names.into_iter().map(|name| (name.to_owned(), 0)).collect::<BTreeMap<_, _>>();
         let workloads = || facts.workloads.iter().map(|workload| workload.name.as_str()).collect();
-        let troubles = Trouble::ALL.into_iter().filter(|&it| it != Trouble::Wipe && it.lack(facts).is_none());
+        let is_of_use =
+            |kind: &FaultKind| !matches!(kind, FaultKind::Wipe { .. }) && kind.lack(&bounds.targets).is_none();
+        let draws = Draw::ALL.into_iter().filter(|draw| is_of_use(&draw.sample(&bounds)));
         Self {
             format: Self::FORMAT,
             scenario: facts.scenario.clone(),
@@ -22,7 +25,7 @@ impl Exploration {
             partial: false,
             findings: Vec::new(),
             messages: zeros(facts.kinds.iter().map(String::as_str).filter(|kind| !story::is_heartbeat(kind)).collect()),
-            faults: zeros(troubles.map(Trouble::name).collect()),
+            faults: zeros(draws.map(|draw| draw.name).collect()),
             invariants: zeros(facts.invariants.iter().map(|&(name, _)| name).collect()),
             settled_answers: zeros(workloads()),
             allowed_wrong_answers: zeros(workloads()),
@@ -52,16 +55,15 @@ impl Exploration {
         );
         // Only a run shows whether the protocol has a disk to wipe.
         if summary.disk.writes > 0 {
-            self.faults.entry(Trouble::Wipe.name().to_owned()).or_default();
+            self.faults.entry("wipe".to_owned()).or_default();
         }
-        let has_struck = |fault: &&FaultSpec| {
-            summary
-                .faults
-                .iter()
-                .any(|it| (it.kind, it.at_ms) == (fault.kind, fault.at.as_millis_f64()) && summary.has_struck(it))
+        let had_effect = |fault: &&FaultSpec| {
+            summary.faults.iter().any(|it| {
+                (&*it.kind, it.at_ms) == (fault.kind.traits().name, fault.at.as_millis_f64()) && summary.had_effect(it)
+            })
         };
-        for fault in case.file.fault.iter().filter(has_struck) {
-            *self.faults.entry(Trouble::of(fault).name().to_owned()).or_default() += 1;
+        for fault in case.file.fault.iter().filter(had_effect) {
+            *self.faults.entry(fault.kind.draw_name().to_owned()).or_default() += 1;
         }
         for invariant in summary.invariants.iter().filter(|invariant| invariant.verdict != CheckVerdict::NotJudged) {
             *self.invariants.entry(invariant.name.clone()).or_default() += 1;

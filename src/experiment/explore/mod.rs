@@ -22,7 +22,7 @@ use super::{Error, Lab};
 use crate::actor::{Rng, SettingError, Stream};
 use crate::population::Workload;
 use crate::runtime::machine;
-use crate::scenario::{Plan, Scenario, Trouble};
+use crate::scenario::{Plan, Scenario};
 use breach::Breach;
 use case::Case;
 pub use findings::{CaseSize, Exploration, Finding, FindingKind};
@@ -135,8 +135,7 @@ impl<'a> Search<'a> {
     }
 
     pub fn run(&self, progress: &mut dyn FnMut(Stage<'_>)) -> Result<Exploration, Error> {
-        let (mut exploration, mut hits, mut leads) =
-            (Exploration::blank(&self.plan.world.facts), Vec::new(), Leads::default());
+        let (mut exploration, mut hits, mut leads) = (Exploration::blank(&self.bounds), Vec::new(), Leads::default());
         while exploration.runs < self.options.runs {
             let (first, rng) =
                 (exploration.runs, &mut Rng::stream(self.plan.file.seed, Stream::Variations, exploration.runs as u64));
@@ -217,7 +216,7 @@ impl<'a> Search<'a> {
         Ok(Finding {
             scenario: case.text_about(&breach, "Found and shrunk"),
             original_scenario,
-            faults: case.file.fault.iter().map(|fault| Trouble::of(fault).name().to_owned()).collect(),
+            faults: case.file.fault.iter().map(|fault| fault.kind.draw_name().to_owned()).collect(),
             kind: breach.kind,
             name: breach.name,
             words: breach.words,

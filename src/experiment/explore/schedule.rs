@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::case::{Case, end_of};
-use crate::actor::{Duration, PeerId, Probability, Promise, Rng, SettingError, Stream};
-use crate::population::{FaultSpec, GroupsSpec, PeerName};
+use super::case::Case;
+use crate::actor::{Duration, PeerId, Promise, Rng, SettingError, Stream};
+use crate::population::{Draw, FaultKind, FaultSpec, GRAIN, GroupsSpec, PeerName, Scope, time_up_to, up_to};
 use crate::runtime::World;
-use crate::scenario::{ExploreSpec, GRAIN, Plan, Trouble};
+use crate::scenario::{ExploreSpec, Plan};
 use crate::sorting::SortCold;
 
 /// Up to so many peers are named one by one. The fault then keeps its victims while others are
@@ -20,7 +20,7 @@ pub(super) struct Bounds<'a> {
     pub base: Case,
     pub spec: ExploreSpec,
     pub world: &'a World,
-    pub troubles: Vec<Trouble>,
+    pub draws: Vec<Draw>,
     pub until: Duration,
 }
 
@@ -32,7 +32,7 @@ impl<'a> Bounds<'a> {
     pub fn new(plan: &'a Plan) -> Result<Self, SettingError> {
         let (spec, world) = (plan.file.explore.clone().unwrap_or_default(), &plan.world);
         let until = spec.until.unwrap_or(plan.file.duration);
-        Ok(Self { base: Case::base(plan), troubles: spec.check(world)?, spec, world, until })
+        Ok(Self { base: Case::base(plan), draws: spec.check(world)?, spec, world, until })
     }
 
     /// The case of run number `run`, which depends on no other run.
@@ -44,16 +44,16 @@ impl<'a> Bounds<'a> {
             case.resize(least - 1 + up_to(case.peers + 1 - least, rng));
         }
         let wanted =
-            if self.troubles.is_empty() { 0 } else { self.spec.max_faults.min(1 + rng.index(self.spec.max_faults)) };
-        let mut troubles = self.troubles.clone();
+            if self.draws.is_empty() { 0 } else { self.spec.max_faults.min(1 + rng.index(self.spec.max_faults)) };
+        let mut draws = self.draws.clone();
         if self.spec.deeper {
             // Some faults undo what others build up, and many bugs need one kind several times.
-            rng.shuffle(&mut troubles);
-            troubles.truncate(up_to(troubles.len(), rng));
+            rng.shuffle(&mut draws);
+            draws.truncate(up_to(draws.len(), rng));
         }
         for _ in 0..wanted * TRIES_FOR_A_FAIR_FAULT {
-            let trouble = troubles[rng.index(troubles.len())];
-            case.file.fault.push(self.fault(trouble, self.span(&case, rng), &case, rng));
+            let draw = draws[rng.index(draws.len())];
+            case.file.fault.push(self.fault(draw, self.span(&case, rng), &case, rng));
             if !self.is_fair(&case) {
                 case.file.fault.pop();
             } else if case.drawn().len() == wanted {
@@ -77,72 +77,46 @@ impl<'a> Bounds<'a> {
 
     /// Whether the drawn faults leave enough of the network for it to recover.
     pub fn is_fair(&self, case: &Case) -> bool {
-        let is_for_good = |fault: &FaultSpec| fault.restart_after.is_none();
+        let is_for_good = |fault: &FaultSpec| fault.kind.restart_after().is_none();
         let departed = |counts: &dyn Fn(&FaultSpec) -> bool| -> usize {
-            case.drawn().iter().filter(|fault| fault.is_departure() && counts(fault)).map(struck).sum()
+            case.drawn().iter().filter(|fault| fault.scope() == Scope::Departure && counts(fault)).map(targeted).sum()
         };
-        let down_at = |at| departed(&|fault| fault.at <= at && (is_for_good(fault) || at <= end_of(fault)));
+        let down_at = |at| departed(&|fault| fault.at <= at && (is_for_good(fault) || at <= fault.end()));
         let gone = departed(&is_for_good);
         // While the first peers join, they may know of only one other, which must not vanish.
         let settled = match self.world.population.contacts {
             0 => Duration::ZERO,
             _ => case.join_over() + GRACE.min((self.until - self.base.join_over()) / 2),
         };
-        let most_down = self.most_struck(case).max(gone).min(case.peers - 1);
+        let most_down = self.most_targeted(case).max(gone).min(case.peers - 1);
         gone <= self.spec.most_gone(self.world, case.peers)
             && case.drawn().iter().all(|fault| down_at(fault.at) <= most_down && (gone == 0 || fault.at >= settled))
     }
 
-    fn most_struck(&self, case: &Case) -> usize {
+    fn most_targeted(&self, case: &Case) -> usize {
         ((self.spec.max_share.get() * case.peers as f64) as usize).max(1)
     }
 
-    pub fn fault(&self, trouble: Trouble, (at, length): (Duration, Duration), case: &Case, rng: &mut Rng) -> FaultSpec {
-        let mut fault = FaultSpec { kind: trouble.kind(), at, until: Some(at + length), ..FaultSpec::default() };
-        let most_gone = self.spec.most_gone(self.world, case.peers);
-        let mut most = self.most_struck(case);
-        match trouble {
-            Trouble::Crash | Trouble::Restart | Trouble::Leave | Trouble::Wipe => {
-                fault.until = None;
-                if trouble == Trouble::Crash || (trouble == Trouble::Leave && most_gone > 0 && rng.chance(0.5)) {
-                    most = most_gone.max(1);
-                } else {
-                    fault.restart_after = Some(length);
-                }
-            }
-            Trouble::Partition | Trouble::OneWayPartition => {
-                fault.one_way = (trouble == Trouble::OneWayPartition).then_some(true);
-                return FaultSpec { groups: Some(self.groups(case, fault.one_way.is_some(), rng)), ..fault };
-            }
-            Trouble::Join => return FaultSpec { count: Some(up_to(most, rng)), ..fault },
-            Trouble::Pause => {}
-            Trouble::Reset => (fault.until, most) = (None, case.peers),
-            Trouble::Loss => fault.loss = Some(Probability::new(part_of(self.spec.max_loss.get(), rng))),
-            Trouble::Duplicate => fault.duplicate = Some(Probability::new(part_of(1.0, rng))),
-            Trouble::Corrupt => fault.corrupt = Some(Probability::new(part_of(self.spec.max_loss.get(), rng))),
-            Trouble::RarePath => {
-                fault.rare_path = rng.pick(&self.world.facts.marks.rare_paths).map(|&name| name.to_owned());
-                fault.chance = Some(Probability::new(part_of(1.0, rng)));
-            }
-            Trouble::Delay => fault.delay = Some(time_up_to(self.spec.max_delay, rng)),
-            Trouble::Reorder => fault.jitter = Some(time_up_to(self.spec.max_delay, rng)),
-            Trouble::ClockDrift => {
-                fault.drift = Some(part_of(self.spec.max_drift.get(), rng) * if rng.chance(0.5) { 1.0 } else { -1.0 });
-            }
+    pub fn fault(&self, draw: Draw, (at, length): (Duration, Duration), case: &Case, rng: &mut Rng) -> FaultSpec {
+        let bounds = self.spec.draw_bounds(self.world, case.peers, length);
+        let mut fault = FaultSpec::new((draw.draw)(&bounds, rng), at);
+        let scope = fault.scope();
+        fault.until = (scope.lasts() || scope == Scope::Newcomers).then_some(at + length);
+        if let FaultKind::Partition { groups, one_way } = &mut fault.kind {
+            *groups = Some(self.groups(case, one_way.is_some(), rng));
+            return fault;
         }
-        let is_burst = matches!(
-            trouble,
-            Trouble::Loss
-                | Trouble::Duplicate
-                | Trouble::Delay
-                | Trouble::Reorder
-                | Trouble::Corrupt
-                | Trouble::RarePath
-        );
+        let most = match scope {
+            Scope::Departure if fault.kind.restart_after().is_none() => bounds.max_gone,
+            Scope::Instant => case.peers,
+            _ => self.most_targeted(case),
+        };
         let (count, servers) = (up_to(most, rng), self.world.facts.names.servers);
-        if is_burst && rng.chance(0.6) {
-            // It strikes every link.
-        } else if servers > 0 && end_of(&fault) > at && rng.chance(0.25) {
+        if scope == Scope::Newcomers {
+            fault.count = Some(count);
+        } else if scope == Scope::Network && rng.chance(0.6) {
+            // It is on every link.
+        } else if servers > 0 && fault.end() > at && rng.chance(0.25) {
             fault.peers = Some(vec![PeerName::Text(PeerId::server(rng.below(servers.into()) as u16).to_string())]);
         } else if rng.chance(0.25) {
             fault.highest_degree = Some(count);
@@ -153,12 +127,12 @@ impl<'a> Bounds<'a> {
         fault
     }
 
-    /// Half of the faults begin close after another's beginning or end, to strike during a repair.
+    /// Half of the faults begin close after another's beginning or end, to hit during a repair.
     pub fn span(&self, case: &Case, rng: &mut Rng) -> (Duration, Duration) {
         let (from, latest) = (self.spec.from, self.until - GRAIN);
         let anywhere = from + grained(rng.between(Duration::ZERO, latest - from));
         let close = rng.pick(&case.file.fault).filter(|_| rng.chance(0.5)).map(|other| {
-            let edge = if rng.chance(0.5) { other.at } else { end_of(other) };
+            let edge = if rng.chance(0.5) { other.at } else { other.end() };
             edge + time_up_to(self.spec.max_length.min(GRACE), rng) - GRAIN
         });
         let at = close.filter(|at| (from..=latest).contains(at)).unwrap_or(anywhere);
@@ -201,26 +175,10 @@ impl<'a> Bounds<'a> {
     }
 }
 
-fn struck(fault: &FaultSpec) -> usize {
+fn targeted(fault: &FaultSpec) -> usize {
     fault.peers.as_ref().map(Vec::len).or(fault.count).or(fault.highest_degree).unwrap_or(0)
-}
-
-/// From 1 to `most`: half of the time evenly, and otherwise evenly over the orders of magnitude.
-fn up_to(most: usize, rng: &mut Rng) -> usize {
-    let most = most.max(1);
-    let drawn = if rng.chance(0.5) { 1 + rng.index(most) } else { libm::pow(most as f64 + 1.0, rng.unit()) as usize };
-    drawn.min(most)
-}
-
-pub(super) fn time_up_to(most: Duration, rng: &mut Rng) -> Duration {
-    (GRAIN * up_to((most.as_nanos() / GRAIN.as_nanos()) as usize, rng) as u64).min(most)
 }
 
 fn grained(span: Duration) -> Duration {
     span / GRAIN.as_nanos() * GRAIN.as_nanos()
-}
-
-/// From a tenth of `most` to all of it, in round steps.
-fn part_of(most: f64, rng: &mut Rng) -> f64 {
-    (most * (1 + rng.below(10)) as f64 * 1e8).round() / 1e9
 }

@@ -3,12 +3,11 @@
 //! A seed replays a run for as long as its faults are the same. So a variation that keeps the seed,
 //! and the faults up to some moment, comes to that very moment again, and can try something else from there.
 
-use super::case::{Case, end_of};
+use super::case::Case;
 use super::leads::Lead;
-use super::schedule::{Bounds, TRIES_FOR_A_FAIR_FAULT, fresh_seed, time_up_to};
+use super::schedule::{Bounds, TRIES_FOR_A_FAIR_FAULT, fresh_seed};
 use crate::actor::{Duration, Mark, PeerId, Rng};
-use crate::population::{FaultSpec, GroupsSpec};
-use crate::scenario::{GRAIN, Trouble};
+use crate::population::{Draw, FaultKind, GRAIN, GroupsSpec, time_up_to};
 
 /// How long after a moment a further fault may begin.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
@@ -35,21 +34,19 @@ impl Bounds<'_> {
     fn go_on_from(&self, case: &mut Case, mark: Mark, moment: Duration, peer: PeerId, rng: &mut Rng) -> Option<()> {
         let (given, next) = (case.given, moment / INSTANT.as_nanos() * INSTANT.as_nanos() + INSTANT);
         case.retain_faults(|index, fault| index < given || fault.at <= moment);
-        for fault in case.file.fault[given..].iter_mut().filter(|fault| end_of(fault) > next) {
+        for fault in case.file.fault[given..].iter_mut().filter(|fault| fault.end() > next) {
             if rng.chance(0.5) {
-                let end = end_of(fault).min(next + time_up_to(LONGEST_WAIT, rng));
-                (fault.until, fault.restart_after) =
-                    (fault.until.map(|_| end), fault.restart_after.map(|_| end - fault.at));
+                fault.move_end(fault.end().min(next + time_up_to(LONGEST_WAIT, rng)));
             }
         }
-        if mark == Mark::LateSync && self.troubles.contains(&Trouble::Restart) {
-            self.add_fault(case, Trouble::Restart, next, Some(peer), rng)?;
+        if mark == Mark::LateSync && self.draws.iter().any(|draw| draw.name == Draw::RESTART.name) {
+            self.add_fault(case, Draw::RESTART, next, Some(peer), rng)?;
         }
         let room = self.spec.max_faults.saturating_sub(case.drawn().len());
         for _ in 0..room.min(1 + rng.index(3)) {
             let at = next + if rng.chance(0.3) { Duration::ZERO } else { time_up_to(LONGEST_WAIT, rng) };
-            let (trouble, victim) = (*rng.pick(&self.troubles)?, rng.chance(0.5).then_some(peer));
-            self.add_fault(case, trouble, at, victim, rng)?;
+            let (draw, victim) = (*rng.pick(&self.draws)?, rng.chance(0.5).then_some(peer));
+            self.add_fault(case, draw, at, victim, rng)?;
         }
         case.drawn().iter().any(|fault| fault.at > moment).then_some(())
     }
@@ -62,14 +59,14 @@ impl Bounds<'_> {
         } else if !case.drawn().is_empty() && (rng.chance(0.3) || case.drawn().len() == self.spec.max_faults) {
             case.file.fault.remove(case.given + rng.index(case.drawn().len()));
         }
-        let (trouble, (at, _)) = (*rng.pick(&self.troubles)?, self.span(case, rng));
-        self.add_fault(case, trouble, at, None, rng)
+        let (draw, (at, _)) = (*rng.pick(&self.draws)?, self.span(case, rng));
+        self.add_fault(case, draw, at, None, rng)
     }
 
     fn add_fault(
         &self,
         case: &mut Case,
-        trouble: Trouble,
+        draw: Draw,
         at: Duration,
         victim: Option<PeerId>,
         rng: &mut Rng,
@@ -77,18 +74,15 @@ impl Bounds<'_> {
         if !(self.spec.from..=self.until - GRAIN).contains(&at) {
             return None;
         }
-        let mut fault = self.fault(trouble, (at, self.length_from(at, rng)), case, rng);
+        let mut fault = self.fault(draw, (at, self.length_from(at, rng)), case, rng);
         // Only the first peers have names, and a server always comes back.
-        let can_be_named =
-            |peer: &PeerId| peer.number() < case.peers as u64 || (peer.is_server() && end_of(&fault) > at);
+        let can_be_named = |peer: &PeerId| peer.number() < case.peers as u64 || (peer.is_server() && fault.end() > at);
         if let Some(peers) = victim.filter(can_be_named).map(|peer| vec![self.name(peer)]) {
-            fault = match trouble {
-                Trouble::Join => fault,
-                Trouble::Partition | Trouble::OneWayPartition => {
-                    FaultSpec { groups: Some(GroupsSpec::Lists(vec![peers])), ..fault }
-                }
-                _ => FaultSpec { peers: Some(peers), count: None, highest_degree: None, ..fault },
-            };
+            match &mut fault.kind {
+                FaultKind::Join {} => {}
+                FaultKind::Partition { groups, .. } => *groups = Some(GroupsSpec::Lists(vec![peers])),
+                _ => (fault.peers, fault.count, fault.highest_degree) = (Some(peers), None, None),
+            }
         }
         case.file.fault.push(fault);
         Some(())

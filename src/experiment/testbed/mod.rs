@@ -4,7 +4,7 @@ mod builder;
 
 use std::marker::PhantomData;
 
-use crate::actor::{Duration, Key, PeerId, Protocol, Request, Time, Verdict, View};
+use crate::actor::{Duration, Key, PeerId, Probability, Protocol, Request, Time, Verdict, View};
 use crate::network::Burst;
 use crate::observe::{Observer, RunFacts};
 use crate::population::{Action, Exit, Fault, FaultKind, Groups, Whom};
@@ -359,20 +359,21 @@ impl<P: Protocol> Testbed<P> {
         for &peer in &group {
             self.known(peer);
         }
-        let fault =
-            self.impose(FaultKind::Partition, Action::Partition { groups: Groups::Lists(vec![group]), one_way });
+        let fault = self.impose(
+            &FaultKind::Partition { groups: None, one_way: None },
+            Action::Partition { groups: Groups::Lists(vec![group]), one_way },
+        );
         self.partitions.push(fault);
         self.advance(INSTANT);
     }
 
-    fn impose(&mut self, kind: FaultKind, action: Action) -> usize {
+    fn impose(&mut self, kind: &FaultKind, action: Action) -> usize {
         self.driver.impose(Fault {
-            kind,
+            traits: kind.traits(),
             at: self.now(),
             until: None,
             whom: Whom::Everyone,
             class: None,
-            kinds: None,
             action,
         })
     }
@@ -383,7 +384,8 @@ impl<P: Protocol> Testbed<P> {
         if let Some(fault) = self.link_fault.take_if(|_| is_idle) {
             self.driver.lift(fault);
         } else if !is_idle && self.link_fault.is_none() {
-            self.link_fault = Some(self.impose(FaultKind::Loss, Action::Burst(Burst::default())));
+            let kind = FaultKind::Loss { loss: Probability::default(), messages: None };
+            self.link_fault = Some(self.impose(&kind, Action::Burst(Burst::default(), None)));
         }
         self.advance(INSTANT);
         result

@@ -28,7 +28,7 @@ pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
         let band = |at: f64, until: Option<f64>, name: &str| {
             (at / unit, until.unwrap_or(summary.virtual_ms) / unit, name.into())
         };
-        let mut bands: Vec<_> = summary.faults.iter().map(|it| band(it.at_ms, it.until_ms, it.kind.name())).collect();
+        let mut bands: Vec<_> = summary.faults.iter().map(|it| band(it.at_ms, it.until_ms, &it.kind)).collect();
         bands.sort_cold_by(|a, b| a.0.total_cmp(&b.0));
         let (x, y) = (Axis::linear(&format!("time ({unit_name})")), Axis::linear(y));
         Chart { title: title.into(), x, y, series: series.into_iter().flatten().collect(), bands, ..Chart::default() }
@@ -67,7 +67,7 @@ pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
 fn faults(summary: &Summary) -> Markup {
     let rows = summary.faults.iter().map(|fault| {
         let [at, until, reconnected, recovered] = fault_times(fault);
-        cells([fault.kind.name().into(), at, until, grouped(fault.peers as u64), reconnected, recovered])
+        cells([fault.kind.clone(), at, until, grouped(fault.peers as u64), reconnected, recovered])
     });
     table(&["Fault", "At", "Until", "Peers", "Reconnected in", "Recovered in"], 1, rows)
 }

@@ -7,7 +7,7 @@ use super::Driver;
 use crate::actor::{Mark, PeerId, Rng, Stream, Time};
 use crate::network::{Conditions, Disruption, Hosts, Partition, Victims};
 use crate::observe::Traffic;
-use crate::population::{Action, Exit, Fault, FaultKind, Groups, Struck, Whom};
+use crate::population::{Action, Exit, Fault, Groups, Outage, Whom};
 use crate::runtime::Engine;
 use crate::runtime::event::Instruction;
 use crate::sorting::SortCold;
@@ -29,11 +29,11 @@ pub(super) struct Timeline {
     conditions: Conditions,
 }
 
-/// A fault that has begun, and whom it has struck so far.
+/// A fault that has begun, and whom it has affected so far.
 struct InForce {
     number: usize,
     /// Each with the life that it was in.
-    struck: Vec<(PeerId, u32)>,
+    affected: Vec<(PeerId, u32)>,
     /// Peers that it names, and that were down when it began.
     awaited: Vec<PeerId>,
     /// Of a partition: the first group that was seen to have a member, and whether another has been.
@@ -47,13 +47,13 @@ impl InForce {
     }
 
     /// How many peers it has made any difference to.
-    fn victims(&self, action: &Action) -> usize {
-        match *action {
-            Action::Join(count) => count,
+    fn victims(&self, fault: &Fault) -> usize {
+        match fault.action {
+            Action::Join if let Whom::Count(count) = fault.whom => count,
             Action::Partition { .. } if !self.has_two_groups => 0,
-            Action::Burst(burst) if burst.is_harmless() => 0,
+            Action::Burst(burst, _) if burst.is_harmless() => 0,
             Action::Drift(0.0) => 0,
-            _ => self.struck.len(),
+            _ => self.affected.len(),
         }
     }
 }
@@ -63,7 +63,7 @@ impl Timeline {
     pub fn add(&mut self, fault: Fault) -> usize {
         let number = self.faults.len();
         self.due.insert((fault.at, Edge::Begin, number));
-        if let Some(until) = fault.until.or(fault.action.is_instant().then_some(fault.at)) {
+        if let Some(until) = fault.until.or((!fault.traits.scope.lasts()).then_some(fault.at)) {
             self.due.insert((until, if until > fault.at { Edge::End } else { Edge::Pass }, number));
         }
         self.faults.push(fault);
@@ -114,64 +114,63 @@ impl Driver {
     fn begin_fault(&mut self, number: usize, engine: &mut dyn Engine) {
         let (fault, now) = (self.timeline.faults[number].clone(), self.now);
         let mut rng = Rng::stream(self.world.facts.seed, Stream::Faults, number as u64);
-        let (mut struck, hosts) = (self.choose(&fault, &mut rng), Arc::clone(&self.world.network.hosts));
+        let (mut affected, hosts) = (self.choose(&fault, &mut rng), Arc::clone(&self.world.network.hosts));
         let class = || fault.class.map_or(Victims::Everyone, |class| Victims::Class(Arc::clone(&hosts), class));
-        let victims = |struck: &[PeerId]| {
-            if fault.whom.is_everyone() { class() } else { Victims::Peers(struck.iter().copied().collect()) }
+        let victims = |affected: &[PeerId]| {
+            if fault.whom.is_everyone() { class() } else { Victims::Peers(affected.iter().copied().collect()) }
         };
         let mut awaited = Vec::new();
         match fault.action {
-            Action::Depart(exit) => {
+            Action::Depart { exit, is_wipe } => {
                 let is_meant = |peer: &&PeerId| {
-                    exit == Exit::Crash && (strikes_all_like(&fault, **peer, &hosts) || struck.contains(peer))
+                    exit == Exit::Crash && (targets_all_like(&fault, **peer, &hosts) || affected.contains(peer))
                 };
                 let mut lingering: Vec<PeerId> = self.observer.lingering().iter().filter(is_meant).copied().collect();
                 lingering.retain(|&peer| !self.is_live(peer));
                 lingering.sort_cold();
-                let is_wipe = fault.kind == FaultKind::Wipe;
                 lingering
                     .iter()
                     .for_each(|&peer| engine.instruct(now, peer, Instruction::Depart { exit, keeps_disk: !is_wipe }));
-                struck.retain(|&peer| {
+                affected.retain(|&peer| {
                     self.hold_down(peer, (exit, is_wipe), fault.until, engine) && !lingering.contains(&peer)
                 });
-                struck.extend(lingering);
+                affected.extend(lingering);
             }
             Action::Partition { ref groups, one_way } => {
                 let partition = match groups {
-                    Groups::Shares(shares) => Partition::by_shares(shares, struck.clone(), one_way, &mut rng),
+                    Groups::Shares(shares) => Partition::by_shares(shares, affected.clone(), one_way, &mut rng),
                     Groups::Lists(lists) => Partition::by_lists(lists, one_way),
                     Groups::ByClass => Partition::by_class(class(), one_way),
                 };
                 self.timeline.conditions.impose(number, Disruption::Partition(partition));
             }
-            Action::Burst(burst) => {
-                self.timeline
-                    .conditions
-                    .impose(number, Disruption::Burst(burst, victims(&struck), fault.kinds.clone()));
+            Action::Burst(burst, ref kinds) => {
+                self.timeline.conditions.impose(number, Disruption::Burst(burst, victims(&affected), kinds.clone()));
             }
             Action::RarePath { path, chance } => {
-                self.timeline.conditions.impose(number, Disruption::RarePath(path, chance, victims(&struck).into()));
+                self.timeline.conditions.impose(number, Disruption::RarePath(path, chance, victims(&affected).into()));
             }
-            Action::Join(count) => self.roster.add_crowd(count, now, fault.until.unwrap_or(now)),
-            Action::Pause | Action::Drift(_) | Action::Reset => {}
+            Action::Join if let Whom::Count(count) = fault.whom => {
+                self.roster.add_crowd(count, now, fault.until.unwrap_or(now))
+            }
+            Action::Join | Action::Pause | Action::Drift(_) | Action::Reset => {}
         }
-        if !matches!(fault.action, Action::Depart(_)) {
+        if !matches!(fault.action, Action::Depart { .. }) {
             // A peer that lingers still has its links.
             let is_linked =
-                |peer: &PeerId| matches!(fault.action, Action::Burst(_)) && self.observer.lingering().contains(peer);
-            awaited.extend(struck.extract_if(.., |peer| !self.is_live(*peer) && !is_linked(peer)));
+                |peer: &PeerId| matches!(fault.action, Action::Burst(..)) && self.observer.lingering().contains(peer);
+            awaited.extend(affected.extract_if(.., |peer| !self.is_live(*peer) && !is_linked(peer)));
         }
-        let mut in_force = InForce { number, struck: Vec::new(), awaited, first_group: None, has_two_groups: false };
+        let mut in_force = InForce { number, affected: Vec::new(), awaited, first_group: None, has_two_groups: false };
         if let Some(partition) = self.timeline.conditions.partition(number) {
-            struck
+            affected
                 .iter()
                 .chain(&self.servers_up)
                 .chain(self.observer.lingering())
                 .for_each(|&peer| in_force.note_group(partition.group(peer)));
         }
-        for peer in struck {
-            in_force.struck.push((peer, self.roster.life(peer)));
+        for peer in affected {
+            in_force.affected.push((peer, self.roster.life(peer)));
             match fault.action {
                 Action::Pause => engine.instruct(now, peer, Instruction::Pause),
                 Action::Reset => engine.instruct(now, peer, Instruction::Reset),
@@ -181,9 +180,9 @@ impl Driver {
                 _ => {}
             }
         }
-        let peers = in_force.victims(&fault.action);
-        tracing::info!(kind = fault.kind.name(), peers, "fault begins");
-        self.observer.fault_began(number, fault.kind, now, peers);
+        let peers = in_force.victims(&fault);
+        tracing::info!(kind = fault.traits.name, peers, "fault begins");
+        self.observer.fault_began(number, fault.traits, now, peers);
         self.timeline.in_force.push(in_force);
     }
 
@@ -195,53 +194,53 @@ impl Driver {
         restart_at: Option<Time>,
         engine: &mut dyn Engine,
     ) -> bool {
-        let struck = if peer.is_server() {
+        let outage = if peer.is_server() {
             self.hold_server_down(peer, restart_at)
         } else {
             self.roster.hold_down(peer, restart_at)
         };
         // Whoever takes the place of a peer that has gone for good is another, with a disk of its own.
         let keeps_disk = !is_wipe && restart_at.is_some();
-        if struck == Struck::Departs {
+        if outage == Outage::Departs {
             engine.instruct(self.now, peer, Instruction::Depart { exit, keeps_disk });
         } else if !keeps_disk {
             self.wiped.insert(peer);
         }
-        struck != Struck::Nothing || (is_wipe && self.roster.life(peer) > 0)
+        outage != Outage::Nothing || (is_wipe && self.roster.life(peer) > 0)
     }
 
-    fn hold_server_down(&mut self, server: PeerId, restart_at: Option<Time>) -> Struck {
+    fn hold_server_down(&mut self, server: PeerId, restart_at: Option<Time>) -> Outage {
         let until = restart_at.unwrap_or(Time::NEVER);
         if self.servers_up.remove(&server) {
             self.roster.end_life(server);
             self.servers_down_until.insert(server, until);
-            return Struck::Departs;
+            return Outage::Departs;
         }
         let held = self.servers_down_until.entry(server).or_default();
-        if std::mem::replace(held, until.max(*held)) < until { Struck::StaysDown } else { Struck::Nothing }
+        if std::mem::replace(held, until.max(*held)) < until { Outage::StaysDown } else { Outage::Nothing }
     }
 
-    /// Lets the faults in force strike a peer that starts, if they are meant for it. Gives the rates
+    /// Lets the faults in force affect a peer that starts, if they are meant for it. Gives the rates
     /// of its clock's drifts, and the number of its pauses.
-    pub(super) fn strike_newcomer(&mut self, peer: PeerId) -> (Vec<f64>, usize) {
+    pub(super) fn affect_newcomer(&mut self, peer: PeerId) -> (Vec<f64>, usize) {
         let (Timeline { faults, in_force, conditions, .. }, mut drifts, mut pauses) =
             (&mut self.timeline, Vec::new(), 0);
         for in_force in in_force {
             let fault = &faults[in_force.number];
-            if fault.action.is_instant() {
+            if !fault.traits.scope.lasts() {
                 continue;
             }
             conditions.partition(in_force.number).inspect(|partition| in_force.note_group(partition.group(peer)));
             let was_awaited = in_force.awaited.extract_if(.., |awaited| *awaited == peer).count() > 0;
-            if was_awaited || (strikes_all_like(fault, peer, &self.world.network.hosts) && !peer.is_server()) {
-                in_force.struck.push((peer, self.roster.life(peer)));
+            if was_awaited || (targets_all_like(fault, peer, &self.world.network.hosts) && !peer.is_server()) {
+                in_force.affected.push((peer, self.roster.life(peer)));
                 match fault.action {
                     Action::Pause => pauses += 1,
                     Action::Drift(drift) => drifts.push(1.0 + drift),
                     _ => {}
                 }
             }
-            self.observer.fault_struck(in_force.number, in_force.victims(&fault.action));
+            self.observer.fault_affected(in_force.number, in_force.victims(fault));
         }
         (drifts, pauses)
     }
@@ -250,12 +249,12 @@ impl Driver {
         let (fault, now) = (self.timeline.faults[number].clone(), self.now);
         let ended = self.timeline.in_force.extract_if(.., |in_force| in_force.number == number).next();
         self.timeline.conditions.lift(number);
-        for (peer, life) in ended.map_or(Vec::new(), |in_force| in_force.struck) {
+        for (peer, life) in ended.map_or(Vec::new(), |in_force| in_force.affected) {
             match fault.action {
-                Action::Depart(_) if self.servers_down_until.get(&peer).is_some_and(|&until| until <= now) => {
+                Action::Depart { .. } if self.servers_down_until.get(&peer).is_some_and(|&until| until <= now) => {
                     self.start(now, peer, engine);
                 }
-                // A peer that has restarted since is rid of the fault already, or was struck anew.
+                // A peer that has restarted since is rid of the fault already, or was affected anew.
                 _ if self.roster.life(peer) != life => {}
                 Action::Pause => engine.instruct(now, peer, Instruction::Resume),
                 Action::Drift(drift) => {
@@ -264,16 +263,18 @@ impl Driver {
                 _ => {}
             }
         }
-        tracing::info!(kind = fault.kind.name(), "fault ends");
+        tracing::info!(kind = fault.traits.name, "fault ends");
         self.observer.fault_ended(number, now);
     }
 
-    /// A fault on kinds of message that met none has struck nothing, like one on a path never taken.
+    /// A fault on kinds of message that met none has affected nothing, like one on a path never taken.
     pub(super) fn note_idle_faults(&mut self, traffic: &Traffic) {
         for (number, fault) in self.timeline.faults.iter().enumerate().filter(|(_, fault)| fault.at < self.now) {
             let is_untaken = matches!(fault.action, Action::RarePath { path, .. } if self.observer.marks.count(Mark::RarePath(path)) == 0);
-            if is_untaken || (fault.kinds.is_some() && !traffic.faults_met.contains(&number)) {
-                self.observer.fault_struck(number, 0);
+            if is_untaken
+                || (matches!(fault.action, Action::Burst(_, Some(_))) && !traffic.faults_met.contains(&number))
+            {
+                self.observer.fault_affected(number, 0);
             }
         }
     }
@@ -301,12 +302,12 @@ impl Driver {
     }
 }
 
-/// Whether a fault's class of hosts, if it has one, lets it strike `peer`. A partition strikes both its sides.
+/// Whether a fault's class of hosts, if it has one, lets it affect `peer`. A partition affects both its sides.
 fn is_eligible(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
     matches!(fault.action, Action::Partition { .. }) || fault.class.is_none_or(|class| hosts.index_of(peer) == class)
 }
 
-/// Whether a fault strikes `peer` without having picked it.
-fn strikes_all_like(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
+/// Whether a fault affects `peer` without having picked it.
+fn targets_all_like(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
     fault.whom.is_everyone() && is_eligible(fault, peer, hosts)
 }

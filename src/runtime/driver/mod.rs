@@ -130,7 +130,7 @@ impl Driver {
             self.renew_sparing(engine);
         }
         if self.now >= self.timeline.next_due() {
-            // A fault strikes those who start at its own instant too.
+            // A fault affects those who start at its own instant too.
             self.plan_before(self.now + Duration::from_nanos(1), engine);
             self.apply_faults(engine);
         }
@@ -223,7 +223,7 @@ impl Driver {
             self.servers_up.insert(peer);
             self.servers_down_until.remove(&peer);
         }
-        let (drifts, pauses) = self.strike_newcomer(peer);
+        let (drifts, pauses) = self.affect_newcomer(peer);
         let is_wiped = self.wiped.remove(&peer);
         engine.instruct(at, peer, Instruction::Start { life: start.life, start, drifts, is_wiped });
         (0..pauses).for_each(|_| engine.instruct(at, peer, Instruction::Pause));
