@@ -111,7 +111,6 @@ mod protocols;
 mod report;
 mod runtime;
 mod scenario;
-mod sorting;
 mod stats;
 mod text;
 mod topology;

@@ -210,8 +210,11 @@ fn bad_classes_and_names_are_refused_with_their_place_and_a_fix() {
             "fault=[{ kind = 'loss', loss = 1.0, at = '1s', messages = ['rout'] }]",
             "fault.0.messages: there is no kind of message \"rout\"; did you mean `route`?",
         ),
-        ("fault=[{ kind = 'crash', count = 1, at = '1s', messages = ['route'] }]", "a crash fault has no `messages`"),
-        ("fault=[{ kind = 'reset', at = '1s' }]", "no connections to reset"),
+        (
+            "fault=[{ kind = 'crash', count = 1, at = '1s', messages = ['route'] }]",
+            "fault.0.messages: there is no key `messages` here",
+        ),
+        ("fault=[{ kind = 'reset', at = '1s' }]", "this protocol uses no connections"),
         ("workload.0.origins=home", "workload.0.origins: there is no class of hosts"),
         ("workload.0.origins=[]", "workload.0.origins: the list is empty"),
         ("network.connections.initial_window=4", "network.connections: this protocol uses no connections"),

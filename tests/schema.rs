@@ -61,6 +61,7 @@ fn the_schema_refuses_misspelt_keys_and_kinds() {
         json!({ "duration": "1m", "protocol": { "kind": "cord" } }),
         json!({ "duration": "1m", "protocol": { "kind": "chord", "fingerz": 3 } }),
         json!({ "duration": "1m", "protocol": { "kind": "chord" }, "topology": { "kind": "power-law", "alpha": 1.5 } }),
+        json!({ "duration": "1m", "protocol": { "kind": "chord" }, "fault": [{ "kind": "pause", "at": "1s", "loss": 1 }] }),
     ] {
         assert!(!allows(&schema, &mistake), "{mistake}");
     }

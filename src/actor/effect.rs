@@ -8,8 +8,6 @@ pub(crate) enum Effect {
         to: PeerId,
         message: PayloadId,
         op: Option<OpId>,
-        /// Whether it equals the message of the effect just before it, and so need not be measured.
-        is_copy: bool,
     },
     Timer {
         after: Duration,
@@ -64,10 +62,4 @@ impl Effect {
             _ => None,
         }
     }
-}
-
-/// `push` would make the effect on the stack and copy it, and that copy waits for all earlier writes to memory.
-#[inline(always)]
-pub(crate) fn push_in_place(effects: &mut Vec<Effect>, effect: impl FnOnce() -> Effect) {
-    effects.extend(std::iter::once_with(effect));
 }

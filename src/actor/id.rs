@@ -103,7 +103,7 @@ impl fmt::Display for PeerId {
         match (self.server_index(), self.address()) {
             (Some(index), _) => write!(f, "server-{index}"),
             (_, Some(address)) => address.fmt(f),
-            _ if let Some(name) = present_name(*self) => name.fmt(f),
+            _ if let Some(name) = present_name(self.number()) => name.fmt(f),
             _ => self.0.fmt(f),
         }
     }
@@ -131,7 +131,7 @@ impl OpId {
 
     /// The operation's place in the order of issue.
     #[inline]
-    pub(crate) fn index(self) -> usize {
+    pub fn index(self) -> usize {
         (self.0.get() - 1) as usize / Self::WORKLOADS
     }
 

@@ -3,19 +3,17 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::PeerId;
-
 thread_local! {
     static NAMES: RefCell<Option<Arc<[String]>>> = const { RefCell::new(None) };
 }
 
-/// The name of a peer, given those of a file.
-pub(crate) fn name_in(names: &[String], peer: PeerId) -> String {
+/// The name of the peer with this `number`, given those of a file.
+pub(crate) fn name_in(names: &[String], number: u64) -> String {
     // A bare number could be some other peer's name in the file.
-    names.get(peer.number() as usize).cloned().unwrap_or_else(|| format!("new-{}", peer.number()))
+    names.get(number as usize).cloned().unwrap_or_else(|| format!("new-{number}"))
 }
 
-/// Within `work`, a [`PeerId`] prints as its name.
+/// Within `work`, a `PeerId` prints as its name.
 pub(crate) fn with_names<T>(names: &Arc<[String]>, work: impl FnOnce() -> T) -> T {
     /// A check may panic, and the thread go on to another run.
     struct Restore(Option<Arc<[String]>>);
@@ -30,7 +28,7 @@ pub(crate) fn with_names<T>(names: &Arc<[String]>, work: impl FnOnce() -> T) -> 
     work()
 }
 
-/// What `peer` prints as within [`with_names`].
-pub(super) fn present_name(peer: PeerId) -> Option<String> {
-    NAMES.with_borrow(|names| Some(name_in(names.as_ref()?, peer)))
+/// What the peer with this `number` prints as within [`with_names`].
+pub(super) fn present_name(number: u64) -> Option<String> {
+    NAMES.with_borrow(|names| Some(name_in(names.as_ref()?, number)))
 }

@@ -11,13 +11,7 @@ const MOST_BYTES: usize = 16 * LINE;
 /// [`Protocol::anticipate`](crate::Protocol::anticipate). It does nothing except on x86-64.
 #[inline]
 pub fn prefetch<T: ?Sized>(value: &T) {
-    prefetch_start(value, size_of_val(value));
-}
-
-/// Asks for the first `bytes` of `value`.
-#[inline]
-pub(crate) fn prefetch_start<T: ?Sized>(value: &T, bytes: usize) {
-    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), bytes.min(MOST_BYTES));
+    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), size_of_val(value).min(MOST_BYTES));
     if bytes > 0 {
         let mut offset = 0;
         while offset < bytes {
@@ -28,12 +22,6 @@ pub(crate) fn prefetch_start<T: ?Sized>(value: &T, bytes: usize) {
             prefetch_line(start.wrapping_add(bytes - 1));
         }
     }
-}
-
-/// Asks for the line that comes after the end of `items`.
-#[inline]
-pub(crate) fn prefetch_after<T>(items: &[T]) {
-    prefetch_line(items.as_ptr_range().end.cast::<u8>().wrapping_add(LINE));
 }
 
 /// Asks for the task that `waker` wakes.

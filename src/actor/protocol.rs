@@ -21,7 +21,7 @@ use super::{
 /// | Use connections | [`USES_CONNECTIONS`](Self::USES_CONNECTIONS), [`accept`](Self::accept), [`on_connection`](Self::on_connection) |
 /// | Be judged | [`operations`](Self::operations), [`invariants`](Self::invariants) |
 /// | Guide the search for faults | [`sometimes`](Self::sometimes), [`rare_paths`](Self::rare_paths) |
-/// | Be measured and drawn | [`has_joined`](Self::has_joined), [`links`](Self::links), [`figures`](Self::figures), [`place`](Self::place) |
+/// | Be measured and drawn | [`has_joined`](Self::has_joined), [`links`](Self::links), [`figures`](Self::figures), [`totals`](Self::totals), [`place`](Self::place) |
 /// | Fit the scenario | [`prepare`](Self::prepare), [`settings_schema`](Self::settings_schema), [`servers`](Self::servers), [`contacts`](Self::contacts), [`spared`](Self::spared), [`SHARED_SETTINGS`](Self::SHARED_SETTINGS) |
 /// | Run faster among very many peers | [`anticipate`](Self::anticipate) |
 ///
@@ -171,8 +171,8 @@ pub trait Protocol: Sized + Send + 'static {
     /// all, to check the scenario's `[[expect]]` paths.
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {}
 
-    /// Counts that the built-in protocols' figures still need once the peer has departed.
-    #[doc(hidden)]
+    /// Counts of the peer's work that [`figures`](Self::figures) still needs once it has departed: see
+    /// [`View::departed`]. What each means is up to the protocol.
     fn totals(&self) -> Option<[u64; 4]> {
         None
     }

@@ -79,7 +79,7 @@ impl Rng {
     }
 
     /// A whole number from 0 to `bound - 1`, or 0 if `bound` is 0.
-    #[inline(always)]
+    #[inline]
     pub fn below(&mut self, bound: u64) -> u64 {
         loop {
             let wide = u128::from(self.bits()) * u128::from(bound);

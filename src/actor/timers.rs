@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Context, Duration, Effect, OpId, PayloadId, Protocol};
+use super::{Duration, OpId, PayloadId};
 
-/// Names a timer that [`Context::start_timer`] has started, among those of one life of one peer.
+/// Names a timer that [`Context::start_timer`](super::Context::start_timer) has started, among those of one life of one peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TimerId(u32);
 
@@ -34,6 +34,21 @@ pub(crate) struct Arming {
 }
 
 impl Timers {
+    pub fn start(&mut self) -> TimerId {
+        self.started = self.started.wrapping_add(1);
+        self.pending.insert(TimerId(self.started), Pending::default());
+        TimerId(self.started)
+    }
+
+    pub fn is_pending(&self, id: TimerId) -> bool {
+        self.pending.get(&id).is_some_and(|pending| !pending.is_cancelled)
+    }
+
+    /// Says whether it was pending. It is removed only when the handler has its effects, which `spend` can put off.
+    pub fn cancel(&mut self, id: TimerId) -> bool {
+        self.pending.get_mut(&id).is_some_and(|pending| !std::mem::replace(&mut pending.is_cancelled, true))
+    }
+
     /// From now on, only the event with this number fires the timer.
     pub fn arm(&mut self, arming: &Arming, event: u32) {
         let pending = self.pending.entry(arming.id).or_default();
@@ -55,38 +70,5 @@ impl Timers {
 
     pub fn into_payloads(self) -> impl Iterator<Item = PayloadId> {
         self.pending.into_values().filter_map(|pending| pending.timer)
-    }
-}
-
-/// Timers that can be taken back.
-impl<P: Protocol> Context<'_, P> {
-    /// Like [`set_timer`](Self::set_timer), but gives an id to cancel or reset the timer by.
-    pub fn start_timer(&mut self, after: Duration, timer: P::Timer) -> TimerId {
-        let timers = self.resources.timers.entry(self.me).or_default();
-        timers.started = timers.started.wrapping_add(1);
-        let id = TimerId(timers.started);
-        timers.pending.insert(id, Pending::default());
-        let timer = Some(self.payloads.timers.insert(timer));
-        self.effects.push(Effect::Arm(Box::new(Arming { id, after, timer, op: self.op })));
-        id
-    }
-
-    /// Makes a timer fire `after` this long from now instead. It is false, and does nothing, if the
-    /// timer has fired or been cancelled.
-    pub fn reset_timer(&mut self, id: TimerId, after: Duration) -> bool {
-        let is_pending = self.pending_timer(id).is_some();
-        self.effects.extend(is_pending.then(|| Effect::Arm(Box::new(Arming { id, after, timer: None, op: self.op }))));
-        is_pending
-    }
-
-    /// Keeps a timer from firing. It is false if the timer has fired or been cancelled already.
-    pub fn cancel_timer(&mut self, id: TimerId) -> bool {
-        let is_pending = self.pending_timer(id).map(|pending| pending.is_cancelled = true).is_some();
-        self.effects.extend(is_pending.then_some(Effect::Cancel(id)));
-        is_pending
-    }
-
-    fn pending_timer(&mut self, id: TimerId) -> Option<&mut Pending> {
-        self.resources.timers.get_mut(&self.me)?.pending.get_mut(&id).filter(|pending| !pending.is_cancelled)
     }
 }

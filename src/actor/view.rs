@@ -42,8 +42,6 @@ pub struct View<'a, P: Protocol> {
     /// In ascending order of address, each with the number of messages that it has received.
     pub(crate) peers: Cow<'a, [(PeerId, &'a P, u64)]>,
     pub(crate) servers: Cow<'a, [(PeerId, &'a P, u64)]>,
-    /// By the low bits of a peer's number: where among `peers` it probably is. Without any, that is its number.
-    pub(crate) likely_places: &'a [u32],
     pub(crate) around: Surroundings<'a>,
 }
 
@@ -129,6 +127,16 @@ impl<'a, P: Protocol> View<'a, P> {
         self.around.cut_off
     }
 
+    /// The [totals](Protocol::totals) of every life that has ended, in no fixed order.
+    pub fn departed(&self) -> impl Iterator<Item = (PeerId, [u64; 4])> + 'a {
+        self.around.departed.iter().copied().flatten().copied()
+    }
+
+    /// How many peers were live when a request was made, as the mean over all requests so far.
+    pub fn live_at_requests(&self) -> f64 {
+        self.around.live_at_requests
+    }
+
     /// The same instant, showing one part of each peer.
     pub(crate) fn part<Q: Protocol>(
         &self,
@@ -139,21 +147,13 @@ impl<'a, P: Protocol> View<'a, P> {
         let parts = |wholes: &[(PeerId, &'a P, u64)]| {
             wholes.iter().filter_map(|&(peer, state, received)| Some((peer, part(state)?, received))).collect()
         };
-        let (likely_places, around) = (self.likely_places, self.around);
-        View { settings, peers: parts(&self.peers), servers: parts(&self.servers), likely_places, around }
+        View { settings, peers: parts(&self.peers), servers: parts(&self.servers), around: self.around }
     }
 
     fn find(&self, peer: PeerId) -> Option<&(PeerId, &'a P, u64)> {
         let list = if peer.is_server() { &self.servers } else { &self.peers };
-        let (number, mask) = (peer.number() as usize, self.likely_places.len().wrapping_sub(1));
-        let guess = self.likely_places.get(number & mask).map_or(number, |&place| place as usize);
-        list.get(guess).filter(|entry| entry.0 == peer).or_else(|| {
-            // It is at most as many places before its number as numbers are missing.
-            let after = usize::try_from(list.last()?.0.number().checked_sub(peer.number())?).unwrap_or(usize::MAX);
-            let end =
-                usize::try_from(peer.number()).map_or(list.len(), |number| list.len().min(number.saturating_add(1)));
-            let near = list.get((list.len() - 1).saturating_sub(after)..end)?;
-            near.binary_search_by_key(&peer, |entry| entry.0).ok().map(|place| &near[place])
-        })
+        // Peers are numbered as they join, so until one has departed each is in the place of its number.
+        let in_place = list.get(peer.number() as usize).filter(|entry| entry.0 == peer);
+        in_place.or_else(|| list.binary_search_by_key(&peer, |entry| entry.0).ok().map(|place| &list[place]))
     }
 }

@@ -36,8 +36,10 @@ pub(super) fn execute(Arguments { folder, strict }: &Arguments) -> Result<Status
             refuse("its last results are of a fault search, which has no page; they are in exploration.json")
         }
         Some(_) if is_there(&SUMMARY) => {
-            let summary = read_json::<Summary>(&folder.join(SUMMARY), Summary::FORMAT)?.migrated();
-            let folder = Folder::open(folder)?;
+            let path = folder.join(SUMMARY);
+            let summary = Summary::read(&mut read_json(&path, Summary::FORMAT)?)
+                .map_err(|error| OutputError::new(&path, format!("it is damaged: {error}; make it again")))?;
+            let folder = Folder::of_results(folder)?;
             write_run_page(&folder, &summary)?;
             terminal::print(&summary::verdict(&summary, *strict, Stream::Out));
             findings::tell_folder(&folder);

@@ -76,7 +76,7 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
     let mut stores = Vec::new();
     for (experiment, design) in experiments.iter().zip(&designs) {
         // An edit makes another sweep. The old runs stay, and count again if the edit is undone.
-        let store = Store::begin(&experiment.results, design, Admission::Replace)?;
+        let store = Store::begin(&experiment.results, &design.manifest, design.files.clone(), Admission::Replace)?;
         if arguments.force {
             store.manifest.runs().try_for_each(|run| store.forget(run))?;
         }

@@ -3,7 +3,6 @@
 use super::terminal::{Stream, table};
 use crate::observe::{Results, RunVerdict, Summary, Timing};
 use crate::report;
-use crate::sorting::SortCold;
 use crate::text::{self, bit_rate, counted, for_terminal, grouped, rounded, span};
 
 pub(super) fn describe(results: &Results, is_strict: bool) -> String {
@@ -93,7 +92,7 @@ fn messages(summary: &Summary) -> String {
     let mut kinds: Vec<(String, [u64; 3])> =
         messages.by_kind.iter().map(|(name, kind)| (name.clone(), [kind.sent, kind.delivered, kind.bytes])).collect();
     kinds.retain(|(_, [sent, ..])| *sent > 0);
-    kinds.sort_cold_by_key(|(_, [sent, ..])| std::cmp::Reverse(*sent));
+    kinds.sort_by_key(|(_, [sent, ..])| std::cmp::Reverse(*sent));
     if kinds.len() > MOST_KINDS {
         let rest = kinds.split_off(MOST_KINDS - 1);
         let sum = |column: usize| rest.iter().map(|(_, counts)| counts[column]).sum();
@@ -136,11 +135,11 @@ fn network(summary: &Summary) -> String {
         let others = [(it.pushed_back, "sends pushed back"), (it.resent_bytes, "bytes sent again")];
         ("dials", listed(&[&[(it.dialled, "made"), (it.opened, "opened")], &ends[..], &others].concat()))
     }));
-    let (dropped, (by_partition, by_nat)) = (messages.dropped, messages.stopped());
+    let dropped = messages.dropped;
     let causes = [
         (dropped.loss, "lost"),
-        (by_partition, "at a partition"),
-        (by_nat, "by NAT"),
+        (dropped.partition, "at a partition"),
+        (messages.stopped_by_nat.unwrap_or(0), "by NAT"),
         (dropped.dead, summary.fate_of_dead()),
         (dropped.overflow, "by full queues"),
     ];
@@ -227,7 +226,9 @@ pub(super) fn label(verdict: RunVerdict, has_caveats: bool, stream: Stream) -> S
 pub(super) fn verdict(summary: &Summary, is_strict: bool, stream: Stream) -> String {
     let mut lines: Vec<(String, String)> =
         report::failures(summary).into_iter().map(|line| (stream.red("FAILED"), line)).collect();
-    if let Some(place) = summary.invariants.iter().filter(|it| !it.held).position(|it| !it.conflict.is_empty()) {
+    if let Some(place) =
+        summary.invariants.iter().filter(|it| it.held == Some(false)).position(|it| !it.conflict.is_empty())
+    {
         let conflict = summary.invariants.iter().flat_map(|it| it.describe_conflict());
         lines.splice(place + 1..place + 1, conflict.map(|line| (String::new(), line)));
     }

@@ -52,7 +52,12 @@ pub(super) fn execute(lab: &Lab, arguments: Arguments) -> Result<Status, Error> 
         Design::new(lab, &scenario.load()?, &Variation { vary, together, seeds: seeds.map(u64::from) }, pool.threads)?;
     terminal::warn(&design.warnings);
     let interrupted = catch_interrupt();
-    let store = Store::begin(&out, &design, if force { Admission::Replace } else { Admission::Resume })?;
+    let store = Store::begin(
+        &out,
+        &design.manifest,
+        design.files.clone(),
+        if force { Admission::Replace } else { Admission::Resume },
+    )?;
     let share = shard.unwrap_or(Shard::WHOLE);
     if force {
         share.runs(&store).try_for_each(|run| store.forget(run))?;

@@ -5,13 +5,13 @@ use std::fmt;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::Error;
 use super::isolated::{Process, Stop, Task};
-use super::{Error, Lab};
 use crate::actor::{Duration, Time};
 use crate::observe::{EventKind, TraceEvent};
 use crate::population::Names;
 use crate::runtime::{Driver, Hooks, Threads, VirtualEngine};
-use crate::scenario::{Plan, Scenario};
+use crate::scenario::Plan;
 use crate::text::{for_terminal, grouped};
 
 /// The runs take turns in so many stretches, so that only one stretch's events are held at a time.
@@ -21,7 +21,7 @@ const SHORTEST_STRETCH: Duration = Duration::from_millis(10);
 /// Asking another process takes longer than a short stretch does.
 const STEPS_FOR_A_PROCESS: u64 = 25;
 
-/// The result of [`Lab::check_determinism`]. It prints as the command's report.
+/// The result of [`Lab::check_determinism`](crate::Lab::check_determinism). It prints as the command's report.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Determinism {
@@ -53,23 +53,6 @@ impl Determinism {
     /// Whether the two runs were the same.
     pub fn passed(&self) -> bool {
         self.divergence.is_none()
-    }
-}
-
-impl Lab {
-    /// Runs a scenario twice and names the first event that differs. Seeds only replay a protocol
-    /// that passes: one that does not iterate over a `HashMap`, read the wall clock or share state.
-    ///
-    /// ```
-    /// use peerlab::{Lab, Scenario};
-    ///
-    /// let scenario = Scenario::load("relay")?.with("population.peers", 10)?;
-    /// let check = Lab::new().check_determinism(&scenario)?;
-    /// assert!(check.passed(), "{check}");
-    /// # Ok::<(), peerlab::Error>(())
-    /// ```
-    pub fn check_determinism(&self, scenario: &Scenario) -> Result<Determinism, Error> {
-        compare(&[self.plan(scenario)?, self.plan(scenario)?], &mut |_| true)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The library's front door.
 
 use super::isolated::{Process, Task, rehearse};
-use super::{Error, Outcome, RunOptions};
+use super::{Determinism, Error, Outcome, RunOptions, compare};
 use crate::actor::Protocol;
 use crate::scenario::{Plan, Purpose, Registry, Scenario, ScenarioError};
 
@@ -38,6 +38,17 @@ impl Lab {
         self
     }
 
+    /// Adds `P` under another `kind`, whose table has the keys of `S`. Several protocols can thus share one
+    /// implementation, as the built-in rings do.
+    #[cfg(feature = "schema")]
+    pub fn register_as<P: Protocol, S>(mut self, kind: &'static str) -> Self
+    where
+        S: Into<P::Settings> + serde::Serialize + serde::de::DeserializeOwned + schemars::JsonSchema,
+    {
+        self.registry.add_as::<P, S>(kind);
+        self
+    }
+
     /// Lets scenarios run `P`, a registered protocol that [wants a graph](crate::Footing::Graph),
     /// on the links that the `[overlay]` protocol `O` keeps.
     pub fn register_over<O: Protocol, P: Protocol>(mut self) -> Self {
@@ -63,6 +74,21 @@ impl Lab {
             Some(mut process) => process.await_result(&Task::Run).map(Outcome::attach),
             None => Outcome::of_run(&plan, options),
         }
+    }
+
+    /// Runs a scenario twice and names the first event that differs. Seeds only replay a protocol
+    /// that passes: one that does not iterate over a `HashMap`, read the wall clock or share state.
+    ///
+    /// ```
+    /// use peerlab::{Lab, Scenario};
+    ///
+    /// let scenario = Scenario::load("relay")?.with("population.peers", 10)?;
+    /// let check = Lab::new().check_determinism(&scenario)?;
+    /// assert!(check.passed(), "{check}");
+    /// # Ok::<(), peerlab::Error>(())
+    /// ```
+    pub fn check_determinism(&self, scenario: &Scenario) -> Result<Determinism, Error> {
+        compare(&[self.plan(scenario)?, self.plan(scenario)?], &mut |_| true)
     }
 
     pub(crate) fn plan(&self, scenario: &Scenario) -> Result<Plan, ScenarioError> {

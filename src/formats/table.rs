@@ -7,7 +7,6 @@ use std::borrow::Cow;
 use super::error::Flaw;
 use super::limits;
 use super::separator::{Separator, is_comment, is_decimal};
-use crate::sorting::SortCold;
 
 pub(super) struct Table<'a> {
     text: &'a str,
@@ -114,7 +113,7 @@ impl<'a> Table<'a> {
     /// The median width of the sampled body.
     pub fn usual_width(&self) -> usize {
         let mut widths: Vec<usize> = self.body().iter().map(Row::width).collect();
-        widths.sort_cold();
+        widths.sort();
         widths[widths.len() / 2]
     }
 

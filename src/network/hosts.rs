@@ -77,7 +77,6 @@ impl Hosts {
         })
     }
 
-    #[inline(never)]
     fn place_of(&self, peer: PeerId) -> (u16, f32) {
         self.founders.get(peer.number() as usize).copied().unwrap_or_else(|| {
             let mut rng = Rng::new(mix(self.salt, peer.number()));

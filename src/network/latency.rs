@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Hosts;
-use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix, prefetch};
+use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix};
 use crate::formats::{self, LatencyMatrix, MatrixFormat, MatrixSettings, MatrixValues, PairColumns, TimeUnit};
 
 /// No message is faster. Without a floor, two peers could keep one instant from ever ending.
@@ -157,21 +157,13 @@ impl Latency {
         }
     }
 
-    /// Asks for the memory that a draw for this link will read.
     #[inline]
-    pub fn prefetch(&self, from: PeerId, to: PeerId) {
-        if let Model::Matrix(sites) = &self.model {
-            prefetch(cell(sites, from, to));
-        }
-    }
-
-    #[inline(always)]
     pub(super) fn draw(&self, from: PeerId, to: PeerId, rng: &mut Rng) -> Duration {
         self.certain(from, to).unwrap_or_else(|| self.draw_at_random(rng))
     }
 
     /// For the models that have no [`certain`](Self::certain) delay.
-    #[inline(always)]
+    #[inline]
     pub(super) fn draw_at_random(&self, rng: &mut Rng) -> Duration {
         match &self.model {
             Model::Uniform { min, max } => rng.between(*min, *max).max(self.least),
@@ -181,7 +173,7 @@ impl Latency {
     }
 
     /// The delay between two peers, unless it is drawn for each message.
-    #[inline(always)]
+    #[inline]
     pub fn certain(&self, from: PeerId, to: PeerId) -> Option<Duration> {
         let delay = match &self.model {
             Model::Geo { sites, salt } => {

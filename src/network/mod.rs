@@ -127,7 +127,7 @@ impl Network {
     }
 
     /// Decides the fate of a datagram of this `kind` that `leaves` its sender at this time.
-    #[inline(always)]
+    #[inline]
     pub fn carry(
         &self,
         leaves: Time,
@@ -156,7 +156,7 @@ impl Network {
 
     /// The delay that [`carry`](Self::carry) gives while no fault is in force, or none if the datagram is lost.
     /// `certain` is the link's [`Latency::certain`]. The generator is made only if chance has a part.
-    #[inline(always)]
+    #[inline]
     pub fn delay_when_calm(&self, certain: Option<Duration>, rng: impl FnOnce() -> Rng) -> Option<Duration> {
         if self.is_steady && certain.is_some() {
             return certain;
@@ -169,7 +169,7 @@ impl Network {
         (self.loss == 0.0 || !rng.chance(self.loss)).then_some(delay)
     }
 
-    #[inline(always)]
+    #[inline]
     fn draw_delay(&self, from: PeerId, to: PeerId, burst: &Burst, rng: &mut Rng) -> Duration {
         let (jitter, delay) = (self.jitter + burst.jitter, burst.delay + self.latency.draw(from, to, rng));
         if jitter > Duration::ZERO { delay + rng.between(Duration::ZERO, jitter) } else { delay }

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::operation_figures::share;
 use super::summary::{Arrivals, OperationsReport, SpreadReport};
 use crate::actor::{Audience, Key, OpId, Operation, PeerId, Request, Time, Truth};
 use crate::network::Hosts;
 use crate::population::{PeerSet, Workload};
 use crate::stats::Histogram;
+use crate::stats::share;
 
 /// A line of `arrivals.csv`: this share of the peers had accepted within this time.
 #[derive(Clone, Serialize, Deserialize)]

@@ -191,11 +191,12 @@ impl Invariants {
                 .or_else(|| (!is_due).then(|| settling.obstacle(record.promise)))
                 .filter(|_| violation.is_none());
             let is_true = record.is_confirmed || record.false_since.is_none();
+            let verdict = CheckVerdict::of(violation.is_some(), open_because.is_none() && is_true);
             InvariantReport {
                 name: record.name.to_owned(),
                 kind: record.promise,
-                verdict: CheckVerdict::of(violation.is_some(), open_because.is_none() && is_true),
-                held: violation.is_none(),
+                verdict,
+                held: verdict.held(),
                 checked: open_because.is_none(),
                 holds_at_end: record.false_since.is_none(),
                 time_ms: violation.map(|(at, _)| at.millis()),

@@ -111,7 +111,7 @@ impl Observer {
             PromiseKind::Answers => is_never_wrong(it.workload.as_ref()),
             kind => kind != PromiseKind::Success,
         });
-        reports.iter().find(|report| !report.held).map(in_full).or(forbidden.and_then(|it| it.words))
+        reports.iter().find(|report| report.held == Some(false)).map(in_full).or(forbidden.and_then(|it| it.words))
     }
 
     pub(super) fn invariant_reports(&self) -> Vec<InvariantReport> {
@@ -417,7 +417,7 @@ impl Observer {
             time_ms: now.millis(),
             sent: total.sent,
             delivered: total.delivered,
-            dropped: traffic.dropped.total(),
+            dropped: traffic.dropped.total() + traffic.stopped_by_nat,
             bytes: total.bytes,
             false_suspicions: self.suspicions.false_suspicions,
             ..shape

@@ -78,8 +78,3 @@ impl Sums {
         }
     }
 }
-
-/// `part / whole`, if there is a whole.
-pub(super) fn share(part: u64, whole: u64) -> Option<f64> {
-    (whole > 0).then(|| part as f64 / whole as f64)
-}

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
-use super::operation_figures::share;
 use super::summary::OverlayReport;
 use crate::actor::{GivenGraph, PeerId, Rng, Stream};
 use crate::network::Conditions;
 use crate::stats::Histogram;
+use crate::stats::share;
 use crate::topology::{self, Components, Distances, Effort, Graph, Topology};
 
 /// Up to so many links are kept from one look to the next, to tell whether anything has changed.

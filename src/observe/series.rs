@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::operation_figures::{share, standing};
+use super::operation_figures::standing;
 use super::operations::{Ending, OperationRow};
 use super::overlay::Overlay;
 use super::success::estimate;
 use super::summary::Extremes;
 use crate::actor::Time;
+use crate::stats::share;
 use crate::topology::Effort;
 
 /// A line of `timeseries.csv`. Counts of messages and suspicions are of the time since the row before, and

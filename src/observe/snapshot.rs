@@ -40,7 +40,6 @@ pub(crate) struct SnapshotOf<'a, P: Protocol> {
     invariants: &'a [Invariant<P>],
     peers: Vec<(PeerId, &'a P, u64)>,
     servers: Vec<(PeerId, &'a P, u64)>,
-    likely_places: Vec<u32>,
     /// Those whose handlers are still spending time, in order of address.
     busy: Vec<PeerId>,
     departed: Vec<&'a [(PeerId, Totals)]>,
@@ -60,8 +59,7 @@ impl<'a, P: Protocol> SnapshotOf<'a, P> {
     ) -> Self {
         // Emulated servers come after all peers.
         let servers = live.split_off(live.partition_point(|(peer, ..)| !peer.is_server()));
-        let likely_places = likely_places(live.iter().map(|&(peer, ..)| peer));
-        Self { settings, invariants, peers: live, servers, likely_places, busy, departed, half_open }
+        Self { settings, invariants, peers: live, servers, busy, departed, half_open }
     }
 
     pub fn view<'b>(&'b self, around: Surroundings<'b>) -> View<'b, P> {
@@ -69,21 +67,9 @@ impl<'a, P: Protocol> SnapshotOf<'a, P> {
             settings: self.settings.iter().collect(),
             peers: self.peers[..].into(),
             servers: self.servers[..].into(),
-            likely_places: &self.likely_places,
             around: Surroundings { departed: &self.departed, ..around },
         }
     }
-}
-
-/// For [`View::likely_places`]. Peers are numbered as they join, so few of the live ones share their low bits.
-fn likely_places(peers: impl ExactSizeIterator<Item = PeerId> + DoubleEndedIterator + Clone) -> Vec<u32> {
-    if peers.clone().next_back().is_none_or(|last| last.number() + 1 == peers.len() as u64) {
-        return Vec::new();
-    }
-    let mut places = vec![0; (2 * peers.len()).next_power_of_two()];
-    let mask = places.len() - 1;
-    peers.zip(0..).for_each(|(peer, place)| places[peer.number() as usize & mask] = place);
-    places
 }
 
 impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {

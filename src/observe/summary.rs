@@ -87,18 +87,10 @@ pub(crate) struct Messages {
     pub in_flight: u64,
     pub bytes: u64,
     pub dropped: Dropped,
-    /// Those of `dropped.partition` that NAT stopped, if any host is behind it.
+    /// Present if any host is behind NAT. They are not among the `dropped`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub stopped_by_nat: Option<u64>,
     pub by_kind: BTreeMap<String, KindCount>,
-}
-
-impl Messages {
-    /// The two parts of `dropped.partition`: what partitions stopped, and what NAT did.
-    pub fn stopped(&self) -> (u64, u64) {
-        let by_nat = self.stopped_by_nat.unwrap_or(0);
-        (self.dropped.partition.saturating_sub(by_nat), by_nat)
-    }
 }
 
 /// The sums over all lives of one class of hosts.
@@ -255,6 +247,10 @@ pub(crate) enum CheckVerdict {
 }
 
 impl CheckVerdict {
+    pub fn held(self) -> Option<bool> {
+        (self != Self::NotJudged).then_some(self == Self::Held)
+    }
+
     pub fn of(is_violated: bool, has_held: bool) -> Self {
         match (is_violated, has_held) {
             (true, _) => Self::Violated,
@@ -323,8 +319,8 @@ pub(crate) struct InvariantReport {
     pub kind: Promise,
     #[serde(default)]
     pub verdict: CheckVerdict,
-    /// Whether it was not violated.
-    pub held: bool,
+    /// The verdict as a figure, for expectations and sweeps.
+    pub held: Option<bool>,
     /// Whether it was examined after the last disturbance: when it was due, or in the final check.
     pub checked: bool,
     /// Whether it was true at the last look, due or not.
@@ -467,13 +463,6 @@ impl Summary {
             }),
             invariants: facts.invariants.iter().map(invariant).collect(),
             ..Self::default()
-        }
-    }
-
-    /// In `figures`, which are this summary's, voids `held` for the invariants that were not judged.
-    pub fn void_unjudged(&self, figures: &mut Value) {
-        for (index, _) in self.invariants.iter().enumerate().filter(|(_, it)| it.verdict == CheckVerdict::NotJudged) {
-            figures["invariants"][index]["held"] = Value::Null;
         }
     }
 

@@ -75,7 +75,6 @@ pub(crate) struct Traffic {
     pub corrupted: u64,
     pub disk: DiskCounts,
     pub dropped: Dropped,
-    /// These are among those dropped by a partition, so that the four causes still add up.
     pub stopped_by_nat: u64,
     pub connections: ConnectionCounts,
     /// The faults on kinds of message that have met one.
@@ -149,25 +148,25 @@ impl Tally {
         Self { traffic, ..Self::default() }
     }
 
-    #[inline(always)]
-    pub fn count_sent(&mut self, kind: usize, bytes: usize, op: Option<OpId>) {
+    #[inline]
+    pub fn count_sent(&mut self, kind: usize, messages: u64, bytes_each: usize, op: Option<OpId>) {
         let count = &mut self.traffic.by_kind[kind];
-        count.sent += 1;
-        count.bytes += bytes as u64;
+        count.sent += messages;
+        count.bytes += messages * bytes_each as u64;
         if let Some(op) = op
             && !self.ignores_operations
         {
-            add_at(&mut self.by_operation, op.index(), 1);
-            add_at(&mut self.by_workload, op.workload() * self.traffic.by_kind.len() + kind, 1);
+            add_at(&mut self.by_operation, op.index(), messages);
+            add_at(&mut self.by_workload, op.workload() * self.traffic.by_kind.len() + kind, messages);
         }
     }
 
     pub fn count_dropped(&mut self, cause: DropCause) {
-        self.traffic.stopped_by_nat += u64::from(cause == DropCause::Nat);
         let dropped = &mut self.traffic.dropped;
         *match cause {
             DropCause::Loss => &mut dropped.loss,
-            DropCause::Partition | DropCause::Nat => &mut dropped.partition,
+            DropCause::Partition => &mut dropped.partition,
+            DropCause::Nat => &mut self.traffic.stopped_by_nat,
             DropCause::Dead => &mut dropped.dead,
             DropCause::Overflow => &mut dropped.overflow,
         } += 1;

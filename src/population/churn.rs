@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::lengths::Lengths;
 use crate::actor::{Duration, Probability, SettingError, Time};
 use crate::formats::{self, Sessions, TimeUnit, TraceColumns, TraceFormat, TraceSettings};
-use crate::sorting::SortCold;
 use crate::text::counted;
 
 /// How peers come and go: by a model (`session`, or a `preset`), or by replaying a `trace`.
@@ -201,7 +200,7 @@ fn window(mut trace: Sessions, from: Duration) -> Result<Sessions, SettingError>
         session.start = session.start - from;
         session.end = if session.end == Time::NEVER { Time::NEVER } else { session.end - from };
     }
-    trace.sessions.sort_cold_by_key(|session| (session.start, session.peer));
+    trace.sessions.sort_by_key(|session| (session.start, session.peer));
     Ok(trace)
 }
 

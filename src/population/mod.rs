@@ -17,7 +17,7 @@ use crate::actor::Duration;
 pub(crate) use churn::ChurnSpec;
 pub(crate) use fault::{
     Action, Draw, DrawBounds, Fault, FaultKind, FaultSpec, GRAIN, Groups, GroupsSpec, Scope, Targets, Traits, Whom,
-    time_up_to, up_to,
+    read_faults, time_up_to, up_to,
 };
 pub(crate) use hosts::HostsSpec;
 pub(crate) use names::{Names, PeerName};

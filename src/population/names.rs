@@ -37,7 +37,7 @@ pub(crate) struct Names {
 impl Names {
     pub fn of(&self, peer: PeerId) -> String {
         match &self.from_file {
-            Some(names) if !peer.is_server() => name_in(names, peer),
+            Some(names) if !peer.is_server() => name_in(names, peer.number()),
             _ => peer.to_string(),
         }
     }

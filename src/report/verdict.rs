@@ -5,7 +5,7 @@ use crate::text::{counted, grouped, percent, span};
 
 /// A line for each thing that fails a run. Expectations are of a whole run, so a partial one misses none.
 pub(crate) fn failures(summary: &Summary) -> Vec<String> {
-    let invariants = summary.invariants.iter().filter(|it| !it.held).map(|it| it.describe_violation());
+    let invariants = summary.invariants.iter().filter(|it| it.held == Some(false)).map(|it| it.describe_violation());
     let promises = summary.promises.iter().filter(|it| it.verdict == CheckVerdict::Violated);
     let expectations =
         summary.expectations.iter().filter(|it| !it.held && !summary.partial).map(|it| it.describe_miss());

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::detector::{Beat, DetectorSpec};
+use super::event::{Body, Event};
 use super::{EPOCH, World};
 use crate::actor::{Duration, Kinds, Marks, Measurement, PeerId, Stream, mix};
 use crate::network::Network;
@@ -14,8 +15,6 @@ const BEAT_KINDS: [&str; 2] = ["heartbeat", "heartbeat-ack"];
 pub(crate) struct RunConfig {
     pub kinds: Kinds,
     beat_kinds: [u16; 2],
-    /// Of a heartbeat, one that insists, and an acknowledgement, from a first life.
-    usual_beats: [Measurement; 3],
     pub marks: Marks,
     pub encoding_flaw: Option<String>,
     pub seed: u64,
@@ -34,8 +33,6 @@ pub(crate) struct RunConfig {
     pub has_uplinks_or_nat: bool,
     /// Whether heartbeats meet no queue, and follow each other no sooner than the lookahead.
     pub has_plain_beats: bool,
-    /// Whether peers need a `Host` each.
-    pub has_hosts: bool,
     /// The processor and the connections are real.
     pub is_node: bool,
 }
@@ -46,14 +43,6 @@ pub(super) fn all_kinds(mut own: Kinds) -> (Kinds, [u16; 2]) {
     (own, beat_kinds)
 }
 
-#[inline(never)]
-fn measure_beat(kinds: [u16; 2], beat: Beat) -> Measurement {
-    Measurement {
-        kind: kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))].into(),
-        ..Kinds::measure_content(&beat)
-    }
-}
-
 impl RunConfig {
     pub fn new(own_kinds: Kinds, world: &World, trace: bool) -> Self {
         let (kinds, beat_kinds) = all_kinds(own_kinds);
@@ -62,19 +51,14 @@ impl RunConfig {
             DetectorSpec::Heartbeat { .. } => EPOCH,
         };
         let hosts = &world.network.hosts;
-        let has_downlinks = hosts.classes.iter().any(|class| class.downlink.is_some());
         let has_uplinks_or_nat = hosts.has_nat() || hosts.classes.iter().any(|class| class.uplink.is_some());
         let beats_slowly = matches!(world.detector, DetectorSpec::Heartbeat { interval, .. } if interval >= EPOCH);
-        let heartbeat = |insists| Beat::Heartbeat { life: 0, insists };
-        let usual_beats = [heartbeat(false), heartbeat(true), Beat::HeartbeatAck { life: 0 }];
         Self {
             has_uplinks_or_nat,
             has_plain_beats: beats_slowly && !has_uplinks_or_nat,
-            has_hosts: hosts.has_nat() || has_downlinks || world.network.transport.is_some(),
             is_node: false,
             kinds,
             beat_kinds,
-            usual_beats: usual_beats.map(|beat| measure_beat(beat_kinds, beat)),
             marks: world.facts.marks.clone(),
             encoding_flaw: world.facts.encoding_flaw.clone(),
             seed: world.facts.seed,
@@ -90,30 +74,23 @@ impl RunConfig {
         }
     }
 
-    /// Whether a datagram meets nothing but latency and loss between faults, and nobody is to be told of it.
-    pub fn has_plain_sends(&self) -> bool {
-        !(self.has_uplinks_or_nat || self.describes_events || self.network.duplicates())
-    }
-
     #[inline]
-    pub fn kind_of(&self, beat: Beat) -> u16 {
-        self.beat_kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))]
-    }
-
-    #[inline(always)]
-    pub fn measure(&self, beat: Beat) -> Measurement {
-        match beat {
-            Beat::Heartbeat { life: 0, insists } => self.usual_beats[usize::from(insists)],
-            Beat::HeartbeatAck { life: 0 } => self.usual_beats[2],
-            _ => measure_beat(self.beat_kinds, beat),
+    pub fn kind_of(&self, datagram: &Event) -> u16 {
+        match datagram.body {
+            Body::Message { kind, .. } => kind,
+            Body::Beat(beat) => self.kind_of_beat(beat),
+            _ => unreachable!("only datagrams have a kind"),
         }
     }
 
-    /// The size of a heartbeat that does not insist.
-    #[inline(always)]
-    pub fn heartbeat_bytes(&self, life: u32) -> usize {
-        let measured = || measure_beat(self.beat_kinds, Beat::Heartbeat { life, insists: false });
-        if life == 0 { self.usual_beats[0].bytes } else { measured().bytes }
+    #[inline]
+    pub fn kind_of_beat(&self, beat: Beat) -> u16 {
+        self.beat_kinds[usize::from(matches!(beat, Beat::HeartbeatAck { .. }))]
+    }
+
+    #[inline]
+    pub fn measure(&self, beat: Beat) -> Measurement {
+        Measurement { kind: self.kind_of_beat(beat).into(), ..Kinds::measure_content(&beat) }
     }
 
     #[inline]

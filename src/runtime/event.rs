@@ -1,7 +1,7 @@
 //! What lands in a mailbox.
 
 use super::detector::{Beat, Signal};
-use crate::actor::{Measurement, OpId, PayloadId, PeerId, Request, Start, Time, TimerId, mix};
+use crate::actor::{Measurement, OpId, PayloadId, PeerId, Pool, Request, Start, Time, TimerId, mix};
 use crate::population::Exit;
 
 /// What it carries waits in a pool, and must be taken out of that exactly once.
@@ -126,13 +126,12 @@ impl Body {
 }
 
 impl Event {
-    /// `keep` puts the instruction in a pool, if that is needed.
     pub fn instruction(
         at: Time,
         to: PeerId,
         seq: u32,
         instruction: Instruction,
-        keep: &mut dyn FnMut(Box<Instruction>) -> PayloadId,
+        pool: &mut Pool<Box<Instruction>>,
     ) -> Self {
         let op = if let Instruction::Request(request) = &instruction { Some(request.id) } else { None };
         let body = match instruction {
@@ -144,7 +143,7 @@ impl Event {
             _ => Body::Instruction {
                 is_start: matches!(instruction, Instruction::Start { .. }),
                 is_request: op.is_some(),
-                id: keep(Box::new(instruction)),
+                id: pool.insert(Box::new(instruction)),
             },
         };
         Self { at, to, from: DRIVER, seq, op, body }

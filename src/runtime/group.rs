@@ -4,11 +4,11 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::config::RunConfig;
-use super::connections::Packet;
-use super::environment::Environment;
+use super::environment::{Environment, show_all};
 use super::event::{Body, Event, Instruction};
+use super::packet::Packet;
 use super::peer::Actor;
-use super::states::{AnyMessage, States, show_all};
+use super::states::{AnyMessage, States};
 use super::wire::WireMessage;
 use crate::actor::{Measurement, PeerId, Time};
 use crate::network::DropCause;
@@ -59,14 +59,14 @@ impl ActorGroup {
     }
 
     pub fn instruction(&mut self, at: Time, peer: PeerId, instruction: Instruction) -> Box<Envelope> {
-        let event = self.env.instruction(at, peer, 0, instruction);
+        let event = self.env.mail.instruction(at, peer, 0, instruction);
         self.seal(event)
     }
 
     /// The datagram that `bytes` encode, if it is the protocol's. All but its body is that of `header`.
     pub fn decode(&mut self, header: Event, bytes: &[u8]) -> Option<Box<Envelope>> {
-        let body = match self.env.states.decode(bytes)? {
-            WireMessage::Message(id) => Body::message(id, self.env.states.measure(id, &self.env.config.kinds)),
+        let body = match self.env.mail.states.decode(bytes)? {
+            WireMessage::Message(id) => Body::message(id, self.env.mail.states.measure(id, &self.env.config.kinds)),
             WireMessage::Beat(beat) => Body::Beat(beat),
         };
         Some(self.seal(Event { body, ..header }))
@@ -74,14 +74,14 @@ impl ActorGroup {
 
     /// The message that `bytes` encode, if it is the protocol's.
     pub fn decode_message(&mut self, bytes: &[u8]) -> Option<(Box<dyn AnyMessage>, Measurement)> {
-        let WireMessage::Message(id) = self.env.states.decode(bytes)? else { return None };
-        let measurement = self.env.states.measure(id, &self.env.config.kinds);
-        Some((self.env.states.take_message(id), measurement))
+        let WireMessage::Message(id) = self.env.mail.states.decode(bytes)? else { return None };
+        let measurement = self.env.mail.states.measure(id, &self.env.config.kinds);
+        Some((self.env.mail.states.take_message(id), measurement))
     }
 
     /// A packet that comes to `peer` from outside.
     pub fn packet(&mut self, peer: PeerId, packet: Packet) -> Box<Envelope> {
-        let (at, from, body) = (packet.sent, packet.connection.peer(), self.env.packet(packet));
+        let (at, from, body) = (packet.sent, packet.connection.peer(), self.env.mail.packet(packet));
         self.seal(Event { at, to: peer, from, seq: 0, op: None, body })
     }
 
@@ -98,22 +98,22 @@ impl ActorGroup {
         }
         let event = self.open(envelope, now);
         self.actors[slot].handle(&event, &mut self.env);
-        let mut outbox = std::mem::take(&mut self.env.outbox);
+        let mut outbox = std::mem::take(&mut self.env.mail.outbox);
         outbox.drain(..).for_each(|event| caused(self.seal(event)));
-        self.env.outbox = outbox;
+        self.env.mail.outbox = outbox;
         self.actors[slot].is_occupied()
     }
 
     /// Accounts for a datagram that goes no further.
     pub fn drop_datagram(&mut self, envelope: Envelope, now: Time, cause: DropCause) {
         let event = self.open(envelope, now);
-        self.env.drop_datagram(event.to, event, cause);
+        self.env.mail.drop_datagram(event.to, event, cause);
     }
 
     /// How many messages wait in uplinks, on connections, or for their peers.
     pub fn held_messages(&self) -> usize {
         self.actors.iter().flat_map(Actor::waiting).filter(|event| event.has_message()).count()
-            + self.env.messages_at_ends()
+            + self.env.connections.messages()
     }
 
     pub fn accounts(&self) -> impl Iterator<Item = (PeerId, Account)> {
@@ -126,16 +126,16 @@ impl ActorGroup {
         for (index, group) in groups.iter().enumerate() {
             residents.extend(group.actors.iter().filter_map(|actor| actor.resident(index)));
         }
-        let shards: Vec<_> = groups.iter().map(|group| (&*group.env.states, &group.env.hosts[..])).collect();
+        let shards: Vec<_> = groups.iter().map(|group| &group.env).collect();
         show_all(&shards, residents, look);
     }
 
     fn seal(&mut self, event: Event) -> Box<Envelope> {
         let contents = match event.body {
-            Body::Message { id, .. } => Contents::Message(self.env.states.take_message(id)),
-            Body::Timer { id, .. } => Contents::Timer(self.env.states.take_timer(id)),
-            Body::Instruction { id, .. } => Contents::Instruction(self.env.instructions.take(id)),
-            Body::Packet { id, .. } => Contents::Packet(Box::new(self.env.packets.take(id))),
+            Body::Message { id, .. } => Contents::Message(self.env.mail.states.take_message(id)),
+            Body::Timer { id, .. } => Contents::Timer(self.env.mail.states.take_timer(id)),
+            Body::Instruction { id, .. } => Contents::Instruction(self.env.mail.instructions.take(id)),
+            Body::Packet { id, .. } => Contents::Packet(Box::new(self.env.mail.packets.take(id))),
             _ => Contents::Nothing,
         };
         Box::new(Envelope { event, contents })
@@ -143,10 +143,10 @@ impl ActorGroup {
 
     fn open(&mut self, Envelope { mut event, contents }: Envelope, now: Time) -> Event {
         match (contents, &mut event.body) {
-            (Contents::Message(message), Body::Message { id, .. }) => *id = self.env.states.put_message(message),
-            (Contents::Timer(timer), Body::Timer { id, .. }) => *id = self.env.states.put_timer(timer),
-            (Contents::Instruction(it), Body::Instruction { id, .. }) => *id = self.env.instructions.insert(it),
-            (Contents::Packet(packet), Body::Packet { id, .. }) => *id = self.env.packets.insert(*packet),
+            (Contents::Message(message), Body::Message { id, .. }) => *id = self.env.mail.states.put_message(message),
+            (Contents::Timer(timer), Body::Timer { id, .. }) => *id = self.env.mail.states.put_timer(timer),
+            (Contents::Instruction(it), Body::Instruction { id, .. }) => *id = self.env.mail.instructions.insert(it),
+            (Contents::Packet(packet), Body::Packet { id, .. }) => *id = self.env.mail.packets.insert(*packet),
             _ => {}
         }
         Event { at: now, ..event }

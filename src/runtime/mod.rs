@@ -1,8 +1,9 @@
 //! Runs a checked scenario. The [`Driver`] plans and observes; an [`Engine`] keeps the clock and
 //! the mailboxes; and in every engine an [`Actor`](peer::Actor) handles each peer's events.
 
+mod accounts;
 mod config;
-pub(crate) mod connections;
+mod connections;
 mod detector;
 mod driver;
 mod engine;
@@ -11,13 +12,13 @@ pub(crate) mod event;
 mod failure;
 #[cfg(feature = "real-time")]
 mod group;
-mod host;
-mod link_control;
+mod links;
 pub(crate) mod machine;
+mod mail;
 pub(crate) mod memory;
 #[cfg(feature = "cli")]
 pub(crate) mod node;
-mod pairs;
+pub(crate) mod packet;
 mod peer;
 mod program;
 #[cfg(feature = "real-time")]
@@ -39,7 +40,7 @@ pub(crate) use engine::Engine;
 #[cfg(feature = "cli")]
 pub(crate) use failure::position;
 pub(crate) use failure::{Failure, without_backtraces};
-pub(crate) use link_control::LinkControl;
+pub(crate) use links::LinkControl;
 pub(crate) use program::{Configured, Program};
 #[cfg(feature = "real-time")]
 pub(crate) use real_time::{RealTimeEngine, RealTimeOptions};

@@ -140,7 +140,8 @@ impl<P: Protocol> Program for Configured<P> {
     }
 
     fn marks(&self) -> Marks {
-        Marks::of::<P>(&self.settings[0])
+        let settings = &self.settings[0];
+        Marks { sometimes: P::sometimes(settings), rare_paths: P::rare_paths(settings) }
     }
 
     fn encoding_flaw(&self) -> Option<String> {

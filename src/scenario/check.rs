@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use toml::Value;
 
-use super::expect::{metric, outline, replace_promises};
+use super::expect::{metric, outline};
 use super::file::ScenarioFile;
+use super::promises::replace_promises;
 use super::purpose::Purpose;
 use super::typed::typed;
 use super::{Registry, Scenario, ScenarioError, matching, overrides};
@@ -53,8 +54,7 @@ impl Plan {
     }
 
     fn add_expectations(&self, summary: &mut Summary) -> Result<(), ScenarioError> {
-        let (mut figures, mut result) = (summary.to_value(), Ok(()));
-        summary.void_unjudged(&mut figures);
+        let (figures, mut result) = (summary.to_value(), Ok(()));
         for (index, expectation) in self.file.expect.iter().enumerate() {
             let value = metric(&figures, &expectation.metric);
             summary.expectations.push(expectation.report(value.clone().unwrap_or(None)));

@@ -3,10 +3,8 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::ScenarioFile;
 use crate::actor::SettingError;
-use crate::observe::{ExpectationReport, Losses, RunFacts, Summary};
-use crate::population::Workload;
+use crate::observe::{ExpectationReport, RunFacts, Summary};
 use crate::text::suggest;
 
 /// A bound on one figure of the results. A run that misses it ends with exit status 1. One on a workload's
@@ -74,56 +72,9 @@ pub(super) fn outline(facts: &RunFacts, faults: usize, figures: Option<Vec<Strin
     outline
 }
 
-/// Takes from `workloads` the default promises that the scenario's expectations replace, and says which losses
-/// of keys are still to fail a run.
-pub(super) fn replace_promises(file: &ScenarioFile, workloads: &mut [Workload]) -> Result<Losses, SettingError> {
-    let of_final_check = file.expect.iter().position(|it| it.metric.starts_with("final_check."));
-    if let Some(index) = of_final_check.filter(|_| !file.observe.final_check) {
-        let cause = "observe.final_check is false, so there is no such figure; remove one of the two";
-        return Err(SettingError::new(format!("expect.{index}.metric"), cause));
-    }
-    for (spec, workload) in file.workload.iter().zip(workloads) {
-        let name = workload.name.clone();
-        let replacing = |what| file.expect.iter().filter(|it| it.replaces(&name) == Some(what)).collect::<Vec<_>>();
-        workload.must_be_right &= replacing(Replaced::Answers).is_empty();
-        if spec.min_success.is_none() {
-            // These figures end at `duration`, so the final check is held to the rate that they ask for.
-            let rates = replacing(Replaced::Success).into_iter().map(|it| it.least_rate(workload.count));
-            if let Some(rate) = rates.reduce(f64::max) {
-                workload.min_success = [0.0, rate.min(workload.min_success[1])];
-            }
-            if !replacing(Replaced::FinalSuccess).is_empty() {
-                workload.min_success[1] = 0.0;
-            }
-        }
-    }
-    Ok(if file.expect.iter().any(Expectation::allows_losses) { Losses::Allowed } else { Losses::Forbidden })
-}
-
-impl ScenarioFile {
-    /// Drops the expectations that `is_kept` does not pick. What they have allowed stays allowed.
-    pub fn keep_expectations(&mut self, is_kept: &dyn Fn(&Expectation) -> bool) {
-        const USUAL_RATE: f64 = 0.99;
-        for dropped in self.expect.extract_if(.., |it| !is_kept(it)).collect::<Vec<_>>() {
-            for workload in &mut self.workload {
-                match dropped.replaces(workload.name.as_ref().unwrap_or(&workload.op)) {
-                    // A stricter rate makes room for the operation's own.
-                    Some(_) if dropped.metric.ends_with("_rate") && dropped.min >= Some(USUAL_RATE) => {}
-                    Some(Replaced::Answers) => _ = workload.never_wrong.get_or_insert(false),
-                    Some(_) => _ = workload.min_success.get_or_insert_default(),
-                    None => {}
-                }
-            }
-            if dropped.allows_losses() && dropped.max != Some(0.0) {
-                self.expect.push(Expectation { min: Some(0.0), max: None, ..dropped });
-            }
-        }
-    }
-}
-
 /// What a workload promises by default, and an expectation can take the place of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Replaced {
+pub(super) enum Replaced {
     Success,
     FinalSuccess,
     Answers,
@@ -131,7 +82,7 @@ enum Replaced {
 
 impl Expectation {
     /// The share of a workload's `count` operations that must succeed for it to hold.
-    fn least_rate(&self, count: usize) -> f64 {
+    pub(super) fn least_rate(&self, count: usize) -> f64 {
         let min = self.min.unwrap_or(0.0).max(0.0);
         match self.metric.rsplit('.').next() {
             Some("success_rate") => min,
@@ -141,7 +92,7 @@ impl Expectation {
         }
     }
 
-    fn replaces(&self, workload: &str) -> Option<Replaced> {
+    pub(super) fn replaces(&self, workload: &str) -> Option<Replaced> {
         let (is_final, path) = self.metric.strip_prefix("final_check.").map_or((false, &*self.metric), |it| (true, it));
         match path.strip_prefix("operations.")?.strip_prefix(workload)? {
             ".succeeded" if is_final => Some(Replaced::FinalSuccess),
@@ -152,7 +103,7 @@ impl Expectation {
         }
     }
 
-    fn allows_losses(&self) -> bool {
+    pub(super) fn allows_losses(&self) -> bool {
         self.metric == "final_check.keys_lost"
     }
 

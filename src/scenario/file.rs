@@ -44,7 +44,7 @@ pub(crate) struct ScenarioFile {
     pub detector: Option<DetectorSpec>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub workload: Vec<WorkloadSpec>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "crate::population::read_faults")]
     pub fault: Vec<FaultSpec>,
     #[serde(default)]
     pub observe: ObserveSpec,

@@ -4,7 +4,6 @@ use rustc_hash::FxHashMap;
 
 use crate::actor::SettingError;
 use crate::formats::{LatencyMatrix, Sessions};
-use crate::sorting::SortCold;
 use crate::topology::Topology;
 
 /// How one list of names lies in another.
@@ -38,7 +37,7 @@ pub(super) fn trace_to_graph(trace: &mut Sessions, graph: &[String]) -> Result<(
     match overlap(&trace.names, graph) {
         Overlap::Whole(places) => {
             trace.sessions.iter_mut().for_each(|session| session.peer = places[session.peer as usize]);
-            trace.sessions.sort_cold_by_key(|session| (session.start, session.peer));
+            trace.sessions.sort_by_key(|session| (session.start, session.peer));
             trace.names = graph.to_vec();
         }
         Overlap::Partial { found, missing } => {

@@ -9,6 +9,7 @@ mod file;
 mod matching;
 mod overrides;
 mod path;
+mod promises;
 mod purpose;
 #[cfg(feature = "cli")]
 mod reference;

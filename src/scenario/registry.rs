@@ -52,9 +52,9 @@ impl Registry {
         registry.add_search::<protocols::RandomWalk>();
         registry.add_search::<protocols::UltraPeer>();
         registry.add::<protocols::HostCache>();
-        registry.add_variant::<protocols::RingPeer, protocols::ShortcutRing>("shortcut-ring");
-        registry.add_variant::<protocols::RingPeer, protocols::SmallWorld>("small-world");
-        registry.add_variant::<protocols::RingPeer, protocols::Chord>("chord");
+        registry.add_as::<protocols::RingPeer, protocols::ShortcutRing>("shortcut-ring");
+        registry.add_as::<protocols::RingPeer, protocols::SmallWorld>("small-world");
+        registry.add_as::<protocols::RingPeer, protocols::Chord>("chord");
         registry.add::<protocols::SoftHierarchy>();
         registry.add::<protocols::PowerLawDht>();
         registry.add::<protocols::Gossipsub>();
@@ -68,9 +68,8 @@ impl Registry {
         self.add_over::<crate::protocols::HostCache, P>();
     }
 
-    /// Adds `P` under a further `kind`, whose settings are `S`. Its code is then compiled only once.
-    #[cfg(feature = "protocols")]
-    fn add_variant<P: Protocol, S>(&mut self, kind: &'static str)
+    #[cfg(feature = "schema")]
+    pub fn add_as<P: Protocol, S>(&mut self, kind: &'static str)
     where
         S: Into<P::Settings> + Serialize + DeserializeOwned + schemars::JsonSchema,
     {

@@ -9,7 +9,6 @@ use super::error::{Excerpt, ScenarioError};
 use super::{BUILT_IN, path};
 use crate::actor::SettingError;
 use crate::formats;
-use crate::sorting::SortCold;
 use crate::text::suggest;
 
 /// A scenario that has been read but not yet checked; a [`Lab`](crate::Lab) checks and runs it.
@@ -78,7 +77,7 @@ impl Scenario {
 
     /// Makes several overrides. Those of a `kind` go first, since they clear the rest of their table.
     pub(crate) fn with_all(self, mut overrides: Vec<(String, String)>) -> Result<Self, ScenarioError> {
-        overrides.sort_cold_by_key(|(key, _)| path::steps(key).last() != Some("kind"));
+        overrides.sort_by_key(|(key, _)| path::steps(key).last() != Some("kind"));
         overrides.into_iter().try_fold(self, |scenario, (key, value)| scenario.with(&key, value))
     }
 

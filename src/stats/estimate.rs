@@ -65,3 +65,8 @@ pub(crate) fn slope(points: &[(f64, f64)]) -> Option<f64> {
     let spread: f64 = points.iter().map(|(x, _)| (x - mean_x) * (x - mean_x)).sum();
     points.iter().any(|point| point.0 != points[0].0).then(|| rise / spread)
 }
+
+/// `part / whole`, if there is a whole.
+pub(crate) fn share(part: u64, whole: u64) -> Option<f64> {
+    (whole > 0).then(|| part as f64 / whole as f64)
+}

@@ -4,5 +4,5 @@ pub(crate) mod binomial;
 mod estimate;
 mod histogram;
 
-pub(crate) use estimate::{Estimate, slope};
+pub(crate) use estimate::{Estimate, share, slope};
 pub(crate) use histogram::{Distribution, Histogram};

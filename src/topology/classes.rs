@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::degrees::{DegreeLaw, check_size};
-use super::{Topology, generate};
+use super::{Graph, generate};
 use crate::actor::{Probability, Rng, SettingError};
 
 /// One class of peers.
@@ -33,7 +33,7 @@ impl Membership {
 }
 
 /// One configuration model over all classes. Error keys are relative to `[topology]`.
-pub(super) fn build(classes: &[Class], peers: usize, rng: &mut Rng) -> Result<Topology, SettingError> {
+pub(super) fn build(classes: &[Class], peers: usize, rng: &mut Rng) -> Result<(Graph, Membership), SettingError> {
     let mut class = assign(classes, peers)?;
     let tables = (classes.iter().enumerate())
         .map(|(index, class)| class.degrees.table(peers).map_err(|e| e.within(&format!("classes.{index}.degrees"))))
@@ -43,7 +43,7 @@ pub(super) fn build(classes: &[Class], peers: usize, rng: &mut Rng) -> Result<To
     rng.shuffle(&mut class);
     let degrees: Vec<u32> = class.iter().map(|&class| tables[usize::from(class)].draw(rng)).collect();
     let names = classes.iter().map(|class| class.name.clone()).collect();
-    Ok(Topology { classes: Some(Membership { names, class }), ..generate::configuration(&degrees, rng).into() })
+    Ok((generate::configuration(&degrees, rng), Membership { names, class }))
 }
 
 /// Each class's index, as many times as it has peers.

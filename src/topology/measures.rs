@@ -1,12 +1,10 @@
 //! Components and distances.
 
 use super::Graph;
-use crate::actor::{Rng, prefetch};
+use crate::actor::Rng;
 
 /// Searches that share one pass over the graph, a bit each.
 const WIDTH: usize = u64::BITS as usize;
-/// A search asks for the neighbours of the node that is so many places on in its queue.
-const AHEAD: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Components {
@@ -116,10 +114,6 @@ fn search(graph: &Graph, root: usize, seen: &mut [bool], order: &mut Vec<u32>) -
     order.push(root as u32);
     loop {
         for place in level.clone() {
-            if let Some(&[near, .., far]) = order.get(place + AHEAD..place + 2 * AHEAD) {
-                graph.prefetch(far as usize);
-                prefetch(graph.neighbours(near as usize));
-            }
             for next in graph.adjacent(order[place] as usize) {
                 if !std::mem::replace(&mut seen[next], true) {
                     order.push(next as u32);

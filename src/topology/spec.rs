@@ -76,7 +76,8 @@ impl TopologySpec {
                 erdos_renyi(*mean_degree, *probability, required(peers)?, rng)
             }
             Self::Poissonian { alpha } => poissonian(*alpha, required(peers)?, rng),
-            Self::Mixed { classes } => classes::build(classes, required(peers)?, rng),
+            Self::Mixed { classes } => classes::build(classes, required(peers)?, rng)
+                .map(|(graph, classes)| Topology { classes: Some(classes), ..graph.into() }),
         };
         generated.map_err(|error| error.within("topology"))
     }

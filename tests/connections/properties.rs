@@ -254,7 +254,6 @@ fn all_is_accounted_for_at_any_moment_and_threads_change_nothing() {
     assert!(in_flight > 0.0);
 }
 
-#[cfg(feature = "real-time")]
 #[test]
 fn on_the_wall_clock_and_over_real_tcp_a_connection_delivers_a_prefix() {
     for runtime in [peerlab::Runtime::Realtime, peerlab::Runtime::Udp] {

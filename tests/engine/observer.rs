@@ -125,8 +125,8 @@ fn an_eventual_invariant_may_lapse_briefly_but_not_for_a_minute() {
 #[test]
 fn an_eventual_invariant_that_never_fell_due_says_so() {
     let outcome = play("[3, '1s', 'sulk', 0]", "", &["observe.final_check=false"]);
-    let flags = ["held", "checked", "holds_at_end"].map(|flag| number(&outcome, &format!("invariants.content.{flag}")));
-    assert_eq!(flags, [1.0, 0.0, 0.0]);
+    let flags = ["held", "checked", "holds_at_end"].map(|flag| outcome.metric(&format!("invariants.content.{flag}")));
+    assert_eq!(flags, [None, Some(0.0), Some(0.0)]);
 }
 
 #[test]

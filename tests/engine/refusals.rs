@@ -162,3 +162,28 @@ fn damaged_scenarios_never_cause_a_panic() {
     }
     assert!((30..1500).contains(&accepted), "{accepted}");
 }
+
+#[test]
+fn the_key_at_fault_is_named_wherever_it_stands_in_a_fault() {
+    let sound = ["kind = 'loss'", "at = '1s'", "loss = 0.5", "until = '2s'", "count = 1"];
+    for (key, mistake, words) in [
+        ("kind", "kind = 'los'", "fault.0.kind: `los` is not one of the choices; did you mean `loss`?"),
+        ("at", "at = 5", "fault.0.at: "),
+        ("at", "", "`at` is missing"),
+        ("loss", "loss = 7", "fault.0.loss: "),
+        ("loss", "", "`loss` is missing"),
+        ("until", "untill = '2s'", "fault.0.untill: there is no key `untill` here; did you mean `until`?"),
+        ("count", "drift = 0.1", "fault.0.drift: there is no key `drift` here"),
+    ] {
+        let mut lines = sound.map(|line| if line.starts_with(key) { mistake } else { line });
+        for _ in 0..lines.len() {
+            lines.rotate_left(1);
+            let text = format!(
+                "duration = '5s'\npopulation.peers = 3\nprotocol.kind = 'relay'\n[[fault]]\n{}",
+                lines.join("\n")
+            );
+            let refusal = crate::support::refusal(&crate::support::scenario(&text));
+            assert!(refusal.contains(words), "{text}\n{refusal}");
+        }
+    }
+}

@@ -10,8 +10,8 @@ use serde_json::json;
 
 use crate::actor::{Duration, Footing, PeerId, Rng, Target, Time};
 use crate::runtime::Failure;
-use crate::runtime::connections::{Cargo, Content, Flight};
 use crate::runtime::node::{News, NodeConfig, NodeError, Session, begin};
+use crate::runtime::packet::{Cargo, Content, Flight};
 use crate::runtime::wire::Framing;
 use crate::scenario::{Plan, Registry, Scenario};
 

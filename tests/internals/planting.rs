@@ -100,7 +100,7 @@ impl BuggyStates {
     }
 
     fn spoil_answers(&mut self, call: &mut Call<'_>) {
-        for effect in call.effects.iter_mut() {
+        for effect in call.aftermath.effects.iter_mut() {
             if let (Bug::ConfirmsBeforeOwner, &mut Effect::Send { to, message, op: Some(op), .. }) =
                 (self.bug, &mut *effect)
                 && begins_with(self.sound.message(message).1, &["Write "])
@@ -138,7 +138,7 @@ impl States for BuggyStates {
         };
         let owner = call.op.and_then(|op| Some((op, *self.memories.get(&call.slot)?.owners.get(&op)?)));
         if let Some((op, owner)) = owner.filter(|_| begins_with(self.sound.message(message).1, &["Written"])) {
-            call.effects.push(Effect::Finish(op, Some(Box::new(Answer::after_hops(0).peer(owner)))));
+            call.aftermath.effects.push(Effect::Finish(op, Some(Box::new(Answer::after_hops(0).peer(owner)))));
         }
         if is_dropped {
             self.sound.drop_message(message)
@@ -168,8 +168,10 @@ impl States for BuggyStates {
             Bug::NeverAnswers(op) if op == request.op => {}
             Bug::IgnoresSomeRequests if call.rng.chance(0.1) => {}
             Bug::ConfirmsAndDrops(lies) if request.op == "put" => {
-                call.effects.extend(lies.then_some(Effect::Store(request.key)));
-                call.effects.push(Effect::Finish(request.id, Some(Box::new(Answer::after_hops(0).peer(call.me)))));
+                call.aftermath.effects.extend(lies.then_some(Effect::Store(request.key)));
+                call.aftermath
+                    .effects
+                    .push(Effect::Finish(request.id, Some(Box::new(Answer::after_hops(0).peer(call.me)))));
             }
             _ => self.sound.on_request(call, request),
         }
@@ -191,7 +193,7 @@ impl States for BuggyStates {
     fn on_leave(&mut self, call: &mut Call<'_>) {
         self.sound.on_leave(call);
         let Bug::LeavesWithout(part) = self.bug else { return };
-        call.effects.retain(|effect| match *effect {
+        call.aftermath.effects.retain(|effect| match *effect {
             Effect::Send { message, .. } if format!("{:?}", self.sound.message(message).1).contains(part) => {
                 self.sound.drop_message(message);
                 false
@@ -233,7 +235,7 @@ impl States for BuggyStates {
 
     as_if_sound! {
         add_links(slot: u32, links: &mut Vec<PeerId>);
-        measure_into(message: PayloadId, kinds: &Kinds, measurement: &mut Measurement);
+        measure(message: PayloadId, kinds: &Kinds) -> Measurement;
         message(id: PayloadId) -> (&dyn Any, &dyn Debug);
         timer(id: PayloadId) -> &dyn Debug;
         messages() -> usize;

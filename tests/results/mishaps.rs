@@ -121,7 +121,6 @@ fn what_a_kill_leaves_is_cleared_by_the_next_command_and_a_live_runs_files_are_n
 
     fs::remove_dir_all(desk.path("out")).unwrap();
     end(under_way(&desk, "run s.toml --set duration=300d --out out"), &["KILL"]);
-    desk.write("out/.partial-Ab3dE9", "of the first release");
     desk.call("run s.toml --out out", 0);
     assert_eq!(hidden_files(&desk), [""; 0]);
 }

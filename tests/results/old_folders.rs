@@ -41,34 +41,19 @@ fn report_opens_the_folders_of_format_1() {
 }
 
 #[test]
-fn force_replaces_the_results_of_format_1_and_nothing_beside_them() {
-    let old = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/results/format-1");
+fn nothing_in_a_folder_without_a_ledger_is_lost() {
     let desk = Desk::with(super::TOKENS);
-    copy(&old, &desk.path("old"));
-    desk.call("run s.toml --out old/run --force", 0);
-    assert!(!desk.path("old/run/trace.jsonl").exists());
-    assert_has(&desk.read("old/run/scenario.toml"), "relay");
-    desk.call("sweep s.toml --seeds 1 --out old/papers/small-world/tokens --force", 0);
+    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/results/format-1"), &desk.path("old"));
+    let summary = desk.read("old/run/summary.json");
+    assert_has(&desk.call("run s.toml --out old/run --force", 2).err, "choose another folder, or move the file");
+    assert_eq!(desk.read("old/run/summary.json"), summary);
 
-    for name in ["scenario.toml", "overlay.edges", "operations.csv", "report.html", "trace.jsonl"] {
-        let folder = format!("with-own-{name}");
-        copy(&old.join("run"), &desk.path(&folder));
-        desk.write(&format!("{folder}/{name}"), "# mine\n");
-        assert_has(&desk.call(&format!("run s.toml --trace --out {folder} --force"), 2).err, name);
-        assert_eq!(desk.read(&format!("{folder}/{name}")), "# mine\n");
+    for (folder, name) in [("old/run", "report.html"), ("old/papers/small-world/tokens", "runs.csv")] {
+        desk.write(&format!("{folder}/{name}"), "edited\n");
+        for _ in 0..2 {
+            desk.call(&format!("report {folder}"), 0);
+            assert_eq!(desk.read(&format!("{folder}/old-{name}")), "edited\n");
+            assert!(desk.read(&format!("{folder}/{name}")).len() > 100);
+        }
     }
-}
-
-#[test]
-fn a_result_of_format_1_that_has_been_edited_is_the_users() {
-    let old = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/results/format-1/run");
-    let desk = Desk::with(super::TOKENS);
-    copy(&old, &desk.path("column"));
-    desk.write("column/operations.csv", &desk.read("column/operations.csv").replace('\n', ",note\n"));
-    assert_has(&desk.call("run s.toml --out column --force", 2).err, "operations.csv");
-
-    copy(&old, &desk.path("later"));
-    let file = fs::File::options().write(true).open(desk.path("later/scenario.toml")).unwrap();
-    file.set_modified(std::time::SystemTime::now() + std::time::Duration::from_mins(10)).unwrap();
-    assert_has(&desk.call("run s.toml --out later --force", 2).err, "scenario.toml");
 }

@@ -1,5 +1,5 @@
 //! What the integration tests share.
-#![allow(dead_code, reason = "each test program and set of features uses its own part")]
+#![allow(dead_code, reason = "each test program uses its own part")]
 
 pub mod probe;
 
@@ -40,7 +40,8 @@ pub fn run_in(lab: &Lab, scenario: &Scenario) -> Outcome {
 pub fn assert_balanced(outcome: &Outcome) {
     let sum = |fields: &[&str]| fields.iter().map(|field| number(outcome, &format!("messages.{field}"))).sum::<f64>();
     let ends = ["delivered", "in_flight", "dropped.loss", "dropped.partition", "dropped.dead", "dropped.overflow"];
-    assert_eq!(sum(&["sent", "duplicated"]), sum(&ends), "the accounts do not balance: {outcome:?}");
+    let by_nat = outcome.metric("messages.stopped_by_nat").unwrap_or(0.0);
+    assert_eq!(sum(&["sent", "duplicated"]), sum(&ends) + by_nat, "the accounts do not balance: {outcome:?}");
 }
 
 #[track_caller]
@@ -60,7 +61,6 @@ pub fn refusal(scenario: &Scenario) -> String {
 }
 
 /// The text of one result file.
-#[cfg(feature = "reports")]
 pub fn result_file(outcome: &Outcome, name: &str) -> String {
     let folder = tempfile::tempdir().unwrap();
     outcome.write(folder.path()).unwrap();
@@ -68,7 +68,6 @@ pub fn result_file(outcome: &Outcome, name: &str) -> String {
 }
 
 /// One column of a CSV result file.
-#[cfg(feature = "reports")]
 pub fn column(outcome: &Outcome, file: &str, name: &str) -> Vec<String> {
     let text = result_file(outcome, file);
     let mut reader = csv::Reader::from_reader(text.as_bytes());
@@ -85,7 +84,6 @@ pub fn real_data(path: &str) -> PathBuf {
     file
 }
 
-#[cfg(all(feature = "cli", feature = "protocols"))]
 pub fn command(folder: &Path, arguments: &[&str]) -> std::process::Command {
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_peerlab"));
     command.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
@@ -93,7 +91,6 @@ pub fn command(folder: &Path, arguments: &[&str]) -> std::process::Command {
 }
 
 /// The program under a resource limit, such as `-v 500000`.
-#[cfg(all(feature = "cli", feature = "protocols"))]
 pub fn limited_command(limit: &str, folder: &Path, arguments: &[&str]) -> std::process::Command {
     let mut shell = std::process::Command::new("sh");
     shell.args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_peerlab")]);
@@ -117,13 +114,11 @@ impl From<Output> for Call {
 }
 
 /// Calls the program in `folder`.
-#[cfg(all(feature = "cli", feature = "protocols"))]
 pub fn peerlab(folder: &Path, arguments: &[&str]) -> Call {
     command(folder, arguments).output().unwrap().into()
 }
 
 /// Runs the program on a scenario, and gives its summary, its trace and the text of `operations.csv`.
-#[cfg(all(feature = "cli", feature = "protocols"))]
 pub fn traced(text_or_path: &str) -> (serde_json::Value, Vec<serde_json::Value>, String) {
     let folder = tempfile::tempdir().unwrap();
     let file = if text_or_path.contains('\n') { "scenario.toml" } else { text_or_path };

@@ -76,7 +76,6 @@ fn full_size_the_corrected_protocols_survive_2000_schedules() {
 }
 
 #[test]
-#[cfg(feature = "protocols")]
 fn the_cycle_of_the_papers_uplink_rule_is_found_in_2000_peers_and_shrunk_to_100() {
     let exploration = explore(&crate::support::load("soft-hierarchy-cycle", &[]), 200);
     let finding = &exploration.findings[0];

@@ -1,7 +1,6 @@
 //! The tools for validating a protocol of one's own: `explore`, the testbed and the determinism check.
 
 mod chatter;
-#[cfg(all(feature = "cli", feature = "protocols"))]
 mod command;
 mod deeper;
 mod determinism;

@@ -190,7 +190,6 @@ fn the_search_crashes_a_peer_between_its_send_and_its_sync() {
 }
 
 #[test]
-#[cfg(feature = "protocols")]
 fn durable_built_in_stores_keep_their_values_when_all_peers_crash_at_once() {
     for kind in ["chord", "shortcut-ring", "small-world", "soft-hierarchy", "power-law-dht"] {
         let topology = if kind == "power-law-dht" { "topology.kind = 'poissonian'" } else { "" };

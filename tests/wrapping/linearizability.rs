@@ -179,7 +179,6 @@ fn a_testbed_fails_with_the_operations_that_conflict() {
 }
 
 #[test]
-#[cfg(feature = "reports")]
 fn the_report_shows_the_operations_that_conflict() {
     let outcome = run::<Store>(&[ALL, "protocol.mode=stale"]);
     let page = crate::support::result_file(&outcome, "report.html");
@@ -187,7 +186,6 @@ fn the_report_shows_the_operations_that_conflict() {
 }
 
 #[test]
-#[cfg(feature = "protocols")]
 fn a_store_that_does_not_promise_it_can_be_held_to_it() {
     let text = "duration = '4m'\npopulation.peers = 12\nprotocol.kind = 'chord'\nobserve.linearizable = true
         workload = [{ op = 'put', rate = '1/s', from = '1m', keys = { kind = 'uniform', count = 1 } }, { op = 'get', rate = '1/s', from = '70.5s' }]";

@@ -115,7 +115,7 @@ fn corruption_damages_its_share_of_the_bytes_and_nothing_else() {
         assert_eq!([number(&outcome, "messages.corrupted"), number(&outcome, "protocol.strange")], [count; 2]);
         assert_eq!(caveats(&outcome).contains(&"struck-nothing"), count == 0.0);
     }
-    assert!(refusal::<Sender<Aliased>>(&[&fault("corrupt = 0.3")]).contains("only `Encoded` messages"));
+    assert!(refusal::<Sender<Aliased>>(&[&fault("corrupt = 0.3")]).contains("no `Encoded` messages"));
     assert!(refusal::<Sender<Aliased>>(&["explore.faults=['corrupt']"]).contains("no `Encoded` messages"));
 }
 
@@ -202,7 +202,6 @@ fn a_type_that_postcard_cannot_carry_runs_and_is_named() {
 }
 
 #[test]
-#[cfg(feature = "real-time")]
 fn bytes_cross_real_sockets_and_a_type_that_cannot_is_named_on_the_wall_clock_too() {
     fn on<M: Script>(runtime: peerlab::Runtime) -> Result<Outcome, peerlab::Error> {
         let mut options = peerlab::RunOptions::default();

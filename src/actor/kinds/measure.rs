@@ -110,7 +110,6 @@ impl<'a> Measurer<'a> {
         self.varint(index.into()).map(|()| self)
     }
 
-    #[inline(never)]
     fn choose(&mut self, index: u32, name: Name) {
         self.names.iter_mut().for_each(|names| names.push(name));
         let choices = std::mem::take(&mut self.choices);

@@ -3,7 +3,6 @@
 use super::case::{Case, lists_of};
 use super::schedule::fresh_seed;
 use crate::actor::{Duration, Probability, Rng};
-use crate::sorting::SortCold;
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -140,7 +139,7 @@ fn whole_seconds(span: Duration) -> Duration {
 
 /// In ascending order, each once.
 fn distinct<T: Ord>(mut items: Vec<T>) -> Vec<T> {
-    items.sort_cold();
+    items.sort();
     items.dedup();
     items
 }

@@ -7,7 +7,6 @@ use crate::actor::{Duration, PeerId, Promise, Rng, SettingError, Stream};
 use crate::population::{Draw, FaultKind, FaultSpec, GRAIN, GroupsSpec, PeerName, Scope, time_up_to, up_to};
 use crate::runtime::World;
 use crate::scenario::{ExploreSpec, Plan};
-use crate::sorting::SortCold;
 
 /// Up to so many peers are named one by one. The fault then keeps its victims while others are
 /// shrunk away.
@@ -66,7 +65,7 @@ impl<'a> Bounds<'a> {
     /// Puts the drawn faults in order. The final check changes no figure, so an overlay whose figures have
     /// expectations gets its time to mend within the run, as does one that has no final check.
     pub fn finish(&self, mut case: Case) -> Case {
-        case.file.fault[case.given..].sort_cold_by_key(|fault| fault.at);
+        case.file.fault[case.given..].sort_by_key(|fault| fault.at);
         let mut promises = self.world.facts.invariants.iter().map(|&(_, promise)| promise);
         let is_left_to_final_check = case.file.observe.final_check && case.file.expect.is_empty();
         if promises.clone().any(Promise::is_eventual) && !is_left_to_final_check {

@@ -8,7 +8,6 @@ use toml::{Table, Value, toml};
 use crate::actor::SettingError;
 use crate::experiment::compare;
 use crate::scenario::{Plan, Registry, Scenario, ScenarioError};
-use crate::sorting::SortCold;
 
 const FIX: &str = "it reads a clock or a generator that peerlab cannot stand in for, such as a processor \
                    instruction, /dev/urandom, a raw system call, an address or another thread; use `std::time` and \
@@ -43,7 +42,7 @@ pub(in crate::experiment) fn rehearse(plan: &Plan, registry: &Registry) -> Resul
 /// Four peers, which are asked twice for each of the protocol's operations.
 fn small_scenario(plan: &Plan, protocol: &Value) -> Table {
     let mut operations = plan.program.operations();
-    operations.sort_cold_by_key(|operation| !operation.target.writes());
+    operations.sort_by_key(|operation| !operation.target.writes());
     let workload = |(index, operation): (usize, &crate::actor::Operation)| {
         let (op, from) = (operation.name, format!("{}ms", 10_000 + 10_000 * index / operations.len()));
         Value::from(toml! {

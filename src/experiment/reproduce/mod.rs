@@ -16,7 +16,6 @@ use super::Error;
 use super::sweep::{Findings, Store, write_claims};
 use crate::report::{Folder, OutputError, PaperView, pretty_json, read_json, write_papers_page};
 use crate::scenario::ScenarioError;
-use crate::sorting::SortCold;
 use crate::text::suggest;
 use papers::{EXPERIMENTS, PAPERS};
 
@@ -142,7 +141,7 @@ impl Reproduction {
 
     pub fn open(path: &Path) -> Result<Self, OutputError> {
         let Marker { .. } = read_json(&path.join(Self::MARKER), Self::FORMAT)?;
-        Ok(Self { folder: Folder::open(path)? })
+        Ok(Self { folder: Folder::of_results(path)? })
     }
 
     /// One for each scenario file in a paper's folder, a user's own included.
@@ -153,7 +152,7 @@ impl Reproduction {
             let mut names: Vec<String> =
                 files.filter_map(|file| Some(file.to_str()?.strip_suffix(".toml")?.to_owned())).collect();
             names.retain(|name| !name.is_empty() && !name.starts_with('.'));
-            names.sort_cold();
+            names.sort();
             names.into_iter().map(move |name| {
                 let (file, results) = (folder.join(format!("{name}.toml")), folder.join(&name));
                 Experiment { paper, name, file, results }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use toml::{Table, Value};
 
-use super::tables::is_own_column;
+use super::manifest::is_own_column;
 use crate::actor::SettingError;
 use crate::scenario::{Scenario, ScenarioError, SweepSpec};
 

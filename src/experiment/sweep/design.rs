@@ -18,7 +18,6 @@ use crate::experiment::in_order::in_order;
 use crate::observe::Summary;
 use crate::runtime::memory::Estimate;
 use crate::scenario::{Purpose, Scenario, ScenarioError, SweepSpec, metric};
-use crate::sorting::SortCold;
 
 const USUAL_SEEDS: u64 = 5;
 
@@ -153,7 +152,7 @@ fn apply(
     base: &Scenario,
     mut overrides: Vec<(String, String)>,
 ) -> Result<(Scenario, Vec<String>), ScenarioError> {
-    overrides.sort_cold_by_key(|(key, _)| 2 * key.split('.').count() - usize::from(key.ends_with(".kind")));
+    overrides.sort_by_key(|(key, _)| 2 * key.split('.').count() - usize::from(key.ends_with(".kind")));
     let (mut scenario, mut warnings) = (base.clone(), Vec::new());
     for (key, value) in overrides {
         let table = key.strip_suffix(".kind").filter(|table| matches!(*table, "protocol" | "overlay"));

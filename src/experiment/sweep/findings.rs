@@ -1,7 +1,6 @@
 //! The runs of a sweep's folder, as one table of numbers.
 
 use rustc_hash::FxHashMap;
-use serde::Deserialize;
 use serde_json::Value;
 
 use super::formula::Formula;
@@ -78,8 +77,7 @@ impl<'a> Findings<'a> {
             let (verdict, digest, caveats) = Default::default();
             return Some(Row { verdict, problem: error?, digest, caveats, figures: figures.into() });
         };
-        let summary = Summary::deserialize(&value).ok()?.migrated();
-        summary.void_unjudged(&mut value);
+        let summary = Summary::read(&mut value).ok()?;
         flatten(&value, &mut String::new(), &mut |path, figure| {
             let place = self.place(path);
             figures.resize(self.metrics.len(), f64::NAN);

@@ -111,3 +111,11 @@ pub(super) fn number(value: &str) -> Option<f64> {
     let duration = || value.parse::<Duration>().ok().map(Duration::as_secs_f64);
     value.parse().ok().filter(|number: &f64| number.is_finite()).or_else(duration)
 }
+
+pub(super) const RUN_COLUMNS: [[&str; 2]; 2] = [["seed", "status"], ["digest", "problem"]];
+pub(super) const MEAN_COLUMNS: [&str; 6] = ["metric", "runs", "mean", "sd", "ci_low", "ci_high"];
+
+/// Whether the CSV tables use this heading themselves.
+pub(super) fn is_own_column(name: &str) -> bool {
+    RUN_COLUMNS.as_flattened().contains(&name) || MEAN_COLUMNS.contains(&name)
+}

@@ -11,7 +11,6 @@ use super::{Findings, Manifest};
 use crate::actor::SettingError;
 use crate::report::{Axis, Chart, Mark, Series, Style};
 use crate::scenario::{Abscissa, PlotSpec};
-use crate::sorting::SortCold;
 use crate::stats::Estimate;
 
 pub(super) fn check(spec: &PlotSpec, manifest: &Manifest, check: FormulaCheck<'_>) -> Result<(), SettingError> {
@@ -122,7 +121,7 @@ pub(super) fn chart(spec: &PlotSpec, findings: &Findings<'_>) -> Option<Chart> {
                 let mut marks: Vec<Mark> =
                     curve.iter().filter_map(|it| Some(mark(place(x, it)?, estimate(y, it)?))).collect();
                 if x_column.is_some() {
-                    marks.sort_cold_by(|a, b| a.x.total_cmp(&b.x));
+                    marks.sort_by(|a, b| a.x.total_cmp(&b.x));
                 }
                 Series { label: label(Some(written).filter(|_| plot.ys.len() > 1)), style, marks }
             })),

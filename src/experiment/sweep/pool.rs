@@ -19,7 +19,6 @@ use crate::report::OutputError;
 use crate::runtime::memory::{DOES_NOT_FIT, Estimate};
 use crate::runtime::{Hooks, machine};
 use crate::scenario::Scenario;
-use crate::sorting::SortCold;
 
 /// Every `of`-th run, starting with the `index`-th. Both count from 1.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +117,7 @@ impl ThreadPool {
         on_done: &(dyn Fn() + Sync),
     ) -> Result<(), OutputError> {
         // The largest go first, so that no thread is left with one of them at the end.
-        jobs.sort_cold_by_key(|job| Reverse(job.memory().bytes()));
+        jobs.sort_by_key(|job| Reverse(job.memory().bytes()));
         let failure = OnceLock::new();
         let proceed = || !stop.load(Ordering::Relaxed) && failure.get().is_none();
         // Says whether the run is to be made again alone, since others may have taken the memory that it lacked.

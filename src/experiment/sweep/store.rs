@@ -3,6 +3,7 @@
 //! Every file appears whole under a name that only its content decides, so processes can share the
 //! folder without locks, and can be killed at any moment.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -11,7 +12,6 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Design;
 use super::manifest::{Manifest, RunId};
 use crate::observe::{RunVerdict, Summary};
 use crate::report::{Folder, OutputError, pretty_json, read_json};
@@ -45,14 +45,19 @@ pub(crate) struct Store {
 impl Store {
     pub const MANIFEST: &str = "sweep.json";
 
-    pub fn begin(path: &Path, design: &Design, admission: Admission) -> Result<Self, OutputError> {
+    pub fn begin(
+        path: &Path,
+        manifest: &Manifest,
+        inputs: BTreeSet<PathBuf>,
+        admission: Admission,
+    ) -> Result<Self, OutputError> {
         // In this order, since another shard may be filling the folder, and starts with the manifest.
         let is_foreign = Folder::has_files(path) && !path.join(Self::MANIFEST).exists();
         if is_foreign && admission == Admission::Resume {
             let cause = "the folder is not empty, and holds no sweep; choose another, or pass --force to use it";
             return Err(OutputError::new(path, cause));
         }
-        let (folder, manifest) = (Folder::open(path)?.sparing(design.files.clone()), design.manifest.clone());
+        let (folder, manifest) = (Folder::open(path)?.sparing(inputs), manifest.clone());
         let folder = folder.shared(manifest.identity())?;
         let claims = (!manifest.claims.is_empty()).then_some("claims.csv");
         folder.check_replaceable(["runs.csv", "sweep.csv", "report.html"].into_iter().chain(claims))?;
@@ -69,7 +74,7 @@ impl Store {
 
     pub fn open(path: &Path) -> Result<Self, OutputError> {
         let manifest = read_manifest(path)?;
-        Ok(Self { folder: Folder::open(path)?, records: Folder::without_ledger(&path.join(RECORDS))?, manifest })
+        Ok(Self { folder: Folder::of_results(path)?, records: Folder::without_ledger(&path.join(RECORDS))?, manifest })
     }
 
     fn name(&self, run: RunId) -> String {

@@ -3,17 +3,9 @@
 use std::io::{self, Write};
 
 use super::Findings;
-
+use super::manifest::{MEAN_COLUMNS, RUN_COLUMNS};
 use crate::report::{Folder, Judgement, OutputError, write_sweep_page};
 use crate::text::for_csv;
-
-const RUN_COLUMNS: [[&str; 2]; 2] = [["seed", "status"], ["digest", "problem"]];
-const MEAN_COLUMNS: [&str; 6] = ["metric", "runs", "mean", "sd", "ci_low", "ci_high"];
-
-/// Whether the tables use this heading themselves.
-pub(super) fn is_own_column(name: &str) -> bool {
-    RUN_COLUMNS.as_flattened().contains(&name) || MEAN_COLUMNS.contains(&name)
-}
 
 fn write_table(out: &mut dyn Write, rows: impl Iterator<Item = Vec<String>>) -> io::Result<()> {
     let mut table = csv::Writer::from_writer(out);

@@ -11,7 +11,6 @@ use crate::formats::notes::Notes;
 use crate::formats::separator::is_decimal;
 use crate::formats::table::{Row, Table};
 use crate::formats::vocabulary::folded;
-use crate::sorting::SortCold;
 use crate::text::counted;
 
 const OR_PAIRS: &str = "or for a list of pairs set columns = { from = 1, to = 2, value = 3 }";
@@ -87,7 +86,7 @@ pub(super) fn read(table: &Table, delays: &mut Delays, notes: &mut Notes) -> Res
     })?;
     // Sites come in the order of the columns, so that the order of the rows decides nothing.
     let mut order: Vec<usize> = (0..sites).collect();
-    order.sort_cold_by_key(|&site| columns[site]);
+    order.sort_by_key(|&site| columns[site]);
     if !order.is_sorted() {
         cells =
             order.iter().flat_map(|&from| order.iter().map(move |&to| from * sites + to)).map(|it| cells[it]).collect();

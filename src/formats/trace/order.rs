@@ -5,7 +5,6 @@ use rustc_hash::FxHashSet;
 use crate::formats::error::Flaw;
 use crate::formats::header::setting_for;
 use crate::formats::table::{Row, Table};
-use crate::sorting::SortCold;
 
 const ROWS_COMPARED: usize = 20_000;
 const OTHERS: [[usize; 3]; 5] = [[0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
@@ -44,7 +43,7 @@ fn makes_sessions(rows: &[Row], [peer, start, end]: [usize; 3]) -> bool {
         |row: &Row, column| row.cell(column).parse().ok().filter(|time| (0.0..1e20).contains(time)).map(f64::to_bits);
     let sessions = rows.iter().map(|row| Some((row.cell(peer), time(row, start)?, time(row, end)?)));
     sessions.collect::<Option<Vec<_>>>().is_some_and(|mut sessions| {
-        sessions.sort_cold();
+        sessions.sort();
         sessions.iter().all(|(_, start, end)| start < end)
             && sessions.windows(2).all(|pair| pair[0].0 != pair[1].0 || pair[0].2 <= pair[1].1)
     })

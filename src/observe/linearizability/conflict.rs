@@ -4,7 +4,6 @@
 //! and so may or may not have happened. What still conflicts then did so in the whole history.
 
 use super::search::{Action, Call, is_linearizable};
-use crate::sorting::SortCold;
 
 pub(super) struct Conflict {
     /// The end of the call that made the history impossible.
@@ -56,13 +55,13 @@ impl Narrowing<'_> {
 pub(super) fn narrow(all: &[Call], steps: u64) -> Conflict {
     let mut narrowing = Narrowing { all, steps_a_check: steps / 4, steps_left: steps.saturating_mul(2) };
     let mut kept: Vec<usize> = (0..all.len()).filter(|&call| all[call].ended.is_some()).collect();
-    kept.sort_cold_by_key(|&call| all[call].ended);
+    kept.sort_by_key(|&call| all[call].ended);
     let mut possible = 0;
     while kept.len() - possible > 1 {
         let middle = possible.midpoint(kept.len());
         if narrowing.conflicts(&kept[..middle]) { kept.truncate(middle) } else { possible = middle }
     }
-    kept.sort_cold();
+    kept.sort();
     narrowing.thin(&mut kept, |call| call.action.makes().is_none());
     narrowing.thin(&mut kept, |_| true);
     let at = kept.iter().filter_map(|&call| all[call].ended).max().unwrap_or(0);
@@ -74,7 +73,7 @@ pub(super) fn narrow(all: &[Call], steps: u64) -> Conflict {
             kept.extend(writers.clone().rfind(|&call| Some(all[call].began) <= ended).or_else(|| writers.next()));
         }
     }
-    kept.sort_cold_by_key(|&call| (all[call].began, call));
+    kept.sort_by_key(|&call| (all[call].began, call));
     kept.drain(..overwritten(all, &kept));
     Conflict { at, calls: kept }
 }

@@ -12,7 +12,6 @@ use rustc_hash::FxHashMap;
 use super::summary::ConflictingOperation;
 use crate::actor::{Answer, Key, OpId, PeerId, Request, Target, Time, Value, Violation};
 use crate::population::Names;
-use crate::sorting::SortCold;
 use crate::text::{counted, grouped, quoted_value};
 use search::{Action, Call, Held, NOTHING};
 
@@ -90,7 +89,7 @@ impl Register {
         conflict
             .calls
             .extend((0..self.calls.len()).filter(has_failed).filter(|&it| found.contains(&self.requests[it].3)));
-        conflict.calls.sort_cold_by_key(|&call| (self.calls[call].began, call));
+        conflict.calls.sort_by_key(|&call| (self.calls[call].began, call));
         conflict.calls.dedup();
         let shown = &conflict.calls[conflict.calls.len().saturating_sub(MOST_SHOWN)..];
         let origins: BTreeSet<PeerId> = shown.iter().map(|&call| self.requests[call].2).collect();

@@ -9,7 +9,6 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use crate::actor::mix;
-use crate::sorting::SortCold;
 
 /// A value, by a small number.
 pub(super) type Held = usize;
@@ -127,7 +126,7 @@ impl Search {
         if !calls.iter().any(|call| matches!(call.action, Action::FailedSwap(_))) {
             calls.retain(|call| call.ended.is_some() || call.action.makes() != Some(unseen));
         }
-        calls.sort_cold_by_key(|call| call.began);
+        calls.sort_by_key(|call| call.began);
         let (required, ends, optional) = Default::default();
         let demands = vec![Demand::default(); unseen + 1];
         let mut search = Self { calls, required, ends, optional, demands, failed_swaps: 0, placed: 0 };
@@ -201,7 +200,7 @@ impl Search {
         if let Some(&call) = choices.iter().find(is_complete).filter(|_| self.failed_swaps == 0 && !is_wanted(held)) {
             return vec![call];
         }
-        choices.sort_cold_by_key(|&call| std::cmp::Reverse(self.calls[call].ended.unwrap_or(u64::MAX)));
+        choices.sort_by_key(|&call| std::cmp::Reverse(self.calls[call].ended.unwrap_or(u64::MAX)));
         choices
     }
 }

@@ -5,7 +5,9 @@ mod groups;
 mod kind;
 
 use rustc_hash::FxHashSet;
+use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value};
 
 use super::names::{Names, PeerName};
 use super::times::span;
@@ -20,8 +22,7 @@ pub(crate) use kind::{Action, Draw, DrawBounds, FaultKind, Scope, Targets, Trait
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 pub(crate) struct FaultSpec {
-    #[serde(flatten, deserialize_with = "kind_with_its_keys")]
-    #[cfg_attr(feature = "schema", schemars(with = "FaultKind"))]
+    #[serde(flatten)]
     pub kind: FaultKind,
     /// When it begins.
     pub at: Duration,
@@ -42,14 +43,21 @@ pub(crate) struct FaultSpec {
 /// The keys that not every kind takes. The middle four each say whom a fault targets.
 const COMMON_KEYS: [&str; 6] = ["until", "share", "count", "peers", "highest_degree", "hosts"];
 
-/// The kind gets all keys but the common ones, and refuses those that it does not know. A misspelt key may be either.
-fn kind_with_its_keys<'de, D: Deserializer<'de>>(keys: D) -> Result<FaultKind, D::Error> {
-    FaultKind::deserialize(keys).map_err(|error| match error.to_string() {
-        words if words.starts_with("unknown field") => {
-            serde::de::Error::custom(format!("{words}, `at`, `{}`", COMMON_KEYS.join("`, `")))
+/// Reads `[[fault]]` tables. The kind gets all keys but the common ones, and refuses those that it does not know.
+pub(crate) fn read_faults<'de, D: Deserializer<'de>>(tables: D) -> Result<Vec<FaultSpec>, D::Error> {
+    let read = |mut table: Map<String, Value>| {
+        // A missing key must be the last complaint, or the search for the key at fault would blame this one.
+        let has_time = table.contains_key("at");
+        table.entry("at").or_insert("0s".into());
+        match FaultSpec::deserialize(table).map_err(|error| error.to_string()) {
+            Ok(_) if !has_time => Err(D::Error::missing_field("at")),
+            Err(words) if words.starts_with("unknown field") => {
+                Err(D::Error::custom(format!("{words}, `at`, `{}`", COMMON_KEYS.join("`, `"))))
+            }
+            read => read.map_err(D::Error::custom),
         }
-        _ => error,
-    })
+    };
+    Vec::deserialize(tables)?.into_iter().map(read).collect()
 }
 
 /// A checked fault.

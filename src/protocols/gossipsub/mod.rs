@@ -188,6 +188,8 @@ impl Protocol for Gossipsub {
                 self.neighbours.on_closed(cx, connection, reason);
                 self.mesh.forget(connection.peer());
             }
+            #[allow(unreachable_patterns, reason = "outside this crate, the enum may grow")]
+            _ => {}
         }
     }
 

@@ -8,7 +8,6 @@ mod connecting;
 mod counters;
 mod message;
 mod peer;
-mod prefetch;
 mod reach;
 mod seat;
 mod server;
@@ -81,11 +80,6 @@ impl Protocol for HostCache {
         if let Part::Peer(peer) = &self.0 {
             peer.leave(cx);
         }
-    }
-
-    #[inline]
-    fn anticipate(&self, _: &Message) {
-        self.peer().into_iter().for_each(Peer::prefetch);
     }
 
     fn prepare(settings: &mut Settings, _: &Setup<'_>) -> Result<(), SettingError> {

@@ -8,7 +8,6 @@ mod election;
 mod messages;
 mod neighbours;
 mod observe;
-mod prefetch;
 mod routing;
 mod settings;
 
@@ -139,16 +138,6 @@ impl Protocol for PowerLawDht {
             let known = [self.parent, self.uphill].into_iter().flatten().chain(cx.neighbours().iter().copied());
             tree_store::leave(self, cx, known.collect(), !self.is_top());
         }
-    }
-
-    #[inline]
-    fn anticipate(&self, message: &Message) {
-        self.prefetch_for(message);
-    }
-
-    #[inline]
-    fn anticipate_timer(&self, _: &Timer) {
-        self.prefetch_rows();
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {

@@ -56,13 +56,7 @@ impl PowerLawDht {
 
     fn tell_all(&self, cx: &mut Cx<'_>, wants_reply: bool) {
         let status = self.status(cx, wants_reply);
-        let all = cx.neighbours();
-        let (before, rest) = all.split_at(self.parent.and_then(|it| all.binary_search(&it).ok()).unwrap_or(all.len()));
-        cx.send_to_each(before.iter().copied(), Message::Status(status));
-        if let Some((&parent, after)) = rest.split_first() {
-            self.tell(cx, parent, status);
-            cx.send_to_each(after.iter().copied(), Message::Status(status));
-        }
+        cx.neighbours().iter().for_each(|&peer| self.tell(cx, peer, status));
     }
 
     fn row(&mut self, cx: &Cx<'_>, neighbour: PeerId) -> Option<&mut Neighbour> {

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::chart::Surveyor;
 use super::settings::Parameters;
 use super::space::{Contact, Side, Space};
-use crate::actor::{Key, PeerId, Time, prefetch};
+use crate::actor::{Key, PeerId, Time};
 use crate::protocols::support::Ticket;
 
 /// The peers on one side, nearest first.
@@ -90,18 +90,6 @@ impl Position {
         }
     }
 
-    /// Brings the long links into the cache, and with `in_full` the spare neighbours too.
-    #[inline]
-    pub fn prefetch(&self, in_full: bool) {
-        if self.links.spilled() {
-            prefetch(&*self.links);
-        }
-        prefetch(&self.backlinks[..]);
-        if in_full {
-            prefetch(&*self.side_states);
-        }
-    }
-
     pub fn contact(&self, me: PeerId) -> Contact {
         Contact { key: self.key, peer: me }
     }
@@ -135,7 +123,7 @@ impl Position {
             .copied()
     }
 
-    #[inline(always)]
+    #[inline]
     fn first_neighbours(&self, side: Side, count: usize) -> &[Contact] {
         if count == 1 {
             return self.nearest[side as usize].as_slice();
@@ -156,7 +144,7 @@ impl Position {
     }
 
     /// Goes through the [`table`](Self::table), in plain loops that compile to less than its chain does.
-    #[inline(always)]
+    #[inline]
     pub fn visit_table(&self, each_side: usize, mut visit: impl FnMut(Contact)) {
         for side in Side::BOTH {
             for &contact in self.first_neighbours(side, each_side) {

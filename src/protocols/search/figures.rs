@@ -5,15 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::settings::Shared;
-use crate::actor::{Figures, PeerId, Surroundings, Totals};
-
-/// What the figures need of one live peer.
-pub(super) struct PeerFigures {
-    pub peer: PeerId,
-    pub work: Totals,
-    pub received: u64,
-    pub pointers: usize,
-}
+use crate::actor::{Figures, PeerId, Protocol, View};
 
 /// Totals over some peers, the departed too.
 #[derive(Default)]
@@ -41,7 +33,7 @@ struct Load {
 
 impl Group {
     /// `received` is given for a live peer.
-    fn add(&mut self, [asked, reached, relayed, relays]: Totals, received: Option<u64>) {
+    fn add(&mut self, [asked, reached, relayed, relays]: [u64; 4], received: Option<u64>) {
         self.lives += 1;
         self.asked += asked;
         self.reached += reached;
@@ -60,28 +52,24 @@ impl Group {
 }
 
 /// Departed peers' work counts, so that nothing after a search changes its figures.
-pub(super) fn report(
+pub(super) fn report<P: Protocol>(
     shared: &Shared,
-    peers: &mut dyn Iterator<Item = PeerFigures>,
-    around: Surroundings<'_>,
+    view: &View<'_, P>,
+    pointers: impl Fn(&P) -> usize,
     figures: &mut Figures,
 ) {
     let (mut everyone, mut classes) = (Group::default(), BTreeMap::<&str, Group>::new());
-    let mut add = |peer: PeerId, work: Totals, received: Option<u64>| {
+    let mut add = |peer: PeerId, work: [u64; 4], received: Option<u64>| {
         everyone.add(work, received);
-        if let Some(class) = around.graph.and_then(|graph| graph.class(peer)) {
+        if let Some(class) = view.class(peer) {
             classes.entry(class).or_default().add(work, received);
         }
     };
-    let mut all_pointers = Vec::new();
-    for PeerFigures { peer, work, received, pointers } in peers {
-        all_pointers.push(pointers as u64);
-        add(peer, work, Some(received));
+    for (peer, state) in view.peers() {
+        add(peer, state.totals().unwrap_or_default(), Some(view.received(peer)));
     }
-    for &(peer, work) in around.departed.iter().copied().flatten() {
-        add(peer, work, None);
-    }
-    let (searches, presence) = (everyone.asked as f64, around.live_at_requests / everyone.lives as f64);
+    view.departed().for_each(|(peer, work)| add(peer, work, None));
+    let (searches, presence) = (everyone.asked as f64, view.live_at_requests() / everyone.lives as f64);
     if let Some(flood) = shared.flood_relays {
         figures.set("traffic", everyone.relays as f64 / searches / flood as f64);
     }
@@ -89,7 +77,7 @@ pub(super) fn report(
     figures.set("reached", overall.reached);
     figures.set("relayed", overall.relayed);
     if shared.refresh.is_some() {
-        figures.distribution("pointers", all_pointers);
+        figures.distribution("pointers", view.peers().map(|(_, state)| pointers(state) as u64));
     }
     let loads = classes.iter().map(|(class, group)| (class, group.load(searches, presence)));
     figures.set("classes", loads.collect::<BTreeMap<_, _>>());

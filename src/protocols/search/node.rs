@@ -7,7 +7,7 @@ use super::message::{Message, Query, Search};
 use super::neighbourhood::Neighbourhood;
 use super::searches::Searches;
 use super::settings::Refresh;
-use crate::actor::{Context, Duration, Key, PeerId, Totals, prefetch};
+use crate::actor::{Context, Duration, Key, PeerId, prefetch};
 
 pub(crate) struct Node {
     pub(super) content: Key,
@@ -33,7 +33,7 @@ pub(super) struct Work {
 }
 
 impl Work {
-    pub fn totals(&self) -> Totals {
+    pub fn totals(&self) -> [u64; 4] {
         [self.asked.into(), self.reached.into(), self.relayed.into(), self.relays]
     }
 }
@@ -127,7 +127,8 @@ pub(super) fn broadcast<P: Search>(
     from: Option<PeerId>,
     message: &P::MethodMessage,
 ) -> usize {
-    cx.send_to_each(peers.into_iter().filter(|&peer| Some(peer) != from), Message::Method(message.clone()))
+    let others = peers.into_iter().filter(|&peer| Some(peer) != from);
+    others.map(|peer| cx.send(peer, Message::Method(message.clone()))).count()
 }
 
 /// Like [`broadcast`], but each of `peers` gets `message` only with this `chance`, which is above 0.

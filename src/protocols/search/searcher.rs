@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::figures::{self, PeerFigures};
+use super::figures;
 use super::message::{Message, Query, Search, Timer};
 use super::neighbourhood::Neighbourhood;
 use super::node::Node;
@@ -62,7 +62,7 @@ pub(crate) trait Method: Prefetch<Self::Message> + Default + Send + 'static {
     fn figures(view: &View<'_, Searcher<Self>>, figures: &mut Figures) {}
 }
 
-/// See [`Protocol::anticipate`].
+/// See [`Protocol::anticipate`]. Without it, `percolation` takes 1.4 times as long.
 pub(crate) trait Prefetch<M> {
     fn prefetch_for(&self, node: &Node, message: &M);
 }
@@ -263,13 +263,7 @@ impl<M: Method> Protocol for Searcher<M> {
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
         M::figures(view, figures);
-        let mut peers = view.peers().map(|(peer, state)| PeerFigures {
-            peer,
-            work: state.node.work.totals(),
-            received: view.received(peer),
-            pointers: state.method.pointers(view.now()),
-        });
-        figures::report(view.settings().as_ref(), &mut peers, view.around, figures);
+        figures::report(view.settings().as_ref(), view, |state| state.method.pointers(view.now()), figures);
     }
 
     fn totals(&self) -> Option<[u64; 4]> {

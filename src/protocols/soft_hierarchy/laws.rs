@@ -4,8 +4,6 @@ use serde_json::json;
 
 use super::forest::Forest;
 use crate::actor::Figures;
-use crate::sorting::SortCold;
-use crate::stats::slope;
 
 /// The tail exponent is fitted to degrees from here up, if there are at least as many of them.
 const TAIL_FROM: u32 = 10;
@@ -40,7 +38,7 @@ struct Aged {
 pub(super) fn by_age(forest: &Forest<'_>, probability: f64, figures: &mut Figures) {
     let degree = |place: usize| f64::from(forest.nodes[place].own.degree());
     let mut places: Vec<usize> = (0..forest.nodes.len()).collect();
-    places.sort_cold_by_key(|&place| forest.nodes[place].own.rank);
+    places.sort_by_key(|&place| forest.nodes[place].own.rank);
     let peers: f64 = places.iter().map(|&place| degree(place)).sum();
     let largest = (0..places.len()).max_by_key(|&place| forest.nodes[place].own.degree());
     let (mut supernodes, mut older, mut after_largest) = (Vec::new(), 0.0, places.len());
@@ -73,7 +71,7 @@ fn degree_law(supernodes: &[Aged], probability: f64, figures: &mut Figures) {
     let ratios = due.filter(|&(due, _)| due >= TAIL_FROM.into()).map(|(due, degree)| degree / due);
     let point = |&(age, degree): &(f64, f64)| json!({ "age": age, "degree": degree });
     figures.set("degree_by_age", means.iter().map(point).collect::<Vec<_>>());
-    figures.set("degree_age_exponent", slope(&logs));
+    figures.slope("degree_age_exponent", &logs);
     figures.set("degrees_near_their_law", mean(ratios.map(|ratio| (0.5..=2.0).contains(&ratio).into())));
 }
 

@@ -6,7 +6,7 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 
-use super::{Folder, OutputError, unlisted};
+use super::{Folder, OutputError};
 
 const HEADING: &str = "# The files that peerlab wrote here, oldest first: CRC-32, bytes, name. It replaces no others.";
 
@@ -23,7 +23,7 @@ impl Entry {
     }
 
     /// Gives none for what is not a plain file, such as a link.
-    pub fn of_file(folder: &Path, name: &str) -> Option<Self> {
+    fn of_file(folder: &Path, name: &str) -> Option<Self> {
         let path = folder.join(name);
         let bytes = path.symlink_metadata().ok().filter(fs::Metadata::is_file)?.len();
         let (mut file, mut sum) = (BufReader::with_capacity(1 << 16, File::open(path).ok()?), crc32fast::Hasher::new());
@@ -61,12 +61,11 @@ impl Ledger {
         Self(folder.join(Self::NAME))
     }
 
-    /// Starts the ledger if the folder has none, with any results that are there.
+    /// Starts the ledger if the folder has none.
     pub fn open(folder: &Folder) -> Result<Self, OutputError> {
         let ledger = Self::at(folder.path());
         if !ledger.0.exists() {
-            let lines: String = unlisted::entries(folder.path()).iter().map(Entry::to_string).collect();
-            folder.write_new(Self::NAME, &format!("{HEADING}{lines}"))?;
+            folder.write_new(Self::NAME, HEADING)?;
         }
         let cause =
             "peerlab lists its results under this name, but did not write this file; move it, or choose another folder";

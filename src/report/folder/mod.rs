@@ -3,7 +3,6 @@
 
 mod ledger;
 mod pending;
-mod unlisted;
 
 use std::fs;
 use std::io::{self, Write};
@@ -49,6 +48,20 @@ impl Folder {
     pub fn open(path: &Path) -> Result<Self, OutputError> {
         let folder = Self::without_ledger(path)?;
         Ok(Self { ledger: Some(Ledger::open(&folder)?), ..folder })
+    }
+
+    /// Like [`open`](Self::open), for results whose page and tables are to be made again. The first release kept no
+    /// ledger, so there is no telling whether its own have been edited. They are kept, as `old-NAME`.
+    pub fn of_results(path: &Path) -> Result<Self, OutputError> {
+        if Ledger::at(path).entries().is_none_or(|entries| entries.is_empty()) {
+            for name in ["report.html", "runs.csv", "sweep.csv", "claims.csv", "claims.md"] {
+                let (file, aside) = (path.join(name), path.join(format!("old-{name}")));
+                if file.is_file() && aside.symlink_metadata().is_err() {
+                    fs::rename(&file, aside).map_err(|error| OutputError::new(&file, error))?;
+                }
+            }
+        }
+        Self::open(path)
     }
 
     /// Like [`open`](Self::open), for a folder where nothing is replaced but files whose names are hashes.
@@ -105,7 +118,7 @@ impl Folder {
 
     /// Which of these files was written last.
     pub fn latest_of<'a>(path: &Path, names: &[&'a str]) -> Option<&'a str> {
-        let entries = Ledger::at(path).entries().unwrap_or_else(|| unlisted::entries(path));
+        let entries = Ledger::at(path).entries()?;
         entries.iter().rev().find_map(|entry| names.iter().copied().find(|name| *name == entry.name))
     }
 

@@ -127,10 +127,9 @@ impl Write for Counted {
     }
 }
 
-/// The machine that writes a pending file, or none for any other name. Format 1 began without machines.
+/// The machine that writes a pending file, or none for any other name.
 fn machine_of(name: &str) -> Option<&str> {
-    let rest = name.strip_prefix(PREFIX)?;
-    let (machine, letters) = rest.split_once('-').unwrap_or((&MACHINE, rest));
+    let (machine, letters) = name.strip_prefix(PREFIX)?.split_once('-')?;
     let is_machine = machine.len() == MACHINE.len() && machine.bytes().all(|byte| byte.is_ascii_hexdigit());
     let is_random = letters.len() == RANDOM_LETTERS && letters.bytes().all(|byte| byte.is_ascii_alphanumeric());
     (is_machine && is_random).then_some(machine)

@@ -6,7 +6,6 @@
 use super::markup::{Markup, html, join};
 use super::parts::{clipped, remark, wrap};
 use super::scale::{Axis, Ends, Scale};
-use crate::sorting::SortCold;
 use crate::text::rounded;
 
 const HEIGHT: f64 = 210.0;
@@ -80,7 +79,7 @@ impl Series {
             let known = || stretch.iter().copied().filter(|mark| mark.y.is_finite());
             let by_height = |a: &Mark, b: &Mark| a.y.total_cmp(&b.y);
             let mut pair = [known().min_by(by_height), known().max_by(by_height)].map(|it| it.unwrap_or(stretch[0]));
-            pair.sort_cold_by(|a, b| a.x.total_cmp(&b.x));
+            pair.sort_by(|a, b| a.x.total_cmp(&b.x));
             pair
         };
         self.marks.chunks(self.marks.len().div_ceil(MOST_MARKS / 2)).flat_map(extremes).collect()

@@ -3,7 +3,6 @@
 use super::markup::{Content, Markup, html};
 use super::parts::{remark, section, table};
 use crate::observe::{ConflictingOperation, Summary};
-use crate::sorting::SortCold;
 
 pub(super) fn conflict(summary: &Summary) -> Markup {
     let operations: Vec<&ConflictingOperation> = summary.invariants.iter().flat_map(|it| &it.conflict).collect();
@@ -12,7 +11,7 @@ pub(super) fn conflict(summary: &Summary) -> Markup {
     }
     // Only the order of the instants matters, and a true scale could hide it.
     let mut instants: Vec<f64> = operations.iter().flat_map(|it| [Some(it.start_ms), it.end_ms]).flatten().collect();
-    instants.sort_cold_by(f64::total_cmp);
+    instants.sort_by(f64::total_cmp);
     instants.dedup();
     let place = |at: f64| 100.0 * instants.partition_point(|&earlier| earlier < at) as f64 / instants.len() as f64;
     let row = |it: &&ConflictingOperation| {

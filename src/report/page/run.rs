@@ -16,7 +16,6 @@ use super::{conflict, sequence, spread, timeline};
 use crate::observe::{CheckVerdict, OperationsReport, Summary};
 use crate::report::sketch::Sketch;
 use crate::report::{Folder, OutputError, failures, final_check, grounds, heading, how_far, read_json};
-use crate::sorting::SortCold;
 use crate::text::{counted, grouped, rounded, span, trimmed};
 
 const LONGEST_SCENARIO: usize = 100_000;
@@ -24,8 +23,9 @@ const LONGEST_SCENARIO: usize = 100_000;
 /// Writes `report.html`. What a file that is not there would have shown is left out.
 pub(crate) fn write_run_page(folder: &Folder, summary: &Summary) -> Result<(), OutputError> {
     let file = |name: &str| Some(folder.path().join(name)).filter(|path| path.exists());
-    // Not every run writes these, so one of that name may be a user's.
-    let own_file = |name: &str| file(name).filter(|_| folder.has_own(name));
+    // Not every run writes these, so one of that name may be a user's. The first release did not list its own.
+    let own_file =
+        |name: &str| file(name).filter(|_| folder.has_own(name) || summary.engine == Summary::first_engine());
     let (mut series, mut operations) = (Vec::new(), Operations::default());
     file("timeseries.csv").map(|path| read_rows(&path, |row| series.push(row))).transpose()?;
     file("operations.csv").map(|path| read_rows(&path, |row| operations.add(row))).transpose()?;
@@ -105,7 +105,11 @@ fn tiles(summary: &Summary) -> Markup {
         busiest.and_then(|(name, it)| {
             Some(("Median latency", format!("{} ms", rounded(it.latency_ms.p50?)), format!("of {}", clipped(name, 40))))
         }),
-        Some(("Messages", grouped(messages.sent), format!("{} dropped", grouped(messages.dropped.total())))),
+        Some((
+            "Messages",
+            grouped(messages.sent),
+            format!("{} dropped", grouped(messages.dropped.total() + messages.stopped_by_nat.unwrap_or(0))),
+        )),
         overlay
             .edges
             .filter(|&edges| edges > 0)
@@ -134,7 +138,7 @@ fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
     let messages = &summary.messages;
     let mut kinds: Vec<(String, u64)> = messages.by_kind.iter().map(|(name, it)| (name.clone(), it.sent)).collect();
     kinds.retain(|&(_, sent)| sent > 0);
-    kinds.sort_cold_by_key(|&(_, sent)| Reverse(sent));
+    kinds.sort_by_key(|&(_, sent)| Reverse(sent));
     if kinds.len() > MOST_KINDS {
         let rest = kinds.split_off(MOST_KINDS - 1);
         kinds.push((format!("{} others", rest.len()), rest.iter().map(|(_, sent)| sent).sum()));
@@ -144,12 +148,12 @@ fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
         let width = 100.0 * *sent as f64 / most as f64;
         html!("<span>{}</span><i style=\"width:{}%\"></i><b>{}</b>", name, width, grouped(*sent))
     };
-    let (dropped, (by_partition, by_nat)) = (messages.dropped, messages.stopped());
+    let dropped = messages.dropped;
     let fates = [
         (messages.delivered, "delivered"),
         (dropped.loss, "lost"),
-        (by_partition, "stopped by a partition"),
-        (by_nat, "stopped by NAT"),
+        (dropped.partition, "stopped by a partition"),
+        (messages.stopped_by_nat.unwrap_or(0), "stopped by NAT"),
         (dropped.dead, summary.fate_of_dead()),
         (dropped.overflow, "dropped by full queues"),
         (messages.in_flight, "still on their way"),

@@ -8,7 +8,6 @@ use rustc_hash::FxHashMap;
 
 use crate::observe::{EventKind, TraceEvent};
 use crate::report::OutputError;
-use crate::sorting::SortCold;
 
 const MOST_DROPS: usize = 8;
 const MOST_EVENTS: usize = 1_000_000;
@@ -87,7 +86,7 @@ impl Story {
         chain.extend(self.steps.iter().position(is(EventKind::Fail)).filter(|_| answered_ms.is_none()));
         let is_dropped = |step: &usize| self.steps[*step].end.as_ref().is_some_and(|end| end.event == EventKind::Drop);
         chain.extend((0..last.unwrap_or(0)).filter(is_dropped).take(MOST_DROPS));
-        chain.sort_cold();
+        chain.sort();
         chain.dedup();
         chain.into_iter().map(|step| &self.steps[step]).collect()
     }

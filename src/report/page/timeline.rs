@@ -6,7 +6,6 @@ use super::parts::{cells, grid, section, table};
 use super::scale::Axis;
 use crate::observe::{SeriesRow, Summary};
 use crate::report::fault_times;
-use crate::sorting::SortCold;
 use crate::text::grouped;
 
 pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
@@ -29,7 +28,7 @@ pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
             (at / unit, until.unwrap_or(summary.virtual_ms) / unit, name.into())
         };
         let mut bands: Vec<_> = summary.faults.iter().map(|it| band(it.at_ms, it.until_ms, &it.kind)).collect();
-        bands.sort_cold_by(|a, b| a.0.total_cmp(&b.0));
+        bands.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (x, y) = (Axis::linear(&format!("time ({unit_name})")), Axis::linear(y));
         Chart { title: title.into(), x, y, series: series.into_iter().flatten().collect(), bands, ..Chart::default() }
             .card()

@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 use super::{Layout, Node, Picture, shuffled};
 use crate::actor::Rng;
 use crate::observe::Overlay;
-use crate::sorting::SortCold;
 
 const MOST_PEERS: usize = 350;
 const MOST_LINKS: usize = 3000;
@@ -27,7 +26,7 @@ pub(super) fn draw(overlay: &Overlay, rng: &mut Rng) -> Picture {
     links.truncate(MOST_LINKS);
     let points = settle(numbers.len(), &links, rng);
     let mut peers: Vec<(usize, usize)> = numbers.iter().map(|(&peer, &number)| (number, peer)).collect();
-    peers.sort_cold();
+    peers.sort();
     let node = |(&(_, peer), [x, y]): (&(usize, usize), [f64; 2])| {
         Node::at(x, y, overlay.graph.neighbours(peer).len(), !overlay.components.in_largest[peer])
     };

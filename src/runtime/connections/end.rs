@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 
 use super::inbox::Inbox;
-use super::packet::{Cargo, Content, Flight, Leg, Packet, Parcel, size_on_connection};
 use super::window::Window;
 use crate::actor::{CloseReason, ConnectionEvent, Duration, SendError, Time};
 use crate::network::Transport;
+use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel, size_on_connection};
 
 /// Linux's: a retransmission timeout is the round trip and this much.
 const TIMEOUT_MARGIN: Duration = Duration::from_millis(200);
@@ -14,7 +14,7 @@ const TIMEOUT_MARGIN: Duration = Duration::from_millis(200);
 const FIRST_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// What an end asks for.
-pub(in crate::runtime) enum Output {
+pub(super) enum Output {
     Send(Content),
     /// To be given back, as [`Leg::Retry`], at the first time. It was sent at the second.
     Retry(Time, Time, Content),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Connections;
+use super::table::Connections;
 use crate::actor::PeerId;
 
 /// In order: each peer, with each restarted peer to which it has open connections, but none that is known there.

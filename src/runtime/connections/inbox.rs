@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::packet::{Cargo, Flight};
+use crate::runtime::packet::{Cargo, Flight};
 
 #[derive(Default)]
 struct Partial {

@@ -10,7 +10,6 @@ use crate::observe::Traffic;
 use crate::population::{Action, Exit, Fault, Groups, Outage, Whom};
 use crate::runtime::Engine;
 use crate::runtime::event::Instruction;
-use crate::sorting::SortCold;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Edge {
@@ -127,7 +126,7 @@ impl Driver {
                 };
                 let mut lingering: Vec<PeerId> = self.observer.lingering().iter().filter(is_meant).copied().collect();
                 lingering.retain(|&peer| !self.is_live(peer));
-                lingering.sort_cold();
+                lingering.sort();
                 lingering
                     .iter()
                     .for_each(|&peer| engine.instruct(now, peer, Instruction::Depart { exit, keeps_disk: !is_wipe }));
@@ -295,7 +294,7 @@ impl Driver {
             // Peers that start at this very instant have not been seen yet: their given links count.
             let topology = self.world.facts.topology.as_ref();
             let given = |peer: PeerId| topology.map_or(0, |it| it.graph.neighbours(peer.number() as usize).len());
-            live.sort_cold_by_key(|&peer| std::cmp::Reverse(self.observer.degree(peer).unwrap_or_else(|| given(peer))));
+            live.sort_by_key(|&peer| std::cmp::Reverse(self.observer.degree(peer).unwrap_or_else(|| given(peer))));
         }
         live.truncate(count);
         live

@@ -1,5 +1,6 @@
 //! One peer as a process of its own: a socket towards other nodes, and JSON lines towards its user.
 
+mod addresses;
 mod folder;
 mod leaving;
 mod lines;
@@ -27,10 +28,10 @@ use super::{Failure, Program, World, udp};
 use crate::actor::{Connection, Duration, Files, Footing, Key, PeerId, Start, Time};
 use crate::network::{NetworkSpec, Transport};
 use crate::population::Names;
+pub(crate) use addresses::{can_reach, is_single_host};
 pub(crate) use folder::DiskFolder;
 pub(crate) use output::Output;
 use peer::WiredPeer;
-pub(crate) use peer::{can_reach, is_single_host};
 pub(crate) use session::Session;
 pub(crate) use streams::News;
 use streams::Streams;

@@ -5,16 +5,17 @@ use std::net::SocketAddrV4;
 
 use serde::Serialize;
 
+use super::addresses::can_reach;
 use super::folder::DiskFolder;
 use super::streams::News;
 use crate::actor::{CloseReason, Connection, PeerId, Time};
 use crate::observe::Note;
 use crate::runtime::Failure;
-use crate::runtime::connections::{Cargo, Content, Flight, Leg, Packet, Parcel};
 use crate::runtime::detector::Beat;
 use crate::runtime::event::{Body, Event, Instruction};
 use crate::runtime::failure::{Cause, guard, install_panic_hook, set_position};
 use crate::runtime::group::{ActorGroup, Envelope};
+use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel};
 use crate::runtime::wire::{BURST, Flaw, Framing, LARGEST_MESSAGE, Reassembly, WireMessage};
 
 /// The most datagrams that wait to be sent: about 20 MB.
@@ -72,20 +73,11 @@ pub(crate) struct WiredPeer {
     serial: u64,
 }
 
-/// A node on loopback talks to nothing else, whatever addresses its messages name.
-pub(crate) fn can_reach(from: SocketAddrV4, to: SocketAddrV4) -> bool {
-    is_single_host(to) && to.port() != 0 && from.ip().is_loopback() == to.ip().is_loopback()
-}
-
-pub(crate) fn is_single_host(address: SocketAddrV4) -> bool {
-    !(address.ip().is_unspecified() || address.ip().is_multicast() || address.ip().is_broadcast())
-}
-
 impl WiredPeer {
     /// `first_serial` should differ between lives, so that their pieces are not put together.
     pub fn new(mut group: ActorGroup, framing: Framing, address: SocketAddrV4, first_serial: u32) -> Self {
         install_panic_hook();
-        group.env.tally.ignores_operations = true;
+        group.env.mail.accounts.tally.ignores_operations = true;
         Self {
             me: PeerId::at(address),
             group,
@@ -204,7 +196,7 @@ impl WiredPeer {
     }
 
     pub fn take_notes(&mut self) -> Vec<Note> {
-        std::mem::take(&mut self.group.env.notes)
+        std::mem::take(&mut self.group.env.mail.accounts.notes)
     }
 
     pub fn rejected(&mut self, now: Time) -> Rejected {

@@ -207,7 +207,7 @@ impl Session {
     }
 
     fn counts(&mut self, now: Time) -> Json {
-        let total = self.peer.group.env.tally.traffic.total();
+        let total = self.peer.group.env.mail.accounts.tally.traffic.total();
         json!({
             "sent": total.sent,
             "received": total.delivered,

@@ -13,11 +13,11 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 
-use super::peer::can_reach;
+use super::addresses::can_reach;
 use crate::actor::{CloseReason, Connection, Duration, PeerId};
 use crate::network::Transport;
 use crate::population::LARGEST_BROADCAST;
-use crate::runtime::connections::{Cargo, Content, Leg, Packet};
+use crate::runtime::packet::{Cargo, Content, Leg, Packet};
 use crate::runtime::wire::Framing;
 
 const LARGEST_FRAME: usize = 2 * LARGEST_BROADCAST;

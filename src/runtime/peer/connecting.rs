@@ -4,17 +4,17 @@ use super::{Actor, Presence};
 use crate::actor::{Connection, ConnectionEvent, PayloadId, Time};
 use crate::network::DropCause;
 use crate::observe::EventKind;
-use crate::runtime::connections::{Content, Leg, Packet, Parcel, Parting};
+use crate::runtime::connections::Parting;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
+use crate::runtime::packet::{Content, Packet, Parcel};
 
 impl Actor {
-    #[inline(never)]
     pub(super) fn on_packet(&mut self, event: Event, id: PayloadId, is_for_protocol: bool, env: &mut Environment) {
         if is_for_protocol {
             self.tell_protocol(event.at, id, env);
         } else {
-            env.receive_packet(&mut self.sender, event, id);
+            env.stack(&mut self.sender, event.at).receive(event, id);
         }
         self.pass_upcalls(env);
     }
@@ -22,7 +22,7 @@ impl Actor {
     /// Closes, resets or drops all of the peer's connections, if its protocol uses any.
     pub(super) fn part_with_connections(&mut self, now: Time, parting: Parting, env: &mut Environment) {
         if env.config.network.transport.is_some() {
-            env.part_with_connections(&mut self.sender, now, parting);
+            env.stack(&mut self.sender, now).part(parting);
             if self.presence == Presence::Gone {
                 self.presence = Presence::Closing;
             }
@@ -31,29 +31,29 @@ impl Actor {
     }
 
     fn pass_upcalls(&mut self, env: &mut Environment) {
-        while let Some(upcall) = env.upcalls.pop_front() {
+        while let Some(upcall) = env.connections.upcalls.pop_front() {
             match (&mut self.delays, upcall.body) {
                 (Some(delays), _) if delays.holds(&upcall) => delays.hold(upcall, env),
                 (_, Body::Packet { id, .. }) => self.tell_protocol(upcall.at, id, env),
                 _ => unreachable!("upcalls are packets"),
             }
         }
-        if self.presence == Presence::Closing && env.connections(&self.sender).is_empty() {
+        if self.presence == Presence::Closing && env.connections.tables[self.sender.slot as usize].is_empty() {
             self.presence = Presence::Gone;
         }
     }
 
     fn tell_protocol(&mut self, now: Time, id: PayloadId, env: &mut Environment) {
-        let Packet { connection, content, .. } = env.packets.take(id);
+        let Packet { connection, content, .. } = env.mail.packets.take(id);
         match content {
             Content::Offer => self.on_offer(now, connection, env),
             Content::Message(parcel) => self.on_parcel(now, connection, parcel, env),
-            Content::Event(event) if env.on_told(&self.sender, connection, event) => {
+            Content::Event(event) if env.stack(&mut self.sender, now).on_told(connection, event) => {
                 let (me, peer) = (self.sender.me, connection.peer());
-                env.digest(now, me, peer.number().rotate_left(8) ^ EventKind::Connection as u64);
+                env.mail.accounts.digest(now, me, peer.number().rotate_left(8) ^ EventKind::Connection as u64);
                 if env.config.describes_events {
                     let (way, name) = (if connection.is_outbound() { "to" } else { "from" }, env.config.names.of(peer));
-                    env.describe(
+                    env.mail.accounts.describe(
                         EventKind::Connection,
                         now,
                         me,
@@ -69,31 +69,30 @@ impl Actor {
 
     fn on_offer(&mut self, now: Time, connection: Connection, env: &mut Environment) {
         if !matches!(self.presence, Presence::Live | Presence::Lingering) {
-            return env.answer_dial(&mut self.sender, now, connection, false);
+            return env.stack(&mut self.sender, now).answer_dial(connection, false);
         }
-        env.add_inbound(&mut self.sender, now, connection);
+        env.stack(&mut self.sender, now).add_inbound(connection);
         let (had_joined, mut is_accepted) = (self.has_joined, false);
         self.run_handler(now, None, env, |states, call| is_accepted = states.accept(call, connection));
-        env.answer_dial(&mut self.sender, now, connection, is_accepted);
+        env.stack(&mut self.sender, now).answer_dial(connection, is_accepted);
         if is_accepted {
-            let content = Content::Event(ConnectionEvent::Opened);
-            env.tell(&mut self.sender, now, Packet { connection, sent: now, leg: Leg::Out, content });
+            env.stack(&mut self.sender, now).tell(connection, Content::Event(ConnectionEvent::Opened));
         }
         self.carry_out(now, had_joined, env);
     }
 
     fn on_parcel(&mut self, now: Time, connection: Connection, parcel: Parcel, env: &mut Environment) {
-        let is_wanted = env.on_read(&mut self.sender, (now, connection), parcel.bytes);
-        let message = env.unwrap(self.sender.me, now, connection.peer(), parcel);
+        let is_wanted = env.stack(&mut self.sender, now).on_read(connection, parcel.bytes);
+        let message = env.mail.unwrap(self.sender.me, now, connection.peer(), parcel);
         if !is_wanted {
-            env.drop_datagram(message.to, message, DropCause::Dead);
-        } else if env.link_control.as_mut().is_some_and(|links| links.drops(&message, &*env.states)) {
-            env.drop_datagram(message.to, message, DropCause::Loss);
+            env.mail.drop_datagram(message.to, message, DropCause::Dead);
+        } else if env.links.control.as_mut().is_some_and(|control| control.drops(&message, &*env.mail.states)) {
+            env.mail.drop_datagram(message.to, message, DropCause::Loss);
         } else if let Body::Message { id, .. } = message.body {
             self.count_delivery(&message, env);
-            env.connections(&self.sender).current = Some(connection);
+            env.stack(&mut self.sender, now).table().current = Some(connection);
             self.call(now, message.op, env, |states, call| states.on_message(call, message.from, id));
-            env.connections(&self.sender).current = None;
+            env.stack(&mut self.sender, now).table().current = None;
         }
     }
 }

@@ -1,12 +1,13 @@
 //! The ends of a peer's life: a crash, a leave, and a leave that takes time.
 
 use super::{Actor, Presence};
-use crate::actor::{Duration, Files, Time};
+use crate::actor::{Duration, Effect, Files, Time};
 use crate::observe::{EventKind, NoteKind};
 use crate::population::Exit;
 use crate::runtime::connections::Parting;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
+use crate::runtime::links::uplink;
 
 impl Actor {
     /// Whether an event has any effect where no live peer is.
@@ -25,7 +26,8 @@ impl Actor {
     }
 
     pub(super) fn crash(&mut self, now: Time, env: &mut Environment) {
-        env.clear_uplink(&mut self.sender, now);
+        // What it had not yet sent goes with it.
+        uplink::drop_where(&mut self.sender, now, &mut env.mail, &|_, _| true);
         if self.presence == Presence::Lingering {
             return self.be_gone(now, true, env);
         }
@@ -39,18 +41,19 @@ impl Actor {
         self.finish_work(now, env);
         if self.has_stored {
             let mut links = env.config.neighbours_of(me).to_vec();
-            env.states.add_links(self.sender.slot, &mut links);
-            env.note(now, me, NoteKind::HolderLeaves(links.into()));
+            env.mail.states.add_links(self.sender.slot, &mut links);
+            env.mail.accounts.note(now, me, NoteKind::HolderLeaves(links.into()));
         }
         let had_joined = self.has_joined;
         self.run_handler(now, None, env, |states, call| states.on_leave(call));
         // It may be done as soon as it has begun, but is gone only once the observer knows that it left.
-        let is_done = env.take_finish_leaving();
+        let is_done =
+            env.aftermath.effects.extract_if(.., |effect| matches!(effect, Effect::FinishLeaving)).count() > 0;
         self.carry_out(now, had_joined, env);
         self.stop_being_live(now, Exit::Leave, env);
         if self.presence == Presence::Lingering && !is_done {
-            env.digest(now, me, EventKind::Linger as u64);
-            env.describe(EventKind::Linger, now, me, None, None);
+            env.mail.accounts.digest(now, me, EventKind::Linger as u64);
+            env.mail.accounts.describe(EventKind::Linger, now, me, None, None);
             self.catch_up(now, false, env);
         } else {
             self.finish_leaving(now, env);
@@ -60,9 +63,9 @@ impl Actor {
     pub(super) fn linger(&mut self, now: Time, limit: Duration, env: &mut Environment) {
         assert!(self.presence == Presence::SayingGoodbye, "only `on_leave` may call `linger`, and only once");
         self.presence = Presence::Lingering;
-        env.note(now, self.sender.me, NoteKind::Lingers(true));
+        env.mail.accounts.note(now, self.sender.me, NoteKind::Lingers(true));
         let (at, me, life) = (self.after(now, limit), self.sender.me, self.sender.life);
-        env.outbox.push(self.sender.event(at, me, None, Body::LingerOver { life }));
+        env.mail.outbox.push(self.sender.event(at, me, None, Body::LingerOver { life }));
     }
 
     pub(super) fn end_linger_of(&mut self, life: u32, now: Time, env: &mut Environment) {
@@ -90,14 +93,14 @@ impl Actor {
 
     fn be_gone(&mut self, now: Time, was_cut_short: bool, env: &mut Environment) {
         let me = self.sender.me;
-        env.digest(now, me, EventKind::Leave as u64);
-        env.describe(EventKind::Leave, now, me, None, None);
+        env.mail.accounts.digest(now, me, EventKind::Leave as u64);
+        env.mail.accounts.describe(EventKind::Leave, now, me, None, None);
         if self.presence == Presence::Lingering {
-            env.note(now, me, NoteKind::Lingers(false));
+            env.mail.accounts.note(now, me, NoteKind::Lingers(false));
         }
         if self.has_stored {
             let silent_from = self.sender.free_from(now);
-            env.note(now, me, NoteKind::HolderGone { silent_from, was_cut_short });
+            env.mail.accounts.note(now, me, NoteKind::HolderGone { silent_from, was_cut_short });
         }
         self.vacate(now, if was_cut_short { Parting::Vanish } else { Parting::Close }, env);
     }
@@ -105,7 +108,7 @@ impl Actor {
     /// From here on, the observer and the failure detector take the peer to have departed.
     fn stop_being_live(&mut self, now: Time, exit: Exit, env: &mut Environment) {
         self.alert_watchers(now, env);
-        env.note(now, self.sender.me, NoteKind::Departed { exit, received: self.received });
+        env.mail.accounts.note(now, self.sender.me, NoteKind::Departed { exit, received: self.received });
         if let Some(delays) = &mut self.delays {
             delays.pauses = 0;
             // A peer that lingers must not find a gap in what a connection delivers.
@@ -114,11 +117,10 @@ impl Actor {
     }
 
     fn vacate(&mut self, now: Time, parting: Parting, env: &mut Environment) {
-        env.states.remove(self.sender.slot, self.sender.me, now);
+        env.mail.states.remove(self.sender.slot, self.sender.me, now);
         self.cancel_all(env);
         self.unmount(now, matches!(parting, Parting::Vanish), env);
-        env.note(now, self.sender.me, NoteKind::Gone(Box::new(env.account(&self.sender, self.received))));
-        env.clear_account(&mut self.sender);
+        env.mail.accounts.close(now, &mut self.sender, self.received);
         self.delays.take().into_iter().for_each(|delays| delays.drop_all(now, env));
         self.sender = std::mem::replace(self, Self::new(self.sender.slot)).sender;
         self.part_with_connections(now, parting, env);

@@ -94,10 +94,10 @@ impl Actor {
     /// Who lives or lingers here, with what it has sent and received.
     pub fn account(&self, env: &Environment) -> Option<(PeerId, Account)> {
         matches!(self.presence, Presence::Live | Presence::Lingering)
-            .then(|| (self.sender.me, env.account(&self.sender, self.received)))
+            .then(|| (self.sender.me, env.mail.accounts.of(&self.sender, self.received)))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn is_at(&self, address: PeerId) -> bool {
         self.sender.me == address
     }
@@ -110,7 +110,7 @@ impl Actor {
     /// Whether anyone lives or lingers here, or has left anything to send.
     #[inline]
     pub fn is_occupied(&self) -> bool {
-        self.presence != Presence::Gone || self.sender.is_uploading()
+        self.presence != Presence::Gone || self.sender.uplink.is_some()
     }
 
     /// The events that wait for the peer, and those that wait in the uplink.
@@ -118,55 +118,39 @@ impl Actor {
         self.delays.iter().flat_map(|delays| delays.held()).chain(self.sender.queued())
     }
 
-    /// Asks the processor for what handling `event` will need besides the actor itself.
-    #[inline(always)]
+    /// Asks the processor for what the protocol's handler will need besides the actor itself.
+    #[inline]
     pub fn prefetch_for(&self, event: &Event, env: &Environment) {
-        match event.body {
-            Body::Beat(_) | Body::Tick { .. } => return self.watched.prefetch(),
-            Body::Uploaded => return self.sender.prefetch_uplink(),
-            Body::Packet { id, has_message, .. } => {
-                env.packets.prefetch(id);
-                env.hosts.get(self.sender.slot as usize).into_iter().for_each(prefetch);
-                if !has_message {
-                    return;
-                }
-            }
-            _ => {}
+        if event.is_the_detectors() {
+            return self.watched.prefetch();
         }
-        env.states.prefetch(self.sender.slot, event);
-        event.op.and_then(|op| env.tally.by_operation.get(op.index())).into_iter().for_each(prefetch);
+        env.mail.states.prefetch(self.sender.slot, event);
+        event.op.and_then(|op| env.mail.accounts.tally.by_operation.get(op.index())).into_iter().for_each(prefetch);
         if self.presence == Presence::Live && env.config.topology.is_some() {
             let neighbours = env.config.neighbours_of(event.to);
             prefetch(&neighbours[..neighbours.len().min(32)]);
         }
     }
 
-    /// Asks for what that memory points to.
-    #[inline(always)]
-    pub fn prefetch_further(&self, event: &Event, env: &Environment) {
+    /// Lets the protocol ask for what that memory points to.
+    #[inline]
+    pub fn anticipate(&self, event: &Event, env: &Environment) {
         match event.body {
-            Body::Message { id, .. } => env.states.anticipate(self.sender.slot, id),
-            Body::Timer { id, .. } => env.states.anticipate_timer(self.sender.slot, id),
-            Body::Tick { .. } => self.prefetch_pairs(env),
-            Body::Packet { id, .. } => env.prefetch_end(self.sender.slot, id),
-            Body::Uploaded => {
-                if let Some(Body::Packet { id, .. }) = self.sender.queued().next().map(|first| first.body) {
-                    env.packets.prefetch(id);
-                }
-            }
+            Body::Message { id, .. } => env.mail.states.anticipate(self.sender.slot, id),
+            Body::Timer { id, .. } => env.mail.states.anticipate_timer(self.sender.slot, id),
             _ => {}
         }
     }
 
     /// Handles an event that has fallen due. What it causes is left in the outbox.
-    #[inline(always)]
+    #[inline]
     pub fn handle(&mut self, event: &Event, env: &mut Environment) {
         set_position(event.at, Some(event.to));
         let is_plain = self.presence == Presence::Live && self.delays.is_none();
+        // This short cut for the commonest events, with the one in `call`, makes `relay` a sixth faster.
         match event.body {
-            Body::Message { id, kind, bytes, .. } if is_plain && env.receives_plainly() => {
-                self.received += 1;
-                env.count_arrivals(&mut self.sender, kind.into(), 1, bytes as usize);
+            Body::Message { id, .. } if is_plain && env.links.admits_all() => {
+                self.count_delivery(event, env);
                 self.deliver(event, id, env);
             }
             Body::Timer { id, life } if is_plain && life == self.sender.life => self.fire(event, id, env),
@@ -174,11 +158,10 @@ impl Actor {
         }
     }
 
-    #[inline(never)]
     fn handle_in_general(&mut self, event: Event, env: &mut Environment) {
         if self.presence != Presence::Live && !self.is_for_the_departed(&event) {
             env.refuse(event);
-        } else if !event.is_datagram() || env.admits(&self.sender, &event) {
+        } else if !event.is_datagram() || env.links.admits(&self.sender, &event, &mut env.mail) {
             match &mut self.delays {
                 Some(delays) if delays.holds(&event) => delays.hold(event, env),
                 _ => self.dispatch(event, env),
@@ -188,13 +171,13 @@ impl Actor {
 
     /// Does as [`handle`](Self::handle) does, if it is plain that this runs none of the protocol and causes
     /// nothing within the lookahead.
-    #[inline(always)]
+    #[inline]
     pub fn handle_unless_for_protocol(&mut self, event: &Event, env: &mut Environment) -> Offered {
         let is_plain = self.presence == Presence::Live && self.delays.is_none() && env.config.has_plain_beats;
         match event.body {
             Body::Beat(beat) if is_plain && !self.tells_of_restart(event.from, beat) => {
                 set_position(event.at, Some(event.to));
-                if env.admits(&self.sender, event) {
+                if env.links.admits(&self.sender, event, &mut env.mail) {
                     self.count_delivery(event, env);
                     if self.hear(event.at, event.from, beat, env) {
                         return Offered::CouldPair;
@@ -203,7 +186,7 @@ impl Actor {
             }
             Body::Tick { life } if is_plain && life == self.sender.life => {
                 set_position(event.at, Some(event.to));
-                env.pairs.begin(Some(event));
+                env.links.pairs.begin(Some(event));
                 if self.take_in_heartbeats(event.at, env) {
                     return Offered::NeedsTask;
                 }
@@ -215,13 +198,13 @@ impl Actor {
         Offered::Handled
     }
 
-    #[inline(always)]
+    #[inline]
     fn count_delivery(&mut self, message: &Event, env: &mut Environment) {
         self.received += 1;
-        env.count_delivery(&mut self.sender, message);
+        env.mail.accounts.count_delivery(&mut self.sender, message);
     }
 
-    #[inline(always)]
+    #[inline]
     fn dispatch(&mut self, event: Event, env: &mut Environment) {
         if event.is_datagram() {
             self.count_delivery(&event, env);
@@ -232,11 +215,13 @@ impl Actor {
             Body::Timer { id, life } if life == self.sender.life => self.fire(&event, id, env),
             Body::Armed { id, life } if life == self.sender.life => self.fire_if_armed(event, id, env),
             Body::Tick { life } if life == self.sender.life => self.tick_in_task(now, env),
-            Body::KeepAlive { life } if life == self.sender.life => env.probe_silent_ends(&mut self.sender, now),
+            Body::KeepAlive { life } if life == self.sender.life => {
+                env.stack(&mut self.sender, now).probe_silent_ends()
+            }
             Body::Timer { .. } | Body::Armed { .. } | Body::Tick { .. } | Body::KeepAlive { .. } => env.discard(event),
             Body::Packet { id, is_for_protocol, .. } => self.on_packet(event, id, is_for_protocol, env),
             Body::WorkDone => self.catch_up(now, false, env),
-            Body::Uploaded => env.upload(&mut self.sender, now),
+            Body::Uploaded => env.links.upload(&mut self.sender, now, &mut env.mail),
             Body::LingerOver { life } => self.end_linger_of(life, now, env),
             Body::Beat(beat) => _ = self.hear(now, from, beat, env),
             Body::Signal(signal, since) => self.on_signal(now, from, signal, since.into(), env),
@@ -244,23 +229,28 @@ impl Actor {
                 let start = Instruction::Start { life, start: Start::default(), drifts: Vec::new(), is_wiped: false };
                 self.obey(now, me, start, env);
             }
-            Body::Instruction { id, .. } => self.obey(now, me, *env.instructions.take(id), env),
+            Body::Instruction { id, .. } => self.obey(now, me, *env.mail.instructions.take(id), env),
         }
     }
 
-    #[inline(never)]
     fn deliver(&mut self, event: &Event, message: PayloadId, env: &mut Environment) {
         self.call(event.at, event.op, env, |states, call| states.on_message(call, event.from, message));
     }
 
-    #[inline(never)]
     fn fire(&mut self, event: &Event, timer: PayloadId, env: &mut Environment) {
-        env.digest(event.at, event.to, 0);
-        env.describe_timer(event);
+        env.mail.accounts.digest(event.at, event.to, 0);
+        if env.config.describes_events {
+            env.mail.accounts.describe(
+                EventKind::Timer,
+                event.at,
+                event.to,
+                event.op,
+                Some(env.mail.states.timer(timer)),
+            );
+        }
         self.call(event.at, event.op, env, |states, call| states.on_timer(call, timer));
     }
 
-    #[inline(never)]
     fn obey(&mut self, now: Time, me: PeerId, instruction: Instruction, env: &mut Environment) {
         let (kind, request) = match &instruction {
             Instruction::Start { .. } => {
@@ -282,8 +272,8 @@ impl Actor {
             Instruction::Drift { .. } => (EventKind::Drift, None),
         };
         let op = request.map(|request| request.id);
-        env.digest(now, me, kind as u64);
-        env.describe(kind, now, me, op, request.map(|request| request as _));
+        env.mail.accounts.digest(now, me, kind as u64);
+        env.mail.accounts.describe(kind, now, me, op, request.map(|request| request as _));
         match instruction {
             Instruction::Start { life, start, drifts, is_wiped } => {
                 self.begin_life(now, me, life, &drifts, env);
@@ -299,7 +289,7 @@ impl Actor {
             Instruction::Reset => self.part_with_connections(now, Parting::Reset, env),
             Instruction::Drift { rate, undo } => {
                 self.delayed(now, env).clock.drift(now, rate, undo);
-                env.note(now, me, NoteKind::Drifts { rate, undo });
+                env.mail.accounts.note(now, me, NoteKind::Drifts { rate, undo });
             }
         }
     }
@@ -308,7 +298,8 @@ impl Actor {
         self.sender.begin_life(me, life);
         self.rng = Rng::stream(env.config.seed, Stream::Peer, mix(me.number(), life.into()));
         env.watchers.begin_life(self.sender.slot, now, env.config.detector);
-        env.renew_host(&self.sender);
+        env.links.hosts.renew(&self.sender);
+        env.connections.renew(self.sender.slot as usize, life);
         for &rate in drifts {
             self.obey(now, me, Instruction::Drift { rate, undo: false }, env);
         }
@@ -317,7 +308,7 @@ impl Actor {
     fn start(&mut self, now: Time, start: Start, env: &mut Environment) {
         self.run_handler(now, None, env, |states, call| states.start(call, start));
         self.presence = Presence::Live;
-        env.note(now, self.sender.me, NoteKind::Started { has_joined: self.has_joined });
+        env.mail.accounts.note(now, self.sender.me, NoteKind::Started { has_joined: self.has_joined });
         self.carry_out(now, self.has_joined, env);
     }
 
@@ -328,7 +319,7 @@ impl Actor {
     }
 
     /// Runs one of the protocol's handlers, and does what it asks for.
-    #[inline(always)]
+    #[inline]
     fn call(
         &mut self,
         now: Time,
@@ -338,37 +329,25 @@ impl Actor {
     ) {
         let had_joined = self.has_joined;
         self.run_handler(now, op, env, handler);
-        let is_plain = self.has_joined == had_joined && env.checked.is_empty();
-        match env.effects[..] {
+        let is_plain = self.has_joined == had_joined && env.aftermath.checked.is_empty();
+        match env.aftermath.effects[..] {
             [] if is_plain => {}
             // Most handlers pass one message on, and do nothing else.
-            [Effect::Send { to, message, op, .. }] if is_plain && self.delays.is_none() => {
-                // It owns nothing, so no code is needed to drop it.
-                std::mem::forget(env.effects.pop());
-                self.send(now, to, message, op, false, env);
+            [Effect::Send { to, message, op }] if is_plain && self.delays.is_none() => {
+                env.aftermath.effects.clear();
+                self.send(now, to, message, op, env);
             }
             _ => self.carry_out(now, had_joined, env),
         }
     }
 
-    #[inline(never)]
-    fn send(
-        &mut self,
-        now: Time,
-        to: PeerId,
-        message: PayloadId,
-        op: Option<OpId>,
-        is_copy: bool,
-        env: &mut Environment,
-    ) {
-        if !is_copy {
-            env.states.measure_into(message, &env.config.kinds, &mut env.last_sent);
-        }
-        let measurement = env.last_sent;
-        env.transmit(&mut self.sender, (now, to, op), || Body::message(message, measurement), measurement);
+    fn send(&mut self, now: Time, to: PeerId, message: PayloadId, op: Option<OpId>, env: &mut Environment) {
+        let measurement = env.mail.states.measure(message, &env.config.kinds);
+        let datagram = self.sender.event(now, to, op, Body::message(message, measurement));
+        env.links.transmit(&mut self.sender, datagram, measurement, &mut env.mail);
     }
 
-    #[inline(always)]
+    #[inline]
     fn run_handler(
         &mut self,
         now: Time,
@@ -380,58 +359,65 @@ impl Actor {
             slot: self.sender.slot,
             classes: &env.config.network.hosts,
             names: &env.config.names,
-            hosts: &mut env.hosts,
+            connections: env.connections.tables.get_mut(self.sender.slot as usize).map(|table| table as _),
             me: self.sender.me,
             now: self.delays.as_ref().map_or(now, |delays| delays.clock.read(now)),
             op,
             neighbours: env.config.neighbours_of(self.sender.me),
             rng: &mut self.rng,
-            effects: &mut env.effects,
             has_joined: &mut self.has_joined,
             life: self.sender.life,
             resources: &mut env.resources,
-            checked: &mut env.checked,
+            aftermath: &mut env.aftermath,
         };
-        handler(&mut *env.states, &mut call);
+        handler(&mut *env.mail.states, &mut call);
     }
 
     /// Does what the handler asked for, and tells the observer what it needs to know.
     fn carry_out(&mut self, now: Time, had_joined: bool, env: &mut Environment) {
         let me = self.sender.me;
-        let (mut effects, mut has_finished) = (std::mem::take(&mut env.effects), false);
+        let (mut effects, mut has_finished) = (std::mem::take(&mut env.aftermath.effects), false);
         if let Some(deferred) = self.delays.as_mut().and_then(|delays| delays.deferred()) {
             deferred.append(&mut effects);
         }
         let mut rest = effects.drain(..);
         while let Some(effect) = rest.next() {
             match effect {
-                Effect::Send { to, message, op, is_copy } => self.send(now, to, message, op, is_copy, env),
+                Effect::Send { to, message, op } => self.send(now, to, message, op, env),
                 Effect::Timer { after, timer: id, op } => {
                     let (at, life) = (self.after(now, after), self.sender.life);
-                    env.outbox.push(self.sender.event(at, me, op, Body::Timer { id, life }));
+                    env.mail.outbox.push(self.sender.event(at, me, op, Body::Timer { id, life }));
                 }
                 Effect::Watch(peer) => self.watch(now, peer, env),
                 Effect::Unwatch(peer) => self.unwatch(now, peer, env),
                 Effect::Finish(op, answer) => {
                     let kind = if answer.is_some() { EventKind::Finish } else { EventKind::Fail };
-                    env.digest(now, me, mix(kind as u64, op.index() as u64));
-                    env.describe(kind, now, me, Some(op), answer.as_ref().map(|answer| answer as _));
-                    env.note(now, me, NoteKind::Finished(op, answer));
+                    env.mail.accounts.digest(now, me, mix(kind as u64, op.index() as u64));
+                    env.mail.accounts.describe(kind, now, me, Some(op), answer.as_ref().map(|answer| answer as _));
+                    env.mail.accounts.note(now, me, NoteKind::Finished(op, answer));
                 }
                 Effect::Reject(op) => {
-                    env.digest(now, me, mix(EventKind::Fail as u64, op.index() as u64));
-                    env.describe(EventKind::Fail, now, me, Some(op), Some(&format_args!("and rejects it")));
-                    env.note(now, me, NoteKind::Rejected(op));
+                    env.mail.accounts.digest(now, me, mix(EventKind::Fail as u64, op.index() as u64));
+                    env.mail.accounts.describe(
+                        EventKind::Fail,
+                        now,
+                        me,
+                        Some(op),
+                        Some(&format_args!("and rejects it")),
+                    );
+                    env.mail.accounts.note(now, me, NoteKind::Rejected(op));
                 }
-                Effect::Claim(key) => env.note(now, me, NoteKind::Claimed(key)),
-                Effect::Release(key) => env.note(now, me, NoteKind::Released(key)),
-                Effect::Count(counter, amount) => *env.tally.traffic.counters.entry(counter).or_default() += amount,
+                Effect::Claim(key) => env.mail.accounts.note(now, me, NoteKind::Claimed(key)),
+                Effect::Release(key) => env.mail.accounts.note(now, me, NoteKind::Released(key)),
+                Effect::Count(counter, amount) => {
+                    *env.mail.accounts.tally.traffic.counters.entry(counter).or_default() += amount
+                }
                 Effect::Store(key) => {
                     self.has_stored = true;
-                    env.note(now, me, NoteKind::Stored(key));
+                    env.mail.accounts.note(now, me, NoteKind::Stored(key));
                 }
-                Effect::Discard(key) => env.note(now, me, NoteKind::Discarded(key)),
-                Effect::Disturb => env.note(now, me, NoteKind::Disturbed),
+                Effect::Discard(key) => env.mail.accounts.note(now, me, NoteKind::Discarded(key)),
+                Effect::Disturb => env.mail.accounts.note(now, me, NoteKind::Disturbed),
                 Effect::Linger(limit) => self.linger(now, limit, env),
                 Effect::FinishLeaving => has_finished = true,
                 Effect::Spend(time) => {
@@ -441,21 +427,21 @@ impl Actor {
                         );
                     }
                 }
-                Effect::Accept(key, hops) => env.note_acceptance(now, me, key, hops),
-                Effect::OnConnection(order) => env.obey_order(&mut self.sender, now, order.0, order.1),
+                Effect::Accept(key, hops) => env.mail.accounts.note_acceptance(now, me, key, hops),
+                Effect::OnConnection(order) => env.stack(&mut self.sender, now).obey(order.0, order.1),
                 Effect::Arm(arming) => self.arm(now, &arming, env),
                 Effect::Cancel(id) => self.cancel(id, env),
                 Effect::Write => self.write(env),
                 Effect::Sync => self.sync(env),
-                Effect::Mark(mark) => env.note_mark(now, me, mark),
+                Effect::Mark(mark) => env.mail.accounts.note_mark(now, me, mark),
             }
         }
         drop(rest);
-        env.effects = effects;
+        env.aftermath.effects = effects;
         if self.has_joined != had_joined {
-            env.note(now, me, NoteKind::Joined);
+            env.mail.accounts.note(now, me, NoteKind::Joined);
         }
-        if !env.checked.is_empty() {
+        if !env.aftermath.checked.is_empty() {
             self.report_checks(now, env);
         }
         if has_finished && self.presence == Presence::Lingering {
@@ -463,9 +449,8 @@ impl Actor {
         }
     }
 
-    #[inline(never)]
     fn report_checks(&mut self, now: Time, env: &mut Environment) {
-        for (index, checked) in std::mem::take(&mut env.checked) {
+        for (index, checked) in std::mem::take(&mut env.aftermath.checked) {
             let bit = 1u16.checked_shl(index as u32).unwrap_or(0);
             let note = match checked {
                 Checked::False(_) if self.has_broken & bit != 0 => continue,
@@ -480,7 +465,7 @@ impl Actor {
                 }
                 Checked::Holds(statement) => NoteKind::Holds(index, Box::new(statement)),
             };
-            env.note(now, self.sender.me, note);
+            env.mail.accounts.note(now, self.sender.me, note);
         }
     }
 }

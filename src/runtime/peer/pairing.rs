@@ -1,4 +1,4 @@
-//! A peer's ends of the [`Pairs`](crate::runtime::pairs::Pairs) that it is in.
+//! A peer's ends of the [`Pairs`](crate::runtime::links::Pairs) that it is in.
 //!
 //! Only live peers that keep true time have any, and only in virtual time.
 
@@ -18,7 +18,7 @@ impl Actor {
         let latency = &env.config.network.latency;
         if let Some(mine) = self.unpaired_watch(peer, its_life)
             && let Some(theirs) = other.unpaired_watch(me, my_life)
-            && let Some(ends) = env.pairs.open([latency.certain(peer, me), latency.certain(me, peer)])
+            && let Some(ends) = env.links.pairs.open([latency.certain(peer, me), latency.certain(me, peer)])
         {
             [mine.end, theirs.end] = ends.map(Some);
         }
@@ -29,30 +29,17 @@ impl Actor {
         self.watched.get_mut(peer).filter(|watch| is_plain && watch.end.is_none() && watch.life == Some(life))
     }
 
-    #[inline]
-    pub fn prefetch_watches(&self) {
-        self.watched.prefetch();
-    }
-
-    #[inline]
-    pub fn prefetch_pairs(&self, env: &Environment) {
-        self.watched.if_few().filter_map(|watch| watch.end).for_each(|end| env.pairs.prefetch(end));
-    }
-
     /// Takes in the heartbeats that have arrived by `now`. Says whether the next tick is the last that some peer has.
     #[inline]
     pub fn take_in_heartbeats(&mut self, now: Time, env: &mut Environment) -> bool {
         let (me, mut arrived, mut has_last_tick) = (self.sender.me, Arrived::default(), false);
-        self.watched.for_each(
-            #[inline(always)]
-            |peer, watch| {
-                arrived.take_in(now, (peer, me), watch, env);
-                if let Some(end) = watch.end.take_if(|&mut end| env.pairs.is_abandoned(end)) {
-                    env.pairs.close(end);
-                }
-                has_last_tick |= watch.ticks_left <= 1;
-            },
-        );
+        self.watched.for_each(|peer, watch| {
+            arrived.take_in(now, (peer, me), watch, env);
+            if let Some(end) = watch.end.take_if(|&mut end| env.links.pairs.is_abandoned(end)) {
+                env.links.pairs.close(end);
+            }
+            has_last_tick |= watch.ticks_left <= 1;
+        });
         self.count_arrived(arrived, env);
         has_last_tick
     }
@@ -67,18 +54,18 @@ impl Actor {
 
     /// From here on, heartbeats come as events. Those on their way are left in the outbox.
     pub fn leave_pairs(&mut self, now: Time, env: &mut Environment) {
-        if !env.pairs.is_empty() {
+        if !env.links.pairs.is_empty() {
             let (me, mut arrived) = (self.sender.me, Arrived::default());
             self.watched.for_each(|peer, watch| arrived.close(now, (peer, me), watch, env));
             self.count_arrived(arrived, env);
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn count_arrived(&mut self, Arrived { heartbeats, bytes }: Arrived, env: &mut Environment) {
-        let kind = env.config.kind_of(Beat::Heartbeat { life: 0, insists: false });
+        let kind = env.config.kind_of_beat(Beat::Heartbeat { life: 0, insists: false });
         self.received += heartbeats;
-        env.count_arrivals(&mut self.sender, kind.into(), heartbeats, bytes);
+        env.mail.accounts.count_arrivals(&mut self.sender, kind, heartbeats, bytes);
     }
 
     /// Call it for a peer that will not keep true time.
@@ -98,14 +85,16 @@ struct Arrived {
 }
 
 impl Arrived {
-    #[inline(always)]
+    #[inline]
     fn take_in(&mut self, now: Time, (from, to): (PeerId, PeerId), watch: &mut Watch, env: &mut Environment) {
-        let Some((end, (due, seq))) = watch.end.and_then(|end| Some((end, env.pairs.waiting(end)?))) else { return };
-        let is_past = || env.pairs.is_past(&as_event(due, from, to, seq, watch), env.config.network_salt);
+        let Some((end, (due, seq))) = watch.end.and_then(|end| Some((end, env.links.pairs.waiting(end)?))) else {
+            return;
+        };
+        let is_past = || env.links.pairs.is_past(&as_event(due, from, to, seq, watch), env.config.network_salt);
         if due < now || (due == now && is_past()) {
-            env.pairs.clear(end);
+            env.links.pairs.clear(end);
             self.heartbeats += 1;
-            self.bytes += env.config.heartbeat_bytes(watch.life.unwrap_or(0));
+            self.bytes += env.config.measure(Beat::Heartbeat { life: watch.life.unwrap_or(0), insists: false }).bytes;
             // A later one may have come as an event, while this end was not free.
             (watch.heard, watch.ticks_left) = (watch.heard.max(due), Watch::JUST_HEARD);
         }
@@ -114,8 +103,8 @@ impl Arrived {
     fn close(&mut self, now: Time, (from, to): (PeerId, PeerId), watch: &mut Watch, env: &mut Environment) {
         self.take_in(now, (from, to), watch, env);
         if let Some(end) = watch.end.take() {
-            env.outbox.extend(env.pairs.waiting(end).map(|(due, seq)| as_event(due, from, to, seq, watch)));
-            env.pairs.close(end);
+            env.mail.outbox.extend(env.links.pairs.waiting(end).map(|(due, seq)| as_event(due, from, to, seq, watch)));
+            env.links.pairs.close(end);
         }
     }
 }

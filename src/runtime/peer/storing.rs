@@ -6,15 +6,13 @@ use crate::observe::EventKind;
 use crate::runtime::environment::Environment;
 
 impl Actor {
-    #[inline(never)]
     pub(super) fn write(&self, env: &mut Environment) {
-        env.tally.traffic.disk.writes += 1;
+        env.mail.accounts.tally.traffic.disk.writes += 1;
         self.change_disk(env, Files::begin_change);
     }
 
-    #[inline(never)]
     pub(super) fn sync(&self, env: &mut Environment) {
-        env.tally.traffic.disk.syncs += 1;
+        env.mail.accounts.tally.traffic.disk.syncs += 1;
         self.change_disk(env, Files::sync);
     }
 
@@ -36,14 +34,14 @@ impl Actor {
         let Some(files) = env.resources.disks.get_mut(&me) else { return };
         let lost = files.crash(&mut Rng::stream(env.config.seed, Stream::Disk, mix(me.number(), life.into())));
         if lost > 0 {
-            env.tally.traffic.disk.lost_writes += lost as u64;
-            env.describe(EventKind::LoseWrites, now, me, None, Some(&lost));
+            env.mail.accounts.tally.traffic.disk.lost_writes += lost as u64;
+            env.mail.accounts.describe(EventKind::LoseWrites, now, me, None, Some(&lost));
         }
     }
 
     pub(super) fn wipe(&self, now: Time, env: &mut Environment) {
         if env.resources.disks.remove(&self.sender.me).is_some() {
-            env.describe(EventKind::LoseDisk, now, self.sender.me, None, None);
+            env.mail.accounts.describe(EventKind::LoseDisk, now, self.sender.me, None, None);
         }
     }
 }

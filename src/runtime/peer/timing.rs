@@ -6,27 +6,23 @@ use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
 
 impl Actor {
-    #[inline(never)]
     pub(super) fn arm(&mut self, now: Time, arming: &Arming, env: &mut Environment) {
         let (at, me, life) = (self.after(now, arming.after), self.sender.me, self.sender.life);
         let event = self.sender.event(at, me, arming.op, Body::Armed { id: arming.id, life });
         env.resources.timers.entry(me).or_default().arm(arming, event.seq);
-        env.outbox.push(event);
+        env.mail.outbox.push(event);
     }
 
-    #[inline(never)]
     pub(super) fn cancel(&self, id: TimerId, env: &mut Environment) {
         let timer = env.resources.timers.get_mut(&self.sender.me).and_then(|timers| timers.remove(id));
-        timer.into_iter().for_each(|timer| env.states.drop_timer(timer));
+        timer.into_iter().for_each(|timer| env.mail.states.drop_timer(timer));
     }
 
     /// Whether the timer has been cancelled or reset since `event` was scheduled.
-    #[inline(never)]
     pub(super) fn is_cancelled(&self, event: &Event, id: TimerId, env: &Environment) -> bool {
         env.resources.timers.get(&event.to).is_none_or(|timers| !timers.is_due_with(id, event.seq))
     }
 
-    #[inline(never)]
     pub(super) fn fire_if_armed(&mut self, event: Event, id: TimerId, env: &mut Environment) {
         if let Some(id) = env.resources.timers.get_mut(&event.to).and_then(|timers| timers.fire(id, event.seq)) {
             self.fire(&Event { body: Body::Timer { id, life: self.sender.life }, ..event }, id, env);
@@ -35,6 +31,6 @@ impl Actor {
 
     pub(super) fn cancel_all(&self, env: &mut Environment) {
         let timers = env.resources.timers.remove(&self.sender.me).unwrap_or_default();
-        timers.into_payloads().for_each(|timer| env.states.drop_timer(timer));
+        timers.into_payloads().for_each(|timer| env.mail.states.drop_timer(timer));
     }
 }

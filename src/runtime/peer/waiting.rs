@@ -32,10 +32,9 @@ impl Delays {
         (self.pauses > 0 || self.busy_until.is_some()) && event.waits_for_peer()
     }
 
-    #[inline(never)]
     pub fn hold(&mut self, event: Event, env: &mut Environment) {
         if self.pauses == 0 && self.held.len() >= MOST_WAITING && event.is_datagram() {
-            env.drop_datagram(event.to, event, DropCause::Overflow);
+            env.mail.drop_datagram(event.to, event, DropCause::Overflow);
         } else {
             self.held.push_back(event);
         }
@@ -65,7 +64,7 @@ impl Delays {
             if keeps(&held) {
                 self.held.push_back(held);
             } else if held.is_datagram() {
-                env.drop_datagram(held.to, Event { at: now, ..held }, DropCause::Dead);
+                env.mail.drop_datagram(held.to, Event { at: now, ..held }, DropCause::Dead);
             } else {
                 env.discard(Event { at: now, ..held });
             }
@@ -74,18 +73,17 @@ impl Delays {
 
     pub fn drop_all(mut self, now: Time, env: &mut Environment) {
         self.drop_held(now, |_| false, env);
-        self.deferred.into_iter().for_each(|effect| env.discard_effect(effect));
+        self.deferred.into_iter().for_each(|effect| env.mail.discard_effect(effect));
     }
 }
 
 impl Actor {
     /// Makes the peer busy, and gives the place where the rest of its handler's effects must wait.
-    #[inline(never)]
     pub(super) fn spend(&mut self, now: Time, time: Duration, env: &mut Environment) -> Option<&mut Vec<Effect>> {
         if env.config.is_node || self.presence == Presence::SayingGoodbye {
             return None;
         }
-        env.outbox.push(self.sender.event(now + time, self.sender.me, None, Body::WorkDone));
+        env.mail.outbox.push(self.sender.event(now + time, self.sender.me, None, Body::WorkDone));
         let delays = self.delayed(now, env);
         delays.busy_until = Some(now + time);
         delays.deferred()
@@ -96,8 +94,8 @@ impl Actor {
         if let Some(delays) = &mut self.delays
             && delays.busy_until.take().is_some()
         {
-            env.effects.append(&mut delays.deferred);
-            env.checked.append(&mut delays.statements);
+            env.aftermath.effects.append(&mut delays.deferred);
+            env.aftermath.checked.append(&mut delays.statements);
             self.carry_out(now, self.has_joined, env);
         }
     }
@@ -109,7 +107,6 @@ impl Actor {
     }
 
     /// Does what has been waiting, until the peer is busy again.
-    #[inline(never)]
     pub(super) fn catch_up(&mut self, now: Time, was_paused: bool, env: &mut Environment) {
         while let Some(delays) = self.delays.as_mut().filter(|delays| delays.pauses == 0) {
             match delays.busy_until {

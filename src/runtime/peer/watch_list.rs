@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::actor::{PeerId, Time, prefetch_start};
-use crate::runtime::pairs::EndId;
+use crate::actor::{PeerId, Time, prefetch};
+use crate::runtime::links::EndId;
 
 /// Up to this many watches lie side by side in memory.
 const FEW: usize = 24;
@@ -42,11 +42,7 @@ impl WatchList {
     #[inline]
     pub fn get_mut(&mut self, peer: PeerId) -> Option<&mut Watch> {
         match self {
-            Self::Few(list) => {
-                // Counting has no branch that depends on who is sought.
-                let place = list.iter().map(|(watched, _)| usize::from(*watched < peer)).sum::<usize>();
-                list.get_mut(place).filter(|(watched, _)| *watched == peer).map(|(_, watch)| watch)
-            }
+            Self::Few(list) => list.iter_mut().find(|(watched, _)| *watched == peer).map(|(_, watch)| watch),
             Self::Many(table) => table.get_mut(&peer),
         }
     }
@@ -74,37 +70,18 @@ impl WatchList {
         }
     }
 
-    /// It has plain loops, since a closure that is passed on keeps all that it uses out of the registers.
-    #[inline(always)]
+    #[inline]
     pub fn for_each(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
         match self {
-            Self::Few(list) => {
-                for (peer, watch) in list {
-                    visit(*peer, watch);
-                }
-            }
-            Self::Many(table) => {
-                for (peer, watch) in table.iter_mut() {
-                    visit(*peer, watch);
-                }
-            }
+            Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
+            Self::Many(table) => table.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
         }
-    }
-
-    /// The watches, or none of a hub's.
-    #[inline]
-    pub fn if_few(&self) -> impl Iterator<Item = &Watch> {
-        if let Self::Few(list) = self { &list[..] } else { &[] }.iter().map(|(_, watch)| watch)
     }
 
     #[inline]
     pub fn prefetch(&self) {
         if let Self::Few(list) = self {
-            // A loop over its own length would be mispredicted.
-            prefetch_start(list.as_slice(), 4 * size_of::<(PeerId, Watch)>());
-            if list.len() > 4 {
-                prefetch_start(&list[4..], 12 * size_of::<(PeerId, Watch)>());
-            }
+            prefetch(list.as_slice());
         }
     }
 }

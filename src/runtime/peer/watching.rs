@@ -42,10 +42,9 @@ impl Actor {
 
     fn set_tick(&mut self, now: Time, after: Duration, env: &mut Environment) {
         let (at, me, life) = (self.after(now, after), self.sender.me, self.sender.life);
-        env.outbox.push(self.sender.event(at, me, None, Body::Tick { life }));
+        env.mail.outbox.push(self.sender.event(at, me, None, Body::Tick { life }));
     }
 
-    #[inline(never)]
     pub(super) fn tick_in_task(&mut self, now: Time, env: &mut Environment) {
         self.take_in_heartbeats(now, env);
         self.tick(now, env);
@@ -83,7 +82,7 @@ impl Actor {
     }
 
     /// Gives each watch its `ticks_left`, and a heartbeat to those that have any. Says whether some have none.
-    #[inline(always)]
+    #[inline]
     fn send_heartbeats(
         &mut self,
         now: Time,
@@ -94,23 +93,20 @@ impl Actor {
         let (life, sender) = (self.sender.life, &mut self.sender);
         let usual = env.config.measure(Beat::Heartbeat { life, insists: false });
         let (mut paired, mut has_unpaired, mut has_silent) = (0, false, false);
-        self.watched.for_each(
-            #[inline(always)]
-            |peer, watch| {
-                watch.ticks_left = ticks_left(watch);
-                if watch.ticks_left == 0 {
-                    has_silent = true;
-                } else if let Some(end) = watch.end
-                    && env.beat_within_pair(sender, (now, peer, end.other()), usual.hash)
-                {
-                    paired += 1;
-                } else {
-                    has_unpaired = true;
-                    beat(sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
-                }
-            },
-        );
-        env.count_heartbeats(sender, paired, usual);
+        self.watched.for_each(|peer, watch| {
+            watch.ticks_left = ticks_left(watch);
+            if watch.ticks_left == 0 {
+                has_silent = true;
+            } else if let Some(end) = watch.end
+                && env.links.beat_within_pair(sender, (now, peer, end.other()), usual.hash, &mut env.mail)
+            {
+                paired += 1;
+            } else {
+                has_unpaired = true;
+                beat(sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
+            }
+        });
+        env.mail.accounts.count_sent(sender, None, paired, usual);
         self.is_ticking = paired > 0 || has_unpaired;
         if self.is_ticking {
             self.set_tick(now, interval, env);
@@ -176,9 +172,9 @@ impl Actor {
             && let Some(Watch { heard, .. }) = self.end_watch(now, peer, env)
         {
             let me = self.sender.me;
-            env.digest(now, me, peer.number());
-            env.describe(EventKind::Suspect, now, me, None, Some(&peer));
-            env.note(now, me, NoteKind::Suspected { peer, heard });
+            env.mail.accounts.digest(now, me, peer.number());
+            env.mail.accounts.describe(EventKind::Suspect, now, me, None, Some(&peer));
+            env.mail.accounts.note(now, me, NoteKind::Suspected { peer, heard });
             self.call(now, None, env, |states, call| states.on_neighbour_down(call, peer));
         }
     }
@@ -198,11 +194,11 @@ fn ratio(above: Duration, below: Duration) -> f64 {
     above.as_secs_f64() / below.as_secs_f64()
 }
 
-#[inline(never)]
 fn beat(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, env: &mut Environment) {
-    env.transmit(sender, (now, to, None), || Body::Beat(beat), env.config.measure(beat));
+    let datagram = sender.event(now, to, None, Body::Beat(beat));
+    env.links.transmit(sender, datagram, env.config.measure(beat), &mut env.mail);
 }
 
 fn signal(sender: &mut Sender, at: Time, to: PeerId, signal: Signal, since: Time, env: &mut Environment) {
-    env.outbox.push(sender.event(at, to, None, Body::Signal(signal, since.into())));
+    env.mail.outbox.push(sender.event(at, to, None, Body::Signal(signal, since.into())));
 }

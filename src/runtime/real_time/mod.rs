@@ -23,7 +23,6 @@ use super::{Engine, Failure, Program, World, lock};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
 use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
-use crate::sorting::SortCold;
 use router::Router;
 use timer_queue::{Entry, TimerQueue};
 
@@ -165,7 +164,7 @@ impl Engine for RealTimeEngine {
     fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
         let shards: Vec<_> = self.router.shards.iter().chain([&self.router.undeliverable]).map(lock).collect();
         let mut traffic = Traffic::default();
-        shards.iter().for_each(|shard| traffic.add(&shard.group.env.tally.traffic));
+        shards.iter().for_each(|shard| traffic.add(&shard.group.env.mail.accounts.tally.traffic));
         let groups: Vec<&ActorGroup> = shards.iter().map(|shard| &shard.group).collect();
         ActorGroup::show(&groups, &mut |snapshot| look(snapshot, &traffic));
     }
@@ -175,7 +174,7 @@ impl Engine for RealTimeEngine {
         self.collect();
         let mut total = Tally { in_flight: self.timer_queue.messages() as u64, ..Tally::default() };
         for shard in self.router.shards.iter().chain([&self.router.undeliverable]).map(lock) {
-            total.add(&shard.group.env.tally);
+            total.add(&shard.group.env.mail.accounts.tally);
             total.in_flight += shard.group.held_messages() as u64;
         }
         total
@@ -184,7 +183,7 @@ impl Engine for RealTimeEngine {
     fn accounts(&mut self, visit: &mut dyn FnMut(PeerId, Account)) {
         let mut accounts = Vec::new();
         self.router.shards.iter().for_each(|shard| accounts.extend(lock(shard).group.accounts()));
-        accounts.sort_cold_by_key(|&(peer, _)| peer);
+        accounts.sort_by_key(|&(peer, _)| peer);
         accounts.into_iter().for_each(|(peer, account)| visit(peer, account));
     }
 

@@ -218,7 +218,7 @@ impl Router {
     fn finish(&self, shard: &mut Shard, lag: Option<u64>) {
         let mut outputs = lock(&self.outputs);
         lag.inspect(|&lag| outputs.lag.record(lag));
-        outputs.notes.append(&mut shard.group.env.notes);
+        outputs.notes.append(&mut shard.group.env.mail.accounts.notes);
         for entry in shard.caused.drain(..) {
             if entry.due < outputs.wake_before {
                 outputs.wake_before = Time::ZERO;

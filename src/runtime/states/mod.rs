@@ -10,14 +10,12 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::connections::half_open_links;
 use super::event::Event;
-use super::host::Host;
 #[cfg(feature = "real-time")]
 use super::wire::WireMessage;
 use crate::actor::{
-    Connection, ConnectionEvent, Damage, Effect, Kinds, Measurement, OpId, PayloadId, PeerId, Request, Resources, Rng,
-    Start, Statement, Time,
+    Connection, ConnectionEvent, ConnectionTable, Damage, Effect, Kinds, Measurement, OpId, PayloadId, PeerId, Request,
+    Resources, Rng, Start, Statement, Time,
 };
 use crate::network::Hosts;
 use crate::observe::Snapshot;
@@ -31,8 +29,8 @@ pub(crate) struct Call<'a> {
     pub classes: &'a Arc<Hosts>,
     /// Read only if an invariant is false.
     pub names: &'a Names,
-    /// By slot. Read only for a protocol that uses connections.
-    pub(super) hosts: &'a mut Vec<Host>,
+    /// Absent unless the protocol uses connections.
+    pub connections: Option<&'a mut (dyn ConnectionTable + 'static)>,
     pub me: PeerId,
     pub life: u32,
     /// On the peer's own clock.
@@ -40,12 +38,18 @@ pub(crate) struct Call<'a> {
     pub op: Option<OpId>,
     pub neighbours: &'a [PeerId],
     pub rng: &'a mut Rng,
-    pub effects: &'a mut Vec<Effect>,
     /// Set once the protocol says so.
     pub has_joined: &'a mut bool,
     pub resources: &'a mut Resources,
-    /// Gets what the invariants make of the peer, each with its index.
-    pub checked: &'a mut Vec<(usize, Checked)>,
+    pub aftermath: &'a mut Aftermath,
+}
+
+/// What a handler leaves to be done.
+#[derive(Default)]
+pub(crate) struct Aftermath {
+    pub effects: Vec<Effect>,
+    /// What the invariants make of the peer, each with its index.
+    pub checked: Vec<(usize, Checked)>,
 }
 
 /// What an invariant has found in a peer after an event.
@@ -98,13 +102,7 @@ pub(crate) trait States: Any + Send {
     fn remove(&mut self, slot: u32, peer: PeerId, now: Time);
     fn add_links(&self, slot: u32, links: &mut Vec<PeerId>);
 
-    /// A measurement that was returned would be copied in one piece, which waits for all earlier writes to memory.
-    fn measure_into(&self, message: PayloadId, kinds: &Kinds, measurement: &mut Measurement);
-    fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement {
-        let mut measurement = Measurement::default();
-        self.measure_into(message, kinds, &mut measurement);
-        measurement
-    }
+    fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement;
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug);
     fn timer(&self, id: PayloadId) -> &dyn Debug;
     fn copy_message(&mut self, id: PayloadId) -> PayloadId;
@@ -139,26 +137,11 @@ pub(crate) trait States: Any + Send {
     fn decode(&mut self, bytes: &[u8]) -> Option<WireMessage<PayloadId>>;
 }
 
-/// The live peers of a run, in order of address.
+/// The live peers of a run.
 #[derive(Default)]
 pub(crate) struct Residents {
-    all: Vec<Resident>,
-    half_open: Vec<(PeerId, PeerId)>,
-}
-
-impl Residents {
-    /// `all` come in any order, and `hosts` has each shard's.
-    pub(super) fn new(mut all: Vec<Resident>, hosts: &[&[Host]]) -> Self {
-        // A stable sort merges the shards' lists, which are mostly in order already.
-        all.sort_by_key(|resident| resident.peer);
-        let table = |it: &Resident| hosts[usize::from(it.shard)].get(it.slot as usize)?.connections.as_ref();
-        let connected: Vec<_> = all.iter().map_while(|it| Some((it.peer, table(it)?))).collect();
-        Self { half_open: half_open_links(&connected), all }
-    }
-}
-
-/// Shows the live peers of `shards`, which come in any order.
-pub(super) fn show_all(shards: &[(&dyn States, &[Host])], all: Vec<Resident>, look: &mut dyn FnMut(&dyn Snapshot)) {
-    let (states, hosts): (Vec<_>, Vec<_>) = shards.iter().copied().unzip();
-    states[0].show(&states, Residents::new(all, &hosts), look);
+    /// In order of address.
+    pub all: Vec<Resident>,
+    /// The links whose connections all lead to an earlier life.
+    pub half_open: Vec<(PeerId, PeerId)>,
 }

@@ -79,7 +79,7 @@ impl<P: Protocol> StatesOf<P> {
     }
 
     /// Runs `handler` on the slot that `call` names, and then looks at the peer.
-    #[inline(always)]
+    #[inline]
     fn call(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut Option<P>, &mut Context<'_, P>)) {
         let Call { slot, me, life, now, op, neighbours, .. } = *call;
         let settings = match self.common.settings.as_slice() {
@@ -87,8 +87,7 @@ impl<P: Protocol> StatesOf<P> {
             by_class => &by_class[call.classes.index_of(me)],
         };
         let payloads = &mut self.payloads;
-        let host = if P::USES_CONNECTIONS { call.hosts.get_mut(slot as usize) } else { None };
-        let connections = host.and_then(|host| host.connections.as_mut()).map(|table| table as _);
+        let connections = call.connections.as_deref_mut();
         let state = &mut self.slots[slot as usize];
         handler(
             state,
@@ -99,7 +98,7 @@ impl<P: Protocol> StatesOf<P> {
                 settings,
                 neighbours,
                 rng: call.rng,
-                effects: call.effects,
+                effects: &mut call.aftermath.effects,
                 payloads,
                 life,
                 resources: call.resources,
@@ -114,14 +113,13 @@ impl<P: Protocol> StatesOf<P> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn call_live(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut P, &mut Context<'_, P>)) {
         self.call(call, |state, cx| handler(state.as_mut().expect("a live peer has a state"), cx));
     }
 }
 
 impl<P: Protocol> Common<P> {
-    #[inline(never)]
     fn check(&self, state: &P, settings: &P::Settings, progress: &mut Progress, call: &mut Call<'_>) {
         Isolation::at_time(self.isolation, call.now, &mut || self.check_each(state, settings, progress, call));
     }
@@ -132,12 +130,12 @@ impl<P: Protocol> Common<P> {
                 Check::AtLooks(_) => {}
                 Check::AfterEvents(check) => {
                     if let Err(words) = call.names.in_failure_of(&mut || check(state, settings)) {
-                        call.checked.push((index, Checked::False(words)));
+                        call.aftermath.checked.push((index, Checked::False(words)));
                     }
                 }
                 Check::Agreement(tell) => {
                     tell(state, progress.entry((call.slot, index)).or_default(), &mut |statement| {
-                        call.checked.push((index, Checked::Holds(statement.in_words())));
+                        call.aftermath.checked.push((index, Checked::Holds(statement.in_words())));
                     })
                 }
             }
@@ -210,8 +208,8 @@ impl<P: Protocol> States for StatesOf<P> {
         links.append(&mut own);
     }
 
-    fn measure_into(&self, message: PayloadId, kinds: &Kinds, measurement: &mut Measurement) {
-        *measurement = kinds.measure(self.payloads.messages.get(message));
+    fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement {
+        kinds.measure(self.payloads.messages.get(message))
     }
 
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug) {

@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 
 use crate::actor::{Connection, Duration, PeerId, Time};
 use crate::network::Transport;
-use crate::runtime::connections::{Cargo, Content, Flight, Leg, Packet, Parcel};
 use crate::runtime::lock;
+use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel};
 
 struct Pair {
     dialler: TcpStream,

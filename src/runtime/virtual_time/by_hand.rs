@@ -3,18 +3,19 @@
 use super::VirtualEngine;
 use crate::actor::{Protocol, Time};
 use crate::observe::{SnapshotOf, Traffic};
+use crate::runtime::environment::residents;
 use crate::runtime::event::Event;
-use crate::runtime::link_control::LinkControl;
-use crate::runtime::states::{Residents, StatesOf};
+use crate::runtime::links::LinkControl;
+use crate::runtime::states::StatesOf;
 
 impl VirtualEngine {
     /// Shows the peers, which must run `P`.
     pub fn snapshot<P: Protocol, T>(&self, look: impl FnOnce(&SnapshotOf<'_, P>, &Traffic) -> T) -> T {
         let core = &self.cores()[0];
-        let residents = Residents::new(core.residents().collect(), &[&core.env.hosts]);
-        let snapshot = StatesOf::snapshot(&[StatesOf::of(&*core.env.states)], residents);
+        let residents = residents(&[&core.env], core.residents().collect());
+        let snapshot = StatesOf::snapshot(&[StatesOf::of(&*core.env.mail.states)], residents);
         let (mut look, mut seen) = (Some(look), None);
-        self.at_its_time(&mut || seen = look.take().map(|look| look(&snapshot, &core.env.tally.traffic)));
+        self.at_its_time(&mut || seen = look.take().map(|look| look(&snapshot, &core.env.mail.accounts.tally.traffic)));
         seen.expect("it has looked once")
     }
 
@@ -22,7 +23,7 @@ impl VirtualEngine {
     pub fn control_links<T>(&mut self, now: Time, change: impl FnOnce(&mut LinkControl) -> T) -> T {
         let mut core = self.shards[0].core();
         core.dissolve_pairs(self.reached);
-        let links = core.env.link_control.get_or_insert_default();
+        let links = core.env.links.control.get_or_insert_default();
         let result = change(links);
         for event in links.take_released() {
             core.schedule(Event { at: now, ..event });

@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use crate::actor::{prefetch, prefetch_after, prefetch_start};
 use crate::runtime::event::Event;
 
 /// Windows are stored in chunks of this many events, which are reused. A window's memory thus
@@ -47,13 +46,12 @@ pub(super) struct Calendar {
 impl Bucket {
     const EMPTY: Self = Self { last: Vec::new(), full: Vec::new(), first_window: u64::MAX };
 
-    #[inline(always)]
+    #[inline]
     fn push(&mut self, event: Event, spare: &mut Vec<Chunk>) {
         if self.last.len() == self.last.capacity() {
             self.begin_chunk(spare);
         }
         self.last.push(event);
-        prefetch_after(&self.last[..]);
     }
 
     #[inline]
@@ -61,9 +59,6 @@ impl Bucket {
         let full = std::mem::replace(&mut self.last, spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK)));
         if !full.is_empty() {
             self.full.push(full);
-            if let Some(next) = spare.last_mut() {
-                prefetch_start(next.spare_capacity_mut(), 2 * size_of::<Event>());
-            }
         }
     }
 
@@ -77,13 +72,13 @@ impl Ring {
         Self { buckets: Box::new([Bucket::EMPTY; _]), occupied: [0; 2] }
     }
 
-    #[inline(always)]
+    #[inline]
     fn occupy(&mut self, number: u64) -> &mut Bucket {
         self.occupied[(number / PAGE % 2) as usize] |= 1 << (number % PAGE);
         &mut self.buckets[number as usize % RING]
     }
 
-    #[inline(always)]
+    #[inline]
     fn vacate(&mut self, number: u64) -> &mut Bucket {
         self.occupied[(number / PAGE % 2) as usize] &= !(1 << (number % PAGE));
         &mut self.buckets[number as usize % RING]
@@ -131,7 +126,7 @@ impl Calendar {
     }
 
     /// `window` must not be before the one last taken.
-    #[inline(always)]
+    #[inline]
     pub fn push(&mut self, window: u64, event: &Event) {
         self.len += 1;
         if window / PAGE - self.cursor / PAGE < 2 {
@@ -141,7 +136,6 @@ impl Calendar {
         }
     }
 
-    #[inline(never)]
     fn push_later(&mut self, window: u64, event: &Event) {
         let bucket = if window / VOLUME - self.cursor / VOLUME < 2 {
             self.pages.occupy(window / PAGE)
@@ -181,7 +175,6 @@ impl Calendar {
         }
     }
 
-    #[inline(never)]
     fn take_chunks(&mut self, window: u64, chunks: &mut Vec<Chunk>) {
         while let Some(chunk) = chunks.pop() {
             self.recycle(chunk);
@@ -192,7 +185,6 @@ impl Calendar {
         chunks.push(std::mem::take(&mut bucket.last));
     }
 
-    #[inline(never)]
     fn bring_nearer(&mut self, window_of: impl Fn(&Event) -> u64) {
         // Pages go first, since a volume may fill the same buckets with later ones.
         for page in [0, 1].map(|ahead| self.cursor / PAGE + ahead) {
@@ -205,11 +197,8 @@ impl Calendar {
         }
     }
 
-    fn refile(&mut self, Bucket { last, mut full, .. }: Bucket, window_of: impl Fn(&Event) -> u64) {
-        let mut next = Some(last).filter(|last| !last.is_empty());
-        while let Some(chunk) = next {
-            next = full.pop();
-            next.iter().flatten().for_each(prefetch);
+    fn refile(&mut self, Bucket { last, full, .. }: Bucket, window_of: impl Fn(&Event) -> u64) {
+        for chunk in full.into_iter().chain([last]).filter(|chunk| !chunk.is_empty()) {
             self.len -= chunk.len();
             chunk.iter().for_each(|event| self.push(window_of(event), event));
             self.recycle(chunk);

@@ -76,9 +76,9 @@ impl Layout {
         self.first_peers.div_ceil(self.shards) as usize
     }
 
-    /// The slot of one of the first peers.
+    /// The slot of a peer, if it is one of the first.
     #[inline]
-    pub fn fixed_slot(self, number: u32) -> u32 {
-        if self.shards == 1 { number } else { number / self.shards }
+    pub fn fixed_slot(self, number: u32) -> Option<u32> {
+        (number < self.first_peers).then(|| if self.shards == 1 { number } else { number / self.shards })
     }
 }

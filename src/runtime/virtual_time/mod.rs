@@ -17,15 +17,13 @@ use std::sync::Arc;
 
 use self::core::{Core, RunLimit};
 use super::config::RunConfig;
-use super::environment::Environment;
+use super::environment::{Environment, show_all};
 use super::event::Instruction;
 use super::failure::Cause;
-use super::states::show_all;
 use super::{Engine, Failure, Program, World};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
 use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
-use crate::sorting::SortCold;
 use layout::Layout;
 pub(crate) use layout::Threads;
 use own_thread::OwnThread;
@@ -143,7 +141,7 @@ impl Engine for VirtualEngine {
     fn instruct(&mut self, at: Time, peer: PeerId, instruction: Instruction) {
         self.instructions = self.instructions.wrapping_add(1);
         let mut core = self.shards[self.layout.shard_of(peer)].core();
-        let event = core.env.instruction(at, peer, self.instructions, instruction);
+        let event = core.env.mail.instruction(at, peer, self.instructions, instruction);
         core.schedule(event);
     }
 
@@ -179,7 +177,7 @@ impl Engine for VirtualEngine {
         /// Room beyond this is left from a burst of starts, and is given back.
         const MOST_SPARE_NOTES: usize = 8_192;
         for shard in self.shards.iter() {
-            let taken = &mut shard.core().env.notes;
+            let taken = &mut shard.core().env.mail.accounts.notes;
             if notes.is_empty() {
                 std::mem::swap(notes, taken)
             } else {
@@ -192,10 +190,10 @@ impl Engine for VirtualEngine {
     fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
         let cores = self.cores();
         let mut traffic = Traffic::default();
-        cores.iter().for_each(|core| traffic.add(&core.env.tally.traffic));
+        cores.iter().for_each(|core| traffic.add(&core.env.mail.accounts.tally.traffic));
         let mut residents = Vec::with_capacity(cores.iter().map(|core| core.slots()).sum());
         cores.iter().for_each(|core| residents.extend(core.residents()));
-        let shards: Vec<_> = cores.iter().map(|core| (&*core.env.states, &core.env.hosts[..])).collect();
+        let shards: Vec<_> = cores.iter().map(|core| &core.env).collect();
         show_all(&shards, residents, &mut |snapshot| self.at_its_time(&mut || look(snapshot, &traffic)));
     }
 
@@ -208,7 +206,7 @@ impl Engine for VirtualEngine {
     fn accounts(&mut self, visit: &mut dyn FnMut(PeerId, Account)) {
         let cores = self.cores();
         let mut later: Vec<u32> = cores.iter().flat_map(|core| core.later_peers()).collect();
-        later.sort_cold();
+        later.sort();
         for number in self.layout.first_peers().chain(later) {
             let core = &cores[self.layout.shard_of(PeerId::new(number.into()))];
             core.account(number).into_iter().for_each(|(peer, account)| visit(peer, account));

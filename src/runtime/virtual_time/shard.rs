@@ -64,7 +64,7 @@ impl Shard {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn with_running<T>(work: impl FnOnce(&mut Core) -> T) -> T {
     RUNNING.with_borrow_mut(|core| work(core.as_mut().expect("tasks are polled only while their shard runs")))
 }

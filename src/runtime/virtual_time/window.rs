@@ -3,10 +3,7 @@
 use std::ops::Range;
 
 use super::calendar::{CHUNK, Chunk};
-use crate::actor::prefetch;
 use crate::runtime::event::{Event, Rank};
-
-const MOST_TO_COUNT: usize = 16;
 
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
 pub(super) type Mailbox = Range<u32>;
@@ -17,7 +14,6 @@ pub(super) struct Window {
     pub chunks: Vec<Chunk>,
     /// For each event, its addressee in the high half and its place among the chunks in the low.
     entries: Vec<u64>,
-    scratch: Vec<u64>,
     ranked: Vec<(Rank, u64)>,
     /// The entries before this have been handed out.
     handed: usize,
@@ -25,7 +21,7 @@ pub(super) struct Window {
 
 impl Window {
     pub fn new(salt: u64) -> Self {
-        Self { salt, chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), ranked: Vec::new(), handed: 0 }
+        Self { salt, chunks: Vec::new(), entries: Vec::new(), ranked: Vec::new(), handed: 0 }
     }
 
     /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
@@ -33,21 +29,10 @@ impl Window {
     pub fn sort(&mut self) {
         self.entries.clear();
         self.handed = 0;
-        match &self.chunks[..] {
-            [chunk] if let [only] = &chunk[..] => self.entries.push(entry(only, 0)),
-            _ => self.sort_several(),
-        }
-    }
-
-    #[inline(never)]
-    fn sort_several(&mut self) {
         for (index, chunk) in self.chunks.iter().enumerate() {
-            if let Some(next) = self.chunks.get(index + 1) {
-                next.chunks(CHUNK / 2).for_each(prefetch);
-            }
             self.entries.extend(chunk.iter().enumerate().map(|(place, event)| entry(event, index * CHUNK + place)));
         }
-        sort_by_high_half(&mut self.entries, &mut self.scratch);
+        self.entries.sort_unstable();
     }
 
     pub fn len(&self) -> usize {
@@ -93,19 +78,8 @@ impl Window {
         }
     }
 
-    #[inline(never)]
     fn arrange_several(&mut self, mailbox: &Mailbox) {
         let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
-        // Mostly it is two events, and their times decide.
-        if let [first, second] = entries {
-            let [at_first, at_second] =
-                [place(*first), place(*second)].map(|(chunk, item)| self.chunks[chunk][item].at);
-            if at_first != at_second {
-                (*first, *second) =
-                    std::hint::select_unpredictable(at_first < at_second, (*first, *second), (*second, *first));
-                return;
-            }
-        }
         let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(self.salt), entry);
         self.ranked.clear();
         self.ranked.extend(entries.iter().map(rank));
@@ -133,48 +107,4 @@ fn entry(event: &Event, place: usize) -> u64 {
 #[inline]
 fn place(entry: u64) -> (usize, usize) {
     (entry as u32 as usize / CHUNK, entry as u32 as usize % CHUNK)
-}
-
-/// A radix sort, where there are enough entries for it to beat comparing.
-#[inline]
-fn sort_by_high_half(entries: &mut Vec<u64>, scratch: &mut Vec<u64>) {
-    match entries.len() {
-        ..=MOST_TO_COUNT => sort_by_counting(entries),
-        count if count < 400 => entries.sort_unstable(),
-        _ => radix_sort(entries, scratch),
-    }
-}
-
-/// Each entry goes after as many as are less than it. That takes no branch that depends on their order.
-#[inline]
-fn sort_by_counting(entries: &mut [u64]) {
-    let mut sorted = [0; MOST_TO_COUNT];
-    for &entry in entries.iter() {
-        sorted[entries.iter().map(|&other| usize::from(other < entry)).sum::<usize>() % MOST_TO_COUNT] = entry;
-    }
-    entries.copy_from_slice(&sorted[..entries.len()]);
-}
-
-#[inline(never)]
-fn radix_sort(entries: &mut Vec<u64>, scratch: &mut Vec<u64>) {
-    const MOST_BITS: u32 = 11;
-    let bits = 64 - (entries.iter().fold(0, |all, entry| all | entry) >> 32).leading_zeros();
-    let passes = bits.div_ceil(MOST_BITS);
-    scratch.resize(entries.len(), 0);
-    for pass in 0..passes {
-        let width = bits.div_ceil(passes);
-        let digit = |entry: u64| (entry >> (32 + pass * width)) as usize & ((1 << width) - 1) & ((1 << MOST_BITS) - 1);
-        let mut starts = [0u32; 1 << MOST_BITS];
-        entries.iter().for_each(|&entry| starts[digit(entry)] += 1);
-        let mut total = 0;
-        for start in &mut starts[..1 << width] {
-            total += std::mem::replace(start, total);
-        }
-        for &entry in entries.iter() {
-            let start = &mut starts[digit(entry)];
-            scratch[*start as usize] = entry;
-            *start += 1;
-        }
-        std::mem::swap(entries, scratch);
-    }
 }

@@ -5,7 +5,6 @@ use super::lengths::{Shortcut, harmonic_fit};
 use crate::actor::{Figures, Protocol, View};
 use crate::protocols::ring::peer::RingPeer;
 use crate::protocols::ring::settings::Linking;
-use crate::sorting::SortCold;
 
 pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
     let parameters = &view.settings().parameters;
@@ -13,7 +12,7 @@ pub(crate) fn figures(view: &View<'_, RingPeer>, figures: &mut Figures) {
     let table_sizes = view.peers().filter(|(_, state)| state.has_joined()).map(|(_, state)| {
         links.clear();
         state.links(&mut links);
-        links.sort_cold();
+        links.sort();
         links.dedup();
         links.len() as u64
     });

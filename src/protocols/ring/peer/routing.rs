@@ -27,7 +27,7 @@ pub(super) struct Hop {
 }
 
 impl Hop {
-    #[inline(always)]
+    #[inline]
     fn send(self, cx: &mut Cx<'_>, receipt: Option<Ticket>) {
         let Self { route, next, passes_key, .. } = self;
         let onward = Route { to: next.key, hops: route.hops + 1, passed: passes_key, receipt, ..route };

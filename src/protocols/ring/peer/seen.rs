@@ -1,7 +1,5 @@
 //! Recognises routes that have come by before. Otherwise doubled messages would multiply at every hop.
 
-use crate::actor::prefetch;
-
 const MOST_A_GENERATION: u16 = 1024;
 
 #[derive(Default)]
@@ -77,18 +75,6 @@ impl Seen {
             newer.insert(fingerprint);
         }
         is_new
-    }
-
-    #[inline]
-    pub fn has_had_trouble(&self) -> bool {
-        self.generations[0].len > 0
-    }
-
-    #[inline]
-    pub fn prefetch(&self, fingerprint: u32) {
-        for generation in &self.generations {
-            generation.places.get(generation.home_of(fingerprint)).into_iter().for_each(prefetch);
-        }
     }
 
     /// Frees the memory that trouble took.

@@ -1,6 +1,5 @@
 //! The peers of one shard, their mailboxes and their calendar.
 
-mod borrowed;
 mod pairing;
 mod prefetch;
 mod turn;
@@ -8,18 +7,19 @@ mod turn;
 use std::collections::BinaryHeap;
 use std::task::Waker;
 
+use rustc_hash::FxHashMap;
+
 use super::calendar::Calendar;
 use super::layout::Layout;
 use super::window::{Mailbox, Window};
 use crate::actor::{PeerId, Time};
 use crate::observe::{Account, Tally};
 use crate::runtime::Failure;
-use crate::runtime::connections::Packet;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
+use crate::runtime::packet::Packet;
 use crate::runtime::peer::Actor;
 use crate::runtime::states::{MessageBatch, Resident};
-use borrowed::Borrowed;
 use prefetch::Prefetching;
 pub(super) use turn::{Progress, RunLimit};
 use turn::{Soon, Turn};
@@ -77,7 +77,7 @@ pub(super) struct Core {
     /// The first peers have fixed slots. Later ones borrow a slot while they live, so that memory
     /// follows the live peers and not all who ever joined.
     slots: Vec<Slot>,
-    borrowed: Borrowed,
+    borrowed: FxHashMap<u32, u32>,
     returned: Vec<u32>,
     /// How many tasks have mail that they have not yet read.
     awake: usize,
@@ -89,13 +89,12 @@ pub(super) struct Core {
 impl Core {
     pub fn new(mut env: Environment, layout: Layout, shard: usize, most_pending: usize) -> Self {
         let transfers = || (0..layout.shards()).map(|_| Transfer::default()).collect();
-        env.allow_batches();
         // When all peers start at once, growing to this would leave as much again behind. The
         // other shards' notes are added to the first one's.
-        env.notes.reserve(if shard == 0 { layout.shards() } else { 1 } * layout.fixed_slots());
+        env.mail.accounts.notes.reserve(if shard == 0 { layout.shards() } else { 1 } * layout.fixed_slots());
         Self {
             window: Window::new(env.config.network_salt),
-            prefetching: Prefetching::new(env.states.bytes_a_slot()),
+            prefetching: Prefetching::new(env.mail.states.bytes_a_slot()),
             env,
             failure: None,
             outgoing: transfers(),
@@ -109,7 +108,7 @@ impl Core {
             soon: BinaryHeap::new(),
             unread: Vec::new(),
             slots: (0..layout.fixed_slots()).map(Slot::new).collect(),
-            borrowed: Borrowed::new(),
+            borrowed: FxHashMap::default(),
             returned: Vec::new(),
             awake: 0,
             taken_in_until: Time::ZERO,
@@ -141,7 +140,7 @@ impl Core {
 
     /// The numbers of the peers that have borrowed a slot.
     pub fn later_peers(&self) -> impl Iterator<Item = u32> {
-        self.borrowed.numbers()
+        self.borrowed.keys().copied()
     }
 
     pub fn account(&self, number: u32) -> Option<(PeerId, Account)> {
@@ -149,19 +148,20 @@ impl Core {
     }
 
     pub fn tally(&self) -> Tally {
-        let (mut in_flight, mut pooled) = ((self.env.messages_at_ends() + self.env.pairs.in_flight()) as u64, 0);
+        let (mut in_flight, mut pooled) =
+            ((self.env.connections.messages() + self.env.links.pairs.in_flight()) as u64, 0);
         let mut count = |event: &Event| {
             in_flight += u64::from(event.has_message());
             pooled += usize::from(matches!(event.body, Body::Message { .. }));
         };
         self.calendar.events().chain(self.window.remaining()).chain(&self.unread).for_each(&mut count);
         self.slots.iter().flat_map(|slot| slot.actor.waiting()).for_each(&mut count);
-        self.env.link_control.iter().flat_map(|links| links.held()).for_each(&mut count);
+        self.env.links.control.iter().flat_map(|control| control.held()).for_each(&mut count);
         let is_unfinished = || self.failure.is_some() || self.slots.iter().any(|slot| slot.actor.has_deferred());
-        debug_assert!(is_unfinished() || pooled == self.env.states.messages(), "a message was never freed");
+        debug_assert!(is_unfinished() || pooled == self.env.mail.states.messages(), "a message was never freed");
         let transferred = self.incoming.iter().chain(&self.outgoing).flat_map(|transfer| &transfer.events);
         in_flight += transferred.filter(|event| event.has_message()).count() as u64;
-        Tally { in_flight, ..self.env.tally.clone() }
+        Tally { in_flight, ..self.env.mail.accounts.tally.clone() }
     }
 
     /// Files what has come from the shard `from`.
@@ -171,11 +171,11 @@ impl Core {
         if count == 0 {
             return;
         }
-        self.env.states.unpack(&mut transfer.events, &mut transfer.messages);
+        self.env.mail.states.unpack(&mut transfer.events, &mut transfer.messages);
         if !transfer.packets.is_empty() {
             for event in transfer.events.iter_mut().rev() {
                 if let Body::Packet { id, .. } = &mut event.body {
-                    *id = self.env.packets.insert(transfer.packets.pop().expect("each packet was taken along"));
+                    *id = self.env.mail.packets.insert(transfer.packets.pop().expect("each packet was taken along"));
                 }
             }
         }
@@ -186,32 +186,14 @@ impl Core {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn slot_of(&self, number: u32) -> Option<u32> {
-        let (is_first, fixed) = (self.layout.first_peers().contains(&number), self.layout.fixed_slot(number));
-        if self.borrowed.is_empty() {
-            is_first.then_some(fixed)
-        } else {
-            self.borrowed.slot_or(number, is_first, fixed)
-        }
+        self.layout.fixed_slot(number).or_else(|| self.borrowed.get(&number).copied())
     }
 
     /// Schedules what the last batch caused. Doing that in one go lets its waits for memory overlap.
-    #[inline]
     fn schedule_outbox(&mut self) {
-        self.env.flush();
-        if self.layout.shards() > 1 {
-            return self.schedule_among_shards();
-        }
-        for event in &self.env.outbox {
-            self.calendar.push(self.layout.window_of(event.at), event);
-        }
-        self.env.outbox.clear();
-    }
-
-    #[inline(never)]
-    fn schedule_among_shards(&mut self) {
-        for event in self.env.outbox.drain(..) {
+        for event in self.env.mail.outbox.drain(..) {
             let shard = self.layout.shard_of(event.to);
             if shard == self.shard {
                 self.calendar.push(self.layout.window_of(event.at), &event);
@@ -220,12 +202,12 @@ impl Core {
                 transfer.earliest = transfer.earliest.min(event.at);
                 transfer.events.push(event);
                 if let Body::Packet { id, .. } = event.body {
-                    transfer.packets.push(self.env.packets.take(id));
+                    transfer.packets.push(self.env.mail.packets.take(id));
                 }
             }
         }
         for transfer in self.outgoing.iter_mut().filter(|transfer| transfer.packed < transfer.events.len()) {
-            self.env.states.pack(&transfer.events[transfer.packed..], &mut transfer.messages);
+            self.env.mail.states.pack(&transfer.events[transfer.packed..], &mut transfer.messages);
             transfer.packed = transfer.events.len();
         }
     }

@@ -1,4 +1,5 @@
-//! Fetches the memory of the peers that are about to run. None of this changes what happens.
+//! Fetches the memory of the peers that are about to run. None of this changes what happens, and without it
+//! `percolation` takes 1.7 times as long, and `relay` on 100,000 peers 2.6 times.
 //!
 //! It goes in three stages, each of which reads what the one before has fetched: a peer's slot; its task,
 //! state and mail; and what the protocol says that its message or timer will need. In a long window the stages run
@@ -7,7 +8,7 @@
 use super::turn::BATCH;
 use super::{Core, Slot};
 use crate::actor::{prefetch, prefetch_task};
-use crate::runtime::event::{Body, Event};
+use crate::runtime::event::Event;
 use crate::runtime::virtual_time::calendar::CHUNK;
 use crate::runtime::virtual_time::window::Mailbox;
 
@@ -17,7 +18,6 @@ const CACHED_BYTES: usize = 1 << 20;
 const FAR: usize = NEAR + 16;
 const NEAR: usize = BATCH + 12;
 const NEAREST: usize = 12;
-const PAIRS_AHEAD: usize = 4;
 
 pub(super) struct Prefetching {
     fewest_slots: usize,
@@ -36,14 +36,13 @@ impl Prefetching {
 
 impl Core {
     /// Call it once the window with this number has been sorted.
-    #[inline(always)]
+    #[inline]
     pub(super) fn prefetch_openings(&mut self, window: u64) {
         if self.slots.len() >= self.prefetching.fewest_slots {
             self.prefetch_windows(window);
         }
     }
 
-    #[inline(never)]
     fn prefetch_windows(&mut self, window: u64) {
         self.prefetching.next = (self.window.len() > 2 * CHUNK).then_some(NEAR);
         if self.prefetching.next.is_some() {
@@ -59,20 +58,19 @@ impl Core {
         }
         for events in self.calendar.upcoming(window + 1) {
             for event in events {
-                self.slot_at(event).into_iter().for_each(|slot| slot.actor.prefetch_further(event, &self.env));
+                self.slot_at(event).into_iter().for_each(|slot| slot.actor.anticipate(event, &self.env));
             }
         }
     }
 
     /// Call it once for each entry that is handled, with the rest of its mailbox.
-    #[inline(always)]
+    #[inline]
     pub(super) fn prefetch_next(&mut self, unread: &Mailbox) {
         if let Some(next) = self.prefetching.next {
             self.prefetch_step(next, unread.clone());
         }
     }
 
-    #[inline(never)]
     fn prefetch_step(&mut self, next: usize, unread: Mailbox) {
         self.prefetch_far(next + FAR - NEAR);
         self.prefetch_near(next);
@@ -80,22 +78,7 @@ impl Core {
         self.prefetching.next = Some(next + 1);
     }
 
-    /// Call it as a mailbox is handed out. Ticks are handled there and then, ahead of all other events.
-    #[inline(always)]
-    pub(super) fn prefetch_pairs_after(&self, mailbox: &Mailbox) {
-        if self.prefetching.next.is_some() && !self.env.pairs.is_empty() {
-            for index in mailbox.clone() {
-                if let Some((_, event @ Event { body: Body::Tick { .. }, .. })) =
-                    self.window.upcoming(index as usize + PAIRS_AHEAD)
-                    && let Some(slot) = self.slot_at(event)
-                {
-                    slot.actor.prefetch_pairs(&self.env);
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
+    #[inline]
     fn prefetch_nearest(&self, index: usize, unread: &Mailbox) {
         // Tasks need not run in the order of their mail, and an event that has been handled has no payload.
         let is_in = |mailbox: &Mailbox| mailbox.contains(&(index as u32));
@@ -104,23 +87,22 @@ impl Core {
             && let Some(slot) = self.slot_at(event)
             && !self.window.is_handed_out(index) | is_in(&slot.mailbox) | is_in(unread)
         {
-            slot.actor.prefetch_further(event, &self.env);
+            slot.actor.anticipate(event, &self.env);
         }
     }
 
-    #[inline(always)]
-    fn likely_slot(&self, number: u32) -> Option<&Slot> {
-        let (is_first, fixed) = (self.layout.first_peers().contains(&number), self.layout.fixed_slot(number));
-        self.slots.get(self.borrowed.likely_slot_or(number, is_first, fixed) as usize)
+    #[inline]
+    fn slot(&self, number: u32) -> Option<&Slot> {
+        self.slots.get(self.slot_of(number)? as usize)
     }
 
-    /// The addressee's slot, if it is quickly found.
-    #[inline(always)]
+    /// The addressee's slot, if it has one.
+    #[inline]
     fn slot_at(&self, event: &Event) -> Option<&Slot> {
-        self.likely_slot(event.to.number() as u32).filter(|slot| slot.actor.is_at(event.to))
+        self.slot(event.to.number() as u32).filter(|slot| slot.actor.is_at(event.to))
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch_far(&self, index: usize) {
         if let Some((number, event)) = self.window.upcoming(index) {
             prefetch(event);
@@ -128,9 +110,9 @@ impl Core {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch_slot(&self, number: u32) {
-        if let Some(slot) = self.likely_slot(number) {
+        if let Some(slot) = self.slot(number) {
             prefetch(slot);
         }
         if let Some(topology) = &self.env.config.topology {
@@ -138,14 +120,14 @@ impl Core {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch_near(&self, index: usize) {
         if let Some((_, event)) = self.window.upcoming(index) {
             self.prefetch_from_slot(event);
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch_from_slot(&self, event: &Event) {
         if let Some(Slot { waker: Some(waker), actor, .. }) = self.slot_at(event) {
             if !event.is_the_detectors() {

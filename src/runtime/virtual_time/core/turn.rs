@@ -79,10 +79,9 @@ impl Core {
         }
     }
 
-    #[inline(never)]
     fn wake_next_batch(&mut self, spawn: Spawn) {
         while self.awake == 0 {
-            if self.env.unscheduled() > 0 {
+            if !self.env.mail.outbox.is_empty() {
                 self.schedule_outbox();
             }
             if self.failure.is_some() || (self.window.is_over() && !self.open_next()) {
@@ -127,10 +126,9 @@ impl Core {
     fn hand_out(&mut self, spawn: Spawn) {
         let mut for_tasks = 0;
         while for_tasks < BATCH
-            && self.env.unscheduled() < MOST_UNSCHEDULED
+            && self.env.mail.outbox.len() < MOST_UNSCHEDULED
             && let Some((number, mut mailbox)) = self.window.next_mailbox()
         {
-            self.prefetch_pairs_after(&mailbox);
             let found = self.slot_of(number);
             if let Some(index) = found.filter(|&index| self.slots[index as usize].waker.is_some()) {
                 self.read_without_task(index as usize, &mut mailbox);
@@ -206,7 +204,7 @@ impl Core {
             slot.waker.get_or_insert_with(|| waker.clone());
         } else {
             slot.waker = None;
-            self.returned.extend(self.borrowed.remove(self.window.addressee(first)));
+            self.returned.extend(self.borrowed.remove(&self.window.addressee(first)));
         }
         self.proceed(spawn);
         if is_occupied { Poll::Pending } else { Poll::Ready(()) }
@@ -217,19 +215,19 @@ impl Core {
         self.unread.extend(unread.map(|index| *self.window.event(index)));
         // The rest of the batch still runs, and must not carry out what this peer had asked for.
         self.soon.clear();
-        self.env.effects.clear();
-        self.env.checked.clear();
+        self.env.aftermath.effects.clear();
+        self.env.aftermath.checked.clear();
         self.failure.get_or_insert(failure);
     }
 
     /// Leaves in `mailbox` what it has not begun to handle.
-    #[inline(always)]
+    #[inline]
     fn read(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
         self.read_one(slot, mailbox)?;
         if mailbox.start == mailbox.end && self.soon.is_empty() { Ok(()) } else { self.read_rest(slot, mailbox) }
     }
 
-    #[inline(always)]
+    #[inline]
     fn read_one(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
         let index = mailbox.start;
         if self.is_storm() {
@@ -237,14 +235,13 @@ impl Core {
         }
         mailbox.start += 1;
         self.prefetch_next(mailbox);
-        let (event, earlier) = (self.window.event(index), self.env.outbox.len());
-        self.env.pairs.begin(Some(event));
+        let (event, earlier) = (self.window.event(index), self.env.mail.outbox.len());
+        self.env.links.pairs.begin(Some(event));
         self.slots[slot].actor.handle(event, &mut self.env);
         self.keep_soon(earlier);
         Ok(())
     }
 
-    #[inline(never)]
     fn read_rest(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
         let mut timers = 0;
         loop {
@@ -263,39 +260,38 @@ impl Core {
         }
     }
 
-    #[inline(never)]
     fn fire_soon(&mut self, slot: usize, timer: &Event) -> Result<(), Failure> {
         if self.is_storm() {
             return Err(failure_at(timer, Cause::Storm(self.most_pending)));
         }
         self.soon.pop();
         // A timer without a delay can rank before the event that set it.
-        if !self.env.pairs.is_past(timer, self.window.salt) {
-            self.env.pairs.begin(Some(timer));
+        if !self.env.links.pairs.is_past(timer, self.window.salt) {
+            self.env.links.pairs.begin(Some(timer));
         }
-        let earlier = self.env.outbox.len();
+        let earlier = self.env.mail.outbox.len();
         self.slots[slot].actor.handle(timer, &mut self.env);
         self.keep_soon(earlier);
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn is_storm(&self) -> bool {
-        self.calendar.len() + self.env.unscheduled() > self.most_pending
+        self.calendar.len() + self.env.mail.outbox.len() > self.most_pending
     }
 
     /// Takes out of the outbox, after its `earlier` events, those that fall inside the window. They are for the peer
     /// itself: that is what the lookahead means.
-    #[inline(always)]
+    #[inline]
     fn keep_soon(&mut self, earlier: usize) {
-        if self.env.outbox.iter().skip(earlier).any(|event| event.at < self.window_end) {
+        if self.env.mail.outbox.iter().skip(earlier).any(|event| event.at < self.window_end) {
             self.move_to_soon(earlier);
         }
     }
 
     #[cold]
     fn move_to_soon(&mut self, earlier: usize) {
-        for timer in self.env.outbox.extract_if(earlier.., |event| event.at < self.window_end) {
+        for timer in self.env.mail.outbox.extract_if(earlier.., |event| event.at < self.window_end) {
             self.soon.push(Soon(timer.rank(self.window.salt), timer));
         }
     }

@@ -4,9 +4,9 @@ use std::any::Any;
 
 use rustc_hash::FxHashSet;
 
-use super::event::{Body, Event};
-use super::states::States;
 use crate::actor::PeerId;
+use crate::runtime::event::{Body, Event};
+use crate::runtime::states::States;
 
 /// Says whether to drop a message, given its sender and its receiver.
 type DropRule = dyn FnMut(PeerId, PeerId, &dyn Any) -> bool + Send;
@@ -19,45 +19,28 @@ pub(crate) struct LinkControl {
     held: Vec<Event>,
 }
 
-/// What becomes of a datagram that has fallen due.
-pub(super) enum Interception {
-    Passed,
-    Held,
-    Dropped,
-}
-
 impl LinkControl {
     pub fn is_idle(&self) -> bool {
         self.held_links.is_empty() && self.drop_rules.is_empty()
     }
 
-    pub(super) fn intercept(&mut self, event: &Event, states: &dyn States) -> Interception {
-        if self.holds_back(event) {
-            Interception::Held
-        } else if self.drops(event, states) {
-            Interception::Dropped
-        } else {
-            Interception::Passed
-        }
-    }
-
     /// Keeps the event, if its link is held.
-    pub(super) fn holds_back(&mut self, event: &Event) -> bool {
+    pub(in crate::runtime) fn holds_back(&mut self, event: &Event) -> bool {
         let is_held = self.held_links.contains(&(event.from, event.to));
         self.held.extend(is_held.then_some(*event));
         is_held
     }
 
-    pub(super) fn drops(&mut self, &Event { from, to, body, .. }: &Event, states: &dyn States) -> bool {
+    pub(in crate::runtime) fn drops(&mut self, &Event { from, to, body, .. }: &Event, states: &dyn States) -> bool {
         matches!(body, Body::Message { id, .. } if self.drop_rules.iter_mut().any(|rule| rule(from, to, states.message(id).0)))
     }
 
-    pub(super) fn held(&self) -> &[Event] {
+    pub(in crate::runtime) fn held(&self) -> &[Event] {
         &self.held
     }
 
     /// The datagrams whose links are no longer held.
-    pub(super) fn take_released(&mut self) -> Vec<Event> {
+    pub(in crate::runtime) fn take_released(&mut self) -> Vec<Event> {
         let links = &self.held_links;
         self.held.extract_if(.., |event| !links.contains(&(event.from, event.to))).collect()
     }

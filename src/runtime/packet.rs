@@ -1,7 +1,7 @@
 //! What passes between the two ends of a connection, and from an end to its protocol.
 
+use super::states::AnyMessage;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, OpId, PeerId, Time};
-use crate::runtime::states::AnyMessage;
 
 /// The least that a message takes of a buffer, a window and a link: an Ethernet frame's. It is also
 /// what bounds the number of messages in a buffer.

@@ -2,12 +2,13 @@
 //!
 //! Such a heartbeat gets no answer and runs none of the protocol, so its receiver need not take it in
 //! until it next looks at that watch. It is sent, delayed, lost and counted like any other, but waits in
-//! a record that the two share, and not in the calendar. Results are the same either way.
+//! a record that the two share, and not in the calendar. Results are the same either way, and
+//! `host-cache` runs twice as fast.
 
 use std::num::NonZeroU32;
 
-use super::event::{Event, Rank};
-use crate::actor::{Duration, PeerId, Time, prefetch};
+use crate::actor::{Duration, PeerId, Time};
+use crate::runtime::event::{Event, Rank};
 
 /// Values of [`End::due`] that no heartbeat has.
 const FREE: Time = Time::NEVER;
@@ -15,7 +16,7 @@ const CLOSED: Time = Time::ZERO;
 
 /// Names one peer's end of a pair, until that peer closes it.
 #[derive(Clone, Copy)]
-pub(super) struct EndId(NonZeroU32);
+pub(in crate::runtime) struct EndId(NonZeroU32);
 
 /// Has room for one heartbeat on its way to this end.
 #[derive(Clone, Copy)]
@@ -27,7 +28,7 @@ struct End {
 }
 
 #[derive(Default)]
-pub(super) struct Pairs {
+pub(in crate::runtime) struct Pairs {
     /// Those of a pair are side by side.
     ends: Vec<End>,
     vacant: Vec<EndId>,
@@ -57,11 +58,6 @@ impl Pairs {
     #[inline]
     fn end_mut(&mut self, id: EndId) -> &mut End {
         &mut self.ends[id.place()]
-    }
-
-    #[inline]
-    pub fn prefetch(&self, id: EndId) {
-        prefetch(&self.end(id).seq);
     }
 
     #[inline]
@@ -130,13 +126,12 @@ impl Pairs {
     }
 
     /// Call it as a peer begins an event of its mailbox, and with none before the observer looks.
-    #[inline(always)]
+    #[inline]
     pub fn begin(&mut self, event: Option<&Event>) {
         self.latest = event.map(|event| (event.at, event.from, event.seq));
     }
 
     /// Whether the running peer has begun an event that comes after this one of its own.
-    #[inline(never)]
     pub fn is_past(&self, event: &Event, salt: u64) -> bool {
         let rank = |(at, from, seq)| -> Rank { Event { at, from, seq, ..*event }.rank(salt) };
         self.latest.is_some_and(|latest| event.rank(salt) < rank(latest))

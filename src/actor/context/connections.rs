@@ -1,0 +1,65 @@
+//! A handler's connections.
+
+use super::Context;
+use crate::actor::{Connection, ConnectionTable, Effect, Kinds, Order, PeerId, Protocol, SendError};
+
+/// # Connections
+///
+/// All of these but [`connection`](Self::connection) stop the run unless the protocol
+/// sets [`Protocol::USES_CONNECTIONS`].
+impl<P: Protocol> Context<'_, P> {
+    /// Begins to connect to `peer`. [`Protocol::on_connection`] is told how that ends. Messages can
+    /// be sent at once, and wait for the handshake.
+    pub fn dial(&mut self, peer: PeerId) -> Connection {
+        let connection = self.table().add_outbound(peer);
+        self.order(connection, Order::Dial);
+        connection
+    }
+
+    /// Sends a message that arrives once and in order, unless the connection breaks first. A buffer
+    /// that is not yet full takes a message of any size.
+    pub fn send_on(&mut self, connection: Connection, message: P::Message) -> Result<(), SendError> {
+        let reserved = self.table().reserve(connection, Kinds::measure_content(&message).bytes);
+        let order = match reserved {
+            Ok(reserved) => Order::Send { message: self.payloads.messages.insert(message), op: self.op, reserved },
+            Err(SendError::Full) => Order::PushedBack,
+            Err(error) => return Err(error),
+        };
+        self.order(connection, order);
+        reserved.map(drop)
+    }
+
+    /// The bytes that have been sent on a connection and not yet acknowledged, unless it is closed.
+    pub fn backlog(&mut self, connection: Connection) -> Option<usize> {
+        self.table().backlog(connection)
+    }
+
+    /// Ends a connection once all that was sent on it has arrived. This peer hears no more of it.
+    /// A leave closes all of a peer's connections.
+    pub fn close(&mut self, connection: Connection) {
+        if self.table().give_up(connection) {
+            self.order(connection, Order::Close);
+        }
+    }
+
+    /// Ends a connection now, and drops what is on its way. This peer hears no more of it.
+    pub fn reset(&mut self, connection: Connection) {
+        if self.table().give_up(connection) {
+            self.order(connection, Order::Reset);
+        }
+    }
+
+    /// In [`Protocol::on_message`]: the connection that the message came by, unless it is a datagram.
+    pub fn connection(&self) -> Option<Connection> {
+        self.connections.as_ref()?.current()
+    }
+
+    fn table(&mut self) -> &mut dyn ConnectionTable {
+        let table = self.connections.as_deref_mut().filter(|_| P::USES_CONNECTIONS);
+        table.expect("a protocol that uses connections must say so, with `const USES_CONNECTIONS: bool = true;`")
+    }
+
+    fn order(&mut self, connection: Connection, order: Order) {
+        self.effects.push(Effect::OnConnection(Box::new((connection, order))));
+    }
+}

@@ -1,0 +1,87 @@
+//! The ends of connections that each peer has.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::end::{End, Output};
+use crate::actor::{Connection, ConnectionTable, PeerId, SendError};
+use crate::network::Transport;
+use crate::runtime::event::Event;
+
+/// Those of one shard. It stays empty unless the protocol uses connections.
+pub(in crate::runtime) struct ConnectionLayer {
+    transport: Option<Transport>,
+    /// By slot.
+    pub tables: Vec<Connections>,
+    /// What an end has just asked for.
+    pub(super) outputs: Vec<Output>,
+    /// What the running peer's protocol is yet to be told.
+    pub upcalls: VecDeque<Event>,
+}
+
+impl ConnectionLayer {
+    pub fn new(transport: Option<Transport>) -> Self {
+        Self { transport, tables: Vec::new(), outputs: Vec::new(), upcalls: VecDeque::new() }
+    }
+
+    /// Gives a new life an empty table.
+    pub fn renew(&mut self, slot: usize, life: u32) {
+        if let Some(transport) = self.transport {
+            self.tables.resize_with(self.tables.len().max(slot + 1), || Connections::new(transport, 0));
+            self.tables[slot] = Connections::new(transport, life);
+        }
+    }
+
+    /// How many messages wait at the ends.
+    pub fn messages(&self) -> usize {
+        self.tables.iter().flat_map(|table| table.ends.values()).map(|end| end.messages()).sum()
+    }
+}
+
+/// The ends that one life of a peer has.
+pub(in crate::runtime) struct Connections {
+    pub(super) transport: Transport,
+    pub(super) life: u32,
+    dials: u32,
+    pub(super) ends: FxHashMap<Connection, Box<End>>,
+    /// Whether the timer is set that looks for silent ends.
+    pub(super) is_keeping_alive: bool,
+    /// The one whose message is being handled.
+    pub current: Option<Connection>,
+}
+
+impl Connections {
+    fn new(transport: Transport, life: u32) -> Self {
+        Self { transport, life, dials: 0, ends: FxHashMap::default(), is_keeping_alive: false, current: None }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+}
+
+impl ConnectionTable for Connections {
+    fn add_outbound(&mut self, peer: PeerId) -> Connection {
+        self.dials = self.dials.wrapping_add(1);
+        let connection = Connection::outbound(peer, self.life, self.dials);
+        self.ends.insert(connection, Box::new(End::new(true, &self.transport)));
+        connection
+    }
+
+    fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError> {
+        self.ends.get_mut(&connection).ok_or(SendError::Closed)?.reserve(bytes, &self.transport)
+    }
+
+    fn backlog(&self, connection: Connection) -> Option<usize> {
+        self.ends.get(&connection)?.backlog()
+    }
+
+    fn give_up(&mut self, connection: Connection) -> bool {
+        self.ends.get_mut(&connection).is_some_and(|end| !std::mem::replace(&mut end.is_given_up, true))
+    }
+
+    fn current(&self) -> Option<Connection> {
+        self.current
+    }
+}

@@ -1,0 +1,220 @@
+//! The way from one peer to another: through an uplink, the network and its faults, NAT and a downlink.
+//!
+//! This file takes datagrams that way, and `flights` the packets of connections.
+
+mod control;
+mod flights;
+mod host;
+mod pairs;
+pub(super) mod uplink;
+
+use std::sync::Arc;
+
+use super::config::RunConfig;
+use super::detector::Beat;
+use super::event::{Body, Event};
+use super::mail::Mail;
+use super::sender::{Sender, Transmission};
+use crate::actor::{Duration, Measurement, PeerId, Rng, Time, mix};
+use crate::network::{Conditions, DropCause};
+use crate::observe::EventKind;
+pub(crate) use control::LinkControl;
+use host::Hosts;
+pub(super) use pairs::{EndId, Pairs};
+
+pub(super) struct Links {
+    pub config: Arc<RunConfig>,
+    pub conditions: Conditions,
+    pub pairs: Pairs,
+    pub control: Option<Box<LinkControl>>,
+    pub hosts: Hosts,
+}
+
+impl Links {
+    pub fn new(config: Arc<RunConfig>) -> Self {
+        let hosts = Hosts::new(Arc::clone(&config.network.hosts), config.network.transport.is_some());
+        Self { config, conditions: Conditions::default(), pairs: Pairs::default(), control: None, hosts }
+    }
+
+    /// Hands a datagram to the network. `datagram.at` is the time of sending.
+    #[inline]
+    pub fn transmit(&mut self, sender: &mut Sender, datagram: Event, measurement: Measurement, mail: &mut Mail) {
+        self.count_sent(sender, &datagram, measurement, mail);
+        let transmission = Transmission { event: datagram, life: sender.life, hash: measurement.hash };
+        if !self.config.has_uplinks_or_nat {
+            return self.launch(transmission, mail);
+        }
+        self.hosts.note_contact(sender, datagram.to, datagram.at);
+        match self.config.network.hosts.class_of(sender.me).uplink {
+            None => self.launch(transmission, mail),
+            Some(link) if self.hosts.has_room_in_uplink(sender, link, datagram.at, measurement.bytes) => {
+                uplink::enqueue(sender, transmission, link.time_for(measurement.bytes as f64), mail);
+            }
+            Some(_) => mail.drop_datagram(sender.me, datagram, DropCause::Overflow),
+        }
+    }
+
+    /// Accounts for a datagram or a message of a connection, which a fault may damage as it is sent.
+    #[inline]
+    pub fn count_sent(&mut self, sender: &mut Sender, event: &Event, measurement: Measurement, mail: &mut Mail) {
+        mail.accounts.count_sent(sender, event.op, 1, measurement);
+        if self.config.describes_events {
+            let detail = if let Body::Message { id, .. } = event.body { Some(mail.states.message(id).1) } else { None };
+            let bytes = Some(measurement.bytes);
+            mail.accounts.describe_datagram(EventKind::Send, event.from, event, detail, |line| line.bytes = bytes);
+        }
+        if self.config.kinds.has_bytes {
+            self.expose_to_corruption(event, sender.life, mail);
+        }
+    }
+
+    fn expose_to_corruption(&self, event: &Event, life: u32, mail: &mut Mail) {
+        let Body::Message { id, kind, .. } = event.body else { return };
+        self.note_faults_met(event.from, kind, mail);
+        let chance = self.conditions.corruption((event.from, event.to, kind));
+        let mut rng = self.rng_for(event, life).fork();
+        if rng.chance(chance)
+            && let Some(damage) = mail.states.corrupt_message(id, rng.bits())
+        {
+            mail.accounts.tally.traffic.corrupted += 1;
+            mail.accounts.digest(event.at, event.from, rng.bits());
+            mail.accounts.describe_datagram(EventKind::Corrupt, event.from, event, Some(&damage), |_| {});
+        }
+    }
+
+    pub fn note_faults_met(&self, from: PeerId, kind: u16, mail: &mut Mail) {
+        mail.accounts.tally.traffic.faults_met.extend(self.conditions.faults_on_kind(from, kind));
+    }
+
+    /// Each message has a stream of its own, so the fate of one cannot shift that of the next.
+    #[inline]
+    pub fn rng_for(&self, event: &Event, life: u32) -> Rng {
+        let name = u64::from(life) << 32 | u64::from(event.seq);
+        Rng::new(mix(self.config.network_salt ^ event.from.number(), name))
+    }
+
+    /// Sends a heartbeat with this `hash` to the `end` of a pair, and says so, if that does what
+    /// [`transmit`](Self::transmit) would. The caller must then count it.
+    #[inline]
+    pub fn beat_within_pair(
+        &mut self,
+        sender: &mut Sender,
+        (now, to, end): (Time, PeerId, EndId),
+        hash: u64,
+        mail: &mut Mail,
+    ) -> bool {
+        if !self.conditions.is_calm() || !self.pairs.is_free(end) {
+            return false;
+        }
+        let life = sender.life;
+        let event = sender.event(now, to, None, Body::Beat(Beat::Heartbeat { life, insists: false }));
+        let latency = self.pairs.latency_to(end).or_else(|| self.config.network.latency.certain(event.from, to));
+        if let Some(due) = self.due_when_calm(Transmission { event, life, hash }, latency, mail) {
+            self.pairs.put(end, due, event.seq);
+        }
+        true
+    }
+
+    /// Launches what has left the uplink by `now`.
+    pub fn upload(&mut self, sender: &mut Sender, now: Time, mail: &mut Mail) {
+        uplink::drain(sender, now, mail, |transmission, mail| match transmission.event.is_datagram() {
+            true => self.launch(transmission, mail),
+            false => self.launch_packet(transmission, mail),
+        });
+    }
+
+    /// Decides the fate of a datagram that leaves its sender.
+    #[inline]
+    fn launch(&mut self, transmission: Transmission, mail: &mut Mail) {
+        if !self.conditions.is_calm() || self.config.network.duplicates() {
+            return self.launch_through_faults(transmission, mail);
+        }
+        let event = transmission.event;
+        let latency = self.config.network.latency.certain(event.from, event.to);
+        if let Some(at) = self.due_when_calm(transmission, latency, mail) {
+            mail.outbox.push(Event { at, ..event });
+        }
+    }
+
+    /// When a datagram arrives while no fault is in force, unless it is lost and dropped. `latency` is given if it is certain.
+    #[inline]
+    fn due_when_calm(&self, transmission: Transmission, latency: Option<Duration>, mail: &mut Mail) -> Option<Time> {
+        let Transmission { event, life, .. } = transmission;
+        let due = self.config.network.delay_when_calm(latency, || self.rng_for(&event, life)).map(|it| event.at + it);
+        digest_fate(&transmission, due, mail);
+        if due.is_none() {
+            mail.drop_datagram(event.from, event, DropCause::Loss);
+        }
+        due
+    }
+
+    fn launch_through_faults(&self, transmission: Transmission, mail: &mut Mail) {
+        let event @ Event { at: now, from, to, .. } = transmission.event;
+        let (mut rng, kind) = (self.rng_for(&event, transmission.life), self.config.kind_of(&event));
+        self.note_faults_met(from, kind, mail);
+        let fate = self.config.network.carry(now, (from, to, kind), &self.conditions, &mut rng);
+        digest_fate(&transmission, fate.as_ref().ok().map(|passage| passage.due), mail);
+        match fate {
+            Err(cause) => mail.drop_datagram(from, event, cause),
+            Ok(passage) => {
+                passage.copy_due.into_iter().for_each(|due| duplicate(event, due, mail));
+                mail.outbox.push(Event { at: passage.due, ..event });
+            }
+        }
+    }
+
+    /// Whether nothing can stop a datagram that has fallen due.
+    #[inline]
+    pub fn admits_all(&self) -> bool {
+        self.conditions.is_calm() && !self.hosts.are_kept && self.control.is_none()
+    }
+
+    /// Whether a datagram that has fallen due gets to its receiver. If not, it has been dropped or held, or will fall due again.
+    #[inline]
+    pub fn admits(&mut self, receiver: &Sender, datagram: &Event, mail: &mut Mail) -> bool {
+        self.admits_all() || self.admits_past_obstacles(receiver, datagram, mail)
+    }
+
+    fn admits_past_obstacles(&mut self, receiver: &Sender, datagram: &Event, mail: &mut Mail) -> bool {
+        let is_past_host = matches!(datagram.body, Body::Message { is_past_downlink: true, .. });
+        let downlink = self.config.network.hosts.class_of(datagram.to).downlink.filter(|_| !is_past_host);
+        let cause = if self.conditions.is_cut(datagram.from, datagram.to) {
+            DropCause::Partition
+        } else if !is_past_host && !self.hosts.passes_nat(receiver, datagram) {
+            DropCause::Nat
+        // The failure detector's few bytes do not queue.
+        } else if let (Some(link), Body::Message { id, kind, bytes, .. }) = (downlink, datagram.body) {
+            if let Some(at) = self.hosts.download_datagram(receiver, link, datagram.at, bytes) {
+                let body = Body::Message { id, kind, bytes, is_past_downlink: true };
+                mail.outbox.push(Event { at, body, ..*datagram });
+                return false;
+            }
+            DropCause::Overflow
+        } else if self.control.as_mut().is_some_and(|control| control.holds_back(datagram)) {
+            return false;
+        } else if self.control.as_mut().is_some_and(|control| control.drops(datagram, &*mail.states)) {
+            DropCause::Loss
+        } else {
+            return true;
+        };
+        mail.drop_datagram(datagram.to, *datagram, cause);
+        false
+    }
+}
+
+#[inline]
+fn digest_fate(Transmission { event, hash, .. }: &Transmission, due: Option<Time>, mail: &mut Mail) {
+    let detail = mix(hash ^ event.to.number().rotate_left(32), due.map_or(0, Time::nanos));
+    mail.accounts.digest(event.at, event.from, detail);
+}
+
+fn duplicate(event: Event, due: Time, mail: &mut Mail) {
+    let mut copy = Event { at: due, ..event };
+    if let Body::Message { id, .. } = &mut copy.body {
+        *id = mail.states.copy_message(*id);
+    }
+    mail.accounts.tally.traffic.duplicated += 1;
+    mail.accounts.digest(event.at, event.from, due.nanos());
+    mail.accounts.describe_datagram(EventKind::Duplicate, event.from, &event, None, |_| {});
+    mail.outbox.push(copy);
+}
