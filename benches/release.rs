@@ -1,7 +1,7 @@
-//! Today's speed beside the first release's, on one thread, as medians of three rounds.
+//! Today's speed beside the last release's, or that of the commit `PEERLAB_BASE`, on one thread, as medians of three rounds.
 //!
 //! `cargo bench --bench release [-- PART...]` runs the named parts, or all of them. Both programs get the
-//! scenario files of that release.
+//! scenario files of that commit.
 
 #[path = "support/measure.rs"]
 mod measure;
@@ -33,7 +33,7 @@ type Case<'a> = &'a dyn Fn(&Path) -> Run;
 
 /// Prints a row for each case.
 fn compare<Name: std::fmt::Display>(what: &str, cases: Vec<(Name, Case<'_>)>) {
-    let rates = format!("Million a second, {}", release::COMMIT);
+    let rates = format!("Million a second, {}", release::commit());
     header(&[what, "Million deliveries", &rates, "Now", "Ratio", "Peak MiB, then", "Now"]);
     let mut ratios = Vec::new();
     for (name, run) in cases {
@@ -76,11 +76,13 @@ fn protocols() {
 }
 
 /// Schedules a second, and deliveries in a schedule.
-fn search(program: &Path, file: &Path, more: &[&str]) -> [f64; 2] {
+fn search(program: &Path, file: &Path) -> [f64; 2] {
     let began = Instant::now();
     let mut command = Command::new(program);
     command.arg("explore").arg(file).args(["--threads", "1", "--json", "--runs", &SCHEDULES.to_string()]);
-    let output = command.args(more).output().expect("peerlab starts");
+    // Without the deeper search, both programs draw the same faults.
+    command.args(["--set", "explore.deeper=false"]);
+    let output = command.output().expect("peerlab starts");
     let rate = f64::from(SCHEDULES) / began.elapsed().as_secs_f64();
     assert!(output.status.success(), "{command:?} did not pass, and shrinking would be timed too");
     let exploration: Value = serde_json::from_slice(&output.stdout).expect("it prints JSON");
@@ -89,7 +91,7 @@ fn search(program: &Path, file: &Path, more: &[&str]) -> [f64; 2] {
 }
 
 fn explore() {
-    let rates = format!("Schedules a second, {}", release::COMMIT);
+    let rates = format!("Schedules a second, {}", release::commit());
     header(&["Schedule", &rates, "Now", "Ratio", "Deliveries, now over then"]);
     let folder = std::fs::read_dir(release::folder().join("tests/schedules")).expect("the release has schedules");
     let mut files: Vec<PathBuf> = folder.map(|entry| entry.expect("it can be read").path()).collect();
@@ -97,8 +99,7 @@ fn explore() {
     let ([old, new], mut ratios) = (programs(), Vec::new());
     for file in files {
         let [then, now, ratio, work] = medians_of_three(|| {
-            // Without the deeper search, faults are drawn as they were in that release.
-            let (then, now) = (search(&old, &file, &[]), search(&new, &file, &["--set", "explore.deeper=false"]));
+            let (then, now) = (search(&old, &file), search(&new, &file));
             [then[0], now[0], now[0] / then[0], now[1] / then[1]]
         });
         let name = file.file_stem().unwrap_or_default().display();
