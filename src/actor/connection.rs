@@ -60,7 +60,7 @@ pub enum CloseReason {
     ByPeer,
     /// The other end did not [accept](super::Protocol::accept) it.
     Refused,
-    /// The other end reset it or has restarted, or a `reset` fault struck.
+    /// The other end reset it or has restarted, or a `reset` fault did.
     Reset,
     /// Nothing was heard for `network.connections.timeout`.
     TimedOut,

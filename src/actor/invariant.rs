@@ -31,7 +31,7 @@ type LocalCheck<P> = dyn Fn(&P, &<P as Protocol>::Settings) -> Result<(), String
 type Statements<P> = dyn Fn(&P, &mut Told, &mut dyn FnMut(Statement<&dyn Debug>)) + Send + Sync;
 
 pub(crate) enum Check<P: Protocol> {
-    AtLooks(Box<GlobalCheck<P>>),
+    OnSnapshots(Box<GlobalCheck<P>>),
     AfterEvents(Box<LocalCheck<P>>),
     /// The observer keeps what every peer has ever held, and compares it.
     Agreement(Box<Statements<P>>),
@@ -45,12 +45,12 @@ pub struct Invariant<P: Protocol> {
 }
 
 impl<P: Protocol> Invariant<P> {
-    /// Must hold at every look of the observer.
+    /// Must hold at every observation.
     pub fn always(
         name: &'static str,
         check: impl Fn(&View<'_, P>) -> Result<(), Violation> + Send + Sync + 'static,
     ) -> Self {
-        Self { name, promise: Promise::Always, check: Check::AtLooks(Box::new(check)) }
+        Self { name, promise: Promise::Always, check: Check::OnSnapshots(Box::new(check)) }
     }
 
     /// Must hold once `observe.settle` has passed since the last join, departure or fault. The final check

@@ -107,7 +107,7 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
         settings_of: fn(&<Self as Protocol>::Settings) -> &Q::Settings,
     ) -> Invariant<Self> {
         let check: Check<Self> = match invariant.check {
-            Check::AtLooks(check) => Check::AtLooks(Box::new(move |view| check(&view.part(settings_of, part)))),
+            Check::OnSnapshots(check) => Check::OnSnapshots(Box::new(move |view| check(&view.part(settings_of, part)))),
             Check::AfterEvents(check) => Check::AfterEvents(Box::new(move |peer, settings| {
                 part(peer).map_or(Ok(()), |state| check(state, settings_of(settings)))
             })),

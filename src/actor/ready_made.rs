@@ -41,7 +41,7 @@ impl<P: Protocol> Invariant<P> {
     ///
     /// `committed` gives the index of the first entry that a peer still has, and from there on the
     /// entries that it takes to be final. After each event, the new ones and up to 64 others are
-    /// checked, and at each look all.
+    /// checked, and at each observation all.
     pub fn logs_agree<T: Hash + Debug + 'static>(
         committed: impl Fn(&P) -> (u64, &[T]) + Send + Sync + 'static,
     ) -> Self {

@@ -38,7 +38,7 @@ struct Arguments {
     log: Option<tracing_subscriber::filter::Targets>,
 }
 
-const AFTER_HELP: &str = "Start with: peerlab run percolation\n\n\
+const AFTER_HELP: &str = "Start with: peerlab explore soft-hierarchy-cycle, or peerlab run percolation\n\n\
     Exit status: 0 if passed or measured, 1 if failed or a protocol panicked,\n\
     2 for bad input, 3 if inconclusive, 130 when interrupted.";
 

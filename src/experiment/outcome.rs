@@ -80,7 +80,7 @@ impl Outcome {
     }
 
     /// What the verdict does not cover, in words: invariants that were not judged, wrong answers,
-    /// faults that struck nothing and the like. A test that means `--strict` asserts that there are none.
+    /// faults that affected nothing and the like. A test that means `--strict` asserts that there are none.
     pub fn caveats(&self) -> Vec<&str> {
         self.typed_summary().caveats.iter().map(|caveat| caveat.words.as_str()).collect()
     }

@@ -94,7 +94,7 @@ impl Summary {
         let invariants = self.invariants.iter().filter(|it| it.verdict == CheckVerdict::NotJudged && !it.undecided);
         let reason = |it: &InvariantReport| {
             let why = it.not_due_because.as_deref().unwrap_or("the run had no quiet stretch that was long enough");
-            it.words_at_end.as_ref().map_or(why.to_owned(), |words| format!("{why}; at the last look, {words}"))
+            it.words_at_end.as_ref().map_or(why.to_owned(), |words| format!("{why}; at the last observation, {words}"))
         };
         let promises = self.promises.iter().filter(|it| it.verdict == CheckVerdict::NotJudged);
         let mut left: Vec<(&str, String)> = invariants.map(|it| (&*it.name, reason(it))).collect();

@@ -10,11 +10,11 @@ use crate::population::Turnover;
 type VisitAccount<'a> = dyn FnMut(PeerId, Account) + 'a;
 
 impl Observer {
-    /// Takes a last look, and sums up. Whatever follows is the final check, and changes no figure.
+    /// Takes a last observation, and sums up. Whatever follows is the final check, and changes no figure.
     pub fn conclude(&mut self, snapshot: &dyn Snapshot, tally: &Tally, now: Time, turnover: Turnover) -> Observations {
         if self.series.rows.last().is_none_or(|row| row.time_ms < now.millis()) {
             self.next_row = now;
-            self.look(snapshot, &tally.traffic, now, turnover);
+            self.observe(snapshot, &tally.traffic, now, turnover);
         }
         let (overlay, _) = self.known.take().unwrap_or_else(|| (Overlay::of(self.links(snapshot)), None));
         let received = snapshot.received();

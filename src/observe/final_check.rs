@@ -31,8 +31,8 @@ impl Observer {
         self.note_end_of_workload();
     }
 
-    /// After a look: when to look again, unless the wait for the invariants is over.
-    pub fn next_final_look(&mut self, now: Time) -> Option<Time> {
+    /// After a visit: when to observe again, unless the wait for the invariants is over.
+    pub fn next_final_observation(&mut self, now: Time) -> Option<Time> {
         const SHORTEST_STEP: Duration = Duration::from_millis(500);
         let (end, longest_step) = (self.facts.end, self.invariants.step());
         let (aftermath_ends, deadline) = (self.settling.aftermath_ends(end), self.settling.deadline(end));

@@ -3,7 +3,7 @@
 //! An "always" invariant is violated as soon as it is false. An "eventually" invariant falls due
 //! `settle` after the last disturbance. Background loss can still cause a false suspicion after
 //! that, and so a lapse that mends itself; it is therefore violated when it is due and has been
-//! false at every look of the last minute. A shorter lapse is reported, but fails no run.
+//! false at every observation of the last minute. A shorter lapse is reported, but fails no run.
 //!
 //! The final check waits for each to be true, and one that it has not seen true by its deadline is violated.
 
@@ -18,7 +18,7 @@ use crate::actor::{Duration, PeerId, Promise, Statement, Time, Violation};
 use crate::population::Names;
 
 const LONGEST_LAPSE: Duration = Duration::from_mins(1);
-const LOOKS_IN_A_LAPSE: u64 = 4;
+const OBSERVATIONS_IN_A_LAPSE: u64 = 4;
 
 #[derive(Default)]
 struct Record {
@@ -26,11 +26,11 @@ struct Record {
     promise: Promise,
     /// The first of an unbroken row of looks at which it was false, and what was wrong at the last.
     false_since: Option<(Time, Violation)>,
-    /// What was wrong at the last look, if that had an excuse.
+    /// What was wrong at the last observation, if that had an excuse.
     excused: Option<String>,
     /// Whether the final check has seen it true, or excused.
     is_confirmed: bool,
-    /// The first look at which it was false though due.
+    /// The first observation at which it was false though due.
     lapsed: Option<Time>,
     violation: Option<(Time, Violation)>,
     /// For an invariant that compares what peers hold.
@@ -45,7 +45,7 @@ pub(super) struct Invariants {
     records: Vec<Record>,
     lapse: Duration,
     end: Time,
-    last_look: Time,
+    last_observation: Time,
     /// The final check's own operations may upset an "eventually" invariant, so these are closed before them.
     are_eventual_closed: bool,
 }
@@ -54,7 +54,13 @@ impl Invariants {
     pub fn new(invariants: &[(&'static str, Promise)], settle: Duration, end: Time) -> Self {
         let record = |&(name, promise)| Record { name, promise, ..Record::default() };
         let records = invariants.iter().map(record).collect();
-        Self { records, lapse: LONGEST_LAPSE.min(settle), end, last_look: Time::ZERO, are_eventual_closed: false }
+        Self {
+            records,
+            lapse: LONGEST_LAPSE.min(settle),
+            end,
+            last_observation: Time::ZERO,
+            are_eventual_closed: false,
+        }
     }
 
     pub fn any_violated(&self) -> bool {
@@ -65,7 +71,7 @@ impl Invariants {
         self.records.iter().filter(|record| record.promise.is_eventual())
     }
 
-    /// Whether every "eventually" invariant was true at the last look, if there are any.
+    /// Whether every "eventually" invariant was true at the last observation, if there are any.
     pub fn all_hold(&self) -> Option<bool> {
         self.eventual().next().map(|_| self.eventual().all(|record| record.false_since.is_none()))
     }
@@ -82,35 +88,35 @@ impl Invariants {
             settling.due(record.promise).max(record.false_since.as_ref().map_or(Time::ZERO, |it| it.0 + self.lapse))
         };
         let open = self.eventual().filter(|record| record.violation.is_none());
-        open.map(decision).max().filter(|&at| at > self.last_look && at != Time::NEVER)
+        open.map(decision).max().filter(|&at| at > self.last_observation && at != Time::NEVER)
     }
 
     pub fn step(&self) -> Duration {
-        (self.lapse / LOOKS_IN_A_LAPSE).max(Duration::from_millis(1))
+        (self.lapse / OBSERVATIONS_IN_A_LAPSE).max(Duration::from_millis(1))
     }
 
-    /// How long the observer may go without news, lest it miss a look that a disturbance calls for.
+    /// How long the observer may go without news, lest it miss an observation that a disturbance calls for.
     pub fn longest_stride(&self, settling: &Settling) -> Option<Duration> {
         let shortest = self.step().max(Duration::from_millis(10));
         self.eventual().next().map(|_| (settling.settle() - self.lapse).max(shortest))
     }
 
-    /// The next look that the "eventually" invariants need: a lapse before they fall due, a lapse
+    /// The next observation that the "eventually" invariants need: a lapse before they fall due, a lapse
     /// before the run ends, and closely while one is false.
-    pub fn next_look(&self, settling: &Settling) -> Time {
+    pub fn next_observation(&self, settling: &Settling) -> Time {
         let mut next = Time::NEVER;
         for record in self.eventual().filter(|record| record.violation.is_none()) {
             let due = settling.due(record.promise);
-            let is_followed = self.last_look >= due - self.lapse && record.false_since.is_some();
-            let closely = if is_followed { self.last_look + self.step() } else { Time::NEVER };
+            let is_followed = self.last_observation >= due - self.lapse && record.false_since.is_some();
+            let closely = if is_followed { self.last_observation + self.step() } else { Time::NEVER };
             let wanted = [due - self.lapse, due, self.end - self.lapse, closely];
-            next = wanted.into_iter().filter(|&at| due <= self.end && at > self.last_look).fold(next, Time::min);
+            next = wanted.into_iter().filter(|&at| due <= self.end && at > self.last_observation).fold(next, Time::min);
         }
         next
     }
 
     pub fn judge(&mut self, now: Time, states: Vec<Result<(), Violation>>, settling: &Settling) {
-        self.last_look = now;
+        self.last_observation = now;
         for (record, state) in self.records.iter_mut().zip(states) {
             if self.are_eventual_closed && record.promise.is_eventual() {
                 continue;
@@ -132,7 +138,7 @@ impl Invariants {
         }
     }
 
-    /// Takes those that were true at the last look to have held, and says whether none is left to wait for.
+    /// Takes those that were true at the last observation to have held, and says whether none is left to wait for.
     pub fn confirm(&mut self) -> bool {
         self.records.iter_mut().for_each(|record| record.is_confirmed |= record.false_since.is_none());
         self.records.iter().all(|it| it.violation.is_some() || (it.false_since.is_none() && it.excused.is_none()))
@@ -184,7 +190,7 @@ impl Invariants {
     pub fn report(&self, names: &Names, settling: &Settling, has_peers: bool) -> Vec<InvariantReport> {
         let report = |record: &Record| {
             let violation = record.violation.as_ref();
-            let is_due = record.is_confirmed || self.last_look >= settling.due(record.promise);
+            let is_due = record.is_confirmed || self.last_observation >= settling.due(record.promise);
             let open_because = (record.open_because.clone())
                 .or_else(|| (record.promise.is_eventual() && !has_peers).then(|| "no peer was live at the end".into()))
                 .or_else(|| record.excused.clone().filter(|_| !record.is_confirmed))

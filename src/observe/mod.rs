@@ -1,4 +1,4 @@
-//! The observer: it alone sees every peer, and judges. Looking never changes a run.
+//! The observer: it alone sees every peer, and judges. Observing never changes a run.
 
 mod acceptances;
 mod agreements;
@@ -65,14 +65,14 @@ pub(crate) use timing::Timing;
 pub(crate) use trace::{EventKind, TraceEvent};
 pub use verdict::RunVerdict;
 
-/// When the observer looks at the whole network.
+/// When the observer takes a snapshot of the whole network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ObserveSpec {
-    /// The time between looks. Each adds a row to the time series and checks the invariants.
-    /// Default: a round time, at least "1s", that gives about 30 looks. Above 20,000 peers it is at
-    /// least "10s" and gives about 6, since each look visits every peer.
+    /// The time between observations. Each adds a row to the time series and checks the invariants.
+    /// Default: a round time, at least "1s", that gives about 30 observations. Above 20,000 peers it is at
+    /// least "10s" and gives about 6, since each observation visits every peer.
     pub every: Option<Duration>,
     /// The network has settled this long after the last join, departure or fault. "Eventually" invariants must
     /// then hold, and operations keep their promises.
@@ -131,12 +131,12 @@ impl ObserveSpec {
     /// Checks the table, fills in `every` and returns it.
     pub fn check(&mut self, duration: Duration, peers: usize) -> Result<Duration, SettingError> {
         const ROUND_SECONDS: [u64; 15] = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1_200, 1_800, 3_600, 21_600, 86_400];
-        const MOST_LOOKS: u64 = 1_000_000;
-        let (looks, least) = if peers > 20_000 { (6, Duration::from_secs(10)) } else { (30, Duration::from_secs(1)) };
-        let round = ROUND_SECONDS.map(Duration::from_secs).into_iter().rfind(|&every| every * looks <= duration);
+        const MOST_OBSERVATIONS: u64 = 1_000_000;
+        let (count, least) = if peers > 20_000 { (6, Duration::from_secs(10)) } else { (30, Duration::from_secs(1)) };
+        let round = ROUND_SECONDS.map(Duration::from_secs).into_iter().rfind(|&every| every * count <= duration);
         let every = *self.every.get_or_insert(round.unwrap_or(least).max(least));
-        if every * MOST_LOOKS < duration {
-            let cause = format!("{every} gives more than {MOST_LOOKS} looks in {duration}; look less often");
+        if every * MOST_OBSERVATIONS < duration {
+            let cause = format!("{every} gives more than {MOST_OBSERVATIONS} looks in {duration}; look less often");
             return Err(SettingError::new("every", cause));
         }
         Ok(every)

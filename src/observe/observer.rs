@@ -1,4 +1,4 @@
-//! Takes in notes and looks, and gives the results of a run.
+//! Takes in notes and observations, and gives the results of a run.
 
 use std::sync::Arc;
 
@@ -47,7 +47,7 @@ pub(crate) struct Observer {
     /// The sum, over the requests, of the peers that were live.
     live_at_requests: u64,
     pub(super) next_row: Time,
-    /// The overlay at the last look, kept while it cannot have changed.
+    /// The overlay at the last observation, kept while it cannot have changed.
     pub(super) known: Option<(Overlay, Option<SeriesRow>)>,
     conditions: Conditions,
     leavers: Leavers,
@@ -144,7 +144,7 @@ impl Observer {
         self.operations.verdict(op)
     }
 
-    /// The peers outside the largest component, without taking a look.
+    /// The peers outside the largest component, without taking an observation.
     pub fn cut_off(&self, snapshot: &dyn Snapshot) -> Vec<PeerId> {
         Overlay::of(self.links(snapshot)).cut_off
     }
@@ -321,7 +321,7 @@ impl Observer {
         }
     }
 
-    /// Call it after a look at the same instant, which shows what there is to recover to.
+    /// Call it after an observation at the same instant, which shows what there is to recover to.
     pub fn fault_began(&mut self, fault: usize, kind: Traits, at: Time, peers: usize) {
         let at_best = || {
             let graph = self.facts.topology.as_ref().map(|topology| &topology.graph);
@@ -332,9 +332,9 @@ impl Observer {
         self.fault_affected(fault, peers);
     }
 
-    /// How many peers a fault in force has struck so far.
+    /// How many peers a fault in force has affected so far.
     pub fn fault_affected(&mut self, fault: usize, peers: usize) {
-        self.recovery.struck(fault, peers);
+        self.recovery.affected(fault, peers);
     }
 
     pub fn set_conditions(&mut self, conditions: &Conditions) {
@@ -349,21 +349,25 @@ impl Observer {
         self.recovery.ended(fault, at);
     }
 
-    /// The final check asks for its looks itself.
-    pub fn next_look(&self) -> Time {
+    /// The final check asks for its observations itself.
+    pub fn next_observation(&self) -> Time {
         match self.final_answers {
-            None => self.next_row.min(self.recovery.next_look()).min(self.invariants.next_look(&self.settling)),
+            None => self
+                .next_row
+                .min(self.recovery.next_observation())
+                .min(self.invariants.next_observation(&self.settling)),
             Some(_) => Time::NEVER,
         }
     }
 
     /// When the observer must next have heard of all that has happened.
     pub fn next_stop(&self, now: Time) -> Time {
-        self.next_look().min(self.invariants.longest_stride(&self.settling).map_or(Time::NEVER, |stride| now + stride))
+        self.next_observation()
+            .min(self.invariants.longest_stride(&self.settling).map_or(Time::NEVER, |stride| now + stride))
     }
 
     /// Checks the invariants, follows up faults and, if one is due, adds a row to the time series.
-    pub fn look(&mut self, snapshot: &dyn Snapshot, traffic: &Traffic, now: Time, turnover: Turnover) {
+    pub fn observe(&mut self, snapshot: &dyn Snapshot, traffic: &Traffic, now: Time, turnover: Turnover) {
         let (overlay, mut shape) = self.overlay(snapshot);
         let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off), &self.facts.names);
         self.invariants.judge(now, states, &self.settling);
@@ -374,7 +378,7 @@ impl Observer {
             invariants_hold: self.invariants.all_hold(),
             turnover,
         };
-        self.recovery.look(now, health, self.settling.last_change());
+        self.recovery.observe(now, health, self.settling.last_change());
         if now >= self.next_row && self.final_answers.is_none() {
             self.next_row = now + self.facts.every;
             let shape = shape.get_or_insert_with(|| SeriesRow::shape(&overlay, self.facts.seed));
@@ -392,7 +396,7 @@ impl Observer {
         self.known.take().filter(|(known, _)| known.is_made_of(&links)).unwrap_or_else(|| (Overlay::of(links), None))
     }
 
-    /// How many links `peer` had at the look just taken.
+    /// How many links `peer` had at the observation just taken.
     pub fn degree(&self, peer: PeerId) -> Option<usize> {
         self.known.as_ref()?.0.degree(peer)
     }

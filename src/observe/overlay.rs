@@ -12,7 +12,7 @@ use crate::stats::Histogram;
 use crate::stats::share;
 use crate::topology::{self, Components, Distances, Effort, Graph, Topology};
 
-/// Up to so many links are kept from one look to the next, to tell whether anything has changed.
+/// Up to so many links are kept from one observation to the next, to tell whether anything has changed.
 const MOST_KEPT: usize = 1 << 14;
 
 pub(crate) struct Overlay {

@@ -7,15 +7,15 @@ use super::summary::{FaultReport, Measuring};
 use crate::actor::{Duration, Time};
 use crate::population::Turnover;
 
-/// Looks after a fault start this far apart and widen by a quarter, which is the precision of the
+/// Observations after a fault start this far apart and widen by a quarter, which is the precision of the
 /// times reported.
 const FIRST_STEP: Duration = Duration::from_millis(500);
-/// So many looks before a fault show what joins and churn do to the network by themselves.
+/// So many observations before a fault show what joins and churn do to the network by themselves.
 const BACKGROUND: usize = 8;
-/// Joins and churn that begin only after those looks obscure a recovery if they make more changes than this.
+/// Joins and churn that begin only after those observations obscure a recovery if they make more changes than this.
 const FEW_CHANGES: u64 = 10;
 
-/// How well the network is at one look.
+/// How well the network is at one observation.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Health {
     /// The share of the joined peers in the largest component. Absent while there are none, and
@@ -43,11 +43,11 @@ struct Case {
     ended: Option<Time>,
     /// Until it was connected, and until the invariants held as well.
     timings: [Timing; 2],
-    /// The last looks before it that no other fault had a part in.
+    /// The last observations before it that no other fault had a part in.
     background: VecDeque<Health>,
     /// The turnover when it began.
     changes_before: u64,
-    next_look: Time,
+    next_observation: Time,
 }
 
 impl Health {
@@ -83,7 +83,7 @@ pub(super) struct Recovery {
 }
 
 impl Recovery {
-    /// Call it after a look at the same instant. `at_best` is the share of peers that an undisturbed
+    /// Call it after an observation at the same instant. `at_best` is the share of peers that an undisturbed
     /// network connects, and a fault that ended within `settle` may still be why it is less now.
     pub fn began(&mut self, number: usize, kind: &str, at: Time, settle: Duration, at_best: &dyn Fn() -> f64) {
         let is_unmended =
@@ -92,8 +92,9 @@ impl Recovery {
         let goal = self.cases.iter().filter(is_unmended).map(|case| case.goal).fold(own, f64::max);
         let report = FaultReport { kind: kind.into(), at_ms: at.millis(), ..FaultReport::default() };
         let (background, changes_before) = (self.background.clone(), self.latest.turnover.count);
-        let (ended, timings, next_look) = (None, Default::default(), Time::NEVER);
-        let case = Case { number, report, goal, began: at, ended, timings, background, changes_before, next_look };
+        let (ended, timings, next_observation) = (None, Default::default(), Time::NEVER);
+        let case =
+            Case { number, report, goal, began: at, ended, timings, background, changes_before, next_observation };
         self.cases.insert(self.cases.partition_point(|earlier| earlier.number < number), case);
     }
 
@@ -102,7 +103,7 @@ impl Recovery {
         Some(&mut self.cases[place])
     }
 
-    pub fn struck(&mut self, number: usize, peers: usize) {
+    pub fn affected(&mut self, number: usize, peers: usize) {
         self.case(number).into_iter().for_each(|case| case.report.peers = peers);
     }
 
@@ -110,27 +111,28 @@ impl Recovery {
         if let Some(case) = self.case(number) {
             (case.report.until_ms, case.ended) = (Some(at.millis()), Some(at));
             if case.report.peers > 0 {
-                case.next_look = at + Duration::from_millis(1);
+                case.next_observation = at + Duration::from_millis(1);
             }
         }
     }
 
-    pub fn next_look(&self) -> Time {
-        self.cases.iter().map(|case| case.next_look).min().unwrap_or(Time::NEVER)
+    pub fn next_observation(&self) -> Time {
+        self.cases.iter().map(|case| case.next_observation).min().unwrap_or(Time::NEVER)
     }
 
     /// What goes wrong after `last_change` may be the work of that, and not of an earlier fault.
-    pub fn look(&mut self, now: Time, health: Health, last_change: Time) {
+    pub fn observe(&mut self, now: Time, health: Health, last_change: Time) {
         self.latest = health;
         self.has_seen_links |= health.has_links;
         self.has_been_healthy |= health.is_well(0.0)[1];
-        let is_over =
-            |case: &Case| case.ended.is_some_and(|ended| case.next_look == Time::NEVER || now - ended > AFTERMATH * 4);
+        let is_over = |case: &Case| {
+            case.ended.is_some_and(|ended| case.next_observation == Time::NEVER || now - ended > AFTERMATH * 4)
+        };
         if self.cases.iter().all(is_over) {
             self.background.push_back(health);
             self.background.drain(..self.background.len().saturating_sub(BACKGROUND));
         }
-        for case in self.cases.iter_mut().filter(|case| case.next_look != Time::NEVER) {
+        for case in self.cases.iter_mut().filter(|case| case.next_observation != Time::NEVER) {
             let Some(took) = case.ended.filter(|&ended| ended < now).map(|ended| now - ended) else { continue };
             for (index, is_well) in
                 health.is_well(if self.has_seen_links { case.goal } else { 0.0 }).into_iter().enumerate()
@@ -144,10 +146,10 @@ impl Recovery {
                 case.timings[index] = Timing { well_since, is_obscured };
             }
             let is_done = case.timings[usize::from(health.invariants_hold.is_some())].well_since.is_some();
-            case.next_look = match is_done {
+            case.next_observation = match is_done {
                 false => now + FIRST_STEP.max(took / 4),
-                true if took < AFTERMATH && now >= case.next_look => now + (FIRST_STEP * 4).max(took),
-                true if took < AFTERMATH => case.next_look,
+                true if took < AFTERMATH && now >= case.next_observation => now + (FIRST_STEP * 4).max(took),
+                true if took < AFTERMATH => case.next_observation,
                 true => Time::NEVER,
             };
         }

@@ -1,4 +1,4 @@
-//! The time series: a row for each regular look.
+//! The time series: a row for each regular observation.
 
 use serde::{Deserialize, Serialize};
 

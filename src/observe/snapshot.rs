@@ -103,7 +103,7 @@ impl<P: Protocol> Snapshot for SnapshotOf<'_, P> {
         }
         let view = self.view(around);
         let check = |invariant: &Invariant<P>| match &invariant.check {
-            Check::AtLooks(check) => check(&view),
+            Check::OnSnapshots(check) => check(&view),
             Check::Agreement(_) => Ok(()),
             Check::AfterEvents(check) => view.peers().chain(view.servers()).try_for_each(|(peer, state)| {
                 check(state, view.settings_of(peer)).map_err(|words| Violation::new([peer], words))

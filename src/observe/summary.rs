@@ -205,7 +205,7 @@ pub(crate) struct FaultReport {
     pub at_ms: f64,
     /// Absent if it was still in force when the run ended.
     pub until_ms: Option<f64>,
-    /// How many it struck.
+    /// How many it affected.
     pub peers: usize,
     /// Until the joined peers were as connected as before.
     pub reconnected_ms: Option<f64>,
@@ -323,18 +323,18 @@ pub(crate) struct InvariantReport {
     pub held: Option<bool>,
     /// Whether it was examined after the last disturbance: when it was due, or in the final check.
     pub checked: bool,
-    /// Whether it was true at the last look, due or not.
+    /// Whether it was true at the last observation, due or not.
     pub holds_at_end: bool,
     /// The first violation: when, in milliseconds, among whom, and what was wrong.
     pub time_ms: Option<f64>,
     pub peers: Vec<String>,
     pub words: Option<String>,
-    /// What was wrong at the last look.
+    /// What was wrong at the last observation.
     #[serde(default)]
     pub words_at_end: Option<String>,
     #[serde(default)]
     pub not_due_because: Option<String>,
-    /// The first look at which it was false though due, if that came to no violation.
+    /// The first observation at which it was false though due, if that came to no violation.
     #[serde(default)]
     pub lapsed_ms: Option<f64>,
     /// Whether its check gave up.

@@ -67,7 +67,7 @@ pub(crate) struct DiskCounts {
     pub lost_writes: u64,
 }
 
-/// The part of a [`Tally`] that is small enough to gather at every look.
+/// The part of a [`Tally`] that is small enough to gather at every observation.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Traffic {
     pub by_kind: Vec<KindCount>,

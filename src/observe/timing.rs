@@ -12,7 +12,7 @@ pub(crate) struct Timing {
     pub cpu_seconds: Option<f64>,
     pub peak_rss_bytes: Option<u64>,
     pub threads: usize,
-    /// The part of `wall_seconds` that went into the observer's looks, judgements and summing up.
+    /// The part of `wall_seconds` that went into the observer's observations, judgements and summing up.
     #[serde(default)]
     pub observer_seconds: f64,
     /// The part of `wall_seconds` that the final check took.

@@ -26,7 +26,7 @@ pub(crate) trait Engine {
     fn take_notes(&mut self, notes: &mut Vec<Note>);
 
     /// Shows every peer, at rest.
-    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic));
+    fn inspect(&mut self, visit: &mut dyn FnMut(&dyn Snapshot, &Traffic));
 
     /// The final counts.
     fn tally(&mut self) -> Tally;

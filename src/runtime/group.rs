@@ -121,13 +121,13 @@ impl ActorGroup {
     }
 
     /// Shows the live peers of the groups of one run.
-    pub fn show(groups: &[&Self], look: &mut dyn FnMut(&dyn Snapshot)) {
+    pub fn show(groups: &[&Self], visit: &mut dyn FnMut(&dyn Snapshot)) {
         let mut residents = Vec::new();
         for (index, group) in groups.iter().enumerate() {
             residents.extend(group.actors.iter().filter_map(|actor| actor.resident(index)));
         }
         let shards: Vec<_> = groups.iter().map(|group| &group.env).collect();
-        show_all(&shards, residents, look);
+        show_all(&shards, residents, visit);
     }
 
     fn seal(&mut self, event: Event) -> Box<Envelope> {

@@ -26,7 +26,7 @@ pub(crate) struct Distances {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effort {
-    /// Two searches, except on tiny graphs: cheap enough for every look.
+    /// Two searches, except on tiny graphs: cheap enough for every observation.
     Quick,
     /// Exact up to a few thousand nodes, and about a second's worth of samples beyond.
     Thorough,

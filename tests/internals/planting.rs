@@ -212,9 +212,9 @@ impl States for BuggyStates {
         Self::boxed(self.sound.twin(slots), self.bug)
     }
 
-    fn show(&self, shards: &[&dyn States], residents: Residents, look: &mut dyn FnMut(&dyn Snapshot)) {
+    fn show(&self, shards: &[&dyn States], residents: Residents, visit: &mut dyn FnMut(&dyn Snapshot)) {
         let twins = shards.iter().filter_map(|&shard| (shard as &dyn Any).downcast_ref::<Self>());
-        self.sound.show(&twins.map(|twin| &*twin.sound).collect::<Vec<_>>(), residents, look);
+        self.sound.show(&twins.map(|twin| &*twin.sound).collect::<Vec<_>>(), residents, visit);
     }
 
     as_if_sound! {

@@ -47,7 +47,10 @@ fn passed_while_broken() {
     };
     let (call, strict) = (unchecked(&[]), unchecked(&["--strict"]));
     assert!(call.out.contains("MEASURED WITH CAVEATS 1 invariant held; no final check\n"), "{call:?}");
-    assert!(call.out.contains("was not judged: the partition at 7m was still in force; at the last look"), "{call:?}");
+    assert!(
+        call.out.contains("was not judged: the partition at 7m was still in force; at the last observation"),
+        "{call:?}"
+    );
     assert_eq!((call.status, strict.status), (Some(0), Some(1)));
 }
 

@@ -122,7 +122,7 @@ pub(super) fn shorter_gaps(case: &Case) -> Vec<Case> {
     cuts
 }
 
-/// Ends at or before the time `broken`. The observer takes a last look at the end, and so may catch
+/// Ends at or before the time `broken`. The observer takes a last observation at the end, and so may catch
 /// a violation nearer to its cause.
 pub(super) fn earlier_ends(case: &Case, broken: Duration) -> Vec<Case> {
     let broken = broken.min(case.file.duration);

@@ -185,12 +185,12 @@ impl<P: Protocol> Testbed<P> {
         self.view(|view| read(view.get(peer).expect("a live peer has a state")))
     }
 
-    /// What `look` makes of all peers at once.
-    pub fn view<T>(&mut self, look: impl FnOnce(&View<'_, P>) -> T) -> T {
+    /// What `visit` makes of all peers at once.
+    pub fn view<T>(&mut self, visit: impl FnOnce(&View<'_, P>) -> T) -> T {
         let (observer, now) = (self.driver.observer(), self.now());
         self.engine.snapshot(|snapshot, traffic| {
             let cut_off = observer.cut_off(snapshot);
-            look(&snapshot.view(observer.surroundings(now, traffic, &cut_off)))
+            visit(&snapshot.view(observer.surroundings(now, traffic, &cut_off)))
         })
     }
 

@@ -49,7 +49,7 @@ impl SweepView {
     }
 
     /// A sentence for each way in which runs went wrong.
-    fn troubles(&self) -> Vec<String> {
+    fn problems(&self) -> Vec<String> {
         let kinds = [
             (self.missing.len(), "Missing"),
             (self.errors.len(), "Ended in an error, with no figures"),
@@ -116,13 +116,13 @@ fn claims(judgements: &[Judgement]) -> Markup {
 const INTERVALS: &str = "Figures are means over the seeds. Bars and ± give 95% confidence intervals.";
 
 pub(crate) fn write_sweep_page(folder: &Folder, view: &SweepView) -> Result<(), OutputError> {
-    let (troubles, all_hold) = (view.troubles(), view.judgements.iter().all(|it| it.ruling == Ruling::Holds));
+    let (problems, all_hold) = (view.problems(), view.judgements.iter().all(|it| it.ruling == Ruling::Holds));
     let tally = (!view.judgements.is_empty()).then(|| Judgement::tally(view.judgements.iter()));
     let has_caveats = !view.caveats.is_empty();
     let (tone, headline) = match &tally {
         _ if !view.missing.is_empty() => (Tone::Doubtful, "Incomplete".into()),
         Some(tally) if view.verdict < RunVerdict::Inconclusive => {
-            (if all_hold && troubles.is_empty() { Tone::Good } else { Tone::Doubtful }, tally.clone())
+            (if all_hold && problems.is_empty() { Tone::Good } else { Tone::Doubtful }, tally.clone())
         }
         _ => (Tone::of(view.verdict, has_caveats), heading(view.verdict, has_caveats)),
     };
@@ -173,7 +173,7 @@ impl PaperView {
 
     fn section(&self) -> Markup {
         let experiment = |(name, view): &(String, SweepView)| {
-            let facts = [format!("{}/{name}.toml · {}.", self.name, view.size())].into_iter().chain(view.troubles());
+            let facts = [format!("{}/{name}.toml · {}.", self.name, view.size())].into_iter().chain(view.problems());
             // Without claims, the means are what the experiment has to say.
             let (findings, details) = match view.judgements.is_empty() {
                 true => (view.table_of(&view.own_means()), view.bad_runs()),

@@ -66,6 +66,6 @@ impl Driver {
 
     /// Has the observer check the invariants now.
     pub fn check(&mut self, engine: &mut dyn Engine) -> Result<(), Failure> {
-        self.guarded(|it| it.look(engine))
+        self.guarded(|it| it.observe(engine))
     }
 }

@@ -93,13 +93,13 @@ impl Driver {
 
     /// Begins and ends the faults that are due now.
     pub(super) fn apply_faults(&mut self, engine: &mut dyn Engine) {
-        let mut has_looked = false;
+        let mut has_observed = false;
         while self.timeline.next_due() <= self.now
             && let Some((_, edge, number)) = self.timeline.due.pop_first()
         {
             if edge == Edge::Begin {
-                if !std::mem::replace(&mut has_looked, true) {
-                    self.look(engine);
+                if !std::mem::replace(&mut has_observed, true) {
+                    self.observe(engine);
                 }
                 self.begin_fault(number, engine);
             } else {

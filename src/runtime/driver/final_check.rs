@@ -65,7 +65,7 @@ impl FinalCheck<'_> {
             }
         }
         if self.driver.now > waited_until && facts.invariants.iter().any(|(_, promise)| !promise.is_eventual()) {
-            self.driver.look(self.engine);
+            self.driver.observe(self.engine);
         }
         let digest = self.engine.tally().digest;
         self.driver.observer.add_final_check(summary, &read_back, digest, self.driver.now);
@@ -73,11 +73,13 @@ impl FinalCheck<'_> {
     }
 
     fn await_invariants(&mut self) -> Result<(), Halt> {
-        let mut next_look = self.driver.end_faults_and_churn().then(|| self.driver.now + EPOCH);
-        while let Some(at) = next_look.take().or_else(|| self.driver.observer.next_final_look(self.driver.now)) {
+        let mut next_observation = self.driver.end_faults_and_churn().then(|| self.driver.now + EPOCH);
+        while let Some(at) =
+            next_observation.take().or_else(|| self.driver.observer.next_final_observation(self.driver.now))
+        {
             self.wait_until(at)?;
             if !self.driver.world.facts.invariants.is_empty() {
-                self.driver.look(self.engine);
+                self.driver.observe(self.engine);
             }
         }
         Ok(())

@@ -148,11 +148,11 @@ impl Driver {
         self.unreached = (reached? < limit).then_some(limit);
         if self.unreached.is_some() {
             return Ok(());
-        } else if self.now >= barrier.min(self.observer.next_look()) {
+        } else if self.now >= barrier.min(self.observer.next_observation()) {
             self.catch_up(engine, hooks)?;
         }
-        if self.now >= self.observer.next_look() {
-            self.look(engine);
+        if self.now >= self.observer.next_observation() {
+            self.observe(engine);
         }
         Ok(())
     }
@@ -177,7 +177,7 @@ impl Driver {
         rested
     }
 
-    /// Planning waits for the start of the epoch in which something is due. Looks therefore have
+    /// Planning waits for the start of the epoch in which something is due. Observations therefore have
     /// no say in what is known when a contact or key is picked.
     fn next_planning(&self) -> Time {
         epoch_start(self.roster.next_due().min(self.workloads.next_due())).max(self.planned_until)
@@ -276,10 +276,10 @@ impl Driver {
         self.roster.spare(spared.unwrap_or_default());
     }
 
-    fn look(&mut self, engine: &mut dyn Engine) {
+    fn observe(&mut self, engine: &mut dyn Engine) {
         let (now, turnover) = (self.now, self.roster.turnover());
         self.observing(|it| {
-            engine.inspect(&mut |snapshot, traffic| it.observer.look(snapshot, traffic, now, turnover))
+            engine.inspect(&mut |snapshot, traffic| it.observer.observe(snapshot, traffic, now, turnover))
         });
     }
 

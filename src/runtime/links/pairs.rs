@@ -125,7 +125,7 @@ impl Pairs {
         self.ends.iter().filter(|end| ![FREE, CLOSED].contains(&end.due)).count()
     }
 
-    /// Call it as a peer begins an event of its mailbox, and with none before the observer looks.
+    /// Call it as a peer begins an event of its mailbox, and with none before an observation.
     #[inline]
     pub fn begin(&mut self, event: Option<&Event>) {
         self.latest = event.map(|event| (event.at, event.from, event.seq));

@@ -2,7 +2,7 @@
 //! is the wall clock's.
 //!
 //! The driver's thread is the dispatcher. It takes events off the timer queue as they fall due, and
-//! puts them in mailboxes. It does not wait for peers to read them, except before a look or a fault.
+//! puts them in mailboxes. It does not wait for peers to read them, except before an observation or a fault.
 
 mod router;
 mod timer_queue;
@@ -161,12 +161,12 @@ impl Engine for RealTimeEngine {
         notes.append(&mut lock(&self.router.outputs).notes);
     }
 
-    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
+    fn inspect(&mut self, visit: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
         let shards: Vec<_> = self.router.shards.iter().chain([&self.router.undeliverable]).map(lock).collect();
         let mut traffic = Traffic::default();
         shards.iter().for_each(|shard| traffic.add(&shard.group.env.mail.accounts.tally.traffic));
         let groups: Vec<&ActorGroup> = shards.iter().map(|shard| &shard.group).collect();
-        ActorGroup::show(&groups, &mut |snapshot| look(snapshot, &traffic));
+        ActorGroup::show(&groups, &mut |snapshot| visit(snapshot, &traffic));
     }
 
     fn tally(&mut self) -> Tally {

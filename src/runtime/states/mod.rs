@@ -124,7 +124,7 @@ pub(crate) trait States: Any + Send {
     fn anticipate_timer(&self, slot: u32, timer: PayloadId);
 
     /// `shards` are twins of this one.
-    fn show(&self, shards: &[&dyn States], residents: Residents, look: &mut dyn FnMut(&dyn Snapshot));
+    fn show(&self, shards: &[&dyn States], residents: Residents, visit: &mut dyn FnMut(&dyn Snapshot));
 
     fn take_message(&mut self, id: PayloadId) -> Box<dyn AnyMessage>;
     fn put_message(&mut self, message: Box<dyn AnyMessage>) -> PayloadId;

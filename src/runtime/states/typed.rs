@@ -43,7 +43,7 @@ impl<P: Protocol> StatesOf<P> {
     pub fn new(settings: Vec<P::Settings>) -> Self {
         let invariants = P::invariants(&settings[0]);
         let checked_after_events =
-            (0..invariants.len()).filter(|&index| !matches!(invariants[index].check, Check::AtLooks(_))).collect();
+            (0..invariants.len()).filter(|&index| !matches!(invariants[index].check, Check::OnSnapshots(_))).collect();
         let common =
             Arc::new(Common { isolation: P::isolation(&settings[0]), settings, invariants, checked_after_events });
         Self::empty(common, 0)
@@ -127,7 +127,7 @@ impl<P: Protocol> Common<P> {
     fn check_each(&self, state: &P, settings: &P::Settings, progress: &mut Progress, call: &mut Call<'_>) {
         for &index in &self.checked_after_events {
             match &self.invariants[index].check {
-                Check::AtLooks(_) => {}
+                Check::OnSnapshots(_) => {}
                 Check::AfterEvents(check) => {
                     if let Err(words) = call.names.in_failure_of(&mut || check(state, settings)) {
                         call.aftermath.checked.push((index, Checked::False(words)));
@@ -284,12 +284,12 @@ impl<P: Protocol> States for StatesOf<P> {
         }
     }
 
-    fn show(&self, shards: &[&dyn States], residents: Residents, look: &mut dyn FnMut(&dyn Snapshot)) {
+    fn show(&self, shards: &[&dyn States], residents: Residents, visit: &mut dyn FnMut(&dyn Snapshot)) {
         let mut typed = Vec::new();
         for &shard in shards {
             typed.push(Self::of(shard));
         }
-        look(&Self::snapshot(&typed, residents));
+        visit(&Self::snapshot(&typed, residents));
     }
 
     fn take_message(&mut self, id: PayloadId) -> Box<dyn AnyMessage> {

@@ -10,12 +10,14 @@ use crate::runtime::states::StatesOf;
 
 impl VirtualEngine {
     /// Shows the peers, which must run `P`.
-    pub fn snapshot<P: Protocol, T>(&self, look: impl FnOnce(&SnapshotOf<'_, P>, &Traffic) -> T) -> T {
+    pub fn snapshot<P: Protocol, T>(&self, visit: impl FnOnce(&SnapshotOf<'_, P>, &Traffic) -> T) -> T {
         let core = &self.cores()[0];
         let residents = residents(&[&core.env], core.residents().collect());
         let snapshot = StatesOf::snapshot(&[StatesOf::of(&*core.env.mail.states)], residents);
-        let (mut look, mut seen) = (Some(look), None);
-        self.at_its_time(&mut || seen = look.take().map(|look| look(&snapshot, &core.env.mail.accounts.tally.traffic)));
+        let (mut visit, mut seen) = (Some(visit), None);
+        self.at_its_time(&mut || {
+            seen = visit.take().map(|visit| visit(&snapshot, &core.env.mail.accounts.tally.traffic))
+        });
         seen.expect("it has looked once")
     }
 

@@ -49,7 +49,7 @@ impl VirtualEngine {
     pub fn new(program: &dyn Program, world: &World, threads: Threads, trace: bool) -> Self {
         let (config, states) = (Arc::new(RunConfig::new(program.own_kinds(), world, trace)), program.states());
         // Peers that share a thread's state affect each other at once. In windows of one instant, their order
-        // does not depend on where the observer's looks cut the time.
+        // does not depend on where the observer's observations cut the time.
         let isolation = program.isolation();
         let (lookahead, threads) =
             isolation.map_or((config.lookahead, threads), |_| (Duration::from_nanos(1), Threads::AtMost(1)));
@@ -187,14 +187,14 @@ impl Engine for VirtualEngine {
         }
     }
 
-    fn inspect(&mut self, look: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
+    fn inspect(&mut self, visit: &mut dyn FnMut(&dyn Snapshot, &Traffic)) {
         let cores = self.cores();
         let mut traffic = Traffic::default();
         cores.iter().for_each(|core| traffic.add(&core.env.mail.accounts.tally.traffic));
         let mut residents = Vec::with_capacity(cores.iter().map(|core| core.slots()).sum());
         cores.iter().for_each(|core| residents.extend(core.residents()));
         let shards: Vec<_> = cores.iter().map(|core| &core.env).collect();
-        show_all(&shards, residents, &mut |snapshot| self.at_its_time(&mut || look(snapshot, &traffic)));
+        show_all(&shards, residents, &mut |snapshot| self.at_its_time(&mut || visit(snapshot, &traffic)));
     }
 
     fn tally(&mut self) -> Tally {
