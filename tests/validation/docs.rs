@@ -11,6 +11,7 @@ fn the_code_in_the_tutorial_is_that_of_the_examples() {
     let pages = [
         include_str!("../../docs/guide/tutorial.md"),
         include_str!("../../docs/guide/testing.md"),
+        include_str!("../../docs/guide/finding-bugs.md"),
         include_str!("../../docs/guide/wrapping.md"),
     ]
     .concat();
