@@ -1,9 +1,11 @@
-//! Packed files: gzip, bzip2, xz, zstd and zip.
+//! Packed files, known by their extension: gzip, bzip2, xz, zstd and zip.
 
 use std::cell::Cell;
 use std::io::{self, Cursor, Read};
+use std::path::Path;
 
 use ruzstd::decoding::StreamingDecoder;
+use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 
 use super::error::{Flaw, abridged, quoted};
 use super::limits::{self, Size};
@@ -12,50 +14,25 @@ use super::notes::Notes;
 /// The most memory that a file may ask its decoder to take. `xz -9` needs a quarter of it.
 const DECODER_KIB: u32 = 256 << 10;
 
-#[derive(Clone, Copy)]
-enum Packing {
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
-    Zip,
-}
-
-impl Packing {
-    fn of(bytes: &[u8]) -> Option<Self> {
-        Some(match bytes {
-            [0x1f, 0x8b, ..] => Self::Gzip,
-            [b'B', b'Z', b'h', _, b'1', b'A', b'Y', b'&', b'S', b'Y', ..] => Self::Bzip2,
-            [0xfd, b'7', b'z', b'X', b'Z', ..] => Self::Xz,
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Self::Zip,
-            _ => return None,
-        })
-    }
-
-    fn damaged(self, error: impl ToString) -> Flaw {
-        let name = ["gzip", "bzip2", "xz", "zstd", "zip"][self as usize];
-        Flaw::new(format!("the {name} data is damaged or cut short ({}); download it again", abridged(error)))
-    }
-}
-
-/// What `packed` unpacks to, or itself if it is not packed.
-pub(super) fn unpack(packed: Vec<u8>, limit: Size, notes: &mut Notes) -> Result<Vec<u8>, Flaw> {
-    let Some(packing) = Packing::of(&packed) else { return Ok(packed) };
+/// What the file at `path` unpacks to, or its bytes as they are if its extension is that of no packing.
+pub(super) fn unpack(path: &Path, packed: Vec<u8>, limit: Size, notes: &mut Notes) -> Result<Vec<u8>, Flaw> {
     let used = Cell::new(0);
     let mut source = Source { bytes: &packed, used: &used };
-    let mut output = Output { bytes: Vec::new(), packing, limit, used: &used };
-    match packing {
-        Packing::Gzip => output.drain(&mut flate2::read::MultiGzDecoder::new(source)),
-        Packing::Bzip2 => output.drain(&mut bzip2::read::MultiBzDecoder::new(source)),
-        Packing::Xz => output.drain(&mut lzma_rust2::XzReader::new_mem_limit(source, true, DECODER_KIB)),
-        Packing::Zstd => zstd_frames(&mut source, &mut output),
-        Packing::Zip => zip_member(&packed, &mut output, notes),
+    let mut output = Output { bytes: Vec::new(), limit, used: &used };
+    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("gz") => output.drain(&mut flate2::read::MultiGzDecoder::new(source)),
+        Some("bz2") => output.drain(&mut bzip2::read::MultiBzDecoder::new(source)),
+        Some("xz") => output.drain(&mut lzma_rust2::XzReader::new_mem_limit(source, true, DECODER_KIB)),
+        Some("zst") => zstd_frames(&mut source, &mut output),
+        Some("zip") => zip_member(&packed, &mut output, notes),
+        _ => return Ok(packed),
     }?;
-    match Packing::of(&output.bytes) {
-        Some(_) => Err(Flaw::new("it is packed twice; unpack it once")),
-        None => Ok(output.bytes),
-    }
+    Ok(output.bytes)
+}
+
+fn damaged(error: impl ToString) -> Flaw {
+    let fix = "download it again, or if it is not packed as its extension says, rename it";
+    Flaw::new(format!("it cannot be unpacked ({}); {fix}", abridged(error)))
 }
 
 /// Packed bytes, and how many of them the decoder has taken.
@@ -78,7 +55,6 @@ impl Read for Source<'_> {
 
 struct Output<'a> {
     bytes: Vec<u8>,
-    packing: Packing,
     limit: Size,
     used: &'a Cell<usize>,
 }
@@ -86,7 +62,7 @@ struct Output<'a> {
 impl Output<'_> {
     /// The limits hold at each step, so that a bomb is refused long before it is unpacked.
     fn drain(&mut self, decoder: &mut dyn Read) -> Result<(), Flaw> {
-        while decoder.take(1 << 20).read_to_end(&mut self.bytes).map_err(|error| self.packing.damaged(error))? > 0 {
+        while decoder.take(1 << 20).read_to_end(&mut self.bytes).map_err(damaged)? > 0 {
             let (used, unpacked) = (self.used.get() as u64, self.bytes.len() as u64);
             let limit = if unpacked > self.limit.bytes {
                 self.limit.to_string()
@@ -101,18 +77,20 @@ impl Output<'_> {
     }
 }
 
+/// The decoder takes one frame, and leaves the checksum to its caller.
 fn zstd_frames(source: &mut Source<'_>, output: &mut Output<'_>) -> Result<(), Flaw> {
     while !source.rest().is_empty() {
-        if let [0x50..=0x5f, 0x2a, 0x4d, 0x18, a, b, c, d, ..] = *source.rest() {
-            source.used.update(|used| used + 8 + u32::from_le_bytes([a, b, c, d]) as usize);
-            continue;
-        }
-        let frame = StreamingDecoder::new_with_max_window_size(&mut *source, u64::from(DECODER_KIB) << 10);
-        let mut frame = frame.map_err(|error| Packing::Zstd.damaged(error))?;
+        let mut frame = match StreamingDecoder::new_with_max_window_size(&mut *source, u64::from(DECODER_KIB) << 10) {
+            Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame { length, .. })) => {
+                source.used.update(|used| used + length as usize);
+                continue;
+            }
+            frame => frame.map_err(damaged)?,
+        };
         output.drain(&mut frame)?;
         let frame = frame.into_frame_decoder();
         if frame.get_checksum_from_data().is_some_and(|given| Some(given) != frame.get_calculated_checksum()) {
-            return Err(Packing::Zstd.damaged("its checksum is wrong"));
+            return Err(damaged("its checksum is wrong"));
         }
     }
     Ok(())
@@ -120,12 +98,9 @@ fn zstd_frames(source: &mut Source<'_>, output: &mut Output<'_>) -> Result<(), F
 
 /// Unpacks the one file of an archive that is not about the data.
 fn zip_member(packed: &[u8], output: &mut Output<'_>, notes: &mut Notes) -> Result<(), Flaw> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(packed)).map_err(|error| Packing::Zip.damaged(error))?;
+    let mut archive = zip::ZipArchive::new(Cursor::new(packed)).map_err(damaged)?;
     let names: Result<Vec<String>, _> = archive.file_names().map(|name| name.map(String::from)).collect();
-    let mut names = names.map_err(|error| Packing::Zip.damaged(error))?;
-    if names.iter().any(|name| name == "[Content_Types].xml" || name == "mimetype") {
-        return Err(Flaw::new("it is a workbook or a document; save the sheet as CSV"));
-    }
+    let mut names = names.map_err(damaged)?;
     names.retain(|name| {
         let file = name.rsplit('/').next().unwrap_or(name).to_lowercase();
         !file.is_empty() && ![".", "readme", "license", "licence", "copying"].iter().any(|it| file.starts_with(it))

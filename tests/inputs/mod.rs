@@ -111,11 +111,10 @@ fn a_peer_whose_session_is_open_stays_online() {
 #[test]
 fn a_scenario_means_the_same_however_it_was_saved() {
     let text = format!("name = 'Zürich'\n{RELAY}");
-    let savings: [Vec<u8>; 4] = [
+    let savings: [Vec<u8>; 3] = [
         format!("\u{feff}{text}").into(),
         text.trim_end().replace('\n', "\r\n").into(),
         format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        encoding_rs::WINDOWS_1252.encode(&text).0.into(),
     ];
     for saved in savings {
         assert_includes(&understood(saved, ""), &json!({ "scenario": "Zürich", "peers": 10 }));

@@ -78,7 +78,7 @@ const PIECES: [&str; 71] = [
 ];
 
 /// Every reader, in every format, gives a usable result or one short line.
-fn assert_handled(bytes: &[u8], has_columns: bool) {
+fn assert_handled(extension: &str, bytes: &[u8], has_columns: bool) {
     let links: Option<LinkColumns> = has_columns.then(|| settings("from = 1, to = 2"));
     let pairs = has_columns.then(|| settings("from = 2, to = 1, value = 3"));
     let times = has_columns.then(|| settings("peer = 1, start = 2, duration = 3"));
@@ -131,17 +131,19 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes_never_cause_a_panic(start in 0..9usize, bytes in prop::collection::vec(any::<u8>(), 0..60)) {
-        let starts: [&[u8]; 9] = [
-            b"", b"\xff\xfe", b"\xef\xbb\xbf", b"\x1f\x8b\x08", b"<?xml encoding='",
-            b"BZh11AY&SY", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd", b"PK\x05\x06",
+        let starts: [(&str, &[u8]); 9] = [
+            ("txt", b""), ("txt", b"\xff\xfe"), ("txt", b"\xef\xbb\xbf"), ("txt", b"<?xml encoding='"),
+            ("gz", b"\x1f\x8b\x08"), ("bz2", b"BZh11AY&SY"), ("xz", b"\xfd7zXZ\0"), ("zst", b"\x28\xb5\x2f\xfd"),
+            ("zip", b"PK\x05\x06"),
         ];
-        assert_handled(&[starts[start], &bytes].concat(), false);
+        let (extension, start) = starts[start];
+        assert_handled(extension, &[start, &bytes].concat(), false);
     }
 
     #[test]
     fn scrambled_formats_never_cause_a_panic(pieces in prop::collection::vec(prop::sample::select(&PIECES[..]), 1..30)) {
-        assert_handled(pieces.concat().as_bytes(), false);
-        assert_handled(pieces.concat().as_bytes(), true);
+        assert_handled("txt", pieces.concat().as_bytes(), false);
+        assert_handled("txt", pieces.concat().as_bytes(), true);
     }
 }
 

@@ -23,7 +23,7 @@ use super::error::InputError;
 use super::*;
 
 /// Every way to save a text that must not change its meaning.
-const SAVINGS: [fn(&str) -> Vec<u8>; 10] = [
+const SAVINGS: [fn(&str) -> Vec<u8>; 9] = [
     |text| text.into(),
     |text| gzip(text.as_bytes()),
     |text| format!("\u{feff}{text}").into(),
@@ -33,7 +33,6 @@ const SAVINGS: [fn(&str) -> Vec<u8>; 10] = [
     |text| text.replace('\n', "\n\n  \n").into(),
     |text| format!("\u{feff}{text}").replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect(),
     |text| gzip(&format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>()),
-    |text| encoding_rs::WINDOWS_1252.encode(text).0.into(),
 ];
 
 const ONE_WAY_MS: MatrixSettings<'static> =
@@ -51,7 +50,15 @@ fn seeded(cases: u32) -> Config {
 
 /// What `read` makes of a file with this content. An error comes without its path: `:3: cause`.
 fn with_file<T>(content: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> Result<T, InputError>) -> Result<T, String> {
-    let mut file = tempfile::NamedTempFile::new().unwrap();
+    with_extension(if content.as_ref().starts_with(b"\x1f\x8b") { "gz" } else { "txt" }, content, read)
+}
+
+fn with_extension<T>(
+    extension: &str,
+    content: impl AsRef<[u8]>,
+    read: impl FnOnce(&Path) -> Result<T, InputError>,
+) -> Result<T, String> {
+    let mut file = tempfile::NamedTempFile::with_suffix(format!(".{extension}")).unwrap();
     file.write_all(content.as_ref()).unwrap();
     read(file.path()).map_err(|error| error.to_string().replace(file.path().to_str().unwrap(), ""))
 }

@@ -9,29 +9,21 @@ fn every_saving_of_a_text_decodes_alike() {
         assert_eq!(lines(&decoded), lines(text));
         assert!(!decoded.contains(['\r', '\u{feff}']));
     }
-    let unmarked: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    assert_eq!(with_file(unmarked, read_text).unwrap(), text);
 }
 
 #[test]
-fn a_guess_at_the_code_page_is_reported_and_a_doubtful_one_refused() {
-    let western = graph(b"Z\xfcrich,Bern\nBern,Gen\xe8ve\n").unwrap();
-    assert_eq!(western.names.unwrap(), ["Bern", "Genève", "Zürich"]);
-    assert!(western.warnings[0].contains("Windows-1252"));
-    let cyrillic = encoding_rs::WINDOWS_1251.encode("a,b\nМосква,Казань\n").0;
-    assert!(graph(cyrillic).unwrap_err().starts_with(":2: the text is in neither UTF-8 nor"));
-    assert!(graph(b"Z\xc3\xbcrich,Bern\nBern,Gen\xe8ve\n").unwrap_err().starts_with(":2: a character is not UTF-8"));
-}
-
-#[test]
-fn xml_is_decoded_as_it_declares() {
-    let xml = "<?xml version='1.0' encoding='windows-1251'?><graphml><graph><node id='Москва'/></graph></graphml>";
-    assert_eq!(graph(encoding_rs::WINDOWS_1251.encode(xml).0).unwrap().names.unwrap(), ["Москва"]);
+fn text_in_another_encoding_is_refused_with_its_place() {
+    let western = graph(b"Oslo,Bern\r\nBern,Gen\xe8ve\r\n").unwrap_err();
+    assert!(western.starts_with(":2: character 9 is not UTF-8; save the file as UTF-8"), "{western}");
+    assert!(graph(b"\xff\xfea\0 \0\0\xd8b\0").unwrap_err().starts_with(":1: character 3 is not UTF-16LE"));
+    let unmarked: Vec<u8> = "a b\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    assert!(graph(unmarked).unwrap_err().starts_with(":1: there is a NUL byte, so this is not UTF-8"));
 }
 
 #[test]
 fn a_name_equals_itself_however_its_accent_is_stored() {
     assert_eq!(graph("Gen\u{e8}ve,Bern\nGene\u{300}ve,Basel\n").unwrap().peers, 3);
+    assert_eq!(graph("New York,Bern\nNew\u{a0}York\u{200b},Basel\n").unwrap().peers, 3);
 }
 
 #[test]
@@ -41,16 +33,11 @@ fn files_that_are_not_the_data_are_named_for_what_they_are() {
         &[
             ("", "is empty"),
             ("# nothing\n,,\n", "only comments"),
-            ("PK\x03\x04....", "the zip data is damaged"),
-            ("BZh91AY&SY", "bzip2"),
             ("version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
             ("<!DOCTYPE html>\n<html>", "web page"),
             ("1 2\n3\0 4\n", ":2: there is a NUL byte"),
         ],
     );
-    let packed = gzip(b"1 2\n2 3\n");
-    assert!(graph(&packed[..packed.len() - 6]).unwrap_err().contains("cut short"));
-    assert!(graph(gzip(&packed)).unwrap_err().contains("packed twice"));
     let folder = tempfile::tempdir().unwrap();
     assert!(read_text(folder.path()).unwrap_err().to_string().contains("is a folder"));
     assert!(read_text(&folder.path().join("absent")).unwrap_err().to_string().contains("no such file"));
