@@ -85,12 +85,7 @@ impl Scenario {
         if text.len() as u64 > formats::limits::SCENARIO.bytes {
             return Err(ScenarioError::new(origin, format!("it is larger than {}", formats::limits::SCENARIO)));
         }
-        let mut table = Value::Table(text.parse::<Table>().map_err(|error| {
-            let excerpt = error.span().map(|span| Excerpt::of(text, span));
-            let cause =
-                format!("{}; in TOML, text and durations go in quotes, as in duration = \"10m\"", error.message());
-            ScenarioError::new(&origin, format!("this is not valid TOML: {cause}")).pointing_at(String::new(), excerpt)
-        })?);
+        let mut table = Value::Table(text.parse::<Table>().map_err(|error| not_toml(&origin, text, &error))?);
         resolve_paths("", &mut table, folder);
         Ok(Self { origin, text: text.into(), table, overrides: Vec::new() })
     }
@@ -170,6 +165,48 @@ impl Scenario {
             }
         }
     }
+}
+
+/// Blames a character that only looks right, if the line has one, since the parser's message would mislead.
+fn not_toml(origin: &str, text: &str, error: &toml::de::Error) -> ScenarioError {
+    let lookalike = error.span().and_then(|span| lookalike_on_line(text, span.start));
+    let (span, cause) = match lookalike {
+        Some((offset, cause)) => (Some(offset..offset + 1), cause.to_owned()),
+        None => {
+            let fix = "in TOML, text and durations go in quotes, as in duration = \"10m\"";
+            (error.span(), format!("{}; {fix}", error.message()))
+        }
+    };
+    ScenarioError::new(origin, format!("this is not valid TOML: {cause}"))
+        .pointing_at(String::new(), span.map(|span| Excerpt::of(text, span)))
+}
+
+/// The first character that passes for a space, a quote or a minus, on the line that has this `offset`.
+fn lookalike_on_line(text: &str, offset: usize) -> Option<(usize, &'static str)> {
+    let start = text[..text.floor_char_boundary(offset)].rfind('\n').map_or(0, |newline| newline + 1);
+    let mut quote = None;
+    for (place, c) in text[start..].lines().next()?.char_indices() {
+        let cause = match c {
+            // Text in quotes and comments may hold any character.
+            _ if quote.is_some() => {
+                quote.take_if(|quote| *quote == c);
+                continue;
+            }
+            '"' | '\'' => {
+                quote = Some(c);
+                continue;
+            }
+            '#' => return None,
+            '\u{a0}' | '\u{202f}' => "there is a no-break space here; type a plain space in its place",
+            '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => "there is an invisible character here; delete it",
+            '“' | '”' | '„' | '‘' | '’' => "there is a curly quote here; type a straight one in its place",
+            '–' | '—' | '−' => "there is a dash here; type a plain hyphen in its place",
+            _ if c.is_whitespace() && !c.is_ascii() => "there is an unusual space here; type a plain one in its place",
+            _ => continue,
+        };
+        return Some((start + place, cause));
+    }
+    None
 }
 
 /// Makes every `path` and `trace` absolute, so that the scenario replays from anywhere.

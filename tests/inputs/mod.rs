@@ -122,6 +122,24 @@ fn a_scenario_means_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn a_scenario_s_refusal_names_the_character_that_only_looks_right() {
+    let cases = [
+        ("name =\u{a0}'a'", ":1:7: this is not valid TOML: there is a no-break space"),
+        ("\u{a0}\u{a0}name = 'a'", ":1:1: this is not valid TOML: there is a no-break space"),
+        ("name = 'a\u{a0}b'\u{a0}# c", ":1:13: this is not valid TOML: there is a no-break space"),
+        ("name = “a”", "a curly quote"),
+        ("name\u{200b} = 'a'", "an invisible character"),
+        ("name = a # b\u{a0}c", "text and durations go in quotes"),
+    ];
+    for (line, words) in cases {
+        let call = check(format!("{line}\n{RELAY}"), "", &[]);
+        assert!(call.status == Some(2) && call.err.contains(words), "{call:?}");
+    }
+    let western = check([b"name = 'Z\xfcrich'\n", RELAY.as_bytes()].concat(), "", &[]);
+    assert!(western.err.contains("scenario.toml:1: character 10 is not UTF-8; save the file as UTF-8"), "{western:?}");
+}
+
+#[test]
 fn results_use_the_names_in_the_file() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("graph");
