@@ -12,6 +12,8 @@ use crate::actor::{Duration, Time};
 pub(crate) enum GraphFormat {
     /// An edge a row: two peers, then any other columns.
     EdgeList,
+    /// An edge list that is split at spaces and tabs alone, so that names may hold commas.
+    Ncol,
     /// A peer a row, followed by its neighbours.
     AdjacencyList,
     /// Matrix Market coordinates.

@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::text::for_terminal;
+
 /// A file that cannot be used. It displays as one line: `path:12: cause; fix`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}{}: {}", printable(&path.to_string_lossy()), flaw.place(), printable(&flaw.cause))]
+#[error("{}{}: {}", for_terminal(&path.to_string_lossy()), flaw.place(), for_terminal(&flaw.cause))]
 pub(crate) struct InputError {
     path: PathBuf,
     flaw: Flaw,
@@ -43,7 +45,7 @@ impl Flaw {
 
 /// Some of a file's text, fit for a message: in quotes, escaped, and cut if long.
 pub(super) fn quoted(text: &str) -> String {
-    match text.char_indices().nth(40) {
+    match text.char_indices().nth(60) {
         Some((cut, _)) => format!("{:?}...", &text[..cut]),
         None => format!("{text:?}"),
     }
@@ -56,8 +58,4 @@ pub(super) fn abridged(message: impl ToString) -> String {
 
 pub(super) fn too_deep() -> String {
     format!("it is nested deeper than the limit of {} levels; flatten it", super::limits::NESTING)
-}
-
-fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() }).collect()
 }

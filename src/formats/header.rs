@@ -1,158 +1,154 @@
-//! Finding a table's header row.
+//! Which column of a header has which role: by the names that we know, or by the setting `columns`.
 
-use super::error::{Flaw, quoted};
-use super::separator::is_decimal;
-use super::table::{Row, Table};
-use super::vocabulary::{folded, unit_of};
+use super::error::quoted;
+use super::numbers::{is_decimal, is_quantity};
+use super::rows::Row;
+use super::vocabulary::{folded, is_missing, unit, words};
 use crate::actor::Column;
-use crate::text::counted;
 
-/// A header stands among so many first rows.
-pub(super) const MOST_HEADINGS: usize = 20;
+/// A thing that a reader wants from each row.
+#[derive(Clone, Copy)]
+pub(super) struct Role {
+    /// Its key in the setting `columns`.
+    pub key: &'static str,
+    /// The names of its column, folded. Where a header has several, the earliest here wins.
+    pub names: &'static str,
+    /// Names that count only in a header without extra columns.
+    pub vague_names: &'static str,
+    /// Words that a name may have as well, as `FromNodeId` has.
+    pub fillers: &'static str,
+    /// Whether a cell could be of this role. Without a test it is a name, which may be any text.
+    pub fits: Option<fn(&str) -> bool>,
+}
+
+pub(super) const FROM: Role = Role {
+    key: "from",
+    names: "from source src origin sender 1 a u peer node",
+    vague_names: "start tail i row host",
+    fillers: "node peer host vertex site region city name address addr pubkey pub key id ip",
+    fits: None,
+};
+pub(super) const TO: Role = Role {
+    key: "to",
+    names: "to target dst dest destination receiver 2 b v neighbor neighbour",
+    vague_names: "end head j col",
+    ..FROM
+};
+pub(super) const PEER: Role = Role {
+    key: "peer",
+    names: "peer peerid peername node nodeid nodename host hostid hostname multihash pubkey enode vertex",
+    vague_names: "id name user client ip address",
+    fillers: "",
+    fits: None,
+};
+
+impl Role {
+    /// The one column that has a name of this role.
+    pub fn column_in(&self, header: &Row, has_extras: bool) -> Option<usize> {
+        let spellings: Vec<_> = header.cells.iter().map(|name| self.spellings(name)).collect();
+        let named = |name| (0..spellings.len()).filter(|&it| spellings[it].iter().any(|own| own == name)).collect();
+        let names = self.names.split(' ').chain(self.vague_names.split_whitespace().filter(|_| !has_extras));
+        let columns = names.map(named).find(|columns: &Vec<usize>| !columns.is_empty())?;
+        (columns.len() == 1).then(|| columns[0])
+    }
+
+    /// A name as it is, less its unit, and less the fillers too.
+    fn spellings(&self, name: &str) -> Vec<String> {
+        // `min` is not always a unit, so the roles of times have it as a filler.
+        let is_unit = |word: &String| word == "in" || word != "min" && unit(word).is_some();
+        let bare: String = words(name).into_iter().filter(|word| !is_unit(word)).collect();
+        let core = self.fillers.split_whitespace().fold(bare.clone(), |name, filler| name.replace(filler, ""));
+        // `1` and `a` name a column only beside a filler, as in `node1`.
+        if ["1", "2", "a", "b"].contains(&&*bare) { Vec::new() } else { vec![folded(name), bare, core] }
+    }
+}
+
+/// The column of each of the `roles`, if the `header` has a known name for each.
+pub(super) fn known(header: &Row, roles: &[Role]) -> Option<Vec<usize>> {
+    if header.cells.len() > MOST_COLUMNS || header.filled().any(is_decimal) {
+        return None;
+    }
+    let has_extras = header.filled().count() > roles.len();
+    let columns: Vec<usize> = roles.iter().map(|role| role.column_in(header, has_extras)).collect::<Option<_>>()?;
+    (1..columns.len()).all(|place| !columns[..place].contains(&columns[place])).then_some(columns)
+}
+
 /// A wider row is data, and not worth searching for names.
 const MOST_COLUMNS: usize = 1_000;
 
-/// A row that names columns.
-pub(super) struct Header<'a, Columns> {
-    pub row: Row<'a>,
-    pub columns: Columns,
-    /// How many of the table's rows stand above the data, this one included unless it is a comment.
-    pub rows_above: usize,
+/// The column with one of these folded `names`.
+pub(super) fn named(header: &Row, names: &str) -> Option<usize> {
+    names.split(' ').find_map(|name| header.cells.iter().position(|cell| folded(cell) == name))
 }
 
-/// The first row above the data in which `recognise` finds its columns, be it in a comment.
-pub(super) fn find<'a, Columns>(
-    table: &Table<'a>,
-    recognise: impl Fn(&Row) -> Option<Columns>,
-) -> Option<Header<'a, Columns>> {
-    let headings = table
-        .sample
-        .iter()
-        .take(MOST_HEADINGS)
-        .take_while(|row| !row.filled().take(2).all(is_decimal) || row.width() < 2);
-    let header = |row: &Row<'a>, rows_above| {
-        let columns = Some(row).filter(|row| row.cells.len() <= MOST_COLUMNS).and_then(&recognise)?;
-        Some(Header { row: row.clone(), columns, rows_above })
-    };
-    headings.zip(1..).find_map(|(row, rows_above)| header(row, rows_above)).or_else(|| {
-        // Prose, such as "edges from a to b", is no header.
-        table.last_comment().filter(|row| row.width() == table.usual_width()).and_then(|row| header(&row, 0))
-    })
-}
-
-/// Where the things that a reader wants are in a table.
-#[derive(Clone)]
-pub(super) struct Layout<'a, const N: usize> {
-    pub header: Option<Row<'a>>,
-    /// The rows of titles and header above the data.
-    pub rows_above: usize,
-    pub columns: [usize; N],
-}
-
-impl<'a, const N: usize> From<Header<'a, [usize; N]>> for Layout<'a, N> {
-    fn from(Header { row, columns, rows_above }: Header<'a, [usize; N]>) -> Self {
-        Self { header: Some(row), rows_above, columns }
-    }
-}
-
-impl<'a, const N: usize> Layout<'a, N> {
-    /// By the setting `columns`. If that has only numbers, `is_heading` says which first rows are no data.
-    pub fn given(
-        table: &Table<'a>,
-        wanted: [&Column; N],
-        is_heading: &dyn Fn(&Row, [usize; N]) -> bool,
-    ) -> Result<Self, Flaw> {
-        if wanted.iter().all(|column| matches!(column, Column::Number(_))) {
-            let widest = table.sample.iter().max_by_key(|row| row.cells.len()).unwrap_or(&table.sample[0]);
-            let columns = locate(widest, wanted).map_err(|cause| widest.flaw(cause))?;
-            let rows_above = table.sample.iter().take_while(|row| is_heading(row, columns)).count();
-            let header = table.sample[..rows_above].last().filter(|row| locate(row, wanted).is_ok()).cloned();
-            let header = header.or_else(|| comment_with_unit(table, &columns));
-            return Ok(Self { header, rows_above, columns });
-        }
-        let comment = table.last_comment();
-        let rows = || table.sample.iter().take(MOST_HEADINGS).zip(1..).chain(comment.iter().map(|row| (row, 0)));
-        let found = |row: &Row| wanted.iter().filter(|column| locate(row, [column]).is_ok()).count();
-        // Of equally good rows, the last wins.
-        let likeliest = rows().collect::<Vec<_>>().into_iter().rev().max_by_key(|(row, _)| found(row));
-        let (row, rows_above) = likeliest.expect("a table has a row");
-        let columns = locate(row, wanted).map_err(|cause| row.flaw(cause))?;
-        Ok(Self { header: Some(row.clone()), rows_above, columns })
-    }
-
-    /// What the header calls the `index`-th of the wanted columns, if anything.
-    pub fn name(&self, index: usize) -> &str {
-        self.header.as_ref().map_or("", |header| header.cell(self.columns[index]))
-    }
-
-    /// Files joined end to end repeat their header.
-    pub fn is_header(&self, row: &Row) -> bool {
-        self.header.as_ref().is_some_and(|header| header.filled().eq(row.filled()))
-    }
-
-    /// How many columns the header stands for, if there is one.
-    pub fn width(&self, table: &Table) -> Option<usize> {
-        self.header.as_ref().map(|header| header.width() + table.unnamed_columns)
-    }
-
-    /// Refuses a row with more than `width` cells, which a stray separator or decimal comma causes.
-    pub fn check_width(&self, row: &Row, width: usize, columns: &str) -> Result<(), Flaw> {
-        if row.width() <= width {
-            return Ok(());
-        }
-        let fix = match self.header {
-            Some(_) => "give each column a name in the header".to_owned(),
-            None => format!("say where things are with columns = {{ {columns} }}"),
-        };
-        let cells = counted(row.width(), "cell");
-        Err(row
-            .flaw(format!("the row has {cells}, not {width}; look for a stray separator or decimal comma, or {fix}")))
-    }
-}
-
-/// The last comment above the data, if it reads as a header that gives one of these `columns` a unit.
-pub(super) fn comment_with_unit<'a>(table: &Table<'a>, columns: &[usize]) -> Option<Row<'a>> {
-    let has_unit = |row: &Row| columns.iter().any(|&column| unit_of(row.cell(column)).is_some());
-    table.last_comment().filter(|row| row.width() == table.usual_width() && has_unit(row))
-}
-
-/// Where each of `wanted` is, given the `names` of the columns.
-pub(super) fn locate<const N: usize>(names: &Row, wanted: [&Column; N]) -> Result<[usize; N], String> {
-    let mut places = [0; N];
-    for (index, column) in wanted.into_iter().enumerate() {
-        let such = |is_it: &dyn Fn(usize) -> bool| (0..names.cells.len()).filter(|&it| is_it(it)).collect::<Vec<_>>();
-        let found = match column {
-            Column::Number(number) => such(&|place| place + 1 == number.get()),
+/// Where each of the `wanted` columns is.
+pub(super) fn locate(header: &Row, wanted: &[&Column]) -> Result<Vec<usize>, String> {
+    let such = |test: &dyn Fn(usize) -> bool| (0..header.cells.len()).filter(|&it| test(it)).collect::<Vec<_>>();
+    let mut places = Vec::new();
+    for column in wanted {
+        let (found, column) = match column {
+            Column::Number(number) => (such(&|place| place + 1 == number.get()), number.to_string()),
             Column::Name(name) => {
-                Some(such(&|place| names.cell(place) == name)).filter(|exact| !exact.is_empty()).unwrap_or_else(|| {
-                    such(&|place| !folded(name).is_empty() && folded(names.cell(place)) == folded(name))
-                })
+                let (exact, alike) = (such(&|place| header.cell(place) == name), folded(name));
+                let is_alike = |place| !alike.is_empty() && folded(header.cell(place)) == alike;
+                (if exact.is_empty() { such(&is_alike) } else { exact }, quoted(name))
             }
         };
-        let column = match column {
-            Column::Number(number) => number.to_string(),
-            Column::Name(name) => quoted(name),
-        };
-        places[index] = match found[..] {
-            [place] if places[..index].contains(&place) => {
+        match found[..] {
+            [place] if places.contains(&place) => {
                 return Err(format!("`columns` has the column {column} twice; give each part a column of its own"));
             }
-            [place] => place,
+            [place] => places.push(place),
             [] => {
-                let (count, names) = (names.cells.len(), quoted(&names.words()));
+                let (count, names) = (header.cells.len(), quoted(&header.cells.join(" ")));
                 return Err(format!("there is no column {column} among the {count} of {names}; correct `columns`"));
             }
             _ => return Err(format!("several columns are called {column}; give its number in `columns`")),
-        };
+        }
     }
     Ok(places)
 }
 
-/// How the setting `columns` can name this column: by its name if that is its own, or else by its number.
-pub(super) fn setting_for(header: Option<&Row>, column: usize) -> String {
+/// A setting `columns` that would read a table with this `header` and this first `row`, for its user to confirm.
+pub(super) fn suggestion(header: Option<&Row>, row: &Row, roles: &[Role]) -> String {
+    let header = header.filter(|header| header.cells.len() <= MOST_COLUMNS);
+    let width = row.cells.len().min(MOST_COLUMNS);
+    // pandas leaves the column of row numbers without a name.
+    let first = usize::from(header.is_some_and(|header| header.cell(0).is_empty()) && width > roles.len());
+    let is_word = |cell: &str| !is_quantity(cell) && !is_missing(cell);
+    let fits_other = |cell: &str| roles.iter().any(|role| role.fits.is_some_and(|fits| fits(cell)));
+    let is_name = |cell: &str| is_word(cell) && !fits_other(cell);
+    let has_names =
+        row.filled().filter(|it| is_name(it)).count() >= roles.iter().filter(|it| it.fits.is_none()).count();
+    let fits = |role: &Role, cell: &str| match role.fits {
+        Some(fits) => fits(cell),
+        None if has_names => is_name(cell),
+        None if is_decimal(cell) => !cell.contains(['.', ',']),
+        None => !cell.is_empty(),
+    };
+    // Each role takes its known name, or else the first free column that fits, or else any free one.
+    let by_name = |role: &Role| {
+        role.column_in(header?, true).or_else(|| role.column_in(header?, false).filter(|_| role.fits.is_some()))
+    };
+    let (named, mut columns): (Vec<_>, Vec<usize>) = (roles.iter().map(by_name).collect(), Vec::new());
+    for (role, own) in roles.iter().zip(&named) {
+        let is_free = |column: &usize| !columns.contains(column) && !named.contains(&Some(*column));
+        let fitting = || (first..width).filter(is_free).find(|&column| fits(role, row.cell(column)));
+        let column = own.filter(|own| !columns.contains(own)).or_else(fitting).or_else(|| (first..).find(is_free));
+        columns.extend(column);
+    }
+    setting(header, roles, &columns)
+}
+
+/// The setting that gives the `roles` these `columns`: each by its name if that is its own, or else by its number.
+pub(super) fn setting(header: Option<&Row>, roles: &[Role], columns: &[usize]) -> String {
     let is_usable = |name: &&str| {
         let is_own = header.is_some_and(|row| row.filled().filter(|other| other == name).count() == 1);
         is_own && name.len() <= 40 && name.chars().all(|c| c.is_alphanumeric() || " _-.()/".contains(c))
     };
-    header.map(|row| row.cell(column)).filter(is_usable).map_or((column + 1).to_string(), |name| format!("\"{name}\""))
+    let key = |(role, &column): (&Role, &usize)| match header.map(|row| row.cell(column)).filter(is_usable) {
+        Some(name) => format!("{} = \"{name}\"", role.key),
+        None => format!("{} = {}", role.key, column + 1),
+    };
+    format!("columns = {{ {} }}", roles.iter().zip(columns).map(key).collect::<Vec<_>>().join(", "))
 }

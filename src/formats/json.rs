@@ -1,207 +1,163 @@
-//! JSON and JSON Lines, as a tree.
+//! JSON and JSON Lines, and the tables within them.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use serde::de::{self, Deserialize, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use rustc_hash::FxHashSet;
+use serde_json::{Map, Value};
 
-use super::error::{Flaw, abridged, too_deep};
-use super::limits;
-use super::names::whole_number;
-use super::separator::{content_lines, is_comment};
-use super::table::Row;
-
-/// Unlike `serde_json::Value`, this keeps repeated keys, and takes little memory for a number.
-pub(super) enum Node {
-    Null,
-    Whole(u64),
-    Number(f64),
-    Text(Box<str>),
-    List(Box<[Node]>),
-    Object(Box<Members>),
-}
-
-pub(super) type Members = [(Box<str>, Node)];
+use super::error::{Flaw, quoted};
+use super::header::{Role, known, locate, suggestion};
+use super::rows::{Row, content_lines};
+use crate::actor::Column;
 
 pub(super) fn is_json(text: &str) -> bool {
-    let is_table_of_toml = |line: &str| {
-        line.strip_prefix("[[")
-            .and_then(|rest| rest.strip_suffix("]]"))
-            .is_some_and(|name| name.starts_with(char::is_alphabetic) && !name.contains(','))
-    };
     let mut opening = content_lines(text).flat_map(|(line, _)| line.chars()).filter(|c| !c.is_whitespace());
     matches!([opening.next(), opening.next()], [Some('{'), Some('"' | '}')] | [Some('['), Some('[' | '{' | ']')])
-        && !content_lines(text).next().is_some_and(|(line, _)| is_table_of_toml(line))
 }
 
-/// Several values, as JSON Lines has them, make a list. So does a table as pandas writes it, by columns.
-pub(super) fn parse(text: &str) -> Result<Node, Flaw> {
-    let text = &with_long_integers_quoted(strict(text));
-    let values: Result<Vec<Node>, _> = serde_json::Deserializer::from_str(text).into_iter().collect();
-    let mut values = values.map_err(|error| {
-        let cause =
-            if error.is_data() { abridged(&error) } else { format!("the JSON is broken ({error}); correct it") };
-        Flaw::at(error.line(), cause)
-    })?;
-    Ok(if values.len() == 1 { values.remove(0).by_records() } else { Node::List(values.into()) })
+/// Several values, as JSON Lines has them, make a list.
+pub(super) fn parse(text: &str) -> Result<Value, Flaw> {
+    let values: Result<Vec<Value>, _> = serde_json::Deserializer::from_str(text).into_iter().collect();
+    let fix =
+        "correct it: JSON has no comments or ``` lines, no comma before a closing bracket, and null in place of NaN";
+    let mut values = values.map_err(|error| Flaw::at(error.line(), format!("the JSON is broken ({error}); {fix}")))?;
+    Ok(if values.len() == 1 { values.remove(0) } else { Value::Array(values) })
 }
 
-/// `text` less what JSON lacks: comment lines, and the `NaN` and `Infinity` that Python writes.
-fn strict(text: &str) -> String {
-    let lines = text.lines().flat_map(|line| [if is_comment(line.trim_start()) { "" } else { line }, "\n"]);
-    ["NaN", "Infinity"].into_iter().fold(lines.collect(), as_null)
+/// A list's items, or none.
+pub(super) fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], |items| items)
 }
 
-/// Makes a text of each integer that would be rounded on its way to a float, since it may be a name.
-fn with_long_integers_quoted(text: String) -> String {
-    let (mut quoted, mut copied, mut start, mut in_text, mut is_escaped) = (String::new(), 0, 0, false, false);
-    for (place, byte) in text.bytes().enumerate() {
-        if in_text {
-            (in_text, is_escaped) = (is_escaped || byte != b'"', !is_escaped && byte == b'\\');
-        } else if byte.is_ascii_digit() || b"+-.eE".contains(&byte) {
-            continue;
-        } else {
-            in_text = byte == b'"';
-            if let Some(number) = text.get(start..place).filter(|it| it.len() > 16 && it.parse::<u64>().is_err())
-                && number.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit())
-            {
-                quoted.extend([&text[copied..start], "\"", number, "\""]);
-                copied = place;
-            }
-        }
-        start = place + 1;
-    }
-    if copied == 0 { text } else { quoted + &text[copied..] }
+pub(super) fn is_scalar(value: &Value) -> bool {
+    !value.is_object() && !value.is_array()
 }
 
-/// Replaces `word` where it stands for a value.
-fn as_null(text: String, word: &str) -> String {
-    if !text.contains(word) {
-        return text;
-    }
-    let parts = text.split_inclusive(word).flat_map(|part| match part.strip_suffix(word) {
-        Some(before) if before.trim_end().ends_with([':', ',', '[']) => [before, "null"],
-        _ => [part, ""],
-    });
-    parts.collect()
-}
-
-impl Node {
-    pub fn members(&self) -> &Members {
-        if let Self::Object(members) = self { members } else { &[] }
-    }
-
-    pub fn items(&self) -> &[Node] {
-        if let Self::List(items) = self { items } else { &[] }
-    }
-
-    pub fn is_scalar(&self) -> bool {
-        !matches!(self, Self::Object(_) | Self::List(_))
-    }
-
-    pub fn get(&self, key: &str) -> Option<&Node> {
-        self.members().iter().find(|(own, _)| **own == *key).map(|(_, node)| node)
-    }
-
-    /// An object's keys, as the header of a table.
-    pub fn keys(&self) -> Row<'_> {
-        self.members().iter().map(|(key, _)| &**key).collect()
-    }
-
-    /// As the name of a peer or a site. It is empty unless this is a text or a number.
-    pub fn name(&self) -> Cow<'_, str> {
-        match self {
-            Self::Text(text) => text.trim().into(),
-            Self::Whole(number) => number.to_string().into(),
-            Self::Number(number) => number.to_string().into(),
-            _ => "".into(),
-        }
-    }
-
-    /// Turns `{"column": {"0": cell, ...}, ...}` into a list of records, and leaves all else alone.
-    fn by_records(self) -> Self {
-        let rows = self.members().first().map(|(_, column)| column.keys()).unwrap_or_default();
-        let is_column = |(name, cells): &(Box<str>, Node)| {
-            whole_number(name).is_none()
-                && cells.keys().cells == rows.cells
-                && cells.members().iter().all(|it| it.1.is_scalar())
-        };
-        let is_table = self.members().len() > 1
-            && !rows.cells.is_empty()
-            && rows.cells.iter().all(|row| whole_number(row).is_some())
-            && self.members().iter().all(is_column);
-        let mut records: Vec<Vec<_>> = rows.cells.iter().filter(|_| is_table).map(|_| Vec::new()).collect();
-        match self {
-            Self::Object(columns) if is_table => {
-                for (name, cells) in columns {
-                    let Self::Object(cells) = cells else { continue };
-                    records.iter_mut().zip(cells).for_each(|(record, (_, cell))| record.push((name.clone(), cell)));
-                }
-                Self::List(records.into_iter().map(|record| Self::Object(record.into())).collect())
-            }
-            other => other,
-        }
+/// A text or a number as the cell of a table. It is empty for anything else.
+pub(super) fn cell(value: &Value) -> Cow<'_, str> {
+    match value {
+        Value::String(text) => text.trim().into(),
+        Value::Number(number) => number.to_string().into(),
+        _ => "".into(),
     }
 }
 
-impl<'de> Deserialize<'de> for Node {
-    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Depth(0).deserialize(deserializer)
+/// The name of a peer or a site, which may be the `id` of a record.
+pub(super) fn name(value: &Value) -> Result<Cow<'_, str>, String> {
+    let value = value.get("id").unwrap_or(value);
+    // An integer beyond 64 bits arrives as a float, and could equal another.
+    if value.is_f64() && value.as_f64().is_some_and(|number| number.abs() >= 1e9) {
+        return Err(format!("the number {value} is too long to be an exact name; write the names in quotes"));
     }
+    Ok(cell(value))
 }
 
-/// Reads a [`Node`] that is nested this deep.
+/// Cytoscape wraps each record's fields in `data`.
+pub(super) fn unwrapped(record: &Value) -> &Value {
+    let is_wrapper = record.get("id").or(record.get("source")).or(record.get("from")).is_none();
+    record.get("data").filter(|data| data.is_object() && is_wrapper).unwrap_or(record)
+}
+
+/// A value, its key, and the object that holds it.
 #[derive(Clone, Copy)]
-struct Depth(usize);
+pub(super) struct Place<'a> {
+    pub key: &'a str,
+    pub value: &'a Value,
+    pub holder: &'a Value,
+}
 
-impl<'de> DeserializeSeed<'de> for Depth {
-    type Value = Node;
+/// The one place within nested objects at which `take` finds something.
+pub(super) fn find<'a, T>(
+    root: &'a Value,
+    take: &dyn Fn(Place<'a>) -> Option<T>,
+) -> Result<Option<(Place<'a>, T)>, String> {
+    let mut open = vec![Place { key: "", value: root, holder: &Value::Null }];
+    let mut found: Option<(Place, T)> = None;
+    while let Some(place) = open.pop() {
+        let Some(taken) = take(place) else {
+            let members = place.value.as_object().into_iter().flatten().rev();
+            open.extend(members.map(|(key, value)| Place { key, value, holder: place.value }));
+            continue;
+        };
+        if let Some((other, _)) = found.replace((place, taken)) {
+            return Err(format!("both {} and {} could be the data; keep one", quoted(other.key), quoted(place.key)));
+        }
+    }
+    Ok(found)
+}
 
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
-        if self.0 > limits::NESTING { Err(de::Error::custom(too_deep())) } else { deserializer.deserialize_any(self) }
+/// A table: a list of records, an object of columns, or pandas' `columns` and `data`.
+pub(super) struct Frame<'a> {
+    pub header: Row<'a>,
+    body: Body<'a>,
+}
+
+enum Body<'a> {
+    Records(&'a [Value]),
+    Columns(&'a Map<String, Value>),
+}
+
+impl<'a> Frame<'a> {
+    pub fn of(value: &'a Value) -> Option<Self> {
+        if let (Value::Array(names), Value::Array(records)) = (&value["columns"], &value["data"]) {
+            return Some(Self { header: names.iter().map(cell).collect(), body: Body::Records(records) });
+        }
+        let Value::Object(columns) = value else { return Self::of_records(items(value)) };
+        // A key that is also in a list is a peer with its neighbours, and names no column.
+        let is_cell = |it: &Value| is_scalar(it) && !columns.contains_key(&*cell(it));
+        let is_column = |column: &Value| match column {
+            Value::Array(cells) => cells.iter().all(is_cell),
+            Value::Object(cells) => cells.values().all(is_cell),
+            _ => false,
+        };
+        (!columns.is_empty() && columns.values().all(is_column))
+            .then(|| Self { header: columns.keys().map(String::as_str).collect(), body: Body::Columns(columns) })
+    }
+
+    pub fn of_records(records: &'a [Value]) -> Option<Self> {
+        let header = match records.first()? {
+            Value::Array(cells) => cells.iter().map(|_| "").collect(),
+            Value::Object(_) => {
+                let mut seen = FxHashSet::default();
+                let keys = records.iter().filter_map(|record| unwrapped(record).as_object()).flat_map(Map::keys);
+                keys.map(String::as_str).filter(|&key| seen.insert(key)).collect()
+            }
+            _ => return None,
+        };
+        Some(Self { header, body: Body::Records(records) })
+    }
+
+    /// Where the `roles` are, by the setting `columns` or else by their known names.
+    pub fn locate(&self, roles: &[Role], given: Option<&[&Column]>) -> Option<Vec<usize>> {
+        given.map_or_else(|| known(&self.header, roles), |given| locate(&self.header, given).ok())
+    }
+
+    /// The cells of a column, with null where a record has none.
+    pub fn column(&self, place: usize) -> Vec<&'a Value> {
+        let name = self.header.cell(place);
+        match self.body {
+            Body::Records(records) => {
+                records.iter().map(|record| record.get(place).unwrap_or(&unwrapped(record)[name])).collect()
+            }
+            Body::Columns(columns) => match columns.values().next() {
+                // pandas keys the cells of each column by their rows.
+                Some(Value::Object(rows)) => rows.keys().map(|row| &columns[name][row]).collect(),
+                _ => {
+                    let rows = columns.values().map(|column| items(column).len()).max().unwrap_or(0);
+                    (0..rows).map(|row| &columns[name][row]).collect()
+                }
+            },
+        }
     }
 }
 
-impl<'de> Visitor<'de> for Depth {
-    type Value = Node;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("JSON")
-    }
-
-    fn visit_unit<E>(self) -> Result<Node, E> {
-        Ok(Node::Null)
-    }
-
-    fn visit_bool<E>(self, value: bool) -> Result<Node, E> {
-        Ok(Node::Text(value.to_string().into()))
-    }
-
-    fn visit_i64<E>(self, number: i64) -> Result<Node, E> {
-        Ok(Node::Number(number as f64))
-    }
-
-    fn visit_u64<E>(self, number: u64) -> Result<Node, E> {
-        Ok(Node::Whole(number))
-    }
-
-    fn visit_f64<E>(self, number: f64) -> Result<Node, E> {
-        Ok(Node::Number(number))
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<Node, E> {
-        Ok(Node::Text(text.into()))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Node, A::Error> {
-        std::iter::from_fn(|| list.next_element_seed(Self(self.0 + 1)).transpose())
-            .collect::<Result<_, _>>()
-            .map(Node::List)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Node, A::Error> {
-        let members =
-            std::iter::from_fn(|| object.next_entry_seed(std::marker::PhantomData, Self(self.0 + 1)).transpose());
-        members.collect::<Result<_, _>>().map(Node::Object)
-    }
+/// The setting `columns` that would read the first table within `root`, as the end of a refusal.
+pub(super) fn advice(root: &Value, roles: &[Role]) -> String {
+    let members = root.as_object().into_iter().flat_map(Map::values);
+    let mut frames = [root].into_iter().chain(members).filter_map(Frame::of);
+    let Some(frame) = frames.find(|frame| frame.header.cells.len() >= roles.len()) else { return String::new() };
+    let first_cell = |place| frame.column(place).first().map_or("".into(), |value| cell(value));
+    let first: Row = (0..frame.header.cells.len().min(20)).map(first_cell).collect();
+    let header = Some(&frame.header).filter(|header| header.width() > 0);
+    format!(", or say where things are, as in {}", suggestion(header, &first, roles))
 }

@@ -23,7 +23,7 @@ pub(super) const ALWAYS_UNPACKED: u64 = 32 << 20;
 pub(super) const LINE: usize = 16 << 20;
 /// Cells in a row of a table.
 pub(super) const CELLS: usize = 2_000_000;
-/// Levels of nesting in GraphML, GML and JSON.
+/// Levels of nesting in GraphML and GML. JSON's parser has a limit of its own.
 pub(super) const NESTING: usize = 64;
 /// Rows of a latency matrix.
 pub(super) const SITES: usize = 10_000;

@@ -1,7 +1,7 @@
 //! Readers of users' files: graphs, latencies, churn traces and lists of numbers.
 //!
-//! `text` turns bytes into text, `table` splits text into cells, and each reader gives the cells
-//! their meaning. A reader that cannot tell what a file means refuses it; it never guesses silently.
+//! `text` turns bytes into text, `rows` splits text into cells, `table` finds the columns, and each
+//! reader gives the cells their meaning. A reader that cannot tell what a file means refuses it.
 
 mod bytes;
 mod columns;
@@ -10,8 +10,6 @@ mod error;
 #[cfg(feature = "files")]
 mod foreign;
 #[cfg(feature = "files")]
-mod frames;
-#[cfg(feature = "files")]
 mod gml;
 #[cfg(feature = "files")]
 mod graph;
@@ -19,6 +17,8 @@ mod graph;
 mod header;
 #[cfg(feature = "files")]
 mod json;
+#[cfg(feature = "files")]
+mod keys;
 #[cfg(feature = "files")]
 mod latency;
 pub(crate) mod limits;
@@ -29,11 +29,11 @@ mod notes;
 #[cfg(feature = "files")]
 mod numbers;
 #[cfg(feature = "files")]
+mod opening;
+#[cfg(feature = "files")]
 mod packing;
 #[cfg(feature = "files")]
-mod row_names;
-#[cfg(feature = "files")]
-mod separator;
+mod rows;
 #[cfg(feature = "files")]
 mod table;
 #[cfg(all(test, feature = "files"))]
@@ -57,8 +57,8 @@ pub(crate) use without_readers::{read_graph, read_latencies, read_numbers, read_
 #[cfg(feature = "files")]
 pub(crate) use {
     graph::read_graph,
+    keys::read_numbers,
     latency::{median, read_latencies},
-    numbers::read_numbers,
     text::read_text,
     trace::read_sessions,
 };

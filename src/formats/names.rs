@@ -9,12 +9,12 @@ use unicode_normalization::UnicodeNormalization;
 use super::error::quoted;
 use super::limits;
 use super::notes::Notes;
-use super::separator::is_formula_error;
+use super::numbers::whole_number;
+use super::vocabulary::FORMULA_ERRORS;
 
 const UNSEEN: u32 = u32::MAX;
-/// What programs write for a missing value: marks that are never names, and marks that can be.
-const MISSING: [&str; 6] = ["n/a", "N/A", "NaN", "NULL", "\\N", "<NA>"];
-const MAYBE_MISSING: [&str; 9] = ["NA", "None", "none", "nan", "null", "nil", "undefined", "-", "?"];
+/// What programs write for a missing value.
+const MISSING: [&str; 10] = ["n/a", "N/A", "NaN", "nan", "NULL", "null", "None", "undefined", "\\N", "<NA>"];
 
 /// Short names lie within the key itself, which spares a cache miss at each comparison.
 type Bytes = SmallVec<[u8; 24]>;
@@ -60,10 +60,11 @@ impl Names {
             return Err("a name is missing; fill it in or remove the row".to_owned());
         } else if name.contains(char::is_control) {
             return Err(format!("the name {} holds a control character; remove it", quoted(name)));
-        } else if is_formula_error(name) || MISSING.contains(&name) {
+        } else if MISSING.contains(&name)
+            || FORMULA_ERRORS.contains(&name)
+            || name.bytes().all(|byte| byte.is_ascii_punctuation())
+        {
             return Err(format!("{} stands where a name should; fill it in or remove the row", quoted(name)));
-        } else if is_rule(name) {
-            return Err(format!("{} is no name, but a rule as in a Markdown table; remove the line", quoted(name)));
         }
         let index = push(&mut self.list, Name::Text(name.into()))?;
         self.texts.insert(name.as_bytes().into(), index);
@@ -93,13 +94,6 @@ impl Names {
             }
             Some(number) => self.large.contains_key(&number),
             None => self.texts.contains_key(name.as_bytes()),
-        }
-    }
-
-    /// Warns of names that may only mark a missing value.
-    pub fn warn_of_missing(&self, notes: &mut Notes) {
-        for name in MAYBE_MISSING.into_iter().filter(|name| self.has(name)).map(quoted) {
-            notes.warn(format!("{name} was read as a name; if it marks a missing value, remove it or its rows"));
         }
     }
 
@@ -134,10 +128,6 @@ impl Names {
     }
 }
 
-fn is_rule(name: &str) -> bool {
-    (name.contains("--") || name.contains(":-")) && name.chars().all(|c| "-:+|".contains(c))
-}
-
 fn push(list: &mut Vec<Name>, name: Name) -> Result<u32, String> {
     if list.len() == limits::PEERS {
         return Err(format!("there are more names than the limit of {}; use a part of the file", limits::PEERS));
@@ -151,6 +141,13 @@ impl Name {
         match self {
             Self::Number(number) => Some(*number),
             Self::Text(_) => None,
+        }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Number(_) => None,
+            Self::Text(text) => Some(text),
         }
     }
 
@@ -172,17 +169,4 @@ impl fmt::Display for Name {
             Self::Text(text) => text.fmt(f),
         }
     }
-}
-
-/// The number in `12`, or in `12.0` and `1.2e+01` as NumPy and spreadsheets write it. `012` is a
-/// name of its own.
-pub(super) fn whole_number(text: &str) -> Option<u64> {
-    if !matches!(text.as_bytes(), [b'1'..=b'9', ..] | [b'0'] | [b'0', b'.' | b'e' | b'E', ..]) {
-        return None;
-    }
-    text.parse().ok().or_else(|| {
-        // In "1.000" the point may mark thousands, and a large number with an exponent has lost digits.
-        let number: f64 = text.parse().ok().filter(|_| text.contains(['.', '+']) && !text.ends_with(".000"))?;
-        (number.fract() == 0.0 && number < 1e9).then_some(number as u64)
-    })
 }

@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 
 use serde_json::Value;
 
-use super::{check, on_graph, on_matrix, on_trace};
+use super::{RELAY, check, on_graph, on_matrix, on_trace};
 use crate::support::{number, refusal, result_file, run, scenario};
 
 enum Fix {
@@ -12,21 +12,27 @@ enum Fix {
     Set(&'static str),
     /// The message has these words, and asks for another format, in which the file is this.
     Convert(&'static str, &'static str),
-    /// The message has these words, and asks for this first line.
-    Head(&'static str, &'static str),
-    /// The message has these words, and asks for this character to be replaced.
-    Replace(&'static str, char, &'static str),
+    /// The message has these words, and asks for this text to be replaced.
+    Replace(&'static str, &'static str, &'static str),
 }
 
-/// The files that are refused, or read otherwise with a warning. All others give their facts at once.
-const FIXES: [(&str, Fix); 11] = [
+/// The files that are refused. All others give their facts at once.
+const FIXES: [(&str, Fix); 19] = [
     ("unit-ns.csv", Fix::Set("unit = \"ns\"")),
     ("unit-mid.csv", Fix::Set("unit = \"us\"")),
+    ("time-col.csv", Fix::Set(r#"columns = { from = "source", to = "dest", value = "time" }"#)),
     ("lower-strict.txt", Fix::Set("format = \"triangle\"")),
     ("excel-serial.csv", Fix::Set("unit = \"d\"")),
     ("fixed-degree-adjacency.txt", Fix::Set("format = \"adjacency-list\"")),
-    ("edge-like-counts.txt", Fix::Head("put a header `from to` above it", "from to\n")),
-    ("nbsp-adjacency.txt", Fix::Replace("no-break spaces between names; make them plain ones", '\u{a0}', " ")),
+    ("nbsp-adjacency.txt", Fix::Set("format = \"adjacency-list\"")),
+    ("commas-in-names.txt", Fix::Set("format = \"ncol\"")),
+    ("unit-in-corner.csv", Fix::Set("unit = \"us\"")),
+    ("edge-like-counts.txt", Fix::Set("columns = { from = 1, to = 2 }")),
+    ("length-not-end.csv", Fix::Set(r#"columns = { peer = "host", start = "begin", duration = "online_for" }"#)),
+    ("counts-then-tabs.txt", Fix::Replace("put # before it", "5 4", "#5 4")),
+    ("mtx-sizes-commented.txt", Fix::Replace("with no % before", "%3", "3")),
+    ("churn-total-row.csv", Fix::Replace("is a row of totals; remove it", "Total,10,1500", "")),
+    ("inet.txt", Fix::Convert("Inet's format", "0 1\n0 2\n2 3\n1 4\n")),
     ("metis-fmt.graph", Fix::Convert("METIS", "1 2\n1 3\n2 3\n3 4\n")),
     ("metis-isolated.graph", Fix::Convert("METIS", r#"{"1": [2, 3], "2": [3], "3": [4], "5": []}"#)),
     ("dot-brace-next-line.dot", Fix::Convert("Graphviz DOT", "a b\nb c\nc a\n")),
@@ -55,7 +61,6 @@ fn apply(fix: &Fix, message: &str, scenario: &str, data: &str) -> Result<(String
             (setting, others.chain([setting]).collect::<Vec<_>>().join("\n"), data.to_owned())
         }
         Fix::Convert(words, converted) => (words, scenario.to_owned(), converted.to_owned()),
-        Fix::Head(words, line) => (words, scenario.to_owned(), line.to_owned() + data),
         Fix::Replace(words, old, new) => (words, scenario.to_owned(), data.replace(old, new)),
     };
     if message.contains(words) { Ok((scenario, data)) } else { Err(format!("{words:?} is not in {message:?}")) }
@@ -65,9 +70,8 @@ fn hold(name: &str, role: &str, unit: &str, facts: &str, must: &str) -> Result<(
     let (mut scenario, mut data) = (on_data(role, unit), read_to_string(path(name)).unwrap());
     if let Some((_, fix)) = FIXES.iter().find(|(own, _)| *own == name) {
         let call = check(&scenario, &data, &[]);
-        let outcome = if call.status == Some(2) { "refuse" } else { "warn" };
-        if !must.contains(outcome) {
-            return Err(format!("it must not {outcome}: {call:?}"));
+        if call.status != Some(2) || !must.contains("refuse") {
+            return Err(format!("it must be one of \"{must}\", and have a fix only if refused: {call:?}"));
         }
         (scenario, data) = apply(fix, &call.err, &scenario, &data)?;
     }
@@ -90,7 +94,7 @@ fn every_case_gives_its_facts_at_once_or_after_the_fix_in_its_message() {
     };
     let failures: Vec<String> = table.lines().skip(1).filter_map(failure).collect();
     assert!(failures.is_empty(), "{}", failures.join("\n"));
-    assert_eq!(table.lines().skip(1).count(), 44);
+    assert_eq!(table.lines().skip(1).count(), 52);
 }
 
 #[test]
@@ -101,6 +105,14 @@ fn the_order_of_a_list_of_latencies_does_not_change_the_run() {
         assert_eq!(result_file(&a, file), result_file(&b, file));
     }
     assert_eq!(a.summary()["messages"], b.summary()["messages"]);
+}
+
+#[test]
+fn peers_at_the_one_site_of_a_graph_are_its_loop_apart() {
+    let constant = format!("{RELAY}[network.latency]\nkind = 'constant'\ndelay = '25ms'");
+    let [on_file, constant] = [on_matrix(path("one-site.gml"), "one-way"), constant].map(|text| run(&scenario(&text)));
+    assert!(number(&on_file, "messages.delivered") > 0.0);
+    assert_eq!(on_file.summary()["messages"], constant.summary()["messages"]);
 }
 
 #[test]

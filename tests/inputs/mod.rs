@@ -53,7 +53,7 @@ fn check_says_what_it_read_and_what_it_skipped() {
     let graph = "# a crawl\nFrom;To;Weight\nann;bob;1\nbob;ann;1\nbob;bob;2\ncy;dee;0,5\ndee;eve;1\n";
     let out = check(on_graph("data"), graph, &[]).out;
     assert!(out.contains("5 peers, 3 edges, largest degree 2, 2 components (the largest has 3 peers)"), "{out}");
-    let skipped = "1 loop, 1 repeated edge, 1 comment line, the heading \"From To Weight\" on line 2, 1 extra column";
+    let skipped = "1 loop, 1 repeated edge, 1 comment line, the heading \"From;To;Weight\" on line 2, 1 extra column";
     assert!(out.contains(&format!("read as \"edge-list\"; skipped {skipped}")), "{out}");
 
     let call = check(on_matrix("data", "rtt"), "a,b,80\nb,c,100\nc,a,140\n", &[]);
@@ -69,7 +69,7 @@ fn check_says_what_it_read_and_what_it_skipped() {
 #[test]
 fn a_broken_file_gets_status_2_with_its_line() {
     let cases = [
-        (on_graph("data"), "1 2\n3\n", "data:2: \"3\" is not an edge"),
+        (on_graph("data"), "1 2\n3\n", "data:2: \"3\" is not a row of `from, to`"),
         (on_graph("absent"), "", "absent: there is no such file"),
         (on_matrix("data", "rtt"), "0 5\nfast 0\n", "data:2: "),
         (on_trace("data"), "a,0,9\na,5,12\n", "data:2: a session of \"a\" overlaps"),

@@ -1,114 +1,150 @@
 //! Lists with an edge a row.
 
-use super::counts::Counts;
-use super::ports::Ports;
-use super::survey::Survey;
-use super::{Links, ends};
-use crate::formats::columns::LinkColumns;
+use super::links::Links;
+use crate::actor::Column;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::names::whole_number;
-use crate::formats::row_names;
-use crate::formats::separator::{Separator, is_decimal};
-use crate::formats::table::{Row, Table};
+use crate::formats::header::{FROM, TO, setting};
+use crate::formats::names::Name;
+use crate::formats::numbers::{is_decimal, whole_number};
+use crate::formats::opening::Opening;
+use crate::formats::rows::{Row, Separator};
+use crate::formats::table::{ANY, Shape, Table};
+use crate::formats::vocabulary::is_missing;
 
-/// With `is_certain`, the user has said that this is an edge list, and odd names are let through.
-pub(super) fn read(text: &str, is_certain: bool, given: Option<&LinkColumns>, links: &mut Links) -> Result<(), Flaw> {
-    let mut table = Table::new(text)?;
-    if let Some(columns) = given {
-        row_names::align(&mut table, 2, &[&columns.from, &columns.to])?;
-    } else {
-        // Many a list leaves its weights unnamed, so that reading stands where both fit.
-        if let Err(doubt) = row_names::align(&mut table, 2, &[]) {
-            links.notes.warn(format!("its header was read as starting at column 1, but {}", doubt.cause));
-        }
-        check_transposed(&table, is_certain, links)?;
-    }
-    let layout = match given {
-        Some(columns) => ends::given(&table, columns)?,
-        None => ends::named(&table).map_or_else(|| ends::inferred(&table, is_certain), ends::refuse_sessions)?,
-    };
-    let (header, rows_above, columns) = (&layout.header, layout.rows_above, layout.columns);
-    links.notes.skip_headings(&table.sample[..rows_above]);
-    // KONECT numbers each side of a bipartite graph from 1.
-    let is_bipartite =
-        text.trim_start().strip_prefix('%').is_some_and(|rest| rest.split_whitespace().next() == Some("bip"));
-    if is_bipartite {
-        links
-            .notes
-            .warn("it says that it is bipartite, so the peers of its two sides are named a1, a2, ... and b1, b2, ...");
-    }
-    let data = &table.sample[rows_above..];
-    let counts = Counts::opening(data).filter(|_| header.is_none() && !is_bipartite);
-    let (mut survey, usual_width) = (Survey::default(), table.usual_width());
-    let mut ports = Ports::of(&table, &layout);
-    let mut add = |row: &Row, links: &mut Links| {
-        let [from, to] = columns.map(|column| row.cell(column));
-        if from.is_empty() || to.is_empty() {
-            return Err(row.flaw(format!(
-                "{} is not an edge, which needs two peers; complete or remove the row, \
-                 or if rows list a peer's neighbours, set format = \"adjacency-list\"",
-                quoted(&row.words())
-            )));
-        }
-        survey.note(row, [from, to]);
-        ports.iter_mut().for_each(|ports| ports.note(row));
-        let added =
-            if is_bipartite { links.link(&format!("a{from}"), &format!("b{to}")) } else { links.link(from, to) };
+const OR_ADJACENCY: &str = ", or if rows list a peer's neighbours, set format = \"adjacency-list\"";
+
+/// The word that opens a file of KONECT, whose rows are an edge and then any other columns.
+pub(super) fn konect_kind(text: &str) -> Option<&str> {
+    let kind = text.trim_start().strip_prefix('%')?.split_whitespace().next();
+    kind.filter(|kind| ["sym", "asym", "bip"].contains(kind))
+}
+
+/// With `is_stated`, the setting `format` says that this is an edge list.
+pub(super) fn read(
+    opening: &Opening,
+    is_stated: bool,
+    given: Option<&[&Column]>,
+    links: &mut Links,
+) -> Result<(), Flaw> {
+    let konect = konect_kind(opening.text);
+    let is_stated = is_stated || konect.is_some();
+    let shape = Shape { roles: &[FROM, TO], spare: if is_stated { ANY } else { 1 }, advice: OR_ADJACENCY };
+    let offer_spaces = |flaw| if given.is_none() { offer_spaces(flaw, &opening.rows[0]) } else { flaw };
+    let table = Table::open(opening, shape, given, &mut links.notes).map_err(offer_spaces)?;
+    let (first, [from, to]) = (&table.first, [table.columns[0], table.columns[1]]);
+    let add = |row: &Row, links: &mut Links| {
+        let (from, to) = (row.peer(from)?, row.peer(to)?);
+        let added = match konect {
+            // KONECT numbers each side of a bipartite graph from 1.
+            Some("bip") => links.link(&format!("a{from}"), &format!("b{to}")),
+            _ => links.link(from, to),
+        };
         added.map_err(|cause| row.flaw(cause))
     };
-    table.each_row(rows_above + counts.as_ref().map_or(0, |counts| counts.rows), |row| match header {
-        _ if layout.is_header(row) => Ok(()),
-        Some(header) if given.is_none() || table.separator != Separator::Spaces => {
-            layout.check_width(row, header.width().max(usual_width), "from = 1, to = 2").and_then(|()| add(row, links))
+    let has_weights = table.is_by_order && *table.widths.start() > to + 1;
+    // With no header, the first row waits until the others show whether it is an edge.
+    let first_waits = table.header.is_none() && konect.is_none();
+    let (mut weights_could_be_peers, mut is_narrowest) = (has_weights, true);
+    let outcome = table.each(&mut |row| {
+        if has_weights {
+            let weight = row.cell(to + 1);
+            if !is_decimal(weight) && !is_missing(weight) && !weight.starts_with('{') {
+                return Err(table.not_in_order(row));
+            }
+            let is_plain = |cell: &str| cell.bytes().all(|byte| byte.is_ascii_digit());
+            weights_could_be_peers &= is_plain(row.cell(to)) && is_plain(weight);
         }
-        _ => add(row, links),
-    })?;
-    if let Some(counts) = counts
-        && !counts.apply(links)?
-    {
-        data[..counts.rows].iter().try_for_each(|row| add(row, links))?;
+        if first_waits && row.line == first.line {
+            return Ok(());
+        }
+        is_narrowest &= row.width() > first.width();
+        add(row, links)
+    });
+    outcome.map_err(offer_spaces)?;
+    if weights_could_be_peers {
+        let fix = format!("if it is a weight, set format = \"edge-list\"{OR_ADJACENCY}");
+        return Err(first.refuse(format!("ends in a number that could be a weight or a peer; {fix}")));
     }
-    if !is_certain {
-        links.refuse_odd_names(text)?;
-        survey.refuse_strays()?;
+    if first_waits && !take_counts(first, is_narrowest, given.is_some(), links)? {
+        if !is_stated {
+            refuse_unknown_header(&table, links)?;
+        }
+        add(first, links)?;
     }
-    ports.inspect(|ports| ports.warn(&mut links.notes));
-    survey.report_columns(header.is_some() || given.is_some() || is_certain, columns, links);
-    if rows_above == 0 && header.is_none() {
-        warn_of_possible_header(&data[0], links);
-    } else if let ([first], None) = (&table.sample[..rows_above], header)
-        && ends::is_unlike_names(first, &table)
-    {
-        let (line, words) = (first.line, quoted(&first.words()));
-        let fix = "if it is an edge, put a header `from to` above it";
-        links.notes.warn(format!("{words} on line {line} was read as a heading; {fix}"));
-    }
-    Ok(())
+    table.skip_extras(0, &mut links.notes);
+    if is_stated { Ok(()) } else { refuse_odd_names(&table, links) }
 }
 
-/// An array of 2 by n has an edge a column, and perhaps a third row of weights.
-fn check_transposed(table: &Table, is_certain: bool, links: &mut Links) -> Result<(), Flaw> {
-    let (rows, width) = (&table.sample, table.sample[0].width());
-    if rows.len() > 3 || width <= rows.len().max(2) || rows.iter().any(|row| row.width() != width) {
+/// Adds the fix for a list whose names hold the mark at which it was split.
+fn offer_spaces(mut flaw: Flaw, first: &Row) -> Flaw {
+    let fits =
+        |row: Result<Row, Flaw>| row.is_ok_and(|row| row.width() == 2 || row.width() == 3 && is_decimal(row.cell(2)));
+    let is_unpadded = ![", ", "; "].iter().any(|mark| first.text().contains(mark));
+    if first.separator != Separator::Spaces && is_unpadded && first.onward_by(Separator::Spaces).all(fits) {
+        flaw.cause = flaw.cause.replacen("; say", "; if spaces part its names, set format = \"ncol\", or say", 1);
+    }
+    flaw
+}
+
+/// Whether the `first` row is `peers edges`, by the `links` of the others. If so, adds the peers that have no edge.
+fn take_counts(first: &Row, is_narrowest: bool, has_columns: bool, links: &mut Links) -> Result<bool, Flaw> {
+    let (Some(peers), Some(edges), 2) = (whole_number(first.cell(0)), whole_number(first.cell(1)), first.width())
+    else {
+        return Ok(false);
+    };
+    let (rows, lowest) = (links.edges.len(), u64::from(!links.names.has("0")));
+    let are_within = links.names.list().iter().all(|name| name.number().is_some_and(|it| it - lowest < peers));
+    // Some lists give each edge in both directions.
+    let edges_hold = rows > 0 && [edges, edges.saturating_mul(2)].contains(&(rows as u64));
+    let are_all_named = links.names.len() as u64 == peers;
+    if !edges_hold && are_within && are_all_named && edges > peers + 1 && !has_columns {
+        let fix = "if the file is whole, put # before it, or if it is an edge, set columns = { from = 1, to = 2 }";
+        return Err(first.refuse(format!("looks like the counts of peers and edges, but {rows} edges follow; {fix}")));
+    } else if !edges_hold || !are_within && !are_all_named {
+        return Ok(false);
+    }
+    // It is no edge if its second number is beyond all peers, or if edges have more columns.
+    let is_no_edge = is_narrowest || edges > peers && !links.names.has(first.cell(1));
+    if !is_no_edge && has_columns {
+        return Ok(false);
+    } else if !is_no_edge {
+        let fix = "if it is an edge, set columns = { from = 1, to = 2 }, and if not, put # before it";
+        return Err(first.refuse(format!("could be an edge, or the counts of peers and edges; {fix}")));
+    } else if are_within {
+        links.include_numbers(lowest, peers, rows).map_err(|cause| first.flaw(cause))?;
+    }
+    links.notes.skip(format!("the counts on line {}", first.line));
+    Ok(true)
+}
+
+/// Among named peers, a header with unknown names shows only as an edge that touches no other.
+fn refuse_unknown_header(table: &Table, links: &Links) -> Result<(), Flaw> {
+    let first = &table.first;
+    if links.edges.is_empty() || first.filled().any(|cell| is_decimal(cell) || links.names.has(cell)) {
         return Ok(());
     }
-    let all = |test: &dyn Fn(&str) -> bool| rows.iter().take(2).flat_map(Row::filled).all(test);
-    let are_words = || all(&|cell| !is_decimal(cell)) && ends::named(table).is_none() && ends::headings(table) == 0;
-    let is_wide = width > 4 && (all(&|cell| whole_number(cell).is_some()) || are_words());
-    let fix = "if each column is an edge, transpose the table, or else set columns = { from = 1, to = 2 }";
-    if is_wide && !is_certain {
-        return Err(rows[0].flaw(format!("its few rows have {width} cells each, and an edge has two ends; {fix}")));
-    } else if is_wide || rows.len() == 2 && all(&|cell| whole_number(cell).is_some_and(|it| it <= 2 * width as u64)) {
-        links.notes.warn(format!("each of its few rows was read as one edge; {fix}"));
-    }
-    Ok(())
+    let setting = setting(Some(first), &[FROM, TO], &table.columns);
+    let fix = format!("if it is a header, set {setting}, and if it is an edge, set format = \"edge-list\"");
+    Err(first.refuse(format!("names no peer of the other rows; {fix}")))
 }
 
-/// Among named peers, a header with unusual words shows only as an edge that touches no other.
-fn warn_of_possible_header(first: &Row, links: &mut Links) {
-    let [(0, 1), others @ ..] = &links.edges[..] else { return };
-    if !others.is_empty() && !first.filled().take(2).any(is_decimal) && others.iter().all(|&(a, b)| a.min(b) > 1) {
-        let (line, words) = (first.line, quoted(&first.words()));
-        links.notes.warn(format!("{words} on line {line} was read as an edge; if it is a heading, put # before it"));
-    }
+/// Refuses a name that is more likely a list of peers or, if no header says that it is a peer, a stray.
+fn refuse_odd_names(table: &Table, links: &Links) -> Result<(), Flaw> {
+    const MARKS: [char; 3] = [',', ';', '|'];
+    // "Washington, DC" has a space after its comma.
+    let is_list = |name: &str| {
+        let has_peer = || !name.contains(' ') && name.split(MARKS).any(|part| links.names.has(part));
+        name.contains(MARKS) && (name.starts_with('[') || has_peer())
+    };
+    let words = || links.names.list().iter().filter_map(Name::text);
+    let are_numbered = 2 * words().count() <= links.names.len();
+    let is_stray = |name: &str| table.is_by_order && (are_numbered || name.contains('.') && is_decimal(name));
+    let Some(name) = words().find(|name| is_list(name) || is_stray(name)) else { return Ok(()) };
+    let cause = match is_list(name) {
+        true => "looks like a list; if it is, set format = \"adjacency-list\"",
+        false => "is not a whole number, as numbered peers are; correct it",
+    };
+    let row = table.first.onward().map_while(Result::ok).find(|row| row.filled().any(|cell| cell == name));
+    let fix = "or if it is a peer, set format = \"edge-list\"";
+    Err(row.as_ref().unwrap_or(&table.first).refuse(format!("has {}, which {cause}, {fix}", quoted(name))))
 }

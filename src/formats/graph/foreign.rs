@@ -1,101 +1,74 @@
-//! Formats of graphs that are not read, and would otherwise be misread as lists.
-
-use rustc_hash::FxHashSet;
+//! Formats of graphs that are not read, and that have no mark to tell them from a list.
 
 use crate::formats::error::Flaw;
-use crate::formats::names::whole_number;
-use crate::formats::separator::{content_lines, is_decimal};
-use crate::formats::table::{Row, Table};
+use crate::formats::foreign::{self, unread};
+use crate::formats::numbers::whole_number;
+use crate::formats::opening::Opening;
+use crate::formats::rows::{Row, Separator};
 
-fn unread(format: &str) -> Flaw {
-    Flaw::new(format!("it looks like {format}, which is not read; convert it to an edge list, JSON, GraphML or GML"))
-}
+const WANTED: &str = "an edge list, JSON, GraphML or GML";
 
-pub(super) fn refuse_text(text: &str) -> Result<(), Flaw> {
-    if is_lgl(text) {
-        let fix = "convert it to an edge list, or if its rows are edges, set format = \"edge-list\"";
-        return Err(Flaw::new(format!("it looks like LGL, where `# a` heads the neighbours of a; {fix}")));
-    }
-    crate::formats::foreign::name(text).map_or(Ok(()), |name| Err(unread(name)))
-}
-
-/// Refuses rows such as `(0, 0) (0, 1)`, which no `format` splits into the right names.
-pub(super) fn refuse_tuples(text: &str) -> Result<(), Flaw> {
-    let has_tuples = |line: &str| line.starts_with('(') && line.split_once(") (").is_some_and(|it| it.0.contains(','));
-    let Some((_, line)) = content_lines(text).next().filter(|(line, _)| has_tuples(line)) else { return Ok(()) };
-    let fix = "number them before saving, with `convert_node_labels_to_integers`";
-    Err(Flaw::at(line, format!("the peers are tuples, as in NetworkX's grids; {fix}")))
-}
-
-/// Whether comments of one word each name a peer, over rows of a neighbour and perhaps a weight.
-fn is_lgl(text: &str) -> bool {
-    let (mut heads, mut neighbours, mut could_be_edges) = (Vec::new(), FxHashSet::default(), false);
-    for line in text.lines().take(10_000) {
-        match line.split_whitespace().take(3).collect::<Vec<_>>()[..] {
-            [] => {}
-            ["#", head] => heads.push(head),
-            [name, ref weight @ ..]
-                if heads.last().is_some_and(|head| *head != name)
-                    && weight.len() < 2
-                    && weight.iter().all(|it| is_decimal(it)) =>
-            {
-                neighbours.insert(name);
-                could_be_edges |= is_decimal(name) || weight.is_empty();
-            }
-            _ => return false,
-        }
-    }
-    heads.len() > 1
-        && !neighbours.is_empty()
-        && (heads.iter().any(|head| neighbours.contains(head)) || !could_be_edges && heads.len() > 2)
-}
-
-pub(super) fn refuse_table(table: &Table) -> Result<(), Flaw> {
-    if is_matrix(table) {
-        Err(unread("an adjacency or latency matrix"))
-    } else if is_metis(table)? {
-        Err(unread("METIS"))
+/// Refuses what would pass for a list. With `is_open`, nothing says that it is one.
+pub(super) fn refuse_lookalikes(opening: &Opening, is_open: bool) -> Result<(), Flaw> {
+    let first = &opening.rows[0];
+    if first.text().starts_with('(') && first.text().split_once(") (").is_some_and(|it| it.0.contains(',')) {
+        let fix = "number them before saving, with NetworkX's `convert_node_labels_to_integers`";
+        Err(first.refuse(format!("has tuples as peers; {fix}")))
+    } else if let Some(edges) = inet_edges(opening) {
+        Err(unread("Inet's format", &format!("an edge list: keep its last {edges} lines, and set format = \"ncol\"")))
+    } else if is_open && let Some(name) = foreign::name(opening.text).or(is_lgl(opening.text).then_some("LGL")) {
+        Err(unread(name, &format!("{WANTED}, or if its rows are edges, set format = \"edge-list\"")))
     } else {
         Ok(())
     }
 }
 
-/// Whether the rows end in a square block of numbers with zeros on its diagonal.
-fn is_matrix(table: &Table) -> bool {
-    let width = table.usual_width();
-    let is_square = |labels: usize, rows: &[Row]| {
-        let size = width.saturating_sub(labels);
-        let has_zero =
-            |(index, row): (usize, &Row)| row.cell(labels + index).parse() == Ok(0.0) && row.width() == width;
-        size > 2 && rows.len() >= size.min(16) && rows.iter().enumerate().all(has_zero)
-    };
-    [0, 1].into_iter().any(|labels| is_square(labels, &table.sample) || is_square(labels, &table.sample[1..]))
+/// Why a list could not be read: that it is in another format, if it is, and else the `flaw` itself.
+pub(super) fn explain(flaw: Flaw, opening: &Opening) -> Flaw {
+    if is_metis(&opening.rows[0]) {
+        unread("METIS", WANTED)
+    } else if is_matrix(&opening.rows) || is_matrix(&opening.rows[1..]) {
+        unread("an adjacency or latency matrix", WANTED)
+    } else {
+        foreign::explain(flaw, opening.text, WANTED)
+    }
 }
 
-/// Whether a line of counts is followed by each peer's neighbours, with no word of whose they are.
-fn is_metis(table: &Table) -> Result<bool, Flaw> {
-    let first = &table.sample[0];
-    let (Some(peers), Some(edges)) = (whole_number(first.cell(0)), whole_number(first.cell(1))) else {
-        return Ok(false);
+/// The rows after the `first`, split at spaces.
+fn below<'a>(first: &Row<'a>) -> impl Iterator<Item = Row<'a>> + use<'a> {
+    first.onward_by(Separator::Spaces).skip(1).map_while(Result::ok)
+}
+
+/// Inet writes `peers edges`, then `peer x y` for each peer from 0, and then `from to weight` for each edge.
+fn inet_edges(opening: &Opening) -> Option<u64> {
+    let first = Some(&opening.rows[0]).filter(|first| first.width() == 2)?;
+    let (peers, edges) = (whole_number(first.cell(0)).filter(|&it| it > 0)?, whole_number(first.cell(1))?);
+    let fits = |(row, place): &(Row, u64)| row.width() == 3 && (*place >= peers || row.cell(0) == place.to_string());
+    (below(first).zip(0..).take_while(fits).count() as u64 == peers.checked_add(edges)?).then_some(edges)
+}
+
+/// METIS writes `peers edges`, and then each peer's neighbours with no word of whose they are.
+fn is_metis(first: &Row) -> bool {
+    let (Some(peers), Some(edges)) = (whole_number(first.cell(0)), whole_number(first.cell(1))) else { return false };
+    let (rows, cells) = below(first).fold((0, 0), |(rows, cells), row| (rows + 1, cells + row.width() as u64));
+    let is_uneven = below(first).any(|row| row.width() != 2);
+    // Each edge is listed at both its ends, and a third count ends in 1 if edges have weights.
+    is_uneven && rows <= peers && cells == edges.saturating_mul(if first.cell(2).ends_with('1') { 4 } else { 2 })
+}
+
+/// In LGL, `# a` heads rows that each have a neighbour of `a`, and perhaps a weight.
+fn is_lgl(text: &str) -> bool {
+    let lines: Vec<Vec<&str>> = text.lines().take(1_000).map(|it| it.split_whitespace().take(3).collect()).collect();
+    let starts_row = |name: &str| lines.iter().any(|line| line.first() == Some(&name));
+    let heads_others = |pair: &[Vec<&str>]| match (&pair[0][..], &pair[1][..]) {
+        (["#", head], [other] | [other, _]) => *other != "#" && other != head && starts_row(head),
+        _ => false,
     };
-    // A third cell says whether edges, and whether peers, have weights.
-    let (cells_an_edge, cells_a_peer) = match first.cell(2).trim_start_matches('0') {
-        _ if first.width() > 3 => return Ok(false),
-        "" => (2, 0),
-        "1" => (4, 0),
-        "10" => (2, 1),
-        "11" => (4, 1),
-        _ => return Ok(false),
-    };
-    if table.sample[1..].iter().all(|row| row.width() == table.sample[1].width() && (2..=3).contains(&row.width())) {
-        return Ok(false);
-    }
-    let (mut rows, mut cells) = (0, 0);
-    table.all_rows(1, |row| {
-        rows += 1;
-        cells += row.width() as u64;
-        Ok(rows <= peers)
-    })?;
-    // A peer without neighbours has an empty line.
-    Ok(rows <= peers && cells == edges.saturating_mul(cells_an_edge).saturating_add(peers * cells_a_peer))
+    matches!(lines[0][..], ["#", _]) && lines[1..].windows(2).any(heads_others)
+}
+
+/// Whether the `rows` have zeros on a diagonal, after any column of names.
+fn is_matrix(rows: &[Row]) -> bool {
+    let has_zeros = |first| rows.iter().zip(first..).all(|(row, own)| row.cell(own).parse() == Ok(0.0));
+    rows.len() > 2 && (has_zeros(0) || has_zeros(1))
 }

@@ -1,6 +1,6 @@
 //! Graphs in GML. Peers are named by their labels if each has its own, as NetworkX has it, and else by their ids.
 
-use super::Links;
+use super::links::Links;
 use crate::formats::error::Flaw;
 use crate::formats::gml::each_list;
 use crate::formats::names::Names;

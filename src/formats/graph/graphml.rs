@@ -3,7 +3,7 @@
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::Links;
+use super::links::Links;
 use crate::formats::error::{Flaw, abridged, quoted, too_deep};
 use crate::formats::limits;
 

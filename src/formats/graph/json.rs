@@ -1,185 +1,139 @@
 //! Graphs in JSON: lists of nodes and links, as NetworkX, D3 and Lightning nodes write them, and peers with
 //! their neighbours, as crawlers do.
 
-use rustc_hash::FxHashSet;
+use serde_json::{Map, Value};
 
-use super::{Links, neighbours};
-use crate::formats::columns::LinkColumns;
+use super::adjacency::LISTS;
+use super::links::Links;
+use crate::actor::Column;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::frames::as_records;
-use crate::formats::header::locate;
-use crate::formats::json::{self, Node};
-use crate::formats::names::whole_number;
-use crate::formats::vocabulary::{folded, is_among, link_ends, peer_and_neighbours, peer_column};
-use crate::text::counted;
+use crate::formats::header::{FROM, TO, named};
+use crate::formats::json::{self, Frame, Place, cell, is_scalar, items, name, unwrapped};
+use crate::formats::numbers::whole_number;
 
-/// A list of links, its key, and the object that holds it.
-type Found<'a> = (&'a str, &'a [Node], &'a Node);
+/// A table of links, and the columns of their ends.
+struct Ends<'a> {
+    frame: Frame<'a>,
+    columns: Vec<usize>,
+    /// Whether the second column is known to hold lists.
+    are_lists: bool,
+}
 
-pub(super) fn read(text: &str, given: Option<&LinkColumns>, links: &mut Links) -> Result<(), Flaw> {
-    let root = as_records(json::parse(text)?, given.map(|it| [&it.from, &it.to])).map_err(Flaw::new)?;
-    if let Some(lists) = neighbours::adjacency_data(&root).filter(|_| given.is_none()) {
-        return neighbours::read_adjacency_data(lists, links).map_err(Flaw::new);
+pub(super) fn read(text: &str, given: Option<&[&Column]>, links: &mut Links) -> Result<(), Flaw> {
+    read_root(&json::parse(text)?, given, links).map_err(Flaw::new)
+}
+
+fn read_root(root: &Value, given: Option<&[&Column]>, links: &mut Links) -> Result<(), String> {
+    if let (Value::Array(lists), Value::Array(_), None) = (&root["adjacency"], &root["nodes"], given) {
+        return read_adjacency_data(&declare_nodes(root, links)?, lists, links);
     }
-    let mut found = Vec::new();
-    find_lists(("", &root, &Node::Null), given, &mut found);
-    let are_neighbours =
-        |(_, list): &(Box<str>, Node)| matches!(list, Node::List(items) if items.iter().all(Node::is_scalar));
-    match found[..] {
-        [(_, records, holder)] => read_records(records, holder, given, links),
-        [] if fields(&root, given).is_some() && !root.members().iter().all(are_neighbours) => {
-            read_records(std::slice::from_ref(&root), &Node::Null, given, links)
-        }
-        [] if given.is_none()
-            && !root.members().is_empty()
-            && root
-                .members()
-                .iter()
-                .all(|member| are_neighbours(member) && !is_among(&member.0, "nodes links edges source target")) =>
-        {
-            neighbours::read_keyed(&root, links)
-        }
-        [] => Err(
-            "the JSON has no list of links, or of peers with their neighbours; if its records have other names for \
-                   these, give them, as in columns = { from = \"caller\", to = \"callee\" }"
-                .into(),
-        ),
-        [(first, ..), (second, ..), ..] => Err(format!(
-            "both {} and {} could be the links; name the fields of one with `columns`, or keep one",
-            quoted(first),
-            quoted(second)
-        )),
+    let has_links = |place: Place<'_>| place.key != "nodes" && place.key != "vertices";
+    let found =
+        json::find(root, &|place| ends(Frame::of(place.value).filter(|_| has_links(place))?, place.key, given))?;
+    if let Some((place, ends)) = found {
+        return read_records(&ends, &declare_nodes(place.holder, links)?, links);
     }
-    .map_err(Flaw::new)
-}
-
-/// Cytoscape wraps each record's fields in `data`.
-fn unwrapped(record: &Node) -> &Node {
-    record
-        .get("data")
-        .filter(|data| !data.members().is_empty() && record.get("id").or(record.get("source")).is_none())
-        .unwrap_or(record)
-}
-
-/// Whether this is a node in Cytoscape's flat list of elements, which has the links among them.
-fn is_node_element(record: &Node, given: Option<&LinkColumns>) -> bool {
-    record.get("data").is_some_and(|data| {
-        data.get("id").is_some()
-            && record.get("group").is_none_or(|group| group.name() == "nodes")
-            && !data.keys().filled().any(|key| is_among(key, "source target from to"))
-            && fields(record, given).is_none()
-    })
-}
-
-/// One end of a link, and the other or a list of others.
-fn fields<'a>(record: &'a Node, given: Option<&LinkColumns>) -> Option<[&'a Node; 2]> {
-    let record = unwrapped(record);
-    let keys = if let Node::List(cells) = record { cells.iter().map(|_| "").collect() } else { record.keys() };
-    let places = match (given, record.items()) {
-        (Some(columns), _) => locate(&keys, [&columns.from, &columns.to]).ok(),
-        (None, [from, to] | [from, to, Node::Object(_)]) if from.is_scalar() && to.is_scalar() => Some([0, 1]),
-        (None, _) => link_ends(&keys).or_else(|| peer_and_neighbours(&keys)),
+    let is_keyed = |peers: &&Map<String, Value>| {
+        let is_peer =
+            |(key, list): (&String, &Value)| key != "nodes" && list.is_array() && items(list).iter().all(is_scalar);
+        given.is_none() && !peers.is_empty() && peers.iter().all(is_peer)
     };
-    let [from, to] = places?.map(|place| record.items().get(place).unwrap_or_else(|| &record.members()[place].1));
-    // A number of neighbours is no neighbour.
-    let is_count =
-        given.is_none() && matches!(to, Node::Whole(_)) && record.items().is_empty() && link_ends(&keys).is_none();
-    Some([from, to]).filter(|_| !is_count)
+    let advice = || json::advice(root, &[FROM, TO]);
+    if let Some(peers) = root.as_object().filter(is_keyed) {
+        return refuse_columns(peers).map_err(|cause| cause + &advice()).and_then(|()| read_keyed(peers, links));
+    }
+    // JSON Lines may have just one line.
+    let lone = Frame::of_records(std::slice::from_ref(root)).filter(|_| root.is_object());
+    match lone.and_then(|frame| ends(frame, "", given)) {
+        Some(ends) => read_records(&ends, &[], links),
+        None => Err(format!("the JSON has no list of links; write [{{\"from\": \"a\", \"to\": \"b\"}}]{}", advice())),
+    }
 }
 
-fn find_lists<'a>(
-    (key, node, holder): (&'a str, &'a Node, &'a Node),
-    given: Option<&LinkColumns>,
-    found: &mut Vec<Found<'a>>,
-) {
+fn ends<'a>(frame: Frame<'a>, key: &str, given: Option<&[&Column]>) -> Option<Ends<'a>> {
+    if let Some(columns) = frame.locate(&[FROM, TO], given) {
+        return Some(Ends { frame, columns, are_lists: false });
+    } else if let Some(columns) = frame.locate(&LISTS, given) {
+        return Some(Ends { frame, columns, are_lists: true });
+    }
     // Bare pairs could be anything, such as places, unless they are all there is or are called links.
-    let is_link = |record: &Node| {
-        (record.items().is_empty() || key.is_empty() || given.is_some() || is_among(&folded(key), "links edges"))
-            && fields(record, given).is_some()
-    };
-    if node.items().iter().filter(|record| !is_node_element(record, given)).take(100).any(is_link) {
-        found.push((key, node.items(), holder));
-    }
-    node.members().iter().for_each(|(key, member)| find_lists((key, member, node), given, found));
+    let are_bare = given.is_none() && frame.header.width() == 0 && ["", "links", "edges"].contains(&key);
+    let width = frame.header.cells.len();
+    let are_pairs = are_bare && width > 1 && frame.column(2).iter().all(|more| more.is_null() || more.is_object());
+    are_pairs.then(|| Ends { frame, columns: vec![0, 1], are_lists: false })
 }
 
-/// What is in a list of peers is a name, or a record with one.
-fn name_of(peer: &Node) -> std::borrow::Cow<'_, str> {
-    peer.get("id").or_else(|| Some(&peer.members()[peer_column(&peer.keys())?].1)).unwrap_or(peer).name()
+/// Adds the nodes that stand beside the links, and gives their names in order.
+fn declare_nodes(holder: &Value, links: &mut Links) -> Result<Vec<String>, String> {
+    let name_of = |(place, node): (usize, &Value)| {
+        let own = ["id", "pub_key", "key", "name", "label"].iter().find_map(|key| unwrapped(node).get(key));
+        own.or(Some(node).filter(|it| is_scalar(it))).map_or(Ok(place.to_string()), |it| name(it).map(String::from))
+    };
+    let names: Vec<String> = match holder.get("nodes").unwrap_or(&holder["vertices"]) {
+        // JSON Graph Format keys its nodes by their names.
+        Value::Object(nodes) => nodes.keys().map(|key| key.trim().to_owned()).collect(),
+        nodes => items(nodes).iter().enumerate().map(name_of).collect::<Result<_, _>>()?,
+    };
+    names.iter().try_for_each(|name| links.declare(name))?;
+    Ok(names)
 }
 
-fn read_records(records: &[Node], holder: &Node, given: Option<&LinkColumns>, links: &mut Links) -> Result<(), String> {
-    let is_node_list = |(key, list): &&(Box<str>, Node)| {
-        is_among(&folded(key), "nodes vertices peers")
-            && !(list.items().is_empty() && list.members().is_empty())
-            && !std::ptr::eq(list.items(), records)
+fn read_records(Ends { frame, columns, are_lists }: &Ends, nodes: &[String], links: &mut Links) -> Result<(), String> {
+    // Where no node's name is a number, a number is a place in the list of nodes, as in D3.
+    let has_places = nodes.iter().all(|name| whole_number(name).is_none());
+    let peer = |end: &Value| match end.as_u64().and_then(|place| nodes.get(place as usize)) {
+        Some(name) if has_places => Ok(name.clone()),
+        _ => name(end).map(String::from),
     };
-    let (mut ends, mut nodes) = (Vec::new(), Vec::new());
-    for (record, number) in records.iter().zip(1..) {
-        if is_node_element(record, given) {
-            nodes.push(record);
-            continue;
+    let ids = named(&frame.header, "id").map(|column| frame.column(column));
+    let mut add = |place: usize, from: &Value, to: &Value| {
+        let others = match (to, &ids) {
+            // Cytoscape may list the nodes among the links.
+            (Value::Null, Some(ids)) if from.is_null() => return links.names.index(&name(ids[place])?).map(drop),
+            (Value::Array(others), _) => &others[..],
+            // A crawler that could not reach a peer has no list for it.
+            (Value::Null, _) if *are_lists => &[],
+            _ if *are_lists => return Err("the neighbours are no list; write them in brackets".to_owned()),
+            _ => std::slice::from_ref(to),
+        };
+        let from = peer(from)?;
+        if nodes.is_empty() {
+            links.names.index(&from)?;
         }
-        let missing =
-            || format!("record {number} lacks the fields of a link, which others have; complete or remove it");
-        let [from, to] = fields(record, given).ok_or_else(missing)?;
-        // A crawler that could not reach a peer has no list for it.
-        let is_list =
-            matches!(to, Node::List(_)) || matches!(to, Node::Null) && link_ends(&unwrapped(record).keys()).is_none();
-        let others = if is_list { to.items() } else { std::slice::from_ref(to) };
-        ends.push((number, name_of(from), others.iter().map(name_of).collect::<Vec<_>>()));
-    }
-    let named: FxHashSet<&str> =
-        ends.iter().flat_map(|(_, from, others)| others.iter().chain([from])).map(|it| &**it).collect();
-    let node_lists = || holder.members().iter().filter(is_node_list).map(|(_, list)| list);
-    nodes.extend(node_lists().map(Node::items).find(|list| !list.is_empty()).unwrap_or_default());
-    // JSON Graph Format keys its nodes by their names.
-    let keyed = node_lists().map(Node::members).find(|it| it.iter().any(|(key, _)| named.contains(key.trim())));
-    let (declared, are_places) = match keyed.filter(|_| nodes.is_empty()) {
-        Some(keyed) => (keyed.iter().map(|(key, _)| key.trim().to_owned()).collect(), false),
-        None => node_names(&nodes, &named)?,
+        let link = if nodes.is_empty() { Links::link } else { Links::link_declared };
+        others.iter().try_for_each(|other| link(links, &from, &peer(other)?))
     };
-    declared.iter().try_for_each(|name| links.declare(name))?;
-    let resolved = |name| whole_number(name).filter(|_| are_places).map_or(name, |place| &*declared[place as usize]);
-    for (number, from, others) in &ends {
-        let in_record = |cause| format!("in record {number}, {cause}");
-        links.names.index(resolved(from)).map_err(in_record)?;
-        others.iter().try_for_each(|other| links.link(resolved(from), resolved(other))).map_err(in_record)?;
-    }
-    if links.names.len() > declared.len() && !declared.is_empty() {
-        links.notes.warn(format!(
-            "links name {} that the list of nodes lacks; each was added",
-            counted(links.names.len() - declared.len(), "peer")
-        ));
-    }
-    Ok(())
+    let mut records = frame.column(columns[0]).into_iter().zip(frame.column(columns[1])).enumerate();
+    records
+        .try_for_each(|(place, (from, to))| add(place, from, to).map_err(|it| format!("in record {}, {it}", place + 1)))
 }
 
-/// The names of the `nodes`, and whether links refer to them by their places, as older D3 files do.
-fn node_names(nodes: &[&Node], named: &FxHashSet<&str>) -> Result<(Vec<String>, bool), String> {
-    let Some(first) = nodes.first() else { return Ok((Vec::new(), false)) };
-    let by_field = |key: Option<&str>| {
-        let name = |node| key.map_or(Some(node), |key| unwrapped(node).get(key)).map(|it| it.name().into_owned());
-        let names: Vec<String> =
-            nodes.iter().copied().map(name).map(|it| it.filter(|it| !it.is_empty())).collect::<Option<_>>()?;
-        (names.iter().collect::<FxHashSet<_>>().len() == names.len()).then_some(names)
-    };
-    let keys = unwrapped(first).keys();
-    let own_first =
-        ["id", "pub_key", "name", "label"].into_iter().chain(keys.filled().take(20)).map(Some).chain([None]);
-    let candidates: Vec<Vec<String>> = own_first.filter_map(by_field).collect();
-    let covered = |names: &&Vec<String>| names.iter().filter(|name| named.contains(name.as_str())).count();
-    let best = candidates.iter().rev().max_by_key(covered);
-    let could_be_places = named.iter().all(|name| whole_number(name).is_some_and(|place| place < nodes.len() as u64));
-    match best {
-        Some(names) if covered(&names) == named.len() => Ok((names.clone(), false)),
-        _ if could_be_places => {
-            let places = || (0..nodes.len()).map(|place| place.to_string()).collect();
-            Ok((candidates.into_iter().next().unwrap_or_else(places), true))
-        }
-        Some(names) if 2 * covered(&names) >= named.len() => Ok((names.clone(), false)),
-        _ => {
-            Err("no field of the nodes has the names that the links use, each once; give each node such an `id`".into())
-        }
+/// NetworkX's `adjacency_data` has a list of neighbours for each of the `nodes`.
+fn read_adjacency_data(nodes: &[String], lists: &[Value], links: &mut Links) -> Result<(), String> {
+    if nodes.len() != lists.len() || !lists.iter().flat_map(items).all(Value::is_object) {
+        return Err("\"adjacency\" is not as NetworkX writes it; give each node one list of {\"id\": ...}".into());
     }
+    let mut pairs = nodes.iter().zip(lists).flat_map(|(node, list)| items(list).iter().map(move |other| (node, other)));
+    pairs.try_for_each(|(node, other)| links.link_declared(node, &name(other)?))
+}
+
+/// Refuses lists of one length under keys that could as well name the columns of a table or a matrix.
+fn refuse_columns(peers: &Map<String, Value>) -> Result<(), String> {
+    let Some((key, first)) = peers.iter().next() else { return Ok(()) };
+    let length = items(first).len();
+    let are_listed = peers.values().flat_map(items).any(|other| peers.contains_key(&*cell(other)));
+    let are_alike = peers.len() > 1 && length > 0 && peers.values().all(|list| items(list).len() == length);
+    if !are_alike || are_listed && length != peers.len() {
+        return Ok(());
+    }
+    let fix = "if they are peers, add a neighbour as a key with an empty list";
+    Err(format!("keys such as {} could name the columns of a table or a matrix; {fix}", quoted(key)))
+}
+
+/// Reads `{"a": ["b", "c"], "b": ["c"]}`.
+fn read_keyed(peers: &Map<String, Value>, links: &mut Links) -> Result<(), String> {
+    peers.iter().try_for_each(|(peer, neighbours)| {
+        links.names.index(peer.trim())?;
+        items(neighbours).iter().try_for_each(|other| links.link(peer.trim(), &name(other)?))
+    })
 }

@@ -1,15 +1,10 @@
 //! The peers and edges that a reader has found so far.
 
-use super::ends::is_arrow;
 use crate::formats::contents::{GraphFile, GraphFormat};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;
-
-const LIST_MARKS: [char; 3] = [',', ';', '|'];
-const LIST_OR_NAME: &str = "if it lists peers, set format = \"adjacency-list\" and columns = { from = 1, to = 2 }, \
-    with the right numbers, or if it is one peer, set format = \"edge-list\"";
 
 pub(super) struct Links {
     pub names: Names,
@@ -62,48 +57,11 @@ impl Links {
         (first..first + count).try_for_each(|number| self.names.index_of_number(number).map(drop))
     }
 
-    /// Refuses a name in a list that is more likely several names, or a piece of some other syntax.
-    pub fn refuse_odd_names(&mut self, text: &str) -> Result<(), Flaw> {
-        // A name such as "Washington, DC" has a space after its comma.
-        let is_tight = |name: &str| name.split(LIST_MARKS).skip(1).any(|part| part.starts_with(|c| c != ' '));
-        let holds_peer =
-            |name: &str| name.contains(LIST_MARKS) && name.split(LIST_MARKS).any(|part| self.names.has(part.trim()));
-        let is_of_peers = |name: &str| name.contains(' ') && name.split(' ').all(|part| self.names.has(part));
-        let oddity = |name: &str| {
-            let count = |marks: [char; 3]| name.matches(marks).count();
-            let is_odd_space = |c: char| c.is_whitespace() && c != ' ';
-            if name.starts_with(['[', '(', '{']) && name.contains([',', ';']) || is_tight(name) && holds_peer(name) {
-                Some(format!("looks like a list; {LIST_OR_NAME}"))
-            } else if count(['[', '(', '{']) != count([']', ')', '}']) || is_arrow(name) {
-                Some("is no name; remove what is not a peer, or if it is one peer's whole name, set `format`".into())
-            } else if name.contains(is_odd_space) && name.split(is_odd_space).any(|part| self.names.has(part)) {
-                Some(
-                    "has no-break spaces between names; make them plain ones, or set `format` to take it as one name"
-                        .into(),
-                )
-            } else {
-                None
-            }
-        };
-        let texts =
-            self.names.list().iter().filter_map(|name| if let Name::Text(text) = name { Some(text) } else { None });
-        if let Some(name) = texts.clone().find(|name| is_tight(name) || holds_peer(name) || is_of_peers(name)) {
-            self.notes.warn(format!("{} was read as one name; {LIST_OR_NAME}", quoted(name)));
-        }
-        match texts.filter_map(|name| Some((name, oddity(name)?))).next() {
-            Some((name, cause)) => {
-                Err(Flaw::within(text, text.find(&**name).unwrap_or(0), format!("{} {cause}", quoted(name))))
-            }
-            None => Ok(()),
-        }
-    }
-
     pub fn finish(self, format: GraphFormat) -> Result<GraphFile, Flaw> {
         let Self { names, mut edges, mut notes } = self;
         if names.len() == 0 {
             return Err(Flaw::new("the graph has no peers; export it again"));
         }
-        names.warn_of_missing(&mut notes);
         names.warn_of_lookalikes(&mut notes);
         let (names, places) = names.into_sorted();
         for (from, to) in &mut edges {

@@ -1,26 +1,20 @@
 //! Matrix Market coordinate files: a banner, a line of sizes, and an entry a line.
 
-use super::Links;
+use super::links::Links;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::names::whole_number;
-use crate::formats::table::{Row, Table};
-use crate::formats::vocabulary::words;
+use crate::formats::numbers::whole_number;
+use crate::formats::opening::Opening;
+use crate::formats::rows::Separator;
 
 pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
     let banner = text.trim_start().lines().next().filter(|line| line.starts_with('%')).unwrap_or_default();
-    if words(banner).any(|word| word == "array") {
+    if banner.split_whitespace().any(|word| word.eq_ignore_ascii_case("array")) {
         return Err(Flaw::at(1, "it is a dense array; write the matrix in coordinate form"));
     }
-    let table = Table::new(text)?;
-    // Some collections put the sizes in a comment, so that readers of plain edge lists pass over them.
-    let is_square = |row: &Row| row.width() == 3 && row.cell(0) == row.cell(1) && whole_number(row.cell(2)).is_some();
-    let commented = table.last_comment().filter(|comment| is_square(comment) && !is_square(&table.sample[0]));
-    let (sizes, rows_above) = commented.as_ref().map_or((&table.sample[0], 1), |comment| (comment, 0));
+    let sizes = Opening::of(text, Some(Separator::Spaces))?.rows.swap_remove(0);
     let Some(&[peers, columns, entries]) = sizes.filled().map(whole_number).collect::<Option<Vec<_>>>().as_deref()
     else {
-        return Err(
-            sizes.flaw(format!("{} is not the line of sizes; write `rows columns entries`", quoted(&sizes.words())))
-        );
+        return Err(sizes.refuse("is not the line of sizes; write `rows columns entries` above it, with no % before"));
     };
     if peers != columns {
         return Err(
@@ -28,16 +22,15 @@ pub(super) fn read(text: &str, links: &mut Links) -> Result<(), Flaw> {
         );
     }
     let mut widest = 0;
-    if table.sample.len() > rows_above {
-        table.each_row(rows_above, |row| {
-            widest = widest.max(row.width());
-            let is_peer = |cell: &&str| whole_number(cell).is_some_and(|id| (1..=peers).contains(&id));
-            match [row.cell(0), row.cell(1)].into_iter().find(|cell| !is_peer(cell)) {
-                Some(cell) => Err(format!("{} is not a number from 1 to {peers}; correct the entry", quoted(cell))),
-                None => links.link(row.cell(0), row.cell(1)),
-            }
-            .map_err(|cause| row.flaw(cause))
-        })?;
+    for row in sizes.onward().skip(1) {
+        let row = row?;
+        widest = widest.max(row.width());
+        let is_peer = |cell: &&str| whole_number(cell).is_some_and(|id| (1..=peers).contains(&id));
+        match [row.cell(0), row.cell(1)].into_iter().find(|cell| !is_peer(cell)) {
+            Some(cell) => Err(format!("{} is not a number from 1 to {peers}; correct the entry", quoted(cell))),
+            None => links.link(row.cell(0), row.cell(1)),
+        }
+        .map_err(|cause| row.flaw(cause))?;
     }
     let given = links.edges.len();
     if given as u64 != entries {

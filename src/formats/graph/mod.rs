@@ -1,28 +1,22 @@
 //! Graph files.
 
 mod adjacency;
-mod counts;
 mod edge_list;
-mod ends;
 mod foreign;
 mod gml;
 mod graphml;
 mod json;
 mod links;
+mod lists;
 mod matrix_market;
-mod neighbours;
-mod ports;
-mod recognise;
-mod survey;
 
-use std::borrow::Cow;
 use std::path::Path;
 
 use super::columns::LinkColumns;
 use super::contents::{GraphFile, GraphFormat};
-use super::error::InputError;
+use super::error::{Flaw, InputError};
+use super::gml::opens_graph;
 use super::json::is_json;
-use super::separator::content_lines;
 use super::text::read_data;
 use links::Links;
 
@@ -32,42 +26,41 @@ pub(crate) fn read_graph(
     given: Option<GraphFormat>,
     columns: Option<&LinkColumns>,
 ) -> Result<GraphFile, InputError> {
-    read_data(path, |text, mut notes| {
-        let text = &*without_tuples(text);
-        let format = recognise::format(text, given, columns.is_some())?;
-        if matches!(format, GraphFormat::EdgeList | GraphFormat::AdjacencyList) {
-            notes.skip_comments(text);
-        }
-        let mut links = Links::new(text, notes);
-        match format {
-            GraphFormat::EdgeList => edge_list::read(text, given.is_some(), columns, &mut links),
-            GraphFormat::AdjacencyList => adjacency::read(text, columns, &mut links),
-            GraphFormat::MatrixMarket => matrix_market::read(text, &mut links),
-            GraphFormat::Graphml => graphml::read(text, &mut links),
-            GraphFormat::Gml => gml::read(text, &mut links),
-            GraphFormat::Json => json::read(text, columns, &mut links),
+    use GraphFormat::{AdjacencyList, EdgeList, Gml, Graphml, Json, MatrixMarket, Ncol};
+    let columns = columns.map(|columns| [&columns.from, &columns.to]);
+    let columns = columns.as_ref().map(|columns| &columns[..]);
+    read_data(path, |text, notes| {
+        let (mut links, declared) = (Links::new(text, notes), declared_by(text));
+        let format = match (given.or(declared), declared) {
+            (Some(EdgeList | Ncol | AdjacencyList), Some(Graphml | Gml | Json)) => {
+                Err(Flaw::new("it is GraphML, GML or JSON, not a list; remove the setting `format`"))
+            }
+            (Some(Graphml | Gml | MatrixMarket), _) if columns.is_some() => {
+                Err(Flaw::new("its format says where the links are; remove the setting `columns`"))
+            }
+            (Some(MatrixMarket), _) => matrix_market::read(text, &mut links).map(|()| MatrixMarket),
+            (Some(Graphml), _) => graphml::read(text, &mut links).map(|()| Graphml),
+            (Some(Gml), _) => gml::read(text, &mut links).map(|()| Gml),
+            (Some(Json), _) => json::read(text, columns, &mut links).map(|()| Json),
+            (None | Some(EdgeList | Ncol | AdjacencyList), _) => lists::read(text, given, columns, &mut links),
         }?;
-        if given.is_none() && format == GraphFormat::AdjacencyList {
-            links.refuse_odd_names(text)?;
-        }
         links.finish(format)
     })
 }
 
-/// Turns rows such as `(1, 2)` and `['a', 'b']`, which is how programs print edges, into plain ones.
-fn without_tuples(text: &str) -> Cow<'_, str> {
-    fn inside(line: &str) -> Option<&str> {
-        let line = line.trim().trim_end_matches(',');
-        let within = |[open, close]: [char; 2]| line.strip_prefix(open)?.strip_suffix(close);
-        within(['(', ')']).or_else(|| within(['[', ']'])).filter(|it| it.contains(',') && !it.contains(['(', '[']))
+/// The format that a text announces by how it starts.
+fn declared_by(text: &str) -> Option<GraphFormat> {
+    let start = text.trim_start();
+    let banner = start.trim_start_matches(['%', ' ']).get(..12);
+    if start.starts_with('%') && banner.is_some_and(|word| word.eq_ignore_ascii_case("MatrixMarket")) {
+        Some(GraphFormat::MatrixMarket)
+    } else if ["<?xml", "<!", "<graph", "<gexf"].iter().any(|tag| start.starts_with(tag))
+        || start.starts_with('<') && start.split([' ', '>', '\n']).next().is_some_and(|tag| tag.ends_with(":graphml"))
+    {
+        Some(GraphFormat::Graphml)
+    } else if is_json(text) {
+        Some(GraphFormat::Json)
+    } else {
+        opens_graph(text).then_some(GraphFormat::Gml)
     }
-    if is_json(text) || !content_lines(text).all(|(line, _)| inside(line).is_some()) {
-        return text.into();
-    }
-    let plain = |line| match inside(line) {
-        // What follows a brace is NetworkX's attributes.
-        Some(cells) => cells.split(", {").next().unwrap_or(cells).replace('\'', "\"") + "\n",
-        None => format!("{line}\n"),
-    };
-    text.lines().map(plain).collect::<String>().into()
 }

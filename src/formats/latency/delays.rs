@@ -1,14 +1,12 @@
 //! From a cell's text to a one-way delay.
 
-use super::value_column::DELAY_WORDS;
 use crate::actor::Duration;
 use crate::formats::contents::{MatrixValues, TimeUnit};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::notes::Notes;
-use crate::formats::numbers::{Decimals, not_a_number};
-use crate::formats::separator::{Separator, is_decimal, opening_comments};
-use crate::formats::table::Table;
-use crate::formats::vocabulary::{folded, is_among, unit, unit_of, words};
+use crate::formats::numbers::{Decimals, is_decimal, not_a_number};
+use crate::formats::opening::Opening;
+use crate::formats::vocabulary::{folded, is_missing, unit, unit_of, words};
 
 /// Stands for a cell that the file does not give. No message takes no time.
 pub(super) const MISSING: Duration = Duration::ZERO;
@@ -17,26 +15,19 @@ const LONGEST_SECONDS: f64 = 365.0 * 86_400.0;
 pub(super) struct Delays {
     unit: TimeUnit,
     values: MatrixValues,
-    decimals: Decimals,
-}
-
-/// Whether `cell` is one of the ways to write that nothing was measured.
-pub(super) fn is_blank(cell: &str) -> bool {
-    ["", "-", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "+inf", "infinity", "∞"]
-        .iter()
-        .any(|word| cell.eq_ignore_ascii_case(word))
+    pub decimals: Decimals,
 }
 
 impl Delays {
-    pub fn new(unit: TimeUnit, values: MatrixValues, separator: Separator) -> Self {
-        Self { unit, values, decimals: Decimals::new(separator) }
+    pub fn new(unit: TimeUnit, values: MatrixValues) -> Self {
+        Self { unit, values, decimals: Decimals::default() }
     }
 
     /// The delay in a cell on this `line`. A unit in the cell itself is taken at its word.
     pub fn parse(&mut self, cell: &str, line: usize) -> Result<Duration, String> {
         if let Some(number) = self.decimals.parse(cell, line) {
-            return self.of_number(number);
-        } else if is_blank(cell) {
+            return self.of_seconds(number * self.unit.describe().1);
+        } else if is_missing(cell) {
             return Ok(MISSING);
         }
         let number = cell.trim_end_matches(char::is_alphabetic);
@@ -55,10 +46,6 @@ impl Delays {
         }
     }
 
-    pub fn of_number(&self, number: f64) -> Result<Duration, String> {
-        self.of_seconds(number * self.unit.describe().1)
-    }
-
     fn of_seconds(&self, seconds: f64) -> Result<Duration, String> {
         if seconds > LONGEST_SECONDS {
             return Err("the delay is over a year; check `unit`, and leave blank what was not measured".to_owned());
@@ -69,52 +56,28 @@ impl Delays {
 
     /// Holds the settings against what the file calls its values, such as `rtt_ms`.
     pub fn check_name(&self, name: &str, notes: &mut Notes) -> Result<(), String> {
-        if let Some((unit, _)) = self.other_unit_in(name).map(TimeUnit::describe) {
-            return Err(format!(
-                "the values are called {}, which is another unit; set unit = \"{unit}\"",
-                quoted(name)
-            ));
+        let called = format!("the values are called {}", quoted(name));
+        if let Some((unit, _)) = unit_of(name).filter(|&unit| self.is_other(unit)).map(TimeUnit::describe) {
+            return Err(format!("{called}, which is another unit; set unit = \"{unit}\""));
         }
-        if self.values == MatrixValues::OneWay && words(name).any(|word| word == "rtt") {
-            notes.warn(format!(
-                "the values are called {}, but were taken as one way; set values = \"rtt\"",
-                quoted(name)
-            ));
-        }
-        if self.values == MatrixValues::Rtt
-            && (folded(name).contains("oneway") || words(name).any(|word| word == "owd"))
-        {
-            notes.warn(format!("the values are called {}, but were halved; set values = \"one-way\"", quoted(name)));
+        let has = |word: &str| words(name).iter().any(|own| own == word);
+        match self.values {
+            MatrixValues::OneWay if has("rtt") => notes.warn(format!("{called}, but `values` is \"one-way\"")),
+            MatrixValues::Rtt if has("owd") || folded(name).contains("oneway") => {
+                notes.warn(format!("{called}, but `values` is \"rtt\", which halves them"));
+            }
+            _ => {}
         }
         Ok(())
     }
 
-    /// In the name of a delay, `min` is its least.
-    fn other_unit_in(&self, name: &str) -> Option<TimeUnit> {
-        unit_of(name)
-            .filter(|unit| [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns].contains(unit) && *unit != self.unit)
+    /// Holds `unit` against the comments, and the titles above the line `end`.
+    pub fn check_prose(&self, opening: &Opening, end: usize) -> Result<(), Flaw> {
+        opening.refuse_other_unit(end, self.unit, &|unit| self.is_other(unit))
     }
 
-    /// Warns if a title, a comment or the corner of a matrix speaks of another unit. It may mean something else.
-    pub fn warn_of_other_unit(&self, text: &str, table: &Table, notes: &mut Notes) {
-        let titles = table
-            .sample
-            .iter()
-            .take(3)
-            .map(|row| if table.separator == Separator::Spaces { row.words() } else { row.cell(0).to_owned() });
-        let speaks_of_delays = |line: &String| {
-            words(line).any(|word| {
-                is_among(&word, DELAY_WORDS) || is_among(&word, "unit units values times") || word.ends_with("seconds")
-            }) && words(line).all(|word| unit(&word) != Some(self.unit))
-        };
-        let lines: Vec<String> = opening_comments(text).chain(titles).filter(speaks_of_delays).collect();
-        if let Some((line, unit)) = lines.iter().find_map(|line| Some((line, self.other_unit_in(line)?))) {
-            notes.warn_of_other_unit(line, unit);
-        }
-    }
-
-    /// Call this once every cell is read.
-    pub fn check(self) -> Result<(), Flaw> {
-        self.decimals.check()
+    /// No delay counts minutes or more: beside one, `min` is its least.
+    fn is_other(&self, unit: TimeUnit) -> bool {
+        unit != self.unit && unit.describe().1 <= 1.0
     }
 }

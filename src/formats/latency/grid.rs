@@ -1,13 +1,16 @@
 //! A matrix with gaps, and the rule that fills them.
 
+use rustc_hash::FxHashMap;
+
 use super::delays::MISSING;
-use super::measures::check_sites_named;
 use crate::actor::Duration;
 use crate::formats::contents::{LatencyMatrix, MatrixFormat};
-use crate::formats::error::Flaw;
+use crate::formats::error::{Flaw, quoted};
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;
+use crate::formats::numbers::count_from;
+use crate::formats::vocabulary::{folded, is_among, is_total};
 use crate::text::counted;
 
 /// One-way delays as the file gives them, row by row.
@@ -30,6 +33,19 @@ pub(super) fn check_sites(sites: usize) -> Result<(), String> {
     Ok(())
 }
 
+/// Refuses a site that is a summary of the others.
+pub(super) fn check_site(name: &str) -> Result<(), String> {
+    if is_total(name) || is_among(name, "avg median overall all min max minimum maximum std stdev stddev") {
+        return Err(format!("{} is a summary, not a site; remove its row and column, or rename it", quoted(name)));
+    }
+    Ok(())
+}
+
+/// Whether `names` only count, as programs do where there are none.
+pub(super) fn are_numbering(names: &[impl AsRef<str>]) -> bool {
+    count_from(0, "", names) || count_from(1, "", names) || count_from(1, "V", names)
+}
+
 impl Measurements {
     pub fn within(text: &str) -> Self {
         Self { names: Names::within(text), given: Vec::new() }
@@ -49,7 +65,6 @@ impl Measurements {
                 "{given} values are too few for {sites} sites; give most pairs, or fewer sites"
             )));
         }
-        self.names.warn_of_missing(notes);
         self.names.warn_of_lookalikes(notes);
         let (names, places) = self.names.into_sorted();
         self.given.retain(|&(.., delay)| delay != MISSING);
@@ -69,12 +84,63 @@ impl Measurements {
 }
 
 impl Grid {
+    /// Names the sites by the names of the rows and of the columns, and says whether the two were matched. The sites
+    /// come in the order of the columns, so that the order of the rows decides nothing.
+    pub fn name(&mut self, rows: Option<Vec<String>>, columns: Option<Vec<String>>) -> Result<bool, String> {
+        for names in [&rows, &columns].into_iter().flatten() {
+            let mut seen = Names::within("");
+            for (place, name) in names.iter().enumerate() {
+                check_site(name)?;
+                if seen.index(name)? as usize != place {
+                    return Err(format!("two sites are named {}; remove or rename one", quoted(name)));
+                }
+            }
+            if names.len() != self.sites {
+                let (names, rows) = (counted(names.len(), "site"), counted(self.sites, "row"));
+                return Err(format!("it names {names}, but the matrix has {rows}; give each site a row and a column"));
+            }
+        }
+        let (Some(rows), Some(columns)) = (&rows, &columns) else {
+            self.names = rows.or(columns);
+            return Ok(false);
+        };
+        // R writes the column of `us-east` as `us.east`. An exact name comes last, and so wins.
+        let alike = rows.iter().map(|name| folded(name)).zip(0..);
+        let places: FxHashMap<String, usize> = alike.chain(rows.iter().cloned().zip(0..)).collect();
+        let mut is_taken = vec![false; self.sites];
+        let row_of = |name: &'_ String| {
+            let row = places.get(name).or_else(|| places.get(&folded(name))).copied();
+            row.filter(|&row| !std::mem::replace(&mut is_taken[row], true)).ok_or_else(|| quoted(name))
+        };
+        match columns.iter().map(row_of).collect::<Result<Vec<usize>, _>>() {
+            Ok(order) => {
+                if !order.is_sorted() {
+                    let cells = order.iter().flat_map(|row| &self.cells[row * self.sites..][..self.sites]);
+                    self.cells = cells.copied().collect();
+                }
+                self.names = Some(order.iter().map(|&row| rows[row].clone()).collect());
+                return Ok(true);
+            }
+            Err(_) if are_numbering(columns) => self.names = Some(rows.clone()),
+            Err(_) if are_numbering(rows) => self.names = Some(columns.clone()),
+            Err(name) => return Err(format!("the column {name} has no row of its name; name rows and columns alike")),
+        }
+        Ok(false)
+    }
+
+    /// Whether each cell of the diagonal is the least of its row, as the delay within a site is.
+    pub fn has_least_diagonal(&self) -> bool {
+        let is_least = |(site, row): (usize, &[Duration])| row.iter().all(|&it| it == MISSING || row[site] <= it);
+        self.cells.chunks(self.sites).enumerate().all(is_least)
+    }
+
     /// A missing cell takes the value of the opposite direction, or else the median of the given
     /// cells. A missing diagonal cell takes the least delay in its row.
     pub fn fill(self, format: MatrixFormat, mut notes: Notes) -> Result<LatencyMatrix, Flaw> {
         let Self { sites, names, mut cells } = self;
-        check_sites_named(names.as_deref().unwrap_or_default(), &mut notes).map_err(Flaw::new)?;
-        let is_off_diagonal = |place: &usize| !place.is_multiple_of(sites + 1);
+        names.iter().flatten().try_for_each(|name| check_site(name)).map_err(Flaw::new)?;
+        // With one site, the diagonal is all there is.
+        let is_off_diagonal = |place: &usize| sites == 1 || !place.is_multiple_of(sites + 1);
         let given = (0..cells.len()).filter(is_off_diagonal).map(|place| cells[place]).filter(|&cell| cell != MISSING);
         let median = median(given.collect()).ok_or_else(|| {
             Flaw::new("it gives no delay between two sites; it needs a number above 0 off the diagonal")

@@ -1,167 +1,141 @@
 //! Latencies in JSON: `{"a": {"b": 12}}`, `[[0, 12], [12, 0]]` or `[{"from": "a", "to": "b",
 //! "value": 12}]`, alone or inside other objects.
 
-use super::axes;
+use serde_json::{Map, Value};
+
 use super::delays::{Delays, MISSING};
 use super::grid::{Grid, Measurements, check_sites};
-use super::measures::Measures;
-use super::value_column::{DELAY_WORDS, value_column};
-use crate::actor::Duration;
-use crate::formats::columns::PairColumns;
+use super::pairs::{METRIC, ROLES, UNIT, check_metric};
+use crate::actor::{Column, Duration};
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::frames::as_records;
-use crate::formats::header::locate;
-use crate::formats::json::{self, Members, Node};
+use crate::formats::header::named;
+use crate::formats::json::{self, Frame, Place, cell, is_scalar, items, name};
 use crate::formats::notes::Notes;
-use crate::formats::vocabulary::{is_among, link_ends, unit_column, words};
+use crate::formats::numbers::count_from;
+
+enum Matrix<'a> {
+    /// A table, and the columns of its two sites and its value.
+    Pairs(Frame<'a>, Vec<usize>),
+    Nested(&'a Map<String, Value>),
+    Rows(&'a [Value]),
+}
 
 pub(super) fn read(
     text: &str,
-    given: Option<&PairColumns>,
+    given: Option<&[&Column]>,
     delays: &mut Delays,
     notes: &mut Notes,
 ) -> Result<Grid, Flaw> {
-    let root = as_records(json::parse(text)?, given.map(|it| [&it.from, &it.to])).map_err(Flaw::new)?;
-    let mut found = Vec::new();
-    find_matrices(("", &root, &[]), given, &mut found);
-    let (key, matrix, beside) = match found[..] {
-        [only] => only,
-        [] => {
-            return Err(Flaw::new(
-                r#"it holds no matrix; write {"from": {"to": value}} or a list of rows, or name the fields of its records with `columns`"#,
-            ));
-        }
-        [(first, ..), (second, ..), ..] => {
-            return Err(Flaw::new(format!(
-                "both {} and {} could be the matrix; keep one",
-                quoted(first),
-                quoted(second)
-            )));
-        }
+    let root = json::parse(text)?;
+    let found = json::find(&root, &|place| matrix_at(place, given)).map_err(Flaw::new)?;
+    // JSON Lines may have just one line.
+    let lone = || {
+        let place = Place { key: "", value: &root, holder: &Value::Null };
+        Some((place, pairs(Frame::of_records(std::slice::from_ref(&root)).filter(|_| root.is_object())?, given)?))
     };
+    let advice = || json::advice(&root, &ROLES);
+    let (Place { key, holder, .. }, matrix) = found.or_else(lone).ok_or_else(|| {
+        Flaw::new(format!("it holds no matrix; write {{\"from\": {{\"to\": value}}}} or a list of rows{}", advice()))
+    })?;
     delays.check_name(key, notes).map_err(Flaw::new)?;
-    if let Some((_, Node::Text(unit))) = beside.iter().find(|(key, _)| ["unit", "units"].contains(&&**key)) {
-        delays.check_name(&format!("{key} in {unit}"), notes).map_err(Flaw::new)?;
+    if let Value::String(unit) = holder.get("unit").unwrap_or(&holder["units"]) {
+        delays.check_name(&format!("values in {unit}"), notes).map_err(Flaw::new)?;
     }
     let mut measurements = Measurements::within(text);
     match matrix {
-        Node::Object(rows) => rows.iter().try_for_each(|(from, row)| {
-            measurements.add(from.trim(), from.trim(), MISSING)?;
-            row.members().iter().try_for_each(|(to, cell)| {
-                let delay =
-                    delay(cell, delays).map_err(|cause| format!("from {} to {}, {cause}", quoted(from), quoted(to)))?;
-                measurements.add(from.trim(), to.trim(), delay)
-            })
-        }),
-        Node::List(rows) if given.is_none() && matches!(rows[0], Node::List(_)) => {
-            return square(rows, beside, delays).map_err(Flaw::new);
-        }
-        records => add_records(records.items(), given, delays, &mut measurements, notes),
+        Matrix::Rows(rows) => return square(rows, holder, delays).map_err(|cause| Flaw::new(cause + &advice())),
+        Matrix::Nested(rows) => add_nested(rows, delays, &mut measurements),
+        Matrix::Pairs(frame, columns) => (delays.check_name(frame.header.cell(columns[2]), notes))
+            .and_then(|()| add_pairs(&frame, &columns, delays, &mut measurements)),
     }
     .map_err(Flaw::new)?;
     measurements.into_grid(notes)
 }
 
-fn square(rows: &[Node], beside: &Members, delays: &mut Delays) -> Result<Grid, String> {
-    let sites = rows.len();
-    check_sites(sites)?;
-    let mut cells = Vec::new();
-    for (row, number) in rows.iter().map(Node::items).zip(1..) {
-        if row.len() != sites {
-            return Err(format!(
-                "row {number} has {} values, but there are {sites} rows; make the matrix square",
-                row.len()
-            ));
-        }
-        for cell in row {
-            cells.push(delay(cell, delays).map_err(|cause| format!("in row {number}, {cause}"))?);
-        }
-    }
-    axes::named(sites, cells, beside)
+fn pairs<'a>(frame: Frame<'a>, given: Option<&[&Column]>) -> Option<Matrix<'a>> {
+    frame.locate(&ROLES, given).map(|columns| Matrix::Pairs(frame, columns))
 }
 
-/// The places of a record's two ends and its value.
-fn fields(record: &Node, given: Option<&PairColumns>) -> Result<[usize; 3], String> {
-    let keys = if let Node::List(cells) = record { cells.iter().map(|_| "").collect() } else { record.keys() };
-    if let Some(PairColumns { from, to, value }) = given {
-        return locate(&keys, [from, to, value]);
+fn matrix_at<'a>(place: Place<'a>, given: Option<&[&Column]>) -> Option<Matrix<'a>> {
+    let table = Frame::of(place.value).and_then(|frame| pairs(frame, given));
+    match place.value {
+        _ if table.is_some() || given.is_some() => table,
+        Value::Array(rows) => rows.first()?.is_array().then_some(Matrix::Rows(rows)),
+        Value::Object(rows) => {
+            let cells: Vec<_> = rows.values().map(Value::as_object).collect::<Option<_>>()?;
+            let mut cells = cells.into_iter().flatten();
+            // Its rows and columns name the same sites, unlike a table of the sites' places.
+            let is_lone_row = rows.len() == 1 && place.holder.is_null();
+            let is_matrix = cells.clone().all(|(_, cell)| is_scalar(cell))
+                && (is_lone_row || cells.any(|(to, _)| rows.contains_key(to)));
+            is_matrix.then_some(Matrix::Nested(rows))
+        }
+        _ => None,
     }
-    let ends = link_ends(&keys).ok_or("`from` or `to` is missing; add it")?;
-    Ok([ends[0], ends[1], value_column(&keys, ends)?])
 }
 
-fn add_records(
-    records: &[Node],
-    given: Option<&PairColumns>,
+fn add_nested(rows: &Map<String, Value>, delays: &mut Delays, measurements: &mut Measurements) -> Result<(), String> {
+    for (from, row) in rows {
+        measurements.add(from.trim(), from.trim(), MISSING)?;
+        for (to, value) in row.as_object().into_iter().flatten() {
+            let delay =
+                delay(value, "", delays).map_err(|it| format!("from {} to {}, {it}", quoted(from), quoted(to)))?;
+            measurements.add(from.trim(), to.trim(), delay)?;
+        }
+    }
+    Ok(())
+}
+
+fn add_pairs(
+    frame: &Frame,
+    columns: &[usize],
     delays: &mut Delays,
     measurements: &mut Measurements,
-    notes: &mut Notes,
 ) -> Result<(), String> {
-    let (mut first_name, mut measures) = (None, Measures::default());
-    let mut add = |record: &Node| {
-        let places = fields(record, given)?;
-        let name = record.keys().cell(places[2]).to_owned();
-        match &first_name {
-            None => delays.check_name(first_name.insert(name), notes)?,
-            Some(first) if *first != name => return Err(format!("the field {} is missing; add it", quoted(first))),
-            Some(_) => {}
-        }
-        for (place, (key, cell)) in record.members().iter().enumerate().filter(|(place, _)| !places.contains(place)) {
-            measures.check(place, key, &cell.name())?;
-        }
-        let [from, to, value] =
-            places.map(|place| record.items().get(place).unwrap_or_else(|| &record.members()[place].1));
-        let delay = match unit_column(&record.keys()).filter(|_| value.is_scalar()) {
-            Some(unit) => delays.parse_in(&value.name(), &record.members()[unit].1.name(), 1),
-            None => delay(value, delays),
-        };
-        measurements.add(&from.name(), &to.name(), delay?)
+    let [from, to, values] = [0, 1, 2].map(|role| frame.column(columns[role]));
+    let [units, metrics] = [UNIT, METRIC].map(|names| named(&frame.header, names).map(|column| frame.column(column)));
+    let mut add = |record: usize| {
+        metrics.iter().try_for_each(|metrics| check_metric(&cell(metrics[record]), &cell(metrics[0])))?;
+        let unit = units.as_ref().map_or("".into(), |units| cell(units[record]));
+        measurements.add(&name(from[record])?, &name(to[record])?, delay(values[record], &unit, delays)?)
     };
-    records
-        .iter()
-        .zip(1..)
-        .try_for_each(|(record, number)| add(record).map_err(|cause| format!("in record {number}, {cause}")))
+    (0..from.len()).try_for_each(|record| add(record).map_err(|cause| format!("in record {}, {cause}", record + 1)))
 }
 
-/// A matrix, its key, and the other members of the object that holds it.
-type Found<'a> = (&'a str, &'a Node, &'a Members);
-
-fn find_matrices<'a>((key, node, beside): Found<'a>, given: Option<&PairColumns>, found: &mut Vec<Found<'a>>) {
-    let is_row = |node: &Node| matches!(node, Node::Object(cells) if cells.iter().all(|(_, cell)| cell.is_scalar()));
-    let is_matrix = match node {
-        _ if given.is_some() => node.items().first().is_some_and(|first| fields(first, given).is_ok()),
-        // Its rows and columns name the same sites, unlike a table of the sites' places.
-        Node::Object(rows) => {
-            let mut columns = rows.iter().flat_map(|(_, row)| row.members()).take(100);
-            rows.iter().all(|(_, row)| is_row(row))
-                && (columns.any(|(to, _)| rows.iter().any(|(from, _)| from == to))
-                    || beside.len() <= 1 && !rows.is_empty() && !rows.iter().any(|(_, row)| names_measures(row)))
+/// A list of rows, whose `holder` may have lists of their names.
+fn square(rows: &[Value], holder: &Value, delays: &mut Delays) -> Result<Grid, String> {
+    let mut grid = Grid { sites: rows.len(), names: None, cells: Vec::new() };
+    check_sites(grid.sites)?;
+    for (row, number) in rows.iter().map(items).zip(1..) {
+        if row.len() != rows.len() {
+            return Err(format!(
+                "row {number} has {} values, but there are {} rows; make it square",
+                row.len(),
+                rows.len()
+            ));
         }
-        Node::List(items) => {
-            items.first().is_some_and(|first| matches!(first, Node::List(_)) || link_ends(&first.keys()).is_some())
+        for value in row {
+            grid.cells.push(delay(value, "", delays).map_err(|cause| format!("in row {number}, {cause}"))?);
         }
-        _ => false,
-    };
-    if is_matrix {
-        return found.push((key, node, beside));
     }
-    node.members().iter().for_each(|(key, member)| find_matrices((key, member, node.members()), given, found));
+    let names = |keys: &str| {
+        let is_axis = |list: &&Value| items(list).first().is_some_and(is_scalar);
+        let list = keys.split(' ').map(|key| &holder[key]).find(is_axis)?;
+        Some(items(list).iter().map(|name| cell(name).into_owned()).collect())
+    };
+    let of_rows = names("index rows from sources origins");
+    let of_columns = names("columns cols to targets destinations sites names labels regions cities nodes hosts");
+    // pandas writes a table of pairs and a matrix alike.
+    if !grid.name(of_rows, of_columns)? && holder["columns"].is_array() && !grid.has_least_diagonal() {
+        return Err("its diagonal is not the least of each row; if it is a matrix, name its rows in \"index\"".into());
+    }
+    grid.names.take_if(|names| count_from(0, "", names));
+    Ok(grid)
 }
 
-/// Whether the keys of a row are things that were measured, and not sites.
-fn names_measures(row: &Node) -> bool {
-    row.keys()
-        .filled()
-        .flat_map(words)
-        .any(|word| is_among(&word, DELAY_WORDS) || is_among(&word, "lat latitude avg mean loss"))
-}
-
-fn delay(cell: &Node, delays: &mut Delays) -> Result<Duration, String> {
-    match cell {
-        Node::Null => Ok(MISSING),
-        Node::Whole(number) => delays.of_number(*number as f64),
-        Node::Number(number) => delays.of_number(*number),
-        Node::Text(text) => delays.parse(text.trim(), 1),
-        Node::List(_) | Node::Object(_) => Err("there is more than one value; keep one number".to_owned()),
+fn delay(value: &Value, unit: &str, delays: &mut Delays) -> Result<Duration, String> {
+    match value {
+        Value::Null | Value::Number(_) | Value::String(_) => delays.parse_in(&cell(value), unit, 1),
+        _ => Err("the value is not one number; make it one".to_owned()),
     }
 }

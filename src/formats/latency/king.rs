@@ -3,9 +3,9 @@
 use super::delays::{Delays, MISSING};
 use super::grid::{Grid, Measurements};
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::names::whole_number;
 use crate::formats::notes::Notes;
-use crate::formats::separator::content_lines;
+use crate::formats::numbers::whole_number;
+use crate::formats::rows::content_lines;
 
 fn is_setting(line: &str) -> bool {
     line.starts_with(char::is_alphabetic)

@@ -1,70 +1,57 @@
 //! Files of measured latencies between sites.
 
-mod axes;
 mod delays;
 mod grid;
 mod json;
 mod king;
-mod measures;
 mod pairs;
 mod shadow;
-mod shape;
 mod square;
-mod triangle;
-mod value_column;
 
 use std::path::Path;
 
 use super::contents::{LatencyMatrix, MatrixFormat, MatrixSettings};
 use super::error::{Flaw, InputError};
-use super::foreign;
-use super::gml;
 use super::json::is_json;
 use super::notes::Notes;
-use super::row_names;
-use super::separator::Separator;
-use super::table::Table;
+use super::opening::Opening;
 use super::text::read_data;
+use super::{foreign, gml};
 use delays::Delays;
 pub(crate) use grid::median;
 
 /// Reads latencies in the format of the `settings`, or else in the one that the content shows.
 pub(crate) fn read_latencies(path: &Path, settings: MatrixSettings<'_>) -> Result<LatencyMatrix, InputError> {
-    read_data(path, |text, notes| {
-        parse(text, settings, notes).map_err(|flaw| foreign::explain(flaw, text, "rows of `from,to,value`"))
-    })
+    read_data(path, |text, notes| parse(text, settings, notes))
 }
 
 fn parse(text: &str, settings: MatrixSettings<'_>, mut notes: Notes) -> Result<LatencyMatrix, Flaw> {
     use MatrixFormat::{Gml, Json, Pairs, Square, Triangle};
     let MatrixSettings { unit, values, format, columns } = settings;
-    let is = |candidate, seems: &dyn Fn() -> bool| format.map_or_else(seems, |format| format == candidate);
-    let (mut delays, is_gml) = (Delays::new(unit, values, Separator::of(text)), is(Gml, &|| gml::opens_graph(text)));
-    if columns.is_some() && (is_gml || matches!(format, Some(Square | Triangle))) {
-        return Err(Flaw::new("only a list of pairs has columns to choose; remove the setting `columns`"));
-    }
-    let (grid, format) = if is(Json, &|| is_json(text)) {
-        (json::read(text, columns, &mut delays, &mut notes)?, Json)
-    } else if is_gml {
-        (shadow::read(text, &mut delays, &mut notes)?, Gml)
-    } else if columns.is_none() && is(Pairs, &|| true) && king::is_king(text) {
-        (king::read(text, &mut delays, &mut notes)?, Pairs)
-    } else {
-        let mut table = Table::new(text)?;
-        notes.skip_comments(text);
-        delays.warn_of_other_unit(text, &table, &mut notes);
-        if columns.is_none() && format != Some(Pairs) && triangle::is_ragged(&table) || format == Some(Triangle) {
-            (triangle::read(&table, format, &mut delays)?, format.unwrap_or(Square))
-        } else {
-            square::drop_count(&mut table, &mut notes);
-            if is(Pairs, &|| columns.is_some() || shape::are_pairs(&table)) {
-                row_names::align(&mut table, 3, &columns.map_or(vec![], |it| vec![&it.from, &it.to, &it.value]))?;
-                (pairs::read(text, &table, columns, &mut delays, &mut notes)?, Pairs)
+    let columns = columns.map(|columns| [&columns.from, &columns.to, &columns.value]);
+    let columns = columns.as_ref().map(|columns| &columns[..]);
+    let format = format.or(is_json(text).then_some(Json)).or_else(|| gml::opens_graph(text).then_some(Gml));
+    let mut delays = Delays::new(unit, values);
+    let (grid, format) = match format {
+        Some(Gml | Square | Triangle) if columns.is_some() => {
+            return Err(Flaw::new("only a list of pairs has columns to choose; remove the setting `columns`"));
+        }
+        Some(Json) => (json::read(text, columns, &mut delays, &mut notes)?, Json),
+        Some(Gml) => (shadow::read(text, &mut delays, &mut notes)?, Gml),
+        None | Some(Pairs) if columns.is_none() && king::is_king(text) => {
+            (king::read(text, &mut delays, &mut notes)?, Pairs)
+        }
+        _ => {
+            let explain = |flaw| foreign::explain(flaw, text, "rows of `from,to,value`");
+            let opening = Opening::of(text, None).map_err(explain)?;
+            delays.decimals.comma_is_decimal = opening.has_semicolons();
+            if format.map_or_else(|| columns.is_some() || pairs::show_themselves(&opening), |it| it == Pairs) {
+                (pairs::read(&opening, columns, &mut delays, &mut notes).map_err(explain)?, Pairs)
             } else {
-                (square::read(&table, &mut delays, &mut notes)?, Square)
+                (square::read(&opening, format, &mut delays, &mut notes).map_err(explain)?, format.unwrap_or(Square))
             }
         }
     };
-    delays.check()?;
+    delays.decimals.check()?;
     grid.fill(format, notes)
 }

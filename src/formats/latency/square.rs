@@ -1,205 +1,210 @@
-//! Latencies as a square matrix, with or without names for its rows and columns.
+//! Latencies as a square matrix or one triangle of it, with or without names for its rows and columns.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 
-use super::delays::{Delays, MISSING, is_blank};
-use super::grid::{Grid, check_sites};
-use super::measures::check_site;
-use crate::formats::error::{Flaw, quoted};
-use crate::formats::names::{Names, whole_number};
+use super::delays::{Delays, MISSING};
+use super::grid::{Grid, are_numbering, check_sites};
+use super::pairs::{ROLES, is_delay};
+use crate::formats::contents::MatrixFormat;
+use crate::formats::error::Flaw;
+use crate::formats::header::suggestion;
+use crate::formats::names::Names;
 use crate::formats::notes::Notes;
-use crate::formats::separator::is_decimal;
-use crate::formats::table::{Row, Table};
-use crate::formats::vocabulary::folded;
+use crate::formats::numbers::{is_quantity, whole_number};
+use crate::formats::opening::{MOST_HEADINGS, Opening};
+use crate::formats::rows::Row;
+use crate::formats::vocabulary::{folded, is_missing};
 use crate::text::counted;
 
-const OR_PAIRS: &str = "or for a list of pairs set columns = { from = 1, to = 2, value = 3 }";
-
-/// Where the names are in a table.
-struct Layout<'t> {
-    rows_above: usize,
-    header: Option<&'t Row<'t>>,
-    /// The column of row names.
-    labels: Option<usize>,
+/// Where the names and the numbers of a matrix are.
+struct Layout<'a> {
+    header: Option<Row<'a>>,
+    /// The first row of numbers.
+    first: Row<'a>,
+    /// The first cell of each row of numbers, and how many cells the row has.
+    heads: Vec<(String, usize)>,
+    widest: usize,
+    /// The columns to take and their order, if the rows' names are not in the first or some hold only words.
+    order: Option<Vec<usize>>,
 }
 
-/// Drops a first row that only counts the rows after it, as PHYLIP's matrices have.
-pub(super) fn drop_count(table: &mut Table, notes: &mut Notes) {
-    if let [first, second, _, ..] = &table.sample[..]
-        && first.width() == 1
-        && second.width() > 2.min(count_rows(table, 1).saturating_sub(1))
-        && whole_number(first.cell(0)) == Some(count_rows(table, 1) as u64)
-    {
-        notes.skip(format!("the count on line {}", table.sample.remove(0).line));
-    }
+/// How many values each row has: all of them, or those up to the diagonal, or those from it on.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Whole,
+    Lower,
+    Upper,
 }
 
-pub(super) fn read(table: &Table, delays: &mut Delays, notes: &mut Notes) -> Result<Grid, Flaw> {
-    let Layout { rows_above, header, labels } = Layout::of(table);
-    if rows_above == table.sample.len() && rows_above > 1 {
-        return Err(
-            table.sample[0].flaw(format!("no row is one of a matrix; give each site a row of numbers, {OR_PAIRS}"))
-        );
-    }
-    notes.skip_headings(&table.sample[..rows_above - usize::from(header.is_some())]);
-    let (mut rows, mut widest, mut seen) = (Vec::new(), 0, Names::within(""));
-    table.each_row(rows_above, |row| {
-        let name = labels.map(|column| row.cell(column));
-        if let Some(name) = name
-            && seen.index(name).map_err(|cause| row.flaw(cause))? as usize != rows.len()
-        {
-            return Err(row.flaw(format!("a second row is named {}; remove or rename one, {OR_PAIRS}", quoted(name))));
-        }
-        rows.push((name.unwrap_or_default().to_owned(), row.line));
-        widest = widest.max(row.width());
-        check_sites(rows.len()).map_err(|cause| row.flaw(cause))
-    })?;
-    let sites = rows.len();
-    let first = usize::from(labels == Some(0));
-    let (columns, width) = match (header, labels) {
-        (Some(header), Some(labels)) => {
-            // R and NumPy leave out the corner above the row names.
-            let shift = usize::from(labels == 0 && header.width() == sites && widest > sites);
-            (match_columns(table, header, shift, labels, &rows, notes)?, header.width() + shift)
-        }
-        _ => ((first..first + sites).collect(), sites + usize::from(labels.is_some())),
-    };
-    rows.iter().try_for_each(|(name, line)| check_site(name).map_err(|cause| Flaw::at(*line, cause)))?;
-    let not_square = |row: &Row, cells: usize| {
-        let (values, rows) = (counted(cells.saturating_sub(width - sites), "value"), counted(sites, "row"));
-        row.flaw(format!("the row has {values}, but the matrix has {rows}; make it square, {OR_PAIRS}"))
-    };
-    let mut cells = Vec::new();
-    table.each_row(rows_above, |row| {
-        // A lower triangle's rows end at the diagonal.
-        let ends_at_diagonal =
-            row.cells.len() == first + cells.len() / sites + 1 && table.sample[rows_above].cells.len() == first + 1;
-        if row.width() > width || columns.iter().any(|&column| column >= row.cells.len()) && !ends_at_diagonal {
-            return Err(not_square(row, row.width()));
-        }
-        for &column in &columns {
-            let cell = row.cell(column);
-            let delay = if cell.is_empty() { Ok(MISSING) } else { delays.parse(cell, row.line) };
-            cells.push(delay.map_err(|cause| row.flaw(format!("in column {}, {cause}", column + 1)))?);
-        }
-        Ok(())
-    })?;
-    // Sites come in the order of the columns, so that the order of the rows decides nothing.
-    let mut order: Vec<usize> = (0..sites).collect();
-    order.sort_by_key(|&site| columns[site]);
-    if !order.is_sorted() {
-        cells =
-            order.iter().flat_map(|&from| order.iter().map(move |&to| from * sites + to)).map(|it| cells[it]).collect();
-    }
-    let names = match (labels, header) {
-        (Some(_), _) => Some(order.iter().map(|&site| rows[site].0.clone()).collect()),
-        (None, Some(header)) if header.filled().count() == sites => Some(header.filled().map(str::to_owned).collect()),
-        (None, Some(header)) => {
-            notes.skip_headings(std::slice::from_ref(header));
-            None
-        }
-        (None, None) => None,
-    };
-    Ok(Grid { sites, names, cells })
-}
-
-fn is_word(cell: &str) -> bool {
-    let number = cell.trim_end_matches(['m', 'u', 's', ' ']);
-    !is_blank(cell) && !is_decimal(number) && cell.parse::<f64>().is_err()
-}
-
-impl<'t> Layout<'t> {
-    fn of(table: &'t Table) -> Self {
-        let last = table.usual_width() - 1;
-        let labels = [0, last].into_iter().find(|&column| table.mostly(|row| is_word(row.cell(column))));
-        let sample = &table.sample[..];
-        if let Some(place) = (0..sample.len().min(20)).find(|&place| names_rows(&sample[place..], labels.unwrap_or(0)))
-        {
-            return Self { rows_above: place + 1, header: Some(&sample[place]), labels: labels.or(Some(0)) };
-        }
-        let is_heading = |row: &&Row| {
-            let words = row.filled().filter(|cell| is_word(cell)).count();
-            words > 0
-                && (words == row.filled().count()
-                    || labels.is_none() && is_word(row.cell(0)) && row.width() <= last
-                    || words > 1 && 2 * words >= row.width())
-        };
-        let mut rows_above = sample.iter().take_while(is_heading).count();
-        // pandas heads a matrix with its columns' numbers, which makes one row too many.
-        let is_numbering =
-            |row: &Row| row.width() > 1 && row.filled().zip(0..).all(|(cell, place)| whole_number(cell) == Some(place));
-        if sample.get(rows_above).is_some_and(is_numbering)
-            && labels.is_none()
-            && count_rows(table, rows_above) == last + 2
-        {
-            rows_above += 1;
-        }
-        Self { rows_above, header: sample[..rows_above].last().filter(|row| row.width() >= last.max(2)), labels }
-    }
-}
-
-fn count_rows(table: &Table, rows_above: usize) -> usize {
-    let mut rows = 0;
-    let counted = table.each_row(rows_above, |_| {
-        rows += 1;
-        Ok(())
-    });
-    counted.map_or(0, |()| rows)
-}
-
-/// Whether the first of `rows` repeats the names that the others have in the column `labels`.
-fn names_rows(rows: &[Row], labels: usize) -> bool {
-    let [header, below @ ..] = rows else { return false };
-    let names: FxHashSet<String> = header.filled().filter(|cell| !is_blank(cell)).map(folded).collect();
-    let repeated = below.iter().filter(|row| names.contains(&folded(row.cell(labels)))).count();
-    if repeated < 2 || 2 * repeated <= below.len() {
-        return false;
-    } else if is_word(below[below.len() - 1].cell(labels)) {
-        return true;
-    } else if below.iter().any(|row| whole_number(row.cell(labels)).is_none()) {
-        return false;
-    }
-    // Numbers as names: but a symmetric matrix, too, starts with a row that repeats its first column.
-    let corner = header.cell(0);
-    let are_in_order = |first| header.filled().zip(first..).all(|(cell, place)| whole_number(cell) == Some(place));
-    let is_unlike_diagonal = is_word(corner) || corner.is_empty() && !below[0].cell(1).is_empty();
-    let lacks_corner = below.iter().all(|row| row.width() == header.width() + 1);
-    is_unlike_diagonal
-        || lacks_corner
-        || corner.is_empty() && (are_in_order(0) || are_in_order(1) && header.width() > 4)
-}
-
-/// For each row, the column of the same name.
-fn match_columns(
-    table: &Table,
-    header: &Row,
-    shift: usize,
-    labels: usize,
-    rows: &[(String, usize)],
+pub(super) fn read(
+    opening: &Opening,
+    format: Option<MatrixFormat>,
+    delays: &mut Delays,
     notes: &mut Notes,
-) -> Result<Vec<usize>, Flaw> {
-    let name_of = |column: usize| header.cell(column - shift);
-    let in_order: Vec<usize> = (shift..header.width() + shift).filter(|&column| column != labels).collect();
-    let exact: FxHashMap<&str, usize> = in_order.iter().map(|&column| (name_of(column), column)).collect();
-    let alike: FxHashMap<String, usize> = in_order.iter().map(|&column| (folded(name_of(column)), column)).collect();
-    let found: Vec<Option<usize>> =
-        rows.iter().map(|(name, _)| exact.get(name.as_str()).or_else(|| alike.get(&folded(name))).copied()).collect();
-    let mut taken = FxHashSet::default();
-    if let Some(place) = found.iter().position(|column| !column.is_some_and(|column| taken.insert(column))) {
-        let (name, line) = (quoted(&rows[place].0), rows[place].1);
-        if in_order.len() != rows.len()
-            || found.iter().zip(&in_order).any(|(found, own)| found.is_some_and(|found| found != *own))
-        {
-            return Err(Flaw::at(line, format!("the row {name} has no column of its name; add one or remove the row")));
+) -> Result<Grid, Flaw> {
+    notes.skip_comments(opening.text);
+    let layout = Layout::of(opening, notes)?;
+    let Layout { header, first, heads, .. } = &layout;
+    let top = header.as_ref().unwrap_or(first);
+    let (rows, has_labels) = (heads.len(), layout.has_labels());
+    let (start, gap) = (usize::from(has_labels), usize::from(format == Some(MatrixFormat::Triangle)));
+    let has_corner = has_labels && (top.cell(0).is_empty() || top.width() >= layout.widest && top.width() != rows);
+    if header.is_some() && has_corner {
+        delays.check_name(top.cell(0), notes).map_err(|cause| top.flaw(cause))?;
+    }
+    delays.check_prose(opening, top.line)?;
+    let names_first_row = header.as_ref().is_some_and(|row| row.filled().any(|name| name == first.cell(0)));
+    let or_pairs = match format.is_none() && first.width() > 2 && !names_first_row {
+        true => format!(", or for a list of pairs set {}", suggestion(header.as_ref(), first, &ROLES)),
+        false => String::new(),
+    };
+    let part = match &heads[..] {
+        _ if gap == 1 && first.width() == start + 1 => Part::Lower,
+        _ if gap == 1 => Part::Upper,
+        [(_, cells), _, ..] if *cells == start + 1 => Part::Lower,
+        [(_, cells), (_, next), ..] if *cells == next + 1 && heads[rows - 1].1 == start + 1 => Part::Upper,
+        _ => Part::Whole,
+    };
+    let length = |index| match part {
+        Part::Whole => rows,
+        Part::Lower => index + 1,
+        Part::Upper => rows - index,
+    };
+    let (mut values, mut labels) = (Vec::new(), Names::within(""));
+    for (index, row) in first.onward().enumerate() {
+        let (row, end) = (in_order(row?, layout.order.as_deref()), start + length(index));
+        if row.width() > end || row.cells.len() < end {
+            let (values, rows) = (counted(row.width().saturating_sub(start), "value"), counted(rows, "row"));
+            return Err(row.refuse(format!("has {values}, but the matrix has {rows}; make it square{or_pairs}")));
         }
-        notes.warn(format!("the row {name} has no column of its name, so columns were taken in the order of the rows"));
-        return Ok(in_order);
+        if has_labels && labels.index(row.cell(0)).map_err(|cause| row.flaw(cause))? as usize != index {
+            return Err(row.refuse(format!("is a second row of that name; remove or rename one{or_pairs}")));
+        }
+        for column in start..end {
+            let delay = delays.parse(row.cell(column), row.line);
+            values.push(delay.map_err(|cause| row.flaw(format!("in column {}, {cause}", column + 1)))?);
+        }
     }
-    let unused: Vec<usize> = in_order.into_iter().filter(|column| !taken.contains(column)).collect();
-    if let Some(&column) = unused.iter().find(|&&column| table.mostly(|row| is_decimal(row.cell(column)))) {
-        let name = quoted(name_of(column));
-        return Err(header.flaw(format!("the column {name} has no row of its name; add one or remove the column")));
+    let mut grid = Grid { sites: rows + gap, names: None, cells: values };
+    if part != Part::Whole {
+        let values = std::mem::replace(&mut grid.cells, vec![MISSING; grid.sites * grid.sites]);
+        let start = |row| if part == Part::Lower { (row + gap) * grid.sites } else { row * grid.sites + row + gap };
+        let places = (0..rows).flat_map(|row| start(row)..start(row) + length(row));
+        places.zip(values).for_each(|(place, value)| grid.cells[place] = value);
     }
-    notes.skip_some(unused.len(), "extra column");
-    Ok(found.into_iter().flatten().collect())
+    let row_names = has_labels.then(|| heads.iter().map(|(name, _)| name.clone()).collect());
+    let names = |row: &Row| (usize::from(has_corner)..row.width()).map(|it| row.cell(it).to_owned()).collect();
+    let are_matched = grid.name(row_names, header.as_ref().map(names)).map_err(|cause| top.flaw(cause + &or_pairs))?;
+    // Unless its names or `format` say that it is a matrix, its diagonal must.
+    if format.is_some() || are_matched {
+        Ok(grid)
+    } else if part != Part::Whole && grid.cells.iter().step_by(grid.sites + 1).any(|&cell| cell != MISSING) {
+        let fix = "if it lacks its diagonal, set format = \"triangle\", and otherwise format = \"square\"";
+        Err(first.refuse(format!("starts a triangle whose edge is not zero; {fix}")))
+    } else if !grid.has_least_diagonal() {
+        let fix = format!("if it is a matrix, set format = \"square\"{or_pairs}");
+        Err(first.refuse(format!("starts a square whose diagonal is not the least of each row; {fix}")))
+    } else {
+        Ok(grid)
+    }
+}
+
+/// The column whose cells the `header` repeats, and then those that hold no remarks, unless that is as they stand.
+fn order_of(header: &Row, sample: &[Row]) -> Option<Vec<usize>> {
+    let cells = |column| sample.iter().map(move |row| row.cell(column));
+    let has_words = |&column: &usize| !cells(column).any(is_quantity) && !cells(column).all(is_delay);
+    let (words, numbers): (Vec<usize>, Vec<usize>) = (0..header.width()).partition(has_words);
+    let names: BTreeSet<String> = header.filled().map(folded).collect();
+    let labels = *words.iter().find(|&&column| cells(column).all(|cell| names.contains(&folded(cell))))?;
+    (words != [0]).then(|| [labels].into_iter().chain(numbers).collect())
+}
+
+fn in_order<'a>(mut row: Row<'a>, order: Option<&[usize]>) -> Row<'a> {
+    if let Some(order) = order {
+        row.cells = order.iter().map_while(|&column| row.cells.get(column).cloned()).collect();
+    }
+    row
+}
+
+impl<'a> Layout<'a> {
+    fn of(opening: &Opening<'a>, notes: &mut Notes) -> Result<Self, Flaw> {
+        // A title has no separator, and neither has the tip of a triangle.
+        let has_numbers = |row: &&Row| row.width() > 1 && row.cells[1..].iter().all(|cell| is_delay(cell));
+        let separator = opening.rows.iter().rfind(has_numbers).unwrap_or(opening.sample()).separator;
+        let all = opening.rows[0].onward_by(separator);
+        let is_heading = |row: &Row| !row.filled().any(is_quantity) && !row.filled().all(is_missing);
+        let mut above: Vec<Row> =
+            all.clone().take(MOST_HEADINGS).map_while(Result::ok).take_while(is_heading).collect();
+        let names_columns = |row: &Row| !row.cells[1..].iter().all(|cell| is_missing(cell));
+        let place = above.iter().rposition(names_columns);
+        // Rows below the header that have no number are sites with nothing measured.
+        above.truncate(place.map_or(above.len(), |place| place + 1));
+        let rows = all.skip(above.len());
+        let header = place.and_then(|_| above.pop());
+        let sample: Vec<Row> = rows.clone().take(MOST_HEADINGS).map_while(Result::ok).collect();
+        if let Some(header) = &header {
+            // A row of units is the last of the headings, unless it has only dashes.
+            sample.iter().take(1).chain(above.last().and(Some(header))).try_for_each(Row::refuse_units)?;
+        }
+        let order = header.as_ref().and_then(|header| order_of(header, &sample));
+        notes.skip_some(
+            header.iter().zip(&order).map(|(header, order)| header.width() - order.len()).sum(),
+            "extra column",
+        );
+        let header = header.map(|header| in_order(header, order.as_deref()));
+        notes.skip_headings(&above);
+        let (mut first, mut heads, mut widest) = (None, Vec::new(), 0);
+        for row in rows {
+            let row = in_order(row?, order.as_deref());
+            row.refuse_totals()?;
+            // One row may yet turn out to be a heading.
+            check_sites(heads.len()).map_err(|cause| row.flaw(cause))?;
+            heads.push((row.cell(0).to_owned(), row.cells.len()));
+            widest = widest.max(row.width());
+            first.get_or_insert(row);
+        }
+        let no_rows = || opening.rows[0].refuse("is followed by no row of numbers; give each site one");
+        let mut layout = Self { header, first: first.ok_or_else(no_rows)?, heads, widest, order };
+        layout.take_heading_of_numbers(notes)?;
+        check_sites(layout.heads.len()).map_err(Flaw::new)?;
+        Ok(layout)
+    }
+
+    /// Sets the first row apart if it counts the others, as in PHYLIP's matrices, or numbers the columns.
+    fn take_heading_of_numbers(&mut self, notes: &mut Notes) -> Result<(), Flaw> {
+        let (first, below) = (&self.first, &self.heads[1..]);
+        let (None, Some(second), 2..) = (&self.header, first.next()?, below.len()) else { return Ok(()) };
+        let corner = first.cell(0);
+        let names = &first.cells[usize::from(!is_quantity(corner))..first.width()];
+        let numbers: Option<BTreeSet<u64>> = names.iter().map(|name| whole_number(name)).collect();
+        let is_count = first.width() == 1 && whole_number(corner) == Some(below.len() as u64) && second.width() > 2;
+        let is_header = match numbers {
+            Some(numbers) if names.len() == below.len() && numbers.len() == below.len() => {
+                let are_repeated =
+                    below.iter().all(|(head, _)| whole_number(head).is_some_and(|it| numbers.contains(&it)));
+                // A symmetric matrix with a blank diagonal, too, starts with a row that repeats its first column.
+                if is_missing(corner) && is_missing(second.cell(1)) && are_repeated && !are_numbering(names) {
+                    let fix = "write `site` in its first cell if it names them, or 0 if it has delays";
+                    return Err(first.refuse(format!("could name the columns or be the first site's row; {fix}")));
+                }
+                are_numbering(names) || are_repeated && (!is_quantity(corner) || second.width() > first.width())
+            }
+            _ => false,
+        };
+        if is_count {
+            notes.skip(format!("the count on line {}", first.line));
+        }
+        if is_count || is_header {
+            self.header = Some(std::mem::replace(&mut self.first, second)).filter(|_| is_header);
+            self.heads.remove(0);
+        }
+        Ok(())
+    }
+
+    /// Whether the first column names the rows.
+    fn has_labels(&self) -> bool {
+        let heads = || self.heads.iter().map(|(head, _)| head.as_str());
+        !heads().any(is_quantity) && !heads().all(is_missing)
+            || self.header.as_ref().is_some_and(|row| row.cell(0).is_empty() || self.widest == self.heads.len() + 1)
+    }
 }

@@ -26,6 +26,11 @@ fn assert_never_wrong(keys: &[&str], draw: fn(&mut Rng) -> (Sheet, Facts), read:
             match read(text, columns) {
                 Ok(found) if found == facts => right += u64::from(columns.is_none()),
                 Err(refusal) if columns.is_none() && refusal.contains("columns = {") => {}
+                // Among names, numbers in `columns` do not say whether the first row is a header.
+                Err(refusal) if refusal.contains("names no peer of the other rows") => {
+                    let fix = refusal.split(['{', '}']).nth(1);
+                    assert_eq!(read(text, fix).as_ref(), Ok(&facts), "{refusal}");
+                }
                 other => {
                     let opening: Vec<&str> = text.lines().take(3).collect();
                     let other = other.map(|found| found.difference(&facts).next().cloned());
@@ -156,7 +161,7 @@ fn a_unit_in_a_header_is_never_overruled_in_silence() {
     let spellings = [(Ns, "ns"), (Us, "us"), (Us, "µs"), (Us, "microseconds"), (Ms, "ms"), (S, "s"), (S, "seconds")];
     let forms = ["{}_UNIT", "{} (UNIT)", "{} [UNIT]", "{}_UNIT_avg", "{} in UNIT"];
     for ((named, word), form) in spellings.into_iter().flat_map(|spelling| forms.map(|form| (spelling, form))) {
-        let name = |stem| form.replace("{}", stem).replace("UNIT", word);
+        let name = |stem: &str| form.replace("{}", stem).replace("UNIT", word);
         let (delay, fix) = (name("delay"), format!("set unit = \"{}\"", named.describe().0));
         let columns = settings("from = 1, to = 2, value = 3");
         let matrices = [
@@ -173,11 +178,12 @@ fn a_unit_in_a_header_is_never_overruled_in_silence() {
                 let read = with_file(text, |path| {
                     read_latencies(path, MatrixSettings { unit, columns: *columns, ..ONE_WAY_MS })
                 });
-                assert!(read.is_ok() || unit != named, "{text}: {read:?}");
-                let said = read.map_or_else(|refusal| refusal, |matrix| matrix.warnings.concat());
-                assert_eq!(said.contains(&fix), unit != named, "{text} in {unit:?}: {said}");
+                assert_eq!(read.is_ok(), unit == named, "{text} in {unit:?}: {read:?}");
+                assert!(read.err().is_none_or(|refusal| refusal.contains(&fix)), "{text} in {unit:?}");
             }
         }
+        // A time has no mean.
+        let name = |stem| name(stem).replace("_avg", "");
         let columns = settings("peer = 1, start = 2, end = 3");
         let traces = [
             (format!("peer,{},{}\na,0,4000000\n", name("start"), name("end")), None),
@@ -194,13 +200,12 @@ fn a_unit_in_a_header_is_never_overruled_in_silence() {
         for ((text, columns), unit) in traces.iter().flat_map(|it| [None, Some(Us), Some(S)].map(|unit| (it, unit))) {
             let settings = TraceSettings { unit, columns: *columns, ..TraceSettings::default() };
             match with_file(text, |path| read_sessions(path, settings)) {
-                Ok(trace) if trace.warnings.concat().contains(&fix) => assert_ne!(unit.unwrap_or(S), named, "{text}"),
                 Ok(trace) => {
                     let seconds = trace.sessions[0].end.since_start().as_secs_f64();
                     assert!((seconds / 4e6 / named.describe().1 - 1.0).abs() < 1e-9, "{text} in {unit:?}: {seconds} s");
                 }
                 Err(refusal) => {
-                    assert!(unit.is_some_and(|it| it != named) && refusal.contains(&fix), "{text}: {refusal}")
+                    assert!(unit.unwrap_or(S) != named && refusal.contains(&fix), "{text}: {refusal}")
                 }
             }
         }
@@ -217,22 +222,22 @@ fn a_column_of_measures_is_an_end_of_links_only_if_the_user_says_so() {
     ];
     for (text, measure) in tables {
         let refusal = graph(text).map(|file| file.edges).unwrap_err();
-        assert!(refusal.contains(&format!(":1: a link needs two peers, and the column \"{measure}\"")), "{refusal}");
+        assert!(refusal.contains("is not a header that peerlab knows") && refusal.contains(measure), "{refusal}");
         let fix = settings(refusal.split(['{', '}']).nth(1).unwrap().trim());
         assert_eq!(with_file(text, |path| read_graph(path, None, Some(&fix))).unwrap().edges.len(), 3, "{text}");
-    }
-    for text in ["row,col\n1,2\n2,4\n3,1\n", "s,t\n1,2\n2,4\n3,1\n", "user_s,user_t\n1,2\n2,4\n3,1\n"] {
-        assert_eq!(graph(text).unwrap().edges.len(), 3, "{text}");
     }
 }
 
 #[test]
 fn sessions_are_no_links() {
     let text = "peer,start,end\n1,0,30\n2,10,300\n3,15,20\n";
-    assert_refused(|text| graph(text).map(|file| file.edges), &[(text, ":1: its rows look like sessions")]);
+    assert_refused(
+        |text| graph(text).map(|file| file.edges),
+        &[(text, ":1: \"peer,start,end\" is not a header that peerlab knows")],
+    );
     let fix = settings("from = 'start', to = 'end'");
     assert_eq!(with_file(text, |path| read_graph(path, None, Some(&fix))).unwrap().edges.len(), 3);
-    assert_eq!(graph("id,start,end\n1,a,b\n2,b,c\n").unwrap().peers, 3);
+    assert_eq!(graph("start,end\na,b\nb,c\n").unwrap().peers, 3);
 }
 
 #[test]

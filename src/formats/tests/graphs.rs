@@ -18,6 +18,10 @@ fn described(text: &str) -> Result<String, String> {
     graph(text).map(describe)
 }
 
+fn stated(text: &str, format: GraphFormat) -> Result<String, String> {
+    with_file(text, |path| read_graph(path, Some(format), None)).map(describe)
+}
+
 fn rows(edges: &Edges, row: impl Fn(&str, &str) -> String) -> String {
     edges.iter().map(|(a, b)| row(a, b) + "\n").collect()
 }
@@ -34,7 +38,7 @@ fn adjacency(edges: &Edges, after_head: &str, between: &str) -> String {
     peers(edges).iter().map(|peer| format!("{peer}{after_head}{}\n", neighbours(peer))).collect()
 }
 
-const FORMS: [fn(&Edges) -> String; 20] = [
+const FORMS: [fn(&Edges) -> String; 18] = [
     |edges| rows(edges, |a, b| format!("{a} {b}")),
     |edges| {
         "# Directed graph, of a kind\n# FromNodeId\tToNodeId\n".to_owned() + &rows(edges, |a, b| format!("{a}\t{b}"))
@@ -47,11 +51,9 @@ const FORMS: [fn(&Edges) -> String; 20] = [
     |edges| rows(edges, |a, b| format!("{a} {b} {{'weight': 2, 'colour': 'red'}}")),
     |edges| rows(edges, |a, b| format!("{a} -> {b};")),
     |edges| "% sym unweighted\n".to_owned() + &rows(edges, |a, b| format!("{a} {b}\t1 1700000000")),
-    |edges| format!("{} {}\n", peers(edges).len(), edges.len()) + &rows(edges, |a, b| format!("{a} {b}")),
-    |edges| format!("{}\n{}\n", peers(edges).len(), edges.len()) + &rows(edges, |a, b| format!("{a} {b}")),
+    |edges| "\"from\" \"to\"\n".to_owned() + &rows(edges, |a, b| format!("\"7\" \"{a}\" \"{b}\"")),
+    |edges| ",0,1\n".to_owned() + &rows(edges, |a, b| format!("7,{a},{b}")),
     |edges| "sep=;\n;source;target\n".to_owned() + &rows(edges, |a, b| format!("7;{a};{b}")) + ";;\n",
-    |edges| adjacency(edges, " ", " "),
-    |edges| adjacency(edges, ",", ","),
     |edges| adjacency(edges, ": ", " "),
     |edges| adjacency(edges, ": ", ", "),
     |edges| {
@@ -91,14 +93,23 @@ proptest! {
         let pairs: BTreeSet<_> = pairs.into_iter().filter(|(a, b)| a != b).map(|(a, b)| (a.min(b), a.max(b))).collect();
         let edges: Edges = pairs.iter().map(|&(a, b)| (NAMINGS[naming](a), NAMINGS[naming](b))).collect();
         let expected: BTreeSet<String> = edges.iter().map(|(a, b)| format!("{a}-{b}")).collect();
-        let plain = described(&FORMS[0](&edges)).unwrap();
+        let plain = described(&FORMS[17](&edges)).unwrap();
         let flipped = |edge: &str| edge.rsplit('-').collect::<Vec<_>>().join("-");
         prop_assert_eq!(plain.split(' ').count(), expected.len());
         prop_assert!(plain.split(' ').all(|edge| expected.contains(edge) || expected.contains(&flipped(edge))));
         for form in FORMS {
             let text = form(&edges);
-            let found = graph(SAVINGS[saving](&text)).map(describe);
+            let found = graph(SAVINGS[saving](&text)).map(describe).or_else(|refusal| {
+                // With no header, a first edge that touches no other could be one.
+                assert!(refusal.contains("names no peer of the other rows"), "{text}{refusal}");
+                stated(&text, GraphFormat::EdgeList)
+            });
             prop_assert_eq!(found.as_ref(), Ok(&plain), "{}", text);
+        }
+        for between in [" ", ","] {
+            let text = adjacency(&edges, between, between);
+            prop_assert_eq!(stated(&text, GraphFormat::AdjacencyList), Ok(plain.clone()), "{}", text);
+            prop_assert!(described(&text).ok().is_none_or(|found| found == plain), "{}", text);
         }
         let entries: String = pairs.iter().map(|(a, b)| format!("{} {} 0.5\n", b + 1, a + 1)).collect();
         let market = format!("%%MatrixMarket matrix coordinate real symmetric\n%\n30 30 {}\n{entries}", pairs.len());
@@ -118,32 +129,22 @@ fn small_edge_lists_are_read_as_meant() {
             ("a,b\nb,c\n", "a-b b-c"),
             ("1:2\n2:3\n", "1-2 2-3"),
             ("u,v,w\n0,1,2\n1,2,3\n2,3,1\n3,0,2\n0,2,3\n", "0-1 0-2 0-3 1-2 2-3"),
-            ("Edges:\n  1 2\n  2 3\n", "1-2 2-3"),
             ("u v\n1 2\n2 3\n", "1-2 2-3"),
             (",0,1\n0,4,5\n1,5,6\n", "4-5 5-6"),
             ("node_1,node_2\n1,2\n", "1-2"),
             ("node1,node2\nann,bob\n", "ann-bob"),
             ("peer3 peer4\npeer1 peer2\npeer5 peer4\n", "peer1-peer2 peer3-peer4 peer4-peer5"),
             ("node1,node2\nnode2,node3\n", "node1-node2 node2-node3"),
-            ("who,whom,weight\nann,bob,1\nbob,cy,2\n", "ann-bob bob-cy"),
-            ("A crawl\nNodes: 3\n1 2\n2 3\n3 1\n", "1-2 1-3 2-3"),
-            ("A small network\nann,bob\nbob,cy\n", "ann-bob bob-cy"),
             ("New York,Boston\n\"Washington, DC\",Boston\n", "Boston-New York Boston-Washington, DC"),
             ("Site 1\tSite 2\nSite 2\tSite 10\n", "Site 1-Site 2 Site 2-Site 10"),
             ("from,to,note\n1,2,\"two\nlines\"\nfrom,to,note\n2,3,x;y\n", "1-2 2-3"),
             ("1,2 # first\n2,3\n", "1-2 2-3"),
             ("1.0 2.0\n2 3.000000e+00\n", "1-2 2-3"),
             ("0 00\n00 01\n", "0-00 00-01"),
-            ("0 1 1\n1 2 1\n2 0 1\n", "0-1 0-2 1-2"),
-            ("1 2 10\n2 3 20\n", "1-2 2-3"),
-            ("0 1\n1 2 0.5\n2 3\n", "0-1 1-2 2-3"),
-            ("1\t\t2\n2\t\t3\n3\t\t4\n", "1-2 2-3 3-4"),
-            ("hub 1\nhub 2\nhub 3\n", "1-hub 2-hub 3-hub"),
             ("3 4\n2 3\n1 2\n", "1-2 2-3 3-4"),
-            ("6 3\n0 1\n1 2\n2 0\n", "0-1 0-2 1-2 3 4 5"),
-            ("3 3 2\n1 2\n2 3\n", "1-2 2-3"),
-            ("Some crawl\n4 4\n0 1\n1 2\n2 3\n0 3\n", "0-1 0-3 1-2 2-3"),
-            ("4 3\n0 1\n1 0\n1 2\n2 1\n2 3\n3 2\n", "0-1 1-2 2-3"),
+            ("0 1 0.5\n1 2 3\n", "0-1 1-2"),
+            ("a,b,1\nb,c,2\n", "a-b b-c"),
+            ("5 6\n0 1\n0 2\n0 3\n1 2\n1 3\n2 3\n", "0-1 0-2 0-3 1-2 1-3 2-3 4"),
             ("```csv\n1,2\n```\n", "1-2"),
         ],
     );
@@ -155,15 +156,9 @@ fn small_adjacency_lists_are_read_as_meant() {
         described,
         &[
             ("0 1 2\n1 2\n2\n3\n", "0-1 0-2 1-2 3"),
-            ("0 1 2\n1 0 2\n2 0 1\n", "0-1 0-2 1-2"),
-            ("a b c d\nb c d\nc d\n", "a-b a-c a-d b-c b-d c-d"),
             ("node neighbours\na b c\nb a\nc a\n", "a-b a-c"),
-            ("3 2\n1 2 3\n2 1\n3 1\n", "1-2 1-3"),
             ("1: [2, 3]\n2: []\n4:\n", "1-2 1-3 4"),
             ("1:2,3\n2:3\n", "1-2 1-3 2-3"),
-            ("3 2\n1: 2 3\n2: 1\n3: 1\n", "1-2 1-3"),
-            ("A small triangle\n0 1 2\n1 0 2\n2 0 1\n", "0-1 0-2 1-2"),
-            ("1\t2,3\n2\t1,3\n3\t1,2\n", "1-2 1-3 2-3"),
             ("New York: Boston, San Jose\nBoston: New York\n", "Boston-New York New York-San Jose"),
         ],
     );
@@ -201,9 +196,9 @@ fn json_graphs_are_read_as_meant() {
         graph,
         &[
             (r#"[{"caller": "a", "callee": "b"}]"#, "columns = { from = \"caller\", to = \"callee\" }"),
-            (r#"[{"from": 1, "to": 2}, {"from": 2}]"#, "record 2 lacks"),
+            (r#"[{"from": 1, "to": 2}, {"from": 2}]"#, "in record 2, a name is missing"),
             (r#"{"old": [{"from": 1, "to": 2}], "new": [{"from": 1, "to": 3}]}"#, "both \"old\" and \"new\""),
-            (r#"[{"peer": "a", "neighbors": 12}]"#, "no list of links"),
+            (r#"[{"peer": "a", "neighbors": 12}]"#, "the neighbours are no list"),
             ("[[0, 1, 1], [1, 0, 0], [1, 0, 0]]", "no list of links"),
         ],
     );
@@ -226,7 +221,7 @@ fn other_formats_are_refused_by_name() {
             ("DL n=2\nformat = edgelist1\ndata:\n1 2\n", "UCINET"),
             ("Topology: ( 2 Nodes, 1 Edges )\n", "BRITE"),
             ("INSERT INTO links VALUES (1, 2);\n", "SQL"),
-            ("[[link]]\nfrom = 1\nto = 2\n", "TOML"),
+            ("[[link]]\nfrom = 1\nto = 2\n", "the JSON is broken"),
             ("links:\n- from: a\n  to: b\n", "YAML"),
         ],
     );
@@ -251,32 +246,33 @@ fn what_could_be_misread_is_refused_with_its_place() {
     assert_refused(
         graph,
         &[
-            ("0 1\n1 2\n2\n", ":3: \"2\" is not an edge"),
-            ("0 1\noops\n2 3\n", ":2: \"oops\" is not an edge"),
-            ("7\n0 9\n9 8\n", ":1: \"7\" is not an edge"),
-            ("0 x\n1 2\n2 3\n", ":1: \"x\" is not a whole number"),
-            ("0 1\n1 2\nnot an edge\n2 3\n", ":3: \"not\" is not a whole number"),
-            ("1,2\n2,3\nTotal,5\n", ":3: \"Total\" is not a whole number"),
+            ("0 1\n1 2\n2\n", ":3: \"2\" is not a row of `from, to`"),
+            ("0 1\noops\n2 3\n", ":2: \"oops\" is not a row of"),
+            ("7\n0 9\n9 8\n", ":1: \"7\" is not a row of"),
+            ("0 x\n1 2\n2 3\n", ":1: \"0 x\" has \"x\", which is not a whole number"),
+            ("0 1\n1 2\nnot an edge\n2 3\n", ":3: \"not an edge\" is not a row of"),
+            ("1,2\n2,3\nTotal,5\n", ":3: \"Total,5\" is a row of totals"),
             ("1,2\n#REF!,3\n", ":2: \"#REF!\" stands where a name should"),
             ("a,b\nb,\x1b[31mc\n", ":2: the name \"\\u{1b}[31mc\" holds a control character"),
-            ("crawl,node,peer\nc,A,B\nc,B,C\nc,C,A\n", "columns = { from = \"node\", to = \"peer\" }"),
+            ("crawl,node,peer\nc,A,B\nc,B,C\nc,C,A\n", ":1: \"crawl,node,peer\" is not a row of"),
             (
                 "seq,id,x,y\n0,1,a,b\n1,2,b,c\n2,3,c,a\n3,4,c,d\n4,5,d,e\n5,6,a,f\n",
                 "columns = { from = \"x\", to = \"y\" }",
             ),
-            ("0.5 1\n0.25 2\n", "looks like a measurement"),
-            ("0.5 1 2\n0.25 2 3\n", "columns = { from = 2, to = 3 }"),
+            ("0.5 1\n0.25 2\n", "is not a whole number"),
+            ("0.5 1 2\n0.25 2 3\n", "a weight or a peer"),
             ("4 5\n0 1\n1 2\n2 3\n1 3\n0 3\n0 2\n\"", ":8: a quote is opened"),
-            ("4 9\n0 1\n1 2\n2 3\n", ":1: this looks like counts of 4 peers and 9 edges, but 3"),
-            ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "a weight or another neighbour"),
-            ("0 1\n1 2 7\n2 3\n", ":2: the third cell"),
+            ("4 9\n0 1\n1 2\n2 3\n", ":1: \"4 9\" looks like the counts of peers and edges, but 3"),
+            ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "a weight or a peer"),
+            ("0 1\n1 2 7\n2 3\n", ":2: \"1 2 7\" is not a row of"),
+            ("a b\nb c\n\nsource target\nb d\n", ":2: \"b c\" looks like data above the header"),
             ("from,to\n", "no rows of data"),
-            ("from,to\nWashington, DC,Boston\nBoston,Salem\nSalem,Dover\n", ":2: the row has 3 cells, not 2"),
+            ("from,to\nWashington, DC,Boston\nBoston,Salem\nSalem,Dover\n", "has 3 cells under 2 names"),
             ("0 1 1\n1 0 1\n1 1 0\n", "adjacency or latency matrix"),
             (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency or latency matrix"),
             ("4 4\n2 3\n1 3\n1 2 4\n3\n", "METIS"),
             ("c a graph\np edge 2 1\ne 1 2\n", "DIMACS"),
-            ("0 2\n1 {}\n2 {}\n1 0\n2 0\n", "multiline adjacency list"),
+            ("0 2\n1 {}\n2 {}\n1 0\n2 0\n", ":2: \"{}\" stands where a name should"),
             (">>graph6<<D|c\n", "graph6"),
             ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
             ("digraph G {\na -> b\n}\n", "DOT"),
@@ -302,7 +298,7 @@ fn what_could_be_misread_is_refused_with_its_place() {
 
 #[test]
 fn a_given_format_settles_what_is_ambiguous() {
-    let read = |text, format| with_file(text, |path| read_graph(path, Some(format), None)).map(describe);
+    let read = stated;
     assert_eq!(read("0 1\n1 2 7\n2 3\n", GraphFormat::EdgeList).unwrap(), "0-1 1-2 2-3");
     assert_eq!(read("0 1\n1 2 7\n2 3\n", GraphFormat::AdjacencyList).unwrap(), "0-1 1-2 1-7 2-3");
     assert_eq!(read("1 2\n2 3\n3 sink\n", GraphFormat::EdgeList).unwrap(), "1-2 2-3 3-sink");
@@ -311,20 +307,9 @@ fn a_given_format_settles_what_is_ambiguous() {
 }
 
 #[test]
-fn a_reading_that_may_be_wrong_comes_with_a_warning() {
-    let warning = |text| graph(text).map(|file| file.warnings.concat()).and_then(Err::<(), _>);
-    assert_refused(
-        warning,
-        &[
-            ("3 2\n0 1\n1 2\n", "line 1 was read as counts"),
-            ("person,friend\nann,bob\nbob,cy\n", "\"person friend\" on line 1 was read as an edge"),
-            ("who,whom\nn1,n2\nn2,n3\nn3,n4\nn4,n1\n", "\"who whom\" on line 1 was read as a heading"),
-            ("peer,neighbors\nabout 1,[2]\n2,[3]\n", "\"about 1\" is not a whole number"),
-            ("ann,bob\nａｎｎ,cy\nbob,cy\n", "count as two"),
-            ("1 2 3\n1 4\n2 3 4 5\n", "rows differ in length"),
-            ("ann,bob\nAnn,cy\nbob,cy\n", "\"ann\" and \"Ann\" count as two"),
-        ],
-    );
+fn names_that_look_alike_get_a_warning() {
+    assert!(graph("ann,bob\nAnn,cy\nbob,cy\n").unwrap().warnings[0].contains("\"ann\" and \"Ann\" count as two"));
+    assert!(graph("ann,bob\nａｎｎ,cy\nbob,cy\n").unwrap().warnings[0].contains("count as two"));
 }
 
 #[test]
@@ -345,19 +330,15 @@ fn json_by_columns_by_keys_and_by_elements_is_read_whole() {
                 r#"[{"data":{"id":"a"}},{"data":{"id":"b"}},{"data":{"id":"c"}},{"data":{"id":"e","source":"a","target":"b"}}]"#,
                 "a-b c",
             ),
-            ("[[18446744073709551616123,18446744073709551616124]]", "18446744073709551616123-18446744073709551616124"),
         ],
     );
     assert_refused(
         described,
         &[
-            (r#"{"a":[0,1,0],"b":[1,0,1],"c":[0,1,0]}"#, "adjacency matrix"),
-            (r#"{"from":["a","b"],"to":["b"]}"#, "differ in length"),
+            (r#"{"a":[0,1,0],"b":[1,0,1],"c":[0,1,0]}"#, "a table or a matrix"),
+            (r#"{"from":["a","b"],"to":["b"]}"#, "in record 2, a name is missing"),
+            ("[[18446744073709551616123,18446744073709551616124]]", "write the names in quotes"),
         ],
     );
     assert_eq!(graph("[[-9007199254740993,-9007199254740992]]").unwrap().peers, 2);
-    let calls = r#"{"caller":["a","b"],"callee":["b","c"]}"#;
-    assert!(graph(calls).unwrap().warnings[0].contains("columns = { from = 1, to = 2 }"));
-    let file = with_file(calls, |path| read_graph(path, None, Some(&settings("from = 1, to = 2"))));
-    assert_eq!(describe(file.unwrap()), "a-b b-c");
 }

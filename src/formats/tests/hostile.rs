@@ -86,11 +86,18 @@ fn assert_handled(extension: &str, bytes: &[u8], has_columns: bool) {
         let message = error.to_string();
         assert!(message.len() < 1_500 && !message.contains(char::is_control), "{message:?}");
     };
-    let outcome = with_file(bytes, |path| {
+    let outcome = with_extension(extension, bytes, |path| {
         use GraphFormat::*;
-        for format in
-            [None, Some(EdgeList), Some(AdjacencyList), Some(MatrixMarket), Some(Graphml), Some(Gml), Some(Json)]
-        {
+        for format in [
+            None,
+            Some(EdgeList),
+            Some(Ncol),
+            Some(AdjacencyList),
+            Some(MatrixMarket),
+            Some(Graphml),
+            Some(Gml),
+            Some(Json),
+        ] {
             read_graph(path, format, links.as_ref()).map_or_else(check, |graph| {
                 assert!(graph.peers > 0 && graph.edges.iter().all(|&(a, b)| (a.max(b) as usize) < graph.peers));
             });
@@ -174,7 +181,7 @@ fn a_scenario_s_limit_holds_while_it_is_unpacked() {
 fn an_overlong_line_is_refused() {
     let text = "1 2\n".to_owned() + &"7".repeat(limits::LINE + 1);
     assert!(graph(&text).unwrap_err().starts_with(":2: the line is longer than the limit of 16 MiB"));
-    assert!(trace(&text).unwrap_err().starts_with(":2: the line is longer"));
+    assert!(trace(text.replacen("1 2", "a 1 2", 1)).unwrap_err().starts_with(":2: the line is longer"));
     assert!(latencies("1,".repeat(limits::CELLS + 2)).unwrap_err().starts_with(":1: the row has more cells"));
 }
 
@@ -183,9 +190,9 @@ fn deep_nesting_is_refused() {
     let refusals = [
         graph("<graphml>".to_owned() + &"<a>".repeat(100_000)).unwrap_err(),
         graph("graph [ ".to_owned() + &"a [ ".repeat(100_000)).unwrap_err(),
-        latencies("[".repeat(100_000)).unwrap_err(),
     ];
     assert!(refusals.iter().all(|message| message.contains("deeper than the limit of 64")), "{refusals:?}");
+    assert!(latencies("[".repeat(100_000)).unwrap_err().contains("recursion limit"));
 }
 
 #[test]

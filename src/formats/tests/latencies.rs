@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::*;
 
 /// The names, if any, and the delays in milliseconds: `a b | 5 5 / 6 6`.
-fn describe(matrix: LatencyMatrix) -> String {
+pub(super) fn describe(matrix: LatencyMatrix) -> String {
     let row = |row: &[_]| {
         row.iter().map(|&delay| crate::actor::Duration::as_millis_f64(delay).to_string()).collect::<Vec<_>>().join(" ")
     };
@@ -98,7 +98,7 @@ const FORMS: [fn(&Matrix) -> String; 17] = [
     |m| {
         format!(
             "[{}]",
-            m.join(|_, _, value| shown(value, "NaN"), ",", |_, row| format!("[{row}],")).trim_end_matches(',')
+            m.join(|_, _, value| shown(value, "null"), ",", |_, row| format!("[{row}],")).trim_end_matches(',')
         )
     },
     |m| {
@@ -128,7 +128,12 @@ proptest! {
         prop_assert_eq!(plain.filled, matrix.0.concat().iter().filter(|cell| cell.is_none()).count());
         for form in FORMS {
             let text = form(&matrix);
-            let found = latencies(SAVINGS[saving](&text)).map(|found| (by_site(&found), found.median_ms, found.filled));
+            let found = latencies(SAVINGS[saving](&text)).or_else(|refusal| {
+                // A few numbered pairs could be a small matrix.
+                assert!(text.lines().count() <= 4 && refusal.contains("for a list of pairs"), "{text}{refusal}");
+                with_file(&text, |path| read_latencies(path, MatrixSettings { format: Some(MatrixFormat::Pairs), ..ONE_WAY_MS }))
+            });
+            let found = found.map(|found| (by_site(&found), found.median_ms, found.filled));
             prop_assert_eq!(found, Ok((plain.one_way.clone(), plain.median_ms, plain.filled)), "{}", text);
         }
     }
@@ -161,21 +166,19 @@ fn small_matrices_are_read_as_meant() {
         &[
             ("0 1 2\n1 0 3\n2 3 0\n", "1 1 2 / 1 1 3 / 2 3 2"),
             ("1 2 3\n2 1 4\n3 4 1\n", "1 2 3 / 2 1 4 / 3 4 1"),
-            ("0 1 5\n0 2 6\n1 2 7\n", "0 1 2 | 5 5 6 / 5 5 7 / 6 7 6"),
-            ("1 2 5\n2 3 7\n3 1 6\n", "1 2 3 | 5 5 6 / 5 5 7 / 6 7 6"),
-            (",5,6\n5,,7\n6,7,\n", "5 5 6 / 5 5 7 / 6 7 6"),
             ("0\n5 0\n6 7 0\n", "5 5 6 / 5 5 7 / 6 7 6"),
             ("0,1,2\n0,5,6\n5,0,7\n6,7,0\n", "0 1 2 | 5 5 6 / 5 5 7 / 6 7 6"),
             (",a,b,c\na,,5,6\nb,,,7\nc,,,\n", "a b c | 5 5 6 / 5 5 7 / 6 7 6"),
             ("c,b,a,site\n6,5,0,a\n7,0,5,b\n0,7,6,c\n", "c b a | 6 7 6 / 7 5 5 / 6 5 5"),
             ("from,a,b,note\na,0,5,x\nb,6,0,y\n", "a b | 5 5 / 6 6"),
+            ("Pings 2024\n,a,b\na,0,5\nb,6,0\n", "a b | 5 5 / 6 6"),
+            ("\"\",\"us.east\",\"NA\"\n\"us-east\",0,5\n\"NA\",6,0\n", "us-east NA | 5 5 / 6 6"),
+            (",a,b\n0,0,5\n1,6,0\n", "a b | 5 5 / 6 6"),
             ("site,node1,node2\nnode1,0,5\nnode2,6,0\n", "node1 node2 | 5 5 / 6 6"),
             (",V1,V2\na,0,5\nb,6,0\n", "a b | 5 5 / 6 6"),
             ("a,0,5\nb,6,0\n", "a b | 5 5 / 6 6"),
             ("a,b\n0,5\n6,0\n", "a b | 5 5 / 6 6"),
             ("0,5\ninf,0\n", "5 5 / 5 5"),
-            ("[[0, 5], [Infinity, 0]]", "5 5 / 5 5"),
-            ("1 0 2\n2 0 1\n2 1 3\n", "0 1 2 | 1 2 1 / 2 2 3 / 1 3 1"),
             ("from,to,value,unit\na,b,5000,us\nb,a,6,ms\n", "a b | 5 5 / 6 6"),
             (r#"[{"from": "a", "to": "b", "value": 5000, "unit": "us"}]"#, "a b | 5 5 / 5 5"),
             ("a,b,5\n", "a b | 5 5 / 5 5"),
@@ -185,7 +188,6 @@ fn small_matrices_are_read_as_meant() {
             ("10.0.0.1 10.0.0.2 5\n10.0.0.2 10.0.0.1 6\n", "10.0.0.1 10.0.0.2 | 5 5 / 6 6"),
             ("{\"sites\": [\"a\", \"b\"], \"matrix\": [[0, 5], [\"6\", null]]}", "a b | 5 5 / 6 6"),
             ("{\"a\": {\"b\": 5}}", "a b | 5 5 / 5 5"),
-            ("```json\n// pings\n{\"a\": {\"b\": 5}}\n```\n", "a b | 5 5 / 5 5"),
         ],
     );
 }
@@ -210,29 +212,29 @@ fn what_could_be_misread_is_refused_with_its_place() {
     assert_refused(
         latencies,
         &[
-            ("0 1 2 3\n1 0 4\n2 4 0 5\n3 4 5 0\n", ":2: the row has 3 values, but the matrix has 4 rows"),
-            ("0 1.5 2\n1.5 0 4\n", ":1: the row has 3 values, but the matrix has 2 rows"),
-            ("0 10 20\n10 0 40\n", ":1: the row has 3 values, but the matrix has 2 rows"),
+            ("0 1 2 3\n1 0 4\n2 4 0 5\n3 4 5 0\n", ":2: \"1 0 4\" has 3 values, but the matrix has 4 rows"),
+            ("0 1.5 2\n1.5 0 4\n", ":1: \"0 1.5 2\" has 3 values, but the matrix has 2 rows"),
+            ("0 10 20\n10 0 40\n", ":1: \"0 10 20\" has 3 values, but the matrix has 2 rows"),
             ("0 10 20\n10 0 40\n20 40 0\n30 50 60\n", "the matrix has 4 rows"),
             ("0 5 6\n5 0 x\n6 7 0\n", ":2: in column 3, \"x\" is not a number"),
             ("x 5.5 6\n5.5 0 7\n6 7 0\n", ":1: in column 1, \"x\" is not a number"),
             ("0,5\n-inf,0\n", ":2: in column 1, \"-inf\" is not a number"),
             ("0,5\n1e300,0\n", "over a year"),
             ("0,0\n0,0\n", "no delay between two sites"),
-            (",a,b\na,0,5\nb,5,0\nTotal,5,5\n", ":4: the row \"Total\" has no column"),
-            (",a,b,c\na,0,5,6\nb,5,0,7\n", ":1: the column \"c\" has no row"),
-            (",a,b\na,0,5\na,5,0\n", ":3: a second row is named \"a\""),
-            ("from,to,ms\na,b,12,5\n", ":2: the row has 4 cells, not 3"),
+            (",a,b\na,0,5\nb,5,0\nTotal,5,5\n", ":4: \"Total,5,5\" is a row of totals"),
+            (",a,b,c\na,0,5,6\nb,5,0,7\n", ":2: \"a,0,5,6\" has 3 values, but the matrix has 2 rows"),
+            (",a,b\na,0,5\na,5,0\n", ":3: \"a,5,0\" is a second row of that name"),
+            ("from,to,ms\na,b,12,5\n", ":2: \"a,b,12,5\" has 4 cells under 3 names"),
             ("<graphml>\n<graph/>\n</graphml>\n", "it looks like XML"),
-            ("a:\n  b: 40\nb:\n  a: 40\n", "it looks like YAML"),
-            ("from,to,rttus\na,b,12\n", "set unit = \"us\""),
-            ("a,b,12,5\nb,a,13,5\n", ":1: the row has 4 cells, not 3"),
-            ("from,to,ms\na,b\n", ":2: \"a b\" has no value"),
+            ("a:\n- b: 40\nb:\n- a: 40\n", "it looks like YAML"),
+            ("from,to,rtt (us)\na,b,12\n", "set unit = \"us\""),
+            ("a,b,12,5\nb,a,13,5\n", ":1: \"a,b,12,5\" is not a row of `from, to, value`"),
+            ("from,to,ms\na,b\n", ":2: \"a,b\" has 2 cells, not 3"),
             (
                 "from,to,rtt_us\na,b,12\n",
                 ":1: the values are called \"rtt_us\", which is another unit; set unit = \"us\"",
             ),
-            ("from,to,low,high\na,b,1,2\n", "no one column of delays"),
+            ("from,to,low,high\na,b,1,2\n", "is not a header that peerlab knows"),
             ("a,b,\"1,234\"\n", "decimals or thousands"),
             ("a,b,\"1,234.5\"\n", "no thousands marks"),
             ("a;b;1.234\nb;a;12,5\n", ":2: \"12,5\" has a comma, but \"1.234\" on line 1"),
@@ -241,6 +243,13 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("[[0, 1], [1]]", "row 2 has 1 values"),
             ("{\"p50\": [[0, 1], [1, 0]], \"p99\": [[0, 2], [2, 0]]}", "both \"p50\" and \"p99\""),
             ("{\"unit\": \"us\", \"data\": [[0, 1], [1, 0]]}", "set unit = \"us\""),
+            (",5,6\n5,,7\n6,7,\n", ":1: \",5,6\" could name the columns"),
+            (",a,b\nx,0,5\ny,6,0\n", ":1: the column \"a\" has no row of its name"),
+            ("site,a,b\n,ms,ms\na,0,5\nb,6,0\n", ":2: \",ms,ms\" is a row of units"),
+            ("from,to,rtt\n,,ms\na,b,5\n", ":2: \",,ms\" is a row of units"),
+            ("site,a,b\n,-,-\na,0,5\nb,6,0\n", "is a row of units"),
+            ("from,to,rtt\nsite,site,msec.\na,b,5\n", "if it is a row of units, remove it"),
+            ("[[0, 5], [Infinity, 0]]", "null in place of NaN"),
             ("{\"a\": 1}", "holds no matrix"),
         ],
     );
@@ -263,7 +272,10 @@ fn pandas_split_json_is_matched_by_name() {
         described,
         &[
             (r#"{"columns":["x","y"],"index":["p","q"],"data":[[1,5],[6,2]]}"#, "no row of its name"),
-            (r#"{"columns":["p","q","rtt"],"data":[[1,2,20],[2,3,40],[1,3,60]]}"#, "do not look like sites"),
+            (
+                r#"{"columns":["p","q","rtt"],"data":[[1,2,20],[2,3,40],[1,3,60]]}"#,
+                "columns = { from = \"p\", to = \"q\", value = \"rtt\" }",
+            ),
         ],
     );
 }
@@ -273,11 +285,11 @@ fn summaries_and_other_measures_are_no_delays() {
     assert_refused(
         described,
         &[
-            (",a,b,Average\na,0,4,2\nb,4,0,2\nAverage,2,2,2\n", ":4: \"Average\" is a summary"),
+            (",a,b,Average\na,0,4,2\nb,4,0,2\nAverage,2,2,2\n", ":4: \"Average,2,2,2\" is a row of totals"),
             (r#"{"a":{"b":4,"All":4},"All":{"b":4}}"#, "is a summary"),
             ("from,to,metric,value\na,b,rtt,20\na,b,loss,1\na,b,jitter,2\n", ":3: the row measures \"loss\""),
-            ("from,to,kind,value\na,b,max,20\na,b,avg,10\n", "measure both"),
-            (r#"[{"from":"a","to":"b","metric":"jitter","value":2}]"#, "no delay"),
+            ("from,to,stat,value\na,b,max,20\na,b,avg,10\n", "the row measures \"avg\""),
+            (r#"[{"from":"a","to":"b","metric":"jitter","value":2}]"#, "the row measures \"jitter\""),
         ],
     );
     assert_read(described, &[("from,to,metric,value\na,b,rtt,20\nb,a,rtt,20\n", "a b | 20 20 / 20 20")]);

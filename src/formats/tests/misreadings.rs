@@ -16,10 +16,6 @@ fn sessions(text: &str, columns: Option<&str>) -> Result<String, String> {
     with_file(text, |path| read_sessions(path, settings)).map(traces::describe)
 }
 
-fn graph_warnings(text: &str) -> String {
-    graph(text).unwrap().warnings.concat()
-}
-
 #[test]
 fn row_names_as_r_writes_them_are_no_data() {
     let named = "\"from\" \"to\"\n\"1\" \"a\" \"b\"\n\"2\" \"b\" \"c\"\n";
@@ -28,7 +24,7 @@ fn row_names_as_r_writes_them_are_no_data() {
     }
     assert_eq!(plain_links(&named.repeat(2)).unwrap(), "a-b b-c");
     assert_eq!(plain_links("\"V1\" \"V2\"\n\"1\" 5 6\n\"4\" 6 7\n").unwrap(), "5-6 6-7");
-    assert!(links(named, None, Some("from = 1, to = 2")).unwrap_err().contains("\"from\" is column 2"));
+    assert!(links(named, None, Some("from = 1, to = 2")).unwrap_err().contains("one of R's row names"));
     let pairs = latencies("\"from\" \"to\" \"latency\"\n\"1\" 7 8 30\n\"2\" 8 7 40\n").unwrap();
     assert_eq!(pairs.one_way, latencies("from to latency\n7 8 30\n8 7 40\n").unwrap().one_way);
     let rows = "\"peer\" \"start\" \"end\"\n\"1\" 7 0 5\n\"2\" 7 6 9.5\n";
@@ -39,54 +35,39 @@ fn row_names_as_r_writes_them_are_no_data() {
 }
 
 #[test]
-fn a_short_header_that_fits_both_ways_is_named_until_settled() {
-    let text = "from to\n1 5 6\n2 6 7\n";
-    assert_eq!(plain_links(text).unwrap(), "1-5 2-6");
-    assert!(graph_warnings(text).contains("the header is one name short"));
-    assert_eq!(links(text, None, Some("from = 2, to = 3")).unwrap(), "5-6 6-7");
-    assert_eq!(links(text, None, Some("from = 1, to = 2")).unwrap(), "1-5 2-6");
-    assert_eq!(plain_links(&format!("row {text}")).unwrap(), "5-6 6-7");
-    assert_eq!(plain_links(&text.replace("to", "to extra")).unwrap(), "1-5 2-6");
-    let text = "peer,start,end\n1,2,3,4\n2,5,6,7\n";
-    assert!(sessions(text, None).unwrap_err().contains("one name short"));
-    assert_eq!(sessions(text, Some("peer = 1, start = 2, end = 3")).unwrap(), "1 2 3, 2 5 6");
-    assert_eq!(sessions(text, Some("peer = 2, start = 3, end = 4")).unwrap(), "2 3 4, 5 6 7");
-}
-
-#[test]
-fn an_unnamed_weight_is_no_end() {
-    assert_read(
-        plain_links,
-        &[
-            ("from to\n1 2 0.5\n2 3 0.7\n", "1-2 2-3"),
-            ("from to\n1 2 5\n1 3 7\n", "1-2 1-3"),
-            ("from,to\na,b,5\nc,d,7\n", "a-b c-d"),
-            ("from,to\na,b,friend\nb,c,foe\n", "a-b b-c"),
-            ("node neighbours\n1 2 3\n2 1 3\n3 1 2\n", "1-2 1-3 2-3"),
-        ],
-    );
-}
-
-#[test]
-fn a_mark_of_a_missing_value_is_no_silent_hub() {
-    for mark in ["NA", "None", "nan", "null"] {
-        let warning = format!("\"{mark}\" was read as a name");
-        assert!(graph_warnings(&format!("source,target\na,b\nd,{mark}\n")).contains(&warning));
-        assert!(trace(format!("peer,start,end\n{mark},0,5\n")).unwrap().warnings.concat().contains(&warning));
+fn a_header_that_is_one_name_short_is_refused_until_settled() {
+    for text in ["from to\n1 5 6\n2 6 7\n", "from to\n1 2 0.5\n2 3 0.7\n", "from,to\na,b,friend\nb,c,foe\n"] {
+        for (format, columns) in
+            [(None, None), (Some(GraphFormat::EdgeList), None), (None, Some("from = 'from', to = 'to'"))]
+        {
+            assert!(links(text, format, columns).unwrap_err().contains("has 3 cells under 2 names"), "{text}");
+        }
     }
-    assert_refused(plain_links, &[("source,target\na,b\nd,\\N\n", ":3: \"\\\\N\" stands where a name should")]);
+    assert_eq!(plain_links("row from to\n1 5 6\n2 6 7\n").unwrap(), "5-6 6-7");
+    assert_eq!(plain_links("from to extra\n1 5 6\n2 6 7\n").unwrap(), "1-5 2-6");
+    assert_eq!(plain_links("node neighbours\n1 2 3\n2 1 3\n3 1 2\n").unwrap(), "1-2 1-3 2-3");
 }
 
 #[test]
-fn a_session_that_is_flagged_as_down_gets_a_warning() {
-    let warnings = |name: &str, first: &str, second: &str| {
-        trace(format!("peer,start,end,{name}\na,0,5,{first}\na,5,9,{second}\n")).unwrap().warnings.concat()
+fn a_mark_of_a_missing_value_is_no_hub() {
+    for mark in ["NA", "None", "nan", "null", "\\N", "-"] {
+        assert!(plain_links(&format!("source,target\na,b\nd,{mark}\n")).unwrap_err().starts_with(":3: "));
+        assert!(trace(format!("peer,start,end\n{mark},0,5\n")).unwrap_err().starts_with(":2: "));
+    }
+    assert_eq!(plain_links("from,to\nEU,\"NA\"\n").unwrap(), "EU-NA");
+    assert_eq!(latencies("from,to,ms\nEU,NA,40\n").unwrap().names.unwrap(), ["EU", "NA"]);
+}
+
+#[test]
+fn a_session_that_is_flagged_as_down_is_refused() {
+    let read = |name: &str, first: &str, second: &str| {
+        trace(format!("peer,start,end,{name}\na,0,5,{first}\na,5,9,{second}\n"))
     };
     for [name, up, down] in [["online", "1", "0"], ["is_online", "True", "False"], ["offline", "f", "t"]] {
-        assert!(warnings(name, up, down).contains("line 3 says that its peer is down"), "{name}");
-        assert_eq!(warnings(name, up, up), "");
+        assert!(read(name, up, down).unwrap_err().contains("says that its peer is down"), "{name}");
+        assert!(read(name, up, up).is_ok());
     }
-    assert_eq!(warnings("relay", "1", "0"), "");
+    assert!(read("relay", "1", "0").is_ok());
 }
 
 #[test]
@@ -96,20 +77,10 @@ fn no_format_makes_a_graph_of_markdown_or_of_split_tuples() {
             |text| links(text, format, None),
             &[
                 ("| source | target |\n|---|---|\n| a | b |\n", "Markdown"),
-                ("(0, 0) (0, 1) {}\n", ":1: the peers are tuples"),
+                ("(0, 0) (0, 1) {}\n", "has tuples as peers"),
             ],
         );
     }
-}
-
-#[test]
-fn ports_are_no_ends_and_merged_ones_get_a_warning() {
-    let (fix, text) = ("columns = { from = 1, to = 3 }", "10.0.0.1,81,10.0.0.1,82\n10.0.0.1,82,10.0.0.2,81\n");
-    assert_refused(plain_links, &[(text, fix), ("10.0.0.1,80,10.0.0.2,80\n10.0.0.2,80,10.0.0.3,80\n", fix)]);
-    let given = with_file(text, |path| read_graph(path, None, Some(&settings("from = 1, to = 3"))));
-    assert!(given.unwrap().warnings.concat().contains("has a second port on line 1"));
-    assert!(graph_warnings("src,dst,src_port,dst_port\na,b,1,1\nb,c,2,1\n").contains("\"b\" has a second port"));
-    assert_eq!(graph_warnings("src,dst,src_port,dst_port\na,b,1,2\nb,c,2,1\n"), "");
 }
 
 #[test]
@@ -117,17 +88,15 @@ fn what_only_looks_like_an_edge_list_is_refused() {
     assert_refused(
         plain_links,
         &[
-            ("0 0 1 2 3\n1 2 2 3 4\n", "transpose"),
-            ("Id,Label\n1,a\n2,b\n", ":1: its rows look like peers"),
-            ("Id,Label\nn1,a\nn2,b\n", ":1: its rows look like peers"),
+            ("0 0 1 2 3\n1 2 2 3 4\n", "is not a row of `from, to`"),
+            ("Id,Label\n1,a\n2,b\n", ":1: \"Id,Label\" is not a header that peerlab knows"),
+            ("Id,Label\nn1,a\nn2,b\n", ":1: \"Id,Label\" names no peer"),
             ("# a\nb 1\nc 2\n# b\nc 1\nd 3\n", "LGL"),
             ("# a\nb\nc\n# b\nc\n", "LGL"),
         ],
     );
-    assert!(graph_warnings("0 0 1\n1 2 2\n").contains("transpose"));
+    assert!(plain_links("0 0 1\n1 2 2\n").is_err());
     assert_eq!(plain_links("# 1\n1 2\n1 3\n# 2\n2 3\n").unwrap(), "1-2 1-3 2-3");
-    let wide = format!("1 2{}\n", " 0.5".repeat(100)).repeat(4);
-    assert!(graph(wide).unwrap().skipped.contains(&"100 extra columns".to_owned()));
 }
 
 #[test]
@@ -136,6 +105,5 @@ fn a_cell_that_lists_peers_is_no_peer() {
         assert!(plain_links(text).unwrap_err().contains("looks like a list"));
         assert_eq!(links(text, Some(GraphFormat::AdjacencyList), Some("from = 1, to = 2")).unwrap(), "a-b a-c b-c b-d");
     }
-    assert!(graph_warnings("source,target\na,\"x,y\"\n").contains("\"x,y\" was read as one name"));
-    assert_eq!(graph_warnings("source,target\nBoston,\"Washington, DC\"\n"), "");
+    assert_eq!(plain_links("source,target\nBoston,\"Washington, DC\"\n").unwrap(), "Boston-Washington, DC");
 }

@@ -1,6 +1,7 @@
 //! Each reader against the forms that files come in, and against broken and hostile ones.
 
 mod columns;
+mod fixes;
 mod graphs;
 mod hostile;
 mod latencies;

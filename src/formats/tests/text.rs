@@ -53,7 +53,7 @@ fn lists_of_numbers_take_headings_and_decimal_commas() {
         &[
             ("0.5\nhalf\n", ":2: \"half\" is not a number"),
             ("NaN\n0.5\n", ":1: \"NaN\" is not a number"),
-            ("id,place\n1,5\n", "several columns"),
+            ("id,place\n1,5\n", "columns = { key = "),
             ("1,500\n2,250\n", "decimals or thousands"),
             ("0.5\n0,25\n", ":2: \"0,25\" has a comma"),
             ("key\n", "no rows of data"),
@@ -68,6 +68,8 @@ fn a_column_called_key_needs_no_setting() {
         "peer,key\na,0.5\nb,0.25\n",
         "Key;peer\n0,5;a\n0,25;b\n",
         "\"peer\" \"key\"\n\"1\" 7 0.5\n\"2\" 8 0.25\n",
+        ",0\n0,0.5\n1,0.25\n",
+        "\"x\"\n\"1\" 0.5\n\"2\" 0.25\n",
         "key positions\n0.5\n0.25\n",
         "# key positions\n0,5\n0,25\n",
     ];

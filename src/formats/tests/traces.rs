@@ -24,9 +24,12 @@ fn rows(times: &Times, row: impl Fn(usize, f64, f64) -> String) -> String {
 
 const EPOCH: f64 = 1_709_287_200.0;
 
+/// `EPOCH` is at 10:00 UTC on 1 March 2024, and no time here is a month later.
 fn date(seconds: f64, offset_hours: i8) -> String {
-    let instant = jiff::Timestamp::from_millisecond(((EPOCH + seconds) * 1e3) as i64).unwrap();
-    instant.display_with_offset(jiff::tz::offset(offset_hours)).to_string()
+    let local = seconds + 3_600.0 * f64::from(10 + offset_hours);
+    let (minutes, second) = ((local / 60.0) as u32, local % 60.0);
+    let (day, hour, minute) = (1 + minutes / 1_440, minutes / 60 % 24, minutes % 60);
+    format!("2024-03-{day:02}T{hour:02}:{minute:02}:{second:05.2}{offset_hours:+03}:00")
 }
 
 const FORMS: [fn(&Times) -> String; 12] = [
@@ -48,7 +51,10 @@ const FORMS: [fn(&Times) -> String; 12] = [
         "peer,start,end\n".to_owned()
             + &rows(times, |peer, start, end| format!("hôte{peer},{},{}", EPOCH + start, EPOCH + end))
     },
-    |times| rows(times, |peer, start, end| format!("hôte{peer},{},{}", (EPOCH + start) * 1e3, (EPOCH + end) * 1e3)),
+    |times| {
+        "peer,start_ms,end_ms\n".to_owned()
+            + &rows(times, |peer, start, end| format!("hôte{peer},{},{}", (EPOCH + start) * 1e3, (EPOCH + end) * 1e3))
+    },
     |times| rows(times, |peer, start, end| format!("hôte{peer},{},{}", date(start, -5), date(end, 1))),
     |times| {
         rows(times, |peer, start, end| format!("hôte{peer},{},{}", date(start, 0), date(end, 0)))
@@ -108,11 +114,15 @@ fn small_traces_are_read_as_meant() {
             ("a,13/3/2024 10:00,13/3/2024 1:00 PM\n", "a 0 10800"),
             ("a,2024-03-01 10:00:00 +0100 CET m=+0.1,2024-03-01 10:00:00 +0000 UTC\n", "a 0 3600"),
             ("x 0 8 1 a 1.0 0 5 NULL\n0 0 9 1 b 1.0 2 3 NULL\n", "a 0 5, b 2 3"),
-            ("id,a,b\n0,0,12\n1,0,12\n2,0,9\n", "0 0 12, 1 0 12, 2 0 9"),
+            ("node 1\t5\t50\n", "node 1 5 50"),
+            (",0,1,2\n0,a,0,5\n", "a 0 5"),
+            ("\"\",\"peer\",\"start\",\"end\"\n\"1\",\"a\",1e+05,NA\n", "a 100000 inf"),
             ("a 1 5 10\nb 0\n", "a 5 10"),
             ("a,2,0,5,6,9\nb,1,1,2,,\n", "a 0 5, b 1 2, a 6 9"),
             ("peer,start_min,end_min\na,1,2\n", "a 60 120"),
-            ("Knoten;Anfang;Ende\na;1,5;2\n", "a 1.5 2"),
+            ("a,1999-12-31T23:59:59.5-05:30,2000-03-01T05:30Z\n", "a 0 5184000.5"),
+            ("a,2100-02-28,2100-03-01\n", "a 0 86400"),
+            ("a,31.12.2023 23:00,1.1.2024 12:30 AM\n", "a 0 5400"),
             ("a,2024-03-01,2024-03-02\n", "a 0 86400"),
             ("a,2024-03-01T10:00:00+0100,2024-03-01 09:30:00 UTC\n", "a 0 1800"),
             ("a,20240301T100000Z,20240301T100100Z\n", "a 0 60"),
@@ -138,23 +148,21 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("a,0,5\nb,9,7\n", ":2: a session of \"b\" is reversed: it ends at \"7\", before it starts at \"9\""),
             ("a,4,9\nb,0,9\na,0,5\n", ":3: a session of \"a\" overlaps the one on line 1 by 1s"),
             ("a 2 0 5 3 9\n", ":1: a session of \"a\" overlaps another by 2s"),
-            ("a 3 0 5\n", ":1: the count of sessions is \"3\", but the line has 2 times"),
-            ("a\t3\t 0 5\n", ":1: the count of sessions is \"3\""),
-            ("a 1 0 5\nb 2 0 5 7\nc 1 0 5\n", ":2: the count of sessions is \"2\", but the line has 3 times"),
-            ("5,1,9\n20,1,30\n7,2,12\n", "columns = { peer = 2, start = 1, end = 3 }"),
-            ("date,time,peer,event\n2024-03-01,5,a,join\n", "several columns could have the times"),
-            ("time,event\n0,join\n", "no column is left to name the peers"),
+            ("a 3 0 5\n", ":1: \"a 3 0 5\" has \"3\" as its count of sessions, and 2 times"),
+            ("a\t3\t 0 5\n", "\"3\" as its count of sessions"),
+            ("a 1 0 5\nb 2 0 5 7\nc 1 0 5\n", ":2: \"b 2 0 5 7\" has \"2\" as its count of sessions, and 3 times"),
+            ("time,event\n0,join\n", "give the table the columns `time, event, peer`"),
             ("sessions:\n- peer: a\n  start: 0\n", "it looks like YAML"),
             ("a,,5\n", ":1: a time is missing"),
-            ("peer,start,end\na,0,5\nb,0\n", ":3: a time is missing"),
+            ("peer,start,end\na,0,5\nb,0\n", ":3: \"b,0\" has 2 cells, not 3"),
             ("a,0,\na,5,9\n", ":2: a session of \"a\" overlaps"),
             ("time,peer,event\n0,a,join\n5,a,join\n", ":3: \"a\" joins here, and on line 2"),
             ("time,peer,event\n0,a,join\n5,a,ping\n9,a,leave\n", ":3: \"ping\" is neither a join nor a leave"),
-            ("[{\"peer\": 1}]", "it is JSON"),
+            ("[{\"peer\": 1}]", "it looks like JSON"),
             ("a,-3,5\n", ":1: \"-3\" is negative"),
             ("a,NaN,5\n", ":1: \"NaN\" is not a time"),
             ("a,0,1e30\n", "too large"),
-            ("peer,start,end\na,1,5,2,5\n", ":2: the row has 5 cells, not 3"),
+            ("peer,start,end\na,1,5,2,5\n", "has 5 cells under 3 names"),
             ("a,01/02/2024,03/02/2024\n", ":1: no date shows whether \"01/02/2024\" has its day or its month first"),
             ("a,2024-02-30,2024-03-02\n", "\"2024-02-30\" is not a time"),
             ("a,0,5\nb,2024-03-01,2024-03-02\n", ":2: \"2024-03-01\" is not written like \"0\" on line 1"),
@@ -162,6 +170,14 @@ fn what_could_be_misread_is_refused_with_its_place() {
             ("a,0,5\nb,1709287200,1709287300\n", ":2: this session is decades after"),
             ("peer,start,end\n,0,5\n", ":2: a name is missing"),
             ("peer,start,end\n", "no rows of data"),
+            ("peer,start,end,status\na,0,5,up\na,5,9,down\n", ":3: \"a,5,9,down\" says that its peer is down"),
+            ("peer,start,end\na,0,5\nTotal,0,5\n", ":3: \"Total,0,5\" is a row of totals"),
+            ("peer,start,end\n,s,s\na,0,5\n", "is a row of units"),
+            ("time,peer,event\n-,,\n0,a,join\n", "is a row of units"),
+            ("a,45352.4,45365.5\n", "set unit = \"d\""),
+            ("a,10.25,\"1,900\"\n", "no thousands marks"),
+            ("peer,start_ms,duration\na,0,5\n", "\"duration\" has none"),
+            ("a,2024-03-01T24:10,2024-03-02T01:00\n", "is not a time"),
             ("a 0\n", "no peer is ever online"),
             ("node_id,event_type,event_start_time,event_end_time\n1,x,0,5\n", ":2: \"x\" is not an event type"),
         ],
@@ -169,26 +185,10 @@ fn what_could_be_misread_is_refused_with_its_place() {
 }
 
 #[test]
-fn a_reading_that_may_be_wrong_comes_with_a_warning() {
-    let warning = |text| trace(text).map(|trace| trace.warnings.concat()).and_then(Err::<(), _>);
-    assert_refused(
-        warning,
-        &[
-            ("peer,start,end,unit\na,0,2000,ms\n", "set unit = \"ms\""),
-            ("peer,start,end,status\na,0,5,up\na,5,9,down\n", "line 3 says that its peer is down"),
-            ("peer,start,end\na,0,5\nTotal,0,5\n", "the row \"Total\" on line 3 was left out"),
-            ("peer,start_ms,duration\na,0,5\n", "\"duration\" has no unit"),
-        ],
-    );
-}
-
-#[test]
-fn compact_dates_split_times_and_flags_mean_what_they_say() {
+fn split_times_and_flags_mean_what_they_say() {
     assert_read(
         described,
         &[
-            ("peer,start,end\na,20240131,20240201\n", "a 0 86400"),
-            ("a,20240301100000,20240301110000\n", "a 0 3600"),
             ("peer,start_s,end_s\na,20240131,20240201\n", "a 20240131 20240201"),
             ("peer,start,end\na,20240131,20240201\nb,0,5\n", "b 0 5, a 20240131 20240201"),
             ("time,peer,offline\n0,a,0\n5,a,1\n", "a 0 5"),
@@ -200,8 +200,8 @@ fn compact_dates_split_times_and_flags_mean_what_they_say() {
     assert_refused(
         described,
         &[
-            ("peer,start,end\na,20240131,20240231\n", "no date of the calendar"),
-            ("time,peer,status\n0,a,1\n5,a,0\n", "event = 3"),
+            ("peer,start,end\na,20240131,20240231\n", "its times look like dates"),
+            ("a,20240301100000,20240301110000\n", "write it like 2024-03-01T10:00:00Z"),
         ],
     );
     let columns = settings("peer = 3, time = \"date\", event = 4");

@@ -1,13 +1,13 @@
 //! The sessions that a reader has found so far, and the checks that all traces share.
 
-use super::clock::{Clock, Micros, SECOND, is_open_end};
+use super::clock::{Clock, is_open_end};
+use super::dates::{Micros, SECOND};
 use crate::actor::{Duration, Time};
 use crate::formats::contents::{Session, Sessions, TraceFormat};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::names::{Name, Names};
 use crate::formats::notes::Notes;
-use crate::formats::table::Row;
-use crate::formats::vocabulary::is_total;
+use crate::formats::rows::Row;
 use crate::text::counted;
 
 /// A first session this late (three years in, or 1973) shows that times count from 1970.
@@ -42,22 +42,23 @@ impl Found {
     /// Adds the session whose start and end are in these `columns`, each in units of so many seconds.
     pub fn add_cells(&mut self, peer: &str, row: &Row, columns: [(usize, f64); 2]) -> Result<(), Flaw> {
         let mut time = |(column, unit)| self.clock.time(row.cell(column), row.line, unit);
-        let (start, end) = (time(columns[0])?, if has_open_end(row, columns[1].0) { OPEN } else { time(columns[1])? });
+        let (start, end) =
+            (time(columns[0])?, if is_open_end(row.cell(columns[1].0)) { OPEN } else { time(columns[1])? });
         if end < start {
+            // A thousands mark makes a time too small, and is then the real cause.
+            self.clock.decimals.check()?;
             let [start, end] = columns.map(|(column, _)| quoted(row.cell(column)));
             let cause =
                 format!("a session of {} is reversed: it ends at {end}, before it starts at {start}", quoted(peer));
-            return Err(row.flaw(cause + "; swap or correct the times"));
+            return Err(row.flaw(
+                cause + "; correct the times, or if the second is a length, give it as `duration` in `columns`",
+            ));
         }
         self.add(peer, start, end, row.line)
     }
 
     pub fn add(&mut self, peer: &str, start: Micros, end: Micros, line: usize) -> Result<(), Flaw> {
-        if is_total(peer) {
-            self.notes
-                .warn(format!("the row {} on line {line} was left out; if that is a peer, rename it", quoted(peer)));
-            return Ok(());
-        } else if start == end {
+        if start == end {
             self.instants += 1;
             return Ok(());
         }
@@ -68,28 +69,35 @@ impl Found {
 
     pub fn finish(self, format: TraceFormat) -> Result<Sessions, Flaw> {
         let Self { clock, names, mut notes, mut entries, instants } = self;
-        let (given_unit, has_named_unit, are_dates) = (clock.given_unit, clock.has_named_unit, clock.check()?);
+        let (has_unit, are_dates, could_be_dates) = (clock.has_unit(), clock.has_dates(), clock.could_be_dates);
+        clock.decimals.check()?;
         entries.sort_unstable();
         refuse_overlaps(&entries, &names)?;
         let Some(first) = entries.iter().min_by_key(|entry| entry.start) else {
             return Err(Flaw::new("no peer is ever online in it; it needs a session that ends after it starts"));
         };
         let origin = if are_dates || first.start >= EPOCH { first.start } else { 0 };
-        let are_millis = !are_dates && first.start >= EPOCH_IN_MILLIS;
-        let cause = match given_unit {
-            Some(_) if are_dates => Some("its times are dates, and have no unit; remove the setting `unit`"),
-            Some(_) if are_millis => Some("in that unit its times are thousands of years after 1970; correct `unit`"),
-            None if !has_named_unit && !are_dates && are_like_serial_dates(&entries) => Some(
+        let cause = match (are_dates, has_unit) {
+            (true, _) => clock.given_unit.map(|_| "its times are dates, and have no unit; remove the setting `unit`"),
+            (false, false) if could_be_dates => Some(
+                "its times look like dates; if they are, write them like 2024-03-01T10:00, \
+                 and otherwise set unit = \"s\"",
+            ),
+            (false, false) if first.start >= EPOCH_IN_MILLIS => {
+                Some("its times are too large for seconds since 1970; if they count milliseconds, set unit = \"ms\"")
+            }
+            (false, true) if first.start >= EPOCH_IN_MILLIS => {
+                Some("in that unit its times are thousands of years after 1970; correct `unit`")
+            }
+            (false, false) if are_like_serial_dates(&entries) => Some(
                 "its times look like a spreadsheet's dates; if they are, set unit = \"d\", and otherwise unit = \"s\"",
             ),
-            _ => None,
+            (false, _) => None,
         };
         if let Some(cause) = cause {
             return Err(Flaw::at(first.line, cause));
-        } else if are_millis {
-            notes.warn("its times are too large for seconds, and were read as milliseconds since 1970");
         }
-        let elapsed = |time: Micros| (time - origin) / if are_millis { 1_000 } else { 1 };
+        let elapsed = |time: Micros| time - origin;
         if let Some(late) = entries
             .iter()
             .find(|entry| elapsed(entry.start) > 20 * YEAR || entry.end != OPEN && elapsed(entry.end) > 400 * YEAR)
@@ -98,7 +106,6 @@ impl Found {
             return Err(Flaw::at(late.line, cause + "; give all times in one unit, and from one origin"));
         }
         notes.skip_some(instants, "zero-length session");
-        names.warn_of_missing(&mut notes);
         names.warn_of_lookalikes(&mut notes);
         let (names, places) = names.into_sorted();
         let open = entries.iter().filter(|entry| entry.end == OPEN).count();
@@ -112,24 +119,17 @@ impl Found {
             start: time(entry.start),
             end: time(entry.end),
         };
-        let mut sessions: Vec<Session> =
-            entries.iter().map(session).filter(|session| session.start < session.end).collect();
+        let mut sessions: Vec<Session> = entries.iter().map(session).collect();
         sessions.sort_unstable_by_key(|session| (session.start, session.peer));
         let Notes { skipped, warnings, .. } = notes;
         Ok(Sessions { names: names.iter().map(Name::to_string).collect(), sessions, format, skipped, warnings })
     }
 }
 
-/// A row that stops short of the column has been cut, which is something else.
-pub(super) fn has_open_end(row: &Row, column: usize) -> bool {
-    row.cells.get(column).is_some_and(|cell| is_open_end(cell))
-}
-
-/// Whether all times are those of the years 1982 to 2064 counted in days, and most sessions too short for seconds.
+/// Whether all times are those of the years 1982 to 2064, counted in days.
 fn are_like_serial_dates(entries: &[Entry]) -> bool {
     let days = 30_000 * SECOND..60_000 * SECOND;
     entries.iter().all(|entry| days.contains(&entry.start) && (entry.end == OPEN || days.contains(&entry.end)))
-        && 2 * entries.iter().filter(|entry| entry.end - entry.start < 10 * SECOND).count() > entries.len()
 }
 
 /// `entries` are sorted by peer, and then by start.

@@ -1,131 +1,18 @@
-//! Logs with a join or a leave a row: `time, peer, event`.
+//! Logs with a join or a leave a row: `time, peer, event` or `time, event, peer`.
 
-use super::clock::{Micros, is_time_like};
-use super::found::OPEN;
-use super::{Found, halves, peer_column};
+use super::clock::TIME;
+use super::dates::Micros;
+use super::events::{self, EVENT};
+use super::found::{Found, OPEN};
+use crate::actor::Column;
 use crate::formats::error::{Flaw, quoted};
-use crate::formats::header::{self, Layout, setting_for};
+use crate::formats::header::{PEER, Role};
 use crate::formats::names::Names;
-use crate::formats::separator::is_decimal;
-use crate::formats::table::{Row, Table};
-use crate::formats::vocabulary::{column, folded, is_among, words};
+use crate::formats::opening::Opening;
+use crate::formats::table::{Shape, Table};
 use crate::text::counted;
 
-const JOINS: &str = "join joins joined up online connect connected start started arrive arrived arrival login enter";
-const LEAVES: &str = "leave leaves left down offline disconnect disconnected stop stopped end depart departed departure \
-    logout exit quit crash crashed fail failed";
-const UP: &str = "alive available reachable active present";
-const DOWN: &str = "dead unavailable unreachable inactive absent outage failure gone away";
-const TIME: &str = "time timestamp ts t at when date datetime eventtime";
-const EVENT: &str = "event action online up";
-const STATUS: &str = "status state type kind event";
-const EXAMPLE: &str = "time = 1, peer = 2, event = 3";
-
-fn word_is_join(cell: &str) -> Option<bool> {
-    let word = folded(cell);
-    is_among(&word, JOINS).then_some(true).or(is_among(&word, LEAVES).then_some(false))
-}
-
-fn flag(cell: &str) -> Option<bool> {
-    match &*cell.to_ascii_lowercase() {
-        "1" | "true" | "t" | "yes" => Some(true),
-        "0" | "false" | "f" | "no" => Some(false),
-        _ => None,
-    }
-}
-
-/// Whether a 1 under this name is a join, if the name says: it is under `is_up`, and is not under `offline`.
-fn one_is_join(name: &str) -> Option<bool> {
-    let has = |lists: [&str; 2]| {
-        let is_listed = |word: &str| lists.iter().any(|list| is_among(word, list));
-        words(name).any(|word| is_listed(&word) || word.strip_prefix("is").is_some_and(is_listed))
-    };
-    let (is_up, is_down) = (has([JOINS, UP]), has([LEAVES, DOWN]));
-    (is_up != is_down).then(|| is_up != words(name).any(|word| word == "not"))
-}
-
-fn is_join(cell: &str, one_is_join: bool) -> Option<bool> {
-    match cell {
-        "+" | "-" => Some(cell == "+"),
-        _ => flag(cell).map(|flag| flag == one_is_join).or_else(|| word_is_join(cell)),
-    }
-}
-
-/// Tells whether a row of sessions says, in a column other than the `used` ones, that its peer is down.
-pub(super) fn outage_test(table: &Table, header: &Row, used: [usize; 3]) -> impl Fn(&Row) -> bool + use<> {
-    let meaning = |column: usize| {
-        let name = header.cell(column);
-        let one_is_up = one_is_join(name).or(words(name).any(|word| is_among(&word, "status state")).then_some(true));
-        // Among other numbers, 0 and 1 are counts or codes.
-        let has_flags =
-            table.body().iter().all(|row| flag(row.cell(column)).is_some() || !is_decimal(row.cell(column)));
-        (one_is_up.is_some() || is_among(&folded(name), STATUS)).then_some((column, one_is_up.filter(|_| has_flags)))
-    };
-    let columns: Vec<_> = (0..header.width()).filter(|column| !used.contains(column)).filter_map(meaning).collect();
-    move |row| {
-        columns.iter().any(|&(column, one_is_up)| match flag(row.cell(column)) {
-            Some(flag) => one_is_up == Some(!flag),
-            // Other words for a leave, such as `crashed`, say how a session ended.
-            None => [DOWN, "down offline"].iter().any(|list| is_among(&folded(row.cell(column)), list)),
-        })
-    }
-}
-
-/// A header with a column of times, and the other columns that hold 0 and 1.
-fn flag_columns<'a>(table: &Table<'a>) -> Option<(Row<'a>, Vec<usize>)> {
-    let header::Header { row, columns: time, .. } = header::find(table, |row| column(row, TIME))?;
-    let has_flags = |&it: &usize| {
-        it != time
-            && Some(it) != peer_column::named(&row)
-            && table.body().iter().all(|row| flag(row.cell(it)).is_some())
-    };
-    let columns = (0..row.width()).filter(has_flags).collect();
-    Some((row, columns))
-}
-
-/// Whether this could be a log of 0 and 1, whatever its header calls them.
-pub(super) fn has_flags(table: &Table) -> bool {
-    flag_columns(table).is_some_and(|(_, columns)| !columns.is_empty())
-}
-
-/// The column that says what happened.
-pub(super) fn event_column(table: &Table) -> Option<usize> {
-    let by_words =
-        (0..table.usual_width().min(32)).find(|&column| table.mostly(|row| word_is_join(row.cell(column)).is_some()));
-    by_words
-        .or_else(|| header::find(table, |row| column(row, TIME).and(column(row, EVENT))).map(|header| header.columns))
-        .or_else(|| {
-            let (header, mut columns) = flag_columns(table)?;
-            columns.retain(|&column| one_is_join(header.cell(column)).is_some());
-            columns.pop().filter(|_| columns.is_empty())
-        })
-}
-
-fn inferred<'a>(table: &Table<'a>) -> Result<Layout<'a, 3>, Flaw> {
-    let unclear = |what: &str| {
-        table.sample[0].flaw(format!("it is unclear which column has {what}; say so, as in columns = {{ {EXAMPLE} }}"))
-    };
-    let event = event_column(table).ok_or_else(|| unclear("the joins and leaves"))?;
-    if let Some(header::Header { row, rows_above, columns: time }) = header::find(table, |row| column(row, TIME)) {
-        let peer = peer_column::find(table, &row, rows_above, [time, event], ["time", "event"])?;
-        let own = halves::find(table, Some(&row), time).unwrap_or([time; 2]);
-        if TIME.split(' ').any(|name| column(&row, name).is_some_and(|other| !own.contains(&other))) {
-            let [peer, time, event] = [peer, time, event].map(|column| setting_for(Some(&row), column));
-            let fix = format!("say which, as in columns = {{ peer = {peer}, time = {time}, event = {event} }}");
-            return Err(row.flaw(format!("several columns could have the times; {fix}")));
-        }
-        return Ok(Layout { header: Some(row), rows_above, columns: [peer, time, event] });
-    }
-    let others: Vec<usize> = (0..table.usual_width()).filter(|&column| column != event).collect();
-    let has_times = |column: usize| table.mostly(|row| is_time_like(row.cell(column)));
-    let (peer, time) = match others[..] {
-        [peer, time] | [time, peer] if has_times(time) && !has_times(peer) => (peer, time),
-        _ => return Err(unclear("the times, and which the peers")),
-    };
-    let rows_above = table.sample.iter().take_while(|row| !is_time_like(row.cell(time))).count();
-    let header = table.sample[..rows_above].last().filter(|row| row.width() == 3).cloned();
-    Ok(Layout { header, rows_above, columns: [peer, time, event] })
-}
+pub(super) const ROLES: [Role; 3] = [TIME, PEER, EVENT];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Change {
@@ -135,32 +22,36 @@ struct Change {
     line: usize,
 }
 
-pub(super) fn read<'a>(table: &Table<'a>, given: Option<Layout<'a, 3>>, found: &mut Found) -> Result<(), Flaw> {
-    let layout = given.map_or_else(|| inferred(table), Ok)?;
-    let ([peer, time, event], unnamed) = (layout.columns, table.usual_width());
-    let (width, line) =
-        (layout.width(table).unwrap_or(unnamed), layout.header.as_ref().map_or(0, |header| header.line));
-    found.notes.skip_headings(&table.sample[..layout.rows_above]);
-    let (split, one_is_join) = (halves::find(table, layout.header.as_ref(), time), one_is_join(layout.name(2)));
-    found.notes.skip_some(width.saturating_sub(3 + usize::from(split.is_some())), "extra column");
-    let (unit, mut names, mut changes) = (found.clock.unit(layout.name(1), line)?, Names::within(""), Vec::new());
-    table.each_row(layout.rows_above, |row: &Row| {
-        layout.check_width(row, width, EXAMPLE)?;
-        if !layout.is_header(row) {
-            let unknown = || {
-                row.flaw(format!(
-                    "{} is neither a join nor a leave; write one of those, or remove the row",
-                    quoted(row.cell(event))
-                ))
-            };
-            let joined = split.map(|columns| halves::joined(row, columns));
-            changes.push(Change {
-                is_join: is_join(row.cell(event), one_is_join.unwrap_or(true)).ok_or_else(unknown)?,
-                peer: names.index(row.cell(peer)).map_err(|cause| row.flaw(cause))?,
-                at: found.clock.time(joined.as_deref().unwrap_or(row.cell(time)), row.line, unit)?,
-                line: row.line,
-            });
-        }
+/// Gives the line at which the table starts.
+pub(super) fn read(opening: &Opening, given: Option<&[&Column]>, found: &mut Found) -> Result<usize, Flaw> {
+    // Without a header, the event's own word shows which of the two orders it is.
+    let is_event_second =
+        given.is_none() && opening.header(&ROLES).is_none() && events::is_word(opening.sample().cell(1));
+    let (roles, places): (&[Role], _) =
+        if is_event_second { (&[TIME, EVENT, PEER], [0, 2, 1]) } else { (&ROLES, [0, 1, 2]) };
+    let table = Table::open(opening, Shape { roles, spare: 0, advice: "" }, given, &mut found.notes)?;
+    let [time, peer, event] = places.map(|role| table.columns[role]);
+    // The date and the time of day may have a column each.
+    let is_hour = |cell: &str| cell.split_once(':').is_some_and(|(hour, _)| hour.parse::<u8>().is_ok());
+    let halves = table.column("date day").zip(table.column("time"));
+    let halves = halves.filter(|&(day, hour)| [day, hour].contains(&time) && is_hour(table.first.cell(hour)));
+    table.skip_extras(usize::from(halves.is_some()), &mut found.notes);
+    let (unit, one_is_join) =
+        (found.clock.unit(table.name(0), table.top())?, events::one_is_join(table.name(places[2])));
+    let (mut names, mut changes, units) = (Names::within(""), Vec::new(), table.column("unit units"));
+    table.each(&mut |row| {
+        units.map_or(Ok(()), |column| found.clock.check_unit(row, column, unit))?;
+        let word = row.cell(event);
+        let unknown = || {
+            row.flaw(format!("{} is neither a join nor a leave; write one of those, or remove the row", quoted(word)))
+        };
+        let joined = halves.map(|(day, hour)| format!("{} {}", row.cell(day), row.cell(hour)));
+        changes.push(Change {
+            is_join: events::is_join(word, one_is_join).ok_or_else(unknown)?,
+            peer: names.index(row.peer(peer)?).map_err(|cause| row.flaw(cause))?,
+            at: found.clock.time(joined.as_deref().unwrap_or(row.cell(time)), row.line, unit)?,
+            line: row.line,
+        });
         Ok(())
     })?;
     changes.sort_unstable();
@@ -177,7 +68,7 @@ pub(super) fn read<'a>(table: &Table<'a>, given: Option<Layout<'a, 3>>, found: &
             counted(early, "peer")
         ));
     }
-    Ok(())
+    Ok(table.top())
 }
 
 /// Pairs one peer's joins and leaves, given `since` when it is online before them.

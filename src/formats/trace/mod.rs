@@ -3,13 +3,11 @@
 mod avt;
 mod clock;
 mod dates;
+mod events;
 mod found;
 mod fta;
-mod halves;
 mod joins;
-mod order;
-mod peer_column;
-mod rows;
+mod sessions;
 
 use std::path::Path;
 
@@ -17,106 +15,88 @@ use super::columns::TraceColumns;
 use super::contents::{Sessions, TraceFormat, TraceSettings};
 use super::error::{Flaw, InputError};
 use super::foreign;
-use super::header::Layout;
 use super::json::is_json;
 use super::notes::Notes;
-use super::row_names;
-use super::separator::Separator;
-use super::table::{Row, Table};
+use super::numbers::is_decimal;
+use super::opening::Opening;
+use super::rows::Separator;
 use super::text::read_data;
-use clock::{Clock, is_time_like};
+use crate::actor::Column;
+use clock::Clock;
 use found::Found;
+
+const WANTED: &str = "rows of `peer,start,end`";
 
 /// Reads a trace in the format of the `settings`, or else in the one that its content shows.
 pub(crate) fn read_sessions(path: &Path, settings: TraceSettings<'_>) -> Result<Sessions, InputError> {
-    read_data(path, |text, notes| {
-        parse(text, settings, notes).map_err(|flaw| foreign::explain(flaw, text, "rows of `peer,start,end`"))
-    })
+    read_data(path, |text, notes| parse(text, settings, notes).map_err(|flaw| foreign::explain(flaw, text, WANTED)))
 }
 
-fn parse(text: &str, settings: TraceSettings<'_>, mut notes: Notes) -> Result<Sessions, Flaw> {
+fn parse(text: &str, settings: TraceSettings<'_>, notes: Notes) -> Result<Sessions, Flaw> {
     if is_json(text) {
-        return Err(Flaw::new("it is JSON, which is not read as a trace; convert it to rows of `peer,start,end`"));
+        return Err(foreign::unread("JSON", WANTED));
     }
-    let mut table = Table::new(text)?;
-    notes.skip_comments(text);
-    if table.separator == Separator::TAB && settings.columns.is_none() && !rows::has_header(&table) {
-        // The archive's tables are often padded with further tabs.
-        let by_spaces = Table::split_by(text, Separator::Spaces).ok();
-        table = by_spaces.filter(|it| it.mostly(fta::is_event) && !table.mostly(fta::is_event)).unwrap_or(table);
-    }
-    let wanted = settings
-        .columns
-        .iter()
-        .flat_map(|it| [&it.start, &it.end, &it.duration, &it.time, &it.event].into_iter().flatten().chain([&it.peer]));
-    let aligned = row_names::align(&mut table, 3, &wanted.collect::<Vec<_>>());
-    let given = settings.columns.map(|columns| given_layout(&table, columns, settings.format)).transpose()?;
-    let format = given.as_ref().map(|(format, ..)| *format).or(settings.format).unwrap_or_else(|| recognise(&table));
-    if format != TraceFormat::Avt {
-        aligned?;
-    } else if table.separator == Separator::TAB {
-        table = Table::split_by(text, Separator::Spaces)?;
-    }
-    let read = |takes_compact, notes| {
-        let mut found = Found::new(text, Clock::new(&table, settings)?, notes);
-        found.clock.takes_compact = takes_compact;
-        let outcome = match (format, given.clone()) {
-            (TraceFormat::Avt, _) => avt::read(&table, &mut found),
-            (TraceFormat::Fta, _) => fta::read(&table, &mut found),
-            (TraceFormat::Csv, given) => {
-                rows::read(&table, given.map(|(_, layout, has_lengths)| (layout, has_lengths)), &mut found)
-            }
-            (TraceFormat::Log, given) => joins::read(&table, given.map(|(_, layout, _)| layout), &mut found),
-        };
-        Ok::<_, Flaw>((found, outcome))
-    };
-    // Numbers such as 20240301 are dates only if all times are.
-    let (mut found, outcome) = match settings.unit.is_none().then(|| read(true, notes.clone())).transpose()? {
-        Some((found, outcome)) if found.clock.takes_compact => (found, outcome),
-        _ => read(false, notes)?,
-    };
-    outcome?;
-    found.clock.warn_of_compact_dates(&mut found.notes);
-    found.clock.warn_of_other_unit(text, &table, &mut found.notes);
+    let opening = Opening::of(text, None)?;
+    // The published formats pad their rows with tabs and spaces alike.
+    let is_padded = opening.rows.iter().any(|row| row.separator == Separator::Mark(b'\t'));
+    let spaced = is_padded.then(|| Opening::of(text, Some(Separator::Spaces)).ok()).flatten();
+    let spaced = spaced.as_ref().unwrap_or(&opening);
+    let given = settings.columns.map(|columns| wanted(columns, settings.format)).transpose()?;
+    let format = given.map(|(format, _)| format).or(settings.format).unwrap_or_else(|| recognise(&opening, spaced));
+    let columns = given.as_ref().map(|(_, columns)| &columns[..]);
+    let mut found = Found::new(text, Clock::new(&opening, settings), notes);
+    let top = match format {
+        TraceFormat::Avt => avt::read(spaced, &mut found),
+        TraceFormat::Fta => fta::read(spaced, &mut found),
+        TraceFormat::Log => joins::read(&opening, columns, &mut found),
+        TraceFormat::Csv => {
+            sessions::read(&opening, columns, settings.columns.map(|it| it.duration.is_some()), &mut found)
+        }
+    }?;
+    found.clock.check_prose(&opening, top)?;
     found.finish(format)
 }
 
-/// The format that `columns` imply, where they are, and whether the third has lengths of sessions.
-fn given_layout<'a>(
-    table: &Table<'a>,
-    columns: &TraceColumns,
-    format: Option<TraceFormat>,
-) -> Result<(TraceFormat, Layout<'a, 3>, bool), Flaw> {
+/// The format that `columns` imply, and the columns in that format's order.
+fn wanted(columns: &TraceColumns, format: Option<TraceFormat>) -> Result<(TraceFormat, [&Column; 3]), Flaw> {
     let TraceColumns { peer, start, end, duration, time, event } = columns;
-    let (implied, second, third) = match (start, end, duration, time, event) {
+    let wanted = match (start, end, duration, time, event) {
         (Some(start), Some(third), None, None, None) | (Some(start), None, Some(third), None, None) => {
-            (TraceFormat::Csv, start, third)
+            (TraceFormat::Csv, [peer, start, third])
         }
-        (None, None, None, Some(time), Some(event)) => (TraceFormat::Log, time, event),
+        (None, None, None, Some(time), Some(event)) => (TraceFormat::Log, [time, peer, event]),
         _ => {
             let fix = "give `peer` with `start` and `end`, with `start` and `duration`, or with `time` and `event`";
             return Err(Flaw::new(format!("`columns` does not say what a row is; {fix}")));
         }
     };
-    if format.is_some_and(|format| format != implied) {
+    if format.is_some_and(|format| format != wanted.0) {
         return Err(Flaw::new("these `columns` are not those of this `format`; remove one of the two"));
     }
-    let is_heading = |row: &Row, [_, time, _]: [usize; 3]| !is_time_like(row.cell(time));
-    Ok((implied, Layout::given(table, [peer, second, third], &is_heading)?, duration.is_some()))
+    Ok(wanted)
 }
 
-fn recognise(table: &Table) -> TraceFormat {
-    if fta::has_header(table) {
+/// By its header, or else by its first row of data.
+fn recognise(opening: &Opening, spaced: &Opening) -> TraceFormat {
+    let (sample, words) = (opening.sample(), spaced.sample());
+    // The published formats have no header but the archive's, and no name with a space.
+    let has_header =
+        opening.rows.iter().any(|row| row.line < sample.line && row.filled().count() + 1 >= sample.width());
+    if spaced.header(&fta::ROLES).is_some() {
         TraceFormat::Fta
-    } else if rows::has_header(table) {
+    } else if sessions::has_header(opening) {
         TraceFormat::Csv
-    } else if joins::event_column(table).is_some() || joins::has_flags(table) {
+    } else if opening.header(&joins::ROLES).is_some() || sample.filled().any(events::is_word) {
         TraceFormat::Log
-    } else if table.mostly(|row| avt::has_true_count(row) && row.cells.len() != 3) {
+    } else if has_header || sample.separator != Separator::Spaces && sample.cell(0) != words.cell(0) {
+        TraceFormat::Csv
+    } else if avt::has_true_count(words) && (words.width() > 2 || sample.cells.len() == 2) {
+        // `a,0,` is an open session, and not a peer without any.
         TraceFormat::Avt
-    } else if table.mostly(fta::is_event) {
+    } else if fta::is_event(words) {
         TraceFormat::Fta
-    } else if table.separator == Separator::Spaces && table.mostly(|row| row.width() > 3 && avt::count(row).is_some()) {
+    } else if words.separator == Separator::Spaces && words.width() > 3 && words.filled().skip(1).all(is_decimal) {
+        // Its reader refuses it for a wrong count, and offers `columns` too.
         TraceFormat::Avt
     } else {
         TraceFormat::Csv
