@@ -63,3 +63,9 @@ impl Effect {
         }
     }
 }
+
+/// `push` would make the effect on the stack and copy it, and that copy waits for all earlier writes to memory.
+#[inline(always)]
+pub(crate) fn push_in_place(effects: &mut Vec<Effect>, effect: impl FnOnce() -> Effect) {
+    effects.extend(std::iter::once_with(effect));
+}

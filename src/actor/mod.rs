@@ -45,7 +45,7 @@ pub use invariant::Invariant;
 pub use isolation::Isolation;
 pub use operation::{Answer, Operation, Target, Verdict};
 pub use padding::Padding;
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_start};
 pub use probability::Probability;
 pub use protocol::{Footing, Place, Protocol, Start};
 pub use request::Request;

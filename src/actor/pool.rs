@@ -47,7 +47,12 @@ impl<T> Pool<T> {
             return PayloadId(0);
         }
         let place = self.vacant.pop().unwrap_or_else(|| self.grow());
-        self.items[place as usize] = Some(item);
+        // A burst of sends goes on to places that fell vacant long ago.
+        if let Some(&soon) = self.vacant.get(self.vacant.len().wrapping_sub(8)) {
+            self.prefetch(PayloadId(soon));
+        }
+        // Assigning would first read the vacant place to drop it, and wait for memory.
+        std::mem::forget(self.items[place as usize].replace(item));
         PayloadId(place)
     }
 
@@ -66,13 +71,16 @@ impl<T> Pool<T> {
         if Self::HOLDS_UNITS { self.units.last_mut() } else { self.items[id.0 as usize].as_mut() }.expect(TAKEN_ONCE)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, id: PayloadId) -> T {
         if Self::HOLDS_UNITS {
             return self.units.pop().expect(TAKEN_ONCE);
         }
         self.vacant.push(id.0);
-        self.items[id.0 as usize].take().expect(TAKEN_ONCE)
+        let mut item = self.items[id.0 as usize].take();
+        // Otherwise its tag and the rest are copied apart, and reading across such writes stalls the processor.
+        std::hint::black_box(&mut item);
+        item.expect(TAKEN_ONCE)
     }
 
     pub fn len(&self) -> usize {

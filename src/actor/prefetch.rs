@@ -11,7 +11,13 @@ const MOST_BYTES: usize = 16 * LINE;
 /// [`Protocol::anticipate`](crate::Protocol::anticipate). It does nothing except on x86-64.
 #[inline]
 pub fn prefetch<T: ?Sized>(value: &T) {
-    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), size_of_val(value).min(MOST_BYTES));
+    prefetch_start(value, size_of_val(value));
+}
+
+/// Like [`prefetch`], for so many `bytes` from where `value` starts. They may be fewer or more than it has.
+#[inline]
+pub fn prefetch_start<T: ?Sized>(value: &T, bytes: usize) {
+    let (start, bytes) = (std::ptr::from_ref(value).cast::<u8>(), bytes.min(MOST_BYTES));
     if bytes > 0 {
         let mut offset = 0;
         while offset < bytes {

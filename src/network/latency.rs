@@ -173,7 +173,7 @@ impl Latency {
     }
 
     /// The delay between two peers, unless it is drawn for each message.
-    #[inline]
+    #[inline(always)]
     pub fn certain(&self, from: PeerId, to: PeerId) -> Option<Duration> {
         let delay = match &self.model {
             Model::Geo { sites, salt } => {

@@ -156,7 +156,7 @@ impl Network {
 
     /// The delay that [`carry`](Self::carry) gives while no fault is in force, or none if the datagram is lost.
     /// `certain` is the link's [`Latency::certain`]. The generator is made only if chance has a part.
-    #[inline]
+    #[inline(always)]
     pub fn delay_when_calm(&self, certain: Option<Duration>, rng: impl FnOnce() -> Rng) -> Option<Duration> {
         if self.is_steady && certain.is_some() {
             return certain;

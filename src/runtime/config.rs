@@ -31,6 +31,8 @@ pub(crate) struct RunConfig {
     pub describes_events: bool,
     pub network_salt: u64,
     pub has_uplinks_or_nat: bool,
+    /// Whether a datagram meets nothing but latency and loss between faults, and nobody is to be told of it.
+    pub has_plain_sends: bool,
     /// Whether heartbeats meet no queue, and follow each other no sooner than the lookahead.
     pub has_plain_beats: bool,
     /// The processor and the connections are real.
@@ -53,8 +55,10 @@ impl RunConfig {
         let hosts = &world.network.hosts;
         let has_uplinks_or_nat = hosts.has_nat() || hosts.classes.iter().any(|class| class.uplink.is_some());
         let beats_slowly = matches!(world.detector, DetectorSpec::Heartbeat { interval, .. } if interval >= EPOCH);
+        let describes_events = trace || tracing::enabled!(tracing::Level::DEBUG);
         Self {
             has_uplinks_or_nat,
+            has_plain_sends: !(has_uplinks_or_nat || describes_events || world.network.duplicates()),
             has_plain_beats: beats_slowly && !has_uplinks_or_nat,
             is_node: false,
             kinds,
@@ -69,7 +73,7 @@ impl RunConfig {
             names: world.facts.names.clone(),
             lookahead: world.network.latency.least().min(soonest_signal).min(EPOCH),
             trace,
-            describes_events: trace || tracing::enabled!(tracing::Level::DEBUG),
+            describes_events,
             network_salt: mix(world.facts.seed, Stream::Network as u64),
         }
     }

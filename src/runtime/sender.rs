@@ -49,7 +49,12 @@ impl Sender {
 
     #[inline]
     pub fn event(&mut self, at: Time, to: PeerId, op: Option<OpId>, body: Body) -> Event {
+        Event { at, to, from: self.me, seq: self.next_seq(), op, body }
+    }
+
+    #[inline]
+    pub fn next_seq(&mut self) -> u32 {
         self.seq = self.seq.wrapping_add(1);
-        Event { at, to, from: self.me, seq: self.seq, op, body }
+        self.seq
     }
 }

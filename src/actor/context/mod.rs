@@ -6,6 +6,7 @@ mod reporting;
 mod search;
 mod timers;
 
+use super::effect::push_in_place;
 use super::{ConnectionTable, Duration, Effect, OpId, Payloads, PeerId, Protocol, Resources, Rng, Time};
 pub use disk::Disk;
 
@@ -52,14 +53,14 @@ impl<'a, P: Protocol> Context<'a, P> {
     #[inline]
     pub fn send(&mut self, to: PeerId, message: P::Message) {
         let (message, op) = (self.payloads.messages.insert(message), self.op);
-        self.effects.push(Effect::Send { to, message, op });
+        push_in_place(self.effects, || Effect::Send { to, message, op });
     }
 
     /// Calls [`Protocol::on_timer`] once, `after` this long on the peer's clock. For a timer that
     /// can be cancelled or reset, use [`start_timer`](Self::start_timer).
     pub fn set_timer(&mut self, after: Duration, timer: P::Timer) {
         let (timer, op) = (self.payloads.timers.insert(timer), self.op);
-        self.effects.push(Effect::Timer { after, timer, op });
+        push_in_place(self.effects, || Effect::Timer { after, timer, op });
     }
 }
 

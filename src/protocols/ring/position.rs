@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::chart::Surveyor;
 use super::settings::Parameters;
 use super::space::{Contact, Side, Space};
-use crate::actor::{Key, PeerId, Time};
+use crate::actor::{Key, PeerId, Time, prefetch};
 use crate::protocols::support::Ticket;
 
 /// The peers on one side, nearest first.
@@ -87,6 +87,18 @@ impl Position {
             backlinks: Vec::new(),
             drawn: None,
             surveyor: None,
+        }
+    }
+
+    /// Brings the long links into the cache, and with `in_full` the spare neighbours too.
+    #[inline]
+    pub fn prefetch(&self, in_full: bool) {
+        if self.links.spilled() {
+            prefetch(&*self.links);
+        }
+        prefetch(&self.backlinks[..]);
+        if in_full {
+            prefetch(&*self.side_states);
         }
     }
 

@@ -6,7 +6,7 @@
 
 use std::num::NonZeroU32;
 
-use crate::actor::{Duration, Time, prefetch};
+use crate::actor::{Duration, Time, prefetch_start};
 
 /// Entries expire without timers, up to a second late: readers skip the old ones, and a writer
 /// leaves them behind when the table fills up and is rebuilt.
@@ -61,8 +61,7 @@ impl<V> Expiring<V> {
     #[inline]
     pub fn prefetch(&self, name: u64) {
         // Most names are not there, and the search for such a one passes several slots.
-        let from_home = &self.slots[self.home_of(name)..];
-        prefetch(&from_home[..from_home.len().min(4)]);
+        prefetch_start(&self.slots[self.home_of(name)..], 128);
     }
 
     /// Keeps `value` for `lifetime`, and says whether `name` is new.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::Rng;
+use crate::actor::{Rng, prefetch, prefetch_start};
 
 /// Names a request. It travels in the request, its reply and its retry timer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +34,22 @@ impl<T> Pending<T> {
     /// Tickets start at random, so that replies meant for the time before a restart match nothing.
     pub fn new(rng: &mut Rng) -> Self {
         Self { next: Ticket(rng.bits() as u32), open: VecDeque::new() }
+    }
+
+    /// Brings the oldest few into the cache, since the next reply is likely for one of them.
+    #[inline]
+    pub fn prefetch(&self) {
+        self.open.iter().take(3).for_each(prefetch);
+    }
+
+    /// Brings into the cache the place of the next request.
+    #[inline]
+    pub fn prefetch_room(&self) {
+        if self.open.len() < self.open.capacity() {
+            let (first, second) = self.open.as_slices();
+            let last = if second.is_empty() { first } else { second };
+            prefetch_start(&last[last.len()..], size_of::<Open<T>>());
+        }
     }
 
     pub fn len(&self) -> usize {

@@ -36,9 +36,23 @@ impl Links {
         Self { config, conditions: Conditions::default(), pairs: Pairs::default(), control: None, hosts }
     }
 
-    /// Hands a datagram to the network. `datagram.at` is the time of sending.
-    #[inline]
-    pub fn transmit(&mut self, sender: &mut Sender, datagram: Event, measurement: Measurement, mail: &mut Mail) {
+    /// Hands a datagram to the network. `datagram` makes it, with the time of sending.
+    #[inline(always)]
+    pub fn transmit(&mut self, sender: &mut Sender, datagram: impl Fn() -> Event, size: Measurement, mail: &mut Mail) {
+        if !self.config.has_plain_sends || !self.conditions.is_calm() {
+            return self.transmit_in_general(sender, datagram(), size, mail);
+        }
+        // Each use makes the event for itself. Copying one that has just been written stalls the processor.
+        let Event { from, to, op, .. } = datagram();
+        mail.accounts.count_sent(sender, op, 1, size);
+        let latency = self.config.network.latency.certain(from, to);
+        if let Some(at) = self.due_when_calm(&datagram, sender.life, size.hash, latency, mail) {
+            mail.outbox.push(Event { at, ..datagram() });
+        }
+    }
+
+    #[inline(never)]
+    fn transmit_in_general(&mut self, sender: &mut Sender, datagram: Event, measurement: Measurement, mail: &mut Mail) {
         self.count_sent(sender, &datagram, measurement, mail);
         let transmission = Transmission { event: datagram, life: sender.life, hash: measurement.hash };
         if !self.config.has_uplinks_or_nat {
@@ -55,7 +69,6 @@ impl Links {
     }
 
     /// Accounts for a datagram or a message of a connection, which a fault may damage as it is sent.
-    #[inline]
     pub fn count_sent(&mut self, sender: &mut Sender, event: &Event, measurement: Measurement, mail: &mut Mail) {
         mail.accounts.count_sent(sender, event.op, 1, measurement);
         if self.config.describes_events {
@@ -63,7 +76,7 @@ impl Links {
             let bytes = Some(measurement.bytes);
             mail.accounts.describe_datagram(EventKind::Send, event.from, event, detail, |line| line.bytes = bytes);
         }
-        if self.config.kinds.has_bytes {
+        if self.config.kinds.has_bytes && !self.conditions.is_calm() {
             self.expose_to_corruption(event, sender.life, mail);
         }
     }
@@ -87,7 +100,7 @@ impl Links {
     }
 
     /// Each message has a stream of its own, so the fate of one cannot shift that of the next.
-    #[inline]
+    #[inline(always)]
     pub fn rng_for(&self, event: &Event, life: u32) -> Rng {
         let name = u64::from(life) << 32 | u64::from(event.seq);
         Rng::new(mix(self.config.network_salt ^ event.from.number(), name))
@@ -95,7 +108,7 @@ impl Links {
 
     /// Sends a heartbeat with this `hash` to the `end` of a pair, and says so, if that does what
     /// [`transmit`](Self::transmit) would. The caller must then count it.
-    #[inline]
+    #[inline(always)]
     pub fn beat_within_pair(
         &mut self,
         sender: &mut Sender,
@@ -109,7 +122,7 @@ impl Links {
         let life = sender.life;
         let event = sender.event(now, to, None, Body::Beat(Beat::Heartbeat { life, insists: false }));
         let latency = self.pairs.latency_to(end).or_else(|| self.config.network.latency.certain(event.from, to));
-        if let Some(due) = self.due_when_calm(Transmission { event, life, hash }, latency, mail) {
+        if let Some(due) = self.due_when_calm(|| event, life, hash, latency, mail) {
             self.pairs.put(end, due, event.seq);
         }
         true
@@ -123,37 +136,32 @@ impl Links {
         });
     }
 
-    /// Decides the fate of a datagram that leaves its sender.
-    #[inline]
-    fn launch(&mut self, transmission: Transmission, mail: &mut Mail) {
-        if !self.conditions.is_calm() || self.config.network.duplicates() {
-            return self.launch_through_faults(transmission, mail);
-        }
-        let event = transmission.event;
-        let latency = self.config.network.latency.certain(event.from, event.to);
-        if let Some(at) = self.due_when_calm(transmission, latency, mail) {
-            mail.outbox.push(Event { at, ..event });
-        }
-    }
-
     /// When a datagram arrives while no fault is in force, unless it is lost and dropped. `latency` is given if it is certain.
-    #[inline]
-    fn due_when_calm(&self, transmission: Transmission, latency: Option<Duration>, mail: &mut Mail) -> Option<Time> {
-        let Transmission { event, life, .. } = transmission;
-        let due = self.config.network.delay_when_calm(latency, || self.rng_for(&event, life)).map(|it| event.at + it);
-        digest_fate(&transmission, due, mail);
+    #[inline(always)]
+    fn due_when_calm(
+        &self,
+        datagram: impl Fn() -> Event,
+        life: u32,
+        hash: u64,
+        latency: Option<Duration>,
+        mail: &mut Mail,
+    ) -> Option<Time> {
+        let delay = self.config.network.delay_when_calm(latency, || self.rng_for(&datagram(), life));
+        let due = delay.map(|delay| datagram().at + delay);
+        digest_fate(&datagram(), hash, due, mail);
         if due.is_none() {
-            mail.drop_datagram(event.from, event, DropCause::Loss);
+            mail.drop_datagram(datagram().from, datagram(), DropCause::Loss);
         }
         due
     }
 
-    fn launch_through_faults(&self, transmission: Transmission, mail: &mut Mail) {
+    /// Decides the fate of a datagram that leaves its sender.
+    fn launch(&self, transmission: Transmission, mail: &mut Mail) {
         let event @ Event { at: now, from, to, .. } = transmission.event;
         let (mut rng, kind) = (self.rng_for(&event, transmission.life), self.config.kind_of(&event));
         self.note_faults_met(from, kind, mail);
         let fate = self.config.network.carry(now, (from, to, kind), &self.conditions, &mut rng);
-        digest_fate(&transmission, fate.as_ref().ok().map(|passage| passage.due), mail);
+        digest_fate(&event, transmission.hash, fate.as_ref().ok().map(|passage| passage.due), mail);
         match fate {
             Err(cause) => mail.drop_datagram(from, event, cause),
             Ok(passage) => {
@@ -202,8 +210,8 @@ impl Links {
     }
 }
 
-#[inline]
-fn digest_fate(Transmission { event, hash, .. }: &Transmission, due: Option<Time>, mail: &mut Mail) {
+#[inline(always)]
+fn digest_fate(event: &Event, hash: u64, due: Option<Time>, mail: &mut Mail) {
     let detail = mix(hash ^ event.to.number().rotate_left(32), due.map_or(0, Time::nanos));
     mail.accounts.digest(event.at, event.from, detail);
 }

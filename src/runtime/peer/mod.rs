@@ -143,7 +143,7 @@ impl Actor {
     }
 
     /// Handles an event that has fallen due. What it causes is left in the outbox.
-    #[inline]
+    #[inline(always)]
     pub fn handle(&mut self, event: &Event, env: &mut Environment) {
         set_position(event.at, Some(event.to));
         let is_plain = self.presence == Presence::Live && self.delays.is_none();
@@ -158,6 +158,7 @@ impl Actor {
         }
     }
 
+    #[inline(never)]
     fn handle_in_general(&mut self, event: Event, env: &mut Environment) {
         if self.presence != Presence::Live && !self.is_for_the_departed(&event) {
             env.refuse(event);
@@ -171,7 +172,7 @@ impl Actor {
 
     /// Does as [`handle`](Self::handle) does, if it is plain that this runs none of the protocol and causes
     /// nothing within the lookahead.
-    #[inline]
+    #[inline(always)]
     pub fn handle_unless_for_protocol(&mut self, event: &Event, env: &mut Environment) -> Offered {
         let is_plain = self.presence == Presence::Live && self.delays.is_none() && env.config.has_plain_beats;
         match event.body {
@@ -319,7 +320,7 @@ impl Actor {
     }
 
     /// Runs one of the protocol's handlers, and does what it asks for.
-    #[inline]
+    #[inline(always)]
     fn call(
         &mut self,
         now: Time,
@@ -341,13 +342,15 @@ impl Actor {
         }
     }
 
+    #[inline(never)]
     fn send(&mut self, now: Time, to: PeerId, message: PayloadId, op: Option<OpId>, env: &mut Environment) {
         let measurement = env.mail.states.measure(message, &env.config.kinds);
-        let datagram = self.sender.event(now, to, op, Body::message(message, measurement));
+        let (from, seq) = (self.sender.me, self.sender.next_seq());
+        let datagram = || Event { at: now, to, from, seq, op, body: Body::message(message, measurement) };
         env.links.transmit(&mut self.sender, datagram, measurement, &mut env.mail);
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_handler(
         &mut self,
         now: Time,

@@ -33,13 +33,16 @@ impl Actor {
     #[inline]
     pub fn take_in_heartbeats(&mut self, now: Time, env: &mut Environment) -> bool {
         let (me, mut arrived, mut has_last_tick) = (self.sender.me, Arrived::default(), false);
-        self.watched.for_each(|peer, watch| {
-            arrived.take_in(now, (peer, me), watch, env);
-            if let Some(end) = watch.end.take_if(|&mut end| env.links.pairs.is_abandoned(end)) {
-                env.links.pairs.close(end);
-            }
-            has_last_tick |= watch.ticks_left <= 1;
-        });
+        self.watched.for_each(
+            #[inline(always)]
+            |peer, watch| {
+                arrived.take_in(now, (peer, me), watch, env);
+                if let Some(end) = watch.end.take_if(|&mut end| env.links.pairs.is_abandoned(end)) {
+                    env.links.pairs.close(end);
+                }
+                has_last_tick |= watch.ticks_left <= 1;
+            },
+        );
         self.count_arrived(arrived, env);
         has_last_tick
     }
@@ -85,7 +88,7 @@ struct Arrived {
 }
 
 impl Arrived {
-    #[inline]
+    #[inline(always)]
     fn take_in(&mut self, now: Time, (from, to): (PeerId, PeerId), watch: &mut Watch, env: &mut Environment) {
         let Some((end, (due, seq))) = watch.end.and_then(|end| Some((end, env.links.pairs.waiting(end)?))) else {
             return;

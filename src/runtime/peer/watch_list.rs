@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::actor::{PeerId, Time, prefetch};
+use crate::actor::{PeerId, Time, prefetch_start};
 use crate::runtime::links::EndId;
 
 /// Up to this many watches lie side by side in memory.
@@ -70,18 +70,31 @@ impl WatchList {
         }
     }
 
-    #[inline]
+    /// It has plain loops, since a closure that is passed on keeps all that it uses out of the registers.
+    #[inline(always)]
     pub fn for_each(&mut self, mut visit: impl FnMut(PeerId, &mut Watch)) {
         match self {
-            Self::Few(list) => list.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
-            Self::Many(table) => table.iter_mut().for_each(|(peer, watch)| visit(*peer, watch)),
+            Self::Few(list) => {
+                for (peer, watch) in list {
+                    visit(*peer, watch);
+                }
+            }
+            Self::Many(table) => {
+                for (peer, watch) in table.iter_mut() {
+                    visit(*peer, watch);
+                }
+            }
         }
     }
 
     #[inline]
     pub fn prefetch(&self) {
         if let Self::Few(list) = self {
-            prefetch(list.as_slice());
+            // A loop over its own length would be mispredicted.
+            prefetch_start(list.as_slice(), 4 * size_of::<(PeerId, Watch)>());
+            if list.len() > 4 {
+                prefetch_start(&list[4..], 12 * size_of::<(PeerId, Watch)>());
+            }
         }
     }
 }

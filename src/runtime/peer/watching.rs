@@ -93,19 +93,22 @@ impl Actor {
         let (life, sender) = (self.sender.life, &mut self.sender);
         let usual = env.config.measure(Beat::Heartbeat { life, insists: false });
         let (mut paired, mut has_unpaired, mut has_silent) = (0, false, false);
-        self.watched.for_each(|peer, watch| {
-            watch.ticks_left = ticks_left(watch);
-            if watch.ticks_left == 0 {
-                has_silent = true;
-            } else if let Some(end) = watch.end
-                && env.links.beat_within_pair(sender, (now, peer, end.other()), usual.hash, &mut env.mail)
-            {
-                paired += 1;
-            } else {
-                has_unpaired = true;
-                beat(sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
-            }
-        });
+        self.watched.for_each(
+            #[inline(always)]
+            |peer, watch| {
+                watch.ticks_left = ticks_left(watch);
+                if watch.ticks_left == 0 {
+                    has_silent = true;
+                } else if let Some(end) = watch.end
+                    && env.links.beat_within_pair(sender, (now, peer, end.other()), usual.hash, &mut env.mail)
+                {
+                    paired += 1;
+                } else {
+                    has_unpaired = true;
+                    beat(sender, now, peer, Beat::Heartbeat { life, insists: watch.life.is_none() }, env);
+                }
+            },
+        );
         env.mail.accounts.count_sent(sender, None, paired, usual);
         self.is_ticking = paired > 0 || has_unpaired;
         if self.is_ticking {
@@ -196,7 +199,7 @@ fn ratio(above: Duration, below: Duration) -> f64 {
 
 fn beat(sender: &mut Sender, now: Time, to: PeerId, beat: Beat, env: &mut Environment) {
     let datagram = sender.event(now, to, None, Body::Beat(beat));
-    env.links.transmit(sender, datagram, env.config.measure(beat), &mut env.mail);
+    env.links.transmit(sender, || datagram, env.config.measure(beat), &mut env.mail);
 }
 
 fn signal(sender: &mut Sender, at: Time, to: PeerId, signal: Signal, since: Time, env: &mut Environment) {

@@ -79,7 +79,7 @@ impl<P: Protocol> StatesOf<P> {
     }
 
     /// Runs `handler` on the slot that `call` names, and then looks at the peer.
-    #[inline]
+    #[inline(always)]
     fn call(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut Option<P>, &mut Context<'_, P>)) {
         let Call { slot, me, life, now, op, neighbours, .. } = *call;
         let settings = match self.common.settings.as_slice() {
@@ -113,7 +113,7 @@ impl<P: Protocol> StatesOf<P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn call_live(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut P, &mut Context<'_, P>)) {
         self.call(call, |state, cx| handler(state.as_mut().expect("a live peer has a state"), cx));
     }

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::actor::prefetch;
 use crate::runtime::event::Event;
 
 /// Windows are stored in chunks of this many events, which are reused. A window's memory thus
@@ -46,12 +47,13 @@ pub(super) struct Calendar {
 impl Bucket {
     const EMPTY: Self = Self { last: Vec::new(), full: Vec::new(), first_window: u64::MAX };
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, event: Event, spare: &mut Vec<Chunk>) {
         if self.last.len() == self.last.capacity() {
             self.begin_chunk(spare);
         }
         self.last.push(event);
+        self.last.spare_capacity_mut().get(1).into_iter().for_each(prefetch);
     }
 
     #[inline]
@@ -126,7 +128,7 @@ impl Calendar {
     }
 
     /// `window` must not be before the one last taken.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, window: u64, event: &Event) {
         self.len += 1;
         if window / PAGE - self.cursor / PAGE < 2 {

@@ -6,6 +6,7 @@ mod leaving;
 mod links;
 mod memory;
 mod neighbours;
+mod prefetch;
 mod replication;
 mod requests;
 mod rounds;
@@ -115,12 +116,16 @@ impl RingPeer {
     ) -> Option<Contact> {
         let mut least = None;
         for position in self.joined_positions() {
-            position.visit_table(each_side, |contact| {
-                let cost = cost(contact.key);
-                if cost < bound && is_eligible(contact) {
-                    (bound, least) = (cost, Some(contact));
-                }
-            });
+            position.visit_table(
+                each_side,
+                #[inline]
+                |contact| {
+                    let cost = cost(contact.key);
+                    if cost < bound && is_eligible(contact) {
+                        (bound, least) = (cost, Some(contact));
+                    }
+                },
+            );
         }
         least
     }
@@ -243,6 +248,16 @@ impl Protocol for RingPeer {
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
         self.leave(cx);
+    }
+
+    #[inline]
+    fn anticipate(&self, message: &Message) {
+        self.prefetch_for(message);
+    }
+
+    #[inline]
+    fn anticipate_timer(&self, timer: &Timer) {
+        self.prefetch_for_timer(timer);
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {

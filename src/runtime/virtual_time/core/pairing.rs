@@ -7,7 +7,8 @@ impl Core {
     /// Makes a pair of the peer in `slot` and `other`, if nothing has to see their heartbeats one by one.
     pub(super) fn pair(&mut self, slot: usize, other: PeerId) {
         let config = &self.env.config;
-        if !(config.describes_events || config.network.duplicates() || self.env.links.hosts.are_kept)
+        if config.has_plain_sends
+            && !self.env.links.hosts.are_kept
             && self.env.links.control.is_none()
             && self.layout.shard_of(other) == self.shard
             && let Some(its_slot) = self.slot_of(other.number() as u32)
