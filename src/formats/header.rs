@@ -113,8 +113,10 @@ pub(super) fn locate(header: &Row, wanted: &[&Column]) -> Result<Vec<usize>, Str
 pub(super) fn suggestion(header: Option<&Row>, row: &Row, roles: &[Role]) -> String {
     let header = header.filter(|header| header.cells.len() <= MOST_COLUMNS);
     let width = row.cells.len().min(MOST_COLUMNS);
-    // pandas leaves the column of row numbers without a name.
-    let first = usize::from(header.is_some_and(|header| header.cell(0).is_empty()) && width > roles.len());
+    // pandas' row numbers come first, without a name.
+    let count_rows = || row.onward().take(3).map_while(Result::ok).zip(0..).all(|(it, n)| it.cell(0) == n.to_string());
+    let has_row_numbers = header.is_some_and(|header| header.cell(0).is_empty()) || count_rows();
+    let first = usize::from(has_row_numbers && width > roles.len());
     let is_word = |cell: &str| !is_quantity(cell) && !is_missing(cell);
     let fits_other = |cell: &str| roles.iter().any(|role| role.fits.is_some_and(|fits| fits(cell)));
     let is_name = |cell: &str| is_word(cell) && !fits_other(cell);

@@ -48,6 +48,8 @@ pub(super) fn name(value: &Value) -> Result<Cow<'_, str>, String> {
     // An integer beyond 64 bits arrives as a float, and could equal another.
     if value.is_f64() && value.as_f64().is_some_and(|number| number.abs() >= 1e9) {
         return Err(format!("the number {value} is too long to be an exact name; write the names in quotes"));
+    } else if value.is_array() {
+        return Err("a name is a list, as a tuple is saved; give the peers plain names or numbers".into());
     }
     Ok(cell(value))
 }

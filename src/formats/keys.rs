@@ -26,6 +26,10 @@ pub(crate) fn read_numbers(path: &Path, column: Option<&Column>) -> Result<Vec<f
         {
             opening = Opening::of(text, Some(Separator::Mark(b'\t')))?;
         }
+        if column.is_none() && opening.rows.len() > 1 && opening.rows[0].text().trim() == "0" {
+            let fix = "if so set columns = { key = \"0\" }, and if not columns = { key = 1 }";
+            return Err(opening.rows[0].refuse(format!("could be a header, as pandas writes it; {fix}")));
+        }
         let shape = Shape { roles: &[KEY], spare: 0, advice: "" };
         let table = Table::open(&opening, shape, column.as_ref().map(std::slice::from_ref), &mut notes)?;
         let (mut numbers, mut decimals) = (Vec::new(), Decimals::default());

@@ -91,9 +91,10 @@ impl<'a> Table<'a> {
             }
             // The order starts after the row numbers of pandas or R.
             (None, header) => by_names.unwrap_or_else(|| {
-                let start = usize::from(
-                    header.as_ref().is_some_and(|it| it.cell(0).is_empty() && it.width() > shape.roles.len()),
-                );
+                // Under `,,0`, pandas has an index of two parts, which are columns like any other.
+                let has_row_numbers =
+                    |it: &Row| it.cell(0).is_empty() && (it.width() > shape.roles.len() || !it.cell(1).is_empty());
+                let start = usize::from(header.as_ref().is_some_and(has_row_numbers));
                 (start..start + shape.roles.len()).collect()
             }),
         };
@@ -211,6 +212,8 @@ fn find_header<'o, 'a>(
         return Ok(opening.candidates().min_by_key(lacking));
     } else if let Some(header) = opening.header(shape.roles) {
         return Ok(Some(header));
+    } else if has_corner(first) && first.next()?.is_some_and(|next| !next.cell(0).is_empty()) {
+        return Ok(Some(first));
     } else if !is_numbering(first) {
         let is_alone = first.width() == 1 && shape.roles.len() > 1;
         return Ok(Some(first).filter(|first| !is_alone && opening.is_heading(first)));
@@ -230,8 +233,13 @@ fn find_header<'o, 'a>(
     }
 }
 
+/// Whether a row starts as the header above pandas' row names does.
+fn has_corner(row: &Row) -> bool {
+    row.width() > 1 && ["", "Unnamed: 0"].contains(&row.cell(0))
+}
+
 /// Whether a header only numbers its columns, as pandas and R do.
-fn is_numbering(header: &Row) -> bool {
+pub(super) fn is_numbering(header: &Row) -> bool {
     let names = &header.cells[header.cells.iter().take_while(|name| name.is_empty()).count()..header.width()];
     count_from(0, "", names) || count_from(1, "V", names) && names.len() > 1
 }

@@ -105,7 +105,7 @@ fn read_columns(
 
 /// The two sides of `a: b, c`. A name can hold colons too, as addresses do.
 fn split_head(line: &str) -> Option<(&str, &str)> {
-    let line = line.trim_end();
+    let line = Some(line.trim_end()).filter(|line| !line.starts_with("Unnamed: 0"))?;
     let spaced = [": ", ":\t"].iter().find_map(|mark| line.split_once(mark)).or(line.strip_suffix(':').zip(Some("")));
     let is_numbers = |text: &str| text.split(',').all(|cell| whole_number(cell).is_some());
     (spaced.filter(|(head, _)| !head.contains([',', ';', '\t', '{']) && !head.ends_with(':')))

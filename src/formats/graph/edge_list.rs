@@ -8,7 +8,7 @@ use crate::formats::names::Name;
 use crate::formats::numbers::{is_decimal, whole_number};
 use crate::formats::opening::Opening;
 use crate::formats::rows::{Row, Separator};
-use crate::formats::table::{ANY, Shape, Table};
+use crate::formats::table::{ANY, Shape, Table, is_numbering};
 use crate::formats::vocabulary::is_missing;
 
 const OR_ADJACENCY: &str = ", or if rows list a peer's neighbours, set format = \"adjacency-list\"";
@@ -79,7 +79,8 @@ pub(super) fn read(
 fn offer_spaces(mut flaw: Flaw, first: &Row) -> Flaw {
     let fits =
         |row: Result<Row, Flaw>| row.is_ok_and(|row| row.width() == 2 || row.width() == 3 && is_decimal(row.cell(2)));
-    let is_unpadded = ![", ", "; "].iter().any(|mark| first.text().contains(mark));
+    let is_unpadded =
+        first.text().contains([' ', '\t']) && ![", ", "; "].iter().any(|mark| first.text().contains(mark));
     if first.separator != Separator::Spaces && is_unpadded && first.onward_by(Separator::Spaces).all(fits) {
         flaw.cause = flaw.cause.replacen("; say", "; if spaces part its names, set format = \"ncol\", or say", 1);
     }
@@ -117,10 +118,11 @@ fn take_counts(first: &Row, is_narrowest: bool, has_columns: bool, links: &mut L
     Ok(true)
 }
 
-/// Among named peers, a header with unknown names shows only as an edge that touches no other.
+/// A header with unknown names, or pandas' `0,1`, shows only as an edge that touches no other.
 fn refuse_unknown_header(table: &Table, links: &Links) -> Result<(), Flaw> {
     let first = &table.first;
-    if links.edges.is_empty() || first.filled().any(|cell| is_decimal(cell) || links.names.has(cell)) {
+    let is_of_pandas = table.is_by_order && is_numbering(first) && first.separator != Separator::Spaces;
+    if links.edges.is_empty() || first.filled().any(|cell| is_decimal(cell) && !is_of_pandas || links.names.has(cell)) {
         return Ok(());
     }
     let setting = setting(Some(first), &[FROM, TO], &table.columns);

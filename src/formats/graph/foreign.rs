@@ -11,9 +11,13 @@ const WANTED: &str = "an edge list, JSON, GraphML or GML";
 /// Refuses what would pass for a list. With `is_open`, nothing says that it is one.
 pub(super) fn refuse_lookalikes(opening: &Opening, is_open: bool) -> Result<(), Flaw> {
     let first = &opening.rows[0];
-    if first.text().starts_with('(') && first.text().split_once(") (").is_some_and(|it| it.0.contains(',')) {
+    if first.text().starts_with('(')
+        && first.text().split_once(')').is_some_and(|(tuple, rest)| tuple.contains(',') && rest.len() > 1)
+    {
         let fix = "number them before saving, with NetworkX's `convert_node_labels_to_integers`";
         Err(first.refuse(format!("has tuples as peers; {fix}")))
+    } else if opening.rows.iter().any(is_neighbour_with_attributes) {
+        Err(unread("NetworkX's multiline adjacency list", WANTED))
     } else if let Some(edges) = inet_edges(opening) {
         Err(unread("Inet's format", &format!("an edge list: keep its last {edges} lines, and set format = \"ncol\"")))
     } else if is_open && let Some(name) = foreign::name(opening.text).or(is_lgl(opening.text).then_some("LGL")) {
@@ -32,6 +36,15 @@ pub(super) fn explain(flaw: Flaw, opening: &Opening) -> Flaw {
     } else {
         foreign::explain(flaw, opening.text, WANTED)
     }
+}
+
+/// Whether a row is one name and a Python dictionary, as in `7 {'weight': 4}`.
+fn is_neighbour_with_attributes(row: &Row) -> bool {
+    let is_dictionary = |rest: &str| rest == "{}" || rest.starts_with("{'") && rest.contains("': ");
+    row.text()
+        .trim_end()
+        .split_once(' ')
+        .is_some_and(|(name, rest)| !name.contains([':', ',', '\t']) && is_dictionary(rest))
 }
 
 /// The rows after the `first`, split at spaces.

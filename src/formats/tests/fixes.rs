@@ -67,6 +67,10 @@ fn the_setting_in_a_graph_s_refusal_reads_it() {
             ("from to\n1 5 6\n2 6 7\n", 2, "columns = { from = 2, to = 3 }", "5-6 6-7"),
             ("0,1,2\n5,6,0.5\n", 1, "columns = { from = \"0\", to = \"1\" }", "5-6"),
             ("0,1,2\n5,6,0.5\n", 1, FIRST_TWO, "0-1 5-6"),
+            ("0,1\n5,6\n6,7\n", 1, "columns = { from = \"0\", to = \"1\" }", "5-6 6-7"),
+            ("0,1\n5,6\n6,7\n", 1, EDGES, "0-1 5-6 6-7"),
+            ("0,0,1,4\n1,0,2,5\n2,1,2,3\n", 1, "columns = { from = 2, to = 3 }", "0-1 0-2 1-2"),
+            ("Unnamed: 0,0,1\n0,5,6\n1,6,7\n", 1, "columns = { from = \"0\", to = \"1\" }", "5-6 6-7"),
             ("from,to\na,b;c\nb,c\n", 2, NEIGHBOURS, "a-b a-c b-c"),
         ],
     );
@@ -94,6 +98,7 @@ fn the_setting_in_a_refusal_of_latencies_reads_them() {
             ("1 2 5\n2 3 7\n3 1 6\n", 1, IN_ORDER, "1 2 3 | 5 5 6 / 5 5 7 / 6 7 6"),
             ("1 2 5\n2 3 7\n3 1 6\n", 1, "format = \"square\"", "1 2 5 / 2 3 7 / 3 1 6"),
             ("1 2 5\n2 1 7\n", 1, IN_ORDER, "1 2 | 5 5 / 7 7"),
+            (",a,b,0\n0,x,y,5\n", 1, "columns = { from = \"a\", to = \"b\", value = \"0\" }", "x y | 5 5 / 5 5"),
             ("a,b,5,64\n", 1, IN_ORDER, "a b | 5 5 / 5 5"),
             ("5,a,b\n", 1, "columns = { from = 2, to = 3, value = 1 }", "a b | 5 5 / 5 5"),
             (
@@ -147,4 +152,24 @@ fn the_setting_in_a_trace_s_refusal_reads_it() {
             ("peer,start,end,unit\na,0,2000,ms\n", 2, "unit = \"ms\"", "a 0 2"),
         ],
     );
+}
+
+#[test]
+fn what_pandas_and_networkx_write_by_default_is_not_misread() {
+    assert_refused(
+        graph,
+        &[
+            ("(0, 0) 2\n(1, 0) {}\n(0, 1) {}\n", "tuples as peers"),
+            ("0 2\n1 {'weight': 4}\n2 {'weight': 5}\n1 0\n", "multiline adjacency list"),
+            (",0\n0,5\n1,3\n2,9\n", "is not a row of `from, to`"),
+            (r#"{"nodes":[{"id":[0,0]},{"id":[0,1]}],"links":[{"source":[0,0],"target":[0,1]}]}"#, "a list"),
+        ],
+    );
+    assert!(!graph("\"\",\"X1\",\"X2\"\n\"1\",5,6\n").unwrap_err().contains("ncol"));
+    let keys = |column: Option<&str>| {
+        let column = column.map(|it| it.parse::<toml::Value>().unwrap().try_into().unwrap());
+        with_file("0\n0.5\n0.25\n", |path| read_numbers(path, column.as_ref()))
+    };
+    assert!(keys(None).unwrap_err().contains("set columns = { key = \"0\" }, and if not columns = { key = 1 }"));
+    assert_eq!([keys(Some("'0'")), keys(Some("1"))], [Ok(vec![0.5, 0.25]), Ok(vec![0.0, 0.5, 0.25])]);
 }

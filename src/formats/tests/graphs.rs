@@ -272,7 +272,7 @@ fn what_could_be_misread_is_refused_with_its_place() {
             (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency or latency matrix"),
             ("4 4\n2 3\n1 3\n1 2 4\n3\n", "METIS"),
             ("c a graph\np edge 2 1\ne 1 2\n", "DIMACS"),
-            ("0 2\n1 {}\n2 {}\n1 0\n2 0\n", ":2: \"{}\" stands where a name should"),
+            ("0 2\n1 {}\n2 {}\n1 0\n2 0\n", "multiline adjacency list"),
             (">>graph6<<D|c\n", "graph6"),
             ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
             ("digraph G {\na -> b\n}\n", "DOT"),
