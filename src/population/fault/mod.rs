@@ -52,7 +52,13 @@ pub(crate) fn read_faults<'de, D: Deserializer<'de>>(tables: D) -> Result<Vec<Fa
         match FaultSpec::deserialize(table).map_err(|error| error.to_string()) {
             Ok(_) if !has_time => Err(D::Error::missing_field("at")),
             Err(words) if words.starts_with("unknown field") => {
-                Err(D::Error::custom(format!("{words}, `at`, `{}`", COMMON_KEYS.join("`, `"))))
+                // serde lists the kind's own keys, but a common one may have been meant.
+                let given = words.split('`').nth(1).unwrap_or_default();
+                let meant = COMMON_KEYS.into_iter().find(|key| strsim::damerau_levenshtein(key, given) <= 2);
+                Err(D::Error::custom(format!("{words}, `{}`", meant.unwrap_or("at"))))
+            }
+            Err(words) if words.starts_with("unknown variant `restart`") => {
+                Err(D::Error::custom("a restart is kind = \"crash\" with `restart_after`"))
             }
             read => read.map_err(D::Error::custom),
         }
@@ -143,15 +149,15 @@ impl FaultSpec {
     ) -> Result<Fault, SettingError> {
         let traits @ Traits { name, scope, .. } = self.kind.traits();
         let refuse = |key: &str, cause: String| Err(SettingError::new(key, cause));
-        let keys = match scope {
-            Scope::Departure | Scope::Instant => &COMMON_KEYS[1..],
-            Scope::Peers | Scope::PeersOrAll | Scope::Network => &COMMON_KEYS,
-            Scope::Groups => &["until", "hosts"],
-            Scope::Newcomers => &["until", "count"],
+        let (keys, advice) = match scope {
+            Scope::Departure => (&COMMON_KEYS[1..], "use `restart_after`"),
+            Scope::Instant => (&COMMON_KEYS[1..], "it takes no time"),
+            Scope::Peers | Scope::PeersOrAll | Scope::Network => (&COMMON_KEYS[..], ""),
+            Scope::Groups => (&["until", "hosts"][..], "say who is cut off with `groups` or `hosts`"),
+            Scope::Newcomers => (&["until", "count"][..], "say how many arrive with `count`"),
         };
         if let Some(key) = self.given_keys().find(|key| !keys.contains(key)) {
-            let instead = if (scope, key) == (Scope::Departure, "until") { &["restart_after"] } else { keys };
-            return refuse(key, format!("a {name} fault has no `{key}`; it takes {}", instead.join(", ")));
+            return refuse(key, format!("a {name} fault has no `{key}`; {advice}"));
         } else if let Some(lack) = self.kind.lack(targets) {
             return refuse("kind", format!("there can be no {name} fault, as {lack}; use another"));
         }
