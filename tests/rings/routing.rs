@@ -195,7 +195,7 @@ fn full_size_estimating_the_density_is_nearly_as_good_as_knowing_it() {
 fn keys_can_follow_a_sample_from_a_file() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("keys.txt");
-    let sample: String = (0..500).map(|step| format!("{}\n", (f64::from(step) / 500.0).powi(4))).collect();
+    let sample: String = (1..500).map(|step| format!("{}\n", (f64::from(step) / 500.0).powi(4))).collect();
     std::fs::write(&path, sample).unwrap();
     let keys = format!("protocol.keys={{ kind = 'file', path = '{}' }}", path.display());
     let hops_if = |density| hops(&lookups("small-world", 256, &[&keys, density]), "lookup");
