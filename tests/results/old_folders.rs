@@ -1,4 +1,4 @@
-//! `format-1/` holds result folders as the first release wrote them. Every later release must open
+//! `format-1/` holds result folders as e704324 wrote them, and `behind-nat` as 95a3d22 did. Every later release must open
 //! them, so never write them again: add a folder for each new format.
 
 use std::fs;
@@ -32,6 +32,9 @@ fn report_opens_the_folders_of_format_1() {
     ] {
         assert_has(&page, part);
     }
+
+    desk.call("report old/behind-nat", 0);
+    assert_has(&desk.read("old/behind-nat/report.html"), " 2 stopped by a partition, 10 stopped by NAT");
 
     desk.call("report old/papers/small-world/tokens", 0);
     let runs = desk.rows("old/papers/small-world/tokens/runs.csv");
