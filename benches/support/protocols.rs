@@ -1,4 +1,4 @@
-//! The ten protocols of the first release, each on 100,000 peers for 150 virtual seconds.
+//! Ten protocols, each on 100,000 peers for 150 virtual seconds.
 
 /// Each kind, with the overrides that make the scenario `relay` into its run.
 pub fn at_100k() -> [(&'static str, Vec<String>); 10] {
