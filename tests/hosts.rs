@@ -63,9 +63,9 @@ fn a_class_has_its_own_links_and_settings() {
     let classes = "hosts=[{ name = 'slow', peers = [1], uplink = '1Mbit/s' }, { name = 'deaf', peers = [2], downlink = '100kbit/s' }, \
                    { name = 'busy', peers = [3], protocol = { work = '1s' } }]";
     let settings = [classes, "network.bandwidth=10Mbit/s", "protocol.as_datagrams=true"];
-    let outcome = pipes("[1, 0, '0s', 1, 1247], [4, 2, '0s', 1, 1247], [5, 3, '0s', 2, 1247]", &settings);
+    let outcome = pipes("[1, 0, '0s', 1, 1219], [4, 2, '0s', 1, 1219], [5, 3, '0s', 2, 1219]", &settings);
     assert_eq!([0, 2, 3].map(|peer| times(&outcome, peer, "block")), [vec![60.0], vec![151.0], vec![51.0, 1_051.0]]);
-    assert_eq!(number(&outcome, "hosts.slow.offered_bits_per_second"), 10_000.0 / 300.0);
+    assert_eq!(number(&outcome, "hosts.slow.offered_bits_per_second"), 8.0 * 1_222.0 / 300.0);
 }
 
 #[test]

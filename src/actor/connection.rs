@@ -46,8 +46,11 @@ impl fmt::Debug for Connection {
 pub enum ConnectionEvent {
     /// The handshake is over. It comes before any message, at both ends.
     Opened,
-    /// A connection that was [full](SendError::Full) has room again.
+    /// A connection that was [full](SendError::Full), or not [writable](super::Context::is_writable), has room again.
     Writable,
+    /// The other end has [shut down](super::Context::shut_down), and all that it sent has been delivered. This end
+    /// can still send.
+    HalfClosed,
     /// Nothing more will come. A dial that fails gets this and no `Opened`.
     Closed(CloseReason),
 }
@@ -58,7 +61,7 @@ pub enum ConnectionEvent {
 pub enum CloseReason {
     /// The other end closed it or left, and all that it sent has been delivered.
     ByPeer,
-    /// The other end did not [accept](super::Protocol::accept) it.
+    /// The other end did not [accept](super::Protocol::accept) it, or has left.
     Refused,
     /// The other end reset it or has restarted, or a `reset` fault did.
     Reset,
@@ -73,7 +76,7 @@ pub enum SendError {
     /// Its buffer is full. [`ConnectionEvent::Writable`] will say when there is room.
     #[error("the connection's buffer is full")]
     Full,
-    /// It has ended, or this peer has closed it.
+    /// It has ended, or this peer has closed it or shut it down.
     #[error("the connection is closed")]
     Closed,
 }
@@ -89,6 +92,7 @@ pub(crate) enum Order {
     },
     /// A send was refused, which is only to be counted.
     PushedBack,
+    ShutDown,
     Close,
     Reset,
 }
@@ -99,6 +103,9 @@ pub(crate) trait ConnectionTable {
     /// Sets room aside for a message of this size, and says how much.
     fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError>;
     fn backlog(&self, connection: Connection) -> Option<usize>;
+    fn is_writable(&mut self, connection: Connection) -> bool;
+    /// The protocol will send no more on it. False if that was so already.
+    fn shut_down(&mut self, connection: Connection) -> bool;
     /// The protocol will hear no more of it. False if that was so already.
     fn give_up(&mut self, connection: Connection) -> bool;
     /// The one that the message being handled came by.

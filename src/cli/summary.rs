@@ -18,6 +18,7 @@ pub(super) fn describe(results: &Results, is_strict: bool) -> String {
     let sections = [
         heading,
         operations(summary),
+        by_class(summary),
         broadcasts(summary),
         messages(summary),
         hosts(summary),
@@ -65,6 +66,13 @@ fn operations(summary: &Summary) -> String {
         "messages",
     ];
     section(&header, rows.collect())
+}
+
+fn by_class(summary: &Summary) -> String {
+    let rows = report::asked_by_class(summary).into_iter().map(|(name, issued, success, figures)| {
+        [name, grouped(issued), percent(success)].into_iter().chain(figures.map(figure)).collect()
+    });
+    section(&["by class of hosts", "issued", "success", "hops", "p50 ms", "p99 ms"], rows.collect())
 }
 
 fn broadcasts(summary: &Summary) -> String {
@@ -135,6 +143,7 @@ fn network(summary: &Summary) -> String {
         let others = [(it.pushed_back, "sends pushed back"), (it.resent_bytes, "bytes sent again")];
         ("dials", listed(&[&[(it.dialled, "made"), (it.opened, "opened")], &ends[..], &others].concat()))
     }));
+    lines.push(("wire", listed(&[(messages.wire_bytes.unwrap_or(0), "bytes with headers")])));
     let dropped = messages.dropped;
     let causes = [
         (dropped.loss, "lost"),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Hosts;
+use super::Selection;
 use crate::actor::{Duration, OpenPath, PeerId, Rng, mix};
 
 /// The disruptions in force, each under the number of the fault that caused it.
@@ -22,8 +22,7 @@ pub(crate) enum Disruption {
 pub(crate) enum Victims {
     Everyone,
     Peers(FxHashSet<PeerId>),
-    /// The class of hosts with this index.
-    Class(Arc<Hosts>, usize),
+    Selected(Selection),
 }
 
 impl Victims {
@@ -31,7 +30,7 @@ impl Victims {
         match self {
             Self::Everyone => true,
             Self::Peers(peers) => peers.contains(&peer),
-            Self::Class(hosts, class) => hosts.index_of(peer) == *class && !peer.is_server(),
+            Self::Selected(selection) => selection.includes(peer),
         }
     }
 }
@@ -76,8 +75,8 @@ enum Others {
         salt: u64,
     },
     InGroup(u32),
-    /// In the first group if it is in this class of hosts, and otherwise in the second.
-    ByClass(Victims),
+    /// In the group of the first selection that has it. If none does, it is in this one, or is cut off from nobody.
+    Selected(Vec<Selection>, Option<u32>),
 }
 
 impl Partition {
@@ -96,22 +95,25 @@ impl Partition {
         Self { groups, others: Others::InGroup(lists.len() as u32), one_way }
     }
 
-    pub fn by_class(class: Victims, one_way: bool) -> Self {
-        Self { groups: FxHashMap::default(), others: Others::ByClass(class), one_way }
+    /// With `has_rest`, everyone else forms one more group, the last.
+    pub fn by_selections(selections: &[Selection], has_rest: bool, one_way: bool) -> Self {
+        let others = Others::Selected(selections.to_vec(), has_rest.then_some(selections.len() as u32));
+        Self { groups: FxHashMap::default(), others, one_way }
     }
 
-    pub fn group(&self, peer: PeerId) -> u32 {
-        self.groups.get(&peer).copied().unwrap_or_else(|| match &self.others {
-            Others::Drawn { .. } if peer.is_server() => 0,
-            Others::Drawn { totals, salt } => group_at(totals, Rng::new(mix(*salt, peer.number())).unit()),
-            Others::InGroup(group) => *group,
-            Others::ByClass(class) => u32::from(!class.include(peer)),
+    pub fn group(&self, peer: PeerId) -> Option<u32> {
+        self.groups.get(&peer).copied().or_else(|| match &self.others {
+            Others::Drawn { .. } if peer.is_server() => Some(0),
+            Others::Drawn { totals, salt } => Some(group_at(totals, Rng::new(mix(*salt, peer.number())).unit())),
+            Others::InGroup(group) => Some(*group),
+            Others::Selected(selections, rest) => {
+                selections.iter().position(|it| it.includes(peer)).map(|group| group as u32).or(*rest)
+            }
         })
     }
 
     fn cuts(&self, from: PeerId, to: PeerId) -> bool {
-        let (from, to) = (self.group(from), self.group(to));
-        if self.one_way { from < to } else { from != to }
+        self.group(from).zip(self.group(to)).is_some_and(|(from, to)| if self.one_way { from < to } else { from != to })
     }
 }
 

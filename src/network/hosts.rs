@@ -11,7 +11,7 @@ pub(crate) struct HostClass {
     pub share: f64,
     pub uplink: Option<Link>,
     pub downlink: Option<Link>,
-    /// Behind NAT: for how long after it has sent to a peer that peer can reach it.
+    /// Behind NAT: for how long that remembers a mapping which is not used.
     pub nat_timeout: Option<Duration>,
     /// Sites of the latency matrix, each with the running total of their shares.
     pub sites: Vec<(u32, f64)>,

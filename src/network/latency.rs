@@ -1,4 +1,4 @@
-//! The five models of one-way delay.
+//! The models of one-way delay.
 
 use std::f64::consts::{PI, TAU};
 use std::path::PathBuf;
@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Hosts;
+use super::{Hosts, Sites};
 use crate::actor::{Duration, PeerId, Rng, SettingError, Stream, mix};
-use crate::formats::{self, LatencyMatrix, MatrixFormat, MatrixSettings, MatrixValues, PairColumns, TimeUnit};
+use crate::formats::{self, MatrixFormat, MatrixSettings, MatrixValues, PairColumns, TimeUnit};
 
 /// No message is faster. Without a floor, two peers could keep one instant from ever ending.
 const FLOOR: Duration = Duration::from_micros(1);
@@ -46,6 +46,8 @@ pub(crate) enum LatencySpec {
         /// The standard deviation of the delay's logarithm.
         sigma: f64,
     },
+    /// Ethereum's eight regions, each with its share of that network's nodes.
+    Regions {},
     /// Measured delays between sites. Peers that have the sites' names sit there, and others are dealt
     /// to the sites in turn.
     Matrix {
@@ -82,17 +84,12 @@ enum Model {
     Matrix(Sites),
 }
 
-#[derive(Clone)]
-struct Sites {
-    matrix: Arc<LatencyMatrix>,
-    /// The site of each of the first peers, if they have the sites' names. All others are dealt in turn.
-    by_name: Arc<[u32]>,
-    /// If any class of hosts has sites of its own.
-    hosts: Option<Arc<Hosts>>,
-}
-
 impl LatencySpec {
     pub(super) fn check(&self, seed: u64, warnings: &mut Vec<String>) -> Result<Latency, SettingError> {
+        let on_sites = |sites: Sites| {
+            let least = sites.matrix.one_way.iter().copied().min().unwrap_or(FLOOR);
+            (Model::Matrix(sites), least)
+        };
         let (model, least) = match *self {
             Self::Geo {} => {
                 let mut rng = Rng::stream(seed, Stream::Sites, 0);
@@ -110,13 +107,13 @@ impl LatencySpec {
             Self::LogNormal { median, sigma } => {
                 (Model::LogNormal { median, sigma }, median.mul_f64(libm::exp(-LOWEST_SIGMAS * sigma)))
             }
+            Self::Regions {} => on_sites(Sites::regions(Rng::stream(seed, Stream::Sites, 0).bits())),
             Self::Matrix { ref path, unit, values, format, ref columns } => {
                 let matrix =
                     formats::read_latencies(path, MatrixSettings { unit, values, format, columns: columns.as_ref() })
                         .map_err(|error| SettingError::new("path", error.to_string()))?;
                 warnings.extend(matrix.warnings.iter().cloned());
-                let least = matrix.one_way.iter().copied().min().unwrap_or(FLOOR);
-                (Model::Matrix(Sites { matrix: Arc::new(matrix), by_name: Arc::default(), hosts: None }), least)
+                on_sites(Sites::in_turn(matrix))
             }
         };
         if least < FLOOR {
@@ -132,9 +129,9 @@ impl Latency {
         self.least
     }
 
-    pub fn matrix(&self) -> Option<&LatencyMatrix> {
+    pub fn sites(&self) -> Option<&Sites> {
         match &self.model {
-            Model::Matrix(sites) => Some(&sites.matrix),
+            Model::Matrix(sites) => Some(sites),
             _ => None,
         }
     }
@@ -144,10 +141,6 @@ impl Latency {
         if let Model::Matrix(sites) = &mut self.model {
             sites.by_name = site_of_each.into();
         }
-    }
-
-    pub fn has_placed_peers(&self) -> bool {
-        matches!(&self.model, Model::Matrix(sites) if !sites.by_name.is_empty())
     }
 
     /// Puts the peers of each class at that class's sites.
@@ -183,20 +176,11 @@ impl Latency {
                 // It is well within 32 bits, which convert the fastest.
                 GEO_ACCESS + Duration::from_nanos(((nanos + 0.5) as u32).into())
             }
-            Model::Matrix(sites) => *cell(sites, from, to),
+            Model::Matrix(sites) => sites.delay(from, to),
             Model::Uniform { .. } | Model::LogNormal { .. } => return None,
         };
         Some(delay.max(self.least))
     }
-}
-
-#[inline]
-fn cell(Sites { matrix, by_name, hosts }: &Sites, from: PeerId, to: PeerId) -> &Duration {
-    let site = |number: u32| by_name.get(number as usize).copied().unwrap_or_else(|| number % matrix.sites as u32);
-    let place = |peer: PeerId| {
-        hosts.as_ref().and_then(|hosts| hosts.site_of(peer)).unwrap_or_else(|| site(peer.number() as u32)) as usize
-    };
-    &matrix.one_way[place(from) * matrix.sites + place(to)]
 }
 
 fn point_on_sphere(rng: &mut Rng) -> [f64; 3] {

@@ -1,8 +1,9 @@
-//! A peer's uplink or downlink: a rate, and a bounded queue in front of it.
+//! A peer's uplink or downlink: a rate, and a queue in front of it.
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Duration, Time};
+use super::headers::MTU;
+use crate::actor::Duration;
 
 const PREFIXES: [(&str, f64); 8] = [
     ("", 1.0),
@@ -32,8 +33,6 @@ pub(crate) struct Bandwidth {
 pub(crate) struct Bytes(f64);
 
 impl Bytes {
-    pub const DEFAULT_QUEUE: Self = Self::new(65_536.0);
-
     pub const fn new(count: f64) -> Self {
         Self(count)
     }
@@ -85,22 +84,89 @@ impl From<Bytes> for String {
     }
 }
 
+/// A size such as "64KiB", a time at the link's rate such as "100ms", or "shadow".
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema), schemars(with = "String", inline))]
+pub(crate) enum QueueSpec {
+    Size(Bytes),
+    Time(Duration),
+    Shadow,
+}
+
+impl QueueSpec {
+    /// RFC 3819 advises a round trip's worth of buffer, and RFC 8289 takes this for the Internet's round trip.
+    pub const USUAL_TIME: Duration = Duration::from_millis(100);
+}
+
+impl TryFrom<String> for QueueSpec {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let time = || text.parse().ok().filter(|&time| time > Duration::ZERO).map(Self::Time);
+        let size = || Bytes::try_from(text.clone()).ok().map(Self::Size);
+        (text == "shadow").then_some(Self::Shadow).or_else(size).or_else(time).ok_or_else(|| {
+            format!("{text:?} is not a size or a time above zero; write it like \"64KiB\", \"100ms\" or \"shadow\"")
+        })
+    }
+}
+
+impl From<QueueSpec> for String {
+    fn from(queue: QueueSpec) -> Self {
+        match queue {
+            QueueSpec::Size(size) => size.into(),
+            QueueSpec::Time(time) => time.to_string(),
+            QueueSpec::Shadow => "shadow".into(),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Link {
-    pub rate: Bandwidth,
-    /// For datagrams. Connections push back on their senders instead.
-    pub queue: Bytes,
+    nanos_a_byte: f64,
+    /// The bytes that its queue holds. In Shadow's queues, those that are usual for its rate.
+    pub room: f64,
+    /// Whether its queue is Shadow's, which never fills: an uplink holds all, and a downlink drops by CoDel.
+    pub is_shadows: bool,
 }
 
 impl Link {
-    pub fn time_for(self, bytes: f64) -> Duration {
-        Duration::from_secs_f64(8.0 * bytes / self.rate.bits_a_second)
+    pub(super) fn new(rate: Bandwidth, queue: QueueSpec) -> Self {
+        // However slow the link, its queue takes a first window (RFC 6928).
+        let within = |time: Duration| (time.as_secs_f64() * rate.bits_a_second / 8.0).max(f64::from(10 * MTU));
+        let room = match queue {
+            QueueSpec::Size(size) => size.0,
+            QueueSpec::Time(time) => within(time),
+            QueueSpec::Shadow => within(QueueSpec::USUAL_TIME),
+        };
+        Self { nanos_a_byte: 8e9 / rate.bits_a_second, room, is_shadows: matches!(queue, QueueSpec::Shadow) }
     }
 
-    /// When a datagram's last byte has crossed, or `None` if the queue has no room. An idle link
-    /// takes one of any size; `free` is when it falls idle.
-    pub fn departure(self, now: Time, bytes: usize, free: Time) -> Option<Time> {
-        let done = now.max(free) + self.time_for(bytes as f64);
-        (free <= now || done - now <= self.time_for(self.queue.0)).then_some(done)
+    /// The slower of two links, either of which may be unlimited.
+    #[inline]
+    pub fn slower(first: Option<Self>, second: Option<Self>) -> Option<Self> {
+        match (first, second) {
+            (Some(first), Some(second)) if first.nanos_a_byte < second.nanos_a_byte => Some(second),
+            _ => first.or(second),
+        }
+    }
+
+    #[inline]
+    pub fn time_for(self, bytes: u64) -> Duration {
+        Duration::from_nanos((bytes as f64 * self.nanos_a_byte + 0.5) as u64)
+    }
+
+    #[inline]
+    pub fn bytes_in(self, time: Duration) -> f64 {
+        time.as_nanos() as f64 / self.nanos_a_byte
+    }
+
+    /// How many of a burst's `bytes` get into a drop-tail queue that needs this long to empty. Packets get in
+    /// whole, and an idle link takes one however small its queue is.
+    #[inline]
+    pub fn takes(self, bytes: u64, backlog: Duration) -> u64 {
+        let room = (self.room - self.bytes_in(backlog)) as u64;
+        let room = if backlog == Duration::ZERO { room.max(MTU.into()) } else { room };
+        if bytes <= room { bytes } else { room - room % u64::from(MTU) }
     }
 }

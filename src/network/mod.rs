@@ -1,9 +1,11 @@
 //! What happens to a datagram, or to a flight of a connection, between two peers.
 
 mod conditions;
+mod headers;
 mod hosts;
 mod latency;
 mod link;
+mod sites;
 mod transport;
 
 use std::sync::Arc;
@@ -14,11 +16,15 @@ use crate::actor::{Duration, PeerId, Probability, Rng, SettingError, Time};
 
 use conditions::Among;
 pub(crate) use conditions::{Burst, Conditions, Disruption, Partition, Victims};
+use headers::chance_for_datagram;
+pub(crate) use headers::{MTU, datagram_on_wire};
 pub(crate) use hosts::{HostClass, Hosts};
 use latency::{Latency, LatencySpec};
-pub(crate) use link::{Bandwidth, Bytes, Link};
+use link::QueueSpec;
+pub(crate) use link::{Bandwidth, Link};
+pub(crate) use sites::{Selection, Sites};
 use transport::TransportSpec;
-pub(crate) use transport::{SEGMENT, Transport};
+pub(crate) use transport::{Congestion, Transport};
 
 /// The links between peers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -29,7 +35,7 @@ pub(crate) struct NetworkSpec {
     pub latency: LatencySpec,
     /// Each message is delayed by a further uniform amount, from zero to this.
     pub jitter: Duration,
-    /// The chance that a datagram, or a segment of a connection, is lost.
+    /// The chance that a packet is lost: a segment of a connection, a datagram, or a fragment of a large one.
     pub loss: Probability,
     /// The chance that a datagram arrives twice. The copy draws its own delay.
     pub duplicate: Probability,
@@ -37,8 +43,9 @@ pub(crate) struct NetworkSpec {
     pub bandwidth: Option<Bandwidth>,
     /// The rate of each peer's downlink. Unlimited if not given.
     pub downlink: Option<Bandwidth>,
-    /// How much can wait for an uplink or downlink before datagrams are dropped. Default: "64KiB".
-    pub queue: Option<Bytes>,
+    /// How much can wait for an uplink or downlink before packets are dropped: a size, a time at the link's rate,
+    /// or "shadow" for that simulator's queues. Default: "100ms", or "shadow" if connections use "reno".
+    pub queue: Option<QueueSpec>,
     pub connections: Option<TransportSpec>,
 }
 
@@ -87,22 +94,26 @@ impl NetworkSpec {
         warnings: &mut Vec<String>,
     ) -> Result<Network, SettingError> {
         if self.bandwidth.or(self.downlink).is_some() || has_other_links {
-            self.queue.get_or_insert(Bytes::DEFAULT_QUEUE);
+            let is_shadow = self.connections.is_some_and(|it| it.congestion == Congestion::Reno);
+            self.queue.get_or_insert(if is_shadow {
+                QueueSpec::Shadow
+            } else {
+                QueueSpec::Time(QueueSpec::USUAL_TIME)
+            });
         } else if self.queue.is_some() {
             return Err(SettingError::new("queue", "an unlimited uplink has no queue; set `bandwidth` too"));
         }
         if has_connections {
             self.connections.get_or_insert_default();
-            let has_own_queue = self.queue.is_some_and(|queue| queue.count() != Bytes::DEFAULT_QUEUE.count());
-            let given = [("duplicate", self.duplicate.get() > 0.0), ("queue", has_own_queue)];
-            warnings.extend(given.iter().filter(|(_, is_given)| *is_given).map(|(key, _)| {
-                format!("network.{key} bears only on datagrams, and not on what this protocol sends on connections")
-            }));
+            if self.duplicate.get() > 0.0 {
+                let words = "bears only on datagrams, and not on what this protocol sends on connections";
+                warnings.push(format!("network.duplicate {words}"));
+            }
         } else if self.connections.is_some() {
             let cause = "this protocol uses no connections, and would ignore it; remove this table";
             return Err(SettingError::new("connections", cause));
         }
-        let transport = self.connections.map(TransportSpec::check).transpose();
+        let transport = self.connections.as_mut().map(TransportSpec::check).transpose();
         Ok(Network {
             latency: self.latency.check(seed, warnings).map_err(|error| error.within("latency"))?,
             jitter: self.jitter,
@@ -114,24 +125,32 @@ impl NetworkSpec {
         })
     }
 
-    /// A link of this rate, if it has one.
+    /// A link of this rate, if it has one. The table must have been checked.
     pub fn link(&self, rate: Option<Bandwidth>) -> Option<Link> {
-        rate.map(|rate| Link { rate, queue: self.queue.unwrap_or(Bytes::DEFAULT_QUEUE) })
+        Some(Link::new(rate?, self.queue?))
     }
 }
 
 impl Network {
+    /// The sites, for a setting that needs some.
+    pub fn sites(&self) -> Result<&Sites, String> {
+        let lack =
+            "only a latency matrix has sites; set network.latency.kind to \"regions\" or \"matrix\", or remove them";
+        self.latency.sites().ok_or_else(|| lack.into())
+    }
+
     pub fn set_hosts(&mut self, hosts: Hosts) {
         self.hosts = Arc::new(hosts);
         self.latency.place_hosts(&self.hosts);
     }
 
-    /// Decides the fate of a datagram of this `kind` that `leaves` its sender at this time.
+    /// Decides the fate of a datagram of this `kind` and `payload` that `leaves` its sender at this time.
     #[inline]
     pub fn carry(
         &self,
         leaves: Time,
         (from, to, kind): (PeerId, PeerId, u16),
+        payload: u64,
         conditions: &Conditions,
         rng: &mut Rng,
     ) -> Result<Passage, DropCause> {
@@ -142,7 +161,10 @@ impl Network {
         let happens = |chance: f64, rng: &mut Rng| chance > 0.0 && rng.chance(chance);
         // The delay is drawn first, so that turning loss on leaves the survivors' delays alone.
         let due = leaves + self.draw_delay(from, to, &burst, rng);
-        if happens(self.loss, rng) || happens(burst.loss, rng) {
+        // A link loses fragments, but a fault on a kind of message withholds it whole.
+        let on_link = chance_for_datagram(conditions.burst(from, to, Among::Link).loss, payload);
+        let by_faults = on_link + (1.0 - on_link) * conditions.burst(from, to, Among::Kind(kind)).loss;
+        if happens(chance_for_datagram(self.loss, payload), rng) || happens(by_faults, rng) {
             return Err(DropCause::Loss);
         }
         let doubled = happens(self.duplicate, rng) || happens(burst.duplicate, rng);
@@ -157,7 +179,12 @@ impl Network {
     /// The delay that [`carry`](Self::carry) gives while no fault is in force, or none if the datagram is lost.
     /// `certain` is the link's [`Latency::certain`]. The generator is made only if chance has a part.
     #[inline(always)]
-    pub fn delay_when_calm(&self, certain: Option<Duration>, rng: impl FnOnce() -> Rng) -> Option<Duration> {
+    pub fn delay_when_calm(
+        &self,
+        certain: Option<Duration>,
+        payload: u64,
+        rng: impl FnOnce() -> Rng,
+    ) -> Option<Duration> {
         if self.is_steady && certain.is_some() {
             return certain;
         }
@@ -166,7 +193,7 @@ impl Network {
         if self.jitter > Duration::ZERO {
             delay += rng.between(Duration::ZERO, self.jitter);
         }
-        (self.loss == 0.0 || !rng.chance(self.loss)).then_some(delay)
+        (self.loss == 0.0 || !rng.chance(chance_for_datagram(self.loss, payload))).then_some(delay)
     }
 
     #[inline]
@@ -185,7 +212,8 @@ impl Network {
         self.draw_delay(from, to, &conditions.burst(from, to, kind.map_or(Among::Link, Among::Both)), rng)
     }
 
-    /// How many of a flight's `segments` are lost. A part of a segment runs that part of the risk.
+    /// How many of a flight's `segments` are lost, and whether one that arrives comes after one that is lost.
+    /// A part of a segment runs that part of the risk.
     pub fn lost_segments(
         &self,
         from: PeerId,
@@ -193,18 +221,19 @@ impl Network {
         segments: f64,
         conditions: &Conditions,
         rng: &mut Rng,
-    ) -> u32 {
+    ) -> (u32, bool) {
         let survival = (1.0 - self.loss) * (1.0 - conditions.burst(from, to, Among::Link).loss);
         if survival >= 1.0 {
-            return 0;
+            return (0, false);
         }
         // The gaps between losses are drawn, so that the work follows the losses and not the size.
         let rate = -libm::log(survival);
         let (mut lost, mut place) = (0, rng.exponential() / rate);
+        let first = place.floor();
         while place < segments {
             (lost, place) = (lost + 1, place.floor() + 1.0 + rng.exponential() / rate);
         }
-        lost
+        (lost, lost > 0 && first + f64::from(lost) < segments)
     }
 }
 
@@ -231,9 +260,11 @@ mod tests {
             let network = spec.check(1, (false, false), &mut Vec::new()).unwrap();
             for seed in 0..200 {
                 let (from, to) = (PeerId::new(seed), PeerId::new(seed * seed));
-                let fate = network.carry(Time::ZERO, (from, to, 0), &Conditions::default(), &mut Rng::new(seed));
+                let payload = seed * 20;
+                let fate =
+                    network.carry(Time::ZERO, (from, to, 0), payload, &Conditions::default(), &mut Rng::new(seed));
                 assert_eq!(
-                    network.delay_when_calm(network.latency.certain(from, to), || Rng::new(seed)),
+                    network.delay_when_calm(network.latency.certain(from, to), payload, || Rng::new(seed)),
                     fate.ok().map(|it| it.due.since_start())
                 );
             }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::summary::{Arrivals, OperationsReport, SpreadReport};
+use super::summary::{Arrivals, ClassReport, OperationsReport, SpreadReport};
 use crate::actor::{Audience, Key, OpId, Operation, PeerId, Request, Time, Truth};
 use crate::network::Hosts;
 use crate::population::{PeerSet, Workload};
@@ -262,7 +262,7 @@ impl Broadcasts {
             let duplicates = share(*duplicates, arrival_ms.distribution.count).filter(|_| self.counts_duplicates);
             let figures = SpreadReport { coverage, duplicates, arrival_ms };
             match hosts {
-                Some(name) => drop(report.by_hosts.insert(name, figures)),
+                Some(name) => drop(report.by_hosts.insert(name, ClassReport::Reached(figures))),
                 None => report.spread = Some(figures),
             }
         }

@@ -54,6 +54,7 @@ impl Observer {
                 delivered: total.delivered,
                 in_flight: tally.in_flight,
                 bytes: total.bytes,
+                wire_bytes: Some(traffic.wire_bytes),
                 dropped: traffic.dropped,
                 stopped_by_nat: self.facts.hosts.has_nat().then_some(traffic.stopped_by_nat),
                 by_kind: self.facts.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),

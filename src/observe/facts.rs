@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::actor::{Duration, Marks, Promise, Time};
-use crate::network::Hosts;
+use crate::network::{Hosts, Sites};
 use crate::population::{Names, Workload};
 use crate::topology::Topology;
 
@@ -23,6 +23,7 @@ pub(crate) struct RunFacts {
     pub read_back: Option<Workload>,
     pub losses: Losses,
     pub hosts: Arc<Hosts>,
+    pub sites: Option<Sites>,
     pub uses_connections: bool,
     pub kinds: Vec<String>,
     /// Whether any of them is bytes.

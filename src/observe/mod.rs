@@ -55,8 +55,8 @@ pub(crate) use sample::{Judged, Sample};
 pub(crate) use series::SeriesRow;
 pub(crate) use snapshot::{Snapshot, SnapshotOf};
 pub(crate) use summary::{
-    Caveat, CheckVerdict, ConflictingOperation, ExpectationReport, FaultReport, Measuring, OperationsReport,
-    PromiseKind, PromiseReport, SpreadReport, Summary,
+    Caveat, CheckVerdict, ClassReport, ConflictingOperation, ExpectationReport, FaultReport, Measuring,
+    OperationsReport, PromiseKind, PromiseReport, SpreadReport, Summary,
 };
 pub(crate) use tally::{Tally, Traffic};
 #[cfg(feature = "real-time")]

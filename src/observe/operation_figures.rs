@@ -1,24 +1,35 @@
 //! What the operations of each workload add up to.
 
+use std::collections::BTreeMap;
+
 use super::operations::{Ending, OperationRow, Reason};
 use super::success::{Standing, estimate};
-use super::summary::OperationsReport;
+use super::summary::{AskedReport, ClassReport, OperationsReport};
 use super::{RunFacts, Tally};
-use crate::actor::{Duration, Time};
+use crate::actor::{Duration, Target, Time};
 use crate::stats::Histogram;
 
 /// Gives each row its messages, and each workload its figures at the time `end`.
 pub(super) fn sum_up(rows: &mut [OperationRow], tally: &Tally, facts: &RunFacts, end: Time) -> Vec<OperationsReport> {
     let (kinds, mut sums) = (&facts.kinds, facts.workloads.iter().map(|_| Sums::default()).collect::<Vec<_>>());
+    let mut by_class: BTreeMap<(usize, usize), Sums> = BTreeMap::new();
     for (index, row) in rows.iter_mut().enumerate() {
         row.messages = tally.by_operation.get(index).copied().unwrap_or(0);
         sums[usize::from(row.workload)].add(row, end);
+        if let Some(origin) = row.origin.filter(|_| facts.hosts.has_classes()) {
+            by_class.entry((row.workload.into(), facts.hosts.index_of(origin))).or_default().add(row, end);
+        }
     }
     let report = |(index, Sums { report, hops, latency, messages, standings })| {
         let sent = |kind: usize| tally.by_workload.get(index * kinds.len() + kind).copied().unwrap_or(0);
         let mean = |(kind, name): (usize, &String)| (name.clone(), sent(kind) as f64 / report.issued.max(1) as f64);
         let success = estimate(standings);
+        let is_by_class = facts.hosts.has_classes() && facts.workload(index).target != Target::Everyone;
+        let classes = facts.hosts.classes.iter().enumerate().filter(|_| is_by_class).map(|(number, class)| {
+            (class.name.clone(), ClassReport::Asked(by_class.remove(&(index, number)).unwrap_or_default().of_class()))
+        });
         OperationsReport {
+            by_hosts: classes.collect(),
             success_rate: success.rate,
             overdue: success.overdue,
             never_wrong: facts.workload(index).never_wrong == Some(true),
@@ -53,6 +64,16 @@ struct Sums {
 }
 
 impl Sums {
+    fn of_class(self) -> AskedReport {
+        AskedReport {
+            issued: self.report.issued,
+            succeeded: self.report.succeeded,
+            success_rate: estimate(self.standings).rate,
+            hops: self.hops.distribution(),
+            latency_ms: self.latency.in_units_of(1e6),
+        }
+    }
+
     fn add(&mut self, row: &OperationRow, end: Time) {
         let report = &mut self.report;
         report.issued += 1;

@@ -86,6 +86,9 @@ pub(crate) struct Messages {
     pub delivered: u64,
     pub in_flight: u64,
     pub bytes: u64,
+    /// With headers, acknowledgements and repeats. Earlier revisions of the engine did not count them.
+    #[serde(default)]
+    pub wire_bytes: Option<u64>,
     pub dropped: Dropped,
     /// Present if any host is behind NAT. They are not among the `dropped`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -113,6 +116,25 @@ pub(crate) struct SpreadReport {
     pub coverage: Option<f64>,
     pub arrival_ms: Arrivals,
     pub duplicates: Option<f64>,
+}
+
+/// What one workload came to for one class of hosts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum ClassReport {
+    /// Of broadcasts, as its peers got them.
+    Reached(SpreadReport),
+    /// Of the other operations that its peers were asked.
+    Asked(AskedReport),
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct AskedReport {
+    pub issued: u64,
+    pub succeeded: u64,
+    pub success_rate: Option<f64>,
+    pub hops: Distribution,
+    pub latency_ms: Distribution,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -159,7 +181,7 @@ pub(crate) struct OperationsReport {
     #[serde(flatten)]
     pub spread: Option<SpreadReport>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub by_hosts: BTreeMap<String, SpreadReport>,
+    pub by_hosts: BTreeMap<String, ClassReport>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -438,7 +460,8 @@ impl Summary {
             || facts.hosts.classes.iter().filter(|_| facts.hosts.has_classes()).map(|class| class.name.clone());
         let operations = |workload: &Workload| {
             let spread = (workload.target == Target::Everyone).then(SpreadReport::default);
-            let by_hosts = classes().filter_map(|name| Some((name, spread.clone()?))).collect();
+            let of_class = spread.clone().map_or(ClassReport::Asked(AskedReport::default()), ClassReport::Reached);
+            let by_hosts = classes().map(|name| (name, of_class.clone())).collect();
             let messages_by_kind = kinds().map(|kind| (kind, 0.0)).collect();
             (workload.name.clone(), OperationsReport { messages_by_kind, spread, by_hosts, ..Default::default() })
         };

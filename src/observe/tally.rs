@@ -71,6 +71,7 @@ pub(crate) struct DiskCounts {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Traffic {
     pub by_kind: Vec<KindCount>,
+    pub wire_bytes: u64,
     pub duplicated: u64,
     pub corrupted: u64,
     pub disk: DiskCounts,
@@ -114,6 +115,7 @@ impl Traffic {
         for (mine, theirs) in self.by_kind.iter_mut().zip(&other.by_kind) {
             *mine = mine.plus(theirs);
         }
+        self.wire_bytes += other.wire_bytes;
         self.duplicated += other.duplicated;
         self.corrupted += other.corrupted;
         self.disk.writes += other.disk.writes;

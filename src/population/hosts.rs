@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::names::{Names, PeerName};
 use crate::actor::{Duration, Probability, Rng, SettingError, Stream};
 use crate::network::{Bandwidth, HostClass, Hosts, Network, NetworkSpec};
-use crate::text::suggest;
 
 const MOST_CLASSES: usize = 1_000;
 
@@ -34,7 +33,7 @@ pub(crate) struct HostsSpec {
     pub sites: Option<BTreeMap<String, f64>>,
     /// With false they are behind NAT: only those whom they have contacted lately can reach them.
     pub reachable: Option<bool>,
-    /// Behind NAT: how long a peer that was contacted can reach them. Default: "2m".
+    /// Behind NAT: how long that remembers a contact or a connection while nothing passes. Default: "2m".
     pub nat_timeout: Option<Duration>,
     /// Keys of `[protocol]` that they have other values for.
     #[cfg_attr(feature = "schema", schemars(with = "Option<serde_json::Map<String, serde_json::Value>>"))]
@@ -124,29 +123,19 @@ impl HostsSpec {
 /// The sites by number, each with the running total of their shares.
 fn find_sites(weights: &BTreeMap<String, f64>, network: &Network) -> Result<Vec<(u32, f64)>, SettingError> {
     let refuse = |cause: &str| Err(SettingError::new("", cause));
-    let Some(matrix) = network.latency.matrix() else {
-        return refuse("only a latency matrix has sites; set network.latency.kind = \"matrix\", or remove them");
-    };
-    if network.latency.has_placed_peers() {
+    let known = network.sites().map_err(|cause| SettingError::new("", cause))?;
+    if !known.by_name.is_empty() {
         return refuse("the peers already sit at the sites that have their names; remove this setting");
     } else if weights.is_empty() {
         return refuse("it names no site; name one, or remove it");
     }
     let (sum, mut total, mut sites) = (weights.values().sum::<f64>(), 0.0, Vec::new());
     for (name, &weight) in weights {
-        let site = match &matrix.names {
-            Some(names) => names.iter().position(|known| known == name).ok_or_else(|| {
-                format!("the latency matrix has no site {name:?}; {}", suggest(name, names.iter().map(String::as_str)))
-            }),
-            None => name.parse().ok().filter(|&number| number < matrix.sites).ok_or_else(|| {
-                format!("the latency matrix has no site {name:?}; its sites are numbered 0 to {}", matrix.sites - 1)
-            }),
-        };
         if weight <= 0.0 || !sum.is_finite() {
             return Err(SettingError::new(name, format!("{weight} is no weight; use a modest number above 0")));
         }
         total += weight / sum;
-        sites.push((site.map_err(|cause| SettingError::new(name, cause))? as u32, total));
+        sites.push((known.find(name).map_err(|cause| SettingError::new(name, cause))?, total));
     }
     Ok(sites)
 }

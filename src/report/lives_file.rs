@@ -5,8 +5,8 @@ use crate::observe::{Life, RunFacts};
 use crate::population::Exit;
 use crate::text::for_csv;
 
-const COLUMNS: [&str; 9] =
-    ["peer", "hosts", "sent", "received", "bytes_sent", "bytes_received", "start_ms", "end_ms", "exit"];
+const COLUMNS: [&str; 10] =
+    ["peer", "hosts", "sent", "received", "bytes_sent", "bytes_received", "start_ms", "end_ms", "exit", "site"];
 
 pub(crate) struct LivesFile {
     table: Result<csv::Writer<PendingFile>, OutputError>,
@@ -26,7 +26,9 @@ impl LivesFile {
         let (name, class) = (self.facts.names.of(peer), &self.facts.hosts.class_of(peer).name);
         let counts = [account.sent, account.received, account.bytes_sent, account.bytes_received];
         let exit = exit.map(|exit| if exit == Exit::Leave { "leave" } else { "crash" });
-        let row = (for_csv(&name), for_csv(class), counts, start.millis(), exit.map(|_| end.millis()), exit);
+        let site = self.facts.sites.as_ref().map_or(String::new(), |sites| sites.name(sites.of(peer)));
+        let times = (start.millis(), exit.map(|_| end.millis()));
+        let row = (for_csv(&name), for_csv(class), counts, times, exit, for_csv(&site));
         attempt(&mut self.table, |table| table.serialize(row));
     }
 

@@ -21,6 +21,6 @@ pub(crate) use page::{
     Axis, Chart, Mark, PaperView, Series, Style, SweepView, write_papers_page, write_run_page, write_sweep_page,
 };
 pub(crate) use results::{SCENARIO, SUMMARY, check_room_for_run, write_results};
-pub(crate) use spreads::spreads;
+pub(crate) use spreads::{asked_by_class, spreads};
 pub(crate) use trace_file::TraceFile;
 pub(crate) use verdict::{Service, failures, fault_times, final_check, grounds, heading, how_far};

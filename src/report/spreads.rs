@@ -1,6 +1,6 @@
-//! The figures of broadcasts, as the terminal and the page both show them.
+//! The figures of broadcasts and of classes of hosts, as the terminal and the page both show them.
 
-use crate::observe::{SpreadReport, Summary};
+use crate::observe::{ClassReport, SpreadReport, Summary};
 
 /// For each workload of broadcasts, and each of its classes of hosts: a name, the coverage, the mean,
 /// median, 95th percentile and last of the arrivals, and the duplicates.
@@ -12,8 +12,26 @@ pub(crate) fn spreads(summary: &Summary) -> Vec<(String, Option<f64>, [Option<f6
     let mut rows = Vec::new();
     for (name, report) in &summary.operations {
         rows.extend(report.spread.iter().map(|spread| row(name.clone(), spread)));
-        let classes = report.by_hosts.iter().filter(|(_, spread)| spread.coverage.is_some());
-        rows.extend(classes.map(|(class, spread)| row(format!("{name}, at {class}"), spread)));
+        rows.extend(report.by_hosts.iter().filter_map(|(class, figures)| match figures {
+            ClassReport::Reached(it) if it.coverage.is_some() => Some(row(format!("{name}, at {class}"), it)),
+            _ => None,
+        }));
+    }
+    rows
+}
+
+/// For each other workload, and each class of hosts that was asked: a name, the number issued, the success rate,
+/// the mean of the hops, and the median and 99th percentile of the latency.
+pub(crate) fn asked_by_class(summary: &Summary) -> Vec<(String, u64, Option<f64>, [Option<f64>; 3])> {
+    let mut rows = Vec::new();
+    for (name, report) in &summary.operations {
+        rows.extend(report.by_hosts.iter().filter_map(|(class, figures)| match figures {
+            ClassReport::Asked(it) if it.issued > 0 => {
+                let figures = [it.hops.mean, it.latency_ms.p50, it.latency_ms.p99];
+                Some((format!("{name}, from {class}"), it.issued, it.success_rate, figures))
+            }
+            _ => None,
+        }));
     }
     rows
 }

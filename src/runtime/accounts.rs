@@ -9,7 +9,7 @@ use super::config::RunConfig;
 use super::event::{Body, Event};
 use super::sender::Sender;
 use crate::actor::{Key, Mark, Measurement, OpId, PeerId, Time, mix};
-use crate::network::DropCause;
+use crate::network::{DropCause, datagram_on_wire};
 use crate::observe::{Account, EventKind, Note, NoteKind, Tally, TraceEvent};
 
 pub(crate) struct Accounts {
@@ -67,6 +67,12 @@ impl Accounts {
         self.tally.count_sent(each.kind, messages as u64, each.bytes, op);
         self.count(sender, Column::Sent, messages);
         self.count(sender, Column::BytesSent, messages * each.bytes);
+    }
+
+    /// Counts what so many messages, all alike, take on the wire as datagrams.
+    #[inline]
+    pub(super) fn count_datagrams(&mut self, messages: usize, each: Measurement) {
+        self.tally.traffic.wire_bytes += messages as u64 * datagram_on_wire(each.bytes as u64);
     }
 
     /// `bytes` is the size of all of them together.

@@ -1,6 +1,8 @@
-//! What never changes in a run.
+//! What all shards of a run share.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxHashSet;
 
 use super::detector::{Beat, DetectorSpec};
 use super::event::{Body, Event};
@@ -37,6 +39,9 @@ pub(crate) struct RunConfig {
     pub has_plain_beats: bool,
     /// The processor and the connections are real.
     pub is_node: bool,
+    /// The addresses whose peers have left, and whose hosts are still up. It is the only thing here that changes, and
+    /// in virtual time only an address's own shard asks about it.
+    pub vacant_hosts: Mutex<FxHashSet<PeerId>>,
 }
 
 /// A protocol's own kinds of message, and then the failure detector's.
@@ -61,6 +66,7 @@ impl RunConfig {
             has_plain_sends: !(has_uplinks_or_nat || describes_events || world.network.duplicates()),
             has_plain_beats: beats_slowly && !has_uplinks_or_nat,
             is_node: false,
+            vacant_hosts: Mutex::default(),
             kinds,
             beat_kinds,
             marks: world.facts.marks.clone(),

@@ -60,7 +60,7 @@ impl Environment {
         match event.body {
             Body::Timer { id, .. } => self.mail.states.drop_timer(id),
             Body::Instruction { id, .. } => drop(self.mail.instructions.take(id)),
-            Body::Packet { id, .. } => self.links.lose_packet(event, id, &mut self.mail),
+            Body::Packet { id, .. } => self.links.lose_packet(event, self.mail.packets.take(id), &mut self.mail),
             _ => {}
         }
     }
@@ -73,6 +73,8 @@ impl Environment {
             self.mail.drop_datagram(event.to, event, if is_cut { DropCause::Partition } else { DropCause::Dead });
         } else if let Body::Signal(Signal::Watch, since) = event.body {
             self.report_down(event.to, event.from, since.into(), event.at);
+        } else if let Body::Packet { id, .. } = event.body {
+            self.links.refuse_packet(event, self.mail.packets.take(id), &mut self.mail);
         } else {
             self.discard(event);
         }

@@ -1,5 +1,7 @@
 //! What lands in a mailbox.
 
+use std::num::NonZeroU8;
+
 use super::detector::{Beat, Signal};
 use crate::actor::{Measurement, OpId, PayloadId, PeerId, Pool, Request, Start, Time, TimerId, mix};
 use crate::population::Exit;
@@ -23,7 +25,8 @@ pub(crate) enum Body {
         id: PayloadId,
         kind: u16,
         bytes: u32,
-        is_past_downlink: bool,
+        /// Once it is in a downlink: a tag of the life that has begun to receive it.
+        downloaded_by: Option<NonZeroU8>,
     },
     /// Of a connection.
     Packet {
@@ -121,7 +124,7 @@ const DRIVER: PeerId = PeerId::new(u64::MAX);
 impl Body {
     #[inline]
     pub fn message(id: PayloadId, Measurement { kind, bytes, .. }: Measurement) -> Self {
-        Self::Message { id, kind: kind as u16, bytes: bytes.try_into().unwrap_or(u32::MAX), is_past_downlink: false }
+        Self::Message { id, kind: kind as u16, bytes: bytes.try_into().unwrap_or(u32::MAX), downloaded_by: None }
     }
 }
 

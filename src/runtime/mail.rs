@@ -35,7 +35,7 @@ impl Mail {
     /// The event that delivers or drops a parcel, which is between `me` and `other`.
     pub(super) fn unwrap(&mut self, me: PeerId, at: Time, other: PeerId, parcel: Parcel) -> Event {
         let Parcel { message, from, op, seq, bytes, kind } = parcel;
-        let body = Body::Message { id: self.states.put_message(message), kind, bytes, is_past_downlink: true };
+        let body = Body::Message { id: self.states.put_message(message), kind, bytes, downloaded_by: None };
         Event { at, to: if from == me { other } else { me }, from, seq, op, body }
     }
 

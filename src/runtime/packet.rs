@@ -1,16 +1,16 @@
 //! What passes between the two ends of a connection, and from an end to its protocol.
 
 use super::states::AnyMessage;
-use crate::actor::{CloseReason, Connection, ConnectionEvent, OpId, PeerId, Time};
+use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, PeerId, Time};
+use crate::network::Transport;
 
-/// The least that a message takes of a buffer, a window and a link: an Ethernet frame's. It is also
-/// what bounds the number of messages in a buffer.
+/// The least that a message takes of a buffer and a window. It bounds the number of messages in them.
 const SMALLEST_SIZE: u32 = 64;
 
 pub(crate) struct Packet {
     /// As the peer that gets the packet names it.
     pub connection: Connection,
-    /// When it left its sender.
+    /// When its sender made it, or when a `Retry` is due.
     pub sent: Time,
     pub leg: Leg,
     pub content: Content,
@@ -18,14 +18,15 @@ pub(crate) struct Packet {
 
 /// Where a packet is on its way.
 ///
-/// What is lost goes back to its sender, and gets there when the answer would have. A message is
-/// thus only ever in one place, and cannot be delivered twice.
+/// A lost question goes back to its sender, and a lost answer goes on. Either gets there when the answer would
+/// have, and the end then waits for as long as TCP would take to notice. So a message is only ever in one place,
+/// and a connection that loses nothing needs no timers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Leg {
     Out,
     PastDownlink,
     Lost,
-    /// Its sender has waited for its retransmission timeout.
+    /// An end has sent it to itself, as a timer.
     Retry,
 }
 
@@ -34,17 +35,22 @@ pub(crate) enum Content {
     Dial(u8),
     Data(Flight),
     Probe,
-    Broken(CloseReason),
+    /// Anything from an end that its NAT has forgotten. It comes from a port that the other end does not know.
+    Stray,
 
-    // Answers. They are never lost, as a later one would make up for each.
     /// So many round trips are left. With none, the dial has been accepted.
     Dialled(u8),
     Ack(Flight),
     Alive,
+    Broken(CloseReason),
     NoSuchEnd,
 
+    /// The retransmission timer.
+    Alarm,
+
     // For the protocol. These wait while the peer is paused or busy.
-    Offer,
+    /// With the round trip of the handshake.
+    Offer(Duration),
     Message(Parcel),
     Event(ConnectionEvent),
 }
@@ -57,17 +63,35 @@ pub(crate) struct Flight {
     pub bytes: u32,
     /// Those of its bytes that the network has lost.
     pub lost: u32,
-    /// How often its sender's window had been cut when it was sent.
-    pub cuts: u32,
+    /// Its place among the flights of its end, and its time of sending if that measures the round trip.
+    pub serial: u32,
+    pub sent: Option<Time>,
+    /// How often its sender's window had been cut when its bytes were first sent.
+    pub cuts: u16,
+    pub attempt: Attempt,
+    /// What its message lacks of the smallest size. It takes no time on a link.
+    pub padding: u8,
     pub kind: Option<u16>,
     /// Whether nothing was waiting to fill its last segment.
     pub is_last: bool,
+    /// Whether a segment has arrived after one that is lost, which shows its sender the loss at once.
+    pub shows_gap: bool,
     /// One of a message's flights has it.
     pub cargo: Option<Cargo>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Attempt {
+    First,
+    Repair,
+    /// Its bytes have arrived before, and their acknowledgement was lost.
+    Needless,
+}
+
 pub(crate) enum Cargo {
     Message(Parcel),
+    /// Its sender will send no more, but still listens.
+    Shutdown,
     Close,
 }
 
@@ -86,15 +110,72 @@ pub(super) fn size_on_connection(bytes: usize) -> u32 {
     u32::try_from(bytes).unwrap_or(u32::MAX).max(SMALLEST_SIZE)
 }
 
+impl Packet {
+    /// Whether it comes from the other end, and has not been lost.
+    pub fn is_under_way(&self) -> bool {
+        matches!(self.leg, Leg::Out | Leg::PastDownlink)
+    }
+}
+
 impl Flight {
     /// All of one message.
     pub fn whole(number: u32, cargo: Cargo) -> Self {
         let (bytes, kind) = match &cargo {
             Cargo::Message(parcel) => (parcel.bytes as usize, Some(parcel.kind)),
-            Cargo::Close => (0, None),
+            Cargo::Shutdown | Cargo::Close => (0, None),
         };
         let size = size_on_connection(bytes);
-        Self { number, size, bytes: size, lost: 0, cuts: 0, kind, is_last: false, cargo: Some(cargo) }
+        let padding = (SMALLEST_SIZE as usize).saturating_sub(bytes) as u8;
+        Self { number, size, padding, kind, attempt: Attempt::First, cargo: Some(cargo), ..Self::needless(size) }
+    }
+
+    /// So many bytes that have arrived before.
+    pub fn needless(bytes: u32) -> Self {
+        Self {
+            number: 0,
+            size: 0,
+            bytes,
+            lost: 0,
+            serial: 0,
+            sent: None,
+            cuts: 0,
+            attempt: Attempt::Needless,
+            padding: 0,
+            kind: None,
+            is_last: false,
+            shows_gap: false,
+            cargo: None,
+        }
+    }
+
+    /// Takes so many of its bytes, all lost or none, as a flight of their own. The cargo goes with the last.
+    pub fn split_off(&mut self, bytes: u32, are_lost: bool) -> Self {
+        let lost = if are_lost { bytes } else { 0 };
+        (self.bytes, self.lost) = (self.bytes - bytes, self.lost - lost);
+        Self { bytes, lost, cargo: self.cargo.take_if(|_| self.bytes == 0), ..*self }
+    }
+
+    pub fn arrived(&self) -> u32 {
+        self.bytes - self.lost
+    }
+
+    /// The segments that are still on their way. A last one that the next message shares counts in part.
+    pub fn segments(&self, transport: &Transport) -> f64 {
+        let segments = f64::from(self.arrived()) / f64::from(transport.segment);
+        if self.is_last { segments.ceil() } else { segments }
+    }
+
+    /// Loses so many segments: its last, unless one arrives after them.
+    pub fn lose(&mut self, (segments, shows_gap): (u32, bool), transport: &Transport) {
+        let whole = if shows_gap { self.arrived() } else { self.arrived().next_multiple_of(transport.segment) };
+        let left = whole.saturating_sub(segments.saturating_mul(transport.segment)).min(self.arrived());
+        (self.lost, self.shows_gap) = (self.bytes - left, self.shows_gap || shows_gap);
+    }
+
+    /// Whether more of its message follows it. Nothing then waits for its last segment, and it is acknowledged as its
+    /// first comes in: the next flight then reaches the slowest link no later than one that each segment had released.
+    pub fn is_midway(&self) -> bool {
+        self.attempt == Attempt::First && self.cargo.is_none()
     }
 
     pub fn has_message(&self) -> bool {
@@ -111,11 +192,45 @@ impl Cargo {
 impl Content {
     /// Whether it goes unanswered where the path is cut, or nobody is.
     pub fn needs_answer(&self) -> bool {
-        matches!(self, Self::Dial(_) | Self::Data(_) | Self::Probe)
+        matches!(self, Self::Dial(_) | Self::Data(_) | Self::Probe | Self::Stray)
+    }
+
+    /// Whether the other end waits for it.
+    pub fn is_answer(&self) -> bool {
+        matches!(self, Self::Dialled(_) | Self::Ack(_) | Self::Alive | Self::Broken(CloseReason::Refused))
+    }
+
+    /// The IP packets that it stands for. Every second segment is acknowledged.
+    pub fn packets(&self, transport: &Transport) -> f64 {
+        match self {
+            Self::Data(flight) => flight.segments(transport),
+            Self::Ack(flight) if flight.is_last => (flight.segments(transport) / 2.0).ceil(),
+            Self::Ack(flight) => flight.segments(transport) / 2.0,
+            _ => 1.0,
+        }
+    }
+
+    /// The bytes that it takes on a link.
+    pub fn on_wire(&self, transport: &Transport) -> u64 {
+        let payload = if let Self::Data(it) = self { it.arrived().saturating_sub(it.padding.into()) } else { 0 };
+        u64::from(payload) + (self.packets(transport) * f64::from(transport.header()) + 0.5) as u64
+    }
+
+    /// Loses so many of its packets, as [`Flight::lose`] does, and says whether any is left.
+    pub fn survives(&mut self, lost: (u32, bool), transport: &Transport) -> bool {
+        match self {
+            _ if lost.0 == 0 => true,
+            Self::Data(flight) => {
+                flight.lose(lost, transport);
+                flight.arrived() > 0
+            }
+            // Any acknowledgement makes up for those before it.
+            _ => f64::from(lost.0) < self.packets(transport),
+        }
     }
 
     pub fn is_for_protocol(&self) -> bool {
-        matches!(self, Self::Offer | Self::Message(_) | Self::Event(_))
+        matches!(self, Self::Offer(_) | Self::Message(_) | Self::Event(_))
     }
 
     pub fn has_message(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::event::{Body, Event};
-use crate::actor::{OpId, PeerId, Time};
+use crate::actor::{Duration, OpId, PeerId, Time};
 
 pub(super) struct Sender {
     pub me: PeerId,
@@ -20,10 +20,18 @@ pub(super) struct Sender {
 /// What the network still needs to know of a datagram that has been counted, or of a packet.
 #[derive(Clone, Copy)]
 pub(super) struct Transmission {
-    /// Its time is that at which it leaves its sender.
+    /// Its time is that at which it meets the network.
     pub event: Event,
     pub life: u32,
     pub hash: u64,
+    /// What it takes on the uplink.
+    pub time: Duration,
+}
+
+impl Transmission {
+    pub fn of(event: Event, life: u32, hash: u64) -> Self {
+        Self { event, life, hash, time: Duration::ZERO }
+    }
 }
 
 impl Sender {
@@ -37,12 +45,12 @@ impl Sender {
         (self.me, self.life, self.seq) = (me, life, life.wrapping_mul(0x9e37_79b9) >> 1);
     }
 
-    /// What is in the uplink, each with the time at which it will have left.
+    /// What is in the uplink, each with the time at which it meets the network.
     pub fn queued(&self) -> impl DoubleEndedIterator<Item = &Event> {
         self.uplink.iter().flat_map(|queue| queue.iter()).map(|waiting| &waiting.event)
     }
 
-    /// When the uplink falls idle, unless it is so `now`.
+    /// When the last of those does, or else `now`.
     pub fn free_from(&self, now: Time) -> Time {
         self.queued().next_back().map_or(now, |last| last.at.max(now))
     }

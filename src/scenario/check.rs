@@ -92,8 +92,9 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     let mut population = check_population(&mut file, &*program, peers, trace.map(Arc::new))?;
     let uses = (program.uses_connections(), file.hosts.iter().any(HostsSpec::has_links));
     let mut network = file.network.check(seed, uses, &mut warnings).map_err(|error| error.within("network"))?;
-    if let (Some(names), Some(matrix)) = (from_file.as_deref().or(in_graph.as_deref()), network.latency.matrix())
-        && let Some(sites) = matching::peers_to_sites(names, matrix, &mut warnings)?
+    if let (Some(names), Some(sites)) = (from_file.as_deref().or(in_graph.as_deref()), network.latency.sites())
+        && file.network.reads_a_file()
+        && let Some(sites) = matching::peers_to_sites(names, &sites.matrix, &mut warnings)?
     {
         network.latency.place_peers(sites);
     }
@@ -120,12 +121,12 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     let targets = Targets {
         names: &names,
         has_fixed_places: population.fixed_places,
-        uses_connections: network.transport.is_some(),
+        network: &network,
         message_kinds: &kinds,
         has_bytes,
         rare_paths: &marks.rare_paths,
     };
-    let faults = each("fault", &mut file.fault, |fault| fault.check(&targets, &network.hosts, most_peers, duration))?;
+    let faults = each("fault", &mut file.fault, |fault| fault.check(&targets, most_peers, duration))?;
     let mut workloads = check_workloads(&mut file, &operations, (&names, &network.hosts), population.join_over)?;
     let invariants = file.observe.apply_to(program.invariants(), &operations, &mut workloads)?;
     let losses = replace_promises(&file, &mut workloads)?;
@@ -146,6 +147,7 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         read_back,
         losses,
         hosts: Arc::clone(&network.hosts),
+        sites: network.latency.sites().cloned(),
         uses_connections: network.transport.is_some(),
         kinds,
         invariants,
@@ -161,7 +163,7 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         each("expect", &mut file.expect, |expectation| expectation.check(&outline))?;
     }
     warnings.extend(facts.encoding_flaw.iter().chain(&facts.lull).cloned());
-    warnings.extend(faults.iter().filter_map(|fault| fault.warning(&facts.hosts, facts.end)));
+    warnings.extend(faults.iter().filter_map(|fault| fault.warning(peers, facts.end)));
     let world = World { facts, network, detector, population, faults, limits: file.limits };
     if file.explore.as_ref().is_some_and(|it| it.min_peers.is_some()) && file.hosts.iter().any(|it| it.share.is_none())
     {

@@ -116,7 +116,7 @@ impl ExploreSpec {
         let targets = Targets {
             names: &facts.names,
             has_fixed_places: world.population.fixed_places,
-            uses_connections: facts.uses_connections,
+            network: &world.network,
             message_kinds: &facts.kinds,
             has_bytes: facts.has_bytes,
             rare_paths: &facts.marks.rare_paths,

@@ -68,7 +68,11 @@ impl Understood {
             peers: world.population.peers,
             duration_ms: facts.end.millis(),
             topology: facts.topology.as_deref().map(TopologyFacts::of),
-            latency: world.network.latency.matrix().map(LatencyFacts::of),
+            latency: facts
+                .sites
+                .as_ref()
+                .filter(|_| plan.file.network.reads_a_file())
+                .map(|it| LatencyFacts::of(&it.matrix)),
             churn: trace.map(TraceFacts::of),
             operations: facts.workloads.iter().map(|workload| workload.count).sum(),
             faults: world.faults.len(),

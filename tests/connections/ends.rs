@@ -61,7 +61,7 @@ fn the_other_end_learns_late_of_a_crash_and_at_its_next_send_of_a_restart() {
 
 #[test]
 fn a_short_partition_delays_and_a_long_one_breaks() {
-    for way in ["groups = [[0]]", "groups = [[0]], one_way = true", "groups = [[1]], one_way = true"] {
+    for way in ["groups = [[0]]", "groups = [[1]], one_way = true"] {
         let cut = |until: &str| format!("fault=[{{ kind = 'partition', {way}, at = '1s', until = '{until}' }}]");
         let flows = format!("{ONE_BLOCK}, [1, 0, '2s', 1, 100]");
         let short = told(&flows, &[&cut("31s")], 0);
@@ -69,6 +69,81 @@ fn a_short_partition_delays_and_a_long_one_breaks() {
         let long = pipes(&flows, &[&cut("40s")]);
         assert_eq!(words(&log(&long, 1)), ["Opened", "Closed(TimedOut)"]);
         assert!(words(&log(&long, 0))[2].starts_with("Closed"));
+    }
+}
+
+#[test]
+fn a_cut_of_the_way_back_stops_acknowledgements_and_then_the_window() {
+    let cut = |until| {
+        format!("fault=[{{ kind = 'partition', groups = [[0]], one_way = true, at = '1s', until = '{until}' }}]")
+    };
+    let flows = format!("{ONE_BLOCK}, [1, 0, '2s', 20, 1000]");
+    let arrivals = times(&pipes(&flows, &[&cut("10s")]), 0, "block");
+    assert!(arrivals.len() == 21 && arrivals[14] == 2_050.0 && arrivals[15] > 10_000.0, "{arrivals:?}");
+    let long = pipes(&flows, &[&cut("40s")]);
+    assert_near(times(&long, 1, "Closed(TimedOut)")[0], 32_100.0, 1.0);
+    assert_eq!(times(&long, 0, "block").len(), 15, "nothing comes twice");
+}
+
+#[test]
+fn a_dial_whose_acceptance_is_lost_is_offered_once() {
+    let outcome =
+        pipes(ONE_BLOCK, &["fault=[{ kind = 'partition', groups = [[0]], one_way = true, at = '0s', until = '2s' }]"]);
+    assert_eq!((words(&log(&outcome, 0)), times(&outcome, 1, "Opened")), (vec!["Opened", "block"], vec![3_100.0]));
+}
+
+#[test]
+fn a_half_closed_connection_carries_the_answer_and_then_closes() {
+    for network in ["seed=1", "network={ loss = 0.2, jitter = '80ms' }"] {
+        let outcome = pipes("[1, 0, '0s', 2, 30000]", &["protocol.half_closes=true", network]);
+        assert_eq!(words(&log(&outcome, 0)), ["Opened", "block", "block", "HalfClosed", "Closed(ByPeer)"]);
+        assert_eq!(words(&log(&outcome, 1)), ["Opened", "block", "Closed(ByPeer)"]);
+    }
+}
+
+#[test]
+fn a_dial_is_refused_where_a_peer_has_left_and_times_out_where_it_has_crashed() {
+    // Peer 0's neighbour is gone before it, or is not. That must change nothing.
+    for neighbour in ["", "{ kind = 'crash', at = '1s', peers = [2] },"] {
+        let after = |faults: &str, more: &str| {
+            told(
+                "[2, 0, '0s', 1, 1], [1, 0, '10s', 1, 1], [1, 0, '11s', 0, 0]",
+                &[&format!("fault=[{neighbour} {faults}]"), more],
+                1,
+            )
+        };
+        let leave = "{ kind = 'leave', at = '2s', peers = [0] }";
+        assert_eq!(after(leave, "seed=1"), [("Closed(Refused)".into(), 10_100.0)]);
+        assert_eq!(words(&after("{ kind = 'crash', at = '2s', peers = [0] }", "seed=1")), ["Closed(TimedOut)"]);
+        let then_crash = "{ kind = 'leave', at = '2s', peers = [0], restart_after = '1s' }, { kind = 'crash', at = '5s', peers = [0] }";
+        assert_eq!(words(&after(then_crash, "seed=1")), ["Closed(TimedOut)"]);
+    }
+    let behind_nat = [
+        "hosts=[{ name = 'home', peers = [0], reachable = false }]",
+        "fault=[{ kind = 'leave', at = '1s', peers = [0] }]",
+    ];
+    assert_eq!(words(&told("[1, 0, '10s', 1, 1]", &behind_nat, 1)), ["Closed(TimedOut)"]);
+}
+
+#[test]
+fn a_nat_forgets_a_connection_on_which_nothing_passes() {
+    let nat =
+        |timeout| format!("hosts=[{{ name = 'home', peers = [0], reachable = false, nat_timeout = '{timeout}' }}]");
+    let flows = "[0, 1, '0s', 1, 100], [0, 1, '20s', 1, 100], [0, 1, '4m', 1, 100]";
+    assert_eq!(words(&told(flows, &[&nat("1m")], 1)), ["Opened", "block", "block", "block"], "probes keep it alive");
+    let outcome = pipes(flows, &[&nat("10s")]);
+    assert_eq!(times(&outcome, 0, "Closed(Reset)"), [20_100.0]);
+    assert_eq!(times(&outcome, 1, "block").len(), 1);
+    let idle = pipes("[0, 1, '0s', 1, 100]", &[&nat("10s")]);
+    assert!(words(&log(&idle, 1))[2].starts_with("Closed"), "no probe gets through");
+}
+
+#[test]
+fn two_hosts_behind_nat_meet_if_both_dial() {
+    const NAT: &str = "hosts=[{ name = 'home', peers = [0, 1], reachable = false }]";
+    for second in ["0s", "400ms"] {
+        let outcome = pipes(&format!("[0, 1, '0s', 1, 1], [1, 0, '{second}', 1, 1]"), &[NAT]);
+        assert_eq!([0, 1].map(|peer| times(&outcome, peer, "block").len()), [1, 1]);
     }
 }
 
@@ -101,7 +176,12 @@ fn a_sender_that_outruns_its_link_or_its_receiver_is_pushed_back() {
 fn a_host_behind_nat_can_dial_and_is_reached_only_by_those_it_has_contacted_lately() {
     const NAT: &str = "hosts=[{ name = 'home', peers = [0], reachable = false, nat_timeout = '10s' }]";
     assert_eq!(words(&told(ONE_BLOCK, &[NAT], 1)), ["Closed(TimedOut)"]);
-    assert_eq!(words(&told("[0, 1, '0s', 1, 100]", &[NAT], 1)), ["Opened", "block"], "and it outlasts the timeout");
+    let dialled_back = pipes("[0, 1, '0s', 1, 100], [1, 0, '1s', 1, 100]", &[NAT, "network.connections.keep_alive=5s"]);
+    assert_eq!(
+        words(&log(&dialled_back, 1)),
+        ["Opened", "block", "Closed(TimedOut)"],
+        "its own dial opens no way back"
+    );
     let flows = "[1, 0, '0s', 1, 1], [0, 1, '1s', 1, 1], [1, 0, '2s', 1, 1], [2, 0, '3s', 1, 1], [1, 0, '12s', 1, 1]";
     let outcome = pipes(flows, &[NAT, "protocol.as_datagrams=true"]);
     assert_eq!((times(&outcome, 0, "block"), number(&outcome, "messages.stopped_by_nat")), (vec![2_050.0], 3.0));

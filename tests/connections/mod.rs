@@ -1,6 +1,7 @@
 //! Connections, processor time and padding, through protocols that use them as a user's would.
 
 mod ends;
+mod linux;
 mod properties;
 mod timing;
 
@@ -31,7 +32,10 @@ pub struct Settings {
     flows: Vec<(u64, u64, Duration, u64, usize)>,
     as_datagrams: bool,
     refuses: bool,
+    names_senders: bool,
     closes: bool,
+    /// A dialler shuts down after its blocks. The other end then answers with one, and does so too.
+    half_closes: bool,
     /// The processor time for each block, after which a datagram says so.
     work: Duration,
 }
@@ -55,6 +59,9 @@ impl Pipe {
         self.most_backlog = self.most_backlog.max(cx.backlog(connection).unwrap_or(0));
         if *left == 0 && cx.settings().closes {
             cx.close(connection);
+        } else if *left == 0 && cx.settings().half_closes {
+            cx.shut_down(connection);
+            assert!(cx.send_on(connection, Message::Done).is_err());
         }
     }
 }
@@ -88,7 +95,8 @@ impl Protocol for Pipe {
     fn on_message(&mut self, cx: &mut Context<'_, Self>, from: PeerId, message: Message) {
         let is_block = matches!(message, Message::Block(_));
         assert_eq!(cx.connection().map(Connection::peer), (is_block && !cx.settings().as_datagrams).then_some(from));
-        self.note(cx, if is_block { "block" } else { "done" }.into());
+        let sender = if cx.settings().names_senders { format!(" from {from}") } else { String::new() };
+        self.note(cx, format!("{}{sender}", if is_block { "block" } else { "done" }));
         if is_block && cx.settings().work > Duration::ZERO {
             cx.spend(cx.settings().work);
             cx.send(from, Message::Done);
@@ -103,6 +111,10 @@ impl Protocol for Pipe {
         match event {
             ConnectionEvent::Writable => self.fill(cx, connection),
             _ => self.note(cx, format!("{event:?}")),
+        }
+        if event == ConnectionEvent::HalfClosed {
+            self.unsent.insert(connection, (1, 50_000));
+            self.fill(cx, connection);
         }
     }
 

@@ -54,7 +54,7 @@ impl Talker {
 
     /// Whoever is told of a close must have had the last item.
     fn part(&mut self, cx: &mut Cx<'_>, connection: Connection) {
-        if self.send(cx, connection, true).is_ok() {
+        if self.send(cx, connection, true) != Err(SendError::Full) {
             cx.close(connection)
         } else {
             cx.reset(connection)
@@ -77,6 +77,7 @@ impl Talker {
                 let time = cx.settings().pause.mul_f64(cx.rng().unit());
                 cx.spend(time);
             }
+            (Some(connection), 7) if self.send(cx, connection, true).is_ok() => cx.shut_down(connection),
             (_, 6) => cx.send(other, Message::Datagram(Padding::new(500))),
             (Some(connection), count) => drop((6..count).try_for_each(|_| self.send(cx, connection, false))),
         }
@@ -144,6 +145,7 @@ impl Protocol for Talker {
             ConnectionEvent::Closed(reason) => {
                 self.ends.remove(&connection).unwrap().has_heard_last || reason != CloseReason::ByPeer
             }
+            ConnectionEvent::HalfClosed => end.has_heard_last,
             _ => true,
         };
         self.insist(is_right, &format!("{event:?} came out of turn"));
@@ -191,8 +193,12 @@ fn random_network(seed: u64) -> Scenario {
         any(&["", "network.bandwidth = '5Mbit/s'"]),
         any(&["", "network.downlink = '8Mbit/s'"]),
         any(&["", "network.connections.buffer = '20kB'"]),
-        any(&["", "network.connections.handshake_round_trips = 3", "network.connections.idle_restart = true"]),
-        any(&["", "hosts = [{ name = 'home', share = 0.3, reachable = false, uplink = '2Mbit/s' }]"]),
+        any(&["", "network.connections.handshake_round_trips = 3", "network.connections.congestion = 'reno'"]),
+        any(&[
+            "",
+            "hosts = [{ name = 'home', share = 0.3, reachable = false, uplink = '2Mbit/s' }]",
+            "hosts = [{ name = 'home', share = 0.5, reachable = false, nat_timeout = '5s' }]",
+        ]),
         any(&["", "churn = { until = '40s', session = { kind = 'exponential', mean = '20s' } }"]),
     ];
     scenario(&format!(

@@ -183,9 +183,9 @@ fn of_several_faults_that_hold_a_peer_down_the_longest_counts() {
 
 #[test]
 fn a_queued_message_meets_the_partition_of_when_it_leaves_and_outlasts_a_goodbye() {
-    // The message has two bytes, and so takes two seconds to leave.
+    // The message has 30 bytes with its headers, and so takes two seconds to leave.
     let arrives =
-        |keys: &str| !story(&play("[0, '1s', 'send', 1]", &fault(keys), &["network.bandwidth=8bit/s"]), 1).is_empty();
+        |keys: &str| !story(&play("[0, '1s', 'send', 1]", &fault(keys), &["network.bandwidth=120bit/s"]), 1).is_empty();
     assert!(arrives("kind = 'partition'; at = '0s'; until = '2s'; groups = [[0]]"));
     assert!(!arrives("kind = 'partition'; at = '2s'; until = '3010ms'; groups = [[0]]"));
     assert!(arrives("kind = 'leave'; at = '2s'; peers = [0]"));

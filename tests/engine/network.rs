@@ -91,11 +91,11 @@ fn loss_and_duplication_happen_at_their_rates() {
 
 #[test]
 fn an_uplink_sends_one_message_after_another_and_drops_what_its_queue_cannot_hold() {
-    // One byte names the variant, and one gives the length: 125 bytes, or 1 ms at 1 Mbit/s.
-    let outcome = play(BURST, "", &["protocol.padding=123", "network.bandwidth=1Mbit/s", "network.queue=375B"]);
+    // One byte names the variant, one gives the length, and 28 are headers: 125 bytes, or 1 ms at 1 Mbit/s.
+    let outcome = play(BURST, "", &["protocol.padding=95", "network.bandwidth=1Mbit/s", "network.queue=375B"]);
     assert_eq!(story(&outcome, 1), ["hello from 0 at 51", "hello from 0 at 52", "hello from 0 at 53"]);
     assert_eq!(number(&outcome, "messages.dropped.overflow"), (MANY - 3) as f64);
-    assert_eq!(number(&outcome, "messages.by_kind.hello.bytes"), (125 * MANY) as f64);
+    assert_eq!(number(&outcome, "messages.by_kind.hello.bytes"), (97 * MANY) as f64);
 }
 
 #[test]

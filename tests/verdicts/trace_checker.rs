@@ -157,8 +157,9 @@ impl Checker<'_> {
 
     fn send(&mut self, line: &Value, now: f64) {
         let (from, bytes) = (line["from"].as_str().unwrap(), line["bytes"].as_f64().unwrap());
+        let on_wire = bytes + 8.0 + 20.0 * ((bytes + 8.0) / 1_480.0).ceil();
         let free = &mut self.peers.get_mut(from).unwrap().uplink_free;
-        *free = self.world.bits_a_milli.map_or(now, |rate| free.max(now) + 8.0 * bytes / rate);
+        *free = self.world.bits_a_milli.map_or(now, |rate| free.max(now) + 8.0 * on_wire / rate);
         let flight = Flight { leaves: *free, copies: 1, is_doomed: within(&self.world.blackouts, *free) };
         self.flights.insert((from.into(), line["seq"].as_u64().unwrap()), flight);
         for prefix in ["messages".to_owned(), format!("messages.by_kind.{}", line["kind"].as_str().unwrap())] {

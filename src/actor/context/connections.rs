@@ -34,6 +34,21 @@ impl<P: Protocol> Context<'_, P> {
         self.table().backlog(connection)
     }
 
+    /// Whether a socket would take more now: its buffer tunes itself to about three congestion windows. If not,
+    /// [`Writable`](crate::ConnectionEvent::Writable) follows. A protocol that keeps its own queue until then can
+    /// still reorder or drop what waits.
+    pub fn is_writable(&mut self, connection: Connection) -> bool {
+        self.table().is_writable(connection)
+    }
+
+    /// Half-closes a connection: this peer sends no more on it, but goes on receiving. Once both ends have
+    /// done so, each is told that it is closed.
+    pub fn shut_down(&mut self, connection: Connection) {
+        if self.table().shut_down(connection) {
+            self.order(connection, Order::ShutDown);
+        }
+    }
+
     /// Ends a connection once all that was sent on it has arrived. This peer hears no more of it.
     /// A leave closes all of a peer's connections.
     pub fn close(&mut self, connection: Connection) {

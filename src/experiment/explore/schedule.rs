@@ -101,7 +101,7 @@ impl<'a> Bounds<'a> {
         let mut fault = FaultSpec::new((draw.draw)(&bounds, rng), at);
         let scope = fault.scope();
         fault.until = (scope.lasts() || scope == Scope::Newcomers).then_some(at + length);
-        if let FaultKind::Partition { groups, one_way } = &mut fault.kind {
+        if let FaultKind::Partition { groups, one_way, .. } = &mut fault.kind {
             *groups = Some(self.groups(case, one_way.is_some(), rng));
             return fault;
         }

@@ -360,7 +360,7 @@ impl<P: Protocol> Testbed<P> {
             self.known(peer);
         }
         let fault = self.impose(
-            &FaultKind::Partition { groups: None, one_way: None },
+            &FaultKind::Partition { groups: None, between: None, one_way: None },
             Action::Partition { groups: Groups::Lists(vec![group]), one_way },
         );
         self.partitions.push(fault);
@@ -373,7 +373,7 @@ impl<P: Protocol> Testbed<P> {
             at: self.now(),
             until: None,
             whom: Whom::Everyone,
-            class: None,
+            among: None,
             action,
         })
     }

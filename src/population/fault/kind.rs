@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::amounts::{part_of, time_up_to};
-use super::groups::{Groups, GroupsSpec};
+use super::groups::{Groups, GroupsSpec, SideSpec};
 use crate::actor::{Duration, Probability, Rng, SettingError};
-use crate::network::Burst;
+use crate::network::{Burst, Network};
 use crate::population::{Exit, Names};
 use crate::text::suggest;
 
@@ -28,10 +28,12 @@ pub(crate) enum FaultKind {
         /// They start again this much later, with fresh state.
         restart_after: Option<Duration>,
     },
-    /// Messages between groups are dropped. `hosts` cuts that class off from all others.
+    /// Messages between groups are dropped. `hosts` or `sites` cuts those peers off from all others.
     Partition {
         /// Shares that add up to 1 (servers are in the first), or lists of peers (everyone else forms a last group).
         groups: Option<GroupsSpec>,
+        /// In place of `groups`: sides such as `{ hosts = "home" }` or `{ sites = ["europe"] }`. Everyone else reaches all.
+        between: Option<Vec<SideSpec>>,
         /// Only messages from an earlier group to a later one are dropped.
         one_way: Option<bool>,
     },
@@ -120,7 +122,7 @@ impl Scope {
 }
 
 /// What the driver does for a fault.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) enum Action {
     Depart {
         exit: Exit,
@@ -147,7 +149,7 @@ pub(crate) enum Action {
 pub(crate) struct Targets<'a> {
     pub names: &'a Names,
     pub has_fixed_places: bool,
-    pub uses_connections: bool,
+    pub network: &'a Network,
     pub message_kinds: &'a [String],
     /// Whether any kind of message is bytes.
     pub has_bytes: bool,
@@ -197,7 +199,7 @@ impl FaultKind {
     pub fn lack(&self, targets: &Targets<'_>) -> Option<&'static str> {
         match self {
             Self::Join {} if targets.has_fixed_places => Some("these peers have no places for newcomers"),
-            Self::Reset {} if !targets.uses_connections => Some("this protocol uses no connections"),
+            Self::Reset {} if targets.network.transport.is_none() => Some("this protocol uses no connections"),
             Self::Corrupt { .. } if !targets.has_bytes => Some("this protocol has no `Encoded` messages"),
             Self::RarePath { .. } if targets.rare_paths.is_empty() => Some("this protocol has no rare paths"),
             _ => None,
@@ -220,9 +222,13 @@ impl FaultKind {
             Self::Crash { .. } => Ok(Action::Depart { exit: Exit::Crash, is_wipe: false }),
             Self::Leave { .. } => Ok(Action::Depart { exit: Exit::Leave, is_wipe: false }),
             Self::Wipe { .. } => Ok(Action::Depart { exit: Exit::Crash, is_wipe: true }),
-            Self::Partition { groups, one_way } => {
-                let groups = groups.as_ref().map_or(Ok(Groups::ByClass), |groups| groups.check(targets.names));
-                let groups = groups.map_err(|cause| SettingError::new("groups", cause))?;
+            Self::Partition { groups, between, one_way } => {
+                let groups = match (groups, between) {
+                    (None, None) => Groups::Selected,
+                    (Some(it), None) => it.check(targets.names).map_err(|cause| SettingError::new("groups", cause))?,
+                    (None, Some(it)) => SideSpec::check_all(it, targets).map_err(|error| error.within("between"))?,
+                    _ => return refuse("between", "`groups` already says who is cut off; keep one of the two"),
+                };
                 Ok(Action::Partition { groups, one_way: one_way.unwrap_or(false) })
             }
             Self::Pause {} => Ok(Action::Pause),
@@ -286,8 +292,11 @@ impl Draw {
                 restart_after: (it.max_gone == 0 || !rng.chance(0.5)).then_some(it.length),
             },
         },
-        Self { name: "partition", draw: |_, _| FaultKind::Partition { groups: None, one_way: None } },
-        Self { name: "one-way-partition", draw: |_, _| FaultKind::Partition { groups: None, one_way: Some(true) } },
+        Self { name: "partition", draw: |_, _| FaultKind::Partition { groups: None, between: None, one_way: None } },
+        Self {
+            name: "one-way-partition",
+            draw: |_, _| FaultKind::Partition { groups: None, between: None, one_way: Some(true) },
+        },
         Self { name: "pause", draw: |_, _| FaultKind::Pause {} },
         Self { name: "loss", draw: |it, rng| FaultKind::Loss { loss: part_of(it.max_loss, rng), messages: None } },
         Self {

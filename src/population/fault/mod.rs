@@ -12,13 +12,14 @@ use serde_json::{Map, Value};
 use super::names::{Names, PeerName};
 use super::times::span;
 use crate::actor::{Duration, PeerId, Probability, SettingError, Time};
-use crate::network::Hosts;
+use crate::network::Selection;
 pub(crate) use amounts::{GRAIN, time_up_to, up_to};
+use groups::SideSpec;
 pub(crate) use groups::{Groups, GroupsSpec};
 pub(crate) use kind::{Action, Draw, DrawBounds, FaultKind, Scope, Targets, Traits};
 
 /// One fault on the timeline. At most one of `share`, `count`, `peers` and `highest_degree` says
-/// whom it targets, among all peers or those of `hosts`.
+/// whom it targets, among all peers or those of `hosts` and `sites`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 pub(crate) struct FaultSpec {
@@ -38,10 +39,12 @@ pub(crate) struct FaultSpec {
     pub highest_degree: Option<usize>,
     /// Whom: this class of hosts, with those who start in it while the fault lasts.
     pub hosts: Option<String>,
+    /// Whom: the peers at these sites of the latency matrix, with those who start there while the fault lasts.
+    pub sites: Option<Vec<PeerName>>,
 }
 
-/// The keys that not every kind takes. The middle four each say whom a fault targets.
-const COMMON_KEYS: [&str; 6] = ["until", "share", "count", "peers", "highest_degree", "hosts"];
+/// The keys that not every kind takes. The four after the first each say whom a fault targets.
+const COMMON_KEYS: [&str; 7] = ["until", "share", "count", "peers", "highest_degree", "hosts", "sites"];
 
 /// Reads `[[fault]]` tables. The kind gets all keys but the common ones, and refuses those that it does not know.
 pub(crate) fn read_faults<'de, D: Deserializer<'de>>(tables: D) -> Result<Vec<FaultSpec>, D::Error> {
@@ -67,15 +70,15 @@ pub(crate) fn read_faults<'de, D: Deserializer<'de>>(tables: D) -> Result<Vec<Fa
 }
 
 /// A checked fault.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) struct Fault {
     pub traits: Traits,
     pub at: Time,
     /// When it is lifted, its peers restart, or its crowd is all in.
     pub until: Option<Time>,
     pub whom: Whom,
-    /// The index of the class of hosts that `whom` picks from, if not from all peers.
-    pub class: Option<usize>,
+    /// Those that `whom` picks from, if not all peers.
+    pub among: Option<Selection>,
     pub action: Action,
 }
 
@@ -90,7 +93,7 @@ pub(crate) enum Whom {
 
 impl Fault {
     /// How it will do less than it says, if that is known before the run.
-    pub fn warning(&self, hosts: &Hosts, end: Time) -> Option<String> {
+    pub fn warning(&self, founders: usize, end: Time) -> Option<String> {
         let (kind, at) = (self.traits.name, self.at);
         if self.traits.scope == Scope::Departure && self.until.is_some_and(|restart| restart >= end) {
             return Some(format!(
@@ -98,11 +101,13 @@ impl Fault {
             ));
         }
         let (Whom::Count(count) | Whom::HighestDegree(count)) = self.whom else { return None };
-        let class = self.class.filter(|_| hosts.has_classes())?;
-        let (name, size) =
-            (&hosts.classes[class].name, hosts.founders.iter().filter(|it| usize::from(it.0) == class).count());
-        (count > size)
-            .then(|| format!("the {kind} at {at} is for {count} peers, but the class {name:?} starts with {size}"))
+        let among = self.among.as_ref()?;
+        let size = (0..founders as u64).filter(|&number| among.includes(PeerId::new(number))).count();
+        let place = match (&among.class, &among.sites) {
+            (Some((hosts, class)), None) => format!("the class {:?} starts", hosts.classes[*class].name),
+            _ => "its sites start".into(),
+        };
+        (count > size).then(|| format!("the {kind} at {at} is for {count} peers, but {place} with {size}"))
     }
 }
 
@@ -116,7 +121,17 @@ impl Whom {
 impl FaultSpec {
     /// A fault for everyone, without an end.
     pub fn new(kind: FaultKind, at: Duration) -> Self {
-        Self { kind, at, until: None, share: None, count: None, peers: None, highest_degree: None, hosts: None }
+        Self {
+            kind,
+            at,
+            until: None,
+            share: None,
+            count: None,
+            peers: None,
+            highest_degree: None,
+            hosts: None,
+            sites: None,
+        }
     }
 
     pub fn scope(&self) -> Scope {
@@ -140,20 +155,16 @@ impl FaultSpec {
     }
 
     /// `most_peers` bounds the counts that it can ask for.
-    pub fn check(
-        &self,
-        targets: &Targets<'_>,
-        hosts: &Hosts,
-        most_peers: usize,
-        duration: Duration,
-    ) -> Result<Fault, SettingError> {
+    pub fn check(&self, targets: &Targets<'_>, most_peers: usize, duration: Duration) -> Result<Fault, SettingError> {
         let traits @ Traits { name, scope, .. } = self.kind.traits();
         let refuse = |key: &str, cause: String| Err(SettingError::new(key, cause));
         let (keys, advice) = match scope {
             Scope::Departure => (&COMMON_KEYS[1..], "use `restart_after`"),
             Scope::Instant => (&COMMON_KEYS[1..], "it takes no time"),
             Scope::Peers | Scope::PeersOrAll | Scope::Network => (&COMMON_KEYS[..], ""),
-            Scope::Groups => (&["until", "hosts"][..], "say who is cut off with `groups` or `hosts`"),
+            Scope::Groups => {
+                (&["until", "hosts", "sites"][..], "say who is cut off with `groups`, `between`, `hosts` or `sites`")
+            }
             Scope::Newcomers => (&["until", "count"][..], "say how many arrive with `count`"),
         };
         if let Some(key) = self.given_keys().find(|key| !keys.contains(key)) {
@@ -170,31 +181,35 @@ impl FaultSpec {
             Scope::Newcomers => self.count.map_or(Whom::Everyone, Whom::Count),
             _ => self.whom(targets.names, most_peers)?,
         };
-        let class = self.hosts.as_ref().map(|name| hosts.find(name)).transpose();
-        let class = class.map_err(|cause| SettingError::new("hosts", cause))?;
+        let among = SideSpec { hosts: self.hosts.clone(), sites: self.sites.clone() }.check(targets.network)?;
+        let among_key = if self.hosts.is_some() { "hosts" } else { "sites" };
         let lacks = |what: &str| refuse("", format!("a {name} fault lacks a setting; add {what}"));
-        let has_groups = matches!(self.kind, FaultKind::Partition { groups: Some(_), .. });
-        match (scope, &whom, class) {
+        let groups_key = match action {
+            Action::Partition { groups: Groups::Between(_), .. } => Some("between"),
+            Action::Partition { groups: Groups::Shares(_) | Groups::Lists(_), .. } => Some("groups"),
+            _ => None,
+        };
+        match (scope, &whom, &among) {
             (Scope::Departure | Scope::Peers, Whom::Everyone, None) => {
-                lacks("whom it targets: share, count, peers, highest_degree or hosts")
+                lacks("whom it targets: share, count, peers, highest_degree, hosts or sites")
             }
             (Scope::Newcomers, Whom::Everyone, _) => lacks("count = 1000"),
-            (Scope::Groups, _, None) if !has_groups => lacks("groups = [0.5, 0.5]"),
-            (_, _, Some(_)) if has_groups => {
-                refuse("hosts", "`groups` already says who is cut off; keep one of the two".into())
+            (Scope::Groups, _, None) if groups_key.is_none() => lacks("groups = [0.5, 0.5]"),
+            (_, _, Some(_)) if let Some(key) = groups_key => {
+                refuse(among_key, format!("`{key}` already says who is cut off; keep one of the two"))
             }
             (_, Whom::Peers(_), Some(_)) => {
-                refuse("hosts", "`peers` already says whom it targets; keep one of the two".into())
+                refuse(among_key, "`peers` already says whom it targets; keep one of the two".into())
             }
             _ => {
                 let until = self.kind.restart_after().map(|after| at + after).or(self.until.map(|_| until));
-                Ok(Fault { traits, at, until, whom, class, action })
+                Ok(Fault { traits, at, until, whom, among, action })
             }
         }
     }
 
     fn given_keys(&self) -> impl Iterator<Item = &'static str> {
-        let Self { until, share, count, peers, highest_degree, hosts, .. } = self;
+        let Self { until, share, count, peers, highest_degree, hosts, sites, .. } = self;
         let are_given = [
             until.is_some(),
             share.is_some(),
@@ -202,6 +217,7 @@ impl FaultSpec {
             peers.is_some(),
             highest_degree.is_some(),
             hosts.is_some(),
+            sites.is_some(),
         ];
         COMMON_KEYS.into_iter().zip(are_given).filter_map(|(key, is_given)| is_given.then_some(key))
     }

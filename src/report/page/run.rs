@@ -43,6 +43,7 @@ pub(crate) fn write_run_page(folder: &Folder, summary: &Summary) -> Result<(), O
         tiles(summary),
         timeline::over_time(summary, &series),
         operations.section(summary),
+        spread::operations_by_class(summary),
         spread::broadcasts(summary, &arrivals),
         own_file("trace.jsonl").map(|path| diagrams(&path, &operations)).transpose()?.unwrap_or_default(),
         messages(summary, &sketch),
@@ -159,7 +160,8 @@ fn messages(summary: &Summary, sketch: &Sketch) -> Markup {
         (messages.in_flight, "still on their way"),
     ];
     let fates = fates.into_iter().filter(|it| it.0 > 0).map(|(count, fate)| format!("{} {fate}", grouped(count)));
-    let words = format!("{}; {} bytes in all.", fates.collect::<Vec<_>>().join(", "), grouped(messages.bytes));
+    let on_wire = messages.wire_bytes.map_or(String::new(), |bytes| format!(", and {} on the wire", grouped(bytes)));
+    let words = format!("{}; {} bytes in all{on_wire}.", fates.collect::<Vec<_>>().join(", "), grouped(messages.bytes));
     let by_kind = html!(
         "<figure class=\"card\"><figcaption>By kind</figcaption><p class=\"unit\">messages sent</p><div class=\"bars\">{}</div>{}</figure>",
         join(kinds.iter().map(bar)),

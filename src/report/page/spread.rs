@@ -1,11 +1,11 @@
-//! How broadcasts spread, and what each class of hosts carried.
+//! How broadcasts spread, and how each class of hosts fared.
 
 use super::chart::{Chart, Series, Style};
 use super::markup::{Markup, html, join};
 use super::parts::{cells, grid, percent, section, table};
 use super::scale::Axis;
 use crate::observe::{ArrivalRow, Summary};
-use crate::report::spreads;
+use crate::report::{asked_by_class, spreads};
 use crate::text::{bit_rate, grouped, rounded};
 
 pub(super) fn broadcasts(summary: &Summary, arrivals: &[ArrivalRow]) -> Markup {
@@ -26,6 +26,15 @@ pub(super) fn broadcasts(summary: &Summary, arrivals: &[ArrivalRow]) -> Markup {
         Chart { title: title.into(), x, y, series, ..Chart::default() }.card()
     };
     section("Broadcasts", [table(&header, 1, rows), grid([chart("Arrival", false), chart("Arrival by class", true)])])
+}
+
+pub(super) fn operations_by_class(summary: &Summary) -> Markup {
+    let rows = asked_by_class(summary).into_iter().map(|(name, issued, success, figures)| {
+        let figures = figures.map(|number| number.map_or("–".into(), rounded));
+        cells([name, grouped(issued), success.map_or("–".into(), percent)].into_iter().chain(figures))
+    });
+    let header = ["Workload", "Issued", "Success", "Hops", "Median ms", "p99 ms"];
+    section("Operations by class of hosts", [table(&header, 1, rows)])
 }
 
 pub(super) fn hosts(summary: &Summary) -> Markup {

@@ -1,36 +1,12 @@
 //! One end of a connection: a state machine that knows nothing of the network.
 
-use std::collections::VecDeque;
-
 use super::inbox::Inbox;
-use super::window::Window;
+use super::outbox::Outbox;
+use super::round_trip::{FIRST_TIMEOUT, backed_off};
+use super::turn::{Output, Turn};
 use crate::actor::{CloseReason, ConnectionEvent, Duration, SendError, Time};
 use crate::network::Transport;
-use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel, size_on_connection};
-
-/// Linux's: a retransmission timeout is the round trip and this much.
-const TIMEOUT_MARGIN: Duration = Duration::from_millis(200);
-/// That of a dial or a probe (RFC 6298).
-const FIRST_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// What an end asks for.
-pub(super) enum Output {
-    Send(Content),
-    /// To be given back, as [`Leg::Retry`], at the first time. It was sent at the second.
-    Retry(Time, Time, Content),
-    /// For the protocol.
-    Tell(Content),
-    Drop(Parcel),
-    /// So many bytes will be sent again.
-    Resend(u32),
-}
-
-/// One turn of an end.
-pub(super) struct Turn<'a> {
-    pub now: Time,
-    pub transport: &'a Transport,
-    pub outputs: &'a mut Vec<Output>,
-}
+use crate::runtime::packet::{Attempt, Cargo, Content, Flight, Leg, Packet, size_on_connection};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
@@ -44,21 +20,20 @@ pub(super) struct End {
     stage: Stage,
     /// The protocol has closed or reset it, and hears no more of it.
     pub is_given_up: bool,
+    /// The protocol has said that it will send no more.
+    pub is_shut_down: bool,
+    /// Whether the shutdown of this end, and that of the other, has taken effect.
+    shutdowns: [bool; 2],
     is_closing: bool,
-    was_full: bool,
-    is_probing: bool,
-    /// How many timeouts there have been, and when the first lost packet left, since it last heard anything.
-    timeouts: u8,
-    failing_since: Time,
+    /// Its NAT has dropped the mapping.
+    is_forgotten: bool,
+    /// The protocol waits for the backlog to fall to this.
+    writable_at: Option<u32>,
     heard: Time,
-    /// When it will have been idle for a retransmission timeout.
-    cools_at: Time,
-    window: Window,
-    next_number: u32,
-    /// In the order of their numbers.
-    waiting: VecDeque<Flight>,
-    /// The bytes that the protocol has sent and that have not been acknowledged.
-    backlog: u64,
+    /// When anything last passed, either way.
+    passed: Time,
+    question: Option<Box<Question>>,
+    outbox: Outbox,
     inbox: Inbox,
     /// The bytes of whole messages that the protocol has yet to handle. While they overfill the buffer,
     /// acknowledgements are withheld, which stops the other end.
@@ -66,26 +41,37 @@ pub(super) struct End {
     withheld: Vec<Flight>,
 }
 
+/// A dial or a probe, until anything is heard.
+struct Question {
+    first_asked: Time,
+    last_asked: Time,
+    timeouts: u8,
+}
+
 impl End {
-    pub fn new(is_dialling: bool, transport: &Transport) -> Self {
+    pub fn dialling(transport: &Transport) -> Self {
         Self {
-            stage: if is_dialling { Stage::Dialling } else { Stage::Open },
+            stage: Stage::Dialling,
             is_given_up: false,
+            is_shut_down: false,
+            shutdowns: [false; 2],
             is_closing: false,
-            was_full: false,
-            is_probing: false,
-            timeouts: 0,
-            failing_since: Time::NEVER,
+            is_forgotten: false,
+            writable_at: None,
             heard: Time::ZERO,
-            cools_at: Time::NEVER,
-            window: Window::new(transport),
-            next_number: 0,
-            waiting: VecDeque::new(),
-            backlog: 0,
+            passed: Time::ZERO,
+            question: None,
+            outbox: Outbox::new(transport),
             inbox: Inbox::default(),
             unread: 0,
             withheld: Vec::new(),
         }
+    }
+
+    pub fn accepted(now: Time, round_trip: Duration, transport: &Transport) -> Self {
+        let mut end = Self { stage: Stage::Open, heard: now, passed: now, ..Self::dialling(transport) };
+        end.outbox.round_trip.add(round_trip);
+        end
     }
 
     pub fn is_open(&self) -> bool {
@@ -101,38 +87,75 @@ impl End {
     }
 
     pub fn backlog(&self) -> Option<usize> {
-        (!self.is_given_up && !self.has_ended()).then_some(self.backlog as usize)
+        (!self.is_given_up && !self.has_ended()).then_some(self.outbox.backlog as usize)
     }
 
     /// How many messages it holds.
     pub fn messages(&self) -> usize {
-        self.waiting.iter().filter(|flight| flight.has_message()).count() + self.inbox.messages()
+        self.outbox.messages() + self.inbox.messages()
+    }
+
+    /// Whether a NAT with this `timeout` has dropped its mapping by `now`.
+    pub fn is_forgotten(&self, now: Time, timeout: Duration) -> bool {
+        self.is_forgotten || (self.is_open() && now - self.passed > timeout)
+    }
+
+    /// Does `act`, and keeps track of what a NAT sees of it.
+    pub fn take_turn<T>(&mut self, turn: &mut Turn<'_>, act: impl FnOnce(&mut Self, &mut Turn<'_>) -> T) -> T {
+        let Some(timeout) = turn.nat_timeout() else { return act(self, turn) };
+        self.is_forgotten = self.is_forgotten(turn.now, timeout);
+        let result = act(self, turn);
+        if turn.outputs.iter().any(|output| matches!(output, Output::Send(_))) {
+            self.passed = turn.now;
+        }
+        result
     }
 
     pub fn reserve(&mut self, bytes: usize, transport: &Transport) -> Result<u32, SendError> {
-        if self.backlog().ok_or(SendError::Closed)? >= transport.buffer as usize {
-            self.was_full = true;
+        if self.backlog().filter(|_| !self.is_shut_down).ok_or(SendError::Closed)? >= transport.buffer as usize {
+            self.writable_at = self.writable_at.max(Some(transport.buffer / 2));
             return Err(SendError::Full);
         }
         let size = size_on_connection(bytes);
-        self.backlog += u64::from(size);
+        self.outbox.backlog += u64::from(size);
         Ok(size)
+    }
+
+    /// Whether a socket would take more now. If not, the protocol is told when a third of its buffer is free.
+    pub fn is_writable(&mut self, transport: &Transport) -> bool {
+        let (is_usable, buffer) = (self.backlog().is_some(), self.outbox.window.send_buffer(transport));
+        if is_usable && self.outbox.backlog >= buffer {
+            self.writable_at = self.writable_at.max(Some((buffer / 3 * 2) as u32));
+        }
+        is_usable && !self.is_shut_down && self.outbox.backlog < buffer
+    }
+
+    pub fn dial(&mut self, turn: &mut Turn<'_>) {
+        self.ask(Content::Dial(turn.transport.handshake_round_trips), turn);
     }
 
     /// Sends what `reserved` bytes were set aside for or, without it, only frees those.
     pub fn send(&mut self, cargo: Option<Cargo>, reserved: u32, turn: &mut Turn<'_>) {
-        self.backlog -= u64::from(reserved);
-        if let Some(cargo) = cargo {
-            let flight = Flight::whole(self.next_number, cargo);
-            (self.next_number, self.backlog) =
-                (self.next_number.wrapping_add(1), self.backlog + u64::from(flight.size));
-            self.waiting.push_back(flight);
-        }
+        self.outbox.backlog -= u64::from(reserved);
+        cargo.into_iter().for_each(|cargo| self.outbox.push(cargo));
         self.go_on(turn);
+    }
+
+    pub fn shut_down(&mut self, turn: &mut Turn<'_>) {
+        self.shutdowns[0] = true;
+        if self.shutdowns[1] {
+            self.begin_closing(turn);
+        } else if !self.has_ended() {
+            self.send(Some(Cargo::Shutdown), 0, turn);
+        }
     }
 
     pub fn close(&mut self, turn: &mut Turn<'_>) {
         self.is_given_up = true;
+        self.begin_closing(turn);
+    }
+
+    fn begin_closing(&mut self, turn: &mut Turn<'_>) {
         if !self.has_ended() && !std::mem::replace(&mut self.is_closing, true) {
             self.release_acks(turn);
             self.send(Some(Cargo::Close), 0, turn);
@@ -141,7 +164,7 @@ impl End {
 
     pub fn reset(&mut self, turn: &mut Turn<'_>) {
         if !self.has_ended() {
-            turn.outputs.push(Output::Send(Content::Broken(CloseReason::Reset)));
+            turn.outputs.extend((!self.is_forgotten).then_some(Output::Send(Content::Broken(CloseReason::Reset))));
             self.end(CloseReason::Reset, turn);
         }
     }
@@ -149,8 +172,7 @@ impl End {
     /// Drops all that it holds, and tells the protocol.
     pub fn end(&mut self, reason: CloseReason, turn: &mut Turn<'_>) {
         self.stage = Stage::Ended;
-        let waiting = std::mem::take(&mut self.waiting).into_iter().filter_map(|flight| flight.cargo);
-        let cargo = waiting.chain(std::mem::take(&mut self.inbox).into_cargo());
+        let cargo = self.outbox.take_cargo().chain(std::mem::take(&mut self.inbox).into_cargo());
         turn.outputs.extend(cargo.filter_map(Cargo::into_parcel).map(Output::Drop));
         turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Closed(reason))));
     }
@@ -164,49 +186,50 @@ impl End {
     }
 
     pub fn probe_if_silent(&mut self, turn: &mut Turn<'_>) {
-        if self.stage == Stage::Open && !self.is_probing && turn.now - self.heard >= turn.transport.keep_alive {
-            self.is_probing = true;
-            turn.outputs.push(Output::Send(Content::Probe));
+        if self.is_open() && self.question.is_none() && turn.now - self.heard >= turn.transport.keep_alive {
+            self.ask(Content::Probe, turn);
         }
     }
 
-    pub fn hear(&mut self, now: Time) {
-        (self.heard, self.timeouts, self.failing_since) = (now, 0, Time::NEVER);
+    fn ask(&mut self, content: Content, turn: &mut Turn<'_>) {
+        let fresh = || Box::new(Question { first_asked: turn.now, last_asked: turn.now, timeouts: 0 });
+        self.question.get_or_insert_with(fresh).last_asked = turn.now;
+        turn.outputs.push(Output::Send(if self.is_forgotten { Content::Stray } else { content }));
     }
 
     /// It must not have ended.
     pub fn receive(&mut self, Packet { sent, leg, content, .. }: Packet, turn: &mut Turn<'_>) {
-        match leg {
-            Leg::Lost => self.on_silence(sent, content, turn),
-            Leg::Retry => self.retry(sent, content, turn),
-            Leg::Out | Leg::PastDownlink => {
-                self.hear(turn.now);
-                self.on_arrival(sent, content, turn);
-            }
+        match (leg, content) {
+            (Leg::Out | Leg::PastDownlink, content) => self.on_arrival(content, turn),
+            (Leg::Lost, Content::Data(flight)) => self.on_silence(Flight { lost: flight.bytes, ..flight }, turn),
+            (Leg::Lost, Content::Ack(flight)) => self.on_silence(flight, turn),
+            (Leg::Lost, content) => self.on_no_answer(content, turn),
+            (Leg::Retry, Content::Alarm) => self.outbox.on_alarm(sent, turn),
+            (Leg::Retry, content) if self.question.is_some() => self.ask(content, turn),
+            (Leg::Retry, _) => {}
         }
         self.go_on(turn);
     }
 
-    fn on_arrival(&mut self, sent: Time, content: Content, turn: &mut Turn<'_>) {
+    fn on_arrival(&mut self, content: Content, turn: &mut Turn<'_>) {
+        (self.heard, self.passed) = (turn.now, turn.now);
+        if let (Some(question), Stage::Dialling) = (self.question.take(), self.stage) {
+            self.outbox.round_trip.add(turn.now - question.last_asked);
+        }
         // What the other end sends can overtake its acceptance.
-        if self.stage == Stage::Dialling && matches!(content, Content::Dialled(0) | Content::Data(_) | Content::Probe) {
+        if self.is_dialling()
+            && matches!(content, Content::Dialled(0) | Content::Data(_) | Content::Probe | Content::Alive)
+        {
             self.stage = Stage::Open;
             turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Opened)));
         }
         match content {
-            Content::Dialled(rounds @ 1..) => turn.outputs.push(Output::Send(Content::Dial(rounds))),
+            Content::Dialled(rounds @ 1..) => self.ask(Content::Dial(rounds), turn),
             Content::Data(flight) => self.on_data(flight, turn),
-            Content::Ack(flight) => {
-                self.cools_at = turn.now + (turn.now - sent) * 2 + TIMEOUT_MARGIN;
-                self.backlog -= u64::from(flight.bytes - flight.lost);
-                if flight.lost == 0 {
-                    self.window.on_success(flight.bytes, flight.cuts, turn.transport);
-                } else {
-                    self.resend(flight, false, turn);
-                }
-            }
+            Content::Ack(flight) => self.outbox.on_ack(flight, turn),
             Content::Probe => turn.outputs.push(Output::Send(Content::Alive)),
-            Content::Alive => self.is_probing = false,
+            // After both shutdowns nothing is left to lose, and the other end may be gone before its last answer.
+            Content::NoSuchEnd if self.shutdowns == [true; 2] => self.end(CloseReason::ByPeer, turn),
             Content::NoSuchEnd => self.end(CloseReason::Reset, turn),
             Content::Broken(reason) => self.end(reason, turn),
             _ => {}
@@ -214,101 +237,78 @@ impl End {
     }
 
     fn on_data(&mut self, mut flight: Flight, turn: &mut Turn<'_>) {
-        let (unread, mut is_closed) = (&mut self.unread, false);
-        self.inbox.add(&mut flight, &mut |cargo| match cargo {
+        let (unread, shutdowns, mut is_closed) = (&mut self.unread, &mut self.shutdowns, false);
+        let mut deliver = |cargo| match cargo {
             Cargo::Message(parcel) => {
                 *unread += u64::from(size_on_connection(parcel.bytes as usize));
                 turn.outputs.push(Output::Tell(Content::Message(parcel)));
             }
+            Cargo::Shutdown => {
+                shutdowns[1] = true;
+                turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::HalfClosed)));
+            }
             Cargo::Close => is_closed = true,
-        });
-        if self.unread > turn.transport.buffer.into() && !self.is_closing && !is_closed {
-            return self.withheld.push(flight);
+        };
+        if flight.attempt != Attempt::Needless {
+            self.inbox.add(&mut flight, &mut deliver);
         }
-        turn.outputs.push(Output::Send(Content::Ack(flight)));
+        if self.unread > turn.transport.buffer.into() && !self.is_closing && !is_closed {
+            // The wait says nothing of the path.
+            self.withheld.push(Flight { sent: None, ..flight });
+        } else {
+            turn.outputs.push(Output::Send(Content::Ack(flight)));
+        }
         if is_closed {
             self.release_acks(turn);
             self.end(CloseReason::ByPeer, turn);
+        } else if self.shutdowns == [true; 2] {
+            self.begin_closing(turn);
         }
     }
 
     fn release_acks(&mut self, turn: &mut Turn<'_>) {
-        turn.outputs.extend(std::mem::take(&mut self.withheld).into_iter().map(Content::Ack).map(Output::Send));
+        if !self.withheld.is_empty() {
+            turn.outputs.extend(std::mem::take(&mut self.withheld).into_iter().map(Content::Ack).map(Output::Send));
+        }
     }
 
-    /// The answer to what was `sent` then has not come.
-    fn on_silence(&mut self, sent: Time, content: Content, turn: &mut Turn<'_>) {
-        let is_data = matches!(content, Content::Data(_));
-        if self.heard > sent && is_data {
-            // The answers to other flights show the gap: a fast retransmission.
-            return self.retry(sent, content, turn);
+    fn on_silence(&mut self, flight: Flight, turn: &mut Turn<'_>) {
+        if !self.outbox.on_silence(flight, turn) {
+            self.end(CloseReason::TimedOut, turn);
         }
-        self.failing_since = self.failing_since.min(sent.max(self.heard));
-        let last_try = self.failing_since + turn.transport.timeout;
-        if sent >= last_try {
-            turn.outputs.extend(content.into_parcel().map(Output::Drop));
+    }
+
+    /// A dial, a probe, or the answer to one is `lost`.
+    fn on_no_answer(&mut self, lost: Content, turn: &mut Turn<'_>) {
+        let Some(question) = &mut self.question else { return };
+        let last_try = question.first_asked + turn.transport.timeout;
+        if question.last_asked >= last_try {
             return self.end(CloseReason::TimedOut, turn);
         }
-        let timeout = if is_data { turn.now - sent + TIMEOUT_MARGIN } else { FIRST_TIMEOUT };
-        let at = (sent + timeout * (1 << self.timeouts.min(20))).min(last_try).max(turn.now);
-        turn.outputs.push(Output::Retry(at, sent, content));
-    }
-
-    fn retry(&mut self, sent: Time, content: Content, turn: &mut Turn<'_>) {
-        if let Content::Data(flight) = content {
-            self.resend(Flight { lost: flight.bytes, ..flight }, self.heard <= sent, turn);
-        } else {
-            self.timeouts = self.timeouts.saturating_add(1);
-            turn.outputs.push(Output::Send(content));
-        }
-    }
-
-    fn resend(&mut self, flight: Flight, is_timeout: bool, turn: &mut Turn<'_>) {
-        if self.window.on_loss(flight.bytes, flight.cuts, is_timeout) && is_timeout {
-            self.timeouts = self.timeouts.saturating_add(1);
-        }
-        turn.outputs.push(Output::Resend(flight.lost));
-        let age = |number: u32| self.next_number.wrapping_sub(number);
-        let place = self.waiting.partition_point(|other| age(other.number) > age(flight.number));
-        self.waiting.insert(place, Flight { bytes: flight.lost, lost: 0, ..flight });
+        let again = match lost {
+            Content::Dial(rounds) => Content::Dial(rounds),
+            Content::Dialled(rounds @ 1..) => Content::Dial(rounds + 1),
+            Content::Broken(_) => Content::Dial(1),
+            // A dial that has been accepted must not be offered again.
+            _ => Content::Probe,
+        };
+        let at = question.last_asked + backed_off(FIRST_TIMEOUT, question.timeouts);
+        question.timeouts = question.timeouts.saturating_add(1);
+        turn.outputs.push(Output::Retry(at.min(last_try).max(turn.now), again));
     }
 
     /// Sends what the window allows, and tells the protocol what has changed for it.
     fn go_on(&mut self, turn: &mut Turn<'_>) {
-        if self.stage == Stage::Open {
-            self.send_flights(turn);
+        match self.stage {
+            Stage::Open if !self.is_forgotten => self.outbox.send(turn),
+            Stage::Open if self.outbox.has_waiting() && self.question.is_none() => self.ask(Content::Stray, turn),
+            Stage::Open | Stage::Dialling => {}
+            Stage::Ended => return,
         }
-        if self.has_ended() {
-            return;
-        }
-        if self.is_closing && self.waiting.is_empty() && self.window.is_idle() {
+        if self.is_closing && self.outbox.is_done() {
             self.end(CloseReason::ByPeer, turn);
-        } else if self.was_full && self.backlog <= (turn.transport.buffer / 2).into() {
-            self.was_full = false;
+        } else if self.writable_at.take_if(|at| self.outbox.backlog <= u64::from(*at)).is_some() {
             turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Writable)));
-        }
-    }
-
-    fn send_flights(&mut self, turn: &mut Turn<'_>) {
-        let Some(first) = self.waiting.front() else { return };
-        if turn.transport.idle_restart && self.window.is_idle() && turn.now > self.cools_at {
-            self.window.restart(turn.transport);
-        }
-        if !self.window.has_room_for(first.bytes) {
-            return;
-        }
-        while let Some(first) = self.waiting.front_mut()
-            && let bytes @ 1.. = self.window.take(first.bytes, turn.transport)
-        {
-            first.bytes -= bytes;
-            let mut flight = Flight { bytes, cuts: self.window.cuts, cargo: None, ..*first };
-            flight.cargo = self.waiting.pop_front_if(|first| first.bytes == 0).and_then(|whole| whole.cargo);
-            flight.is_last = self.waiting.is_empty();
-            turn.outputs.push(Output::Send(Content::Data(flight)));
-        }
-        if self.waiting.is_empty() {
-            // Most connections are idle most of the time.
-            self.waiting = VecDeque::new();
         }
     }
 }

@@ -22,7 +22,7 @@ pub(super) struct Inbox {
 impl Inbox {
     /// Takes in what was not lost of a flight, and gives the messages that are now due.
     pub fn add(&mut self, flight: &mut Flight, due: &mut dyn FnMut(Cargo)) {
-        let (place, received) = (flight.number.wrapping_sub(self.next) as usize, flight.bytes - flight.lost);
+        let (place, received) = (flight.number.wrapping_sub(self.next) as usize, flight.arrived());
         if self.partials.is_empty() && place == 0 && received == flight.size {
             self.next = self.next.wrapping_add(1);
             return flight.cargo.take().into_iter().for_each(due);

@@ -1,14 +1,18 @@
 //! Connections: ordered, reliable messages, modelled by the flight and not by the packet.
 //!
-//! Each `End` is a state machine, and a peer's `table` has its ends. Its [`Stack`] passes them the packets
-//! that arrive and the `orders` of its protocol, and does what they then ask for.
+//! Each `End` is a state machine, with an `outbox` under a congestion `window`, and an `inbox`. A peer's `table` has its
+//! ends. Its [`Stack`] passes them the packets that arrive and the `orders` of its protocol, and does what they then ask for.
 
+mod cubic;
 mod end;
 mod half_open;
 mod inbox;
 mod orders;
+mod outbox;
+mod round_trip;
 mod stack;
 mod table;
+mod turn;
 mod window;
 
 pub(super) use half_open::half_open_links;

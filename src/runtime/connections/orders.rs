@@ -1,7 +1,8 @@
 //! What a peer and its protocol do with their connections.
 
-use super::end::{End, Output, Turn};
+use super::end::End;
 use super::stack::Stack;
+use super::turn::{Output, Turn};
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Order, PayloadId, mix};
 use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
@@ -27,12 +28,12 @@ impl Stack<'_> {
             Order::Dial if self.with_end(connection, |end, _| end.has_ended()) != Some(false) => {}
             Order::Dial => {
                 self.mail.accounts.tally.traffic.connections.dialled += 1;
-                let rounds = self.table().transport.handshake_round_trips;
-                self.send(connection, Content::Dial(rounds));
+                self.with_end(connection, End::dial);
                 self.keep_alive();
             }
             Order::Send { message, op, reserved } => self.send_on(connection, message, op, reserved),
             Order::PushedBack => self.mail.accounts.tally.traffic.connections.pushed_back += 1,
+            Order::ShutDown => drop(self.with_end(connection, End::shut_down)),
             Order::Close => drop(self.with_end(connection, End::close)),
             Order::Reset => {
                 let is_dialling = self.with_end(connection, |end, _| end.is_dialling());
@@ -65,9 +66,8 @@ impl Stack<'_> {
     }
 
     /// Makes the end of a connection that the protocol is about to be offered.
-    pub fn add_inbound(&mut self, connection: Connection) {
-        let mut end = Box::new(End::new(false, &self.table().transport));
-        end.hear(self.now);
+    pub fn add_inbound(&mut self, connection: Connection, round_trip: Duration) {
+        let end = Box::new(End::accepted(self.now, round_trip, &self.table().transport));
         self.table().ends.insert(connection, end);
         self.keep_alive();
     }

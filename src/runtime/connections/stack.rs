@@ -1,10 +1,11 @@
 //! One peer's network stack, for the length of one event.
 
-use super::end::{End, Output, Turn};
+use super::end::End;
 use super::table::{ConnectionLayer, Connections};
+use super::turn::{Output, Turn};
 use crate::actor::{CloseReason, Connection, ConnectionEvent, PayloadId, Time};
 use crate::runtime::event::{Body, Event};
-use crate::runtime::links::{Links, uplink};
+use crate::runtime::links::Links;
 use crate::runtime::mail::Mail;
 use crate::runtime::packet::{Content, Leg, Packet};
 use crate::runtime::sender::Sender;
@@ -31,8 +32,9 @@ impl Stack<'_> {
         act: impl FnOnce(&mut End, &mut Turn<'_>) -> T,
     ) -> Option<T> {
         let Connections { ends, transport, .. } = &mut self.layer.tables[self.sender.slot as usize];
-        let turn = &mut Turn { now: self.now, transport, outputs: &mut self.layer.outputs };
-        let result = act(ends.get_mut(&connection)?, turn);
+        let (hosts, between) = (&*self.links.config.network.hosts, (self.sender.me, connection.peer()));
+        let turn = &mut Turn { now: self.now, transport, hosts, between, outputs: &mut self.layer.outputs };
+        let result = ends.get_mut(&connection)?.take_turn(turn, act);
         self.carry_out_outputs(connection);
         Some(result)
     }
@@ -43,7 +45,9 @@ impl Stack<'_> {
         let mut in_order: Vec<_> = ends.iter_mut().collect();
         in_order.sort_unstable_by_key(|&(&connection, _)| connection);
         for (&connection, end) in in_order {
-            act(end, &mut Turn { now: self.now, transport: &transport, outputs: &mut self.layer.outputs });
+            let (hosts, between) = (&*self.links.config.network.hosts, (self.sender.me, connection.peer()));
+            let outputs = &mut self.layer.outputs;
+            end.take_turn(&mut Turn { now: self.now, transport: &transport, hosts, between, outputs }, act);
             self.carry_out_outputs(connection);
         }
         self.table().ends = ends;
@@ -54,8 +58,8 @@ impl Stack<'_> {
         for output in outputs.drain(..) {
             match output {
                 Output::Send(content) => self.send(connection, content),
-                Output::Retry(at, sent, content) => {
-                    let body = self.mail.packet(Packet { connection, sent, leg: Leg::Retry, content });
+                Output::Retry(at, content) => {
+                    let body = self.mail.packet(Packet { connection, sent: at, leg: Leg::Retry, content });
                     self.mail.outbox.push(self.sender.event(at, me, None, body));
                 }
                 Output::Tell(content) => {
@@ -88,39 +92,45 @@ impl Stack<'_> {
     /// What a connection that has ended had not yet sent makes room for others.
     fn recall_flights(&mut self, connection: Connection) {
         let (peer, other_end) = (connection.peer(), connection.other_end(self.sender.me));
-        uplink::drop_where(self.sender, self.now, self.mail, &|mail, event| {
-            event.to == peer
-                && matches!(event.body, Body::Packet { id, .. } if mail.packets.get(id).connection == other_end)
+        let is_its_data = |it: &Packet| it.connection == other_end && matches!(it.content, Content::Data(_));
+        self.links.withdraw(self.sender, self.now, self.mail, &|mail, event| {
+            event.to == peer && matches!(event.body, Body::Packet { id, .. } if is_its_data(mail.packets.get(id)))
         });
     }
 
     /// Takes in a packet that has come to the peer.
     pub fn receive(&mut self, event: Event, id: PayloadId) {
-        let Some(packet) = self.links.admit_packet(self.sender, event, id, self.mail) else { return };
-        let (connection, is_arrival) = (packet.connection, matches!(packet.leg, Leg::Out | Leg::PastDownlink));
+        let is_forgotten = self.links.config.network.hosts.class_of(event.to).nat_timeout.is_some_and(|timeout| {
+            let end = self.layer.tables[self.sender.slot as usize].ends.get(&self.mail.packets.get(id).connection);
+            end.is_some_and(|end| end.is_forgotten(self.now, timeout))
+        });
+        let Some(packet) = self.links.admit_packet(self.sender, event, id, is_forgotten, self.mail) else { return };
+        let (connection, is_arrival) = (packet.connection, packet.is_under_way());
         match packet.content {
             Content::Dial(_) if is_arrival && event.from == self.sender.me => {
                 self.send(connection, Content::Broken(CloseReason::Refused));
             }
             Content::Dial(rounds @ 2..) if is_arrival => self.send(connection, Content::Dialled(rounds - 1)),
-            Content::Dial(_) if is_arrival => self.queue_upcall(Packet { content: Content::Offer, ..packet }),
+            Content::Dial(_) if is_arrival => {
+                self.queue_upcall(Packet { content: Content::Offer((self.now - packet.sent) * 2), ..packet });
+            }
+            Content::Stray if is_arrival => self.refuse_stray(event, packet),
             _ => {
                 let mut stray = Some(packet);
                 self.with_end(connection, |end, turn| {
                     stray.take_if(|_| !end.has_ended()).into_iter().for_each(|packet| end.receive(packet, turn));
                 });
-                stray.into_iter().for_each(|packet| self.refuse_stray(packet, is_arrival));
+                stray.into_iter().for_each(|packet| self.refuse_stray(event, packet));
             }
         }
     }
 
-    /// An end that is no more answers with a reset, where the other would go on waiting.
-    fn refuse_stray(&mut self, Packet { connection, content, .. }: Packet, is_arrival: bool) {
-        if is_arrival && (content.needs_answer() || matches!(content, Content::Dialled(0))) {
-            self.send(connection, Content::NoSuchEnd);
+    /// An end that is no more answers with a reset, where the other would go on waiting. As that can be lost,
+    /// the packet also counts as unanswered.
+    fn refuse_stray(&mut self, arrival: Event, packet: Packet) {
+        if packet.is_under_way() && (packet.content.needs_answer() || matches!(packet.content, Content::Dialled(0))) {
+            self.send(packet.connection, Content::NoSuchEnd);
         }
-        if let Some(parcel) = content.into_parcel() {
-            self.mail.drop_parcel(self.sender.me, self.now, connection.peer(), parcel);
-        }
+        self.links.lose_packet(arrival, packet, self.mail);
     }
 }

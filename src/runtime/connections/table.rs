@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::end::{End, Output};
+use super::end::End;
+use super::turn::Output;
 use crate::actor::{Connection, ConnectionTable, PeerId, SendError};
 use crate::network::Transport;
 use crate::runtime::event::Event;
@@ -65,7 +66,7 @@ impl ConnectionTable for Connections {
     fn add_outbound(&mut self, peer: PeerId) -> Connection {
         self.dials = self.dials.wrapping_add(1);
         let connection = Connection::outbound(peer, self.life, self.dials);
-        self.ends.insert(connection, Box::new(End::new(true, &self.transport)));
+        self.ends.insert(connection, Box::new(End::dialling(&self.transport)));
         connection
     }
 
@@ -75,6 +76,15 @@ impl ConnectionTable for Connections {
 
     fn backlog(&self, connection: Connection) -> Option<usize> {
         self.ends.get(&connection)?.backlog()
+    }
+
+    fn is_writable(&mut self, connection: Connection) -> bool {
+        self.ends.get_mut(&connection).is_some_and(|end| end.is_writable(&self.transport))
+    }
+
+    fn shut_down(&mut self, connection: Connection) -> bool {
+        let end = self.ends.get_mut(&connection).filter(|end| !end.is_given_up);
+        end.is_some_and(|end| !std::mem::replace(&mut end.is_shut_down, true))
     }
 
     fn give_up(&mut self, connection: Connection) -> bool {

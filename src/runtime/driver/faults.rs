@@ -1,11 +1,10 @@
 //! The driver's timeline of faults.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use super::Driver;
 use crate::actor::{Mark, PeerId, Rng, Stream, Time};
-use crate::network::{Conditions, Disruption, Hosts, Partition, Victims};
+use crate::network::{Conditions, Disruption, Partition, Victims};
 use crate::observe::Traffic;
 use crate::population::{Action, Exit, Fault, Groups, Outage, Whom};
 use crate::runtime::Engine;
@@ -41,8 +40,8 @@ struct InForce {
 }
 
 impl InForce {
-    fn note_group(&mut self, group: u32) {
-        self.has_two_groups |= *self.first_group.get_or_insert(group) != group;
+    fn note_group(&mut self, group: Option<u32>) {
+        self.has_two_groups |= group.is_some_and(|group| *self.first_group.get_or_insert(group) != group);
     }
 
     /// How many peers it has made any difference to.
@@ -113,16 +112,16 @@ impl Driver {
     fn begin_fault(&mut self, number: usize, engine: &mut dyn Engine) {
         let (fault, now) = (self.timeline.faults[number].clone(), self.now);
         let mut rng = Rng::stream(self.world.facts.seed, Stream::Faults, number as u64);
-        let (mut affected, hosts) = (self.choose(&fault, &mut rng), Arc::clone(&self.world.network.hosts));
-        let class = || fault.class.map_or(Victims::Everyone, |class| Victims::Class(Arc::clone(&hosts), class));
-        let victims = |affected: &[PeerId]| {
-            if fault.whom.is_everyone() { class() } else { Victims::Peers(affected.iter().copied().collect()) }
+        let mut affected = self.choose(&fault, &mut rng);
+        let victims = |affected: &[PeerId]| match fault.whom.is_everyone() {
+            true => fault.among.clone().map_or(Victims::Everyone, Victims::Selected),
+            false => Victims::Peers(affected.iter().copied().collect()),
         };
         let mut awaited = Vec::new();
         match fault.action {
             Action::Depart { exit, is_wipe } => {
                 let is_meant = |peer: &&PeerId| {
-                    exit == Exit::Crash && (targets_all_like(&fault, **peer, &hosts) || affected.contains(peer))
+                    exit == Exit::Crash && (targets_all_like(&fault, **peer) || affected.contains(peer))
                 };
                 let mut lingering: Vec<PeerId> = self.observer.lingering().iter().filter(is_meant).copied().collect();
                 lingering.retain(|&peer| !self.is_live(peer));
@@ -139,7 +138,8 @@ impl Driver {
                 let partition = match groups {
                     Groups::Shares(shares) => Partition::by_shares(shares, affected.clone(), one_way, &mut rng),
                     Groups::Lists(lists) => Partition::by_lists(lists, one_way),
-                    Groups::ByClass => Partition::by_class(class(), one_way),
+                    Groups::Between(sides) => Partition::by_selections(sides, false, one_way),
+                    Groups::Selected => Partition::by_selections(fault.among.as_slice(), true, one_way),
                 };
                 self.timeline.conditions.impose(number, Disruption::Partition(partition));
             }
@@ -231,7 +231,7 @@ impl Driver {
             }
             conditions.partition(in_force.number).inspect(|partition| in_force.note_group(partition.group(peer)));
             let was_awaited = in_force.awaited.extract_if(.., |awaited| *awaited == peer).count() > 0;
-            if was_awaited || (targets_all_like(fault, peer, &self.world.network.hosts) && !peer.is_server()) {
+            if was_awaited || (targets_all_like(fault, peer) && !peer.is_server()) {
                 in_force.affected.push((peer, self.roster.life(peer)));
                 match fault.action {
                     Action::Pause => pauses += 1,
@@ -280,7 +280,7 @@ impl Driver {
 
     fn choose(&self, fault: &Fault, rng: &mut Rng) -> Vec<PeerId> {
         let (whom, mut live) = (&fault.whom, self.roster.live().to_vec());
-        live.retain(|&peer| is_eligible(fault, peer, &self.world.network.hosts));
+        live.retain(|&peer| is_eligible(fault, peer));
         live.sort_unstable();
         let count = match *whom {
             Whom::Everyone => return live,
@@ -301,12 +301,16 @@ impl Driver {
     }
 }
 
-/// Whether a fault's class of hosts, if it has one, lets it affect `peer`. A partition affects both its sides.
-fn is_eligible(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
-    matches!(fault.action, Action::Partition { .. }) || fault.class.is_none_or(|class| hosts.index_of(peer) == class)
+/// Whether a fault's class of hosts and its sites let it affect `peer`. A partition affects all its sides.
+fn is_eligible(fault: &Fault, peer: PeerId) -> bool {
+    match &fault.action {
+        Action::Partition { groups: Groups::Between(sides), .. } => sides.iter().any(|side| side.includes(peer)),
+        Action::Partition { .. } => true,
+        _ => fault.among.as_ref().is_none_or(|among| among.includes(peer)),
+    }
 }
 
 /// Whether a fault affects `peer` without having picked it.
-fn targets_all_like(fault: &Fault, peer: PeerId, hosts: &Hosts) -> bool {
-    fault.whom.is_everyone() && is_eligible(fault, peer, hosts)
+fn targets_all_like(fault: &Fault, peer: PeerId) -> bool {
+    fault.whom.is_everyone() && is_eligible(fault, peer)
 }

@@ -1,9 +1,11 @@
 //! Takes the packets of connections through uplinks, the network and downlinks.
 
+use super::host::{Port, drops_at_tail, time_on};
 use super::{Links, uplink};
 use crate::actor::{CloseReason, Duration, PayloadId, mix};
-use crate::network::SEGMENT;
+use crate::network::{Link, MTU, Transport};
 use crate::runtime::event::{Body, Event};
+use crate::runtime::lock;
 use crate::runtime::mail::Mail;
 use crate::runtime::packet::{Content, Leg, Packet};
 use crate::runtime::sender::{Sender, Transmission};
@@ -12,61 +14,88 @@ use crate::runtime::sender::{Sender, Transmission};
 const MOMENT: Duration = Duration::from_micros(1);
 
 impl Links {
-    /// `packet` names the connection as its sender does. Only data takes time on a link.
+    fn transport(&self) -> &Transport {
+        self.config.network.transport.as_ref().expect("only connections have packets")
+    }
+
+    /// `packet` names the connection as its sender does.
     pub fn send_packet(&mut self, sender: &mut Sender, packet: Packet, mail: &mut Mail) {
         let (me, peer, now) = (sender.me, packet.connection.peer(), packet.sent);
-        let bytes = if let Content::Data(flight) = &packet.content { Some(flight.bytes) } else { None };
-        if packet.content.needs_answer() {
-            self.hosts.note_contact(sender, peer, now);
+        let mut packet = Packet { connection: packet.connection.other_end(me), ..packet };
+        if matches!(packet.content, Content::Dial(_)) {
+            self.hosts.note_contact(sender, peer, Port::Dials, now);
         }
-        let body = mail.packet(Packet { connection: packet.connection.other_end(me), ..packet });
-        let transmission = Transmission { event: sender.event(now, peer, None, body), life: sender.life, hash: 0 };
-        match (bytes, self.config.network.hosts.class_of(me).uplink) {
-            (Some(bytes), Some(link)) => uplink::enqueue(sender, transmission, link.time_for(bytes.into()), mail),
-            _ => self.launch_packet(transmission, mail),
+        let mut bytes = packet.content.on_wire(self.transport());
+        mail.accounts.tally.traffic.wire_bytes += bytes;
+        let (mut at, mut time, mut waits) = (now, Duration::ZERO, false);
+        if let Some(link) = self.config.network.hosts.class_of(me).uplink {
+            let (free, is_data) = (self.hosts.uplink_free(sender, now), matches!(packet.content, Content::Data(_)));
+            // Acknowledgements are too small to matter to a queue, and each would make up for the one before.
+            if !link.is_shadows
+                && !matches!(packet.content, Content::Ack(_))
+                && let drops @ (1.., _) = drops_at_tail(link, bytes, free - now)
+            {
+                if !packet.content.survives(drops, self.transport()) {
+                    let event = sender.event(now, peer, None, mail.packet(packet));
+                    return self.launch_packet(Transmission::of(event, sender.life, 0), true, mail);
+                }
+                bytes = packet.content.on_wire(self.transport());
+            }
+            time = link.time_for(bytes);
+            self.hosts.set_uplink_free(sender, free + time);
+            // In Shadow, what has no data goes first.
+            if is_data || !link.is_shadows {
+                (at, waits) = (free, sender.uplink.is_some());
+            }
+        }
+        let event = sender.event(at, peer, None, mail.packet(packet));
+        let transmission = Transmission { time, ..Transmission::of(event, sender.life, 0) };
+        if waits || !uplink::is_due(&event, now) {
+            uplink::enqueue(sender, transmission, mail);
+        } else {
+            self.launch_packet(transmission, false, mail);
         }
     }
 
-    /// A connection needs both directions, so a partition in either stops it.
-    fn is_severed(&self, event: &Event) -> bool {
-        self.conditions.is_cut(event.from, event.to) || self.conditions.is_cut(event.to, event.from)
-    }
-
-    /// Decides the fate of a packet that leaves its sender.
-    pub(super) fn launch_packet(&self, Transmission { event, life, .. }: Transmission, mail: &mut Mail) {
+    /// Decides the fate of a packet whose turn on the uplink begins, unless it `is_lost` already.
+    pub(super) fn launch_packet(&self, Transmission { event, life, .. }: Transmission, is_lost: bool, mail: &mut Mail) {
         let Event { at: now, from, to, body: Body::Packet { id, .. }, .. } = event else { return };
-        let (is_severed, mut rng) = (self.is_severed(&event), self.rng_for(&event, life));
+        let (network, conditions, transport) = (&self.config.network, &self.conditions, self.transport());
         let kind = if let Content::Data(flight) = &mail.packets.get(id).content { flight.kind } else { None };
         kind.into_iter().for_each(|kind| self.note_faults_met(from, kind, mail));
-        let (network, conditions, packet) = (&self.config.network, &self.conditions, mail.packets.get_mut(id));
-        let arrival = Event { at: now + network.delay_of_flight((from, to, kind), conditions, &mut rng), ..event };
-        let mut lost_of = |segments: f64| network.lost_segments(from, to, segments, conditions, &mut rng);
-        packet.sent = now;
-        let is_lost = match &mut packet.content {
-            Content::Data(flight) => {
-                let segments = f64::from(flight.bytes) / f64::from(SEGMENT);
-                let lost = lost_of(if flight.is_last { segments.ceil() } else { segments });
-                flight.lost = lost.saturating_mul(SEGMENT).min(flight.bytes);
-                is_severed || flight.lost == flight.bytes
-            }
-            // The answer can be lost as well.
-            Content::Dial(_) | Content::Probe => is_severed || lost_of(2.0) > 0,
-            Content::Broken(CloseReason::Reset) => conditions.is_cut(from, to) || lost_of(1.0) > 0,
-            _ => false,
-        };
+        let (content, mut rng) = (&mut mail.packets.get_mut(id).content, self.rng_for(&event, life));
+        let delay = network.delay_of_flight((from, to, kind), conditions, &mut rng);
+        let (uplink, downlink) = (network.hosts.class_of(from).uplink, network.hosts.class_of(to).downlink);
+        // A downlink must hear of a flight as its first segment comes, and works out the rest.
+        let crossing = Link::slower(uplink, downlink).map(|slower| match (content.on_wire(transport), &*content) {
+            (bytes, Content::Data(flight)) if downlink.is_none() && !flight.is_midway() => time_on(uplink, bytes),
+            (bytes, _) => slower.time_for(bytes.min(MTU.into())),
+        });
+        let arrival = Event { at: now + delay + crossing.unwrap_or_default(), ..event };
+        let is_lost = is_lost
+            || conditions.is_cut(from, to)
+            || !content
+                .survives(network.lost_segments(from, to, content.packets(transport), conditions, &mut rng), transport);
         mail.accounts.digest(now, from, mix(to.number().rotate_left(32) ^ u64::from(is_lost), arrival.at.nanos()));
-        if is_lost { self.lose_packet(arrival, id, mail) } else { mail.outbox.push(arrival) }
+        match mail.packets.get_mut(id) {
+            _ if !is_lost => mail.outbox.push(arrival),
+            packet if packet.content.is_answer() => {
+                packet.leg = Leg::Lost;
+                mail.outbox.push(arrival);
+            }
+            _ => self.lose_packet(arrival, mail.packets.take(id), mail),
+        }
     }
 
     /// Deals with a packet that gets no further than this arrival.
-    pub fn lose_packet(&self, arrival: Event, id: PayloadId, mail: &mut Mail) {
-        let (Event { at, to, .. }, mut packet) = (arrival, mail.packets.take(id));
+    pub fn lose_packet(&self, arrival: Event, mut packet: Packet, mail: &mut Mail) {
+        let Event { at, to, .. } = arrival;
         // An offer that the protocol never got to is, to its dialler, a dial that went unanswered.
-        if matches!(packet.content, Content::Offer) {
+        if matches!(packet.content, Content::Offer(_)) {
             packet.content = Content::Dial(1);
         }
         let other = packet.connection.peer();
-        if packet.content.needs_answer() && matches!(packet.leg, Leg::Out | Leg::PastDownlink) {
+        if packet.content.needs_answer() && packet.is_under_way() {
             let back = Event { to: other, from: to, ..arrival };
             let delay =
                 self.config.network.delay_of_flight((to, other, None), &self.conditions, &mut self.rng_for(&back, 0));
@@ -77,24 +106,66 @@ impl Links {
         }
     }
 
+    /// Deals with a packet for a peer that is gone. If its host is still up, that answers with a reset.
+    pub fn refuse_packet(&self, arrival: Event, packet: Packet, mail: &mut Mail) {
+        let (Event { at, from, to, .. }, is_dial) = (arrival, matches!(packet.content, Content::Dial(_)));
+        let reaches_host =
+            !self.conditions.is_cut(from, to) && (!is_dial || self.config.network.hosts.is_reachable(to));
+        if packet.is_under_way()
+            && packet.content.needs_answer()
+            && reaches_host
+            && lock(&self.config.vacant_hosts).contains(&to)
+        {
+            let content = if is_dial { Content::Broken(CloseReason::Refused) } else { Content::NoSuchEnd };
+            mail.accounts.tally.traffic.wire_bytes += content.on_wire(self.transport());
+            let reset = Packet { connection: packet.connection.other_end(to), sent: at, leg: Leg::Out, content };
+            let event = Event { to: from, from: to, body: mail.packet(reset), ..arrival };
+            self.launch_packet(Transmission::of(event, 0, 0), false, mail);
+            if is_dial {
+                return;
+            }
+        }
+        self.lose_packet(arrival, packet, mail);
+    }
+
     /// The packet of an event that has fallen due, unless it has been lost or held, or will fall due again.
-    pub fn admit_packet(&mut self, receiver: &Sender, event: Event, id: PayloadId, mail: &mut Mail) -> Option<Packet> {
+    /// `is_forgotten` says that the receiver's NAT no longer knows its connection.
+    pub fn admit_packet(
+        &mut self,
+        receiver: &Sender,
+        event: Event,
+        id: PayloadId,
+        is_forgotten: bool,
+        mail: &mut Mail,
+    ) -> Option<Packet> {
         if self.control.as_mut().is_some_and(|control| control.holds_back(&event)) {
             return None;
         }
-        let Packet { leg, content, .. } = mail.packets.get_mut(id);
-        if *leg == Leg::Out && content.needs_answer() {
-            let is_unsolicited = matches!(content, Content::Dial(_)) && !self.hosts.passes_nat(receiver, &event);
-            let bytes = if let Content::Data(flight) = content { flight.bytes - flight.lost } else { 0 };
-            if is_unsolicited || self.is_severed(&event) {
-                self.lose_packet(event, id, mail);
-                return None;
-            } else if let Some(at) = self.hosts.download_flight(receiver, &event, bytes).filter(|&at| at > event.at) {
-                *leg = Leg::PastDownlink;
+        let (packet, transport) = (mail.packets.get_mut(id), self.config.network.transport.as_ref()?);
+        let is_stopped_by_nat = match packet.content {
+            Content::Dial(_) => !self.hosts.passes_nat(receiver, &event, Port::Dials),
+            Content::Data(_) | Content::Probe | Content::Broken(_) => is_forgotten,
+            _ => false,
+        };
+        let through = match packet.leg {
+            Leg::Lost | Leg::Retry => Some(event.at),
+            _ if self.conditions.is_cut(event.from, event.to) => None,
+            Leg::PastDownlink => Some(event.at),
+            Leg::Out if is_stopped_by_nat => None,
+            Leg::Out => self.hosts.download_packet(receiver, &event, &mut packet.content, transport),
+        };
+        match through {
+            Some(at) if at > event.at => {
+                packet.leg = Leg::PastDownlink;
                 mail.outbox.push(Event { at, ..event });
-                return None;
+                None
+            }
+            Some(_) => Some(mail.packets.take(id)),
+            None if packet.content.is_answer() => Some(Packet { leg: Leg::Lost, ..mail.packets.take(id) }),
+            None => {
+                self.lose_packet(event, mail.packets.take(id), mail);
+                None
             }
         }
-        Some(mail.packets.take(id))
     }
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::actor::{PeerId, Time};
-use crate::network::{self, Link};
+use super::codel::{self, Codel};
+use crate::actor::{Duration, PeerId, Time};
+use crate::network::{Hosts, Link, MTU, Transport};
 use crate::runtime::event::Event;
+use crate::runtime::packet::Content;
 use crate::runtime::sender::Sender;
 
-pub(in crate::runtime) struct Hosts {
-    classes: Arc<network::Hosts>,
-    has_connections: bool,
+pub(in crate::runtime) struct HostStates {
+    classes: Arc<Hosts>,
     /// Only a scenario with downlinks, NAT or connections needs a [`Host`] for each peer.
     pub are_kept: bool,
     by_slot: Vec<Host>,
@@ -19,75 +20,143 @@ pub(in crate::runtime) struct Hosts {
 
 #[derive(Default)]
 struct Host {
-    /// When the downlink falls idle.
+    /// When each link falls idle.
+    uplink_free: Time,
     downlink_free: Time,
-    /// When each link would fall idle if it carried only datagrams. Whether they overflow is judged by
-    /// these, since a real connection would yield to them, where here it queues a whole window.
-    uplink_free_of_datagrams: Time,
-    downlink_free_of_datagrams: Time,
-    /// Behind NAT: until when each peer that it has contacted can reach it.
-    contacted: FxHashMap<PeerId, Time>,
+    codel: Codel,
+    /// Behind NAT: until when each peer that it has contacted can reach that port.
+    contacted: FxHashMap<(PeerId, Port), Time>,
 }
 
-impl Hosts {
-    pub fn new(classes: Arc<network::Hosts>, has_connections: bool) -> Self {
+/// Where a peer listens. Its connections have ports of their own.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Port {
+    Datagrams,
+    Dials,
+}
+
+/// How many packets of a burst are dropped, and whether one that gets through comes after one of them.
+type Drops = (u32, bool);
+
+impl HostStates {
+    pub fn new(classes: Arc<Hosts>, has_connections: bool) -> Self {
         let are_kept = has_connections || classes.has_nat() || classes.classes.iter().any(|it| it.downlink.is_some());
-        Self { classes, has_connections, are_kept, by_slot: Vec::new() }
+        Self { classes, are_kept, by_slot: Vec::new() }
     }
 
-    /// Gives a new life a fresh host.
+    /// Gives a new life a fresh host, but for what an earlier one has left in the uplink.
     pub fn renew(&mut self, sender: &Sender) {
         if self.are_kept {
             let slot = sender.slot as usize;
             self.by_slot.resize_with(self.by_slot.len().max(slot + 1), Host::default);
-            self.by_slot[slot] = Host::default();
+            let uplink_free = sender.uplink.as_ref().map_or(Time::ZERO, |_| self.by_slot[slot].uplink_free);
+            self.by_slot[slot] = Host { uplink_free, ..Host::default() };
         }
     }
 
-    /// Lets `peer` through the sender's NAT for a while.
-    pub fn note_contact(&mut self, sender: &Sender, peer: PeerId, now: Time) {
-        if let Some(timeout) = self.classes.class_of(sender.me).nat_timeout {
+    /// Lets `peer` through the sender's NAT to this `port` for a while.
+    pub(super) fn note_contact(&mut self, sender: &Sender, peer: PeerId, port: Port, now: Time) {
+        // A dial comes from a new port, unless it is to punch a hole: that takes the port on which its sender listens.
+        if let Some(timeout) = self.classes.class_of(sender.me).nat_timeout
+            && (port == Port::Datagrams || !self.classes.is_reachable(peer))
+        {
             let contacted = &mut self.by_slot[sender.slot as usize].contacted;
             // Expired entries go only when the table would grow, which keeps the cost of each contact constant.
             if contacted.len() == contacted.capacity() {
                 contacted.retain(|_, until| *until >= now);
                 contacted.reserve(contacted.len());
             }
-            contacted.insert(peer, now + timeout);
+            contacted.insert((peer, port), now + timeout);
         }
     }
 
-    pub fn passes_nat(&self, receiver: &Sender, event: &Event) -> bool {
+    pub(super) fn passes_nat(&self, receiver: &Sender, event: &Event, port: Port) -> bool {
         self.classes.is_reachable(event.to)
-            || self.by_slot[receiver.slot as usize].contacted.get(&event.from).is_some_and(|&until| event.at <= until)
+            || (self.by_slot[receiver.slot as usize].contacted.get(&(event.from, port)))
+                .is_some_and(|&until| event.at <= until)
     }
 
-    /// Whether the uplink's queue takes a datagram, which then counts as in it.
-    pub fn has_room_in_uplink(&mut self, sender: &Sender, link: Link, now: Time, bytes: usize) -> bool {
-        let mut alone = sender.free_from(now);
-        let free = match self.has_connections {
-            true => &mut self.by_slot[sender.slot as usize].uplink_free_of_datagrams,
-            false => &mut alone,
+    /// When the uplink falls idle, unless it is so `now`.
+    pub fn uplink_free(&self, sender: &Sender, now: Time) -> Time {
+        self.by_slot.get(sender.slot as usize).map_or_else(|| sender.free_from(now), |host| host.uplink_free.max(now))
+    }
+
+    pub fn set_uplink_free(&mut self, sender: &Sender, at: Time) {
+        self.by_slot.get_mut(sender.slot as usize).into_iter().for_each(|host| host.uplink_free = at);
+    }
+
+    /// When a datagram of so many `bytes` on the wire is past its receiver's downlink, unless it is dropped there.
+    /// Its fragments have been coming in for as long as they took to leave.
+    pub fn download_datagram(&mut self, receiver: &Sender, link: Link, arrival: &Event, bytes: u64) -> Option<Time> {
+        let (host, uplink) = (&mut self.by_slot[receiver.slot as usize], self.classes.class_of(arrival.from).uplink);
+        let first_fragment = arrival.at - time_on(uplink, bytes.saturating_sub(MTU.into()));
+        let last_fragment = arrival.at + link.time_for(bytes.min(MTU.into()));
+        let done = (first_fragment.max(host.downlink_free) + link.time_for(bytes)).max(last_fragment);
+        let is_dropped = match link.is_shadows {
+            true => host.drops_by_codel((uplink, link), first_fragment, bytes).0 > 0,
+            false => host.downlink_free > arrival.at && done - arrival.at > link.time_for(link.room as u64),
         };
-        link.departure(now, bytes, *free).map(|done| *free = done).is_some()
+        host.downlink_free = if is_dropped { host.downlink_free } else { done };
+        (!is_dropped).then_some(done)
     }
 
-    /// When a datagram is past its receiver's downlink, unless the queue is full.
-    pub fn download_datagram(&mut self, receiver: &Sender, link: Link, now: Time, bytes: u32) -> Option<Time> {
-        let host = &mut self.by_slot[receiver.slot as usize];
-        host.downlink_free_of_datagrams = link.departure(now, bytes as usize, host.downlink_free_of_datagrams)?;
-        host.downlink_free = host.downlink_free.max(now) + link.time_for(bytes.into());
-        Some(host.downlink_free)
+    /// Likewise for the `content` of a packet, which may lose a part. It arrives when its first segment could
+    /// be across both links, whose times overlap.
+    pub fn download_packet(
+        &mut self,
+        receiver: &Sender,
+        arrival: &Event,
+        content: &mut Content,
+        transport: &Transport,
+    ) -> Option<Time> {
+        let Some(link) = self.classes.class_of(arrival.to).downlink else { return Some(arrival.at) };
+        let (host, uplink) = (&mut self.by_slot[receiver.slot as usize], self.classes.class_of(arrival.from).uplink);
+        let mut bytes = content.on_wire(transport);
+        let head = bytes.min(MTU.into());
+        let first_byte = arrival.at - time_on(Link::slower(uplink, Some(link)), head);
+        let begins = first_byte.max(host.downlink_free);
+        let drops = match link.is_shadows {
+            true => host.drops_by_codel((uplink, link), first_byte, bytes),
+            false => drops_at_tail(link, bytes, begins - first_byte),
+        };
+        if drops.0 > 0 && !matches!(content, Content::Ack(_)) {
+            bytes = content.survives(drops, transport).then(|| content.on_wire(transport))?;
+        }
+        host.downlink_free = begins + link.time_for(bytes);
+        Some(match content {
+            Content::Data(flight) if !flight.is_midway() => host.downlink_free.max(first_byte + time_on(uplink, bytes)),
+            _ => begins + link.time_for(head),
+        })
     }
+}
 
-    /// When a flight is past its receiver's downlink, if it has one. Its segments have been coming in
-    /// for as long as they took to leave, so the times on the two links overlap.
-    pub fn download_flight(&mut self, receiver: &Sender, arrival: &Event, bytes: u32) -> Option<Time> {
-        let downlink = self.classes.class_of(arrival.to).downlink.filter(|_| bytes > 0)?;
-        let first_byte =
-            self.classes.class_of(arrival.from).uplink.map_or(arrival.at, |it| arrival.at - it.time_for(bytes.into()));
-        let free = &mut self.by_slot[receiver.slot as usize].downlink_free;
-        *free = first_byte.max(*free) + downlink.time_for(bytes.into());
-        Some(*free)
+impl Host {
+    /// The queue is first come, first served, so each packet's turn is known as soon as it arrives.
+    fn drops_by_codel(&mut self, (uplink, link): (Option<Link>, Link), first_byte: Time, bytes: u64) -> Drops {
+        let (gap, each) = (time_on(uplink, MTU.into()), link.time_for(MTU.into()));
+        let (mut turn, mut arrives, mut drops) = (first_byte.max(self.downlink_free), first_byte, (0, false));
+        let long = codel::TARGET.max(each);
+        if turn - first_byte + link.time_for(bytes) < long {
+            return (self.codel.drops(turn, false).into(), false);
+        }
+        for _ in 0..bytes.div_ceil(MTU.into()) {
+            turn = turn.max(arrives);
+            if self.codel.drops(turn, turn - arrives >= long) {
+                drops.0 += 1;
+            } else {
+                (turn, drops.1) = (turn + each, drops.0 > 0);
+            }
+            arrives = arrives + gap;
+        }
+        drops
     }
+}
+
+/// What a drop-tail queue with this `backlog` drops of a burst.
+pub(super) fn drops_at_tail(link: Link, bytes: u64, backlog: Duration) -> Drops {
+    ((bytes - link.takes(bytes, backlog)).div_ceil(MTU.into()) as u32, false)
+}
+
+pub(super) fn time_on(link: Option<Link>, bytes: u64) -> Duration {
+    link.map_or(Duration::ZERO, |link| link.time_for(bytes))
 }

@@ -2,12 +2,14 @@
 //!
 //! This file takes datagrams that way, and `flights` the packets of connections.
 
+mod codel;
 mod control;
 mod flights;
 mod host;
 mod pairs;
-pub(super) mod uplink;
+mod uplink;
 
+use std::num::NonZeroU8;
 use std::sync::Arc;
 
 use super::config::RunConfig;
@@ -16,10 +18,10 @@ use super::event::{Body, Event};
 use super::mail::Mail;
 use super::sender::{Sender, Transmission};
 use crate::actor::{Duration, Measurement, PeerId, Rng, Time, mix};
-use crate::network::{Conditions, DropCause};
+use crate::network::{Conditions, DropCause, datagram_on_wire};
 use crate::observe::EventKind;
 pub(crate) use control::LinkControl;
-use host::Hosts;
+use host::{HostStates, Port};
 pub(super) use pairs::{EndId, Pairs};
 
 pub(super) struct Links {
@@ -27,12 +29,12 @@ pub(super) struct Links {
     pub conditions: Conditions,
     pub pairs: Pairs,
     pub control: Option<Box<LinkControl>>,
-    pub hosts: Hosts,
+    pub hosts: HostStates,
 }
 
 impl Links {
     pub fn new(config: Arc<RunConfig>) -> Self {
-        let hosts = Hosts::new(Arc::clone(&config.network.hosts), config.network.transport.is_some());
+        let hosts = HostStates::new(Arc::clone(&config.network.hosts), config.network.transport.is_some());
         Self { config, conditions: Conditions::default(), pairs: Pairs::default(), control: None, hosts }
     }
 
@@ -45,8 +47,9 @@ impl Links {
         // Each use makes the event for itself. Copying one that has just been written stalls the processor.
         let Event { from, to, op, .. } = datagram();
         mail.accounts.count_sent(sender, op, 1, size);
+        mail.accounts.count_datagrams(1, size);
         let latency = self.config.network.latency.certain(from, to);
-        if let Some(at) = self.due_when_calm(&datagram, sender.life, size.hash, latency, mail) {
+        if let Some(at) = self.due_when_calm(&datagram, sender.life, size, latency, mail) {
             mail.outbox.push(Event { at, ..datagram() });
         }
     }
@@ -54,18 +57,27 @@ impl Links {
     #[inline(never)]
     fn transmit_in_general(&mut self, sender: &mut Sender, datagram: Event, measurement: Measurement, mail: &mut Mail) {
         self.count_sent(sender, &datagram, measurement, mail);
-        let transmission = Transmission { event: datagram, life: sender.life, hash: measurement.hash };
+        mail.accounts.count_datagrams(1, measurement);
+        let transmission = Transmission::of(datagram, sender.life, measurement.hash);
         if !self.config.has_uplinks_or_nat {
             return self.launch(transmission, mail);
         }
-        self.hosts.note_contact(sender, datagram.to, datagram.at);
-        match self.config.network.hosts.class_of(sender.me).uplink {
-            None => self.launch(transmission, mail),
-            Some(link) if self.hosts.has_room_in_uplink(sender, link, datagram.at, measurement.bytes) => {
-                uplink::enqueue(sender, transmission, link.time_for(measurement.bytes as f64), mail);
-            }
-            Some(_) => mail.drop_datagram(sender.me, datagram, DropCause::Overflow),
+        self.hosts.note_contact(sender, datagram.to, Port::Datagrams, datagram.at);
+        let Some(link) = self.config.network.hosts.class_of(sender.me).uplink else {
+            return self.launch(transmission, mail);
+        };
+        let (now, time) = (datagram.at, link.time_for(datagram_on_wire(measurement.bytes as u64)));
+        let free = self.hosts.uplink_free(sender, now);
+        // An idle link takes a datagram of any size.
+        if !link.is_shadows && free > now && free + time - now > link.time_for(link.room as u64) {
+            return mail.drop_datagram(sender.me, datagram, DropCause::Overflow);
         }
+        self.hosts.set_uplink_free(sender, free + time);
+        uplink::enqueue(
+            sender,
+            Transmission { event: Event { at: free + time, ..datagram }, time, ..transmission },
+            mail,
+        );
     }
 
     /// Accounts for a datagram or a message of a connection, which a fault may damage as it is sent.
@@ -106,14 +118,14 @@ impl Links {
         Rng::new(mix(self.config.network_salt ^ event.from.number(), name))
     }
 
-    /// Sends a heartbeat with this `hash` to the `end` of a pair, and says so, if that does what
+    /// Sends a heartbeat of this `size` to the `end` of a pair, and says so, if that does what
     /// [`transmit`](Self::transmit) would. The caller must then count it.
     #[inline(always)]
     pub fn beat_within_pair(
         &mut self,
         sender: &mut Sender,
         (now, to, end): (Time, PeerId, EndId),
-        hash: u64,
+        size: Measurement,
         mail: &mut Mail,
     ) -> bool {
         if !self.conditions.is_calm() || !self.pairs.is_free(end) {
@@ -122,7 +134,7 @@ impl Links {
         let life = sender.life;
         let event = sender.event(now, to, None, Body::Beat(Beat::Heartbeat { life, insists: false }));
         let latency = self.pairs.latency_to(end).or_else(|| self.config.network.latency.certain(event.from, to));
-        if let Some(due) = self.due_when_calm(|| event, life, hash, latency, mail) {
+        if let Some(due) = self.due_when_calm(|| event, life, size, latency, mail) {
             self.pairs.put(end, due, event.seq);
         }
         true
@@ -132,8 +144,29 @@ impl Links {
     pub fn upload(&mut self, sender: &mut Sender, now: Time, mail: &mut Mail) {
         uplink::drain(sender, now, mail, |transmission, mail| match transmission.event.is_datagram() {
             true => self.launch(transmission, mail),
-            false => self.launch_packet(transmission, mail),
+            false => self.launch_packet(transmission, false, mail),
         });
+    }
+
+    /// Drops what `is_moot` from the uplink.
+    pub fn withdraw(
+        &mut self,
+        sender: &mut Sender,
+        now: Time,
+        mail: &mut Mail,
+        is_moot: &dyn Fn(&Mail, &Event) -> bool,
+    ) {
+        let (taken, saved) = uplink::take_where(sender, now, mail, is_moot);
+        self.hosts.set_uplink_free(sender, self.hosts.uplink_free(sender, now) - saved);
+        for it in taken {
+            match it.event.body {
+                Body::Packet { id, .. } if mail.packets.get(id).content.is_answer() => {
+                    self.launch_packet(it, true, mail)
+                }
+                Body::Packet { id, .. } => mail.drop_unsent_packet(it.event, id),
+                _ => mail.drop_datagram(sender.me, it.event, DropCause::Dead),
+            }
+        }
     }
 
     /// When a datagram arrives while no fault is in force, unless it is lost and dropped. `latency` is given if it is certain.
@@ -142,13 +175,13 @@ impl Links {
         &self,
         datagram: impl Fn() -> Event,
         life: u32,
-        hash: u64,
+        size: Measurement,
         latency: Option<Duration>,
         mail: &mut Mail,
     ) -> Option<Time> {
-        let delay = self.config.network.delay_when_calm(latency, || self.rng_for(&datagram(), life));
+        let delay = self.config.network.delay_when_calm(latency, size.bytes as u64, || self.rng_for(&datagram(), life));
         let due = delay.map(|delay| datagram().at + delay);
-        digest_fate(&datagram(), hash, due, mail);
+        digest_fate(&datagram(), size.hash, due, mail);
         if due.is_none() {
             mail.drop_datagram(datagram().from, datagram(), DropCause::Loss);
         }
@@ -160,7 +193,8 @@ impl Links {
         let event @ Event { at: now, from, to, .. } = transmission.event;
         let (mut rng, kind) = (self.rng_for(&event, transmission.life), self.config.kind_of(&event));
         self.note_faults_met(from, kind, mail);
-        let fate = self.config.network.carry(now, (from, to, kind), &self.conditions, &mut rng);
+        let payload = if let Body::Message { bytes, .. } = event.body { bytes.into() } else { 0 };
+        let fate = self.config.network.carry(now, (from, to, kind), payload, &self.conditions, &mut rng);
         digest_fate(&event, transmission.hash, fate.as_ref().ok().map(|passage| passage.due), mail);
         match fate {
             Err(cause) => mail.drop_datagram(from, event, cause),
@@ -184,16 +218,20 @@ impl Links {
     }
 
     fn admits_past_obstacles(&mut self, receiver: &Sender, datagram: &Event, mail: &mut Mail) -> bool {
-        let is_past_host = matches!(datagram.body, Body::Message { is_past_downlink: true, .. });
+        let downloaded_by = if let Body::Message { downloaded_by, .. } = datagram.body { downloaded_by } else { None };
+        let (is_past_host, life) =
+            (downloaded_by.is_some(), NonZeroU8::MIN.saturating_add((receiver.life % 255) as u8));
         let downlink = self.config.network.hosts.class_of(datagram.to).downlink.filter(|_| !is_past_host);
         let cause = if self.conditions.is_cut(datagram.from, datagram.to) {
             DropCause::Partition
-        } else if !is_past_host && !self.hosts.passes_nat(receiver, datagram) {
+        } else if downloaded_by.is_some_and(|earlier| earlier != life) {
+            DropCause::Dead
+        } else if !is_past_host && !self.hosts.passes_nat(receiver, datagram, Port::Datagrams) {
             DropCause::Nat
         // The failure detector's few bytes do not queue.
         } else if let (Some(link), Body::Message { id, kind, bytes, .. }) = (downlink, datagram.body) {
-            if let Some(at) = self.hosts.download_datagram(receiver, link, datagram.at, bytes) {
-                let body = Body::Message { id, kind, bytes, is_past_downlink: true };
+            if let Some(at) = self.hosts.download_datagram(receiver, link, datagram, datagram_on_wire(bytes.into())) {
+                let body = Body::Message { id, kind, bytes, downloaded_by: Some(life) };
                 mail.outbox.push(Event { at, body, ..*datagram });
                 return false;
             }

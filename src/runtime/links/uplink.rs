@@ -1,15 +1,21 @@
 //! The queue of what a peer has sent and that has not yet left it.
+//!
+//! A datagram meets the network when its last byte has left. A connection's packet, which is always short, meets it
+//! as its turn begins, so that an idle link costs no event.
 
 use crate::actor::{Duration, Time};
-use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
 use crate::runtime::mail::Mail;
 use crate::runtime::sender::{Sender, Transmission};
 
-/// Puts something in the uplink that takes this `time` there. It meets the network only when it
-/// has left, as that is by then.
-pub(super) fn enqueue(sender: &mut Sender, mut transmission: Transmission, time: Duration, mail: &mut Mail) {
-    transmission.event.at = sender.free_from(transmission.event.at) + time;
+/// A packet whose turn is so near needs no event of its own either. It still arrives at its exact time.
+const SOON: Duration = Duration::from_millis(1);
+
+pub(super) fn is_due(event: &Event, now: Time) -> bool {
+    event.at <= if event.is_datagram() { now } else { now + SOON }
+}
+
+pub(super) fn enqueue(sender: &mut Sender, transmission: Transmission, mail: &mut Mail) {
     if sender.uplink.is_none() {
         await_departure(&transmission.event, mail);
     }
@@ -20,10 +26,10 @@ fn await_departure(first: &Event, mail: &mut Mail) {
     mail.outbox.push(Event { to: first.from, op: None, body: Body::Uploaded, ..*first });
 }
 
-/// Takes out what has left by `now`. A wait that has been outdated finds nothing.
+/// Takes out what is due `now`. A wait that has been outdated finds nothing.
 pub(super) fn drain(sender: &mut Sender, now: Time, mail: &mut Mail, mut launch: impl FnMut(Transmission, &mut Mail)) {
     let Some(mut queue) = sender.uplink.take_if(|queue| queue[0].event.at <= now) else { return };
-    while let Some(transmission) = queue.pop_front_if(|first| first.event.at <= now) {
+    while let Some(transmission) = queue.pop_front_if(|first| is_due(&first.event, now)) {
         launch(transmission, mail);
     }
     if let Some(first) = queue.front() {
@@ -32,24 +38,25 @@ pub(super) fn drain(sender: &mut Sender, now: Time, mail: &mut Mail, mut launch:
     }
 }
 
-/// Drops what `is_moot`. All that waits behind it leaves so much sooner.
-pub(in crate::runtime) fn drop_where(
+/// Takes out what `is_moot`, and gives it with the time that this saves. All that waits behind it leaves so much sooner.
+pub(super) fn take_where(
     sender: &mut Sender,
     now: Time,
     mail: &mut Mail,
     is_moot: &dyn Fn(&Mail, &Event) -> bool,
-) {
-    if !sender.queued().any(|event| is_moot(mail, event)) {
-        return;
-    }
-    let mut begins = now;
-    for transmission in sender.uplink.take().into_iter().flat_map(|queue| *queue) {
-        let (done, event) = (transmission.event.at, Event { at: now, ..transmission.event });
-        let time = done - std::mem::replace(&mut begins, done);
-        match event.body {
-            _ if !is_moot(mail, &event) => enqueue(sender, Transmission { event, ..transmission }, time, mail),
-            Body::Packet { id, .. } => mail.drop_unsent_packet(event, id),
-            _ => mail.drop_datagram(event.from, event, DropCause::Dead),
+) -> (Vec<Transmission>, Duration) {
+    let (mut taken, mut saved) = (Vec::new(), Duration::ZERO);
+    if sender.queued().any(|event| is_moot(mail, event)) {
+        for mut it in sender.uplink.take().into_iter().flat_map(|queue| *queue) {
+            it.event.at = (it.event.at - saved).max(now);
+            if is_moot(mail, &it.event) {
+                // A datagram may have partly left.
+                saved += if it.event.is_datagram() { it.time.min(it.event.at - now) } else { it.time };
+                taken.push(Transmission { event: Event { at: now, ..it.event }, ..it });
+            } else {
+                enqueue(sender, it, mail);
+            }
         }
     }
+    (taken, saved)
 }

@@ -17,7 +17,7 @@ use super::addresses::can_reach;
 use crate::actor::{CloseReason, Connection, Duration, PeerId};
 use crate::network::Transport;
 use crate::population::LARGEST_BROADCAST;
-use crate::runtime::packet::{Cargo, Content, Leg, Packet};
+use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet};
 use crate::runtime::wire::Framing;
 
 const LARGEST_FRAME: usize = 2 * LARGEST_BROADCAST;
@@ -25,6 +25,8 @@ const LARGEST_FRAME: usize = 2 * LARGEST_BROADCAST;
 const MOST_INBOUND: usize = 4096;
 const GREETING_PATIENCE: Duration = Duration::from_secs(10);
 const ACCEPTED: u8 = 1;
+/// In place of a length: its sender will send no more, but still listens.
+const SHUTDOWN: u32 = u32::MAX;
 
 /// What has happened on one connection.
 pub(crate) enum News {
@@ -197,6 +199,10 @@ impl Common {
                 length @ ..=LARGEST_FRAME => {
                     self.report(connection, News::Frame(number, read(stream, length).await?)).await?
                 }
+                length if length == SHUTDOWN as usize => {
+                    self.report(connection, News::Packet(Content::Data(Flight::whole(number, Cargo::Shutdown))))
+                        .await?;
+                }
                 _ => return Err(ErrorKind::InvalidData.into()),
             }
             number = number.wrapping_add(1);
@@ -210,18 +216,13 @@ impl Common {
         stream: &TcpStream,
         flights: &mut mpsc::UnboundedReceiver<Content>,
     ) -> io::Result<()> {
-        while let Some(Content::Data(mut flight)) = flights.recv().await
-            && let Some(Cargo::Message(parcel)) = flight.cargo.take()
-        {
-            let bytes = parcel.message.encode();
-            if bytes.len() > LARGEST_FRAME {
-                tracing::warn!(
-                    "a message of {} bytes is past the limit of {LARGEST_FRAME}: its connection ends",
-                    bytes.len()
-                );
-                return Err(ErrorKind::InvalidData.into());
-            }
-            write(stream, &[&(bytes.len() as u32).to_be_bytes(), &bytes[..]].concat()).await?;
+        while let Some(Content::Data(mut flight)) = flights.recv().await {
+            let frame = match flight.cargo.take() {
+                Some(Cargo::Message(parcel)) => frame_of(&parcel.message.encode())?,
+                Some(Cargo::Shutdown) => SHUTDOWN.to_be_bytes().into(),
+                _ => break,
+            };
+            write(stream, &frame).await?;
             self.report(connection, News::Packet(Content::Ack(flight))).await?;
         }
         write(stream, &[0; 4]).await?;
@@ -231,6 +232,14 @@ impl Common {
         tokio::time::sleep(self.transport.timeout.into()).await;
         Ok(())
     }
+}
+
+fn frame_of(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    if bytes.len() > LARGEST_FRAME {
+        tracing::warn!("a message of {} bytes is past the limit of {LARGEST_FRAME}: its connection ends", bytes.len());
+        return Err(ErrorKind::InvalidData.into());
+    }
+    Ok([&(bytes.len() as u32).to_be_bytes(), bytes].concat())
 }
 
 /// Takes memory as the bytes come, whatever `count` promises.

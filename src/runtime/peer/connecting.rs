@@ -1,7 +1,7 @@
 //! A peer's part in its connections: its system takes the packets, and its protocol what comes of them.
 
 use super::{Actor, Presence};
-use crate::actor::{Connection, ConnectionEvent, PayloadId, Time};
+use crate::actor::{Connection, ConnectionEvent, Duration, PayloadId, Time};
 use crate::network::DropCause;
 use crate::observe::EventKind;
 use crate::runtime::connections::Parting;
@@ -46,7 +46,7 @@ impl Actor {
     fn tell_protocol(&mut self, now: Time, id: PayloadId, env: &mut Environment) {
         let Packet { connection, content, .. } = env.mail.packets.take(id);
         match content {
-            Content::Offer => self.on_offer(now, connection, env),
+            Content::Offer(round_trip) => self.on_offer(now, connection, round_trip, env),
             Content::Message(parcel) => self.on_parcel(now, connection, parcel, env),
             Content::Event(event) if env.stack(&mut self.sender, now).on_told(connection, event) => {
                 let (me, peer) = (self.sender.me, connection.peer());
@@ -67,11 +67,11 @@ impl Actor {
         }
     }
 
-    fn on_offer(&mut self, now: Time, connection: Connection, env: &mut Environment) {
+    fn on_offer(&mut self, now: Time, connection: Connection, round_trip: Duration, env: &mut Environment) {
         if !matches!(self.presence, Presence::Live | Presence::Lingering) {
             return env.stack(&mut self.sender, now).answer_dial(connection, false);
         }
-        env.stack(&mut self.sender, now).add_inbound(connection);
+        env.stack(&mut self.sender, now).add_inbound(connection, round_trip);
         let (had_joined, mut is_accepted) = (self.has_joined, false);
         self.run_handler(now, None, env, |states, call| is_accepted = states.accept(call, connection));
         env.stack(&mut self.sender, now).answer_dial(connection, is_accepted);

@@ -7,7 +7,7 @@ use crate::population::Exit;
 use crate::runtime::connections::Parting;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
-use crate::runtime::links::uplink;
+use crate::runtime::lock;
 
 impl Actor {
     /// Whether an event has any effect where no live peer is.
@@ -27,7 +27,7 @@ impl Actor {
 
     pub(super) fn crash(&mut self, now: Time, env: &mut Environment) {
         // What it had not yet sent goes with it.
-        uplink::drop_where(&mut self.sender, now, &mut env.mail, &|_, _| true);
+        env.links.withdraw(&mut self.sender, now, &mut env.mail, &|_, _| true);
         if self.presence == Presence::Lingering {
             return self.be_gone(now, true, env);
         }
@@ -101,6 +101,9 @@ impl Actor {
         if self.has_stored {
             let silent_from = self.sender.free_from(now);
             env.mail.accounts.note(now, me, NoteKind::HolderGone { silent_from, was_cut_short });
+        }
+        if !was_cut_short && env.config.network.transport.is_some() {
+            lock(&env.config.vacant_hosts).insert(me);
         }
         self.vacate(now, if was_cut_short { Parting::Vanish } else { Parting::Close }, env);
     }

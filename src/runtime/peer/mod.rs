@@ -13,6 +13,7 @@ use super::connections::Parting;
 use super::environment::Environment;
 use super::event::{Body, Event, Instruction};
 use super::failure::set_position;
+use super::lock;
 use super::sender::Sender;
 use super::states::{Call, Checked, Resident, States};
 use crate::actor::{Duration, Effect, OpId, PayloadId, PeerId, Rng, Start, Stream, Time, mix, prefetch};
@@ -285,7 +286,7 @@ impl Actor {
             }
             Instruction::Depart { .. } => self.crash(now, env),
             Instruction::Request(request) => self.call(now, op, env, |states, call| states.on_request(call, request)),
-            Instruction::Pause => self.delayed(now, env).pauses += 1,
+            Instruction::Pause => self.delayed(now, env).pause(now),
             Instruction::Resume => self.resume(now, env),
             Instruction::Reset => self.part_with_connections(now, Parting::Reset, env),
             Instruction::Drift { rate, undo } => {
@@ -300,6 +301,9 @@ impl Actor {
         self.rng = Rng::stream(env.config.seed, Stream::Peer, mix(me.number(), life.into()));
         env.watchers.begin_life(self.sender.slot, now, env.config.detector);
         env.links.hosts.renew(&self.sender);
+        if env.config.network.transport.is_some() {
+            lock(&env.config.vacant_hosts).remove(&me);
+        }
         env.connections.renew(self.sender.slot as usize, life);
         for &rate in drifts {
             self.obey(now, me, Instruction::Drift { rate, undo: false }, env);

@@ -17,6 +17,7 @@ const MOST_WAITING: usize = 4096;
 #[derive(Default)]
 pub(super) struct Delays {
     pub pauses: u32,
+    paused_at: Time,
     pub clock: Clock,
     busy_until: Option<Time>,
     /// What handlers have asked for after the time that is being spent.
@@ -27,6 +28,11 @@ pub(super) struct Delays {
 }
 
 impl Delays {
+    pub fn pause(&mut self, now: Time) {
+        self.paused_at = if self.pauses == 0 { now } else { self.paused_at };
+        self.pauses += 1;
+    }
+
     #[inline]
     pub fn holds(&self, event: &Event) -> bool {
         (self.pauses > 0 || self.busy_until.is_some()) && event.waits_for_peer()
@@ -102,7 +108,12 @@ impl Actor {
 
     pub(super) fn resume(&mut self, now: Time, env: &mut Environment) {
         let delays = self.delayed(now, env);
+        // The processor has stood still.
+        let work_left = delays.busy_until.filter(|_| delays.pauses == 1).map(|until| until - delays.paused_at);
         delays.pauses = delays.pauses.saturating_sub(1);
+        if let Some(work_left) = work_left {
+            self.spend(now, work_left, env);
+        }
         self.catch_up(now, true, env);
     }
 

@@ -100,7 +100,7 @@ impl Actor {
                 if watch.ticks_left == 0 {
                     has_silent = true;
                 } else if let Some(end) = watch.end
-                    && env.links.beat_within_pair(sender, (now, peer, end.other()), usual.hash, &mut env.mail)
+                    && env.links.beat_within_pair(sender, (now, peer, end.other()), usual, &mut env.mail)
                 {
                     paired += 1;
                 } else {
@@ -110,6 +110,7 @@ impl Actor {
             },
         );
         env.mail.accounts.count_sent(sender, None, paired, usual);
+        env.mail.accounts.count_datagrams(paired, usual);
         self.is_ticking = paired > 0 || has_unpaired;
         if self.is_ticking {
             self.set_tick(now, interval, env);

@@ -36,7 +36,7 @@ pub(super) struct TimerQueue {
 impl Entry {
     pub fn new(envelope: Box<Envelope>, port: Option<&Arc<Port>>) -> Self {
         let event = envelope.event;
-        let is_to_cross = event.is_datagram() && !matches!(event.body, Body::Message { is_past_downlink: true, .. });
+        let is_to_cross = event.is_datagram() && !matches!(event.body, Body::Message { downloaded_by: Some(_), .. });
         Self { due: event.at, port: port.filter(|_| is_to_cross).cloned(), envelope }
     }
 }
