@@ -35,6 +35,40 @@ fn wakus_runs_under_shadow_are_met_at_all_three_sizes() {
     }
 }
 
+/// The figures are those of Pop Chunhapanya, Nishant and Chirag Parmar, "Doubling the blob count with Gossipsub v2.0".
+fn assert_duplicates_as_under_shadow(rows: &[(u32, u32, f64)]) {
+    for &(kib, count, duplicates) in rows {
+        let settings = [format!("workload.0.value_size={}", kib * 1024), format!("workload.0.count={count}")];
+        let outcome = run(&load("gossipsub-large-messages", &[&settings[0], &settings[1]]));
+        assert!(outcome.passed(), "{outcome:?}");
+        assert_near(publish(&outcome, "duplicates") / duplicates, 1.0, 0.25);
+    }
+}
+
+#[test]
+fn large_messages_are_duplicated_as_under_shadow() {
+    assert_duplicates_as_under_shadow(&[(128, 1, 4.515), (128, 4, 5.658), (2048, 1, 8.909)]);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn full_size_large_messages_are_duplicated_as_under_shadow() {
+    let by_size = [(256, 4.749), (512, 5.122), (1024, 5.832), (4096, 11.022), (8192, 12.99)];
+    let by_count = [(2, 5.492), (8, 5.686), (16, 6.161), (32, 7.394), (64, 9.232)];
+    assert_duplicates_as_under_shadow(&by_size.map(|(kib, duplicates)| (kib, 1, duplicates)));
+    assert_duplicates_as_under_shadow(&by_count.map(|(count, duplicates)| (128, count, duplicates)));
+}
+
+#[test]
+fn go_libp2p_asks_all_who_tell_of_a_message_and_rust_libp2p_one() {
+    let asking = |like: &str| {
+        let like = format!("protocol.ask_like={like}");
+        small(&[&like, "workload.0.count=1", "workload.0.value_size=500000", "network.bandwidth=20Mbit/s"])
+    };
+    let (go, rust) = (asking("go-libp2p"), asking("rust-libp2p"));
+    assert!(sent(&rust, "iwant") < 200.0 && sent(&go, "iwant") > 2.0 * sent(&rust, "iwant"), "{go:?}{rust:?}");
+}
+
 #[test]
 fn the_first_of_a_burst_does_not_wait_for_the_validation_of_the_others() {
     let latencies = |count: u32| {
@@ -156,13 +190,14 @@ fn gossip_makes_up_for_a_mesh_of_free_riders() {
 #[test]
 fn flood_publishing_uses_every_connection_and_idontwant_saves_copies() {
     let slow = ["protocol.validate=100ms", "network.latency={ kind = 'geo' }"];
-    let (usual, to_mesh) = (small(&slow), small(&["protocol.flood_publish=false"]));
+    let usual = small(&[slow[0], slow[1], "protocol.idontwant=false"]);
+    let to_mesh = small(&["protocol.flood_publish=false"]);
     assert!(sent(&usual, "publish") > 170.0 && sent(&to_mesh, "publish") < 110.0);
-    let thrifty = small(&[slow[0], slow[1], "protocol.idontwant=true"]);
+    let thrifty = small(&slow);
     assert!(
         publish(&thrifty, "duplicates") < 0.6 * publish(&usual, "duplicates") && publish(&thrifty, "coverage") == 1.0
     );
-    assert_eq!(sent(&small(&["protocol.idontwant=true", "workload.0.value_size=999"]), "idontwant"), 0.0);
+    assert_eq!(sent(&small(&["workload.0.value_size=999"]), "idontwant"), 0.0);
 }
 
 #[test]

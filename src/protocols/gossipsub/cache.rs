@@ -9,7 +9,9 @@ use crate::actor::{Duration, Key, OpId, PeerId, Time};
 /// The specification's `mcache_len` and `mcache_gossip`, in heartbeats.
 const KEPT_FOR: u64 = 5;
 const GOSSIPED_FOR: u64 = 3;
-/// How long a peer waits for a message that it has asked for, before it asks another.
+/// For how many heartbeats an IDONTWANT holds.
+const UNWANTED_FOR: u64 = 3;
+/// How long rust-libp2p waits for a message that it has asked for, before it asks another peer.
 const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
 
 /// What is known of one message lately.
@@ -19,7 +21,9 @@ struct Recent {
     heartbeat: u64,
     /// Once it has been validated, with the operation that its copies are charged to.
     whole: Option<(Publication, Option<OpId>)>,
-    has_it: Vec<PeerId>,
+    /// Who needs no copy, and before which heartbeat.
+    has_it: Vec<(PeerId, u64)>,
+    asked: Option<PeerId>,
     asked_until: Time,
 }
 
@@ -52,23 +56,37 @@ impl Cache {
         self.recent.get(&key)?.whole
     }
 
-    /// `peer` has sent it, or has said that it does not want it.
-    pub fn note_holder(&mut self, key: Key, peer: PeerId) {
-        let holders = &mut self.recent(key).has_it;
-        holders.extend((!holders.contains(&peer)).then_some(peer));
+    pub fn note_sender(&mut self, key: Key, peer: PeerId) {
+        self.recent(key).has_it.push((peer, u64::MAX));
+    }
+
+    pub fn note_unwanted(&mut self, key: Key, peer: PeerId) {
+        let (heartbeat, recent) = (self.heartbeats, self.recent(key));
+        recent.has_it.push((peer, heartbeat + UNWANTED_FOR));
+        recent.heartbeat = if recent.whole.is_none() { heartbeat } else { recent.heartbeat };
     }
 
     pub fn is_holder(&self, key: Key, peer: PeerId) -> bool {
-        self.recent.get(&key).is_some_and(|recent| recent.has_it.contains(&peer))
+        let holds = |&(other, until): &(PeerId, u64)| other == peer && self.heartbeats < until;
+        self.recent.get(&key).is_some_and(|recent| recent.has_it.iter().any(holds))
     }
 
-    /// Whether to ask for it now, which is then noted.
-    pub fn ask(&mut self, key: Key, now: Time) -> bool {
-        let is_wanted = !self.seen.contains(&key) && self.recent(key).asked_until <= now;
-        if is_wanted {
-            self.recent(key).asked_until = now + ANSWER_PATIENCE;
+    pub fn has_seen(&self, key: Key) -> bool {
+        self.seen.contains(&key)
+    }
+
+    /// Whether no other peer may yet answer for it. If so, notes that `peer` is asked.
+    pub fn ask_alone(&mut self, key: Key, peer: PeerId, now: Time) -> bool {
+        let recent = self.recent(key);
+        let is_free = recent.asked_until <= now;
+        if is_free {
+            (recent.asked, recent.asked_until) = (Some(peer), now + ANSWER_PATIENCE);
         }
-        is_wanted
+        is_free
+    }
+
+    pub fn asked_alone(&self, key: Key) -> Option<PeerId> {
+        self.recent.get(&key)?.asked
     }
 
     pub fn to_gossip(&self) -> Vec<Key> {

@@ -8,6 +8,7 @@ mod mesh;
 mod message;
 mod neighbours;
 mod observe;
+mod queues;
 mod settings;
 
 use crate::actor::{
@@ -18,7 +19,8 @@ use cache::Cache;
 use mesh::Mesh;
 use message::{Message, Publication};
 use neighbours::Neighbours;
-use settings::Settings;
+use queues::Queues;
+use settings::{Implementation, Settings};
 
 type Cx<'a> = Context<'a, Gossipsub>;
 
@@ -31,6 +33,7 @@ pub(crate) struct Gossipsub {
     neighbours: Neighbours,
     mesh: Mesh,
     cache: Cache,
+    queues: Queues,
     /// A message that has been validated, and its operation, while the copies that came meanwhile are read.
     unforwarded: Option<(Publication, Option<OpId>)>,
 }
@@ -44,12 +47,13 @@ pub(crate) enum Timer {
 impl Gossipsub {
     fn on_publication(&mut self, cx: &mut Cx<'_>, from: PeerId, publication: Publication) {
         let Publication { key, body, .. } = publication;
-        self.cache.note_holder(key, from);
+        self.cache.note_sender(key, from);
         if !self.cache.see(key, cx.now()) {
             return cx.count_duplicate(key);
         }
         if cx.settings().idontwant && body.bytes() >= LEAST_FOR_IDONTWANT {
-            for &peer in self.mesh.members.iter().filter(|&&peer| peer != from) {
+            let asked = self.cache.asked_alone(key).filter(|peer| !self.mesh.members.contains(peer));
+            for &peer in self.mesh.members.iter().chain(&asked).filter(|&&peer| peer != from) {
                 self.neighbours.offer(cx, peer, Message::Idontwant(key));
             }
         }
@@ -67,28 +71,36 @@ impl Gossipsub {
         let outer = cx.operation();
         cx.charge_to(op);
         self.cache.keep(publication, op);
-        self.mesh.members.iter().for_each(|&peer| self.send_whole(cx, peer, publication));
+        (0..self.mesh.members.len()).for_each(|place| self.send_whole(cx, self.mesh.members[place], publication));
         cx.charge_to(outer);
     }
 
-    fn send_whole(&self, cx: &mut Cx<'_>, peer: PeerId, publication: Publication) {
+    fn send_whole(&mut self, cx: &mut Cx<'_>, peer: PeerId, publication: Publication) {
         if peer != publication.origin && !self.cache.is_holder(publication.key, peer) {
             let next = Publication { hops: publication.hops.saturating_add(1), ..publication };
             let message = if publication.origin == cx.me() { Message::Publish(next) } else { Message::Relay(next) };
-            self.neighbours.offer(cx, peer, message);
+            self.queue(cx, peer, message);
+        }
+    }
+
+    fn queue(&mut self, cx: &mut Cx<'_>, peer: PeerId, message: Message) {
+        if let Some(connection) = self.neighbours.connection_to(peer) {
+            self.queues.send(cx, connection, message);
         }
     }
 
     fn on_ihave(&mut self, cx: &mut Cx<'_>, from: PeerId, mut keys: Vec<Key>) {
         keys.truncate(MOST_IDS);
-        keys.retain(|&key| self.cache.ask(key, cx.now()));
+        let asks_all = cx.settings().ask_like == Implementation::Go;
+        keys.retain(|&key| !self.cache.has_seen(key) && (asks_all || self.cache.ask_alone(key, from, cx.now())));
         if !keys.is_empty() {
-            self.neighbours.offer(cx, from, Message::Iwant(keys));
+            self.queue(cx, from, Message::Iwant(keys));
         }
     }
 
     fn on_iwant(&mut self, cx: &mut Cx<'_>, from: PeerId, keys: Vec<Key>) {
-        for (publication, op) in keys.into_iter().take(MOST_IDS).filter_map(|key| self.cache.get(key)) {
+        for key in keys.into_iter().take(MOST_IDS) {
+            let Some((publication, op)) = self.cache.get(key) else { continue };
             cx.charge_to(op);
             self.send_whole(cx, from, publication);
         }
@@ -97,12 +109,13 @@ impl Gossipsub {
     fn heartbeat(&mut self, cx: &mut Cx<'_>) {
         self.neighbours.keep_up(cx, &self.mesh.members);
         self.mesh.keep_up(cx, &self.neighbours);
+        self.queues.keep_up(cx);
         self.gossip(cx);
         self.cache.on_heartbeat(cx.now(), cx.settings().seen_for);
         cx.set_timer(cx.settings().heartbeat, Timer::Heartbeat);
     }
 
-    fn gossip(&self, cx: &mut Cx<'_>) {
+    fn gossip(&mut self, cx: &mut Cx<'_>) {
         let (keys, settings) = (self.cache.to_gossip(), cx.settings());
         if keys.is_empty() || settings.d_lazy() == 0 {
             return;
@@ -110,7 +123,7 @@ impl Gossipsub {
         let mut others: Vec<PeerId> = self.neighbours.open().filter(|peer| !self.mesh.members.contains(peer)).collect();
         let count = settings.d_lazy().max((settings.gossip_factor * others.len() as f64) as usize);
         cx.rng().shuffle(&mut others);
-        others.into_iter().take(count).for_each(|peer| self.neighbours.offer(cx, peer, Message::Ihave(keys.clone())));
+        others.into_iter().take(count).for_each(|peer| self.queue(cx, peer, Message::Ihave(keys.clone())));
     }
 }
 
@@ -129,20 +142,22 @@ impl Protocol for Gossipsub {
             neighbours: Neighbours::new(cx, start.contacts),
             mesh: Mesh::default(),
             cache: Cache::default(),
+            queues: Queues::default(),
             unforwarded: None,
         }
     }
 
     fn on_message(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
         // Only a stranger on a real network would send a datagram.
-        if cx.connection().is_none() {
-            return;
-        }
+        let Some(connection) = cx.connection() else { return };
         match message {
             Message::Publish(publication) | Message::Relay(publication) => self.on_publication(cx, from, publication),
             Message::Ihave(keys) => self.on_ihave(cx, from, keys),
             Message::Iwant(keys) => self.on_iwant(cx, from, keys),
-            Message::Idontwant(key) => self.cache.note_holder(key, from),
+            Message::Idontwant(key) => {
+                self.cache.note_unwanted(key, from);
+                self.queues.on_idontwant(cx, connection, key);
+            }
             Message::Graft => self.mesh.on_graft(cx, &self.neighbours, from),
             Message::Prune => self.mesh.on_prune(cx, from),
             Message::FindPeers => self.neighbours.on_find_peers(cx, from),
@@ -183,12 +198,14 @@ impl Protocol for Gossipsub {
     fn on_connection(&mut self, cx: &mut Cx<'_>, connection: Connection, event: ConnectionEvent) {
         match event {
             ConnectionEvent::Opened => self.neighbours.on_opened(connection),
-            ConnectionEvent::Writable => self.mesh.on_writable(cx, &self.neighbours, connection.peer()),
+            ConnectionEvent::Writable => {
+                self.mesh.on_writable(cx, &self.neighbours, connection.peer());
+                self.queues.on_writable(cx, connection);
+            }
             ConnectionEvent::Closed(reason) => {
                 self.neighbours.on_closed(cx, connection, reason);
                 self.mesh.forget(connection.peer());
             }
-            #[allow(unreachable_patterns, reason = "outside this crate, the enum may grow")]
             _ => {}
         }
     }
@@ -208,6 +225,7 @@ impl Protocol for Gossipsub {
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
         figures.distribution("connections", view.peers().map(|(_, peer)| peer.neighbours.open().count() as u64));
         figures.distribution("mesh", view.peers().map(|(_, peer)| peer.mesh.members.len() as u64));
+        figures.set(queues::DROPPED, view.counter(queues::DROPPED));
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {

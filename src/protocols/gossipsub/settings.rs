@@ -5,6 +5,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, SettingError};
 
+/// Whose way to follow, where the specification leaves a choice.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub(crate) enum Implementation {
+    #[serde(rename = "go-libp2p")]
+    Go,
+    #[serde(rename = "rust-libp2p")]
+    Rust,
+}
+
 /// libp2p's gossipsub on one topic that all peers subscribe to, without peer scoring.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -32,6 +41,14 @@ pub(crate) struct Settings {
     pub flood_publish: bool,
     /// Whether a peer that gets a message of 1 kB or more asks its mesh not to send it.
     pub idontwant: bool,
+    /// Whom a peer asks for a message that it lacks. go-libp2p asks all who tell of it, and rust-libp2p one
+    /// at a time, for 3 s each.
+    pub ask_like: Implementation,
+    /// What becomes of messages that wait for a connection. rust-libp2p drops those that are no longer wanted,
+    /// relays after 1 s, and a peer's own after 5 s. go-libp2p keeps them.
+    pub queue_like: Implementation,
+    /// How many messages can wait for one connection. Default: 5,000 like rust-libp2p, and 32 like go-libp2p.
+    pub queue: Option<usize>,
     /// The processor time that it takes to publish.
     pub sign: Duration,
     /// The processor time that it takes to accept a new message.
@@ -51,7 +68,10 @@ impl Default for Settings {
             prune_backoff: Duration::from_mins(1),
             seen_for: Duration::from_mins(2),
             flood_publish: true,
-            idontwant: false,
+            idontwant: true,
+            ask_like: Implementation::Go,
+            queue_like: Implementation::Rust,
+            queue: None,
             sign: Duration::ZERO,
             validate: Duration::ZERO,
         }
@@ -69,6 +89,10 @@ impl Settings {
 
     pub fn d_lazy(&self) -> usize {
         self.d_lazy.unwrap_or(self.d)
+    }
+
+    pub fn queue(&self) -> usize {
+        self.queue.unwrap_or(if self.queue_like == Implementation::Go { 32 } else { 5_000 })
     }
 
     pub fn check(&self) -> Result<(), SettingError> {
