@@ -99,10 +99,7 @@ fn each_class_has_the_success_and_latency_of_what_it_was_asked() {
 #[test]
 fn faults_that_name_no_site_or_mix_their_sides_are_refused() {
     for (whom, expected) in [
-        (
-            "kind = 'crash', sites = ['eurpoe']",
-            "fault.0.sites: the latency matrix has no site \"eurpoe\"; did you mean",
-        ),
+        ("kind = 'crash', sites = ['eurpoe']", "fault.0.sites: `network.latency` has no site \"eurpoe\"; did you mean"),
         ("kind = 'crash', sites = []", "name at least one site"),
         ("kind = 'crash', sites = ['europe'], peers = [1]", "`peers` already says"),
         ("kind = 'partition', sites = ['europe'], groups = [0.5, 0.5]", "`groups` already says"),

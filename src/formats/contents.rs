@@ -176,3 +176,9 @@ pub(crate) struct Session {
     /// [`Time::NEVER`] if it is still open where the trace ends.
     pub end: Time,
 }
+
+pub(crate) fn median(mut delays: Vec<Duration>) -> Option<Duration> {
+    let count = delays.len();
+    let lower = *delays.select_nth_unstable(count.checked_sub(1)? / 2).1;
+    Some((lower + *delays.select_nth_unstable(count / 2).1) / 2)
+}

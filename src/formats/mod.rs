@@ -50,15 +50,11 @@ mod without_readers;
 pub(crate) use columns::{LinkColumns, PairColumns, TraceColumns};
 pub(crate) use contents::{
     GraphFile, GraphFormat, LatencyMatrix, MatrixFormat, MatrixSettings, MatrixValues, Sessions, TimeUnit, TraceFormat,
-    TraceSettings,
+    TraceSettings, median,
 };
 #[cfg(not(feature = "files"))]
 pub(crate) use without_readers::{read_graph, read_latencies, read_numbers, read_sessions, read_text};
 #[cfg(feature = "files")]
 pub(crate) use {
-    graph::read_graph,
-    keys::read_numbers,
-    latency::{median, read_latencies},
-    text::read_text,
-    trace::read_sessions,
+    graph::read_graph, keys::read_numbers, latency::read_latencies, text::read_text, trace::read_sessions,
 };

@@ -169,4 +169,11 @@ impl Link {
         let room = if backlog == Duration::ZERO { room.max(MTU.into()) } else { room };
         if bytes <= room { bytes } else { room - room % u64::from(MTU) }
     }
+
+    /// Likewise for acknowledgements, which leave room for a packet of data. Those that get in make up for the rest.
+    #[inline]
+    pub fn takes_of_acks(self, bytes: u64, backlog: Duration) -> u64 {
+        let room = (self.room - f64::from(MTU)).max(self.room / 2.0);
+        bytes.min((room - self.bytes_in(backlog)) as u64)
+    }
 }

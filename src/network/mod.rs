@@ -101,7 +101,10 @@ impl NetworkSpec {
                 QueueSpec::Time(QueueSpec::USUAL_TIME)
             });
         } else if self.queue.is_some() {
-            return Err(SettingError::new("queue", "an unlimited uplink has no queue; set `bandwidth` too"));
+            return Err(SettingError::new(
+                "queue",
+                "only a link with a rate has a queue; set `bandwidth`, `downlink` or a class's rates too",
+            ));
         }
         if has_connections {
             self.connections.get_or_insert_default();

@@ -97,7 +97,7 @@ impl Sites {
                 format!("its sites are numbered 0 to {}", self.matrix.sites - 1),
             ),
         };
-        found.map(|site| site as u32).ok_or_else(|| format!("the latency matrix has no site {name:?}; {advice}"))
+        found.map(|site| site as u32).ok_or_else(|| format!("`network.latency` has no site {name:?}; {advice}"))
     }
 }
 

@@ -29,7 +29,7 @@ pub(crate) struct HostsSpec {
     pub uplink: Option<Bandwidth>,
     /// The rate of their downlinks. Default: `network.downlink`.
     pub downlink: Option<Bandwidth>,
-    /// The sites of the latency matrix that they are at, by weight: `{ Paris = 3, Tokyo = 1 }`.
+    /// The sites or regions of `network.latency` that they are at, by weight: `{ Paris = 3, Tokyo = 1 }`.
     pub sites: Option<BTreeMap<String, f64>>,
     /// With false they are behind NAT: only those whom they have contacted lately can reach them.
     pub reachable: Option<bool>,

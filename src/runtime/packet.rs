@@ -52,6 +52,8 @@ pub(crate) enum Content {
     /// With the round trip of the handshake.
     Offer(Duration),
     Message(Parcel),
+    /// So many bytes of a long message, which a running protocol takes off the buffer at once.
+    Part(u32),
     Event(ConnectionEvent),
 }
 
@@ -230,7 +232,7 @@ impl Content {
     }
 
     pub fn is_for_protocol(&self) -> bool {
-        matches!(self, Self::Offer(_) | Self::Message(_) | Self::Event(_))
+        matches!(self, Self::Offer(_) | Self::Message(_) | Self::Part(_) | Self::Event(_))
     }
 
     pub fn has_message(&self) -> bool {

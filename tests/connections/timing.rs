@@ -108,9 +108,28 @@ fn headers_and_acknowledgements_are_counted_and_take_time() {
     assert_eq!(on_wire("[1, 0, '0s', 1, 8]", &[]), 10.0 + 52.0 * 4.0);
     assert_eq!(on_wire("[1, 0, '0s', 3, 8]", &["protocol.as_datagrams=true"]), 3.0 * 38.0);
     assert_eq!(on_wire("[1, 0, '0s', 1, 59996]", &["protocol.as_datagrams=true"]), 60_008.0 + 41.0 * 20.0);
-    // A receiver that can acknowledge only so fast holds its sender to that.
+    // A receiver that can acknowledge only so fast, and drops none, holds its sender to that.
     let slow_acks = "hosts=[{ name = 'receiver', peers = [0], uplink = '52kbit/s' }]";
-    assert_near(last_block("[1, 0, '0s', 1, 28960000]", &[slow_acks]) / 80_000.0, 0.95, 0.1);
+    for queue in ["network.queue=100s", "network.queue=shadow"] {
+        assert_near(last_block("[1, 0, '0s', 1, 28960000]", &[slow_acks, queue]) / 80_000.0, 0.95, 0.1);
+    }
+}
+
+#[test]
+fn acknowledgements_that_overflow_a_queue_are_thinned_out_and_leave_room_for_data() {
+    let flows = "[1, 0, '0s', 10, 3000000], [0, 1, '5s', 1, 100]";
+    for slow in ["peers = [0], uplink = '50kbit/s'", "peers = [1], downlink = '50kbit/s'"] {
+        let outcome = pipes(flows, &[&format!("hosts=[{{ name = 'slow', {slow} }}]")]);
+        assert_eq!(times(&outcome, 0, "block").len(), 10, "{slow}");
+        assert!(times(&outcome, 1, "block")[0] < 5_500.0 && number(&outcome, "connections.timed_out") == 0.0);
+    }
+}
+
+#[test]
+fn a_paused_receiver_takes_in_no_more_of_a_long_message_than_buffers_hold() {
+    let pause = "fault=[{ kind = 'pause', at = '200ms', until = '100s', peers = [0] }]";
+    let settings = [pause, "network.bandwidth=1Mbit/s", "network.connections.buffer=100kB"];
+    assert_near(last_block("[1, 0, '0s', 1, 5000000]", &settings), 140_000.0, 1_500.0);
 }
 
 #[test]

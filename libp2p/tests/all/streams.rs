@@ -17,6 +17,7 @@ use stand_in::Delay;
 use crate::scripted::{results, run, script};
 
 const BYTES: usize = 20_000_000;
+const NEAR: (&str, &str) = ("network.latency", "{ kind = 'constant', delay = '10ms' }");
 const DIAL: DialOpts = DialOpts { role: Endpoint::Dialer, port_use: PortUse::New };
 
 /// The first peer listens, and the others dial it.
@@ -87,9 +88,10 @@ script!(Unnamed, |host| transfer(host, b"\x07/other\n", 0));
 
 #[test]
 fn a_stream_takes_the_time_that_its_link_needs_and_counts_under_its_protocol() {
-    let outcome = run::<Bulk>(&[("network.bandwidth", "8Mbit/s")]).unwrap();
+    let outcome = run::<Bulk>(&[NEAR, ("network.bandwidth", "8Mbit/s")]).unwrap();
     let [count, seconds] = [0, 1].map(|place| outcome.metric(&format!("protocol.results.0.{place}")).unwrap());
-    assert!(count == BYTES as f64 && (20.0..21.0).contains(&seconds), "{outcome:?}");
+    // With their headers, the bytes take 20.7 seconds.
+    assert!(count == BYTES as f64 && (20.7..21.2).contains(&seconds), "{outcome:?}");
     let [frames, bytes] = ["sent", "bytes"].map(|it| outcome.metric(&format!("messages.by_kind./bulk.{it}")).unwrap());
     assert_eq!(bytes, BYTES as f64 + 7.0 * frames);
     assert!(run::<Unnamed>(&[]).unwrap_err().to_string().contains("\"/other\"; add that to the app's PROTOCOLS"));
@@ -99,8 +101,11 @@ fn a_stream_takes_the_time_that_its_link_needs_and_counts_under_its_protocol() {
 fn under_faults_a_stream_delivers_all_or_a_beginning() {
     let rough = [("network.loss", "0.0005"), ("network.jitter", "30ms"), ("duration", "10m")];
     assert_eq!(results::<Bulk>(&rough)[0][0], BYTES);
-    let ends =
-        results::<Bulk>(&[("network.bandwidth", "8Mbit/s"), ("fault", "[{ kind = 'reset', at = '6s', peers = [0] }]")]);
+    let ends = results::<Bulk>(&[
+        NEAR,
+        ("network.bandwidth", "8Mbit/s"),
+        ("fault", "[{ kind = 'reset', at = '6s', peers = [0] }]"),
+    ]);
     let [read, written] = [0, 1].map(|peer| ends[peer][0].as_u64().unwrap());
     assert!(read > 3_000_000 && read < written && written < BYTES as u64, "{ends}");
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::delays::MISSING;
 use crate::actor::Duration;
-use crate::formats::contents::{LatencyMatrix, MatrixFormat};
+use crate::formats::contents::{LatencyMatrix, MatrixFormat, median};
 use crate::formats::error::{Flaw, quoted};
 use crate::formats::limits;
 use crate::formats::names::{Name, Names};
@@ -178,10 +178,4 @@ impl Grid {
         let Notes { skipped, warnings, .. } = notes;
         Ok(LatencyMatrix { sites, names, one_way: cells, median_ms, filled, format, skipped, warnings })
     }
-}
-
-pub(crate) fn median(mut delays: Vec<Duration>) -> Option<Duration> {
-    let count = delays.len();
-    let lower = *delays.select_nth_unstable(count.checked_sub(1)? / 2).1;
-    Some((lower + *delays.select_nth_unstable(count / 2).1) / 2)
 }

@@ -18,7 +18,6 @@ use super::opening::Opening;
 use super::text::read_data;
 use super::{foreign, gml};
 use delays::Delays;
-pub(crate) use grid::median;
 
 /// Reads latencies in the format of the `settings`, or else in the one that the content shows.
 pub(crate) fn read_latencies(path: &Path, settings: MatrixSettings<'_>) -> Result<LatencyMatrix, InputError> {

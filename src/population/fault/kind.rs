@@ -55,7 +55,7 @@ pub(crate) enum FaultKind {
     },
     /// Messages take longer, on the links of the chosen peers or on all.
     Delay {
-        /// Added to every message.
+        /// Added to every datagram and, on a connection, to every flight.
         delay: Option<Duration>,
         /// A further uniform amount from zero to this, which reorders messages.
         jitter: Option<Duration>,

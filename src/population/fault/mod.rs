@@ -39,7 +39,7 @@ pub(crate) struct FaultSpec {
     pub highest_degree: Option<usize>,
     /// Whom: this class of hosts, with those who start in it while the fault lasts.
     pub hosts: Option<String>,
-    /// Whom: the peers at these sites of the latency matrix, with those who start there while the fault lasts.
+    /// Whom: the peers at these sites or regions of `network.latency`, with those who start there while the fault lasts.
     pub sites: Option<Vec<PeerName>>,
 }
 

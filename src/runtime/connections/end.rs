@@ -35,9 +35,11 @@ pub(super) struct End {
     question: Option<Box<Question>>,
     outbox: Outbox,
     inbox: Inbox,
-    /// The bytes of whole messages that the protocol has yet to handle. While they overfill the buffer,
+    /// The bytes that the protocol has been told of and has yet to handle. While they overfill the buffer,
     /// acknowledgements are withheld, which stops the other end.
     unread: u64,
+    /// The bytes that have come since it was last told of any.
+    untold: u32,
     withheld: Vec<Flight>,
 }
 
@@ -64,6 +66,7 @@ impl End {
             outbox: Outbox::new(transport),
             inbox: Inbox::default(),
             unread: 0,
+            untold: 0,
             withheld: Vec::new(),
         }
     }
@@ -237,10 +240,12 @@ impl End {
     }
 
     fn on_data(&mut self, mut flight: Flight, turn: &mut Turn<'_>) {
-        let (unread, shutdowns, mut is_closed) = (&mut self.unread, &mut self.shutdowns, false);
+        let (unread, untold, shutdowns) = (&mut self.unread, &mut self.untold, &mut self.shutdowns);
+        let mut is_closed = false;
+        *untold = untold.saturating_add(flight.arrived());
         let mut deliver = |cargo| match cargo {
             Cargo::Message(parcel) => {
-                *unread += u64::from(size_on_connection(parcel.bytes as usize));
+                (*unread, *untold) = (*unread + u64::from(size_on_connection(parcel.bytes as usize)), 0);
                 turn.outputs.push(Output::Tell(Content::Message(parcel)));
             }
             Cargo::Shutdown => {
@@ -257,6 +262,10 @@ impl End {
             self.withheld.push(Flight { sent: None, ..flight });
         } else {
             turn.outputs.push(Output::Send(Content::Ack(flight)));
+        }
+        if self.untold > turn.transport.buffer / 2 {
+            self.unread += u64::from(size_on_connection(self.untold as usize));
+            turn.outputs.push(Output::Tell(Content::Part(std::mem::take(&mut self.untold))));
         }
         if is_closed {
             self.release_acks(turn);

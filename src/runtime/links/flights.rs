@@ -30,9 +30,9 @@ impl Links {
         let (mut at, mut time, mut waits) = (now, Duration::ZERO, false);
         if let Some(link) = self.config.network.hosts.class_of(me).uplink {
             let (free, is_data) = (self.hosts.uplink_free(sender, now), matches!(packet.content, Content::Data(_)));
-            // Acknowledgements are too small to matter to a queue, and each would make up for the one before.
-            if !link.is_shadows
-                && !matches!(packet.content, Content::Ack(_))
+            if !link.is_shadows && matches!(packet.content, Content::Ack(_)) {
+                bytes = link.takes_of_acks(bytes, free - now);
+            } else if !link.is_shadows
                 && let drops @ (1.., _) = drops_at_tail(link, bytes, free - now)
             {
                 if !packet.content.survives(drops, self.transport()) {
@@ -43,14 +43,15 @@ impl Links {
             }
             time = link.time_for(bytes);
             self.hosts.set_uplink_free(sender, free + time);
-            // In Shadow, what has no data goes first.
-            if is_data || !link.is_shadows {
-                (at, waits) = (free, sender.uplink.is_some());
-            }
+            (at, waits) = if is_data || !link.is_shadows {
+                (free, sender.uplink.is_some() || free > now + uplink::SOON)
+            } else {
+                (self.hosts.jump_queue(sender, now, time), false)
+            };
         }
         let event = sender.event(at, peer, None, mail.packet(packet));
         let transmission = Transmission { time, ..Transmission::of(event, sender.life, 0) };
-        if waits || !uplink::is_due(&event, now) {
+        if waits {
             uplink::enqueue(sender, transmission, mail);
         } else {
             self.launch_packet(transmission, false, mail);

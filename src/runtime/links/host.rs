@@ -23,6 +23,8 @@ struct Host {
     /// When each link falls idle.
     uplink_free: Time,
     downlink_free: Time,
+    /// When all that has jumped the uplink's queue has left.
+    jumped_until: Time,
     codel: Codel,
     /// Behind NAT: until when each peer that it has contacted can reach that port.
     contacted: FxHashMap<(PeerId, Port), Time>,
@@ -85,6 +87,13 @@ impl HostStates {
         self.by_slot.get_mut(sender.slot as usize).into_iter().for_each(|host| host.uplink_free = at);
     }
 
+    /// When a packet without data, which takes this `time`, has its turn. In Shadow it waits only for others like it.
+    pub fn jump_queue(&mut self, sender: &Sender, now: Time, time: Duration) -> Time {
+        let until = &mut self.by_slot[sender.slot as usize].jumped_until;
+        *until = now.max(*until) + time;
+        *until - time
+    }
+
     /// When a datagram of so many `bytes` on the wire is past its receiver's downlink, unless it is dropped there.
     /// Its fragments have been coming in for as long as they took to leave.
     pub fn download_datagram(&mut self, receiver: &Sender, link: Link, arrival: &Event, bytes: u64) -> Option<Time> {
@@ -119,9 +128,12 @@ impl HostStates {
             true => host.drops_by_codel((uplink, link), first_byte, bytes),
             false => drops_at_tail(link, bytes, begins - first_byte),
         };
-        if drops.0 > 0 && !matches!(content, Content::Ack(_)) {
-            bytes = content.survives(drops, transport).then(|| content.on_wire(transport))?;
-        }
+        bytes = match content {
+            Content::Ack(_) if link.is_shadows => bytes.saturating_sub(u64::from(drops.0) * u64::from(MTU)),
+            Content::Ack(_) => link.takes_of_acks(bytes, begins - first_byte),
+            _ if drops.0 > 0 => content.survives(drops, transport).then(|| content.on_wire(transport))?,
+            _ => bytes,
+        };
         host.downlink_free = begins + link.time_for(bytes);
         Some(match content {
             Content::Data(flight) if !flight.is_midway() => host.downlink_free.max(first_byte + time_on(uplink, bytes)),

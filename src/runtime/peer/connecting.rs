@@ -48,6 +48,7 @@ impl Actor {
         match content {
             Content::Offer(round_trip) => self.on_offer(now, connection, round_trip, env),
             Content::Message(parcel) => self.on_parcel(now, connection, parcel, env),
+            Content::Part(bytes) => _ = env.stack(&mut self.sender, now).on_read(connection, bytes),
             Content::Event(event) if env.stack(&mut self.sender, now).on_told(connection, event) => {
                 let (me, peer) = (self.sender.me, connection.peer());
                 env.mail.accounts.digest(now, me, peer.number().rotate_left(8) ^ EventKind::Connection as u64);
