@@ -13,7 +13,7 @@ use super::terminal::{self, Stream};
 use crate::actor::{Duration, Footing, Key, SettingError};
 use crate::experiment::{Error, Lab};
 use crate::runtime::DetectorSpec;
-use crate::runtime::node::{self, DiskFolder, NodeConfig, NodeError, Output, can_reach, is_single_host};
+use crate::runtime::node::{self, DiskFolder, NodeConfig, NodeError, Output, Secret, can_reach, is_single_host};
 use crate::scenario::{Plan, Purpose, Scenario, ScenarioError};
 use crate::text::{counted, for_json_reader, for_terminal};
 
@@ -24,7 +24,7 @@ const AFTER_HELP: &str = r#"Write one operation a line on standard input; replie
   {"op": "leave"}
 
 SIGTERM or Ctrl-C makes the node leave gracefully; the exit status is 1 if it could not hand over its keys.
-Traffic is neither authenticated nor encrypted."#;
+Only nodes with the same secret can talk to each other."#;
 
 /// How many bytes may wait for a reader of standard output, and of standard error.
 const OUTPUT_BACKLOG: usize = 8 << 20;
@@ -76,6 +76,10 @@ pub(super) struct Arguments {
     /// Keep the peer's disk in this folder, which is new, empty or from an earlier start [default: in memory]
     #[arg(long, value_name = "DIR")]
     disk: Option<PathBuf>,
+    /// The file with the secret that all nodes of the network share [default: peerlab/secret in the user's
+    /// configuration folder, made on first use]
+    #[arg(long, value_name = "FILE")]
+    secret: Option<PathBuf>,
     /// Give up if no contact or server has answered in this long
     #[arg(long, value_name = "DURATION", default_value = "10s")]
     patience: Duration,
@@ -98,6 +102,8 @@ fn address(text: &str) -> Result<SocketAddrV4, String> {
 pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error> {
     let plan = arguments.plan(lab)?;
     let config = arguments.config(&plan)?;
+    let secret = arguments.secret.as_deref().map_or_else(Secret::of_user, Secret::read);
+    let secret = secret.map_err(|cause| ScenarioError::new("--secret", cause))?;
     let open = |path: &Path| {
         DiskFolder::open(path, plan.program.name())
             .map_err(|cause| ScenarioError::new(format!("--disk {}", path.display()), cause))
@@ -111,13 +117,10 @@ pub(super) fn execute(lab: &Lab, arguments: &Arguments) -> Result<Status, Error>
         warn("new values are not kept on the disk; add --set protocol.durable=true");
     }
     plan.warnings.iter().for_each(|words| warn(words));
-    if !config.listen.ip().is_loopback() {
-        warn(&format!(
-            "traffic is neither authenticated nor encrypted: whoever can reach {} can read, change and disrupt what it holds",
-            config.listen.ip()
-        ));
+    if secret.is_exposed() {
+        warn(&format!("every user of this machine can read {}; restrict it with `chmod 600`", secret.path.display()));
     }
-    let served = node::serve(&*plan.program, &plan.world, &config, disk, &output, &warn);
+    let served = node::serve(&*plan.program, &plan.world, (&config, &secret), disk, &output, &warn);
     let status = match served {
         Ok(keys) if keys.is_empty() => Status::Fine,
         Ok(keys) if is_durable == Some(true) => {

@@ -1,7 +1,7 @@
 //! A seeded mutation fuzzer for the decoder and for every built-in protocol's handlers behind it.
 //!
 //! A few nodes talk through a queue, with no sockets and a made-up clock. Their own traffic is
-//! altered and framed again, so that it gets past the checksum and meets peers in real states.
+//! altered and framed again, as a node with the secret could, so that it meets peers in real states.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::net::{Ipv4Addr, SocketAddrV4};
@@ -128,7 +128,7 @@ fn round(plan: &Plan, seed: u64) -> Result<[u64; 2], Failure> {
         carry_packets(&mut nodes, now, &mut rng, &mut counts)?;
         queue.truncate(MOST_QUEUED);
         let Some((from, to, datagram)) = queue.pop_front().filter(|&(_, to, _)| to < NODES) else { continue };
-        let payload = datagram[17..datagram.len() - 4].to_vec();
+        let payload = datagram[12..].to_vec();
         // Heartbeats would crowd out the protocol's own messages.
         if payload[0] == 0 {
             seen.push(payload.clone());

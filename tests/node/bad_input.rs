@@ -1,51 +1,33 @@
 //! What a node does with bad datagrams, lines and arguments.
 
-use std::net::UdpSocket;
 use std::path::Path;
 
 use peerlab::Rng;
 use serde_json::json;
 
+use super::mock::{Mock, sample};
 use super::process::{Node, silent_socket, wait_until};
 use super::{HEADER, put};
 use crate::support;
 
-/// A node, a socket connected to it, and one datagram that the node sent.
-fn node_and_sample(protocol: &str) -> (Node, UdpSocket, Vec<u8>) {
-    let (socket, address) = silent_socket();
-    let node = Node::start(&format!("--protocol {protocol} --contact {address} --patience 1h"));
-    let mut buffer = [0; 2000];
-    let length = socket.recv(&mut buffer).unwrap();
-    socket.connect(&node.address).unwrap();
-    (node, socket, buffer[..length].to_vec())
-}
-
-/// `body`, with the checksum that makes it a datagram.
-fn sealed(mut body: Vec<u8>) -> Vec<u8> {
-    let mut crc = flate2::Crc::new();
-    crc.update(&body);
-    body.extend(crc.sum().to_be_bytes());
-    body
-}
-
 #[test]
 fn bad_datagrams_are_counted_by_cause_in_bounded_memory_and_the_node_serves_on() {
-    let [sample, other_protocol] = ["chord", "small-world"].map(|protocol| node_and_sample(protocol).2);
-    let (mut node, (socket, _), mut rng) = (Node::join("--protocol chord"), silent_socket(), Rng::new(1));
-    socket.connect(&node.address).unwrap();
+    let [sample, other_protocol] = ["chord", "small-world"].map(sample);
+    let (mut node, mut rng) = (Node::join("--protocol chord"), Rng::new(1));
+    let mut mock = Mock::knocking_at(&node);
     put(&mut node, "colour", "green");
 
     let random = (0..40).map(|length| (0..length * 30).map(|_| rng.bits() as u8).collect()).collect();
     let cases: [(&str, Vec<Vec<u8>>); 6] = [
         ("foreign", random),
-        ("damaged", (4..sample.len()).map(|length| sample[..length].to_vec()).collect()),
-        ("oversized", [1201, 9000].map(|length| [&sample[..], &vec![0; length - sample.len()]].concat()).into()),
-        ("other_protocol", vec![other_protocol]),
-        ("other_version", vec![sealed([b"PLAB\x02", &sample[5..sample.len() - 4]].concat())]),
-        ("undecodable", vec![sealed([&sample[..HEADER], &[0, 0x7f]].concat())]),
+        ("damaged", (1..=HEADER).map(|length| mock.datagram(&sample[..length])).collect()),
+        ("oversized", [1148, 9000].map(|length| mock.datagram(&vec![0; length])).into()),
+        ("other_protocol", vec![mock.datagram(&other_protocol)]),
+        ("other_version", vec![[b"PLAB\x01", &sample[..]].concat()]),
+        ("undecodable", vec![mock.datagram(&[&sample[..HEADER], &[0, 0x7f]].concat())]),
     ];
     for (cause, datagrams) in cases {
-        datagrams.iter().for_each(|datagram| assert_eq!(socket.send(datagram).unwrap(), datagram.len()));
+        datagrams.iter().for_each(|datagram| assert_eq!(mock.socket.send(datagram).unwrap(), datagram.len()));
         wait_until(cause, || node.status()["rejected"][cause] == datagrams.len());
     }
 
@@ -53,8 +35,7 @@ fn bad_datagrams_are_counted_by_cause_in_bounded_memory_and_the_node_serves_on()
     let (mut sent, mut most_held) = (0u32, 0);
     while sent < 20_000 {
         for message in sent..sent + 100 {
-            let body = [&sample[..9], &message.to_be_bytes(), &[0, 0, 10, 0], &[7; 1179]].concat();
-            socket.send(&sealed(body)).unwrap();
+            mock.send(&[&sample[..4], &message.to_be_bytes(), &[0, 0, 10, 0], &[7; 1135]].concat());
         }
         sent += 100;
         wait_until("every piece is held or counted", || {
@@ -64,7 +45,7 @@ fn bad_datagrams_are_counted_by_cause_in_bounded_memory_and_the_node_serves_on()
             held + status["rejected"]["incomplete"].as_u64().unwrap() == u64::from(sent)
         });
     }
-    assert!(most_held * 1179 <= 16 << 20, "{most_held} pieces were held");
+    assert!(most_held * 1135 <= 16 << 20, "{most_held} pieces were held");
     assert_eq!(node.ask(json!({ "op": "get", "key": "colour" }))["value"], "green");
 }
 
@@ -101,7 +82,7 @@ fn a_contact_that_never_answers_is_named_and_open_operations_end() {
     assert_eq!(status, Some(2));
     assert!(errors.contains(&format!("no answer from {address} in 1s")), "{errors}");
 
-    let (mut node, _socket, _) = node_and_sample("chord");
+    let (mut node, _mock) = Mock::contacted_by("--protocol chord");
     node.write(r#"{"op": "get", "key": "patient"}"#);
     assert_eq!(node.ask(json!({ "op": "get", "key": "hasty", "timeout": "50ms" }))["outcome"], "timed_out");
     node.signal("TERM");

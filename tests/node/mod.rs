@@ -5,19 +5,22 @@ mod bad_input;
 mod disk;
 mod fuzz;
 mod leaving;
+mod mock;
 mod output;
 mod process;
+mod secret;
 mod world;
 
 use std::io::Write;
 use std::net::UdpSocket;
 use std::time::Duration;
 
+use self::mock::Mock;
 use self::process::{Node, silent_socket, wait_until};
 use serde_json::json;
 
-/// The bytes of a datagram before its payload.
-const HEADER: usize = 17;
+/// The bytes of a piece before its payload.
+const HEADER: usize = 12;
 const QUICK_DETECTOR: &str = "--set detector.interval=300ms --set detector.timeout=1500ms";
 
 fn ring(arguments: &str, size: usize) -> Vec<Node> {
@@ -103,13 +106,9 @@ fn a_value_of_a_mebibyte_crosses_between_nodes() {
 fn heartbeats_show_a_higher_life_after_each_restart_at_the_same_address() {
     let (mut listen, mut lives) = ("0".to_owned(), Vec::new());
     for _ in 0..4 {
-        let (socket, contact) = silent_socket();
-        let node = Node::start(&format!("--protocol chord --listen {listen} --contact {contact} --patience 1h"));
-        let mut datagram = [0; 2000];
-        while !datagram[HEADER..].starts_with(&[1, 0]) {
-            socket.recv(&mut datagram).unwrap();
-        }
-        lives.push(postcard::from_bytes::<u32>(&datagram[HEADER + 2..]).unwrap());
+        let (node, mut mock) = Mock::contacted_by(&format!("--protocol chord --listen {listen}"));
+        let heartbeat = std::iter::repeat_with(|| mock.receive()).find(|piece| piece[HEADER..].starts_with(&[1, 0]));
+        lives.push(postcard::from_bytes::<u32>(&heartbeat.unwrap()[HEADER + 2..]).unwrap());
         listen = node.address.clone();
     }
     assert!(lives.is_sorted_by(|earlier, later| earlier < later), "{lives:?}");

@@ -55,6 +55,7 @@ fn a_background_job_serves_and_takes_its_input_after_fg() {
         trap 'kill -9 $!' HUP TERM
         read go; fg >/dev/null"#;
     let mut script = std::process::Command::new("script");
+    script.envs(crate::support::HOME);
     script.args(["-qec", SHELL, "/dev/null"]).env("SHELL", "/bin/sh").env("PEERLAB", env!("CARGO_BIN_EXE_peerlab"));
     let mut job = Node::spawn(script.env_remove("RUST_LOG"), false);
     let mut other = Node::join(&format!("--protocol chord --contact {}", job.address));

@@ -87,6 +87,7 @@ pub fn real_data(path: &str) -> PathBuf {
 pub fn command(folder: &Path, arguments: &[&str]) -> std::process::Command {
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_peerlab"));
     command.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
+    command.envs(HOME);
     command
 }
 
@@ -95,6 +96,7 @@ pub fn limited_command(limit: &str, folder: &Path, arguments: &[&str]) -> std::p
     let mut shell = std::process::Command::new("sh");
     shell.args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_peerlab")]);
     shell.current_dir(folder).args(arguments).env_remove("RUST_LOG").env_remove("RUST_BACKTRACE");
+    shell.envs(HOME);
     shell
 }
 
@@ -134,3 +136,7 @@ pub fn traced(text_or_path: &str) -> (serde_json::Value, Vec<serde_json::Value>,
 pub fn caveats(outcome: &Outcome) -> Vec<&str> {
     outcome.summary()["caveats"].as_array().unwrap().iter().map(|caveat| caveat["kind"].as_str().unwrap()).collect()
 }
+
+/// Keeps the secret that nodes make out of the user's own folders.
+pub const HOME: [(&str, &str); 2] =
+    [("HOME", env!("CARGO_TARGET_TMPDIR")), ("XDG_CONFIG_HOME", env!("CARGO_TARGET_TMPDIR"))];

@@ -1,7 +1,5 @@
 //! The time from a node's leave to its end, in which it hands over what it stores.
 
-use std::net::SocketAddr;
-
 use super::{Node, NodeError, next_news};
 use crate::actor::{Duration, Time};
 use crate::text::counted;
@@ -10,6 +8,8 @@ use crate::text::counted;
 const FIRST_PATIENCE: Duration = Duration::from_secs(8);
 /// Once a key has been taken, somebody is there, and it is worth sitting out the protocol's longest retries.
 const LATER_PATIENCE: Duration = Duration::from_secs(30);
+/// For the answers to knocks, without which last words cannot be sent.
+const LAST_PATIENCE: Duration = Duration::from_millis(500);
 
 impl Node<'_> {
     /// Serves a peer that has left, for as long as its handover makes progress.
@@ -37,32 +37,39 @@ impl Node<'_> {
                     counted(keys, "key")
                 ));
             }
-            let peer = &mut self.session.peer;
+            let peer = &self.session.peer;
             let next_burst = if peer.outgoing.is_empty() { Time::NEVER } else { self.next_burst };
             // The peer's timers are its patience with answers, which cannot come to what has not been sent.
             let next_timer = if is_sending { Time::NEVER } else { peer.next_timer().min(give_up_at) };
             tokio::select! {
-                received = self.socket.recv_from(&mut buffer) => if let Ok((length, SocketAddr::V4(from))) = received {
-                    peer.receive(from, &buffer[..length], self.clock.now())?;
-                },
-                Some((connection, news)) = next_news(&mut self.streams) => peer.hear(connection, news, self.clock.now())?,
+                received = self.socket.recv_from(&mut buffer) => self.receive(received, &buffer)?,
+                Some((connection, news)) = next_news(&mut self.streams) => self.session.peer.hear(connection, news, self.clock.now())?,
                 () = self.clock.sleep_until(next_timer.min(next_burst)) => {}
             }
             if !is_sending {
-                peer.fire_timers(self.clock.now())?;
+                self.session.peer.fire_timers(self.clock.now())?;
             }
             self.session.read_notes(self.clock.now());
         }
     }
 
     /// Sends the datagrams that wait, and reports the node's last line.
-    pub(super) async fn depart(&mut self) {
+    pub(super) async fn depart(&mut self) -> Result<(), NodeError> {
+        let (mut buffer, give_up_at) = (vec![0; 1 << 16], self.clock.now() + LAST_PATIENCE);
         self.session.peer.drop_postponed();
-        while !self.session.peer.outgoing.is_empty() {
-            self.clock.sleep_until(self.next_burst).await;
-            self.send_burst().await;
+        loop {
+            while !self.session.peer.outgoing.is_empty() {
+                self.clock.sleep_until(self.next_burst).await;
+                self.send_burst().await;
+            }
+            tokio::select! {
+                received = self.socket.recv_from(&mut buffer), if self.gate.is_knocking() => self.receive(received, &buffer)?,
+                () = self.clock.sleep_until(give_up_at), if self.gate.is_knocking() => break,
+                else => break,
+            }
         }
         self.session.report_departure(self.clock.now());
         self.report();
+        Ok(())
     }
 }

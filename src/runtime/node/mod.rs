@@ -2,10 +2,13 @@
 
 mod addresses;
 mod folder;
+mod frames;
+mod gate;
 mod leaving;
 mod lines;
 mod output;
 mod peer;
+mod secret;
 mod session;
 mod streams;
 mod system;
@@ -30,8 +33,10 @@ use crate::network::{NetworkSpec, Transport};
 use crate::population::Names;
 pub(crate) use addresses::{can_reach, is_single_host};
 pub(crate) use folder::DiskFolder;
+use gate::Gate;
 pub(crate) use output::Output;
 use peer::WiredPeer;
+pub(crate) use secret::Secret;
 pub(crate) use session::Session;
 pub(crate) use streams::News;
 use streams::Streams;
@@ -67,7 +72,7 @@ pub(crate) enum NodeError {
     Listen(SocketAddrV4, io::Error),
     #[error(
         "no answer from {} in {patience}; check that a node listens there, and that it runs {protocol} from the \
-         same release, or wait longer with --patience",
+         same release with the same secret, or wait longer with --patience",
         silent.iter().map(ToString::to_string).collect::<Vec<_>>().join(" or ")
     )]
     NoAnswer { silent: Vec<PeerId>, patience: Duration, protocol: &'static str },
@@ -103,7 +108,7 @@ impl From<Failure> for NodeError {
 pub(crate) fn serve(
     program: &dyn Program,
     world: &World,
-    config: &NodeConfig,
+    (config, secret): (&NodeConfig, &Secret),
     disk: Option<(DiskFolder, Files)>,
     output: &Output,
     warn: &dyn Fn(&str),
@@ -113,15 +118,17 @@ pub(crate) fn serve(
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     executor.block_on(async {
         let mut stops = system::stop_signals()?;
-        let (socket, address, streams) =
-            bind(program, &world, config.listen).await.map_err(|error| NodeError::Listen(config.listen, error))?;
+        let (socket, address, streams) = bind(program, &world, config.listen, secret)
+            .await
+            .map_err(|error| NodeError::Listen(config.listen, error))?;
         let clock = Clock::new();
         let life = clock.begin_life().await;
         let session = begin(program, &world, config, disk, (address, life), clock.now())?;
         output.push(json!({ "event": "listening", "address": address, "protocol": program.name() }).to_string());
         let contact_wait = ContactWait::new(program, config, address, clock.now());
+        let gate = Gate::new(secret.clone(), address);
         let mut node =
-            Node { session, socket, streams, clock, life, contact_wait, next_burst: Time::ZERO, output, warn };
+            Node { session, socket, gate, streams, clock, life, contact_wait, next_burst: Time::ZERO, output, warn };
         let (served, mut is_signalled) = tokio::select! {
             served = node.run() => (served, false),
             _ = stops.recv() => (Ok(()), true),
@@ -133,7 +140,7 @@ pub(crate) fn serve(
                 lingered = node.linger() => lingered?,
                 _ = stops.recv() => is_signalled = true,
             }
-            node.depart().await;
+            node.depart().await?;
         }
         tokio::select! {
             () = output.until_written(), if !is_signalled => {}
@@ -149,6 +156,7 @@ async fn bind(
     program: &dyn Program,
     world: &World,
     wanted: SocketAddrV4,
+    secret: &Secret,
 ) -> io::Result<(UdpSocket, SocketAddrV4, Option<Streams>)> {
     let mut tries_left = if wanted.port() == 0 { 20 } else { 0 };
     loop {
@@ -157,7 +165,11 @@ async fn bind(
         match TcpListener::bind(address).await {
             Ok(listener) => {
                 let framing = Framing::new(program.name(), &program.kinds());
-                return Ok((socket, address, Some(Streams::new(listener, address, framing, transport))));
+                return Ok((
+                    socket,
+                    address,
+                    Some(Streams::new(listener, address, framing, secret.clone(), transport)),
+                ));
             }
             Err(error) if tries_left == 0 => return Err(error),
             Err(_) => tries_left -= 1,
@@ -238,6 +250,7 @@ impl ContactWait {
 struct Node<'a> {
     session: Session,
     socket: UdpSocket,
+    gate: Gate,
     /// If the protocol uses connections.
     streams: Option<Streams>,
     clock: Clock,
@@ -267,18 +280,34 @@ impl Node<'_> {
             let next_burst = if self.session.peer.outgoing.is_empty() { Time::NEVER } else { self.next_burst };
             let is_output_full = self.output.is_full();
             tokio::select! {
-                // Some systems report an earlier datagram's fate as an error here, which is no news.
-                received = self.socket.recv_from(&mut buffer) => if let Ok((length, SocketAddr::V4(from))) = received
-                    && self.session.peer.receive(from, &buffer[..length], self.clock.now())?
-                {
-                    self.contact_wait.take_if(|contact_wait| contact_wait.silent.contains(&PeerId::at(from)));
-                },
+                received = self.socket.recv_from(&mut buffer) => self.receive(received, &buffer)?,
                 Some((connection, news)) = next_news(&mut self.streams) => self.session.peer.hear(connection, news, self.clock.now())?,
                 Some(line) = lines.recv(), if self.session.wants_line() && !is_output_full => self.session.take_line(&line, self.clock.now()),
                 () = self.output.until_not_full(), if is_output_full => {}
                 () = self.clock.sleep_until(self.session.next_due().min(next_probe).min(next_burst)) => {}
             }
         }
+    }
+
+    /// Some systems report an earlier datagram's fate as an error here, which is no news.
+    fn receive(&mut self, received: io::Result<(usize, SocketAddr)>, buffer: &[u8]) -> Result<(), Failure> {
+        let Ok((length, SocketAddr::V4(from))) = received else { return Ok(()) };
+        let (peer, now) = (&mut self.session.peer, self.clock.now());
+        let arrival = self.gate.open(from, &buffer[..length], now, &mut peer.rejected);
+        if let Some(answer) = arrival.answer.filter(|_| can_reach(self.gate.address, from)) {
+            peer.unsent.refused += u64::from(self.socket.try_send_to(&answer, from.into()).is_err());
+        }
+        arrival.released.into_iter().rev().for_each(|piece| peer.outgoing.push_front((from, piece)));
+        if arrival.is_refusal {
+            let path = self.gate.secret.path.display();
+            (self.warn)(&format!("{from} cannot read this node's traffic, so its secret is not that in {path}"));
+        }
+        if let Some(piece) = arrival.piece
+            && peer.receive(from, &piece, now)?
+        {
+            self.contact_wait.take_if(|contact_wait| contact_wait.silent.contains(&PeerId::at(from)));
+        }
+        Ok(())
     }
 
     fn report(&mut self) {
@@ -312,9 +341,12 @@ impl Node<'_> {
         if now < self.next_burst {
             return;
         }
+        peer.unsent.unanswered += self.gate.expire(now);
         for _ in 0..BURST {
-            let Some((to, datagram)) = peer.outgoing.front() else { return };
-            peer.unsent.refused += u64::from(self.socket.send_to(datagram, to).await.is_err());
+            let Some((to, piece)) = peer.outgoing.front() else { return };
+            if let Some(datagram) = self.gate.seal(*to, piece, now) {
+                peer.unsent.refused += u64::from(self.socket.send_to(&datagram, to).await.is_err());
+            }
             peer.outgoing.pop_front();
         }
         self.next_burst = now + PACE;

@@ -23,13 +23,17 @@ const MOST_QUEUED: usize = 16_384;
 /// The most messages of a leaving peer that wait to become datagrams.
 const MOST_POSTPONED: usize = 1 << 20;
 
-/// Datagrams that were received and dropped, by cause.
+/// Datagrams and streams that were received and dropped, by cause.
 #[derive(Clone, Copy, Default, Serialize)]
 pub(crate) struct Rejected {
-    foreign: u64,
-    other_version: u64,
+    pub foreign: u64,
+    pub other_version: u64,
+    /// Altered, or not sealed with this node's secret.
+    pub forged: u64,
+    /// Seen before, or meant for an earlier life.
+    pub replayed: u64,
     other_protocol: u64,
-    oversized: u64,
+    pub oversized: u64,
     damaged: u64,
     /// Whole and well framed, but no message of the protocol.
     pub undecodable: u64,
@@ -46,11 +50,14 @@ pub(crate) struct Unsent {
     overflow: u64,
     /// Datagrams that the system would not take.
     pub refused: u64,
+    /// Datagrams for addresses at which no node of this network answered.
+    pub unanswered: u64,
 }
 
 pub(crate) struct WiredPeer {
     pub me: PeerId,
     pub group: ActorGroup,
+    /// Pieces that are yet to be sealed.
     pub outgoing: VecDeque<(SocketAddrV4, Vec<u8>)>,
     /// Whether messages are postponed when datagrams wait, where they would otherwise overflow.
     pub is_leaving: bool,
@@ -67,7 +74,7 @@ pub(crate) struct WiredPeer {
     address: SocketAddrV4,
     framing: Framing,
     reassembly: Reassembly,
-    rejected: Rejected,
+    pub rejected: Rejected,
     timers: BTreeMap<(Time, u64), Box<Envelope>>,
     /// Numbers both timers and messages.
     serial: u64,
@@ -104,12 +111,10 @@ impl WiredPeer {
     }
 
     /// Takes in any bytes at all, and says whether they completed a message.
-    pub fn receive(&mut self, from: SocketAddrV4, datagram: &[u8], now: Time) -> Result<bool, Failure> {
-        match self.framing.read(datagram).and_then(|piece| self.reassembly.add(from, &piece, now)) {
+    pub fn receive(&mut self, from: SocketAddrV4, piece: &[u8], now: Time) -> Result<bool, Failure> {
+        match self.framing.read(piece).and_then(|piece| self.reassembly.add(from, &piece, now)) {
             Ok(Some(payload)) => return self.receive_payload(PeerId::at(from), &payload, now),
             Ok(None) => {}
-            Err(Flaw::Foreign) => self.rejected.foreign += 1,
-            Err(Flaw::OtherVersion) => self.rejected.other_version += 1,
             Err(Flaw::OtherProtocol) => self.rejected.other_protocol += 1,
             Err(Flaw::Oversized) => self.rejected.oversized += 1,
             Err(Flaw::Damaged) => self.rejected.damaged += 1,
@@ -135,6 +140,10 @@ impl WiredPeer {
         let packet = |connection, content| Packet { connection, sent: now, leg: Leg::Out, content };
         let content = match news {
             News::Packet(content) => content,
+            News::Forged => {
+                self.rejected.forged += 1;
+                return Ok(());
+            }
             News::Frame(number, bytes) => match guard(|| self.group.decode_message(&bytes)) {
                 Ok(Some((message, it))) => {
                     let parcel = Parcel {

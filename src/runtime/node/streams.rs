@@ -14,6 +14,8 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio::time::timeout;
 
 use super::addresses::can_reach;
+use super::frames::{FORGED, Way, greet};
+use super::secret::Secret;
 use crate::actor::{CloseReason, Connection, Duration, PeerId};
 use crate::network::Transport;
 use crate::population::LARGEST_BROADCAST;
@@ -24,7 +26,7 @@ const LARGEST_FRAME: usize = 2 * LARGEST_BROADCAST;
 /// Further dials wait in the system's queue.
 const MOST_INBOUND: usize = 4096;
 const GREETING_PATIENCE: Duration = Duration::from_secs(10);
-const ACCEPTED: u8 = 1;
+const ACCEPTED: u32 = 1;
 /// In place of a length: its sender will send no more, but still listens.
 const SHUTDOWN: u32 = u32::MAX;
 
@@ -33,6 +35,8 @@ pub(crate) enum News {
     Packet(Content),
     /// The encoding of the message with this number.
     Frame(u32, Vec<u8>),
+    /// Something has come that no node of this network sent there.
+    Forged,
 }
 
 /// An inbound connection's first news comes with the way to its task.
@@ -43,6 +47,7 @@ type Orders = mpsc::UnboundedSender<Content>;
 struct Common {
     address: SocketAddrV4,
     framing: Framing,
+    secret: Secret,
     transport: Transport,
     reports: mpsc::Sender<Report>,
 }
@@ -56,9 +61,15 @@ pub(super) struct Streams {
 
 impl Streams {
     /// Call it inside a tokio runtime.
-    pub fn new(listener: TcpListener, address: SocketAddrV4, framing: Framing, transport: Transport) -> Self {
+    pub fn new(
+        listener: TcpListener,
+        address: SocketAddrV4,
+        framing: Framing,
+        secret: Secret,
+        transport: Transport,
+    ) -> Self {
         let (sender, reports) = mpsc::channel(1);
-        let common = Arc::new(Common { address, framing, transport, reports: sender });
+        let common = Arc::new(Common { address, framing, secret, transport, reports: sender });
         tokio::spawn(Arc::clone(&common).listen(listener));
         Self { common, reports, tasks: BTreeMap::new() }
     }
@@ -113,20 +124,32 @@ impl Common {
         }
     }
 
+    /// Has the node count what is forged.
+    async fn count_forgery<T>(&self, connection: Connection, result: io::Result<T>) -> io::Result<T> {
+        if result.as_ref().is_err_and(|error| error.kind() == FORGED) {
+            self.report(connection, News::Forged).await?;
+        }
+        result
+    }
+
     async fn answer(&self, stream: TcpStream, from: SocketAddrV4, count: u32) {
-        let expected = self.framing.greeting(0);
-        let Ok(Ok(greeting)) = timeout(GREETING_PATIENCE.into(), read(&stream, expected.len())).await else { return };
-        let Some((_, &port)) = greeting.split_last_chunk().filter(|(start, _)| expected.starts_with(start)) else {
-            return tracing::info!("{from} has connected, but is no node of this protocol and release");
-        };
-        let peer = PeerId::at(SocketAddrV4::new(*from.ip(), u16::from_be_bytes(port)));
-        let connection = Connection::outbound(PeerId::at(self.address), 0, count).other_end(peer);
+        let inbound = |from| Connection::outbound(PeerId::at(self.address), 0, count).other_end(PeerId::at(from));
+        let greeted = timeout(GREETING_PATIENCE.into(), async {
+            let (from, mut ways) = greet(&stream, &self.secret, self.address, from).await?;
+            Ok((from, ways[0].read_number(&stream).await?, ways))
+        });
+        let Ok(greeted) = greeted.await else { return };
+        let Ok((from, fingerprint, mut ways)) = self.count_forgery(inbound(from), greeted).await else { return };
+        if fingerprint != self.framing.fingerprint {
+            return tracing::info!("{from} has connected, but runs another protocol or release");
+        }
+        let connection = inbound(from);
         let (orders, mut received) = mpsc::unbounded_channel();
         if self.reports.send((connection, News::Packet(Content::Dial(1)), Some(orders))).await.is_ok() {
             let is_accepted = received.recv().await.is_some();
-            let answered = write(&stream, &[if is_accepted { ACCEPTED } else { 0 }]).await;
+            let answered = ways[1].write(&stream, if is_accepted { ACCEPTED } else { 0 }, None).await;
             if is_accepted {
-                self.serve(connection, answered.map(|()| stream), received).await;
+                self.serve(connection, answered.map(|()| (stream, ways)), received).await;
             }
         }
     }
@@ -134,14 +157,20 @@ impl Common {
     async fn dial(self: Arc<Self>, connection: Connection, orders: mpsc::UnboundedReceiver<Content>) {
         let open = async {
             let address = connection.peer().address().filter(|&to| can_reach(self.address, to));
-            let socket = TcpSocket::new_v4()?;
+            let (address, socket) = (address.ok_or(ErrorKind::ConnectionRefused)?, TcpSocket::new_v4()?);
             socket.bind(SocketAddrV4::new(*self.address.ip(), 0).into())?;
-            let stream = socket.connect(address.ok_or(ErrorKind::ConnectionRefused)?.into()).await?;
-            write(&stream, &self.framing.greeting(self.address.port())).await?;
-            if !read(&stream, 1).await.is_ok_and(|answer| answer == [ACCEPTED]) {
-                return Err(ErrorKind::ConnectionRefused.into());
+            let stream = socket.connect(address.into()).await?;
+            let greeted = async {
+                let (other, mut ways) = greet(&stream, &self.secret, self.address, address).await?;
+                ways[1].write(&stream, self.framing.fingerprint, None).await?;
+                Ok((other, ways[0].read_number(&stream).await?, ways))
+            };
+            match self.count_forgery(connection, greeted.await).await {
+                Ok((other, ACCEPTED, ways)) if other == address => {
+                    self.report(connection, News::Packet(Content::Dialled(0))).await.map(|()| (stream, ways))
+                }
+                _ => Err(ErrorKind::ConnectionRefused.into()),
             }
-            self.report(connection, News::Packet(Content::Dialled(0))).await.map(|()| stream)
         };
         let stream = timeout(self.transport.timeout.into(), open).await.unwrap_or(Err(ErrorKind::TimedOut.into()));
         self.serve(connection, stream, orders).await;
@@ -151,12 +180,12 @@ impl Common {
     async fn serve(
         &self,
         connection: Connection,
-        stream: io::Result<TcpStream>,
+        stream: io::Result<(TcpStream, [Way; 2])>,
         mut orders: mpsc::UnboundedReceiver<Content>,
     ) {
         let served = async {
-            let stream = stream?;
-            self.configure(&stream)?;
+            let (stream, [inward, outward]) = stream?;
+            configure(&stream, &self.transport)?;
             let (flights, mut unwritten) = mpsc::unbounded_channel();
             let until_reset = async {
                 while let Some(order) = orders.recv().await {
@@ -166,8 +195,8 @@ impl Common {
                 Err(ErrorKind::ConnectionReset.into())
             };
             tokio::select! {
-                read = self.read_frames(connection, &stream) => read,
-                written = self.write_frames(connection, &stream, &mut unwritten) => written,
+                read = self.read_frames(connection, &stream, inward) => self.count_forgery(connection, read).await,
+                written = self.write_frames(connection, &stream, outward, &mut unwritten) => written,
                 reset = until_reset => reset,
             }
         };
@@ -182,22 +211,14 @@ impl Common {
         let _unless_the_node_has_gone = self.report(connection, News::Packet(Content::Broken(reason))).await;
     }
 
-    fn configure(&self, stream: &TcpStream) -> io::Result<()> {
-        let (socket, second) = (SockRef::from(stream), Duration::from_secs(1));
-        socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(self.transport.keep_alive.max(second).into()))?;
-        #[cfg(target_os = "linux")]
-        socket.set_tcp_user_timeout(Some(self.transport.timeout.into()))?;
-        stream.set_nodelay(true)
-    }
-
     /// Returns once the other end has closed.
-    async fn read_frames(&self, connection: Connection, stream: &TcpStream) -> io::Result<()> {
+    async fn read_frames(&self, connection: Connection, stream: &TcpStream, mut way: Way) -> io::Result<()> {
         let mut number = 0u32;
         loop {
-            match read(stream, 4).await?.into_iter().fold(0, |length, byte| length << 8 | usize::from(byte)) {
+            match way.read_number(stream).await? as usize {
                 0 => return Ok(()),
                 length @ ..=LARGEST_FRAME => {
-                    self.report(connection, News::Frame(number, read(stream, length).await?)).await?
+                    self.report(connection, News::Frame(number, way.read(stream, length).await?)).await?
                 }
                 length if length == SHUTDOWN as usize => {
                     self.report(connection, News::Packet(Content::Data(Flight::whole(number, Cargo::Shutdown))))
@@ -214,18 +235,21 @@ impl Common {
         &self,
         connection: Connection,
         stream: &TcpStream,
+        mut way: Way,
         flights: &mut mpsc::UnboundedReceiver<Content>,
     ) -> io::Result<()> {
         while let Some(Content::Data(mut flight)) = flights.recv().await {
-            let frame = match flight.cargo.take() {
-                Some(Cargo::Message(parcel)) => frame_of(&parcel.message.encode())?,
-                Some(Cargo::Shutdown) => SHUTDOWN.to_be_bytes().into(),
+            match flight.cargo.take() {
+                Some(Cargo::Message(parcel)) => {
+                    let bytes = parcel.message.encode();
+                    way.write(stream, length_of(&bytes)?, Some(&bytes)).await?;
+                }
+                Some(Cargo::Shutdown) => way.write(stream, SHUTDOWN, None).await?,
                 _ => break,
-            };
-            write(stream, &frame).await?;
+            }
             self.report(connection, News::Packet(Content::Ack(flight))).await?;
         }
-        write(stream, &[0; 4]).await?;
+        way.write(stream, 0, None).await?;
         SockRef::from(stream).shutdown(Shutdown::Write)?;
         // To close with anything unread would reset the connection, and lose what is still on its way.
         // So the reader goes on until the other end has hung up.
@@ -234,39 +258,41 @@ impl Common {
     }
 }
 
-fn frame_of(bytes: &[u8]) -> io::Result<Vec<u8>> {
+/// The system ends a stream that has had no answer for `timeout`, idle or not. So probes begin within half of that,
+/// and several must be lost.
+fn configure(stream: &TcpStream, &Transport { keep_alive, timeout, .. }: &Transport) -> io::Result<()> {
+    // Linux takes whole seconds up to this.
+    let seconds = |time: Duration| time.clamp(Duration::from_secs(1), Duration::from_secs(32_767)).into();
+    let probes = TcpKeepalive::new().with_time(seconds(keep_alive.min(timeout / 2)));
+    SockRef::from(stream).set_tcp_keepalive(&probes.with_interval(seconds(timeout / 10)).with_retries(5))?;
+    #[cfg(target_os = "linux")]
+    SockRef::from(stream).set_tcp_user_timeout(Some(timeout.into()))?;
+    stream.set_nodelay(true)
+}
+
+fn length_of(bytes: &[u8]) -> io::Result<u32> {
     if bytes.len() > LARGEST_FRAME {
         tracing::warn!("a message of {} bytes is past the limit of {LARGEST_FRAME}: its connection ends", bytes.len());
         return Err(ErrorKind::InvalidData.into());
     }
-    Ok([&(bytes.len() as u32).to_be_bytes(), bytes].concat())
+    Ok(bytes.len() as u32)
 }
 
-/// Takes memory as the bytes come, whatever `count` promises.
-async fn read(stream: &TcpStream, count: usize) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    while bytes.len() < count {
-        stream.readable().await?;
-        let known = bytes.len();
-        bytes.resize(count.min(known + (1 << 16)), 0);
-        match stream.try_read(&mut bytes[known..]) {
-            Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
-            Ok(more) => bytes.truncate(known + more),
-            Err(error) if error.kind() == ErrorKind::WouldBlock => bytes.truncate(known),
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(bytes)
-}
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+    use crate::network::NetworkSpec;
 
-async fn write(stream: &TcpStream, mut bytes: &[u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        stream.writable().await?;
-        match stream.try_write(bytes) {
-            Ok(written) => bytes = &bytes[written..],
-            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-            Err(error) => return Err(error),
+    #[tokio::test]
+    async fn several_probes_fit_into_the_timeout() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let usual = NetworkSpec::default().check(0, (true, true), &mut Vec::new()).unwrap().transport.unwrap();
+        for (keep_alive, timeout, expected) in [(4, 10, [4, 1]), (3_600, 30, [15, 3]), (1, 1, [1, 1])] {
+            let [keep_alive, timeout] = [keep_alive, timeout].map(Duration::from_secs);
+            configure(&stream, &Transport { keep_alive, timeout, ..usual }).unwrap();
+            let set = [SockRef::from(&stream).tcp_keepalive_time(), SockRef::from(&stream).tcp_keepalive_interval()];
+            assert_eq!(set.map(|time| time.unwrap().as_secs()), expected);
         }
     }
-    Ok(())
 }

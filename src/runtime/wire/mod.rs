@@ -9,20 +9,16 @@ use super::detector::Beat;
 use crate::actor::{Key, mix};
 pub(super) use reassembly::Reassembly;
 
-const MAGIC: [u8; 4] = *b"PLAB";
-const VERSION: u8 = 1;
-const HEADER: usize = 17;
-const CHECKSUM: usize = 4;
+const HEADER: usize = 12;
+/// What a node adds to each piece.
+pub(super) const SEAL: usize = 53;
 /// Small enough to cross the Internet's tunnels whole.
 pub(super) const LARGEST_DATAGRAM: usize = 1200;
-const LARGEST_PIECE: usize = LARGEST_DATAGRAM - HEADER - CHECKSUM;
+const LARGEST_PIECE: usize = LARGEST_DATAGRAM - SEAL - HEADER;
 pub(super) const LARGEST_MESSAGE: usize = 4 << 20;
 const MOST_PIECES: usize = LARGEST_MESSAGE.div_ceil(LARGEST_PIECE);
 /// So many datagrams fit into the smallest receive buffer that systems give by default.
 pub(super) const BURST: usize = 32;
-
-/// Messages of the built-in protocols that a node may not know, and then drops. It is still understood.
-const OPTIONAL_KINDS: [&str; 4] = ["reach-check", "reach-wave", "turnover", "cache-member"];
 
 /// What one peer tells another, before it is cut into datagrams.
 #[derive(Serialize, Deserialize)]
@@ -50,15 +46,12 @@ pub(super) fn hash(text: &str) -> Key {
     Key(mix(text.bytes().fold(0xcbf2_9ce4_8422_2325, step), 0))
 }
 
-/// Why a datagram was not taken in.
+/// Why a piece was not taken in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Flaw {
-    /// It does not begin as peerlab's datagrams do.
-    Foreign,
-    OtherVersion,
     OtherProtocol,
     Oversized,
-    /// It is cut short, fails its checksum or contradicts itself.
+    /// It is cut short, or contradicts itself.
     Damaged,
 }
 
@@ -71,25 +64,19 @@ pub(super) struct Piece<'a> {
     bytes: &'a [u8],
 }
 
-/// Makes and checks the datagrams of one protocol.
+/// Makes and checks the pieces of one protocol's messages.
 #[derive(Clone, Copy)]
 pub(crate) struct Framing {
-    fingerprint: u32,
+    pub(super) fingerprint: u32,
 }
 
 impl Framing {
     /// Peers understand each other if they agree on the name of the protocol and of its messages.
     pub fn new(protocol: &str, message_kinds: &[String]) -> Self {
-        let kinds = message_kinds.iter().map(String::as_str).filter(|kind| !OPTIONAL_KINDS.contains(kind));
-        Self { fingerprint: hash(&format!("{protocol}:{}", kinds.collect::<Vec<_>>().join(","))).0 as u32 }
+        Self { fingerprint: hash(&format!("{protocol}:{}", message_kinds.join(","))).0 as u32 }
     }
 
-    /// What a TCP connection begins with, from the node that listens on `port`.
-    pub(super) fn greeting(self, port: u16) -> Vec<u8> {
-        [&MAGIC[..], &[VERSION], &self.fingerprint.to_be_bytes(), &port.to_be_bytes()].concat()
-    }
-
-    /// The datagrams that carry `payload`, unless it is larger than [`LARGEST_MESSAGE`].
+    /// The pieces that carry `payload`, unless it is larger than [`LARGEST_MESSAGE`].
     pub(crate) fn split(self, message: u32, payload: &[u8]) -> Option<impl Iterator<Item = Vec<u8>>> {
         let count = payload.len().div_ceil(LARGEST_PIECE) as u16;
         let frame = move |(bytes, index)| self.frame(&Piece { message, index, count, bytes });
@@ -97,33 +84,17 @@ impl Framing {
     }
 
     fn frame(self, piece: &Piece<'_>) -> Vec<u8> {
-        let mut datagram = Vec::with_capacity(HEADER + piece.bytes.len() + CHECKSUM);
-        datagram.extend(MAGIC);
-        datagram.push(VERSION);
-        datagram.extend(self.fingerprint.to_be_bytes());
-        datagram.extend(piece.message.to_be_bytes());
-        datagram.extend(piece.index.to_be_bytes());
-        datagram.extend(piece.count.to_be_bytes());
-        datagram.extend(piece.bytes);
-        datagram.extend(checksum(&datagram));
-        datagram
+        let place = u32::from(piece.index) << 16 | u32::from(piece.count);
+        [[self.fingerprint, piece.message, place].map(u32::to_be_bytes).as_flattened(), piece.bytes].concat()
     }
 
-    pub(super) fn read(self, datagram: &[u8]) -> Result<Piece<'_>, Flaw> {
-        match datagram.strip_prefix(&MAGIC) {
-            None => return Err(Flaw::Foreign),
-            // Another version may have other limits and another checksum.
-            Some([version, ..]) if *version != VERSION => return Err(Flaw::OtherVersion),
-            Some(_) if datagram.len() > LARGEST_DATAGRAM => return Err(Flaw::Oversized),
-            Some(_) => {}
-        }
-        let intact = datagram.split_last_chunk().filter(|(body, sum)| checksum(body) == **sum);
-        let (header, bytes) = intact.and_then(|(body, _)| body.split_first_chunk::<HEADER>()).ok_or(Flaw::Damaged)?;
+    pub(super) fn read(self, piece: &[u8]) -> Result<Piece<'_>, Flaw> {
+        let (header, bytes) = piece.split_first_chunk::<HEADER>().ok_or(Flaw::Damaged)?;
         let word = |at: usize| u32::from_be_bytes([header[at], header[at + 1], header[at + 2], header[at + 3]]);
-        let (fingerprint, message, index, count) = (word(5), word(9), (word(13) >> 16) as u16, word(13) as u16);
+        let (fingerprint, message, index, count) = (word(0), word(4), (word(8) >> 16) as u16, word(8) as u16);
         if fingerprint != self.fingerprint {
             Err(Flaw::OtherProtocol)
-        } else if usize::from(count) > MOST_PIECES {
+        } else if usize::from(count) > MOST_PIECES || bytes.len() > LARGEST_PIECE {
             Err(Flaw::Oversized)
         } else if index >= count || bytes.is_empty() || (index + 1 < count && bytes.len() < LARGEST_PIECE) {
             Err(Flaw::Damaged)
@@ -131,10 +102,6 @@ impl Framing {
             Ok(Piece { message, index, count, bytes })
         }
     }
-}
-
-fn checksum(bytes: &[u8]) -> [u8; CHECKSUM] {
-    crc32fast::hash(bytes).to_be_bytes()
 }
 
 #[cfg(test)]

@@ -17,10 +17,9 @@ fn datagrams(message: u32, payload: &[u8]) -> Vec<Vec<u8>> {
 }
 
 #[test]
-fn version_one_keeps_its_layout() {
+fn a_piece_keeps_its_layout() {
     let payload = WireMessage::<()>::Beat(Beat::Heartbeat { life: 300, insists: true }).encode();
-    // The last four bytes are what zlib's crc32 gives for the others.
-    let expected = b"PLAB\x01\x01\x02\x03\x04\x00\x00\x00\x07\x00\x00\x00\x01\x01\x00\xac\x02\x01\x07\x6f\x43\x0c";
+    let expected = b"\x01\x02\x03\x04\x00\x00\x00\x07\x00\x00\x00\x01\x01\x00\xac\x02\x01";
     assert_eq!(datagrams(7, &payload), [expected]);
 }
 
@@ -41,7 +40,7 @@ fn payloads_of_any_size_survive_reordering_doubling_and_interleaving() {
     rng.shuffle(&mut all);
     let (mut reassembly, mut arrived) = (Reassembly::default(), vec![false; payloads.len()]);
     for datagram in &all {
-        assert!(datagram.len() <= LARGEST_DATAGRAM);
+        assert!(datagram.len() + SEAL <= LARGEST_DATAGRAM);
         let piece = FRAMING.read(datagram).unwrap();
         if let Some(payload) = reassembly.add(SENDER, &piece, Time::ZERO).unwrap() {
             assert!(payload == payloads[piece.message as usize]);
@@ -53,20 +52,7 @@ fn payloads_of_any_size_survive_reordering_doubling_and_interleaving() {
 }
 
 #[test]
-fn every_truncation_and_every_flipped_bit_is_refused() {
-    let whole = datagrams(1, &noise(&mut Rng::new(2), 200)).remove(0);
-    for length in 0..whole.len() {
-        assert!(FRAMING.read(&whole[..length]).is_err(), "cut to {length}");
-    }
-    for bit in 0..8 * whole.len() {
-        let mut flipped = whole.clone();
-        flipped[bit / 8] ^= 1 << (bit % 8);
-        assert!(FRAMING.read(&flipped).is_err(), "bit {bit}");
-    }
-}
-
-#[test]
-fn any_header_with_a_good_checksum_is_handled_in_bounded_memory() {
+fn any_header_is_handled_in_bounded_memory() {
     let (mut rng, mut reassembly, bytes) = (Rng::new(3), Reassembly::default(), [0; LARGEST_PIECE + 1]);
     let (mut refused, mut most_held) = (0, 0);
     for _ in 0..150_000 {
