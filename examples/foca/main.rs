@@ -56,6 +56,14 @@ fn note_state(cx: &mut Context<'_, Swim>, news: &Notification<'_, Id>) {
     }
 }
 
+/// foca goes on after an error, such as a damaged message. Each is logged, and counted in `protocol.errors`.
+fn note_error(result: Result<(), foca::Error>, cx: &mut Context<'_, Swim>) {
+    if let Err(error) = result {
+        tracing::info!("{error}");
+        cx.count("errors", 1);
+    }
+}
+
 fn main() -> std::process::ExitCode {
     peerlab::Lab::new().register::<Swim>().main()
 }

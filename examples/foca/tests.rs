@@ -59,3 +59,22 @@ fn announcing_again_mends_the_stall() {
     let exploration = lab().explore(&mended("foca"), &ExploreOptions::default()).unwrap();
     assert!(exploration.passed() && exploration.sometimes["renewed"] > 0, "{exploration}");
 }
+
+fn with_fault(fault: &str, duration: &str) -> peerlab::Outcome {
+    let scenario = scenario("foca").with("fault", format!("[{fault}]")).unwrap().with("duration", duration).unwrap();
+    lab().run(&scenario).unwrap()
+}
+
+#[test]
+fn a_leave_is_known_at_once_and_a_crash_is_not() {
+    let downs = |kind| {
+        with_fault(&format!("{{ kind = '{kind}', at = '1m', count = 1 }}"), "61s").metric("sometimes.member-down")
+    };
+    assert_eq!([downs("leave"), downs("crash")], [Some(4.0), Some(0.0)]);
+}
+
+#[test]
+fn errors_are_counted() {
+    let errors = |fault| with_fault(fault, "1m").metric("protocol.errors").unwrap();
+    assert!(errors("") == 0.0 && errors("{ kind = 'corrupt', at = '10s', until = '20s', corrupt = 0.5 }") > 0.0);
+}

@@ -52,7 +52,6 @@ impl foca::Runtime<Id> for Context<'_, Swim> {
     }
 }
 
-// foca's errors only say that it has dropped a message or a timer, which it may.
 impl Protocol for Swim {
     const KIND: &'static str = "foca";
     type Settings = crate::Settings;
@@ -66,14 +65,18 @@ impl Protocol for Swim {
     }
 
     fn on_message(&mut self, cx: &mut Context<'_, Self>, _: PeerId, bytes: Encoded<Self>) {
-        _ = self.0.handle_data(&bytes, cx);
+        crate::note_error(self.0.handle_data(&bytes, &mut *cx), cx);
     }
 
     fn on_timer(&mut self, cx: &mut Context<'_, Self>, timer: Self::Timer) {
-        let None = timer.map(|timer| self.0.handle_timer(timer, &mut *cx)) else { return };
+        let None = timer.map(|timer| crate::note_error(self.0.handle_timer(timer, &mut *cx), cx)) else { return };
         self.1.retain(|_| self.0.num_members() == 0 || cx.settings().keep_announcing);
-        self.1.iter().for_each(|&contact| _ = self.0.announce(Id(contact, 0, 0), &mut *cx));
+        self.1.iter().for_each(|&contact| crate::note_error(self.0.announce(Id(contact, 0, 0), &mut *cx), cx));
         cx.set_timer(Duration::from_secs(5), None);
+    }
+
+    fn on_leave(&mut self, cx: &mut Context<'_, Self>) {
+        crate::note_error(self.0.leave_cluster(&mut *cx), cx);
     }
 
     // Settings and checks.
@@ -89,6 +92,10 @@ impl Protocol for Swim {
 
     fn sometimes(_: &crate::Settings) -> Vec<&'static str> {
         crate::STATES.into()
+    }
+
+    fn figures(view: &peerlab::View<'_, Self>, figures: &mut peerlab::Figures) {
+        figures.set("errors", view.counter("errors"));
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {

@@ -16,12 +16,48 @@ mod tests;
 use std::sync::LazyLock;
 
 use peerlab::{Context, Invariant, Operation, PeerId, SettingError, Setup, Target};
+use raft::eraftpb::MessageType;
 use raft::storage::MemStorage;
 use raft::{Config, Ready, StateRole, Storage};
 use serde::{Deserialize, Serialize};
 use wrapper::Raft;
 
 const STATES: [&str; 2] = ["leader-replaced", "entries-overwritten"];
+
+const KINDS: [&str; 12] = [
+    "propose",
+    "append",
+    "appended",
+    "ask-vote",
+    "vote",
+    "snapshot",
+    "beat",
+    "beat-ack",
+    "pre-vote",
+    "read-index",
+    "transfer",
+    "local",
+];
+
+/// It has no catch-all, so a type that raft gains does not compile.
+fn kind_of(kind: MessageType) -> &'static str {
+    use MessageType::*;
+    match kind {
+        MsgPropose => "propose",
+        MsgAppend => "append",
+        MsgAppendResponse => "appended",
+        MsgRequestVote => "ask-vote",
+        MsgRequestVoteResponse => "vote",
+        MsgSnapshot => "snapshot",
+        MsgHeartbeat => "beat",
+        MsgHeartbeatResponse => "beat-ack",
+        MsgRequestPreVote | MsgRequestPreVoteResponse => "pre-vote",
+        MsgReadIndex | MsgReadIndexResp => "read-index",
+        MsgTransferLeader | MsgTimeoutNow => "transfer",
+        // raft sends none of these, but a damaged message can read as one.
+        MsgHup | MsgBeat | MsgUnreachable | MsgSnapStatus | MsgCheckQuorum => "local",
+    }
+}
 
 static SILENCE: LazyLock<slog::Logger> = LazyLock::new(|| slog::Logger::root(slog::Discard, slog::o!()));
 

@@ -93,3 +93,20 @@ fn a_missing_sync_is_found_and_shrunk() {
         assert_ne!(lab().run(&synced).unwrap().verdict(), RunVerdict::Failed, "{finding}");
     }
 }
+
+#[test]
+fn every_type_of_message_has_a_kind() {
+    let types = <raft::eraftpb::MessageType as protobuf::ProtobufEnum>::values();
+    assert!(types.iter().all(|&it| super::KINDS.contains(&super::kind_of(it))));
+}
+
+#[test]
+fn raft_is_told_what_has_been_applied() {
+    let mut net = Testbed::<Raft>::new(3);
+    net.run_for(Duration::from_secs(5));
+    let put = net.request_key(0, "put", Key(1));
+    assert!(net.succeeds(&put));
+    net.run_for(Duration::from_secs(1));
+    let progress = net.read(0, |Raft(node, _)| [node.raft.raft_log.applied, node.raft.raft_log.committed]);
+    assert_eq!(progress, [2, 2]);
+}

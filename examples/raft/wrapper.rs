@@ -9,12 +9,12 @@ pub struct Raft(pub RawNode<MemStorage>, pub Vec<(OpId, Key, Option<Value>)>);
 
 impl Codec for Raft {
     type Decoded = Message;
-    const KINDS: &[&str] = &["propose", "append", "appended", "ask-vote", "vote", "snapshot", "beat", "beat-ack"];
+    const KINDS: &[&str] = &crate::KINDS;
     fn decode(bytes: &[u8]) -> Option<Message> {
         Message::parse_from_bytes(bytes).ok()
     }
     fn kind(message: &Message) -> &'static str {
-        Self::KINDS[message.msg_type as usize - 2]
+        crate::kind_of(message.msg_type)
     }
 }
 
@@ -33,9 +33,7 @@ fn drive<T>(peer: &mut Raft, cx: &mut Context<'_, Raft>, input: impl FnOnce(&mut
         if let Some(entries) = ready.must_sync().then(|| peer.0.raft.raft_log.all_entries().into()) {
             let state = Message { term: peer.0.raft.term, to: peer.0.raft.vote, entries, ..Message::default() };
             cx.disk().write("raft", state.write_to_bytes().expect("it is a plain message"));
-            if !cx.settings().skip_sync {
-                cx.disk().sync();
-            }
+            (!cx.settings().skip_sync).then(|| cx.disk().sync());
         }
         for message in ready.messages().iter().chain(ready.persisted_messages()) {
             cx.send((message.to - 1).into(), Encoded::new(message.write_to_bytes().expect("raft made it")));
@@ -47,6 +45,7 @@ fn drive<T>(peer: &mut Raft, cx: &mut Context<'_, Raft>, input: impl FnOnce(&mut
         }
         peer.0.advance_append_async(ready);
         peer.0.on_persist_ready(u64::MAX);
+        peer.0.advance_apply();
     }
 }
 
