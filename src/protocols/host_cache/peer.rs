@@ -69,6 +69,8 @@ pub(super) enum Wait {
     ConnectPreferred(PeerId),
     Offer(PeerId),
     Examine(PeerId),
+    /// No reply ends it. A peer that is wrongly given up is on a bad path, where one `Unlink` is easily lost.
+    Unlink(PeerId),
 }
 
 impl Peer {
@@ -160,6 +162,7 @@ impl Peer {
         // The suspicion may be false, and then the neighbour must not be left holding half a link.
         ToPeer::Unlink.send(cx, neighbour);
         self.lose_link(cx, neighbour);
+        cx.set_timer(cx.settings().timeout, Timer::NoReply(self.waits.open(Wait::Unlink(neighbour))));
         self.follow_up(cx);
     }
 
@@ -185,7 +188,8 @@ impl Peer {
         self.waits.close(ticket);
         match wait {
             Wait::Hosts => {}
-            Wait::Connect(host) | Wait::ConnectPreferred(host) => self.disown(cx, host),
+            Wait::Connect(host) | Wait::ConnectPreferred(host) => self.request(cx, Wait::Unlink(host)),
+            Wait::Unlink(peer) => self.disown(cx, peer),
             Wait::Offer(peer) | Wait::Examine(peer) => {
                 self.disown(cx, peer);
                 self.seek_successor(cx);
@@ -207,6 +211,7 @@ impl Peer {
                 ToPeer::Offer { server: handover.server, rank: self.rank }.send(cx, peer)
             }
             (Wait::Examine(peer), _) => ToPeer::Examine.send(cx, peer),
+            (Wait::Unlink(peer), _) => self.disown(cx, peer),
             (Wait::Hosts | Wait::Offer(_), _) => {}
         }
         cx.set_timer(cx.settings().timeout, Timer::NoReply(ticket));
