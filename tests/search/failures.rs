@@ -58,7 +58,7 @@ fn lists_lost_in_a_mass_restart_are_implanted_anew() {
         let rest = ["protocol={ kind = 'percolation' }", loss];
         number(&after_a_crash(&[&rest[..], &restart].concat()), SUCCESS)
     };
-    assert!(rate("protocol.refresh=1h") < 0.3 && rate("protocol.refresh=2m") > 0.8);
+    assert!(rate("protocol.refresh=1h") > 0.8 && rate("protocol.refresh=2m") > 0.8);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::clock::Stamp;
 use super::settings::Shared;
 use crate::actor::{Duration, Key, PeerId, Protocol};
 
@@ -19,6 +20,11 @@ pub(crate) enum Message<M> {
     Welcome,
     /// Peers come and go, so lists should be sent more often.
     Turnover,
+    /// Straight to the origin, whose clock may be behind: its query came too late for a peer that has this time.
+    Expired {
+        search: u32,
+        clock: Stamp,
+    },
 }
 
 #[derive(Debug)]
@@ -41,17 +47,17 @@ pub(crate) struct Query {
     /// Counted from 0.
     pub attempt: u8,
     pub hops: u16,
+    pub sent: Stamp,
 }
 
 impl Query {
     /// What duplicate filters know it by.
     pub fn name(&self) -> u64 {
         self.origin.number().wrapping_mul(0x9e37_79b9_7f4a_7c15)
-            ^ (u64::from(self.search) << 8 | u64::from(self.attempt))
+            ^ (u64::from(self.sent) << 40 | u64::from(self.search) << 8 | u64::from(self.attempt))
     }
 
-    /// The query as the next peer gets it. The limit on hops ends one that outlives the
-    /// duplicate filters and would circle for ever.
+    /// The query as the next peer gets it.
     pub fn onward(self) -> Option<Self> {
         Some(Self { hops: self.hops.checked_add(1)?, ..self })
     }

@@ -3,6 +3,7 @@
 //! [`Searcher`] is the protocol. It does what every search does, and leaves it to a
 //! [`Method`](searcher::Method) to say where content lists and queries go.
 
+mod clock;
 mod expiring;
 mod figures;
 mod flood;

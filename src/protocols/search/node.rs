@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::clock::Clock;
 use super::expiring::Expiring;
 use super::message::{Message, Query, Search};
 use super::neighbourhood::Neighbourhood;
@@ -17,6 +18,7 @@ pub(crate) struct Node {
     pub(super) work: Work,
     /// Whether the peer has learnt that peers come and go.
     pub(super) knows_of_turnover: bool,
+    pub(super) clock: Clock,
     seen: Expiring<()>,
 }
 
@@ -50,6 +52,7 @@ impl Node {
             searches,
             work: Work::default(),
             knows_of_turnover: false,
+            clock: Clock::default(),
             seen: Expiring::default(),
         }
     }
@@ -65,6 +68,11 @@ impl Node {
         cx.settings().as_ref().refresh.map_or(Duration::ZERO, period)
     }
 
+    /// How long to wait before a lost list is sent or asked for again, if the next round is not as near.
+    pub(super) fn list_patience<P: Search>(&self, cx: &Context<'_, P>, wanted: Duration) -> Option<Duration> {
+        (self.refresh(cx) > Refresh::USUAL.in_turnover).then(|| wanted.min(Refresh::USUAL.in_turnover))
+    }
+
     #[inline]
     pub(super) fn prefetch(&self, query: &Query) {
         self.seen.prefetch(query.name());
@@ -75,9 +83,21 @@ impl Node {
         self.seen.prefetch(!u64::from(step));
     }
 
-    /// Whether this is the first copy of `query` to get here.
-    pub(super) fn is_new<P: Search>(&mut self, cx: &Context<'_, P>, query: &Query) -> bool {
-        let is_new = self.remember(cx, query.name());
+    /// Whether `query` is so old that this peer could have forgotten it. Its origin is then told.
+    #[inline]
+    pub(super) fn has_expired<P: Search>(&mut self, cx: &mut Context<'_, P>, query: &Query) -> bool {
+        self.clock.catch_up(query.sent, cx.now());
+        let clock = self.clock.read(cx.now());
+        let has_expired = Duration::from_secs((clock - query.sent).into()) > cx.settings().as_ref().remember;
+        if has_expired && query.origin != cx.me() {
+            cx.send(query.origin, Message::Expired { search: query.search, clock });
+        }
+        has_expired
+    }
+
+    /// Whether this is the first copy of `query` to get here, and in time.
+    pub(super) fn is_new<P: Search>(&mut self, cx: &mut Context<'_, P>, query: &Query) -> bool {
+        let is_new = !self.has_expired(cx, query) && self.remember(cx, query.name());
         self.count_visits(is_new.into());
         is_new
     }
@@ -91,7 +111,7 @@ impl Node {
     }
 
     fn remember<P: Search>(&mut self, cx: &Context<'_, P>, name: u64) -> bool {
-        self.seen.insert(name, (), cx.now(), cx.settings().as_ref().remember)
+        self.seen.insert(name, (), cx.now(), cx.settings().as_ref().remember + Clock::MARGIN)
     }
 
     /// Tells the origin if this peer holds the content or has it `listed`, and says whether it did.

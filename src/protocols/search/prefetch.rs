@@ -20,6 +20,7 @@ impl Prefetch<percolation::Message> for percolation::Percolating {
                 self.queries.prefetch(query);
                 self.lists.prefetch(query.key);
             }
+            percolation::Message::Implanted => {}
         }
     }
 }
@@ -33,7 +34,7 @@ impl Prefetch<random_walk::Message> for random_walk::Walking {
                 self.first.prefetch(query.key.0);
             }
             random_walk::Message::List(key) => self.first.prefetch(key.0),
-            random_walk::Message::NeighbourLists(_) => {}
+            random_walk::Message::NeighbourLists(_) | random_walk::Message::AskForList => {}
         }
     }
 }

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::expiring::Expiring;
-use super::message::{Query, Timer};
+use super::message::{self, Query, Timer};
 use super::node::{Node, Step, broadcast};
 use super::searcher::{Cx, Method};
 use super::settings::search_settings;
@@ -47,6 +47,14 @@ pub(crate) enum Message {
     Walk { query: Query, step: Step },
     List(Key),
     NeighbourLists(Digest),
+    AskForList,
+}
+
+#[derive(Debug)]
+pub(crate) enum Reminder {
+    Digest,
+    /// So long has the peer waited for its neighbours' first lists.
+    Missing(Duration),
 }
 
 #[derive(Default)]
@@ -58,11 +66,14 @@ pub(crate) struct Walking {
     /// The neighbours that have been sent this peer's list, in ascending order.
     told: Vec<PeerId>,
     is_digest_due: bool,
+    /// The neighbours whose first list has not come. It is set with the peer's own first.
+    missing: Option<Vec<PeerId>>,
 }
 
 impl Walking {
     /// Changes are gathered for this long, since a hub's digest is large and goes to many.
     const DIGEST_AFTER: Duration = Duration::from_secs(2);
+    const FIRST_PATIENCE: Duration = Duration::from_secs(10);
 
     fn lifetime(node: &Node, cx: &Cx<'_, Self>) -> Duration {
         node.refresh(cx).mul_f64(2.5)
@@ -89,10 +100,27 @@ impl Walking {
         }
     }
 
+    fn await_lists(&self, node: &Node, cx: &mut Cx<'_, Self>, patience: Duration) {
+        if let Some(patience) =
+            node.list_patience(cx, patience).filter(|_| self.missing.iter().any(|it| !it.is_empty()))
+        {
+            cx.set_timer(patience, Timer::Method(Reminder::Missing(patience)));
+        }
+    }
+
+    fn send_digest(&mut self, node: &Node, cx: &mut Cx<'_, Self>) {
+        self.is_digest_due = false;
+        let links = node.links(cx);
+        let lists = self.first.iter(cx.now()).filter(|(_, holder)| links.binary_search(holder).is_ok());
+        let mut digest: Vec<_> = lists.map(|(key, &holder)| (Key(key), holder)).collect();
+        digest.sort_unstable();
+        broadcast(cx, links.iter().copied(), None, &Message::NeighbourLists(digest.into()));
+    }
+
     fn send_digest_soon(&mut self, cx: &mut Cx<'_, Self>) {
         if cx.settings().index == Index::Second && !self.is_digest_due {
             self.is_digest_due = true;
-            cx.set_timer(Self::DIGEST_AFTER, Timer::Method(()));
+            cx.set_timer(Self::DIGEST_AFTER, Timer::Method(Reminder::Digest));
         }
     }
 }
@@ -101,7 +129,7 @@ impl Method for Walking {
     const KIND: &'static str = "random-walk";
     type Settings = Settings;
     type Message = Message;
-    type Timer = ();
+    type Timer = Reminder;
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
         for (key, value) in [("ttl", settings.ttl), ("walkers", settings.walkers.into())] {
@@ -119,6 +147,11 @@ impl Method for Walking {
     }
 
     fn publish(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {
+        if self.missing.is_none() {
+            let heard: Vec<PeerId> = self.first.iter(cx.now()).map(|(_, &holder)| holder).collect();
+            self.missing = Some(cx.neighbours().iter().copied().filter(|peer| !heard.contains(peer)).collect());
+            self.await_lists(node, cx, Self::FIRST_PATIENCE);
+        }
         self.told.clear();
         self.on_links_changed(node, cx);
     }
@@ -144,8 +177,10 @@ impl Method for Walking {
                     self.visit(node, cx, query, 1);
                 }
             }
+            Message::AskForList => cx.send(from, message::Message::Method(Message::List(node.content))),
             // A new neighbour's list can overtake the news of the link, so strangers' are kept too.
             Message::List(key) => {
+                self.missing.iter_mut().for_each(|missing| missing.retain(|&peer| peer != from));
                 if self.first.insert(key.0, from, cx.now(), Self::lifetime(node, cx)) {
                     self.send_digest_soon(cx);
                 }
@@ -158,13 +193,12 @@ impl Method for Walking {
         }
     }
 
-    fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, (): ()) {
-        self.is_digest_due = false;
+    fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, reminder: Reminder) {
+        let Reminder::Missing(waited) = reminder else { return self.send_digest(node, cx) };
         let links = node.links(cx);
-        let lists = self.first.iter(cx.now()).filter(|(_, holder)| links.binary_search(holder).is_ok());
-        let mut digest: Vec<_> = lists.map(|(key, &holder)| (Key(key), holder)).collect();
-        digest.sort_unstable();
-        broadcast(cx, links.iter().copied(), None, &Message::NeighbourLists(digest.into()));
+        let missing = self.missing.iter().flatten().copied().filter(|peer| links.binary_search(peer).is_ok());
+        broadcast(cx, missing, None, &Message::AskForList);
+        self.await_lists(node, cx, waited * 2);
     }
 
     fn on_faster_refresh(&mut self, node: &Node, cx: &Cx<'_, Self>) {

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::clock::Clock;
 use super::figures;
 use super::message::{Message, Query, Search, Timer};
 use super::neighbourhood::Neighbourhood;
@@ -135,7 +136,7 @@ impl<M: Method> Searcher<M> {
     /// Call it last in a handler: it changes the operation that is charged.
     fn launch_due(&mut self, cx: &mut Cx<'_, M>) {
         if self.node.searches.any_due() && self.method.can_launch(&self.node, cx) {
-            while let Some(query) = self.node.searches.next_attempt(cx) {
+            while let Some(query) = self.node.searches.next_attempt(cx, &self.node.clock) {
                 self.method.launch(&mut self.node, cx, query);
             }
         }
@@ -190,6 +191,11 @@ impl<M: Method> Protocol for Searcher<M> {
         match message {
             Message::Method(message) => self.method.on_message(&mut self.node, cx, from, message),
             Message::Hit { search, holder, hops } => self.node.searches.on_hit(cx, search, holder, hops),
+            Message::Expired { search, clock } => {
+                if self.node.clock.catch_up(clock, cx.now()) > Clock::MARGIN {
+                    self.node.searches.repeat(search);
+                }
+            }
             Message::Hello => cx.send(from, Message::Welcome),
             Message::Welcome => {}
             Message::Turnover => self.on_turnover(cx, Some(from)),

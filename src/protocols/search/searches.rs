@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::clock::Clock;
 use super::message::{Query, Search, Timer};
 use crate::actor::{Answer, Context, Duration, Key, OpId, PeerId, Request};
 
@@ -53,25 +54,33 @@ impl Searches {
     }
 
     /// Takes an attempt that is due, and charges what follows to its operation.
-    pub fn next_attempt<P: Search>(&mut self, cx: &mut Context<'_, P>) -> Option<Query> {
+    pub fn next_attempt<P: Search>(&mut self, cx: &mut Context<'_, P>, clock: &Clock) -> Option<Query> {
         let Some((&number, search)) = self.open.iter_mut().find(|(_, search)| search.is_due) else {
             self.any_due = false;
             return None;
         };
         let attempt = search.attempts_made;
         search.is_due = false;
-        search.attempts_made += 1;
+        search.attempts_made = attempt.saturating_add(1);
         cx.charge_to(Some(search.op));
         if search.attempts_made < search.attempts {
             cx.set_timer(search.retry_after, Timer::Retry(number));
         }
-        Some(Query { origin: cx.me(), key: search.key, search: number, attempt, hops: 0 })
+        Some(Query { origin: cx.me(), key: search.key, search: number, attempt, hops: 0, sent: clock.read(cx.now()) })
     }
 
     pub fn retry(&mut self, number: u32) {
         if let Some(search) = self.open.get_mut(&number).filter(|search| !search.is_answered) {
             search.is_due = true;
             self.any_due = true;
+        }
+    }
+
+    /// The last attempt does not count.
+    pub fn repeat(&mut self, number: u32) {
+        if let Some(search) = self.open.get_mut(&number).filter(|search| !search.is_due) {
+            search.attempts_made = search.attempts_made.saturating_sub(1);
+            self.retry(number);
         }
     }
 

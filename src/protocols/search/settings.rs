@@ -19,8 +19,8 @@ macro_rules! search_settings {
             /// The wait between attempts. By default 5s, or less if that is needed to fit them all
             /// into the workload's timeout.
             retry_after: Option<$crate::actor::Duration>,
-            /// How long a peer remembers a query, so as to pass it on only once. It must outlast
-            /// the query's spread.
+            /// How long a query lives, and a peer remembers it so as to pass it on only once. It must
+            /// outlast the query's spread.
             remember: $crate::actor::Duration,
             #[serde(skip)]
             pub(super) shared: $crate::protocols::search::settings::Shared,

@@ -12,7 +12,8 @@ use self::lists::{ContentWalk, Lists};
 use self::queries::{LinkTag, Open, Queries};
 use self::settings::{FirstChance, Settings};
 use self::threshold::{Estimate, threshold_at};
-use super::message::{self, Query};
+use super::clock::Clock;
+use super::message::{self, Query, Timer};
 use super::node::{Node, Step, broadcast_by_chance};
 use super::searcher::{Cx, Method, Searcher};
 use crate::actor::{Duration, Figures, PeerId, Rng, SettingError, Setup, Time, View};
@@ -20,8 +21,18 @@ use crate::actor::{Duration, Figures, PeerId, Rng, SettingError, Setup, Time, Vi
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message {
     ImplantContent(ContentWalk),
-    ImplantQuery { query: Query, chance: f32, steps_left: u16, step: Step },
-    Relay { query: Query, chance: f32 },
+    ImplantQuery {
+        query: Query,
+        chance: f32,
+        steps_left: u16,
+        step: Step,
+    },
+    Relay {
+        query: Query,
+        chance: f32,
+    },
+    /// To the holder, from the end of its list's walk.
+    Implanted,
 }
 
 #[derive(Default)]
@@ -29,9 +40,21 @@ pub(crate) struct Percolating {
     pub(super) lists: Lists,
     pub(super) queries: Queries,
     estimate: Estimate,
+    /// The last walk of this peer's list, until one has come to its end.
+    awaited: Option<u16>,
 }
 
 impl Percolating {
+    /// Sends this peer's list on a walk, and on another after `patience` unless that ends.
+    fn send_list(&mut self, node: &Node, cx: &mut Cx<'_, Self>, patience: Duration) {
+        let (tag, steps_left) = (cx.rng().bits() as u16, cx.settings().content_walk);
+        self.awaited = Some(tag);
+        if let Some(patience) = node.list_patience(cx, patience) {
+            cx.set_timer(patience, Timer::Method((tag, patience)));
+        }
+        self.implant_content(node, cx, ContentWalk { key: node.content, holder: cx.me(), tag, steps_left, degrees: 0 });
+    }
+
     /// Rule 1: carries a content list one step further.
     fn implant_content(&mut self, node: &Node, cx: &mut Cx<'_, Self>, mut walk: ContentWalk) {
         let settings = cx.settings();
@@ -42,6 +65,10 @@ impl Percolating {
         }
         if let Some(steps_left) = steps.checked_sub(1) {
             node.walk(cx, |_| Message::ImplantContent(ContentWalk { steps_left, ..walk }));
+        } else if walk.holder == cx.me() {
+            self.awaited = None;
+        } else if node.list_patience(cx, Duration::ZERO).is_some() {
+            cx.send(walk.holder, message::Message::Method(Message::Implanted));
         }
     }
 
@@ -74,7 +101,10 @@ impl Percolating {
     /// Rule 3: answers a new query if it can, and relays it over each link with this `chance`. A
     /// relay does not go back the way it came `from`, unless the query is implanted here too.
     fn percolate(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, from: Option<PeerId>, query: Query, chance: f32) {
-        let open = self.queries.arrive(&query, from, cx.now(), cx.settings().shared.remember);
+        if node.has_expired(cx, &query) {
+            return;
+        }
+        let open = self.queries.arrive(&query, from, cx.now(), cx.settings().shared.remember + Clock::MARGIN);
         if let Open::All = open {
             node.count_visits(1);
             node.answer(cx, &query, self.lists.holder_of(query.key, cx.now()));
@@ -120,15 +150,21 @@ impl Method for Percolating {
     const KIND: &'static str = "percolation";
     type Settings = Settings;
     type Message = Message;
-    type Timer = ();
+    /// A walk's tag, and how long it has been waited for.
+    type Timer = (u16, Duration);
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
         settings.prepare(setup)
     }
 
     fn publish(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {
-        let (tag, steps_left) = (cx.rng().bits() as u16, cx.settings().content_walk);
-        self.implant_content(node, cx, ContentWalk { key: node.content, holder: cx.me(), tag, steps_left, degrees: 0 });
+        self.send_list(node, cx, Duration::from_secs(5 + u64::from(cx.settings().content_walk)));
+    }
+
+    fn on_timer(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>, (tag, waited): Self::Timer) {
+        if self.awaited == Some(tag) && node.list_patience(cx, waited).is_some() {
+            self.send_list(node, cx, waited * 2);
+        }
     }
 
     fn default_attempts(&self, node: &Node, cx: &Cx<'_, Self>) -> u8 {
@@ -158,6 +194,7 @@ impl Method for Percolating {
                 }
             }
             Message::Relay { query, chance } => self.percolate(node, cx, Some(from), query, chance),
+            Message::Implanted => self.awaited = None,
         }
     }
 
