@@ -14,6 +14,7 @@ mod memory;
 mod network;
 mod node;
 mod power_law_dht;
+mod protocol_cases;
 mod results;
 mod rings;
 mod runtimes;

@@ -263,7 +263,6 @@ fn the_last_put_wins_whatever_the_writers_clocks_say() {
         from = '3m'
         count = 2000";
     let outcome = run(&network(200, "1m", "8m", rest));
-    assert!(number(&outcome, "messages.by_kind.outdated.sent") > 0.0);
     assert_eq!(number(&outcome, "operations.put.success_rate"), 1.0);
     assert_eq!(number(&outcome, "operations.get.success_rate"), 1.0);
 }

@@ -60,7 +60,9 @@ fn a_large_store_is_handed_over_whole() {
 
 #[test]
 fn the_holder_invariant_fails_when_full_peers_refuse_their_replicas() {
-    let outcome = run(&with(ring("chord", 20, &puts_then_gets("")), &["protocol.upkeep.max_stored=20"]));
+    let tables = workload("put", "70s", "3m", 100) + "[[fault]]\nkind = 'crash'\nat = '4m'\ncount = 2";
+    let outcome = run(&with(ring("chord", 12, &tables), &["protocol.upkeep.max_stored=20"]));
+    assert!(number(&outcome, "operations.put.success_rate") < 1.0, "a put that a holder refuses is not confirmed");
     assert_eq!(violated(&outcome), ["keys-on-their-holders"]);
     assert_eq!(number(&outcome, "protocol.stored_values.max"), 20.0);
 }

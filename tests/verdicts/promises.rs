@@ -92,9 +92,7 @@ fn nothing_in_time_fails_unless_the_scenario_says_that_it_may() {
 
 #[test]
 fn the_wrong_answers_and_lost_puts_of_the_built_in_protocols_fail_their_runs() {
-    for (name, promise) in
-        [("fast-clock", "confirmed-writes"), ("two-tables", "get.answers"), ("large-gets", "get.success")]
-    {
+    for (name, promise) in [("two-tables", "get.answers"), ("large-gets", "get.success")] {
         let broken = broken(&run(&case(&format!("protocols/{name}"), &[])));
         assert!(broken.iter().any(|it| it.starts_with(promise)), "{name}: {broken:?}");
     }

@@ -7,7 +7,7 @@ use super::chart::Mark;
 use super::position::Neighbourhood;
 use super::space::{Contact, Side};
 use crate::actor::{Duration, Key, PeerId, Value};
-use crate::protocols::support::{Entry, Ticket, Version};
+use crate::protocols::support::{Entry, Receipt, Ticket, Version};
 
 /// An answer is cached on at most this many peers: those nearest to the owner, where paths meet.
 pub(crate) const LONGEST_TRAIL: usize = 64;
@@ -84,15 +84,21 @@ pub(crate) enum Message {
         ticket: Ticket,
         hops: u16,
         peers: Vec<PeerId>,
+        receipt: Box<Receipt>,
+    },
+    /// Asks for a receipt, and writes nothing.
+    Consult {
+        ticket: Ticket,
+        key: Key,
     },
     Write {
         ticket: Ticket,
         entry: Box<Entry>,
     },
-    /// Answers a write with the version that the sender now holds.
+    /// Answers either.
     Written {
         ticket: Ticket,
-        version: Version,
+        receipt: Receipt,
     },
     /// Asks which versions of these keys the receiver holds.
     Offer {

@@ -4,8 +4,10 @@ mod census;
 mod handover;
 mod pending;
 mod store;
+mod write;
 
 pub(crate) use census::Census;
 pub(crate) use handover::Handover;
 pub(crate) use pending::{Pending, Ticket};
 pub(crate) use store::{Entry, Keeping, Store, Version, entries_on_disk};
+pub(crate) use write::{Receipt, Stamping, Write};

@@ -14,7 +14,7 @@ pub(crate) struct Version {
 }
 
 impl Version {
-    pub fn new(now: Time, writer: PeerId, op: OpId) -> Self {
+    pub(super) fn new(now: Time, writer: PeerId, op: OpId) -> Self {
         Self::at_least(now.since_start().as_nanos(), writer, op)
     }
 
@@ -25,8 +25,8 @@ impl Version {
         Self { stamp: stamp.saturating_add((op.index() % MOST_APART) as u64), writer }
     }
 
-    /// A version that beats this one: for a writer whose clock turns out to be behind.
-    pub fn next(self, writer: PeerId, op: OpId) -> Self {
+    /// A version that beats this one, unless none can.
+    pub(super) fn next(self, writer: PeerId, op: OpId) -> Self {
         Self::at_least(self.stamp.saturating_add(1), writer, op)
     }
 }

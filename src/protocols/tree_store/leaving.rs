@@ -15,7 +15,7 @@ pub(crate) fn leave<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, known: Vec<P
     peer.storage(cx.rng()).handover = Handover::begin(cx, known, retry).map(Box::new);
     if is_tree_usable {
         cx.set_timer(retry, Reminder::Leave.into());
-        entries.into_iter().for_each(|entry| peer.launch(cx, Query::new(0, Task::Put(None, entry)), 0));
+        entries.into_iter().for_each(|entry| peer.launch(cx, Query::new(0, Task::Put(entry)), 0));
     } else {
         on_reminder_while_leaving(peer, cx, Reminder::Leave);
     }

@@ -12,7 +12,7 @@ mod trail;
 
 use serde::{Deserialize, Serialize};
 
-use super::support::{Entry, Handover, Pending, Ticket, Version};
+use super::support::{Entry, Handover, Pending, Receipt, Ticket, Version};
 use crate::actor::{Context, Duration, Key, PeerId, Protocol, Rng, SettingError, Value};
 use origin::Open;
 use table::{Choice, Table};
@@ -108,8 +108,12 @@ pub(crate) struct Query {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Task {
     Get(Ticket, Key),
-    /// Without a ticket, a holder is passing an entry on.
-    Put(Option<Ticket>, Entry),
+    /// Finds the holders for a put.
+    Consult(Ticket, Key),
+    /// Goes straight to one of those.
+    Write(Ticket, Entry),
+    /// A holder is passing an entry on.
+    Put(Entry),
     /// A leaving holder gives an entry to whoever will see it to its place.
     Deposit(Entry),
 }
@@ -121,12 +125,14 @@ impl Query {
 
     pub fn key(&self) -> Key {
         match &self.task {
-            Task::Get(_, key) | Task::Put(_, Entry { key, .. }) | Task::Deposit(Entry { key, .. }) => *key,
+            Task::Get(_, key) | Task::Consult(_, key) => *key,
+            Task::Write(_, entry) | Task::Put(entry) | Task::Deposit(entry) => entry.key,
         }
     }
 
+    /// Whether it is for its receiver itself.
     pub fn is_deposit(&self) -> bool {
-        matches!(self.task, Task::Deposit(_))
+        matches!(self.task, Task::Write(..) | Task::Deposit(_))
     }
 
     /// Which of the replicas that come this way it is, from 0.
@@ -136,7 +142,7 @@ impl Query {
 
     /// What the top sends down: a `get` as it is, a `put` once for each replica.
     pub fn copies(self: Box<Self>, policy: Policy) -> impl Iterator<Item = Box<Self>> {
-        let count = if matches!(self.task, Task::Put(..)) { policy.replicas } else { 1 };
+        let count = if matches!(self.task, Task::Consult(..) | Task::Put(_)) { policy.replicas } else { 1 };
         let others: Vec<_> = (1..count).map(|replica| Self::new(replica, self.task.clone())).collect();
         std::iter::once(self).chain(others)
     }
@@ -153,17 +159,17 @@ impl Query {
 /// A holder's answer to the origin of a [`Query`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Reply {
-    /// The replica is in place.
-    Stored {
+    /// The sender is the place of this replica.
+    Holder {
         ticket: Ticket,
-        version: Version,
+        receipt: Receipt,
         replica: u8,
         hops: u8,
     },
-    /// The holder has a later entry, of this version.
-    Outdated {
+    /// Answers a write.
+    Stored {
         ticket: Ticket,
-        version: Version,
+        receipt: Receipt,
     },
     /// The holder has this version of an entry that was passed on.
     Kept {
@@ -223,7 +229,7 @@ pub(crate) fn on_reply<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Pee
     match reply {
         Reply::Kept { key, version, replica } => peer.storage(cx.rng()).table.on_kept(cx, from, key, version, replica),
         Reply::Stored { ticket, .. }
-        | Reply::Outdated { ticket, .. }
+        | Reply::Holder { ticket, .. }
         | Reply::Hit { ticket, .. }
         | Reply::Miss { ticket, .. } => origin::on_reply(peer, cx, from, ticket, reply),
     }

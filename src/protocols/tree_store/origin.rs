@@ -1,8 +1,8 @@
-//! The asking end of `put` and `get`.
+//! The asking end of `put` and `get`. A put finds its holders through the tree, and then writes to each directly.
 
-use super::{Query, Receipts, Reminder, Reply, Task, Tree};
+use super::{Query, Reminder, Reply, Task, Tree};
 use crate::actor::{Answer, Context, Key, OpId, PeerId, Request, Time};
-use crate::protocols::support::{Entry, Ticket, Version};
+use crate::protocols::support::{Stamping, Ticket, Write};
 
 /// A request that waits for its answer.
 pub(super) struct Open {
@@ -13,23 +13,55 @@ pub(super) struct Open {
 
 enum Goal {
     Get { key: Key, asked: u8, misses: u8 },
-    Put { entry: Entry, receipts: Receipts },
+    Put(Box<Put>),
+}
+
+struct Put {
+    write: Write,
+    /// For each replica, the peer that last answered, and after how many hops.
+    holders: Vec<Option<(PeerId, u8)>>,
+}
+
+impl Put {
+    /// Does what the receipts call for once each replica has a holder, and says whether the put has ended.
+    /// The holder that has just been `found` is written to again.
+    fn go_on<P: Tree>(&mut self, cx: &mut Context<'_, P>, (op, ticket): (OpId, Ticket), found: Option<PeerId>) -> bool {
+        let Some(mut lacking) = self.holders.iter().copied().collect::<Option<Vec<_>>>() else { return false };
+        let (stamping, (first, hops)) = (self.write.stamp(cx), lacking[0]);
+        lacking.retain(|&(peer, _)| !self.write.is_held_by(peer));
+        lacking.sort_unstable();
+        lacking.dedup_by_key(|&mut (peer, _)| peer);
+        match self.write.entry().filter(|_| stamping != Stamping::Beaten) {
+            None => cx.fail(op),
+            Some(_) if lacking.is_empty() => cx.finish(op, Answer::after_hops(hops.into()).peer(first)),
+            Some(entry) => {
+                for (peer, _) in lacking.into_iter().filter(|it| stamping == Stamping::New || found == Some(it.0)) {
+                    P::deposit(cx, peer, Query::new(0, Task::Write(ticket, entry.clone())));
+                }
+                return false;
+            }
+        }
+        true
+    }
 }
 
 impl Open {
     fn query(&self, ticket: Ticket) -> Box<Query> {
         match &self.goal {
             &Goal::Get { key, asked, .. } => Query::new(asked, Task::Get(ticket, key)),
-            Goal::Put { entry, .. } => Query::new(0, Task::Put(Some(ticket), entry.clone())),
+            Goal::Put(put) => Query::new(0, Task::Consult(ticket, put.write.key)),
         }
     }
 }
 
 /// Begins a `put` if the request has a value, and otherwise a `get`.
 pub(crate) fn begin<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, request: Request) {
-    let (key, version) = (request.key, Version::new(cx.now(), cx.me(), request.id));
+    let (key, replicas) = (request.key, P::policy(cx.settings()).replicas);
     let goal = match request.value {
-        Some(value) => Goal::Put { entry: Entry { key, version, value }, receipts: Receipts::default() },
+        Some(value) => Goal::Put(Box::new(Put {
+            write: Write::new(request.id, key, value, cx.now()),
+            holders: vec![None; replicas.into()],
+        })),
         None => Goal::Get { key, asked: 0, misses: 0 },
     };
     let pending = &mut peer.storage(cx.rng()).open;
@@ -65,36 +97,32 @@ pub(super) fn on_reply<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Pee
     let policy = P::policy(cx.settings());
     let pending = &mut peer.storage(cx.rng()).open;
     let Some(open) = pending.get_mut(ticket) else { return };
-    let answer = match (&mut open.goal, reply) {
-        (Goal::Get { .. }, Reply::Hit { value, hops, .. }) => Some(Answer::after_hops(hops.into()).value(value)),
+    let has_ended = match (&mut open.goal, reply) {
+        (Goal::Get { .. }, Reply::Hit { value, hops, .. }) => {
+            cx.finish(open.op, Answer::after_hops(hops.into()).value(value).peer(from));
+            true
+        }
         (Goal::Get { asked, misses, .. }, Reply::Miss { replica, .. }) if replica == *asked => {
             *misses = misses.saturating_add(1);
-            if *misses >= policy.replicas {
-                return;
+            if *misses < policy.replicas {
+                *asked = (*asked + 1) % policy.replicas;
+                let query = open.query(ticket);
+                peer.launch(cx, query, 0);
             }
-            *asked = (*asked + 1) % policy.replicas;
-            None
+            return;
         }
-        (Goal::Put { entry, receipts }, Reply::Stored { version, replica, hops, .. }) if version == entry.version => {
-            if !receipts.complete_with(replica, policy) {
-                return;
-            }
-            Some(Answer::after_hops(hops.into()))
+        (Goal::Put(put), Reply::Holder { receipt, replica, hops, .. }) if replica < policy.replicas => {
+            put.holders[usize::from(replica)] = Some((from, hops));
+            put.write.note(cx.now(), from, receipt);
+            put.go_on(cx, (open.op, ticket), Some(from))
         }
-        // The writer's clock is behind an earlier writer's.
-        (Goal::Put { entry, receipts }, Reply::Outdated { version, .. })
-            if version > entry.version && version.next(cx.me(), open.op) > version =>
-        {
-            (entry.version, *receipts) = (version.next(cx.me(), open.op), Receipts::default());
-            None
+        (Goal::Put(put), Reply::Stored { receipt, .. }) if put.write.has_heard_from(from) => {
+            put.write.note(cx.now(), from, receipt);
+            put.go_on(cx, (open.op, ticket), None)
         }
-        _ => return,
+        _ => false,
     };
-    if let Some(answer) = answer {
-        cx.finish(open.op, answer.peer(from));
+    if has_ended {
         pending.close(ticket);
-    } else {
-        let query = open.query(ticket);
-        peer.launch(cx, query, 0);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Query, Receipts, Reminder, Reply, Storage, Task, Tree};
 use crate::actor::{Context, Duration, Key, PeerId, Time};
-use crate::protocols::support::{Entry, Keeping, Store, Version, entries_on_disk};
+use crate::protocols::support::{Entry, Keeping, Receipt, Store, Version, entries_on_disk};
 
 /// A sweep passes on this many entries, then pauses, so that a large table is not one burst.
 const BATCH: usize = 64;
@@ -104,13 +104,16 @@ pub(crate) fn serve<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, origin: Peer
             Some(entry) => Reply::Hit { ticket, value: entry.value.clone(), hops },
             None => Reply::Miss { ticket, replica },
         },
-        Task::Put(ticket, entry) => {
+        &Task::Consult(ticket, key) => {
+            Reply::Holder { ticket, receipt: Receipt::new(table.rows.get(key), cx.now()), replica, hops }
+        }
+        Task::Write(ticket, entry) => {
+            table.offer(cx, entry);
+            Reply::Stored { ticket: *ticket, receipt: Receipt::new(table.rows.get(entry.key), cx.now()) }
+        }
+        Task::Put(entry) => {
             let Some(version) = table.offer(cx, entry) else { return };
-            match *ticket {
-                Some(ticket) if version == entry.version => Reply::Stored { ticket, version, replica, hops },
-                Some(ticket) => Reply::Outdated { ticket, version },
-                None => Reply::Kept { key: entry.key, version, replica },
-            }
+            Reply::Kept { key: entry.key, version, replica }
         }
         Task::Deposit(entry) => {
             let Some(version) = table.offer(cx, entry) else { return };
@@ -158,7 +161,7 @@ pub(super) fn sweep<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Key, c
         // An entry whose last journey got no answer tries the other way.
         let attempt = u8::from(note.taken.replace(Receipts::default()).is_some());
         note.heard = Some(note.heard.filter(|_| matches!(choice, Choice::Unanswered(_))).unwrap_or_default());
-        queries.push((Query::new(0, Task::Put(None, entry.clone())), attempt));
+        queries.push((Query::new(0, Task::Put(entry.clone())), attempt));
     }
     if let Some(from) = rows.next().map(|(entry, _)| entry.key) {
         remind(cx, PAUSE, Reminder::Sweep { from, choice });

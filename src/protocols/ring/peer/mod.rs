@@ -7,6 +7,7 @@ mod links;
 mod memory;
 mod neighbours;
 mod prefetch;
+mod puts;
 mod replication;
 mod requests;
 mod rounds;
@@ -211,9 +212,10 @@ impl Protocol for RingPeer {
             Message::Linked { from, to } => self.on_linked(cx, sender(from), to),
             Message::Unlinked { from, to } => self.on_unlinked(sender(from), to),
             Message::Milestone { to, ticket, mark } => self.on_milestone(cx, to, ticket, mark),
-            Message::Holders { ticket, hops, peers } => self.on_holders(cx, ticket, hops, peers),
+            Message::Holders { ticket, hops, peers, receipt } => self.on_holders(cx, ticket, hops, &peers, *receipt),
+            Message::Consult { ticket, key } => self.send_receipt(cx, peer, ticket, key),
             Message::Write { ticket, entry } => self.on_write(cx, peer, ticket, *entry),
-            Message::Written { ticket, version } => self.on_written(cx, peer, ticket, version),
+            Message::Written { ticket, receipt } => self.on_written(cx, peer, ticket, receipt),
             Message::Offer { to, keys } => self.on_offer(cx, peer, to, &keys),
             Message::Have(versions) => self.on_have(cx, peer, &versions),
             Message::Copy(entries) => self.on_copy(cx, peer, entries),

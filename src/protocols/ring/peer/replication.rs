@@ -14,7 +14,7 @@ use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Side};
-use crate::protocols::support::{Entry, Handover, Keeping, Store, Ticket, Version, entries_on_disk};
+use crate::protocols::support::{Entry, Handover, Keeping, Store, Version, entries_on_disk};
 
 /// These two keep a message within one datagram, unless a single value is larger.
 const KEYS_A_MESSAGE: usize = 32;
@@ -152,14 +152,6 @@ impl RingPeer {
     pub(super) fn restore(&mut self, cx: &mut Cx<'_>) {
         let from_disk = Keeping { capacity: usize::MAX, is_durable: false };
         entries_on_disk(cx).into_iter().for_each(|entry| _ = self.replication.store.merge(cx, entry, from_disk));
-    }
-
-    pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, entry: Entry) {
-        let key = entry.key;
-        self.replication.store.merge(cx, entry, parameters(cx).keeping);
-        if let Some(held) = self.stored_at(key) {
-            cx.send(from, Message::Written { ticket, version: held.version });
-        }
     }
 
     pub(super) fn replicate_soon(&mut self, cx: &mut Cx<'_>) {

@@ -1,0 +1,114 @@
+//! A put whose route has found the key's holders writes to each of them directly, and is confirmed once all have it.
+
+use smallvec::SmallVec;
+
+use super::{Cx, RingPeer, TRIES, parameters};
+use crate::actor::{Answer, Key, OpId, PeerId, Time, Value};
+use crate::protocols::ring::message::{Message, Timer};
+use crate::protocols::support::{Entry, Receipt, Stamping, Ticket, Write};
+
+pub(super) struct Put {
+    write: Write,
+    /// The owner first, or nobody while a route seeks them.
+    holders: SmallVec<[PeerId; 3]>,
+    hops: u16,
+    tries: u8,
+}
+
+impl Put {
+    pub fn new(op: OpId, key: Key, value: Value, now: Time) -> Box<Self> {
+        Box::new(Self { write: Write::new(op, key, value, now), holders: SmallVec::new(), hops: 0, tries: 0 })
+    }
+
+    pub fn is_writing(&self) -> bool {
+        !self.holders.is_empty()
+    }
+
+    /// Until it has a version, it only asks for receipts.
+    fn send(&self, cx: &mut Cx<'_>, ticket: Ticket) {
+        for &peer in self.holders.iter().filter(|&&peer| !self.write.is_held_by(peer)) {
+            match self.write.entry() {
+                Some(entry) => cx.send(peer, Message::Write { ticket, entry: Box::new(entry) }),
+                None if self.write.has_heard_from(peer) => {}
+                None => cx.send(peer, Message::Consult { ticket, key: self.write.key }),
+            }
+        }
+    }
+}
+
+impl RingPeer {
+    fn put_mut(&mut self, ticket: Ticket) -> Option<&mut Put> {
+        self.asked.get_mut(ticket)?.as_put()
+    }
+
+    pub(super) fn on_holders(
+        &mut self,
+        cx: &mut Cx<'_>,
+        ticket: Ticket,
+        hops: u16,
+        peers: &[PeerId],
+        receipt: Receipt,
+    ) {
+        let (Some(put), Some(&owner)) = (self.put_mut(ticket).filter(|put| !put.is_writing()), peers.first()) else {
+            return;
+        };
+        put.holders = peers.iter().copied().take(parameters(cx).replicas).collect();
+        (put.hops, put.tries) = (hops, 0);
+        put.write.note(cx.now(), owner, receipt);
+        // A version cannot be taken back, so none is given on this peer's own clock if another can be read.
+        if owner != cx.me() || peers.len() == 1 {
+            put.write.stamp(cx);
+        }
+        self.on_write_timer(cx, ticket);
+        self.confirm_if_held(cx, ticket);
+    }
+
+    pub(super) fn on_write_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
+        let wait = self.reply_timeout(cx);
+        let Some(put) = self.put_mut(ticket).filter(|put| put.is_writing()) else { return };
+        if put.tries < TRIES {
+            put.tries += 1;
+            put.send(cx, ticket);
+            cx.set_timer(wait, Timer::Write(ticket));
+        } else {
+            // A silent holder may have a version that would beat this one, unless it is a holder no more.
+            put.holders.clear();
+            self.launch(cx, ticket);
+        }
+    }
+
+    pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, entry: Entry) {
+        let key = entry.key;
+        self.replication.store.merge(cx, entry, parameters(cx).keeping);
+        self.send_receipt(cx, from, ticket, key);
+    }
+
+    pub(super) fn send_receipt(&self, cx: &mut Cx<'_>, writer: PeerId, ticket: Ticket, key: Key) {
+        cx.send(writer, Message::Written { ticket, receipt: Receipt::new(self.stored_at(key), cx.now()) });
+    }
+
+    pub(super) fn on_written(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, receipt: Receipt) {
+        if let Some(put) = self.put_mut(ticket).filter(|put| put.holders.contains(&from)) {
+            put.write.note(cx.now(), from, receipt);
+            self.confirm_if_held(cx, ticket);
+        }
+    }
+
+    fn confirm_if_held(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
+        let has_heard_all = |put: &&mut Put| put.holders.iter().all(|&peer| put.write.has_heard_from(peer));
+        let Some(put) = self.put_mut(ticket).filter(|put| put.is_writing()).filter(has_heard_all) else { return };
+        let answer = match put.write.stamp(cx) {
+            Stamping::New => {
+                put.tries = 1;
+                return put.send(cx, ticket);
+            }
+            Stamping::Kept if !put.holders.iter().all(|&peer| put.write.is_held_by(peer)) => return,
+            Stamping::Kept => Some(Answer::after_hops(put.hops.into()).peer(put.holders[0])),
+            Stamping::Beaten => None,
+        };
+        match (self.asked.close(ticket), answer) {
+            (Some(asked), Some(answer)) => cx.finish(asked.op, answer),
+            (asked, _) => asked.into_iter().for_each(|asked| cx.fail(asked.op)),
+        }
+    }
+}
