@@ -91,7 +91,8 @@ fn a_cache_node_with_no_d_node_neighbour_searches_back_along_its_chain() {
 
 const ONE_WAY_CUT: &str =
     "fault = [{ kind = 'partition', at = '1m', until = '2m', groups = [0.5, 0.5], one_way = true },
-    { kind = 'loss', at = '1m', until = '2m', loss = 1.0, messages = ['unlink'] }]";
+    { kind = 'loss', at = '1m', until = '2m', loss = 0.3 },
+    { kind = 'loss', at = '1m', until = '150s', loss = 1.0, messages = ['unlink'] }]";
 
 #[test]
 fn audits_clear_the_half_open_links_that_fail_links_two_sided_without_them() {

@@ -47,6 +47,7 @@ impl SoftHierarchy {
             own.attached.renew(from, cx.now());
             if own.degree() > degree {
                 self.on_gain(cx);
+                self.refill_place(cx, degree as usize - 1);
             }
         }
         self.welcome(cx, from, subtree.map_or(0, |subtree| subtree.peers));
@@ -71,8 +72,9 @@ impl SoftHierarchy {
 
     pub(super) fn drop_dependant(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
         let Some(own) = &mut self.supernode else { return };
-        if own.attached.remove(peer).is_some() {
+        if let Some(place) = own.attached.remove(peer) {
             self.backtrack(cx);
+            self.refill_place(cx, place);
         } else if !own.children.remove(peer) {
             return;
         }
@@ -130,6 +132,13 @@ impl SoftHierarchy {
             }
             Some(_) => {}
             None => self.hand_over(cx, 0),
+        }
+    }
+
+    /// The first attached peers hold further replicas of what this supernode holds. Another now has this `place`.
+    fn refill_place(&mut self, cx: &mut Cx<'_>, place: usize) {
+        if let Some(work) = self.work.as_mut().filter(|_| place + 1 < cx.settings().policy().replicas.into()) {
+            tree_store::hand_over(&mut work.store, cx);
         }
     }
 
