@@ -22,7 +22,7 @@ pub(crate) fn spreads(summary: &Summary) -> Vec<(String, Option<f64>, [Option<f6
 
 /// For each other workload, and each class of hosts that was asked: a name, the number issued, the success rate,
 /// the mean of the hops, and the median and 99th percentile of the latency.
-pub(crate) fn asked_by_class(summary: &Summary) -> Vec<(String, u64, Option<f64>, [Option<f64>; 3])> {
+pub(crate) fn asked_by_class(summary: &Summary) -> Vec<AskedRow> {
     let mut rows = Vec::new();
     for (name, report) in &summary.operations {
         rows.extend(report.by_hosts.iter().filter_map(|(class, figures)| match figures {
@@ -35,3 +35,5 @@ pub(crate) fn asked_by_class(summary: &Summary) -> Vec<(String, u64, Option<f64>
     }
     rows
 }
+
+type AskedRow = (String, u64, Option<f64>, [Option<f64>; 3]);

@@ -33,12 +33,12 @@ fn last_ms(row: &[&str], run: u32) -> f64 {
     }
     let settings = [
         format!("seed={run}"),
-        format!("duration=2m"),
+        "duration=2m".into(),
         format!(
             "network={{ latency = {{ kind = 'constant', delay = '{one_way}ms' }}, loss = {loss}, queue = '{queue}KiB' }}"
         ),
         format!("hosts=[{{ name = 'hub', peers = [0], {bottleneck} = '{rate}Mbit/s' }}]"),
-        format!("protocol.names_senders=true"),
+        "protocol.names_senders=true".into(),
     ];
     let outcome = pipes(&all.join(", "), &settings.each_ref().map(String::as_str));
     let arrival = |host| *times(&outcome, ends(host).1, &format!("block from {}", ends(host).0)).last().unwrap();

@@ -64,6 +64,11 @@ impl Write {
         }
     }
 
+    /// Has every holder confirm it anew.
+    pub fn forget_who_holds(&mut self) {
+        self.witnesses.iter_mut().for_each(|known| known.held = None);
+    }
+
     pub fn has_heard_from(&self, peer: PeerId) -> bool {
         self.witnesses.iter().any(|known| known.peer == peer)
     }

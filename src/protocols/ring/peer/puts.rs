@@ -55,12 +55,13 @@ impl RingPeer {
         put.holders = peers.iter().copied().take(parameters(cx).replicas).collect();
         (put.hops, put.tries) = (hops, 0);
         put.write.note(cx.now(), owner, receipt);
+        // A holder that this peer cannot reach now is not on its ring, whatever it has said before.
+        put.write.forget_who_holds();
         // A version cannot be taken back, so none is given on this peer's own clock if another can be read.
-        if owner != cx.me() || peers.len() == 1 {
+        if owner != cx.me() || put.holders.iter().all(|&peer| put.write.has_heard_from(peer)) {
             put.write.stamp(cx);
         }
         self.on_write_timer(cx, ticket);
-        self.confirm_if_held(cx, ticket);
     }
 
     pub(super) fn on_write_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
