@@ -29,7 +29,7 @@ impl Default for Settings {
     fn default() -> Self {
         let (d_low, d_high, d_lazy, sign, validate) = Default::default();
         let (heartbeat, prune_backoff) = (Duration::from_secs(1), Duration::from_mins(1));
-        let (connections, d, gossip_factor, flood_publish, idontwant) = (50, 6, 0.25, true, false);
+        let (connections, d, gossip_factor, flood_publish, idontwant) = (50, 6, 0.25, true, true);
         Self {
             connections,
             d,
