@@ -27,7 +27,7 @@ impl Links {
         }
         let mut bytes = packet.content.on_wire(self.transport());
         mail.accounts.tally.traffic.wire_bytes += bytes;
-        let (mut at, mut time, mut waits) = (now, Duration::ZERO, false);
+        let (mut at, mut time, mut is_in_line) = (now, Duration::ZERO, false);
         if let Some(link) = self.config.network.hosts.class_of(me).uplink {
             let (free, is_data) = (self.hosts.uplink_free(sender, now), matches!(packet.content, Content::Data(_)));
             if !link.is_shadows && matches!(packet.content, Content::Ack(_)) {
@@ -43,15 +43,12 @@ impl Links {
             }
             time = link.time_for(bytes);
             self.hosts.set_uplink_free(sender, free + time);
-            (at, waits) = if is_data || !link.is_shadows {
-                (free, sender.uplink.is_some() || free > now + uplink::SOON)
-            } else {
-                (self.hosts.jump_queue(sender, now, time), false)
-            };
+            is_in_line = is_data || !link.is_shadows;
+            at = if is_in_line { free } else { self.hosts.jump_queue(sender, now, time) };
         }
         let event = sender.event(at, peer, None, mail.packet(packet));
         let transmission = Transmission { time, ..Transmission::of(event, sender.life, 0) };
-        if waits {
+        if is_in_line && (sender.uplink.is_some() || !uplink::is_due(&event, now)) {
             uplink::enqueue(sender, transmission, mail);
         } else {
             self.launch_packet(transmission, false, mail);

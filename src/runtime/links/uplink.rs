@@ -9,9 +9,9 @@ use crate::runtime::mail::Mail;
 use crate::runtime::sender::{Sender, Transmission};
 
 /// A packet whose turn is so near needs no event of its own either. It still arrives at its exact time.
-pub(super) const SOON: Duration = Duration::from_millis(1);
+const SOON: Duration = Duration::from_millis(1);
 
-fn is_due(event: &Event, now: Time) -> bool {
+pub(super) fn is_due(event: &Event, now: Time) -> bool {
     event.at <= if event.is_datagram() { now } else { now + SOON }
 }
 

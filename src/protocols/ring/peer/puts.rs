@@ -107,9 +107,10 @@ impl RingPeer {
             Stamping::Kept => Some(Answer::after_hops(put.hops.into()).peer(put.holders[0])),
             Stamping::Beaten => None,
         };
-        match (self.asked.close(ticket), answer) {
-            (Some(asked), Some(answer)) => cx.finish(asked.op, answer),
-            (asked, _) => asked.into_iter().for_each(|asked| cx.fail(asked.op)),
+        let Some(asked) = self.asked.close(ticket) else { return };
+        match answer {
+            Some(answer) => cx.finish(asked.op, answer),
+            None => cx.fail(asked.op),
         }
     }
 }
