@@ -119,8 +119,8 @@ mod topology;
 pub use actor::Isolation;
 pub use actor::{
     Answer, CloseReason, Codec, Column, Connection, ConnectionEvent, Context, Disk, Duration, Encoded, Figures,
-    Footing, Invariant, Key, OpId, Operation, Padding, PeerId, Place, Probability, Protocol, Request, Rng, SendError,
-    SettingError, Setup, Start, Target, Time, TimerId, Truth, Value, Verdict, View, Violation, prefetch,
+    Footing, Invariant, Key, OpId, Operation, Padding, PeerId, Place, Probability, Protocol, Request, Rng, RoundTrip,
+    SendError, SettingError, Setup, Start, Target, Time, TimerId, Truth, Value, Verdict, View, Violation, prefetch,
     prefetch_start,
 };
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};

@@ -6,8 +6,8 @@ use super::cache::{Cached, Member};
 use super::chart::Mark;
 use super::position::Neighbourhood;
 use super::space::{Contact, Side};
-use crate::actor::{Duration, Key, PeerId, Value};
-use crate::protocols::support::{Entry, Receipt, Ticket, Version};
+use crate::actor::{Duration, Key, PeerId};
+use crate::protocols::support::{Due, Parcel, Reading, Receipt, Ticket, Transfer, Version};
 
 /// An answer is cached on at most this many peers: those nearest to the owner, where paths meet.
 pub(crate) const LONGEST_TRAIL: usize = 64;
@@ -49,7 +49,7 @@ pub(crate) enum Message {
         ticket: Ticket,
         hops: u16,
         owner: PeerId,
-        value: Option<Value>,
+        value: Option<Reading>,
     },
     /// Leaves an answer with a peer on its path. Under Freenet's rule its key is the owner's own.
     Cache {
@@ -93,7 +93,7 @@ pub(crate) enum Message {
     },
     Write {
         ticket: Ticket,
-        entry: Box<Entry>,
+        parcel: Box<Parcel>,
     },
     /// Answers either.
     Written {
@@ -107,7 +107,8 @@ pub(crate) enum Message {
     },
     /// Answers an offer or a copy.
     Have(Vec<(Key, Option<Version>)>),
-    Copy(Vec<Entry>),
+    Copy(Vec<Parcel>),
+    Transfer(Box<Transfer>),
 
     /// Leaves an answer with a peer on its path, which is to hold its key as if it were its own.
     CacheMember(Box<Member>),
@@ -197,4 +198,5 @@ pub(crate) enum Timer {
     Move,
     /// The next round of a leaving peer's handover.
     Handover,
+    Transfer(Due),
 }

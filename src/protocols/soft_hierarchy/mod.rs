@@ -142,7 +142,13 @@ impl Protocol for SoftHierarchy {
             }
             Message::Deliver(journey) => self.deliver(cx, journey),
             Message::Picked { find, hops } => self.on_picked(cx, from, find, hops),
-            Message::Storage(reply) => tree_store::on_reply(self, cx, from, reply),
+            Message::Storage(reply) => {
+                let had_entries = self.entries() > 0;
+                tree_store::on_reply(self, cx, from, reply);
+                if !had_entries && self.entries() > 0 {
+                    self.note_change(cx);
+                }
+            }
             // The rest is about links, and a peer has none to itself.
             _ if from == cx.me() => {}
             Message::Found { arrival } => self.on_found(cx, from, arrival),

@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Entry, Store, Version};
+use super::{Parcel, Store, Version};
 use crate::actor::{Context, Duration, Key, PeerId, Protocol};
 
 /// The peer gives up after so many rounds in a row in which nothing is confirmed. They grow longer,
@@ -22,7 +22,7 @@ pub(crate) struct Handover {
     /// In a row, and in all.
     fruitless_rounds: u32,
     setbacks: u32,
-    /// Whether anything has been confirmed in this round.
+    /// Whether anything has been confirmed or pulled in this round.
     has_gained: bool,
     /// The last key that was sent since the last offer.
     sent_up_to: Option<Key>,
@@ -53,7 +53,7 @@ impl Handover {
         cx: &mut Context<'_, P>,
         store: &Store<Note>,
         timer: P::Timer,
-    ) -> Vec<(PeerId, Entry)> {
+    ) -> Vec<(PeerId, Parcel)> {
         self.fruitless_rounds = if std::mem::take(&mut self.has_gained) { 0 } else { self.fruitless_rounds + 1 };
         if self.fruitless_rounds >= FRUITLESS_ROUNDS {
             cx.finish_leaving();
@@ -63,7 +63,12 @@ impl Handover {
         cx.set_timer(self.period * (1 << (self.setbacks / 3).min(3)), timer);
         let Some(first) = store.iter().next().filter(|_| self.fruitless_rounds > 0) else { return Vec::new() };
         (self.width, self.sent_up_to) = (self.takers.len().min((2 * self.width).max(1)), Some(first.key));
-        self.takers[..self.width].iter().map(|&taker| (taker, first.clone())).collect()
+        self.takers[..self.width].iter().map(|&taker| (taker, Parcel::for_upkeep(first))).collect()
+    }
+
+    /// A taker is fetching a value, which may take many rounds.
+    pub fn note_progress(&mut self) {
+        self.has_gained = true;
     }
 
     /// `taker`, which is staying, has this version of `key`. Gives what to send it next.
@@ -73,7 +78,7 @@ impl Handover {
         store: &mut Store<Note>,
         taker: PeerId,
         (key, version): (Key, Version),
-    ) -> Vec<Entry> {
+    ) -> Vec<Parcel> {
         if store.get(key).is_none_or(|entry| entry.version > version) {
             return Vec::new();
         }
@@ -87,8 +92,8 @@ impl Handover {
         }
         let Some(last) = self.sent_up_to else { return Vec::new() };
         let unsent = store.iter_mut_from(last).map(|(entry, _)| entry).filter(|entry| entry.key > last);
-        let next: Vec<Entry> = unsent.take(2).cloned().collect();
-        self.sent_up_to = Some(next.last().map_or(last, |entry| entry.key));
+        let next: Vec<Parcel> = unsent.take(2).map(Parcel::for_upkeep).collect();
+        self.sent_up_to = Some(next.last().map_or(last, |parcel| parcel.label().key));
         next
     }
 }

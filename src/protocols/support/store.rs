@@ -14,6 +14,9 @@ pub(crate) struct Version {
 }
 
 impl Version {
+    pub(super) const LEAST: Self = Self { stamp: 0, writer: PeerId::new(0) };
+    pub(super) const MOST: Self = Self { stamp: u64::MAX, writer: PeerId::new(u64::MAX) };
+
     pub(super) fn new(now: Time, writer: PeerId, op: OpId) -> Self {
         Self::at_least(now.since_start().as_nanos(), writer, op)
     }
@@ -92,10 +95,15 @@ impl<Note: Default> Store<Note> {
         self.0.get_mut(&key).map(|(entry, note)| (&*entry, note))
     }
 
+    /// Whether it would take this version of `key`.
+    pub fn wants(&self, key: Key, version: Version, keeping: Keeping) -> bool {
+        self.get(key).map_or(self.len() < keeping.capacity, |held| held.version < version)
+    }
+
     /// Keeps `entry`, with a fresh note, if it is newer than what is held, and says whether it
     /// was. If the store is durable, nothing that the peer sends afterwards leaves before it is synced.
     pub fn merge<P: Protocol>(&mut self, cx: &mut Context<'_, P>, entry: Entry, keeping: Keeping) -> bool {
-        let is_news = self.get(entry.key).map_or(self.len() < keeping.capacity, |held| held.version < entry.version);
+        let is_news = self.wants(entry.key, entry.version, keeping);
         if is_news {
             if keeping.is_durable {
                 let mut disk = cx.disk();

@@ -7,8 +7,8 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Entry, Version};
-use crate::actor::{Context, Key, OpId, PeerId, Protocol, Time, Value};
+use super::{Entry, Version, is_large};
+use crate::actor::{Context, Key, OpId, PeerId, Protocol, Request, Time, Value};
 
 /// What a holder tells a writer.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -28,6 +28,8 @@ pub(crate) struct Write {
     pub key: Key,
     value: Value,
     began: Time,
+    /// When its caller stops waiting.
+    pub deadline: Time,
     version: Option<Version>,
     /// The highest version that it must beat.
     floor: Option<Version>,
@@ -51,8 +53,14 @@ pub(crate) enum Stamping {
 }
 
 impl Write {
-    pub fn new(op: OpId, key: Key, value: Value, now: Time) -> Self {
-        Self { op, key, value, began: now, version: None, floor: None, witnesses: SmallVec::new() }
+    pub fn new(request: &Request, value: Value, now: Time) -> Self {
+        let (op, key, deadline) = (request.id, request.key, now + request.timeout);
+        Self { op, key, value, began: now, deadline, version: None, floor: None, witnesses: SmallVec::new() }
+    }
+
+    /// Whether its value has to be fetched, and so again for each new version.
+    pub fn is_large(&self) -> bool {
+        is_large(&self.value)
     }
 
     pub fn note(&mut self, now: Time, peer: PeerId, Receipt { held, clock }: Receipt) {

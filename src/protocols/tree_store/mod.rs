@@ -12,8 +12,10 @@ mod trail;
 
 use serde::{Deserialize, Serialize};
 
-use super::support::{Entry, Handover, Pending, Receipt, Ticket, Version};
-use crate::actor::{Context, Duration, Key, PeerId, Protocol, Rng, SettingError, Value};
+use super::support::{
+    Carrier, Due, Handover, Need, Parcel, Pending, Reading, Receipt, Stamp, Ticket, Transfer, Transfers, Version,
+};
+use crate::actor::{Context, Duration, Key, PeerId, Protocol, Rng, RoundTrip, SettingError};
 use origin::Open;
 use table::{Choice, Table};
 
@@ -40,6 +42,16 @@ pub(crate) trait Tree: Protocol<Message: From<Reply>, Timer: From<Reminder>> {
 
     /// Takes `query` one step down the tree, or gives nobody if this peer is its place.
     fn step_down(&self, query: &mut Query) -> Option<Step>;
+}
+
+impl<P: Tree> Carrier for P {
+    fn message(transfer: Box<Transfer>) -> P::Message {
+        Reply::Transfer(transfer).into()
+    }
+
+    fn timer(due: Due) -> P::Timer {
+        Reminder::Transfer(due).into()
+    }
 }
 
 pub(crate) enum Step {
@@ -80,14 +92,18 @@ pub(crate) fn at_least(key: &str, period: Duration, least: Duration) -> Result<(
 /// One peer's entries and open requests.
 pub(crate) struct Storage {
     open: Pending<Open>,
+    /// Of requests through the tree.
+    round_trip: RoundTrip,
     table: Table,
+    transfers: Transfers,
     /// Present once the peer is leaving.
     handover: Option<Box<Handover>>,
 }
 
 impl Storage {
     pub fn new(rng: &mut Rng) -> Self {
-        Self { open: Pending::new(rng), table: Table::default(), handover: None }
+        let (round_trip, table, transfers) = Default::default();
+        Self { open: Pending::new(rng), round_trip, table, transfers, handover: None }
     }
 
     /// How many entries the peer holds.
@@ -107,15 +123,15 @@ pub(crate) struct Query {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Task {
-    Get(Ticket, Key),
+    Get(Ticket, Key, Stamp),
     /// Finds the holders for a put.
-    Consult(Ticket, Key),
+    Consult(Ticket, Key, Stamp),
     /// Goes straight to one of those.
-    Write(Ticket, Entry),
+    Write(Ticket, Parcel),
     /// A holder is passing an entry on.
-    Put(Entry),
+    Put(Parcel),
     /// A leaving holder gives an entry to whoever will see it to its place.
-    Deposit(Entry),
+    Deposit(Parcel),
 }
 
 impl Query {
@@ -125,8 +141,8 @@ impl Query {
 
     pub fn key(&self) -> Key {
         match &self.task {
-            Task::Get(_, key) | Task::Consult(_, key) => *key,
-            Task::Write(_, entry) | Task::Put(entry) | Task::Deposit(entry) => entry.key,
+            Task::Get(_, key, _) | Task::Consult(_, key, _) => *key,
+            Task::Write(_, parcel) | Task::Put(parcel) | Task::Deposit(parcel) => parcel.label().key,
         }
     }
 
@@ -156,12 +172,13 @@ impl Query {
     }
 }
 
-/// A holder's answer to the origin of a [`Query`].
+/// A holder's answer to the origin of a [`Query`], or a step in fetching a value.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Reply {
     /// The sender is the place of this replica.
     Holder {
         ticket: Ticket,
+        stamp: Stamp,
         receipt: Receipt,
         replica: u8,
         hops: u8,
@@ -179,13 +196,16 @@ pub(crate) enum Reply {
     },
     Hit {
         ticket: Ticket,
-        value: Value,
+        stamp: Stamp,
+        value: Reading,
         hops: u8,
     },
     Miss {
         ticket: Ticket,
+        stamp: Stamp,
         replica: u8,
     },
+    Transfer(Box<Transfer>),
 }
 
 /// The timers of storage.
@@ -203,6 +223,7 @@ pub(crate) enum Reminder {
     },
     /// The next round of a leaving peer's handover.
     Leave,
+    Transfer(Due),
 }
 
 /// The replicas that have answered.
@@ -232,6 +253,25 @@ pub(crate) fn on_reply<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Pee
         | Reply::Holder { ticket, .. }
         | Reply::Hit { ticket, .. }
         | Reply::Miss { ticket, .. } => origin::on_reply(peer, cx, from, ticket, reply),
+        Reply::Transfer(transfer) => on_transfer(peer, cx, from, *transfer),
+    }
+}
+
+fn on_transfer<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: PeerId, transfer: Transfer) {
+    let Storage { transfers, table, .. } = peer.storage(cx.rng());
+    let Some((entry, needs)) = transfers.on_message(cx, from, transfer, &table.rows) else { return };
+    for (source, need) in needs {
+        let whole = Parcel::Whole(entry.clone());
+        let query = match need {
+            Need::Get { ticket, hops, holder } => {
+                origin::finish_get(peer.storage(cx.rng()), cx, ticket, (holder, hops), entry.value.clone());
+                continue;
+            }
+            Need::Write(ticket) => Query::new(0, Task::Write(ticket, whole)),
+            Need::Copy(Some(replica)) => Query::new(replica, Task::Put(whole)),
+            Need::Copy(None) => Query::new(0, Task::Deposit(whole)),
+        };
+        serve(peer, cx, source, 0, &query);
     }
 }
 
@@ -241,6 +281,7 @@ pub(crate) fn on_reminder<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, remind
         Reminder::Republish => table::republish(peer, cx),
         Reminder::HandOver => table::begin_hand_over(peer, cx),
         Reminder::Sweep { from, choice } => table::sweep(peer, cx, from, choice),
+        Reminder::Transfer(due) => peer.storage(cx.rng()).transfers.on_timer(cx, due),
         Reminder::Leave => {}
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Policy, Query, Step, Task, Tree};
 use crate::actor::{Duration, Invariant, Key, PeerId, View, Violation};
-use crate::protocols::support::{Census, Ticket};
+use crate::protocols::support::{Census, Stamp, Ticket};
 
 /// What the tree may take to mend, before lost replicas come back within two periods of `republish`.
 const TREE_REPAIR: Duration = Duration::from_mins(3);
@@ -36,7 +36,7 @@ fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: F
 }
 
 fn place_of<P: Tree>(view: &View<'_, P>, top: PeerId, key: Key, replica: u8) -> Option<PeerId> {
-    let (mut query, mut at) = (Query::new(replica, Task::Get(Ticket::default(), key)), top);
+    let (mut query, mut at) = (Query::new(replica, Task::Get(Ticket::default(), key, Stamp::default())), top);
     for _ in 0..view.len() {
         match view.get(at)?.step_down(&mut query) {
             None => return Some(at),

@@ -2,7 +2,7 @@
 
 use super::{Query, Receipts, Reminder, Reply, Storage, Task, Tree};
 use crate::actor::{Context, Duration, Key, PeerId, Time};
-use crate::protocols::support::{Entry, Keeping, Receipt, Store, Version, entries_on_disk};
+use crate::protocols::support::{Keeping, Label, Need, Parcel, Receipt, Store, Version, entries_on_disk};
 
 /// A sweep passes on this many entries, then pauses, so that a large table is not one burst.
 const BATCH: usize = 64;
@@ -46,17 +46,16 @@ impl Table {
         self.rows.len()
     }
 
-    /// Takes `entry` unless a later one is here, and returns the version that stays.
-    fn offer<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry) -> Option<Version> {
-        self.take(cx, entry, P::policy(cx.settings()).is_durable)
-    }
-
-    fn take<P: Tree>(&mut self, cx: &mut Context<'_, P>, entry: &Entry, is_durable: bool) -> Option<Version> {
-        self.rows.merge(cx, entry.clone(), Keeping { capacity: MOST_ENTRIES, is_durable });
-        let (held, note) = self.rows.get_mut(entry.key)?;
+    /// Takes what is whole unless a later one is here, and returns the version that stays.
+    fn take<P: Tree>(&mut self, cx: &mut Context<'_, P>, parcel: &Parcel, keeping: Keeping) -> Option<Version> {
+        if let Parcel::Whole(entry) = parcel {
+            self.rows.merge(cx, entry.clone(), keeping);
+        }
+        let Label { key, version, .. } = parcel.label();
+        let (held, note) = self.rows.get_mut(key)?;
         note.taken = None;
         // A holder that is behind does not speak for this one, which must bring it up to date.
-        if held.version == entry.version {
+        if held.version == version {
             note.confirmed = cx.now();
         }
         if !std::mem::replace(&mut self.republish_is_set, true) {
@@ -91,36 +90,44 @@ fn remind<P: Tree>(cx: &mut Context<'_, P>, after: Duration, reminder: Reminder)
 pub(crate) fn restore<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>) {
     for entry in entries_on_disk(cx) {
         let storage = peer.storage(cx.rng());
-        storage.table.take(cx, &entry, false);
+        storage.table.take(cx, &Parcel::Whole(entry), Keeping { capacity: MOST_ENTRIES, is_durable: false });
         hand_over(storage, cx);
     }
 }
 
-/// Answers a query that has reached its leaf.
+/// Answers a query that has reached its leaf. One whose value has to be fetched is answered when that has come.
 pub(crate) fn serve<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, origin: PeerId, hops: u8, query: &Query) {
-    let (table, replica) = (&mut peer.storage(cx.rng()).table, query.replica);
-    let reply = match &query.task {
-        &Task::Get(ticket, key) => match table.rows.get(key) {
-            Some(entry) => Reply::Hit { ticket, value: entry.value.clone(), hops },
-            None => Reply::Miss { ticket, replica },
-        },
-        &Task::Consult(ticket, key) => {
-            Reply::Holder { ticket, receipt: Receipt::new(table.rows.get(key), cx.now()), replica, hops }
+    let (storage, key, replica) = (peer.storage(cx.rng()), query.key(), query.replica);
+    let held = storage.table.rows.get(key);
+    let (parcel, need) = match query.task {
+        Task::Get(ticket, _, stamp) => {
+            let hit = storage.transfers.read(cx, key, held).map(|value| Reply::Hit { ticket, stamp, value, hops });
+            return cx.send(origin, hit.unwrap_or(Reply::Miss { ticket, stamp, replica }).into());
         }
-        Task::Write(ticket, entry) => {
-            table.offer(cx, entry);
-            Reply::Stored { ticket: *ticket, receipt: Receipt::new(table.rows.get(entry.key), cx.now()) }
+        Task::Consult(ticket, _, stamp) => {
+            let receipt = Receipt::new(held, cx.now());
+            return cx.send(origin, Reply::Holder { ticket, stamp, receipt, replica, hops }.into());
         }
-        Task::Put(entry) => {
-            let Some(version) = table.offer(cx, entry) else { return };
-            Reply::Kept { key: entry.key, version, replica }
-        }
-        Task::Deposit(entry) => {
-            let Some(version) = table.offer(cx, entry) else { return };
-            hand_over(peer.storage(cx.rng()), cx);
-            Reply::Kept { key: entry.key, version, replica }
-        }
+        Task::Write(ticket, ref parcel) => (parcel, Need::Write(ticket)),
+        Task::Put(ref parcel) => (parcel, Need::Copy(Some(replica))),
+        Task::Deposit(ref parcel) => (parcel, Need::Copy(None)),
     };
+    let keeping = Keeping { capacity: MOST_ENTRIES, is_durable: P::policy(cx.settings()).is_durable };
+    if let &Parcel::Label(label) = parcel
+        && storage.table.rows.wants(key, label.version, keeping)
+    {
+        return storage.transfers.fetch(cx, origin, label, need);
+    }
+    let reply = match (storage.table.take(cx, parcel, keeping), need) {
+        (_, Need::Write(ticket)) => {
+            Reply::Stored { ticket, receipt: Receipt::new(storage.table.rows.get(key), cx.now()) }
+        }
+        (Some(version), _) => Reply::Kept { key, version, replica },
+        (None, _) => return,
+    };
+    if need == Need::Copy(None) {
+        hand_over(storage, cx);
+    }
     cx.send(origin, reply.into());
 }
 
@@ -161,7 +168,7 @@ pub(super) fn sweep<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, from: Key, c
         // An entry whose last journey got no answer tries the other way.
         let attempt = u8::from(note.taken.replace(Receipts::default()).is_some());
         note.heard = Some(note.heard.filter(|_| matches!(choice, Choice::Unanswered(_))).unwrap_or_default());
-        queries.push((Query::new(0, Task::Put(entry.clone())), attempt));
+        queries.push((Query::new(0, Task::Put(Parcel::for_upkeep(entry))), attempt));
     }
     if let Some(from) = rows.next().map(|(entry, _)| entry.key) {
         remind(cx, PAUSE, Reminder::Sweep { from, choice });

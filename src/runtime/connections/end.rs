@@ -1,8 +1,8 @@
 //! One end of a connection: a state machine that knows nothing of the network.
 
+use super::backoff::{FIRST_TIMEOUT, backed_off};
 use super::inbox::Inbox;
 use super::outbox::Outbox;
-use super::round_trip::{FIRST_TIMEOUT, backed_off};
 use super::turn::{Output, Turn};
 use crate::actor::{CloseReason, ConnectionEvent, Duration, SendError, Time};
 use crate::network::Transport;

@@ -3,13 +3,13 @@
 //! Each `End` is a state machine, with an `outbox` under a congestion `window`, and an `inbox`. A peer's `table` has its
 //! ends. Its [`Stack`] passes them the packets that arrive and the `orders` of its protocol, and does what they then ask for.
 
+mod backoff;
 mod cubic;
 mod end;
 mod half_open;
 mod inbox;
 mod orders;
 mod outbox;
-mod round_trip;
 mod stack;
 mod table;
 mod turn;

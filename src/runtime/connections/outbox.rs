@@ -3,11 +3,11 @@
 
 use std::collections::VecDeque;
 
+use super::backoff::backed_off;
 use super::cubic::{Sample, is_before};
-use super::round_trip::{LEAST_MARGIN, RoundTrip, backed_off};
 use super::turn::{Output, Turn};
 use super::window::{News, Window};
-use crate::actor::{Duration, Time};
+use crate::actor::{Duration, RoundTrip, Time};
 use crate::network::{Congestion, Transport};
 use crate::runtime::packet::{Attempt, Cargo, Content, Flight};
 
@@ -205,7 +205,7 @@ impl Outbox {
         let timeout = silence.restarted + backed_off(self.round_trip.timeout(), silence.timeouts);
         let is_probe = transport.congestion == Congestion::Cubic && !silence.has_probed && !self.window.is_recovering();
         // The acknowledgement of a lone segment might only be delayed.
-        let margin = if self.window.in_flight() <= transport.segment { LEAST_MARGIN } else { PROBE_MARGIN };
+        let margin = if self.window.in_flight() <= transport.segment { RoundTrip::LEAST_MARGIN } else { PROBE_MARGIN };
         let probe = silence.restarted.max(self.last_sent) + self.round_trip.smoothed() * 2 + margin;
         let due = if is_probe { timeout.min(probe) } else { timeout };
         Some((due.min(silence.began + transport.timeout), is_probe))

@@ -9,6 +9,7 @@ use crate::protocols::ring::message::{Acks, LONGEST_TRAIL, Message, Purpose, Rou
 use crate::protocols::ring::position::{Link, Position};
 use crate::protocols::ring::settings::Linking;
 use crate::protocols::ring::space::{Contact, Side};
+use crate::protocols::support::Reading;
 
 /// Gives `answer`, which was found at `position`, to the peers that `route` has passed.
 pub(super) fn leave_on_trail(
@@ -50,8 +51,8 @@ impl RingPeer {
             member.links = [Link::Held(route.origin)].into();
         }
         leave_on_trail(cx, route, &kept.answer, kept.until - cx.now(), kept.position.as_deref());
-        let answer = kept.answer.clone();
-        self.answer(cx, route, answer);
+        let Cached { owner, value, .. } = kept.answer.clone();
+        self.answer(cx, route, owner, value.map(Reading::Value));
         true
     }
 

@@ -30,17 +30,27 @@ impl RingPeer {
 
     pub(super) fn on_message_while_leaving(&mut self, cx: &mut Cx<'_>, from: PeerId, message: Message) {
         let replication = &mut *self.replication;
-        let (Message::Have(versions), Some(handover)) = (message, &mut replication.handover) else { return };
-        let held = versions.into_iter().filter_map(|(key, version)| Some((key, version?)));
-        let next = held.flat_map(|held| handover.confirm(cx, &mut replication.store, from, held)).collect();
-        send_copies(cx, from, next);
+        let Some(handover) = &mut replication.handover else { return };
+        match message {
+            Message::Have(versions) => {
+                let held = versions.into_iter().filter_map(|(key, version)| Some((key, version?)));
+                let next = held.flat_map(|held| handover.confirm(cx, &mut replication.store, from, held)).collect();
+                send_copies(cx, from, next);
+            }
+            Message::Transfer(pull)
+                if replication.transfers.get_or_insert_default().serve(cx, from, &pull, &replication.store) =>
+            {
+                handover.note_progress();
+            }
+            _ => {}
+        }
     }
 
     pub(super) fn on_handover_timer(&mut self, cx: &mut Cx<'_>) {
         let replication = &mut *self.replication;
         let Some(handover) = &mut replication.handover else { return };
-        for (taker, entry) in handover.next_round(cx, &replication.store, Timer::Handover) {
-            send_copies(cx, taker, vec![entry]);
+        for (taker, parcel) in handover.next_round(cx, &replication.store, Timer::Handover) {
+            send_copies(cx, taker, vec![parcel]);
         }
     }
 }

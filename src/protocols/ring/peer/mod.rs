@@ -13,6 +13,7 @@ mod requests;
 mod rounds;
 mod routing;
 mod seen;
+mod values;
 
 use smallvec::SmallVec;
 
@@ -214,11 +215,12 @@ impl Protocol for RingPeer {
             Message::Milestone { to, ticket, mark } => self.on_milestone(cx, to, ticket, mark),
             Message::Holders { ticket, hops, peers, receipt } => self.on_holders(cx, ticket, hops, &peers, *receipt),
             Message::Consult { ticket, key } => self.send_receipt(cx, peer, ticket, key),
-            Message::Write { ticket, entry } => self.on_write(cx, peer, ticket, *entry),
+            Message::Write { ticket, parcel } => self.on_write(cx, peer, ticket, *parcel),
             Message::Written { ticket, receipt } => self.on_written(cx, peer, ticket, receipt),
             Message::Offer { to, keys } => self.on_offer(cx, peer, to, &keys),
             Message::Have(versions) => self.on_have(cx, peer, &versions),
-            Message::Copy(entries) => self.on_copy(cx, peer, entries),
+            Message::Copy(parcels) => self.on_copy(cx, peer, parcels),
+            Message::Transfer(transfer) => self.on_transfer(cx, peer, *transfer),
         }
     }
 
@@ -235,6 +237,7 @@ impl Protocol for RingPeer {
             Timer::Write(ticket) => self.on_write_timer(cx, ticket),
             Timer::Links => self.on_links_timer(cx),
             Timer::Replicate => self.on_replicate_timer(cx),
+            Timer::Transfer(due) => self.replication.transfers().on_timer(cx, due),
             Timer::Move => self.on_move_timer(cx),
         }
     }

@@ -2,10 +2,11 @@
 
 use smallvec::SmallVec;
 
+use super::requests::Asked;
 use super::{Cx, RingPeer, TRIES, parameters};
-use crate::actor::{Answer, Key, OpId, PeerId, Time, Value};
+use crate::actor::{Answer, Key, PeerId};
 use crate::protocols::ring::message::{Message, Timer};
-use crate::protocols::support::{Entry, Receipt, Stamping, Ticket, Write};
+use crate::protocols::support::{Need, Parcel, Receipt, Stamping, Ticket, Write};
 
 pub(super) struct Put {
     write: Write,
@@ -16,27 +17,29 @@ pub(super) struct Put {
 }
 
 impl Put {
-    pub fn new(op: OpId, key: Key, value: Value, now: Time) -> Box<Self> {
-        Box::new(Self { write: Write::new(op, key, value, now), holders: SmallVec::new(), hops: 0, tries: 0 })
+    pub fn new(write: Write) -> Box<Self> {
+        Box::new(Self { write, holders: SmallVec::new(), hops: 0, tries: 0 })
     }
 
     pub fn is_writing(&self) -> bool {
         !self.holders.is_empty()
     }
-
-    /// Until it has a version, it only asks for receipts.
-    fn send(&self, cx: &mut Cx<'_>, ticket: Ticket) {
-        for &peer in self.holders.iter().filter(|&&peer| !self.write.is_held_by(peer)) {
-            match self.write.entry() {
-                Some(entry) => cx.send(peer, Message::Write { ticket, entry: Box::new(entry) }),
-                None if self.write.has_heard_from(peer) => {}
-                None => cx.send(peer, Message::Consult { ticket, key: self.write.key }),
-            }
-        }
-    }
 }
 
 impl RingPeer {
+    /// Until the put has a version, it only asks for receipts.
+    fn send_put(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
+        let Some(Put { write, holders, .. }) = self.asked.get_mut(ticket).and_then(Asked::as_put) else { return };
+        let parcel = write.entry().map(|entry| self.replication.transfers().lend(cx, entry, write.deadline));
+        for &peer in holders.iter().filter(|&&peer| !write.is_held_by(peer)) {
+            match &parcel {
+                Some(parcel) => cx.send(peer, Message::Write { ticket, parcel: Box::new(parcel.clone()) }),
+                None if write.has_heard_from(peer) => {}
+                None => cx.send(peer, Message::Consult { ticket, key: write.key }),
+            }
+        }
+    }
+
     fn put_mut(&mut self, ticket: Ticket) -> Option<&mut Put> {
         self.asked.get_mut(ticket)?.as_put()
     }
@@ -58,7 +61,8 @@ impl RingPeer {
         // A holder that this peer cannot reach now is not on its ring, whatever it has said before.
         put.write.forget_who_holds();
         // A version cannot be taken back, so none is given on this peer's own clock if another can be read.
-        if owner != cx.me() || put.holders.iter().all(|&peer| put.write.has_heard_from(peer)) {
+        // For a new one, a large value would also be fetched again.
+        if owner != cx.me() && !put.write.is_large() || put.holders.iter().all(|&peer| put.write.has_heard_from(peer)) {
             put.write.stamp(cx);
         }
         self.on_write_timer(cx, ticket);
@@ -66,10 +70,15 @@ impl RingPeer {
 
     pub(super) fn on_write_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let wait = self.reply_timeout(cx);
-        let Some(put) = self.put_mut(ticket).filter(|put| put.is_writing()) else { return };
+        let Some(put) = self.asked.get_mut(ticket).and_then(Asked::as_put).filter(|put| put.is_writing()) else {
+            return;
+        };
+        if self.replication.transfers.as_ref().is_some_and(|it| it.is_pulled_since(put.write.key, cx.now() - wait)) {
+            put.tries = 0;
+        }
         if put.tries < TRIES {
             put.tries += 1;
-            put.send(cx, ticket);
+            self.send_put(cx, ticket);
             cx.set_timer(wait, Timer::Write(ticket));
         } else {
             // A silent holder may have a version that would beat this one, unless it is a holder no more.
@@ -78,10 +87,11 @@ impl RingPeer {
         }
     }
 
-    pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, entry: Entry) {
-        let key = entry.key;
-        self.replication.store.merge(cx, entry, parameters(cx).keeping);
-        self.send_receipt(cx, from, ticket, key);
+    pub(super) fn on_write(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket, parcel: Parcel) {
+        let key = parcel.label().key;
+        if self.take(cx, from, parcel, Need::Write(ticket)) {
+            self.send_receipt(cx, from, ticket, key);
+        }
     }
 
     pub(super) fn send_receipt(&self, cx: &mut Cx<'_>, writer: PeerId, ticket: Ticket, key: Key) {
@@ -101,7 +111,7 @@ impl RingPeer {
         let answer = match put.write.stamp(cx) {
             Stamping::New => {
                 put.tries = 1;
-                return put.send(cx, ticket);
+                return self.send_put(cx, ticket);
             }
             Stamping::Kept if !put.holders.iter().all(|&peer| put.write.is_held_by(peer)) => return,
             Stamping::Kept => Some(Answer::after_hops(put.hops.into()).peer(put.holders[0])),

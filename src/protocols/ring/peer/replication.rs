@@ -14,9 +14,9 @@ use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Side};
-use crate::protocols::support::{Entry, Handover, Keeping, Store, Version, entries_on_disk};
+use crate::protocols::support::{Handover, Keeping, Need, Parcel, Store, Transfers, Version, entries_on_disk};
 
-/// These two keep a message within one datagram, unless a single value is larger.
+/// These two keep a message within one datagram.
 const KEYS_A_MESSAGE: usize = 32;
 const BYTES_A_MESSAGE: usize = 1000;
 /// The most keys offered to one peer at a time, so that a large store does not flood it.
@@ -30,11 +30,18 @@ type Holders = SmallVec<[Contact; 4]>;
 #[derive(Default)]
 pub(super) struct Replication {
     pub store: Store<Confirmed>,
+    pub transfers: Option<Box<Transfers>>,
     is_timer_set: bool,
     quick_rounds_left: u8,
     /// When to stop trusting the confirmations, since a holder may have dropped its copy.
     review_at: Time,
     pub handover: Option<Box<Handover>>,
+}
+
+impl Replication {
+    pub fn transfers(&mut self) -> &mut Transfers {
+        self.transfers.get_or_insert_default()
+    }
 }
 
 /// Which of a key's holders are known to have it.
@@ -126,16 +133,17 @@ fn best_claims(parameters: &Parameters, positions: &[Position], me: PeerId, key:
     best[..listed].iter().map(|&(_, holder)| holder).collect()
 }
 
-pub(super) fn send_copies(cx: &mut Cx<'_>, to: PeerId, entries: Vec<Entry>) {
+pub(super) fn send_copies(cx: &mut Cx<'_>, to: PeerId, parcels: Vec<Parcel>) {
     let (mut batch, mut bytes) = (Vec::new(), 0);
-    for entry in entries {
-        let size = size_of::<Entry>() + entry.value.as_str().len();
+    for parcel in parcels {
+        let size =
+            size_of::<Parcel>() + if let Parcel::Whole(entry) = &parcel { entry.value.as_str().len() } else { 0 };
         if bytes + size > BYTES_A_MESSAGE && !batch.is_empty() {
             cx.send(to, Message::Copy(std::mem::take(&mut batch)));
             bytes = 0;
         }
         bytes += size;
-        batch.push(entry);
+        batch.push(parcel);
     }
     if !batch.is_empty() {
         cx.send(to, Message::Copy(batch));
@@ -220,7 +228,7 @@ impl RingPeer {
             let holders = confirmed.look_up(key, &view);
             let Some(place) = holders.iter().position(|holder| holder.peer == from) else { continue };
             if theirs < Some(entry.version) {
-                lacking.push(entry.clone());
+                lacking.push(Parcel::for_upkeep(entry));
             } else if confirmed.missing(me).any(|holder| holder.peer == from) {
                 confirmed.places |= 1 << place;
                 // Progress: a store too large for one round goes on being offered.
@@ -233,30 +241,31 @@ impl RingPeer {
         send_copies(cx, from, lacking);
     }
 
-    pub(super) fn on_copy(&mut self, cx: &mut Cx<'_>, from: PeerId, entries: Vec<Entry>) {
+    pub(super) fn on_copy(&mut self, cx: &mut Cx<'_>, from: PeerId, parcels: Vec<Parcel>) {
         let mut held = Vec::new();
-        for entry in entries.into_iter().take(KEYS_A_MESSAGE) {
-            let key = entry.key;
-            if self.replication.store.merge(cx, entry, parameters(cx).keeping) {
-                self.replicate_soon(cx);
+        for parcel in parcels.into_iter().take(KEYS_A_MESSAGE) {
+            let key = parcel.label().key;
+            if self.take(cx, from, parcel, Need::Copy(None)) {
+                held.extend(self.stored_at(key).map(|entry| (key, Some(entry.version))));
             }
-            held.extend(self.stored_at(key).map(|entry| (key, Some(entry.version))));
         }
-        cx.send(from, Message::Have(held));
+        if !held.is_empty() {
+            cx.send(from, Message::Have(held));
+        }
     }
 
     /// On giving up a position: copies every value to the peers that are to hold it next.
     pub(super) fn copy_to_next_holders(&mut self, cx: &mut Cx<'_>) {
         let (parameters, me) = (parameters(cx), cx.me());
-        let mut next_holders = BTreeMap::<PeerId, Vec<Entry>>::new();
+        let mut next_holders = BTreeMap::<PeerId, Vec<Parcel>>::new();
         for entry in self.replication.store.iter() {
             let claims = best_claims(parameters, &self.positions, me, entry.key, parameters.replicas + 1);
             for holder in claims.iter().filter(|holder| holder.peer != me).take(parameters.replicas) {
-                next_holders.entry(holder.peer).or_default().push(entry.clone());
+                next_holders.entry(holder.peer).or_default().push(Parcel::for_upkeep(entry));
             }
         }
-        for (holder, entries) in next_holders {
-            send_copies(cx, holder, entries);
+        for (holder, parcels) in next_holders {
+            send_copies(cx, holder, parcels);
         }
     }
 }

@@ -3,10 +3,10 @@
 use super::caching::leave_on_trail;
 use super::puts::Put;
 use super::{Cx, RingPeer, TRIES, charged_to, parameters};
-use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request, Value};
+use crate::actor::{Answer, Duration, Key, OpId, PeerId, Request};
 use crate::protocols::ring::cache::Cached;
 use crate::protocols::ring::message::{Acks, Message, Purpose, Route, Timer};
-use crate::protocols::support::{Receipt, Ticket};
+use crate::protocols::support::{Need, Reading, Receipt, Ticket, Write};
 
 /// A request's timeout is split into this many tries.
 const ATTEMPTS: u8 = 4;
@@ -35,10 +35,10 @@ impl Asked {
 
 impl RingPeer {
     pub(super) fn begin_request(&mut self, cx: &mut Cx<'_>, request: Request) {
-        let task = match (request.op, request.value) {
+        let task = match (request.op, request.value.clone()) {
             ("lookup", _) => Task::Lookup,
             ("get", _) => Task::Get { misses: 0 },
-            ("put", Some(value)) => Task::Put(Put::new(request.id, request.key, value, cx.now())),
+            ("put", Some(value)) => Task::Put(Put::new(Write::new(&request, value, cx.now()))),
             _ => return cx.fail(request.id),
         };
         let wait = request.timeout / ATTEMPTS.into();
@@ -72,10 +72,14 @@ impl RingPeer {
 
     pub(super) fn on_request_timer(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
         let Some((attempts, asked)) = self.asked.retry(ticket) else { return };
+        let key = asked.key;
         if attempts < ATTEMPTS {
             cx.set_timer(asked.wait, Timer::Request(ticket));
-            self.launch(cx, ticket);
+            if !self.is_reading(key, ticket) {
+                self.launch(cx, ticket);
+            }
         } else {
+            self.replication.transfers.iter_mut().for_each(|transfers| transfers.stop_reading(cx, key, ticket));
             self.asked.close(ticket);
         }
     }
@@ -96,18 +100,27 @@ impl RingPeer {
             let holders = Message::Holders { ticket: route.ticket, hops: route.hops, peers, receipt };
             return self.reply(cx, route.origin.peer, holders);
         }
-        let stored = self.stored_at(route.key).filter(|_| route.purpose == Purpose::Get);
-        let answer = Cached { key: route.key, owner: cx.me(), value: stored.map(|entry| entry.value.clone()) };
+        let reading = (route.purpose == Purpose::Get).then(|| self.read(cx, route.key)).flatten();
+        // A value that has to be fetched is not cached.
+        let value = if let Some(Reading::Value(value)) = &reading { Some(value.clone()) } else { None };
+        let answer = Cached { key: route.key, owner: cx.me(), value };
         let lifetime = parameters.cache.map_or(Duration::ZERO, |cache| cache.lifetime);
         leave_on_trail(cx, &route, &answer, lifetime, Some(&self.positions[position]));
-        self.answer(cx, &route, answer);
+        self.answer(cx, &route, cx.me(), reading);
     }
 
-    pub(super) fn answer(&mut self, cx: &mut Cx<'_>, route: &Route, Cached { owner, value, .. }: Cached) {
+    pub(super) fn answer(&mut self, cx: &mut Cx<'_>, route: &Route, owner: PeerId, value: Option<Reading>) {
         self.reply(cx, route.origin.peer, Message::Found { ticket: route.ticket, hops: route.hops, owner, value });
     }
 
-    pub(super) fn on_found(&mut self, cx: &mut Cx<'_>, ticket: Ticket, hops: u16, owner: PeerId, value: Option<Value>) {
+    pub(super) fn on_found(
+        &mut self,
+        cx: &mut Cx<'_>,
+        ticket: Ticket,
+        hops: u16,
+        owner: PeerId,
+        value: Option<Reading>,
+    ) {
         let wait = self.reply_timeout(cx);
         let Some(asked) = self.asked.get_mut(ticket) else { return };
         let mut answer = Answer::after_hops(hops.into()).peer(owner);
@@ -117,7 +130,14 @@ impl RingPeer {
                 *misses += 1;
                 return cx.set_timer(wait, Timer::Miss(ticket));
             }
-            Task::Get { .. } => answer.value = value,
+            Task::Get { .. } => match value {
+                Some(Reading::Value(value)) => answer.value = Some(value),
+                Some(Reading::At(place)) => {
+                    let need = Need::Get { ticket, hops, holder: owner };
+                    return self.replication.transfers().fetch(cx, place.0, place.1, need);
+                }
+                None => {}
+            },
             Task::Lookup => {}
         }
         cx.finish(asked.op, answer);
