@@ -123,6 +123,8 @@ pub(crate) struct Route {
     pub ticket: Ticket,
     pub acks: Acks,
     pub hops: u16,
+    /// How often it has gone round a hop that was overdue.
+    pub detours: u8,
     /// The position that the sender means. Without it, stale links could lead in a circle.
     pub to: Key,
     /// Present if the sender waits for an [`Ack`](Message::Ack).
@@ -136,13 +138,29 @@ pub(crate) struct Route {
 
 impl Route {
     pub fn new(purpose: Purpose, key: Key, origin: Contact, ticket: Ticket, acks: Acks) -> Self {
-        Self { purpose, key, origin, ticket, acks, hops: 0, to: origin.key, receipt: None, passed: false, trail: None }
+        Self {
+            purpose,
+            key,
+            origin,
+            ticket,
+            acks,
+            hops: 0,
+            detours: 0,
+            to: origin.key,
+            receipt: None,
+            passed: false,
+            trail: None,
+        }
     }
 
     /// Equal for the copies of one try that reach a peer, and almost never for anything else.
     #[inline]
     pub fn fingerprint(&self) -> u32 {
-        let attempt = if let Acks::Retry(attempt) = self.acks { u32::from(attempt) } else { 0 };
+        let attempt = match self.acks {
+            Acks::Usual | Acks::EveryHop | Acks::Wary => 0,
+            Acks::Retry(attempt) => u32::from(attempt),
+            Acks::Overdue => u8::MAX.into(),
+        };
         self.ticket.0 ^ (self.key.0 as u32).rotate_left(7) ^ (attempt << 24) ^ (u32::from(self.passed) << 23)
     }
 }
@@ -175,11 +193,15 @@ impl Purpose {
 /// Whether the hops of a route are acknowledged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Acks {
-    /// Only those from a peer that has lately seen trouble.
+    /// Only those from a wary peer.
     Usual,
     EveryHop,
+    /// Every hop, since it has passed a peer that has lately seen trouble. That makes the peers on the way wary.
+    Wary,
     /// Every hop, since so many tries have failed. That counts as trouble for the peers on the way.
     Retry(u8),
+    /// Every hop, since the first try should have been answered by now. It may only be slow.
+    Overdue,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -188,7 +210,11 @@ pub(crate) enum Timer {
     Upkeep(Ticket),
     Greeting(Ticket),
     Hop(Ticket),
+    /// By the measured round trips, the hop should have been acknowledged.
+    HopOverdue(Ticket),
     Request(Ticket),
+    /// Likewise a request's first route. Its next try is so much later.
+    RouteOverdue(Ticket, Duration),
     /// A get found nothing, perhaps because the value was being handed over.
     Miss(Ticket),
     Write(Ticket),

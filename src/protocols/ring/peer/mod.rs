@@ -6,6 +6,7 @@ mod leaving;
 mod links;
 mod memory;
 mod neighbours;
+mod pace;
 mod prefetch;
 mod puts;
 mod replication;
@@ -20,6 +21,7 @@ use smallvec::SmallVec;
 use self::joining::Joining;
 use self::memory::Memory;
 use self::neighbours::Notice;
+use self::pace::Pace;
 use self::replication::Replication;
 use self::requests::Asked;
 use self::routing::Hop;
@@ -58,8 +60,11 @@ pub(crate) struct RingPeer {
     calm_rounds: u8,
     /// How often the reply timeout is doubled at present, because replies came late.
     patience: u8,
+    pace: Pace,
     /// Until then, this peer asks for an acknowledgement of every hop that it sends.
     wary_until: Time,
+    /// Until then, it has seen trouble itself, and its requests make the peers on their way wary.
+    troubled_until: Time,
     seen: Seen,
     hops: Pending<Hop>,
     asked: Box<Pending<Asked>>,
@@ -176,7 +181,9 @@ impl Protocol for RingPeer {
             upkeep: Ticket::default(),
             calm_rounds: u8::MAX,
             patience: 0,
+            pace: Pace::default(),
             wary_until: Time::ZERO,
+            troubled_until: Time::ZERO,
             seen: Seen::default(),
             hops: Pending::new(cx.rng()),
             asked: Box::new(Pending::new(cx.rng())),
@@ -232,6 +239,8 @@ impl Protocol for RingPeer {
             Timer::Upkeep(ticket) => self.on_upkeep_timer(cx, ticket),
             Timer::Greeting(ticket) => self.on_greeting_timer(cx, ticket),
             Timer::Hop(ticket) => self.on_hop_timer(cx, ticket),
+            Timer::HopOverdue(ticket) => self.on_hop_overdue(cx, ticket),
+            Timer::RouteOverdue(ticket, until_retry) => self.on_route_overdue(cx, ticket, until_retry),
             Timer::Request(ticket) => self.on_request_timer(cx, ticket),
             Timer::Miss(ticket) => self.on_miss_timer(cx, ticket),
             Timer::Write(ticket) => self.on_write_timer(cx, ticket),

@@ -217,6 +217,7 @@ impl RingPeer {
 
     /// A reply that came well within the timeout shows that less patience will do.
     pub(super) fn note_if_prompt(&mut self, cx: &Cx<'_>, asked: Time) {
+        self.pace.round_trip.add(cx.now() - asked);
         if self.patience > 0 && (cx.now() - asked) * 4 < self.reply_timeout(cx) {
             self.patience -= 1;
         }
@@ -235,9 +236,9 @@ impl RingPeer {
         charged_to(cx, None, |cx| {
             let mut broken = Vec::new();
             for position in 0..self.positions.len() {
-                for gone in self.positions[position].table(usize::MAX).filter(|&contact| is_gone(contact)) {
-                    self.memory.lose(gone, cx.now(), may_be_alive);
-                    self.wary_until = Self::wary_from_now(cx);
+                let gone = self.positions[position].table(usize::MAX).filter(|&contact| is_gone(contact));
+                if gone.inspect(|&gone| self.memory.lose(gone, cx.now(), may_be_alive)).count() > 0 {
+                    self.note_trouble(cx);
                 }
                 broken.extend(self.drop_links(position, &is_gone).into_iter().map(|slot| (position, slot)));
                 self.close_gaps(cx, position, &is_gone);

@@ -8,7 +8,7 @@ impl RingPeer {
     #[inline]
     pub(super) fn prefetch_for_timer(&self, timer: &Timer) {
         match timer {
-            Timer::Hop(_) => self.hops.prefetch(),
+            Timer::Hop(_) | Timer::HopOverdue(_) => self.hops.prefetch(),
             Timer::Upkeep(_) | Timer::Greeting(_) | Timer::Links => {
                 prefetch(&*self.memory);
                 prefetch(&*self.replication);

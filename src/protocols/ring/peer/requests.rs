@@ -43,12 +43,28 @@ impl RingPeer {
         };
         let wait = request.timeout / ATTEMPTS.into();
         let ticket = self.asked.open(Asked { op: request.id, key: request.key, wait, routes: 0, task });
-        cx.set_timer(wait, Timer::Request(ticket));
+        match self.pace.route_wait(self.reply_timeout(cx)).filter(|&overdue| overdue < wait) {
+            Some(overdue) => cx.set_timer(overdue, Timer::RouteOverdue(ticket, wait - overdue)),
+            None => cx.set_timer(wait, Timer::Request(ticket)),
+        }
         self.launch(cx, ticket);
     }
 
-    /// Sends the request on its way, unless this peer is not on the ring yet.
+    pub(super) fn on_route_overdue(&mut self, cx: &mut Cx<'_>, ticket: Ticket, until_retry: Duration) {
+        let Some(asked) = self.asked.get_mut(ticket) else { return };
+        cx.set_timer(until_retry, Timer::Request(ticket));
+        let key = asked.key;
+        if asked.routes == 1 && !matches!(asked.task, Task::Get { misses: 1.. }) && !self.is_reading(key, ticket) {
+            self.launch_with(cx, ticket, |_| Acks::Overdue);
+        }
+    }
+
     pub(super) fn launch(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
+        self.launch_with(cx, ticket, |routes| if routes == 0 { Acks::Usual } else { Acks::Retry(routes) });
+    }
+
+    /// Sends the request on its way, unless this peer is not on the ring yet. `acks` is given how often it has been sent.
+    fn launch_with(&mut self, cx: &mut Cx<'_>, ticket: Ticket, acks: fn(u8) -> Acks) {
         let Some(origin) = self.joined_positions().next().map(|position| position.contact(cx.me())) else { return };
         let Some(asked) = self.asked.get_mut(ticket) else { return };
         let purpose = match &asked.task {
@@ -57,7 +73,7 @@ impl RingPeer {
             Task::Put(put) if put.is_writing() => return,
             Task::Put(_) => Purpose::Put,
         };
-        let acks = if asked.routes == 0 { Acks::Usual } else { Acks::Retry(asked.routes) };
+        let acks = acks(asked.routes);
         asked.routes = asked.routes.saturating_add(1);
         let route = Route::new(purpose, asked.key, origin, ticket, acks);
         self.advance(cx, route);
@@ -122,6 +138,7 @@ impl RingPeer {
         value: Option<Reading>,
     ) {
         let wait = self.reply_timeout(cx);
+        self.pace.note_hops(hops);
         let Some(asked) = self.asked.get_mut(ticket) else { return };
         let mut answer = Answer::after_hops(hops.into()).peer(owner);
         match &mut asked.task {

@@ -14,6 +14,8 @@ use crate::protocols::support::Ticket;
 /// Beyond so many unacknowledged hops, further ones are sent and forgotten.
 const MOST_OPEN_HOPS: usize = 1024;
 const WARY_ROUNDS: u64 = 5;
+/// An overdue hop may only be slow, and then a detour makes two routes of one. So there is a limit.
+const MOST_DETOURS: u8 = 3;
 
 /// A hop that waits for its acknowledgement.
 pub(super) struct Hop {
@@ -24,6 +26,8 @@ pub(super) struct Hop {
     /// Whom to charge if it has to take another way.
     op: Option<OpId>,
     first_sent: Time,
+    /// Whether the route has gone on by a detour.
+    is_bypassed: bool,
 }
 
 impl Hop {
@@ -44,8 +48,13 @@ enum Step {
 }
 
 impl RingPeer {
-    pub(super) fn wary_from_now(cx: &Cx<'_>) -> Time {
-        cx.now() + parameters(cx).upkeep.every * WARY_ROUNDS
+    fn be_wary(&mut self, cx: &Cx<'_>) {
+        self.wary_until = cx.now() + parameters(cx).upkeep.every * WARY_ROUNDS;
+    }
+
+    pub(super) fn note_trouble(&mut self, cx: &Cx<'_>) {
+        self.be_wary(cx);
+        self.troubled_until = self.wary_until;
     }
 
     #[inline]
@@ -59,6 +68,10 @@ impl RingPeer {
         let is_sound = route.hops < u16::MAX
             && parameters(cx).space.contains(route.origin.key)
             && route.trail.as_ref().is_none_or(|trail| trail.len() <= LONGEST_TRAIL);
+        if route.purpose.is_request() {
+            // It has come half of its way, on average.
+self.pace.note_hops(route.hops.saturating_mul(2));
+        }
         if is_sound && self.seen.is_new(route.fingerprint(), cx.now() < self.wary_until) {
             self.accept(cx, route);
         }
@@ -76,10 +89,12 @@ impl RingPeer {
     /// Takes `route` one step on from here, or ends it.
     pub(super) fn advance(&mut self, cx: &mut Cx<'_>, mut route: Route) {
         let parameters = parameters(cx);
-        if let Acks::Retry(_) = route.acks {
-            self.wary_until = Self::wary_from_now(cx);
+        match route.acks {
+            Acks::Retry(_) => self.note_trouble(cx),
+            Acks::Wary => self.be_wary(cx),
+            _ => {}
         }
-        let (next, passes_key) = match self.next_step(parameters, cx.me(), &route) {
+        let (next, passes_key) = match self.next_step(parameters, cx.me(), &route, None::<fn(PeerId) -> bool>) {
             None => return,
             Some(Step::Arrived(position)) => return self.conclude(cx, position, route),
             Some(Step::Towards(next)) => (next, false),
@@ -94,11 +109,19 @@ impl RingPeer {
     }
 
     #[inline]
-    fn next_step(&self, parameters: &Parameters, me: PeerId, route: &Route) -> Option<Step> {
+    fn next_step(
+        &self,
+        parameters: &Parameters,
+        me: PeerId,
+        route: &Route,
+        avoided: Option<impl Fn(PeerId) -> bool>,
+    ) -> Option<Step> {
         let (space, target) = (parameters.space, parameters.space.place_of(route.key));
         let remoteness = |key| space.remoteness(parameters.ownership, key, target);
         // A join seeks the position next to its origin's, even if some peers already point at that.
-        let is_eligible = |contact: &Contact| route.purpose != Purpose::Join || *contact != route.origin;
+        let is_eligible = |it: &Contact| {
+            (route.purpose != Purpose::Join || *it != route.origin) && !avoided.as_ref().is_some_and(|is| is(it.peer))
+        };
         let mut nearest: Option<(u64, usize, &Position)> = None;
         for (index, position) in self.positions.iter().enumerate() {
             let own = remoteness(position.key);
@@ -107,8 +130,8 @@ impl RingPeer {
             }
         }
         let (own, index, position) = nearest?;
-        // Requests keep to the overlay under study. Upkeep takes any way that it knows.
-        let each_side = if route.purpose.is_request() { parameters.near } else { usize::MAX };
+        // Requests keep to the overlay under study. Upkeep and detours take any way that they know.
+        let each_side = if route.purpose.is_request() && avoided.is_none() { parameters.near } else { usize::MAX };
 
         if parameters.ownership == Ownership::Nearest {
             let remoteness = |key| space.remoteness(Ownership::Nearest, key, target);
@@ -141,15 +164,37 @@ impl RingPeer {
     }
 
     #[inline]
-    pub(super) fn forward(&mut self, cx: &mut Cx<'_>, route: Route, next: Contact, passes_key: bool) {
+    pub(super) fn forward(&mut self, cx: &mut Cx<'_>, mut route: Route, next: Contact, passes_key: bool) {
         let (op, first_sent) = (cx.operation(), cx.now());
         let wants_ack = route.acks != Acks::Usual || cx.now() < self.wary_until;
+        if route.acks == Acks::Usual && cx.now() < self.troubled_until && route.purpose.is_request() {
+            route.acks = Acks::Wary;
+        }
         let receipt = (wants_ack && self.hops.len() < MOST_OPEN_HOPS).then(|| {
-            let ticket = self.hops.open(Hop { route: route.clone(), next, passes_key, op, first_sent });
-            cx.set_timer(self.reply_timeout(cx), Timer::Hop(ticket));
+            let wait = self.reply_timeout(cx);
+            let hop = Hop { route: route.clone(), next, passes_key, op, first_sent, is_bypassed: false };
+            let ticket = self.hops.open(hop);
+            match self.pace.hop_wait(wait).filter(|_| route.purpose.is_request() && route.detours < MOST_DETOURS) {
+                Some(overdue) => cx.set_timer(overdue, Timer::HopOverdue(ticket)),
+                None => cx.set_timer(wait, Timer::Hop(ticket)),
+            }
             ticket
         });
-        Hop { route, next, passes_key, op, first_sent }.send(cx, receipt);
+        Hop { route, next, passes_key, op, first_sent, is_bypassed: false }.send(cx, receipt);
+    }
+
+    /// Sends the route through another peer too, if one is nearer to the key and not overdue itself.
+    pub(super) fn on_hop_overdue(&mut self, cx: &mut Cx<'_>, ticket: Ticket) {
+        let wait = self.reply_timeout(cx);
+        let Some(Hop { route, first_sent, .. }) = self.hops.get_mut(ticket) else { return };
+        cx.set_timer(*first_sent + wait - cx.now(), Timer::Hop(ticket));
+        let route = Route { detours: route.detours + 1, ..route.clone() };
+        let is_overdue =
+            |peer| self.hops.iter().any(|(other, hop)| hop.next.peer == peer && (hop.is_bypassed || other == ticket));
+        if let Some(Step::Towards(next)) = self.next_step(parameters(cx), cx.me(), &route, Some(is_overdue)) {
+            self.hops.get_mut(ticket).into_iter().for_each(|hop| hop.is_bypassed = true);
+            self.forward(cx, route, next, false);
+        }
     }
 
     pub(super) fn on_ack(&mut self, cx: &mut Cx<'_>, from: PeerId, ticket: Ticket) {
@@ -165,7 +210,7 @@ impl RingPeer {
         if tries < TRIES {
             Hop { route: hop.route.clone(), ..*hop }.send(cx, Some(ticket));
             cx.set_timer(wait, Timer::Hop(ticket));
-            self.wary_until = Self::wary_from_now(cx);
+            self.note_trouble(cx);
         } else {
             let silent = hop.next.peer;
             self.forget_silent(cx, silent);
@@ -177,7 +222,7 @@ impl RingPeer {
         let stranded: Vec<Ticket> =
             self.hops.iter().filter(|(_, hop)| is_gone(hop.next)).map(|(ticket, _)| ticket).collect();
         for ticket in stranded {
-            if let Some(hop) = self.hops.close(ticket) {
+            if let Some(hop) = self.hops.close(ticket).filter(|hop| !hop.is_bypassed) {
                 charged_to(cx, hop.op, |cx| self.advance(cx, hop.route));
             }
         }
