@@ -16,6 +16,7 @@ pub(crate) enum Effect {
     },
     Watch(PeerId),
     Unwatch(PeerId),
+    AskForContacts,
     /// Without an answer, the operation has failed.
     Finish(OpId, Option<Box<Answer>>),
     Reject(OpId),

@@ -192,6 +192,12 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
         self.in_overlay(cx, |layer, cx| layer.on_neighbour_down(cx, peer));
     }
 
+    /// Both layers get them, whichever has asked.
+    fn on_contacts(&mut self, cx: &mut Context<'_, Self>, contacts: Vec<PeerId>) {
+        self.in_overlay(cx, |layer, cx| layer.on_contacts(cx, contacts.clone()));
+        self.in_application(cx, |layer, cx| layer.on_contacts(cx, contacts));
+    }
+
     fn on_leave(&mut self, cx: &mut Context<'_, Self>) {
         self.in_application(cx, A::on_leave);
         Self::below(cx, |cx| self.overlay.on_leave(cx));

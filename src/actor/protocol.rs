@@ -17,7 +17,7 @@ use super::{
 /// | To | Implement |
 /// | --- | --- |
 /// | React to events | [`start`](Self::start), [`on_message`](Self::on_message), [`on_timer`](Self::on_timer), [`on_request`](Self::on_request) |
-/// | React to peers that come and go | [`on_neighbour_down`](Self::on_neighbour_down), [`on_neighbours_changed`](Self::on_neighbours_changed), [`on_leave`](Self::on_leave) |
+/// | React to peers that come and go | [`on_neighbour_down`](Self::on_neighbour_down), [`on_neighbours_changed`](Self::on_neighbours_changed), [`on_contacts`](Self::on_contacts), [`on_leave`](Self::on_leave) |
 /// | Use connections | [`USES_CONNECTIONS`](Self::USES_CONNECTIONS), [`accept`](Self::accept), [`on_connection`](Self::on_connection) |
 /// | Be judged | [`operations`](Self::operations), [`invariants`](Self::invariants) |
 /// | Guide the search for faults | [`sometimes`](Self::sometimes), [`rare_paths`](Self::rare_paths) |
@@ -112,6 +112,10 @@ pub trait Protocol: Sized + Send + 'static {
 
     /// The overlay that this protocol runs on has changed [`Context::neighbours`].
     fn on_neighbours_changed(&mut self, cx: &mut Context<'_, Self>) {}
+
+    /// Answers [`Context::ask_for_contacts`] with random live peers, or with none if there is no other. They may still be
+    /// joining, or be beyond a partition.
+    fn on_contacts(&mut self, cx: &mut Context<'_, Self>, contacts: Vec<PeerId>) {}
 
     /// Says goodbye. What it sends still goes out; then the peer is gone, unless it
     /// [lingers](Context::linger).

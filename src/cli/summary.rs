@@ -126,6 +126,9 @@ fn network(summary: &Summary) -> String {
         lines[0].1 +=
             &format!("; {}", listed(&[(peers.joined, "joined"), (peers.left, "left"), (peers.crashed, "crashed")]));
     }
+    if peers.contact_requests > 0 {
+        lines[0].1 += &format!("; {} for contacts", counted(peers.contact_requests as usize, "request"));
+    }
     if let (Some(edges @ 1..), Some(components), Some(diameter)) = (overlay.edges, overlay.components, overlay.diameter)
     {
         let components = if components == 1 { "connected".into() } else { counted(components, "component") };

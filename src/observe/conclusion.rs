@@ -46,7 +46,11 @@ impl Observer {
             digest: format!("{:016x}", tally.digest),
             partial: now < self.facts.end,
             virtual_ms: now.millis(),
-            peers: PeerCounts { live: overlay.peers.len() as u64, ..self.peers },
+            peers: PeerCounts {
+                live: overlay.peers.len() as u64,
+                contact_requests: traffic.contact_requests,
+                ..self.peers
+            },
             messages: Messages {
                 sent: total.sent,
                 duplicated: traffic.duplicated,

@@ -74,6 +74,9 @@ pub(crate) struct PeerCounts {
     pub joined: u64,
     pub left: u64,
     pub crashed: u64,
+    /// To the bootstrap service. Earlier revisions of the engine had none.
+    #[serde(default)]
+    pub contact_requests: u64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

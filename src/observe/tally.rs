@@ -77,6 +77,7 @@ pub(crate) struct Traffic {
     pub disk: DiskCounts,
     pub dropped: Dropped,
     pub stopped_by_nat: u64,
+    pub contact_requests: u64,
     pub connections: ConnectionCounts,
     /// The faults on kinds of message that have met one.
     pub faults_met: BTreeSet<usize>,
@@ -126,6 +127,7 @@ impl Traffic {
         self.dropped.dead += other.dropped.dead;
         self.dropped.overflow += other.dropped.overflow;
         self.stopped_by_nat += other.stopped_by_nat;
+        self.contact_requests += other.contact_requests;
         self.connections.add(&other.connections);
         self.faults_met.extend(&other.faults_met);
         for (&name, amount) in &other.counters {

@@ -62,6 +62,7 @@ pub(crate) enum EventKind {
     LoseDisk,
     Reach,
     RarePath,
+    Contacts,
 }
 
 impl EventKind {
@@ -87,6 +88,7 @@ impl EventKind {
             Self::LoseWrites => "loses unsynced writes:",
             Self::LoseDisk => "loses its disk",
             Self::Reach => "reaches the state",
+            Self::Contacts => "gets the contacts",
             Self::RarePath => "takes the rare path",
             Self::Crash => "crashes",
             Self::Pause => "is paused",

@@ -1,6 +1,7 @@
 //! What the scenario does to peers: joins, churn, faults and workloads.
 
 mod churn;
+mod directory;
 mod fault;
 mod hosts;
 mod lengths;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::actor::Duration;
 
 pub(crate) use churn::ChurnSpec;
+pub(crate) use directory::{Directory, draw_contacts};
 pub(crate) use fault::{
     Action, Draw, DrawBounds, Fault, FaultKind, FaultSpec, GRAIN, Groups, GroupsSpec, Scope, Targets, Traits, Whom,
     read_faults, time_up_to, up_to,

@@ -52,9 +52,9 @@ impl PeerSet {
     /// A random one of those that are live.
     pub(super) fn pick(&self, roster: &Roster, rng: &mut Rng) -> Option<PeerId> {
         match self {
-            Self::All => rng.pick(roster.live()).copied(),
+            Self::All => rng.pick(&roster.live()).copied(),
             Self::Peers(peers) => pick_where(peers, &|peer| roster.is_live(peer), rng),
-            Self::Class(..) => pick_where(roster.live(), &|peer| self.contains(peer), rng),
+            Self::Class(..) => pick_where(&roster.live(), &|peer| self.contains(peer), rng),
         }
     }
 }

@@ -4,10 +4,13 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
+use std::ops::Deref;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::Directory;
 use super::churn::{Churn, Renewal, Source};
 use super::times::spread;
 use crate::actor::{Duration, PeerId, Rng, Stream, Time};
@@ -25,6 +28,13 @@ pub(crate) struct Population {
     /// The addresses are those of a given graph, so a newcomer takes one that is vacant.
     pub fixed_places: bool,
     pub churn: Option<Churn>,
+}
+
+impl Population {
+    /// How many contacts a peer of this class of hosts is given.
+    pub fn contacts_of(&self, class: usize) -> usize {
+        self.contacts_by_class.get(class).copied().flatten().unwrap_or(self.contacts)
+    }
 }
 
 /// How a peer departs.
@@ -83,7 +93,7 @@ pub(crate) struct Roster {
     population: Population,
     due: BinaryHeap<Reverse<(Time, u64, Step)>>,
     scheduled: u64,
-    live: Vec<PeerId>,
+    live: Arc<Directory>,
     /// Each live peer's place in `live`.
     places: FxHashMap<PeerId, u32>,
     /// How often each address has been used, for those that can be used again. Counting by address
@@ -105,10 +115,11 @@ pub(crate) struct Roster {
 }
 
 impl Roster {
-    pub fn new(population: Population, seed: u64) -> Self {
+    pub fn new(population: Population, live: Arc<Directory>, seed: u64) -> Self {
+        live.write().reserve_exact(population.peers);
         let mut roster = Self {
             next_number: population.peers as u64,
-            live: Vec::with_capacity(population.peers),
+            live,
             places: FxHashMap::with_capacity_and_hasher(population.peers, Default::default()),
             population,
             due: BinaryHeap::new(),
@@ -132,13 +143,13 @@ impl Roster {
         roster
     }
 
-    pub fn live(&self) -> &[PeerId] {
-        &self.live
+    pub fn live(&self) -> impl Deref<Target = Vec<PeerId>> {
+        self.live.read()
     }
 
     pub fn is_live(&self, peer: PeerId) -> bool {
         // Until peers leave, they are listed by their numbers, and the list is the smaller.
-        self.live.get(peer.number() as usize) == Some(&peer) || self.places.contains_key(&peer)
+        self.live().get(peer.number() as usize) == Some(&peer) || self.places.contains_key(&peer)
     }
 
     /// Whether it is one of the first peers, and has just had its turn to start.
@@ -194,7 +205,8 @@ impl Roster {
         match step {
             Step::Founder(index) => self.start_founder(index, now),
             Step::BeginChurn => {
-                for peer in self.live.clone() {
+                let live = self.live().clone();
+                for peer in live {
                     self.schedule_departure(peer, now, true);
                 }
                 self.schedule_poisson_arrival(now);
@@ -348,8 +360,8 @@ impl Roster {
         } else if self.is_live(peer) {
             return None;
         }
-        self.places.insert(peer, self.live.len() as u32);
-        self.live.push(peer);
+        self.places.insert(peer, self.places.len() as u32);
+        self.live.write().push(peer);
         self.schedule_departure(peer, now, mid_session);
         Some(Change::Start(peer))
     }
@@ -407,8 +419,9 @@ impl Roster {
         } else {
             self.lives.remove(&peer);
         }
-        self.live.swap_remove(place as usize);
-        if let Some(moved) = self.live.get(place as usize).and_then(|moved| self.places.get_mut(moved)) {
+        let mut live = self.live.write();
+        live.swap_remove(place as usize);
+        if let Some(moved) = live.get(place as usize).and_then(|moved| self.places.get_mut(moved)) {
             *moved = place;
         }
         true

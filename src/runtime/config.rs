@@ -9,7 +9,7 @@ use super::event::{Body, Event};
 use super::{EPOCH, World};
 use crate::actor::{Duration, Kinds, Marks, Measurement, PeerId, Stream, mix};
 use crate::network::Network;
-use crate::population::Names;
+use crate::population::{Directory, Names};
 use crate::topology::Topology;
 
 const BEAT_KINDS: [&str; 2] = ["heartbeat", "heartbeat-ack"];
@@ -26,6 +26,9 @@ pub(crate) struct RunConfig {
     /// Those of a peer that is in no topology: none, unless it is a node.
     pub neighbours: Vec<PeerId>,
     pub names: Names,
+    /// What the bootstrap service draws from, and how many it draws for each class of hosts.
+    pub directory: Arc<Directory>,
+    pub contacts: Vec<usize>,
     /// No peer can affect another sooner than this.
     pub lookahead: Duration,
     pub trace: bool,
@@ -39,8 +42,8 @@ pub(crate) struct RunConfig {
     pub has_plain_beats: bool,
     /// The processor and the connections are real.
     pub is_node: bool,
-    /// The addresses whose peers have left, and whose hosts are still up. It is the only thing here that changes, and
-    /// in virtual time only an address's own shard asks about it.
+    /// The addresses whose peers have left, and whose hosts are still up. In virtual time only
+    /// an address's own shard asks about it.
     pub vacant_hosts: Mutex<FxHashSet<PeerId>>,
 }
 
@@ -77,6 +80,8 @@ impl RunConfig {
             topology: world.facts.topology.clone(),
             neighbours: Vec::new(),
             names: world.facts.names.clone(),
+            directory: Arc::default(),
+            contacts: (0..hosts.classes.len()).map(|class| world.population.contacts_of(class)).collect(),
             lookahead: world.network.latency.least().min(soonest_signal).min(EPOCH),
             trace,
             describes_events,

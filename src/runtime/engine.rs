@@ -1,14 +1,20 @@
 //! What the driver needs of a runtime.
 
+use std::sync::Arc;
+
 use super::Failure;
 use super::event::Instruction;
 use crate::actor::{PeerId, Time};
 use crate::network::Conditions;
 use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
+use crate::population::Directory;
 
 pub(crate) trait Engine {
     /// Puts an instruction in a peer's mailbox at a time that has not yet passed.
     fn instruct(&mut self, at: Time, peer: PeerId, instruction: Instruction);
+
+    /// Where the driver lists who is live, for the peers that ask for contacts.
+    fn directory(&self) -> Arc<Directory>;
 
     /// Changes the network from now on.
     fn set_conditions(&mut self, conditions: &Conditions);

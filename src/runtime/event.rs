@@ -54,6 +54,10 @@ pub(crate) enum Body {
         life: u32,
     },
     Signal(Signal, WatchStart),
+    /// The bootstrap service answers.
+    Contacts {
+        life: u32,
+    },
     /// The first message in the peer's uplink has left.
     Uploaded,
     /// A peer that lingers has used up its time.

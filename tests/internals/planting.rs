@@ -178,6 +178,10 @@ impl States for BuggyStates {
         self.spoil_answers(call);
     }
 
+    fn on_contacts(&mut self, call: &mut Call<'_>, contacts: Vec<PeerId>) {
+        self.sound.on_contacts(call, contacts);
+    }
+
     fn on_neighbour_down(&mut self, call: &mut Call<'_>, peer: PeerId) {
         if !matches!(self.bug, Bug::IgnoresFailures) {
             self.sound.on_neighbour_down(call, peer);

@@ -103,6 +103,12 @@ impl<'a, P: Protocol> Context<'a, P> {
     pub fn unwatch(&mut self, peer: PeerId) {
         self.effects.push(Effect::Unwatch(peer));
     }
+
+    /// Asks the bootstrap service for some live peers, as a peer must that remembers nobody alive. They come to
+    /// [`Protocol::on_contacts`] 100 ms later. Results count the requests. A `node` gets its `--contact`s again.
+    pub fn ask_for_contacts(&mut self) {
+        self.effects.push(Effect::AskForContacts);
+    }
 }
 
 /// # Leaving gracefully

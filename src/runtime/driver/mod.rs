@@ -15,7 +15,7 @@ use super::memory::MemoryWatch;
 use super::{EPOCH, Engine, Failure, World};
 use crate::actor::{Duration, Operation, PeerId, Request, Rng, Start, Stream, Time};
 use crate::observe::{LifeRows, Note, Observations, Observer, TraceEvent};
-use crate::population::{Change, Roster, Workloads, pick_where};
+use crate::population::{Change, Roster, Workloads, draw_contacts};
 use faults::Timeline;
 
 /// How often the protocol is asked which peers churn must spare.
@@ -74,7 +74,7 @@ impl Driver {
         let mut driver = Self {
             world: world.clone(),
             now: Time::ZERO,
-            roster: Roster::new(world.population.clone(), seed),
+            roster: Roster::new(world.population.clone(), engine.directory(), seed),
             timeline: Timeline::default(),
             observer: Observer::new(world.facts.clone(), operations),
             servers_up: FxHashSet::default(),
@@ -232,39 +232,22 @@ impl Driver {
     /// Live peers that have finished joining or, if none has, any other live peers. None is behind NAT.
     fn pick_contacts(&mut self, newcomer: PeerId) -> Vec<PeerId> {
         let (population, hosts) = (&self.world.population, &self.world.network.hosts);
-        let of_its_class = population.contacts_by_class.get(hosts.index_of(newcomer)).copied().flatten();
-        let (wanted, mut contacts) = (of_its_class.unwrap_or(population.contacts), Vec::new());
+        let wanted = population.contacts_of(hosts.index_of(newcomer));
         let is_founding = population.founders_know_each_other && self.roster.is_founding(newcomer);
         if is_founding && self.founders.is_empty() {
             self.founders =
                 (0..population.peers as u64).map(PeerId::new).filter(|&it| hosts.is_reachable(it)).collect();
         }
         let founders = if is_founding { &self.founders[..] } else { &[] };
-        for pool in [founders, self.observer.truth().joined(), self.roster.live()] {
-            let is_usable = |&peer: &PeerId| {
-                peer != newcomer && (is_founding || self.roster.is_live(peer)) && hosts.is_reachable(peer)
-            };
-            if pool.len() <= 4 * wanted {
-                contacts.extend(pool.iter().copied().filter(is_usable));
-                self.contacts_rng.shuffle(&mut contacts);
-                contacts.truncate(wanted);
-            } else {
-                for _ in 0..8 * wanted {
-                    let peer = pool[self.contacts_rng.index(pool.len())];
-                    contacts.extend((!contacts.contains(&peer) && is_usable(&peer)).then_some(peer));
-                    if contacts.len() == wanted {
-                        break;
-                    }
-                }
-                if contacts.is_empty() && hosts.has_nat() {
-                    contacts.extend(pick_where(pool, &|peer| is_usable(&peer), &mut self.contacts_rng));
-                }
-            }
-            if !contacts.is_empty() {
-                break;
-            }
-        }
-        contacts
+        let mut draw = |pool: &[PeerId], is_live: &dyn Fn(PeerId) -> bool| {
+            let is_usable = |peer| peer != newcomer && (is_founding || is_live(peer)) && hosts.is_reachable(peer);
+            let contacts = draw_contacts(pool, wanted, &is_usable, hosts.has_nat(), &mut self.contacts_rng);
+            (!contacts.is_empty()).then_some(contacts)
+        };
+        draw(founders, &|_| true)
+            .or_else(|| draw(self.observer.truth().joined(), &|peer| self.roster.is_live(peer)))
+            .or_else(|| draw(&self.roster.live(), &|_| true))
+            .unwrap_or_default()
     }
 
     fn renew_sparing(&mut self, engine: &mut dyn Engine) {

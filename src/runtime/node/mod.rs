@@ -207,13 +207,14 @@ pub(crate) fn begin(
         NetworkSpec::default().check(0, (false, false), &mut Vec::new()).expect("the default network is valid");
     world.network.transport = transport;
     let known = others(&config.contacts, address);
+    let mut run_config = RunConfig::new(program.own_kinds(), &world, false);
+    run_config.directory.write().clone_from(&known);
     let (contacts, neighbours) =
         if program.footing() == Footing::Graph { (Vec::new(), sorted(known)) } else { (known, Vec::new()) };
     let mut servers = others(&config.servers, address);
     servers.extend(config.is_server.then(|| PeerId::at(address)));
     let start =
         Start { contacts, servers: sorted(servers), is_server: config.is_server, capacity: config.capacity, life };
-    let mut run_config = RunConfig::new(program.own_kinds(), &world, false);
     (run_config.neighbours, run_config.is_node) = (neighbours, true);
     let group = ActorGroup::new(Arc::new(run_config), program.states());
     let mut peer =

@@ -1,5 +1,6 @@
 //! The actor loop's body: how one peer handles one event, in every runtime.
 
+mod bootstrapping;
 mod connecting;
 mod departing;
 mod pairing;
@@ -220,7 +221,12 @@ impl Actor {
             Body::KeepAlive { life } if life == self.sender.life => {
                 env.stack(&mut self.sender, now).probe_silent_ends()
             }
-            Body::Timer { .. } | Body::Armed { .. } | Body::Tick { .. } | Body::KeepAlive { .. } => env.discard(event),
+            Body::Contacts { life } if life == self.sender.life => self.give_contacts(now, event.seq, env),
+            Body::Timer { .. }
+            | Body::Armed { .. }
+            | Body::Tick { .. }
+            | Body::KeepAlive { .. }
+            | Body::Contacts { .. } => env.discard(event),
             Body::Packet { id, is_for_protocol, .. } => self.on_packet(event, id, is_for_protocol, env),
             Body::WorkDone => self.catch_up(now, false, env),
             Body::Uploaded => env.links.upload(&mut self.sender, now, &mut env.mail),
@@ -397,6 +403,7 @@ impl Actor {
                 }
                 Effect::Watch(peer) => self.watch(now, peer, env),
                 Effect::Unwatch(peer) => self.unwatch(now, peer, env),
+                Effect::AskForContacts => self.ask_for_contacts(now, env),
                 Effect::Finish(op, answer) => {
                     let kind = if answer.is_some() { EventKind::Finish } else { EventKind::Fail };
                     env.mail.accounts.digest(now, me, mix(kind as u64, op.index() as u64));

@@ -23,6 +23,7 @@ use super::{Engine, Failure, Program, World, lock};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
 use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
+use crate::population::Directory;
 use router::Router;
 use timer_queue::{Entry, TimerQueue};
 
@@ -49,6 +50,7 @@ pub(crate) struct RealTimeEngine {
     executor: Option<Runtime>,
     threads: usize,
     most_pending: usize,
+    directory: Arc<Directory>,
     reached: Time,
 }
 
@@ -71,6 +73,7 @@ impl RealTimeEngine {
             executor: Some(executor),
             threads,
             most_pending,
+            directory: Arc::clone(&config.directory),
             reached: Time::ZERO,
         })
     }
@@ -185,6 +188,10 @@ impl Engine for RealTimeEngine {
         self.router.shards.iter().for_each(|shard| accounts.extend(lock(shard).group.accounts()));
         accounts.sort_by_key(|&(peer, _)| peer);
         accounts.into_iter().for_each(|(peer, account)| visit(peer, account));
+    }
+
+    fn directory(&self) -> Arc<Directory> {
+        Arc::clone(&self.directory)
     }
 
     fn timing(&self) -> Timing {

@@ -96,6 +96,7 @@ pub(crate) trait States: Any + Send {
     fn on_timer(&mut self, call: &mut Call<'_>, timer: PayloadId);
     fn on_request(&mut self, call: &mut Call<'_>, request: Request);
     fn on_neighbour_down(&mut self, call: &mut Call<'_>, peer: PeerId);
+    fn on_contacts(&mut self, call: &mut Call<'_>, contacts: Vec<PeerId>);
     fn accept(&mut self, call: &mut Call<'_>, connection: Connection) -> bool;
     fn on_connection(&mut self, call: &mut Call<'_>, connection: Connection, event: ConnectionEvent);
     fn on_leave(&mut self, call: &mut Call<'_>);

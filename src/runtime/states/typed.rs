@@ -175,6 +175,10 @@ impl<P: Protocol> States for StatesOf<P> {
         self.call_live(call, |state, cx| state.on_neighbour_down(cx, peer));
     }
 
+    fn on_contacts(&mut self, call: &mut Call<'_>, contacts: Vec<PeerId>) {
+        self.call_live(call, |state, cx| state.on_contacts(cx, contacts));
+    }
+
     fn accept(&mut self, call: &mut Call<'_>, connection: Connection) -> bool {
         let mut is_accepted = false;
         if P::USES_CONNECTIONS {

@@ -24,6 +24,7 @@ use super::{Engine, Failure, Program, World};
 use crate::actor::{Duration, PeerId, Time};
 use crate::network::Conditions;
 use crate::observe::{Account, Note, Snapshot, Tally, Timing, Traffic};
+use crate::population::Directory;
 use layout::Layout;
 pub(crate) use layout::Threads;
 use own_thread::OwnThread;
@@ -39,6 +40,7 @@ pub(crate) struct VirtualEngine {
     own_thread: Option<OwnThread>,
     shards: Arc<[Shard]>,
     most_pending: usize,
+    directory: Arc<Directory>,
     instructions: u32,
     events_in_last_window: usize,
     /// All that was due before this has happened.
@@ -69,6 +71,7 @@ impl VirtualEngine {
             own_thread,
             shards,
             most_pending,
+            directory: Arc::clone(&config.directory),
             instructions: 0,
             events_in_last_window: usize::MAX,
             reached: Time::ZERO,
@@ -211,6 +214,10 @@ impl Engine for VirtualEngine {
             let core = &cores[self.layout.shard_of(PeerId::new(number.into()))];
             core.account(number).into_iter().for_each(|(peer, account)| visit(peer, account));
         }
+    }
+
+    fn directory(&self) -> Arc<Directory> {
+        Arc::clone(&self.directory)
     }
 
     fn timing(&self) -> Timing {
