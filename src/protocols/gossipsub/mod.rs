@@ -160,7 +160,7 @@ impl Protocol for Gossipsub {
             }
             Message::Graft => self.mesh.on_graft(cx, &self.neighbours, from),
             Message::Prune => self.mesh.on_prune(cx, from),
-            Message::FindPeers => self.neighbours.on_find_peers(cx, from),
+            Message::FindPeers => self.neighbours.name_peers(cx, from),
             Message::Peers(peers) => self.neighbours.on_peers(cx, peers),
         }
     }
@@ -185,6 +185,14 @@ impl Protocol for Gossipsub {
             if cx.settings().flood_publish { self.neighbours.open().collect() } else { self.mesh.members.clone() };
         cx.rng().shuffle(&mut peers);
         peers.into_iter().for_each(|peer| self.send_whole(cx, peer, publication));
+    }
+
+    fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
+        self.neighbours.on_peers(cx, contacts);
+    }
+
+    fn on_leave(&mut self, cx: &mut Cx<'_>) {
+        self.mesh.members.iter().for_each(|&peer| self.neighbours.name_peers(cx, peer));
     }
 
     fn accept(&mut self, cx: &mut Cx<'_>, connection: Connection) -> bool {

@@ -31,6 +31,8 @@ pub(super) struct Neighbours {
     untried: Vec<PeerId>,
     /// Addresses that have failed. Trying them again is what joins the sides of a healed partition.
     lost: VecDeque<PeerId>,
+    /// Whether it has lost an address since it last asked for contacts.
+    has_new_loss: bool,
     next_search: Time,
 }
 
@@ -105,9 +107,10 @@ impl Neighbours {
 
     pub fn on_closed(&mut self, cx: &Cx<'_>, connection: Connection, reason: CloseReason) {
         let peer = connection.peer();
-        self.remove(peer);
+        let was_doubtful = self.remove(peer).is_some_and(|it| it.is_doubtful);
         // Only a dialler closes a spare connection, so a dialled peer that closes has left, and may come back.
         let is_lost = reason != CloseReason::ByPeer || connection.is_outbound();
+        self.has_new_loss |= is_lost && !was_doubtful;
         if is_lost && !self.lost.contains(&peer) {
             self.lost.push_back(peer);
             self.lost.drain(..self.lost.len().saturating_sub(cx.settings().connections.max(ADDRESSES_AT_ONCE)));
@@ -125,7 +128,11 @@ impl Neighbours {
         for _ in 0..self.lost.len().min(lacking.max(1)) {
             self.lost.pop_front().into_iter().for_each(|peer| self.dial(cx, peer, true));
         }
-        if lacking > 0 {
+        // Neighbours name only their own part of a network that has fallen apart.
+        let has_lost_most = std::mem::take(&mut self.has_new_loss) && 2 * lacking >= Self::wanted(cx);
+        if has_lost_most || self.open().next().is_none() {
+            cx.ask_for_contacts();
+        } else if lacking > 0 {
             let asked = cx.rng().pick(&self.open().collect::<Vec<_>>()).copied();
             asked.into_iter().for_each(|peer| self.offer(cx, peer, Message::FindPeers));
         } else if self.dialled > Self::wanted(cx) + 1 {
@@ -140,8 +147,8 @@ impl Neighbours {
         self.by_peer.iter().filter(|(_, it)| it.is_open && it.connection.is_outbound()).map(|(&peer, _)| peer)
     }
 
-    /// It names those that it has dialled first, since the others may be behind NAT.
-    pub fn on_find_peers(&self, cx: &mut Cx<'_>, asker: PeerId) {
+    /// Tells `asker` of others. It names those that it has dialled first, since the rest may be behind NAT.
+    pub fn name_peers(&self, cx: &mut Cx<'_>, asker: PeerId) {
         let mut peers: Vec<PeerId> = self.reachable().filter(|&peer| peer != asker).collect();
         if peers.len() < 2 {
             peers = self.open().filter(|&peer| peer != asker).collect();

@@ -32,9 +32,10 @@ pub(crate) enum Message {
     Welcome(Box<Neighbourhood>),
     /// News that needs an answer only if the receiver knows better.
     Neighbours(Box<Neighbourhood>),
-    /// The sender is leaving this position.
+    /// The sender is leaving this position. If it leaves the ring, it names some peers that it remembers.
     Goodbye {
         from: Key,
+        known: Vec<PeerId>,
     },
     /// The sender was addressed at a position that it does not have.
     Gone {

@@ -61,6 +61,8 @@ pub(crate) enum Message {
     Refuse,
     /// The sender no longer hangs under the receiver.
     Detach,
+    /// The sender is leaving, and names its first contacts.
+    Goodbye(Box<[PeerId]>),
     /// The sender took the receiver for gone. If it is not, it should attach again.
     Dropped,
     /// Keys may now lead elsewhere: the receiver's subtree should pass its entries on.

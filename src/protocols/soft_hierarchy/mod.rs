@@ -162,6 +162,7 @@ impl Protocol for SoftHierarchy {
             }
             Message::Refuse => self.on_refuse(cx, from),
             Message::Detach => self.drop_dependant(cx, from),
+            Message::Goodbye(known) => self.on_goodbye(cx, from, &known),
             Message::Dropped if self.uplink_peer() == Some(from) => self.report(cx),
             Message::HandOver { depth } if self.uplink_peer() == Some(from) => self.hand_over(cx, depth),
             Message::Dropped | Message::HandOver { .. } => {}
@@ -204,6 +205,10 @@ impl Protocol for SoftHierarchy {
         }
     }
 
+    fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
+        self.search_through(cx, contacts);
+    }
+
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
         self.is_leaving = true;
         let mut known = Vec::new();
@@ -211,11 +216,9 @@ impl Protocol for SoftHierarchy {
             self.links(&mut known);
             known.extend(self.memory.everyone());
         }
-        if let Some(uplink) = self.uplink_peer() {
-            cx.send(uplink, Message::Detach);
-        }
-        if let Some(supernode) = self.supernode.take() {
-            supernode.dependants().for_each(|dependant| cx.send(dependant, Message::Refuse));
+        let supernode = self.supernode.take();
+        for peer in self.uplink_peer().into_iter().chain(supernode.iter().flat_map(|own| own.dependants())) {
+            cx.send(peer, Message::Goodbye(self.memory.bequest()));
         }
         tree_store::leave(self, cx, known, self.uplink.is_some());
     }

@@ -14,6 +14,8 @@ use crate::actor::PeerId;
 /// How many peers a welcome names.
 pub(super) const ELDERS: usize = 6;
 const MOST_LOST: usize = 8;
+/// How many of its contacts a leaving peer names, and how many fresh ones a search goes through.
+const FEW: usize = 2;
 
 /// Searches, one each `retry`, before a peer accepts that it has to be a top. By default they
 /// outlast the time that heartbeats take to find a dead supernode on the way.
@@ -34,7 +36,7 @@ pub(super) struct Memory {
     pub elders: Arc<[PeerId]>,
     /// From the start. They are never forgotten, since they tie every peer to those before it.
     pub contacts: Box<[PeerId]>,
-    /// Neighbours that went silent, latest last. They may be beyond a partition.
+    /// Neighbours that went silent, who may be beyond a partition, and those that leavers named. Latest last.
     pub lost: Vec<PeerId>,
 }
 
@@ -49,6 +51,10 @@ impl Memory {
             self.lost.remove(0);
         }
         self.lost.push(peer);
+    }
+
+    pub fn bequest(&self) -> Box<[PeerId]> {
+        self.contacts.iter().copied().take(FEW).collect()
     }
 
     /// Those who may be in another tree.
@@ -92,9 +98,12 @@ impl SoftHierarchy {
         if !is_eager {
             self.stand_in(cx);
         }
-        let errand = self.supernode.as_ref().map_or(Errand::Join { arrival: 0 }, |own| Errand::Merge(own.rank));
         if let Some(peer) = self.memory.in_turn(turn as usize, cx.me()) {
-            send_through(cx, peer, cx.me(), errand);
+            self.search_through(cx, [peer]);
+            // All that it remembers may be gone. The first top remembers nobody until it has lost someone.
+            if u64::from(turn) % SEARCHES_A_REFRESH == SEARCHES_A_REFRESH - 1 {
+                cx.ask_for_contacts();
+            }
         }
         if let Some(own) = self.supernode.as_ref().filter(|_| !is_eager) {
             let place = (u64::from(turn) * STRIDE % u64::from(own.peers())) as u32;
@@ -104,6 +113,19 @@ impl SoftHierarchy {
             self.register(cx);
         }
         self.set_upkeep(cx, if is_eager { settings.retry } else { settings.refresh / SEARCHES_A_REFRESH });
+    }
+
+    pub(super) fn search_through(&self, cx: &mut Cx<'_>, peers: impl IntoIterator<Item = PeerId>) {
+        let errand = self.supernode.as_ref().map_or(Errand::Join { arrival: 0 }, |own| Errand::Merge(own.rank));
+        for peer in peers.into_iter().take(FEW).filter(|_| self.uplink.is_none() && !self.is_leaving) {
+            send_through(cx, peer, cx.me(), errand.clone());
+        }
+    }
+
+    pub(super) fn on_goodbye(&mut self, cx: &mut Cx<'_>, from: PeerId, known: &[PeerId]) {
+        self.drop_dependant(cx, from);
+        self.on_refuse(cx, from);
+        known.iter().take(FEW).filter(|&&peer| peer != cx.me()).for_each(|&peer| self.memory.remember(peer));
     }
 
     /// Makes a peer that has found no tree the top of its own.

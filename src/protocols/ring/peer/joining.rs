@@ -16,6 +16,10 @@ const KNOCKS: u8 = 30;
 /// After so many taken keys the ring is nearly full, and walking to a vacancy beats drawing again.
 const DRAWS: u8 = 12;
 const MOST_EARLY: usize = 256;
+/// A newcomer asks for fresh contacts after each so many unanswered knocks.
+const KNOCKS_A_REQUEST: u8 = 4;
+/// How many of its acquaintances a leaving peer names to its neighbours.
+const BEQUEATHED: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Joining {
@@ -104,6 +108,9 @@ impl RingPeer {
         joining.knocks = joining.knocks.saturating_add(1);
         if joining.knocks >= KNOCKS {
             return self.found_ring(cx);
+        }
+        if joining.knocks % KNOCKS_A_REQUEST == 0 {
+            cx.ask_for_contacts();
         }
         for &contact in &self.memory.acquaintances {
             cx.send(contact, Message::Knock);
@@ -238,7 +245,15 @@ impl RingPeer {
         told.sort_unstable();
         told.dedup();
         for peer in told {
-            cx.send(peer, Message::Goodbye { from: position.key });
+            let is_heir = self.is_leaving && position.neighbours(1).any(|neighbour| neighbour.peer == peer);
+            let known = self.memory.acquaintances.iter().rev().copied().take(if is_heir { BEQUEATHED } else { 0 });
+            cx.send(peer, Message::Goodbye { from: position.key, known: known.collect() });
         }
+    }
+
+    pub(super) fn on_goodbye(&mut self, cx: &mut Cx<'_>, gone: Contact, known: Vec<PeerId>) {
+        self.memory.acquaintances.retain(|&peer| known.is_empty() || peer != gone.peer);
+        known.into_iter().take(BEQUEATHED).filter(|&peer| peer != cx.me()).for_each(|peer| self.memory.meet(peer));
+        self.forget_position(cx, gone);
     }
 }

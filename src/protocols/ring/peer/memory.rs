@@ -1,4 +1,4 @@
-//! The peers that a peer remembers outside its routing table: its only way back after a partition.
+//! The peers that a peer remembers outside its routing table: its first way back after a partition.
 
 use crate::actor::{Duration, PeerId, Time};
 use crate::protocols::ring::space::Contact;
@@ -50,6 +50,10 @@ impl Memory {
             self.lost.remove(oldest.unwrap_or(0));
         }
         self.lost.push(Lost { contact, since: now, may_be_alive });
+    }
+
+    pub fn has_lost_any(&self) -> bool {
+        !self.lost.is_empty()
     }
 
     pub fn is_lost(&self, contact: Contact) -> bool {

@@ -212,7 +212,8 @@ impl Protocol for RingPeer {
             Message::Greet(news) => self.on_neighbourhood(cx, peer, &news, Notice::Greet),
             Message::Welcome(news) => self.on_neighbourhood(cx, peer, &news, Notice::Welcome),
             Message::Neighbours(news) => self.on_neighbourhood(cx, peer, &news, Notice::News),
-            Message::Goodbye { from } | Message::Gone { from } => self.forget_position(cx, sender(from)),
+            Message::Goodbye { from, known } => self.on_goodbye(cx, sender(from), known),
+            Message::Gone { from } => self.forget_position(cx, sender(from)),
             Message::Found { ticket, hops, owner, value } => self.on_found(cx, ticket, hops, owner, value),
             Message::Cache { answer, lifetime } => self.on_cache(cx, *answer, lifetime),
             Message::CacheMember(member) => self.on_cache_member(cx, *member),
@@ -258,6 +259,10 @@ impl Protocol for RingPeer {
     fn on_neighbour_down(&mut self, cx: &mut Cx<'_>, peer: PeerId) {
         self.watched.retain(|watched| *watched != peer);
         self.forget_silent(cx, peer);
+    }
+
+    fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
+        self.knock_on_contacts(cx, contacts);
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {

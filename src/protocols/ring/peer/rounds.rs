@@ -1,7 +1,7 @@
 //! The periodic round of upkeep, which makes good whatever lost messages left undone.
 
 use super::{Cx, RingPeer, fresh_ticket, parameters};
-use crate::actor::Duration;
+use crate::actor::{Duration, PeerId};
 use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::support::Ticket;
 
@@ -46,15 +46,29 @@ impl RingPeer {
         self.schedule_upkeep(cx);
     }
 
+    /// A peer that is alone tries them all, and remembers them. For a ring, one will do.
+    pub(super) fn knock_on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
+        if self.watched.is_empty() {
+            contacts.iter().for_each(|&peer| self.memory.meet(peer));
+        }
+        let count = if self.watched.is_empty() { contacts.len() } else { 1 };
+        contacts.into_iter().take(count).for_each(|peer| cx.send(peer, Message::Knock));
+    }
+
     /// Knocks on peers that fell silent and, now and then, on distant ones.
     fn seek_other_rings(&mut self, cx: &mut Cx<'_>) {
         let parameters = parameters(cx);
         let Some(position) = self.positions.iter().find(|position| position.joined) else { return };
         let mut peers = self.memory.worth_a_knock(cx.now(), parameters.upkeep.every);
         let share_of_ring = position.mean_gap(parameters.space) / parameters.space.size();
+        let is_its_turn = cx.rng().chance(CHECKS_A_ROUND * share_of_ring);
+        // A ring that has lost peers cannot tell whether it is all that is left.
+        if is_its_turn && self.memory.has_lost_any() || self.watched.is_empty() && self.calm_rounds > 2 {
+            cx.ask_for_contacts();
+        }
         if self.watched.is_empty() {
             peers.extend(&self.memory.acquaintances);
-        } else if self.memory.checks_due > 0 || cx.rng().chance(CHECKS_A_ROUND * share_of_ring) {
+        } else if self.memory.checks_due > 0 || is_its_turn {
             self.memory.checks_due = self.memory.checks_due.saturating_sub(1);
             peers.extend(cx.rng().pick(&self.memory.acquaintances));
             peers.extend(cx.rng().pick(&position.links).and_then(|link| link.contact()).map(|contact| contact.peer));

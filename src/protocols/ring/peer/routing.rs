@@ -70,7 +70,7 @@ impl RingPeer {
             && route.trail.as_ref().is_none_or(|trail| trail.len() <= LONGEST_TRAIL);
         if route.purpose.is_request() {
             // It has come half of its way, on average.
-self.pace.note_hops(route.hops.saturating_mul(2));
+            self.pace.note_hops(route.hops.saturating_mul(2));
         }
         if is_sound && self.seen.is_new(route.fingerprint(), cx.now() < self.wary_until) {
             self.accept(cx, route);
