@@ -97,6 +97,7 @@ impl PowerLawDht {
     fn begin_round(&mut self, cx: &mut Cx<'_>, round: u32) {
         let expires = cx.now() + cx.settings().expiry();
         self.top = Some(Top { id: cx.me(), capacity: self.capacity, round, expires, via: None });
+        cx.ask_for_contacts();
         (self.has_news, self.stranded_from) = (true, None);
     }
 }

@@ -63,6 +63,12 @@ pub(crate) enum Message {
     /// Down the tree.
     Descend(Journey),
     Goodbye,
+    /// Word of the sender's top, for a peer that may be in another piece of the graph.
+    Rival {
+        beacon: Beacon,
+        /// Whether the sender has its word from the receiver, and wants the latest.
+        wants_reply: bool,
+    },
     Storage(Reply),
 }
 

@@ -8,6 +8,7 @@ mod election;
 mod messages;
 mod neighbours;
 mod observe;
+mod rivals;
 mod routing;
 mod settings;
 
@@ -103,6 +104,7 @@ impl Protocol for PowerLawDht {
             Message::Climb(journey) => self.climb(cx, journey),
             Message::Escape(journey) => self.escape(cx, journey),
             Message::Descend(journey) => self.descend(cx, journey),
+            Message::Rival { beacon, wants_reply } => self.on_rival(cx, from, beacon, wants_reply),
             Message::Goodbye => self.on_goodbye(cx, from),
             Message::Storage(reply) => tree_store::on_reply(self, cx, from, reply),
         }
@@ -129,6 +131,10 @@ impl Protocol for PowerLawDht {
         } else {
             tree_store::begin(self, cx, request);
         }
+    }
+
+    fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
+        self.seek_rivals(cx, contacts);
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {

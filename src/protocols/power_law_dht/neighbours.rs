@@ -95,6 +95,7 @@ impl PowerLawDht {
     pub(super) fn tick(&mut self, cx: &mut Cx<'_>) {
         cx.set_timer(cx.settings().refresh / TICKS_A_REFRESH.into(), Timer::Tick);
         self.age_top(cx);
+        self.ask_across(cx);
         self.quiet_ticks += 1;
         self.has_news |= self.quiet_ticks > OVERDUE;
         let (question, mut has_lost_one) = (self.status(cx, true), false);

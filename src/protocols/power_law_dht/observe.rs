@@ -12,7 +12,7 @@ type Peers<'a> = View<'a, PowerLawDht>;
 pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<PowerLawDht>> {
     let mut invariants =
         vec![Invariant::eventually("one-top", one_top), Invariant::eventually("tree-links-agree", tree_links_agree)];
-    let top: fn(&Peers<'_>) -> Option<PeerId> = |view| top_of(&giant(view)).map(|(id, _)| id);
+    let top: fn(&Peers<'_>) -> Option<PeerId> = |view| top_of(view, &giant(view)).map(|(id, _)| id);
     // By the paper's ascent, a holder's entries may never reach the top again.
     invariants.extend(tree_store::invariants(
         settings.policy(),
@@ -29,14 +29,17 @@ fn giant<'a>(view: &View<'a, PowerLawDht>) -> Vec<(PeerId, &'a PowerLawDht)> {
     view.peers().filter(|(id, _)| outside.binary_search(id).is_err()).collect()
 }
 
-fn top_of<'a>(giant: &[(PeerId, &'a PowerLawDht)]) -> Option<(PeerId, &'a PowerLawDht)> {
-    giant.iter().copied().filter(|(_, peer)| peer.is_top()).max_by_key(|&(id, peer)| (peer.capacity, id))
+/// The largest live top that any of `giant` follows. It may be in another piece.
+fn top_of<'a>(view: &View<'a, PowerLawDht>, giant: &[(PeerId, &'a PowerLawDht)]) -> Option<(PeerId, &'a PowerLawDht)> {
+    let followed = giant.iter().filter_map(|(_, peer)| peer.top.as_ref().map(|top| top.id));
+    let tops = followed.filter_map(|id| Some((id, view.get(id).filter(|peer| peer.is_top())?)));
+    tops.max_by_key(|&(id, peer)| (peer.capacity, id))
 }
 
 /// All of the largest component follow one live top, unless it is too small for any peer to stand.
 fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
     let giant = giant(view);
-    let top = top_of(&giant).map(|(id, _)| id);
+    let top = top_of(view, &giant).map(|(id, _)| id);
     // By the graph itself, and not by what the peer has heard of it.
     let can_stand = |peer: PeerId| {
         let live = view.neighbours(peer).iter().filter(|&&other| view.get(other).is_some());
@@ -74,7 +77,7 @@ fn tree_links_agree(view: &Peers<'_>) -> Result<(), Violation> {
 
 pub(super) fn figures(view: &Peers<'_>, figures: &mut Figures) {
     let (model, giant) = (&view.settings().model, giant(view));
-    let top = top_of(&giant);
+    let top = top_of(view, &giant);
     figures.set("giant_share", giant.len() as f64 / view.len() as f64);
     figures.set("top_capacity", top.map(|(_, peer)| peer.capacity.get()));
     figures.set("layers", model.floors.len());

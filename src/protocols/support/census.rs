@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::{Entry, Version};
 use crate::actor::{Key, PeerId, Time, Truth, Violation};
 
-type Peers = SmallVec<[PeerId; 4]>;
+pub(crate) type Peers = SmallVec<[PeerId; 4]>;
 
 pub(crate) struct Census(FxHashMap<Key, SmallVec<[(Version, PeerId); 3]>>);
 

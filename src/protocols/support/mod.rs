@@ -10,7 +10,7 @@ mod store;
 mod transfers;
 mod write;
 
-pub(crate) use census::Census;
+pub(crate) use census::{Census, Peers};
 pub(crate) use handover::Handover;
 pub(crate) use parcel::{Label, Parcel, Reading, is_large};
 pub(crate) use pending::{Pending, Ticket};

@@ -2,7 +2,7 @@
 
 use super::{Policy, Query, Step, Task, Tree};
 use crate::actor::{Duration, Invariant, Key, PeerId, View, Violation};
-use crate::protocols::support::{Census, Stamp, Ticket};
+use crate::protocols::support::{Census, Peers, Stamp, Ticket};
 
 /// What the tree may take to mend, before lost replicas come back within two periods of `republish`.
 const TREE_REPAIR: Duration = Duration::from_mins(3);
@@ -27,11 +27,12 @@ fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: F
     };
     let mut outside = view.outside_largest_component().to_vec();
     outside.sort_unstable();
+    let holders =
+        |key| -> Peers { (0..policy.replicas).filter_map(|replica| place_of(view, top, key, replica)).collect() };
     let stores = view.peers().filter_map(|(id, peer)| Some((id, peer.stored()?)));
-    let stores = stores.filter(|(id, _)| outside.binary_search(id).is_err());
-    let census =
-        Census::of(view.truth(), stores.flat_map(|(id, it)| it.table.rows.iter().map(move |entry| (id, entry))));
-    let holders = |key| (0..policy.replicas).filter_map(|replica| place_of(view, top, key, replica)).collect();
+    let copies = stores.flat_map(|(id, it)| it.table.rows.iter().map(move |entry| (id, entry)));
+    let counts = |id, key| outside.binary_search(&id).is_err() || holders(key).contains(&id);
+    let census = Census::of(view.truth(), copies.filter(|&(id, entry)| counts(id, entry.key)));
     census.check(view.truth(), at_rest, &holders)
 }
 
