@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -66,7 +67,7 @@ pub(crate) struct Walking {
     /// The neighbours that have been sent this peer's list, in ascending order.
     told: Vec<PeerId>,
     is_digest_due: bool,
-    /// The neighbours whose first list has not come. It is set with the peer's own first.
+    /// The neighbours whose first list has not come, in ascending order. It is set with the peer's own first.
     missing: Option<Vec<PeerId>>,
 }
 
@@ -148,7 +149,7 @@ impl Method for Walking {
 
     fn publish(&mut self, node: &mut Node, cx: &mut Cx<'_, Self>) {
         if self.missing.is_none() {
-            let heard: Vec<PeerId> = self.first.iter(cx.now()).map(|(_, &holder)| holder).collect();
+            let heard: FxHashSet<PeerId> = self.first.iter(cx.now()).map(|(_, &holder)| holder).collect();
             self.missing = Some(cx.neighbours().iter().copied().filter(|peer| !heard.contains(peer)).collect());
             self.await_lists(node, cx, Self::FIRST_PATIENCE);
         }
@@ -180,7 +181,11 @@ impl Method for Walking {
             Message::AskForList => cx.send(from, message::Message::Method(Message::List(node.content))),
             // A new neighbour's list can overtake the news of the link, so strangers' are kept too.
             Message::List(key) => {
-                self.missing.iter_mut().for_each(|missing| missing.retain(|&peer| peer != from));
+                if let Some(missing) = &mut self.missing
+                    && let Ok(place) = missing.binary_search(&from)
+                {
+                    missing.remove(place);
+                }
                 if self.first.insert(key.0, from, cx.now(), Self::lifetime(node, cx)) {
                     self.send_digest_soon(cx);
                 }
