@@ -10,15 +10,17 @@ pub(super) struct Giant {
     topology: Option<Arc<Topology>>,
     /// By number, until a peer starts or departs.
     members: Option<Vec<bool>>,
+    /// Whether, since then, a read has succeeded on a key that lies outside. The protocol then has no such excuse.
+    is_bridged: bool,
 }
 
 impl Giant {
     pub fn new(topology: Option<Arc<Topology>>) -> Self {
-        Self { topology, members: None }
+        Self { topology, members: None, is_bridged: false }
     }
 
     pub fn forget(&mut self) {
-        self.members = None;
+        (self.members, self.is_bridged) = (None, false);
     }
 
     /// Whether `peer` is live, and outside.
@@ -52,8 +54,13 @@ impl Giant {
     }
 
     /// Whether the graph stood between an operation and its origin or its object.
-    pub fn cuts_off(&mut self, request: &Request, target: Target, truth: &Truth) -> bool {
-        self.excludes(request.origin, truth) || self.excludes_object(request, target, truth)
+    pub fn cuts_off(&mut self, request: &Request, target: Target, has_succeeded: bool, truth: &Truth) -> bool {
+        if self.excludes(request.origin, truth) {
+            return true;
+        }
+        let is_outside = self.excludes_object(request, target, truth);
+        self.is_bridged |= is_outside && has_succeeded && target == Target::Read;
+        is_outside && !self.is_bridged
     }
 
     /// Whether there are any `peers`, and all are outside.

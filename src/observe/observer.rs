@@ -267,7 +267,8 @@ impl Observer {
             judged.missed = missed.into_iter().find(|&peer| !self.giant.excludes(peer, truth));
             // A peer that is cut off can give up, but has no excuse for an outdated value.
             let is_outdated = judged.is_wrong() && judged.found_a_value();
-            judged.is_cut_off = !is_outdated && self.giant.cuts_off(&judged.request, target, truth);
+            judged.is_cut_off =
+                !is_outdated && self.giant.cuts_off(&judged.request, target, judged.ending == Ending::Succeeded, truth);
             judged.is_beyond_saving = target == Target::Read
                 && judged.ending != Ending::Succeeded
                 && truth.is_beyond_saving(&judged.request, judged.found_a_value());
