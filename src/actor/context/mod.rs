@@ -113,7 +113,7 @@ impl<'a, P: Protocol> Context<'a, P> {
 
 /// # Leaving gracefully
 impl<P: Protocol> Context<'_, P> {
-    /// In [`Protocol::on_leave`]: keeps the peer's messages and timers coming, so that it can hand
+    /// In [`Protocol::on_leave`]: keeps the peer's messages, timers and contacts coming, so that it can hand
     /// over what it holds, until it [finishes](Self::finish_leaving) or `limit` has passed. To the
     /// observer and the failure detector it has left already.
     ///

@@ -134,7 +134,11 @@ impl Protocol for PowerLawDht {
     }
 
     fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
-        self.seek_rivals(cx, contacts);
+        if self.is_leaving {
+            tree_store::on_contacts_while_leaving(self, cx, contacts)
+        } else {
+            self.seek_rivals(cx, contacts)
+        }
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {

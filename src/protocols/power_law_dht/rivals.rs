@@ -14,13 +14,9 @@ const CONTACTS_AT_REST: usize = 1;
 impl PowerLawDht {
     pub(super) fn seek_rivals(&self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
         let Some(beacon) = self.beacon(cx).filter(|_| self.is_top()) else { return };
+        let neighbours = cx.neighbours();
         let count = if beacon.round < EAGER_ROUNDS { contacts.len() } else { CONTACTS_AT_REST };
-        for peer in contacts
-            .into_iter()
-            .filter(|peer| cx.neighbours().binary_search(peer).is_err())
-            .take(count)
-            .collect::<Vec<_>>()
-        {
+        for peer in contacts.into_iter().filter(|peer| neighbours.binary_search(peer).is_err()).take(count) {
             cx.send(peer, Message::Rival { beacon, wants_reply: false });
         }
     }

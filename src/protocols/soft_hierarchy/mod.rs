@@ -206,7 +206,11 @@ impl Protocol for SoftHierarchy {
     }
 
     fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
-        self.search_through(cx, contacts);
+        if self.is_leaving {
+            tree_store::on_contacts_while_leaving(self, cx, contacts)
+        } else {
+            self.search_through(cx, contacts)
+        }
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {

@@ -117,7 +117,7 @@ impl SoftHierarchy {
 
     pub(super) fn search_through(&self, cx: &mut Cx<'_>, peers: impl IntoIterator<Item = PeerId>) {
         let errand = self.supernode.as_ref().map_or(Errand::Join { arrival: 0 }, |own| Errand::Merge(own.rank));
-        for peer in peers.into_iter().take(FEW).filter(|_| self.uplink.is_none() && !self.is_leaving) {
+        for peer in peers.into_iter().take(FEW).filter(|_| self.uplink.is_none()) {
             send_through(cx, peer, cx.me(), errand.clone());
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! Those who should take them may be leaving too, and a leaving peer takes nothing. So the peer
 //! lingers. After a round in which nothing was confirmed, it offers one entry to twice as many of the
-//! peers that it knows. Whoever confirms one is sent two more, so a slow uplink is not flooded.
+//! peers that it knows, and then to fresh contacts. Whoever confirms one is sent two more, so a slow uplink is not flooded.
 
 use rustc_hash::FxHashSet;
 
@@ -62,8 +62,18 @@ impl Handover {
         self.setbacks += u32::from(self.fruitless_rounds > 0);
         cx.set_timer(self.period * (1 << (self.setbacks / 3).min(3)), timer);
         let Some(first) = store.iter().next().filter(|_| self.fruitless_rounds > 0) else { return Vec::new() };
+        if self.width == self.takers.len() {
+            cx.ask_for_contacts();
+        }
         (self.width, self.sent_up_to) = (self.takers.len().min((2 * self.width).max(1)), Some(first.key));
         self.takers[..self.width].iter().map(|&taker| (taker, Parcel::for_upkeep(first))).collect()
+    }
+
+    /// Fresh contacts are likelier than any peer that has not answered.
+    pub fn meet(&mut self, mut contacts: Vec<PeerId>) {
+        contacts.retain(|peer| !self.takers.contains(peer));
+        self.width += contacts.len();
+        self.takers.splice(..0, contacts);
     }
 
     /// A taker is fetching a value, which may take many rounds.

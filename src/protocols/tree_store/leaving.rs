@@ -5,7 +5,7 @@ use crate::actor::{Context, PeerId};
 use crate::protocols::support::{Handover, Parcel};
 
 /// Sends the peer's entries through the tree if that can be used, and then offers what is not
-/// confirmed to the peers that are `known`. From now on, only the other two functions may be called.
+/// confirmed to the peers that are `known`. From now on, only the other functions here may be called.
 pub(crate) fn leave<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, known: Vec<PeerId>, is_tree_usable: bool) {
     let parcels: Vec<Parcel> =
         peer.stored().iter().flat_map(|it| it.table.rows.iter()).map(Parcel::for_upkeep).collect();
@@ -42,6 +42,12 @@ pub(crate) fn on_reminder_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<
     let (Reminder::Leave, Some(handover)) = (reminder, &mut storage.handover) else { return };
     for (taker, parcel) in handover.next_round(cx, &storage.table.rows, Reminder::Leave.into()) {
         deposit(cx, taker, parcel);
+    }
+}
+
+pub(crate) fn on_contacts_while_leaving<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, contacts: Vec<PeerId>) {
+    if let Some(handover) = &mut peer.storage(cx.rng()).handover {
+        handover.meet(contacts);
     }
 }
 

@@ -19,7 +19,7 @@ use crate::actor::{Context, Duration, Key, PeerId, Protocol, Rng, RoundTrip, Set
 use origin::Open;
 use table::{Choice, Table};
 
-pub(crate) use leaving::{leave, on_reminder_while_leaving, on_reply_while_leaving};
+pub(crate) use leaving::{leave, on_contacts_while_leaving, on_reminder_while_leaving, on_reply_while_leaving};
 pub(crate) use observe::invariants;
 pub(crate) use origin::begin;
 pub(crate) use table::{hand_over, restore, serve};

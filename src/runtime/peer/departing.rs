@@ -18,6 +18,7 @@ impl Actor {
             Body::Message { .. }
             | Body::Timer { .. }
             | Body::Armed { .. }
+            | Body::Contacts { .. }
             | Body::LingerOver { .. }
             | Body::WorkDone => self.presence == Presence::Lingering,
             Body::Instruction { .. } if self.presence == Presence::Lingering => true,

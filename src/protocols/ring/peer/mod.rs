@@ -262,7 +262,11 @@ impl Protocol for RingPeer {
     }
 
     fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {
-        self.knock_on_contacts(cx, contacts);
+        match &mut self.replication.handover {
+            Some(handover) => handover.meet(contacts),
+            None if self.is_leaving => {}
+            None => self.knock_on_contacts(cx, contacts),
+        }
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {

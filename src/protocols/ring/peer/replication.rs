@@ -14,7 +14,9 @@ use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::ring::position::Position;
 use crate::protocols::ring::settings::Parameters;
 use crate::protocols::ring::space::{Contact, Side};
-use crate::protocols::support::{Handover, Keeping, Need, Parcel, Store, Transfers, Version, entries_on_disk};
+use crate::protocols::support::{
+    Entry, Handover, Keeping, Need, Parcel, Store, Transfers, Version, entries_on_disk, is_large,
+};
 
 /// These two keep a message within one datagram.
 const KEYS_A_MESSAGE: usize = 32;
@@ -72,6 +74,14 @@ impl<'a> View<'a> {
         }
         Self { parameters: parameters(cx), positions, me: cx.me(), hash: hash | 1 }
     }
+
+    /// Whether the best of these claims is only the farthest neighbour that the peer knows.
+    fn ends_before(&self, holders: &Holders) -> bool {
+        let sides =
+            self.positions.iter().flat_map(|position| Side::BOTH.map(|side| &position.side_state(side).neighbours));
+        let mut farthest = sides.filter_map(|neighbours| neighbours.get(self.parameters.known_each_side() - 1));
+        holders.iter().all(|holder| holder.peer != self.me) && farthest.any(|contact| holders.first() == Some(contact))
+    }
 }
 
 fn hash_of(start: u64, contacts: &[Contact]) -> u64 {
@@ -80,10 +90,14 @@ fn hash_of(start: u64, contacts: &[Contact]) -> u64 {
 }
 
 impl Confirmed {
-    /// Works out the holders of `key`, unless the neighbours are as they were.
-    fn look_up(&mut self, key: Key, view: &View<'_>) -> &Holders {
+    /// Works out the holders of `entry`, unless the neighbours are as they were.
+    fn look_up(&mut self, entry: &Entry, view: &View<'_>) -> &Holders {
         if std::mem::replace(&mut self.view, view.hash) != view.hash {
-            self.latest = best_claims(view.parameters, view.positions, view.me, key, view.parameters.replicas);
+            self.latest = best_claims(view.parameters, view.positions, view.me, entry.key, view.parameters.replicas);
+            // Far from its place, a value would spread to every peer on the way there.
+            if is_large(&entry.value) && view.ends_before(&self.latest) {
+                self.latest.truncate(1);
+            }
         }
         &self.latest
     }
@@ -200,7 +214,7 @@ impl RingPeer {
             if starts_afresh {
                 confirmed.places = 0;
             }
-            confirmed.look_up(entry.key, &view);
+            confirmed.look_up(entry, &view);
             for holder in confirmed.missing(me) {
                 offers.entry((holder.peer, holder.key)).or_default().push(entry.key);
             }
@@ -225,7 +239,7 @@ impl RingPeer {
         let mut lacking = Vec::new();
         for &(key, theirs) in versions.iter().take(KEYS_A_MESSAGE) {
             let Some((entry, confirmed)) = self.replication.store.get_mut(key) else { continue };
-            let holders = confirmed.look_up(key, &view);
+            let holders = confirmed.look_up(entry, &view);
             let Some(place) = holders.iter().position(|holder| holder.peer == from) else { continue };
             if theirs < Some(entry.version) {
                 lacking.push(Parcel::for_upkeep(entry));

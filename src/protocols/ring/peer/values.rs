@@ -1,6 +1,6 @@
 //! Takes in values, whether they come whole or have to be fetched.
 
-use super::{Cx, RingPeer, parameters};
+use super::{Cx, RingPeer, charged_to, parameters};
 use crate::actor::{Key, PeerId};
 use crate::protocols::ring::message::{Message, Timer};
 use crate::protocols::support::{Carrier, Due, Entry, Need, Parcel, Reading, Ticket, Transfer};
@@ -58,7 +58,10 @@ impl RingPeer {
                     self.keep_entry(cx, entry.clone(), need);
                     self.send_receipt(cx, source, ticket, entry.key);
                 }
-                Need::Copy(_) => self.on_copy(cx, source, vec![Parcel::Whole(entry.clone())]),
+                // A get may have shared the fetch, and is not to pay for the upkeep that follows.
+                Need::Copy(_) => {
+                    charged_to(cx, None, |cx| self.on_copy(cx, source, vec![Parcel::Whole(entry.clone())]))
+                }
             }
         }
     }
