@@ -9,6 +9,7 @@ mod gossipsub;
 mod host_cache;
 mod hosts;
 mod inputs;
+mod large_values;
 mod manual;
 mod memory;
 mod network;

@@ -1,8 +1,9 @@
 //! The scenarios of `tests/cases/network`, each with its right result.
 
-use peerlab::Outcome;
+use peerlab::{Answer, Context, Lab, OpId, Operation, Outcome, Padding, PeerId, Protocol, Request, Start, Target};
+use serde::{Deserialize, Serialize};
 
-use crate::support::{assert_near, load, number, run, traced};
+use crate::support::{assert_near, load, number, run, run_in};
 
 fn path(name: &str) -> String {
     format!("{}/tests/cases/network/{name}.toml", env!("CARGO_MANIFEST_DIR"))
@@ -36,25 +37,58 @@ fn a_one_way_cut_stops_one_way_and_a_pause_stops_the_processor() {
     }
 }
 
+/// Sends each put's value to the next peer in one datagram, where the built-in stores would send chunks.
+struct Sender;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Settings {}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Message {
+    Whole(OpId, Padding),
+}
+
+impl Protocol for Sender {
+    const KIND: &'static str = "sender";
+    type Settings = Settings;
+    type Message = Message;
+    type Timer = ();
+
+    fn start(_: &mut Context<'_, Self>, _: Start) -> Self {
+        Self
+    }
+
+    fn on_request(&mut self, cx: &mut Context<'_, Self>, request: Request) {
+        cx.send(PeerId::new(cx.me().number() ^ 1), Message::Whole(request.id, Padding::new(request.size)));
+    }
+
+    fn on_message(&mut self, cx: &mut Context<'_, Self>, _: PeerId, Message::Whole(op, _): Message) {
+        cx.finish(op, Answer::after_hops(1));
+    }
+
+    fn operations(_: &Settings) -> Vec<Operation> {
+        vec![Operation::new("put", Target::Write, |_, _, _| true)]
+    }
+}
+
+fn in_whole_datagrams(name: &str, overrides: &[&str]) -> Outcome {
+    let overrides = [&["protocol.kind=sender", "observe.final_check=false"], overrides].concat();
+    run_in(&Lab::new().register::<Sender>(), &load(&path(name), &overrides))
+}
+
 #[test]
 fn a_life_does_not_get_the_datagram_that_an_earlier_one_began_to_receive() {
-    let (_, trace, _) = traced(&path("downlink-restart"));
-    let large = trace.iter().find(|line| line["bytes"].as_u64() > Some(200_000) && line["to"] == "1").unwrap();
-    let fate = trace.iter().rfind(|line| line["seq"] == large["seq"] && line["from"] == large["from"]).unwrap();
-    assert_eq!(fate["cause"], "dead", "{fate}");
+    let fate = |outcome| ["messages.delivered", "messages.dropped.dead"].map(|path| number(&outcome, path));
+    assert_eq!(fate(in_whole_datagrams("downlink-restart", &[])), [0.0, 1.0]);
+    assert_eq!(fate(in_whole_datagrams("downlink-restart", &["fault=[]"])), [1.0, 0.0]);
 }
 
 #[test]
 fn one_lost_fragment_loses_a_datagram() {
-    for loss in ["", "fault = [{ kind = 'loss', at = '0s', loss = 0.01 }]\n"] {
-        let text = std::fs::read_to_string(path("large-datagram")).unwrap();
-        let text = if loss.is_empty() { text } else { text.replace("network.loss = 0.01\n", loss) };
-        let (_, trace, _) = traced(&text);
-        let name = |line: &serde_json::Value| (line["from"].to_string(), line["seq"].as_u64());
-        let large: std::collections::BTreeSet<_> =
-            trace.iter().filter(|line| line["bytes"].as_u64() > Some(60_000)).map(name).collect();
-        let lost = trace.iter().filter(|line| line["cause"] == "loss" && large.contains(&name(line))).count();
-        assert_near(lost as f64 / large.len() as f64, 1.0 - 0.99f64.powi(41), 0.025);
+    for loss in [&[][..], &["network.loss=0", "fault=[{ kind = 'loss', at = '0s', loss = 0.01 }]"]] {
+        let outcome = in_whole_datagrams("large-datagram", &[loss, &["workload.count=4000"]].concat());
+        let lost = number(&outcome, "messages.dropped.loss") / number(&outcome, "messages.sent");
+        assert_near(lost, 1.0 - 0.99f64.powi(41), 0.025);
     }
 }
 

@@ -14,7 +14,10 @@ fn what_a_crashed_peer_had_sent_still_arrives_and_what_falls_due_for_it_is_dropp
         play("[0, '990ms', 'send', 1], [1, '990ms', 'send', 0]", &fault("kind = 'crash'; at = '1s'; peers = [0]"), &[]);
     assert_eq!(story(&outcome, 1), ["hello from 0 at 1040"]);
     assert_eq!(number(&outcome, "messages.dropped.dead"), 1.0);
-    assert_eq!(outcome.summary()["peers"], serde_json::json!({ "live": 3, "joined": 4, "left": 0, "crashed": 1 }));
+    assert_eq!(
+        outcome.summary()["peers"],
+        serde_json::json!({ "live": 3, "joined": 4, "left": 0, "crashed": 1, "contact_requests": 0 })
+    );
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod anticipation;
 mod caveats;
 mod churn;
+mod contacts;
 mod detector;
 mod faults;
 mod heartbeats;

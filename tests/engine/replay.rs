@@ -149,7 +149,8 @@ fn neither_loss_nor_the_protocol_changes_who_joins_or_who_is_asked() {
     );
     let plan = |overrides: &[&str]| {
         let outcome = run(&with(base.clone(), overrides));
-        (outcome.summary()["peers"].clone(), column(&outcome, "operations.csv", "origin"))
+        let peers = ["live", "joined", "left", "crashed"].map(|count| outcome.summary()["peers"][count].clone());
+        (peers, column(&outcome, "operations.csv", "origin"))
     };
     assert_eq!(plan(&[]), plan(&["network.loss=0.2"]));
     assert_eq!(plan(&[]), plan(&["protocol.kind=soft-hierarchy"]));

@@ -148,8 +148,13 @@ fn a_ring_stores_values_larger_than_a_datagram_and_the_observer_judges_them() {
         assert!(number(&outcome, "operations.put.messages_by_kind.write") >= 2.0);
         let timing = outcome.timing();
         assert_eq!(timing["runtime"], runtime.to_string());
-        assert_eq!(timing["sockets"]["fragmented"].as_u64().is_some_and(|count| count >= 20), runtime == Runtime::Udp);
     });
+}
+
+#[test]
+fn a_message_larger_than_a_datagram_crosses_a_socket_whole() {
+    let outcome = volley("messages = 3, bytes = 20000", &options(Runtime::Udp, None)).unwrap();
+    assert_eq!((number(&outcome, "messages.delivered"), &outcome.timing()["sockets"]["fragmented"]), (3.0, &3.into()));
 }
 
 #[test]

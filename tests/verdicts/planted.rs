@@ -152,3 +152,13 @@ fn backoffs_that_never_expire_and_puts_that_are_confirmed_too_soon_are_found() {
         assert!(early.words.contains("must never be wrong") && early.words.contains("was confirmed"), "{early}");
     }
 }
+
+#[test]
+fn a_second_table_and_values_that_never_come_fail_their_runs() {
+    for (name, ignored, promise) in
+        [("two-tables", &["Rival"], "get.answers"), ("large-gets", &["Transfer(Pull"], "put.success")]
+    {
+        let scenario = load(&format!("{}/tests/cases/protocols/{name}.toml", env!("CARGO_MANIFEST_DIR")), &[]);
+        assert!(broken_by(Bug::Ignores(ignored), &scenario).contains(&promise.into()), "{name}");
+    }
+}

@@ -91,14 +91,6 @@ fn nothing_in_time_fails_unless_the_scenario_says_that_it_may() {
 }
 
 #[test]
-fn the_wrong_answers_and_lost_puts_of_the_built_in_protocols_fail_their_runs() {
-    for (name, promise) in [("two-tables", "get.answers"), ("large-gets", "get.success")] {
-        let broken = broken(&run(&case(&format!("protocols/{name}"), &[])));
-        assert!(broken.iter().any(|it| it.starts_with(promise)), "{name}: {broken:?}");
-    }
-}
-
-#[test]
 fn a_small_sample_neither_fails_a_sound_protocol_nor_passes_a_poor_one() {
     let failed = |failure: f64, min_success: f64| {
         let settings = [format!("protocol.failure={failure}"), format!("workload.min_success={min_success}")];
