@@ -83,7 +83,7 @@ pub enum SendError {
 
 /// What a handler asks of a connection.
 pub(crate) enum Order {
-    Dial,
+    Dial(u32),
     /// `reserved` bytes of the buffer have been set aside for it.
     Send {
         message: PayloadId,
@@ -108,6 +108,7 @@ pub(crate) trait ConnectionTable {
     fn shut_down(&mut self, connection: Connection) -> bool;
     /// The protocol will hear no more of it. False if that was so already.
     fn give_up(&mut self, connection: Connection) -> bool;
+    fn tag(&self, connection: Connection) -> u32;
     /// The one that the message being handled came by.
     fn current(&self) -> Option<Connection>;
 }

@@ -31,6 +31,13 @@ pub(crate) struct Files {
     begun: usize,
 }
 
+impl Change {
+    /// Without `names`, all are.
+    pub(super) fn is_among(&self, names: Option<&[String]>) -> bool {
+        names.is_none_or(|names| names.contains(&self.name))
+    }
+}
+
 impl Edit {
     pub(super) fn apply(self, contents: Option<Vec<u8>>) -> Option<Vec<u8>> {
         match (self, contents) {
@@ -58,11 +65,11 @@ impl Files {
     /// Lets the next change happen. `lasts` is shown any that are thereby made to last.
     pub fn begin_change(&mut self, lasts: &mut dyn FnMut(&Change)) {
         self.begun += 1;
-        self.make_last(self.begun.saturating_sub(MOST_UNSYNCED), lasts);
+        self.make_last(self.begun.saturating_sub(MOST_UNSYNCED), None, lasts);
     }
 
-    pub fn sync(&mut self, lasts: &mut dyn FnMut(&Change)) {
-        self.make_last(self.begun, lasts);
+    pub fn sync(&mut self, names: Option<&[String]>, lasts: &mut dyn FnMut(&Change)) {
+        self.make_last(self.begun, names, lasts);
     }
 
     /// Keeps what luck has it keep, and gives the number of changes that are lost, wholly or in part.
@@ -84,10 +91,11 @@ impl Files {
         lost
     }
 
-    fn make_last(&mut self, count: usize, lasts: &mut dyn FnMut(&Change)) {
-        self.begun -= count;
-        for _ in 0..count {
-            let change = self.unsynced.pop_front().expect("what has begun is unsynced");
+    fn make_last(&mut self, count: usize, names: Option<&[String]>, lasts: &mut dyn FnMut(&Change)) {
+        let (meant, others): (Vec<_>, Vec<_>) = self.unsynced.drain(..count).partition(|it| it.is_among(names));
+        others.into_iter().rev().for_each(|change| self.unsynced.push_front(change));
+        self.begun -= meant.len();
+        for change in meant {
             lasts(&change);
             self.apply(change);
         }

@@ -38,7 +38,8 @@ pub(crate) enum Effect {
     Cancel(TimerId),
     /// The next change to the peer's disk happens.
     Write,
-    Sync,
+    /// Of the named files, or else of all.
+    Sync(Option<Box<[String]>>),
     Mark(Mark),
 }
 

@@ -31,8 +31,8 @@ pub(crate) enum Leg {
 }
 
 pub(crate) enum Content {
-    /// The handshake has so many round trips to go, this one included.
-    Dial(u8),
+    /// The handshake has so many round trips to go, this one included. The second is the dialler's tag.
+    Dial(u8, u32),
     Data(Flight),
     Probe,
     /// Anything from an end that its NAT has forgotten. It comes from a port that the other end does not know.
@@ -49,8 +49,8 @@ pub(crate) enum Content {
     Alarm,
 
     // For the protocol. These wait while the peer is paused or busy.
-    /// With the round trip of the handshake.
-    Offer(Duration),
+    /// With the round trip of the handshake, and the tag.
+    Offer(Duration, u32),
     Message(Parcel),
     /// So many bytes of a long message, which a running protocol takes off the buffer at once.
     Part(u32),
@@ -194,7 +194,7 @@ impl Cargo {
 impl Content {
     /// Whether it goes unanswered where the path is cut, or nobody is.
     pub fn needs_answer(&self) -> bool {
-        matches!(self, Self::Dial(_) | Self::Data(_) | Self::Probe | Self::Stray)
+        matches!(self, Self::Dial(..) | Self::Data(_) | Self::Probe | Self::Stray)
     }
 
     /// Whether the other end waits for it.
@@ -232,7 +232,7 @@ impl Content {
     }
 
     pub fn is_for_protocol(&self) -> bool {
-        matches!(self, Self::Offer(_) | Self::Message(_) | Self::Part(_) | Self::Event(_))
+        matches!(self, Self::Offer(..) | Self::Message(_) | Self::Part(_) | Self::Event(_))
     }
 
     pub fn has_message(&self) -> bool {

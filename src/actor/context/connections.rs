@@ -11,9 +11,21 @@ impl<P: Protocol> Context<'_, P> {
     /// Begins to connect to `peer`. [`Protocol::on_connection`] is told how that ends. Messages can
     /// be sent at once, and wait for the handshake.
     pub fn dial(&mut self, peer: PeerId) -> Connection {
+        self.dial_tagged(peer, 0)
+    }
+
+    /// Dials with a number that stands for TCP's ports. It is for `peerlab-tokio`, and no real socket carries it.
+    #[doc(hidden)]
+    pub fn dial_tagged(&mut self, peer: PeerId, tag: u32) -> Connection {
         let connection = self.table().add_outbound(peer);
-        self.order(connection, Order::Dial);
+        self.order(connection, Order::Dial(tag));
         connection
+    }
+
+    /// That number, of a connection that this peer is offered.
+    #[doc(hidden)]
+    pub fn tag_of(&mut self, connection: Connection) -> u32 {
+        self.table().tag(connection)
     }
 
     /// Sends a message that arrives once and in order, unless the connection breaks first. A buffer

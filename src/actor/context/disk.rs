@@ -94,15 +94,25 @@ impl Disk<'_> {
     /// it were [spent](Context::spend): what the handler sends afterwards leaves once they are safe,
     /// and what it has sent before does not wait.
     pub fn sync(&mut self) {
-        let latest = self.effects.iter().rev().find(|effect| matches!(effect, Effect::Write | Effect::Sync));
-        let has_changes = self.resources.disks.get(&self.me).is_some_and(|files| !files.unsynced.is_empty());
-        if has_changes && !matches!(latest, Some(Effect::Sync)) {
+        self.make_last(None);
+    }
+
+    /// Like [`sync`](Self::sync), but only for these files, as `fsync` is.
+    pub fn sync_files(&mut self, names: &[&str]) {
+        self.make_last(Some(names.iter().map(|&name| name.to_owned()).collect()));
+    }
+
+    fn make_last(&mut self, names: Option<Box<[String]>>) {
+        let latest = self.effects.iter().rev().find(|effect| matches!(effect, Effect::Write | Effect::Sync(None)));
+        let is_meant = |change: &Change| change.is_among(names.as_deref());
+        let has_changes = self.resources.disks.get(&self.me).is_some_and(|files| files.unsynced.iter().any(is_meant));
+        if has_changes && !matches!(latest, Some(Effect::Sync(_))) {
             let has_told = self
                 .effects
                 .iter_mut()
                 .any(|it| it.message().is_some() || matches!(it, Effect::Finish(..) | Effect::Reject(_)));
             self.effects.extend(has_told.then_some(Effect::Mark(Mark::LateSync)));
-            self.effects.extend([Effect::Spend(Self::SYNC_TIME), Effect::Sync]);
+            self.effects.extend([Effect::Spend(Self::SYNC_TIME), Effect::Sync(names)]);
             *self.now = *self.now + Self::SYNC_TIME;
         }
     }

@@ -18,6 +18,8 @@ enum Stage {
 
 pub(super) struct End {
     stage: Stage,
+    /// What the dialler has said of it.
+    pub tag: u32,
     /// The protocol has closed or reset it, and hears no more of it.
     pub is_given_up: bool,
     /// The protocol has said that it will send no more.
@@ -54,6 +56,7 @@ impl End {
     pub fn dialling(transport: &Transport) -> Self {
         Self {
             stage: Stage::Dialling,
+            tag: 0,
             is_given_up: false,
             is_shut_down: false,
             shutdowns: [false; 2],
@@ -71,8 +74,8 @@ impl End {
         }
     }
 
-    pub fn accepted(now: Time, round_trip: Duration, transport: &Transport) -> Self {
-        let mut end = Self { stage: Stage::Open, heard: now, passed: now, ..Self::dialling(transport) };
+    pub fn accepted(now: Time, round_trip: Duration, tag: u32, transport: &Transport) -> Self {
+        let mut end = Self { stage: Stage::Open, tag, heard: now, passed: now, ..Self::dialling(transport) };
         end.outbox.round_trip.add(round_trip);
         end
     }
@@ -133,8 +136,9 @@ impl End {
         is_usable && !self.is_shut_down && self.outbox.backlog < buffer
     }
 
-    pub fn dial(&mut self, turn: &mut Turn<'_>) {
-        self.ask(Content::Dial(turn.transport.handshake_round_trips), turn);
+    pub fn dial(&mut self, tag: u32, turn: &mut Turn<'_>) {
+        self.tag = tag;
+        self.ask(Content::Dial(turn.transport.handshake_round_trips, tag), turn);
     }
 
     /// Sends what `reserved` bytes were set aside for or, without it, only frees those.
@@ -227,7 +231,7 @@ impl End {
             turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Opened)));
         }
         match content {
-            Content::Dialled(rounds @ 1..) => self.ask(Content::Dial(rounds), turn),
+            Content::Dialled(rounds @ 1..) => self.ask(Content::Dial(rounds, self.tag), turn),
             Content::Data(flight) => self.on_data(flight, turn),
             Content::Ack(flight) => self.outbox.on_ack(flight, turn),
             Content::Probe => turn.outputs.push(Output::Send(Content::Alive)),
@@ -295,9 +299,9 @@ impl End {
             return self.end(CloseReason::TimedOut, turn);
         }
         let again = match lost {
-            Content::Dial(rounds) => Content::Dial(rounds),
-            Content::Dialled(rounds @ 1..) => Content::Dial(rounds + 1),
-            Content::Broken(_) => Content::Dial(1),
+            Content::Dial(rounds, _) => Content::Dial(rounds, self.tag),
+            Content::Dialled(rounds @ 1..) => Content::Dial(rounds + 1, self.tag),
+            Content::Broken(_) => Content::Dial(1, self.tag),
             // A dial that has been accepted must not be offered again.
             _ => Content::Probe,
         };

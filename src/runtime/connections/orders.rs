@@ -25,10 +25,10 @@ impl Stack<'_> {
         let told_before = self.layer.upcalls.len();
         match order {
             // A fault may have reset it while the handler was spending time.
-            Order::Dial if self.with_end(connection, |end, _| end.has_ended()) != Some(false) => {}
-            Order::Dial => {
+            Order::Dial(_) if self.with_end(connection, |end, _| end.has_ended()) != Some(false) => {}
+            Order::Dial(tag) => {
                 self.mail.accounts.tally.traffic.connections.dialled += 1;
-                self.with_end(connection, End::dial);
+                self.with_end(connection, |end, turn| end.dial(tag, turn));
                 self.keep_alive();
             }
             Order::Send { message, op, reserved } => self.send_on(connection, message, op, reserved),
@@ -66,8 +66,8 @@ impl Stack<'_> {
     }
 
     /// Makes the end of a connection that the protocol is about to be offered.
-    pub fn add_inbound(&mut self, connection: Connection, round_trip: Duration) {
-        let end = Box::new(End::accepted(self.now, round_trip, &self.table().transport));
+    pub fn add_inbound(&mut self, connection: Connection, round_trip: Duration, tag: u32) {
+        let end = Box::new(End::accepted(self.now, round_trip, tag, &self.table().transport));
         self.table().ends.insert(connection, end);
         self.keep_alive();
     }

@@ -107,12 +107,12 @@ impl Stack<'_> {
         let Some(packet) = self.links.admit_packet(self.sender, event, id, is_forgotten, self.mail) else { return };
         let (connection, is_arrival) = (packet.connection, packet.is_under_way());
         match packet.content {
-            Content::Dial(_) if is_arrival && event.from == self.sender.me => {
+            Content::Dial(..) if is_arrival && event.from == self.sender.me => {
                 self.send(connection, Content::Broken(CloseReason::Refused));
             }
-            Content::Dial(rounds @ 2..) if is_arrival => self.send(connection, Content::Dialled(rounds - 1)),
-            Content::Dial(_) if is_arrival => {
-                self.queue_upcall(Packet { content: Content::Offer((self.now - packet.sent) * 2), ..packet });
+            Content::Dial(rounds @ 2.., _) if is_arrival => self.send(connection, Content::Dialled(rounds - 1)),
+            Content::Dial(_, tag) if is_arrival => {
+                self.queue_upcall(Packet { content: Content::Offer((self.now - packet.sent) * 2, tag), ..packet });
             }
             Content::Stray if is_arrival => self.refuse_stray(event, packet),
             _ => {

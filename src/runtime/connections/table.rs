@@ -91,6 +91,10 @@ impl ConnectionTable for Connections {
         self.ends.get_mut(&connection).is_some_and(|end| !std::mem::replace(&mut end.is_given_up, true))
     }
 
+    fn tag(&self, connection: Connection) -> u32 {
+        self.ends.get(&connection).map_or(0, |end| end.tag)
+    }
+
     fn current(&self) -> Option<Connection> {
         self.current
     }

@@ -22,7 +22,7 @@ impl Links {
     pub fn send_packet(&mut self, sender: &mut Sender, packet: Packet, mail: &mut Mail) {
         let (me, peer, now) = (sender.me, packet.connection.peer(), packet.sent);
         let mut packet = Packet { connection: packet.connection.other_end(me), ..packet };
-        if matches!(packet.content, Content::Dial(_)) {
+        if matches!(packet.content, Content::Dial(..)) {
             self.hosts.note_contact(sender, peer, Port::Dials, now);
         }
         let mut bytes = packet.content.on_wire(self.transport());
@@ -89,8 +89,8 @@ impl Links {
     pub fn lose_packet(&self, arrival: Event, mut packet: Packet, mail: &mut Mail) {
         let Event { at, to, .. } = arrival;
         // An offer that the protocol never got to is, to its dialler, a dial that went unanswered.
-        if matches!(packet.content, Content::Offer(_)) {
-            packet.content = Content::Dial(1);
+        if matches!(packet.content, Content::Offer(..)) {
+            packet.content = Content::Dial(1, 0);
         }
         let other = packet.connection.peer();
         if packet.content.needs_answer() && packet.is_under_way() {
@@ -106,7 +106,7 @@ impl Links {
 
     /// Deals with a packet for a peer that is gone. If its host is still up, that answers with a reset.
     pub fn refuse_packet(&self, arrival: Event, packet: Packet, mail: &mut Mail) {
-        let (Event { at, from, to, .. }, is_dial) = (arrival, matches!(packet.content, Content::Dial(_)));
+        let (Event { at, from, to, .. }, is_dial) = (arrival, matches!(packet.content, Content::Dial(..)));
         let reaches_host =
             !self.conditions.is_cut(from, to) && (!is_dial || self.config.network.hosts.is_reachable(to));
         if packet.is_under_way()
@@ -141,7 +141,7 @@ impl Links {
         }
         let (packet, transport) = (mail.packets.get_mut(id), self.config.network.transport.as_ref()?);
         let is_stopped_by_nat = match packet.content {
-            Content::Dial(_) => !self.hosts.passes_nat(receiver, &event, Port::Dials),
+            Content::Dial(..) => !self.hosts.passes_nat(receiver, &event, Port::Dials),
             Content::Data(_) | Content::Probe | Content::Broken(_) => is_forgotten,
             _ => false,
         };

@@ -79,7 +79,7 @@ impl Streams {
         let connection = connection.other_end(to);
         match content {
             _ if leg != Leg::Out => drop(self.tasks.remove(&connection)),
-            Content::Dial(_) => {
+            Content::Dial(..) => {
                 let (orders, received) = mpsc::unbounded_channel();
                 self.tasks.insert(connection, orders);
                 tokio::spawn(Arc::clone(&self.common).dial(connection, received));
@@ -145,7 +145,7 @@ impl Common {
         }
         let connection = inbound(from);
         let (orders, mut received) = mpsc::unbounded_channel();
-        if self.reports.send((connection, News::Packet(Content::Dial(1)), Some(orders))).await.is_ok() {
+        if self.reports.send((connection, News::Packet(Content::Dial(1, 0)), Some(orders))).await.is_ok() {
             let is_accepted = received.recv().await.is_some();
             let answered = ways[1].write(&stream, if is_accepted { ACCEPTED } else { 0 }, None).await;
             if is_accepted {

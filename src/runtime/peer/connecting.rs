@@ -46,7 +46,7 @@ impl Actor {
     fn tell_protocol(&mut self, now: Time, id: PayloadId, env: &mut Environment) {
         let Packet { connection, content, .. } = env.mail.packets.take(id);
         match content {
-            Content::Offer(round_trip) => self.on_offer(now, connection, round_trip, env),
+            Content::Offer(round_trip, tag) => self.on_offer(now, connection, round_trip, tag, env),
             Content::Message(parcel) => self.on_parcel(now, connection, parcel, env),
             Content::Part(bytes) => _ = env.stack(&mut self.sender, now).on_read(connection, bytes),
             Content::Event(event) if env.stack(&mut self.sender, now).on_told(connection, event) => {
@@ -68,11 +68,11 @@ impl Actor {
         }
     }
 
-    fn on_offer(&mut self, now: Time, connection: Connection, round_trip: Duration, env: &mut Environment) {
+    fn on_offer(&mut self, now: Time, connection: Connection, round_trip: Duration, tag: u32, env: &mut Environment) {
         if !matches!(self.presence, Presence::Live | Presence::Lingering) {
             return env.stack(&mut self.sender, now).answer_dial(connection, false);
         }
-        env.stack(&mut self.sender, now).add_inbound(connection, round_trip);
+        env.stack(&mut self.sender, now).add_inbound(connection, round_trip, tag);
         let (had_joined, mut is_accepted) = (self.has_joined, false);
         self.run_handler(now, None, env, |states, call| is_accepted = states.accept(call, connection));
         env.stack(&mut self.sender, now).answer_dial(connection, is_accepted);

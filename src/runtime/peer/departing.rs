@@ -1,7 +1,7 @@
 //! The ends of a peer's life: a crash, a leave, and a leave that takes time.
 
 use super::{Actor, Presence};
-use crate::actor::{Duration, Effect, Files, Time};
+use crate::actor::{Duration, Effect, Time};
 use crate::observe::{EventKind, NoteKind};
 use crate::population::Exit;
 use crate::runtime::connections::Parting;
@@ -80,7 +80,7 @@ impl Actor {
         match self.presence {
             Presence::Lingering => {
                 // Its stay is cut short, but its machine does not go down.
-                self.change_disk(env, Files::sync);
+                self.change_disk(env, |files, lasts| files.sync(None, lasts));
                 self.be_gone(now, true, env);
             }
             Presence::Closing => self.part_with_connections(now, Parting::Vanish, env),

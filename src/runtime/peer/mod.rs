@@ -446,7 +446,7 @@ impl Actor {
                 Effect::Arm(arming) => self.arm(now, &arming, env),
                 Effect::Cancel(id) => self.cancel(id, env),
                 Effect::Write => self.write(env),
-                Effect::Sync => self.sync(env),
+                Effect::Sync(names) => self.sync(names.as_deref(), env),
                 Effect::Mark(mark) => env.mail.accounts.note_mark(now, me, mark),
             }
         }

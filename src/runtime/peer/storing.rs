@@ -11,9 +11,9 @@ impl Actor {
         self.change_disk(env, Files::begin_change);
     }
 
-    pub(super) fn sync(&self, env: &mut Environment) {
+    pub(super) fn sync(&self, names: Option<&[String]>, env: &mut Environment) {
         env.mail.accounts.tally.traffic.disk.syncs += 1;
-        self.change_disk(env, Files::sync);
+        self.change_disk(env, |files, lasts| files.sync(names, lasts));
     }
 
     pub(super) fn change_disk(&self, env: &mut Environment, change: impl FnOnce(&mut Files, &mut dyn FnMut(&Change))) {
@@ -28,7 +28,7 @@ impl Actor {
         if !self.keeps_disk {
             return self.wipe(now, env);
         } else if !is_crash {
-            self.change_disk(env, Files::sync);
+            self.change_disk(env, |files, lasts| files.sync(None, lasts));
         }
         // After a leave, that is only what waited for time that was never spent.
         let Some(files) = env.resources.disks.get_mut(&me) else { return };
