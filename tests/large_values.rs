@@ -87,3 +87,23 @@ fn a_value_far_from_its_place_is_not_copied_to_every_peer_on_the_way() {
     let copies = number(&outcome, "messages.by_kind.chunk.bytes") / 10_000.0 / 10.0;
     assert!(copies < 100.0, "{copies}");
 }
+
+#[test]
+fn nothing_is_lost_when_peers_leave_one_after_another() {
+    let leaves = (0..4).map(|peer| format!("{{ kind = 'leave', at = '{}s', peers = [{peer}] }}", 570 + 5 * peer));
+    let faults = format!("fault=[{}]", leaves.collect::<Vec<_>>().join(", "));
+    for (kind, seed) in STORES.iter().flat_map(|kind| (1..=10).map(move |seed| (kind, seed))) {
+        let small = ["population.peers=5", "workload.0.value_size=129", "workload.0.count=30"];
+        let outcome = few(kind, &[&small[..], &[&faults, &format!("seed={seed}")]].concat());
+        assert_eq!(number(&outcome, "final_check.keys_lost"), 0.0);
+    }
+}
+
+#[test]
+fn nothing_is_lost_when_a_newcomer_takes_the_leavers_address_at_once() {
+    let churn = "churn={ session = { kind = 'exponential', mean = '5m' }, graceful = 1.0, arrivals = 'replace', until = '13m' }";
+    for seed in 1..=4 {
+        let settings = ["workload.0.value_size=2000", "protocol.replicas=3", churn, &format!("seed={seed}")];
+        assert_eq!(number(&few("power-law-dht", &settings), "final_check.keys_lost"), 0.0);
+    }
+}

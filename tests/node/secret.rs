@@ -79,7 +79,7 @@ fn a_node_with_another_secret_is_told_so_and_a_copy_saved_on_windows_is_the_same
     };
     let mut first = start("");
     let (status, errors) = Node::start(&format!("--protocol chord --contact {} --patience 2s", first.address)).end();
-    let words = format!("{} cannot read this node's traffic, so its secret is not that in", first.address);
+    let words = format!("{} cannot read this node's traffic, so its secret may not be that in", first.address);
     assert!(status == Some(2) && errors.matches(&words).count() == 1, "{errors}");
     assert!(first.status()["rejected"]["forged"].as_u64() > Some(0) && first.status()["received"] == 0);
 

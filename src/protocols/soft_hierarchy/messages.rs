@@ -61,7 +61,7 @@ pub(crate) enum Message {
     Refuse,
     /// The sender no longer hangs under the receiver.
     Detach,
-    /// The sender is leaving, and names its first contacts.
+    /// The sender is leaving, and names some of its contacts and neighbours.
     Goodbye(Box<[PeerId]>),
     /// The sender took the receiver for gone. If it is not, it should attach again.
     Dropped,

@@ -216,14 +216,11 @@ impl Protocol for SoftHierarchy {
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
         self.is_leaving = true;
         let mut known = Vec::new();
-        if self.entries() > 0 {
-            self.links(&mut known);
-            known.extend(self.memory.everyone());
-        }
-        let supernode = self.supernode.take();
-        for peer in self.uplink_peer().into_iter().chain(supernode.iter().flat_map(|own| own.dependants())) {
-            cx.send(peer, Message::Goodbye(self.memory.bequest()));
-        }
+        self.links(&mut known);
+        let bequest = self.memory.bequest(&known);
+        known.iter().for_each(|&peer| cx.send(peer, Message::Goodbye(bequest.clone())));
+        known.extend(self.memory.everyone());
+        self.supernode = None;
         tree_store::leave(self, cx, known, self.uplink.is_some());
     }
 

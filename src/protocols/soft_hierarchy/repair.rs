@@ -14,7 +14,7 @@ use crate::actor::PeerId;
 /// How many peers a welcome names.
 pub(super) const ELDERS: usize = 6;
 const MOST_LOST: usize = 8;
-/// How many of its contacts a leaving peer names, and how many fresh ones a search goes through.
+/// About how many contacts and neighbours a leaving peer names, and how many fresh ones a search goes through.
 const FEW: usize = 2;
 
 /// Searches, one each `retry`, before a peer accepts that it has to be a top. By default they
@@ -53,8 +53,9 @@ impl Memory {
         self.lost.push(peer);
     }
 
-    pub fn bequest(&self) -> Box<[PeerId]> {
-        self.contacts.iter().copied().take(FEW).collect()
+    /// What a leaver with these `neighbours` passes on to them.
+    pub fn bequest(&self, neighbours: &[PeerId]) -> Box<[PeerId]> {
+        self.contacts.iter().take(FEW).chain(neighbours.iter().take(FEW + 1)).copied().collect()
     }
 
     /// Those who may be in another tree.
@@ -125,7 +126,7 @@ impl SoftHierarchy {
     pub(super) fn on_goodbye(&mut self, cx: &mut Cx<'_>, from: PeerId, known: &[PeerId]) {
         self.drop_dependant(cx, from);
         self.on_refuse(cx, from);
-        known.iter().take(FEW).filter(|&&peer| peer != cx.me()).for_each(|&peer| self.memory.remember(peer));
+        known.iter().take(2 * FEW + 1).filter(|&&peer| peer != cx.me()).for_each(|&peer| self.memory.remember(peer));
     }
 
     /// Makes a peer that has found no tree the top of its own.

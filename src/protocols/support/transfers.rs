@@ -228,6 +228,12 @@ impl Transfers {
         let Some(flow) = self.flows.get_mut(&source) else { return };
         if flow.deadline() <= now {
             flow.stall(now);
+            // It may have left, so what another peer has offered too is asked of that one.
+            for label in flow.labels() {
+                if self.fetches.get(&label).is_some_and(|fetch| fetch.needs.iter().any(|need| need.0 != source)) {
+                    self.drop_needs(cx, label, |need| need.0 == source);
+                }
+            }
             self.pull(cx, source);
         }
         let flow = &self.flows[&source];

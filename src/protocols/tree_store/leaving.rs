@@ -1,8 +1,10 @@
 //! Leaving, without taking the last copy of an entry along.
 
 use super::{Query, Reminder, Reply, Task, Tree};
-use crate::actor::{Context, PeerId};
+use crate::actor::{Context, Footing, PeerId};
 use crate::protocols::support::{Handover, Parcel};
+
+const HEIRS: usize = 2;
 
 /// Sends the peer's entries through the tree if that can be used, and then offers what is not
 /// confirmed to the peers that are `known`. From now on, only the other functions here may be called.
@@ -13,12 +15,20 @@ pub(crate) fn leave<P: Tree>(peer: &mut P, cx: &mut Context<'_, P>, known: Vec<P
         return;
     }
     let retry = P::policy(cx.settings()).retry;
+    let mut heirs = known.clone();
+    heirs.dedup();
     peer.storage(cx.rng()).handover = Handover::begin(cx, known, retry).map(Box::new);
     if is_tree_usable {
         cx.set_timer(retry, Reminder::Leave.into());
         parcels.into_iter().for_each(|parcel| peer.launch(cx, Query::new(0, Task::Put(parcel)), 0));
     } else {
         on_reminder_while_leaving(peer, cx, Reminder::Leave);
+    }
+    // In a graph, a newcomer can take this peer's address at once, and then nothing can be fetched from here.
+    let entries =
+        peer.stored().into_iter().flat_map(|it| it.table.rows.iter()).filter(|_| P::FOOTING == Footing::Graph);
+    for entry in entries.filter(|entry| matches!(Parcel::for_upkeep(entry), Parcel::Label(_))) {
+        heirs.iter().take(HEIRS).for_each(|&heir| deposit(cx, heir, Parcel::Whole(entry.clone())));
     }
 }
 

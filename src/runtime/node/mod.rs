@@ -301,7 +301,7 @@ impl Node<'_> {
         arrival.released.into_iter().rev().for_each(|piece| peer.outgoing.push_front((from, piece)));
         if arrival.is_refusal {
             let path = self.gate.secret.path.display();
-            (self.warn)(&format!("{from} cannot read this node's traffic, so its secret is not that in {path}"));
+            (self.warn)(&format!("{from} cannot read this node's traffic, so its secret may not be that in {path}"));
         }
         if let Some(piece) = arrival.piece
             && peer.receive(from, &piece, now)?
