@@ -1,0 +1,285 @@
+//! Files and folders, on the peer's own disk. The working folder is its root.
+
+mod journal;
+
+use peerlab::Disk;
+
+use super::descriptors::{Buffers, Descriptors, Kind};
+use super::threads::Wait;
+use super::{Kernel, Outcome, fail, not_emulated};
+use crate::machine::{Address, Args, Loan, WALL_AT_START, zeroed};
+pub(super) use journal::FileSystem;
+use journal::{Naming, Node};
+
+/// A peer's files are in memory, so no one of them may be larger.
+const LARGEST_FILE: usize = 1 << 30;
+
+/// An open file or folder.
+pub(super) struct Opened {
+    node: Node,
+    /// Of a folder: as it was when it was opened.
+    path: String,
+    position: usize,
+    /// Of a folder that is being listed: the path of the last entry, and that entry as C has it.
+    listed: Option<(String, Loan)>,
+}
+
+impl Descriptors {
+    /// With its flags.
+    fn opened(&mut self, descriptor: i32) -> Outcome<(&mut Opened, i32)> {
+        let file = self.file(descriptor)?;
+        if let Kind::OnDisk(opened) = &mut file.kind { Ok((opened, file.flags)) } else { fail(libc::EINVAL) }
+    }
+
+    /// The number of the file, unless it was opened only for `wrong_mode`.
+    fn opened_file(&mut self, descriptor: i32, wrong_mode: i32) -> Outcome<(u64, &mut usize, i32)> {
+        match self.opened(descriptor)? {
+            (_, flags) if flags & libc::O_ACCMODE == wrong_mode => fail(libc::EBADF),
+            (Opened { node: Node::File(file), position, .. }, flags) => Ok((*file, position, flags)),
+            _ => fail(libc::EISDIR),
+        }
+    }
+}
+
+impl FileSystem {
+    fn find(&self, path: &str) -> Outcome<Node> {
+        self.names.get(path).copied().map_or_else(|| self.check_parent(path).and(fail(libc::ENOENT)), Ok)
+    }
+
+    fn check_parent(&self, path: &str) -> Outcome<()> {
+        match self.find(path.rsplit_once('/').map_or("", |(parent, _)| parent))? {
+            Node::Folder => Ok(()),
+            Node::File(_) => fail(libc::ENOTDIR),
+        }
+    }
+
+    /// What is directly in `folder`, after the path `after`.
+    fn next_in(&self, folder: &str, after: &str) -> Option<(&String, Node)> {
+        let inside = self.names.range(after.max(&format!("{folder}/")).to_owned()..format!("{folder}0"));
+        inside
+            .map(|(path, &node)| (path, node))
+            .find(|(path, _)| *path != after && !path[folder.len() + 1..].contains('/'))
+    }
+
+    fn write_status(&self, node: Node, place: Address) {
+        let mut status: libc::stat = zeroed();
+        (status.st_mode, status.st_ino, status.st_size) = match node {
+            Node::Folder => (libc::S_IFDIR | 0o755, 1, 4_096),
+            Node::File(file) => (libc::S_IFREG | 0o644, file + 2, self.files[&file].bytes.len() as i64),
+        };
+        (status.st_nlink, status.st_blksize, status.st_mtime) = (1, 4_096, WALL_AT_START.as_secs() as i64);
+        place.write(status);
+    }
+}
+
+impl Kernel<'_> {
+    fn mounted(&mut self) -> Outcome<(&mut FileSystem, Disk<'_>)> {
+        self.devices()?;
+        let mut disk = self.world.devices().expect("it has them").disk();
+        Ok((self.own.fs.get_or_insert_with(|| Box::new(FileSystem::mount(&mut disk))), disk))
+    }
+
+    /// The whole path for one that starts from the open `folder`.
+    fn path_at(&mut self, folder: i32, path: Address) -> Outcome<String> {
+        let (path, mut whole) = (path.text(), String::new());
+        if path.is_empty() {
+            return fail(libc::ENOENT);
+        } else if folder != libc::AT_FDCWD && !path.starts_with('/') {
+            whole.clone_from(&self.own.descriptors.opened(folder)?.0.path);
+        }
+        for part in path.split('/') {
+            match part {
+                "" | "." => {}
+                ".." => whole.truncate(whole.rfind('/').unwrap_or(0)),
+                name => whole.extend(["/", name]),
+            }
+        }
+        Ok(whole)
+    }
+
+    pub(super) fn open(&mut self, folder: i32, path: Address, flags: i32) -> Outcome {
+        let (path, has) = (self.path_at(folder, path)?, |flag| flags & flag == flag);
+        match &path[..] {
+            "/dev/null" => return Ok(self.own.descriptors.open(Kind::Null, flags)),
+            "/dev/random" | "/dev/urandom" => return Ok(self.own.descriptors.open(Kind::Random, flags)),
+            // Libraries look there to learn of the machine, and do without.
+            _ if path.starts_with("/proc/") || path.starts_with("/sys/") => return fail(libc::ENOENT),
+            _ if has(libc::O_TMPFILE) => return fail(libc::EOPNOTSUPP),
+            _ => {}
+        }
+        let (system, mut disk) = self.mounted()?;
+        let node = match system.find(&path) {
+            Ok(_) if has(libc::O_CREAT | libc::O_EXCL) => return fail(libc::EEXIST),
+            Err(_) if has(libc::O_CREAT) => {
+                system.check_parent(&path).map(|()| system.create(&mut disk, path.clone()))?
+            }
+            found => found?,
+        };
+        match node {
+            Node::Folder if flags & libc::O_ACCMODE != libc::O_RDONLY => return fail(libc::EISDIR),
+            Node::Folder => {}
+            Node::File(_) if has(libc::O_DIRECTORY) => return fail(libc::ENOTDIR),
+            Node::File(file) => {
+                if has(libc::O_TRUNC) && !system.files[&file].bytes.is_empty() {
+                    system.change(&mut disk, file, 0, None);
+                }
+                system.files.entry(file).and_modify(|contents| contents.users += 1);
+            }
+        }
+        Ok(self.own.descriptors.open(Kind::OnDisk(Box::new(Opened { node, path, position: 0, listed: None })), flags))
+    }
+
+    pub(super) fn close_file(&mut self, opened: &Opened) -> Outcome<()> {
+        if let Node::File(file) = opened.node {
+            self.mounted()?.0.files.entry(file).and_modify(|contents| contents.users -= 1);
+        }
+        Ok(())
+    }
+
+    pub(super) fn read_file(&mut self, descriptor: i32, buffers: &Buffers, offset: Option<usize>) -> Outcome {
+        let (file, position, _) = self.own.descriptors.opened_file(descriptor, libc::O_WRONLY)?;
+        let bytes = &self.own.fs.as_ref().expect("a file is open").files[&file].bytes;
+        let length = buffers.fill(bytes.get(offset.unwrap_or(*position)..).unwrap_or_default());
+        *position += if offset.is_none() { length } else { 0 };
+        Ok(length as i64)
+    }
+
+    pub(super) fn write_file(&mut self, descriptor: i32, buffers: &Buffers, offset: Option<usize>) -> Outcome {
+        let (file, position, flags) = self.own.descriptors.opened_file(descriptor, libc::O_RDONLY)?;
+        let (size, bytes) = (self.own.fs.as_ref().expect("a file is open").files[&file].bytes.len(), buffers.to_vec());
+        let start = if flags & libc::O_APPEND == 0 { offset.unwrap_or(*position) } else { size };
+        if start.saturating_add(bytes.len()) > LARGEST_FILE {
+            return fail(libc::EFBIG);
+        } else if offset.is_none() {
+            *position = start + bytes.len();
+        }
+        let (system, mut disk) = self.mounted()?;
+        if !bytes.is_empty() {
+            system.change(&mut disk, file, start, Some(&bytes));
+        }
+        if flags & libc::O_DSYNC != 0 {
+            system.sync(&mut disk, Some(file));
+        }
+        Ok(bytes.len() as i64)
+    }
+
+    pub(super) fn truncate(&mut self, descriptor: i32, size: usize) -> Outcome {
+        let (file, ..) = self.own.descriptors.opened_file(descriptor, libc::O_RDONLY)?;
+        let (system, mut disk) = self.mounted()?;
+        (size <= LARGEST_FILE).then(|| system.change(&mut disk, file, size, None)).map_or(fail(libc::EFBIG), |()| Ok(0))
+    }
+
+    /// Other threads go on meanwhile, so one that does not wait for it can be caught out by a crash.
+    pub(super) fn sync(&mut self, descriptor: i32) -> Outcome {
+        let node = self.own.descriptors.opened(descriptor)?.0.node;
+        self.wait(Wait::Nothing, Some(Disk::SYNC_TIME.into()))?;
+        let (system, mut disk) = self.mounted()?;
+        system.sync(&mut disk, if let Node::File(file) = node { Some(file) } else { None });
+        Ok(0)
+    }
+
+    pub(super) fn seek(&mut self, args: Args) -> Outcome {
+        let Ok((opened, _)) = self.own.descriptors.opened(args.int(0)) else { return fail(libc::ESPIPE) };
+        let start = match (args.int(2), opened.node) {
+            (libc::SEEK_SET, _) => 0,
+            (libc::SEEK_CUR, _) => opened.position,
+            (libc::SEEK_END, Node::File(file)) => {
+                self.own.fs.as_ref().expect("a file is open").files[&file].bytes.len()
+            }
+            _ => return not_emulated("`lseek` for holes, or in a folder"),
+        };
+        let Some(position @ 0..) = args.long(1).checked_add(start as i64) else { return fail(libc::EINVAL) };
+        opened.position = position as usize;
+        Ok(position)
+    }
+
+    pub(super) fn status(&mut self, descriptor: i32, place: Address) -> Outcome {
+        match &self.own.descriptors.file(descriptor)?.kind {
+            Kind::OnDisk(opened) => self.own.fs.as_ref().expect("a file is open").write_status(opened.node, place),
+            kind => {
+                let mut status: libc::stat = zeroed();
+                status.st_mode = if matches!(kind, Kind::Socket(_)) { libc::S_IFSOCK } else { libc::S_IFCHR };
+                place.write(status);
+            }
+        }
+        Ok(0)
+    }
+
+    pub(super) fn status_at(&mut self, folder: i32, path: Address, place: Address) -> Outcome {
+        if folder != libc::AT_FDCWD && path.text().is_empty() {
+            return self.status(folder, place);
+        }
+        let path = self.path_at(folder, path)?;
+        let (system, _) = self.mounted()?;
+        system.find(&path).map(|node| system.write_status(node, place)).map(|()| 0)
+    }
+
+    pub(super) fn make_folder(&mut self, folder: i32, path: Address) -> Outcome {
+        let path = self.path_at(folder, path)?;
+        let (system, mut disk) = self.mounted()?;
+        if system.find(&path).is_ok() {
+            return fail(libc::EEXIST);
+        }
+        system
+            .check_parent(&path)
+            .map(|()| system.change_names(&mut disk, &Naming::Add(path, Node::Folder)))
+            .map(|()| 0)
+    }
+
+    pub(super) fn remove(&mut self, folder: i32, path: Address, is_folder: bool) -> Outcome {
+        let path = self.path_at(folder, path)?;
+        let (system, mut disk) = self.mounted()?;
+        check_removal(system, &path, is_folder)
+            .map(|()| system.change_names(&mut disk, &Naming::Remove(path)))
+            .map(|()| 0)
+    }
+
+    pub(super) fn rename(&mut self, from: (i32, Address), to: (i32, Address)) -> Outcome {
+        let (from, to) = (self.path_at(from.0, from.1)?, self.path_at(to.0, to.1)?);
+        let (system, mut disk) = self.mounted()?;
+        let is_folder = system.find(&from)? == Node::Folder;
+        system.check_parent(&to)?;
+        if to.starts_with(&format!("{from}/")) {
+            return fail(libc::EINVAL);
+        } else if from != to {
+            system.find(&to).map_or(Ok(()), |_| check_removal(system, &to, is_folder))?;
+            system.change_names(&mut disk, &Naming::Move(from, to));
+        }
+        Ok(0)
+    }
+
+    /// `opendir`. What it gives for a pointer is the descriptor.
+    pub(super) fn open_listing(&mut self, args: Args) -> Outcome {
+        self.open(libc::AT_FDCWD, args.at(0), libc::O_RDONLY | libc::O_DIRECTORY)
+    }
+
+    /// `readdir`, which leaves out `.` and `..`.
+    pub(super) fn next_in_listing(&mut self, descriptor: i32) -> Outcome {
+        let (Opened { path: folder, listed, .. }, _) = self.own.descriptors.opened(descriptor)?;
+        let after = listed.as_ref().map_or("", |(last, _)| last);
+        let Some((path, node)) = self.own.fs.as_ref().expect("a folder is open").next_in(folder, after) else {
+            return Ok(0);
+        };
+        let mut entry: libc::dirent64 = zeroed();
+        (entry.d_ino, entry.d_type) =
+            if let Node::File(file) = node { (file + 2, libc::DT_REG) } else { (1, libc::DT_DIR) };
+        entry.d_name[..255]
+            .iter_mut()
+            .zip(path[folder.len() + 1..].bytes())
+            .for_each(|(place, byte)| *place = byte as i8);
+        let address = listed.insert((path.clone(), Loan::zeroed(size_of_val(&entry)))).1.address();
+        address.write(entry);
+        Ok(address.number() as i64)
+    }
+}
+
+/// Whether what is at `path` can go, where a folder or else a file is expected.
+fn check_removal(system: &FileSystem, path: &str, is_folder: bool) -> Outcome<()> {
+    match (system.find(path)?, is_folder) {
+        _ if path.is_empty() => fail(libc::EBUSY),
+        (Node::Folder, false) => fail(libc::EISDIR),
+        (Node::File(_), true) => fail(libc::ENOTDIR),
+        (Node::Folder, true) if system.next_in(path, "").is_some() => fail(libc::ENOTEMPTY),
+        _ => Ok(()),
+    }
+}
