@@ -24,11 +24,13 @@ pub(super) struct MemoryLimits {
     pub machine: Option<Limit>,
     /// The tightest of the control groups that the process is in. Past it, the process is killed.
     pub group: Option<Limit>,
+    /// That group's `memory.stat`.
+    group_statistics: Option<PathBuf>,
     /// The tighter resource limit. It counts what is mapped, used or not, and past it an allocation fails.
     pub mapped: Option<Limit>,
 }
 
-type Read<'a> = &'a dyn Fn(&Path) -> Option<String>;
+pub(super) type Read<'a> = &'a dyn Fn(&Path) -> Option<String>;
 
 impl MemoryLimits {
     pub fn of_this_process() -> &'static Self {
@@ -46,16 +48,23 @@ impl MemoryLimits {
             bytes.map(|bytes| Limit { bytes, source })
         };
         let group_files = group_files(&text("/proc/self/cgroup"), &text("/proc/self/mountinfo"));
-        let group = group_files.iter().filter_map(|file| read(file)?.trim().parse().ok()).min();
+        let group = group_files.iter().filter_map(|file| Some((read(file)?.trim().parse().ok()?, file))).min();
         Self {
             machine: bytes_in(&text("/proc/meminfo"), "MemTotal:")
                 .map(|bytes| Limit { bytes, source: "this machine has" }),
-            group: group.map(|bytes| Limit { bytes, source: "the control group of this job or container allows" }),
+            group_statistics: group.map(|(_, file)| file.with_file_name("memory.stat")),
+            group: group.map(|(bytes, _)| Limit { bytes, source: "the control group of this job or container allows" }),
             mapped: tightest([
                 soft_limit("Max address space", "`ulimit -v` allows"),
                 soft_limit("Max data size", "`ulimit -d` allows"),
             ]),
         }
+    }
+
+    /// What all of the group's processes hold, without the cached files that the system can take back.
+    pub fn used_by_group(&self, read: Read<'_>) -> Option<u64> {
+        let statistics = read(self.group_statistics.as_ref()?)?;
+        statistics.lines().find_map(|line| line.strip_prefix("anon ").or(line.strip_prefix("total_rss "))?.parse().ok())
     }
 
     pub fn tightest(&self) -> Option<Limit> {

@@ -4,7 +4,7 @@ use std::fs;
 use std::time::{Duration, Instant};
 
 use super::in_words;
-use super::limits::MemoryLimits;
+use super::limits::{MemoryLimits, Read};
 use crate::runtime::machine::bytes_in;
 
 /// What the error says, by which it is known also when it comes from another process.
@@ -37,8 +37,7 @@ impl MemoryWatch {
         }
         let limits = MemoryLimits::of_this_process();
         let obstacle = limits.mapped.filter(|limit| !can_map_more(mapped, limit.bytes)).map(|limit| limit.to_string());
-        let obstacle =
-            obstacle.or_else(|| lack_of_room(resident, limits, &fs::read_to_string("/proc/meminfo").ok()?))?;
+        let obstacle = obstacle.or_else(|| lack_of_room(resident, limits, &|path| fs::read_to_string(path).ok()))?;
         Some(format!(
             "{DOES_NOT_FIT}: it has taken {}, and {obstacle}; use fewer peers, operations or connections, or smaller \
              values and messages",
@@ -55,27 +54,59 @@ fn can_map_more(mapped: u64, limit: u64) -> bool {
     is_granted
 }
 
-fn lack_of_room(resident: u64, limits: &MemoryLimits, meminfo: &str) -> Option<String> {
-    let margin = |limit: u64| (limit / 20).min(1 << 30);
-    if let Some(limit) = limits.group.filter(|limit| resident > limit.bytes - margin(limit.bytes)) {
-        return Some(limit.to_string());
+/// Other processes count too, such as those of a sweep's other runs.
+fn lack_of_room(resident: u64, limits: &MemoryLimits, read: Read<'_>) -> Option<String> {
+    let is_short = |left: u64, limit: u64| left < (limit / 20).min(1 << 30).min(resident);
+    let used = limits.used_by_group(read).unwrap_or(0).max(resident);
+    if let Some(limit) = limits.group.filter(|limit| is_short(limit.bytes.saturating_sub(used), limit.bytes)) {
+        return Some(format!("{limit}, of which {} are in use", in_words(used)));
     }
-    let left = bytes_in(meminfo, "MemAvailable:")? + bytes_in(meminfo, "SwapFree:").unwrap_or(0);
-    (left < margin(limits.machine?.bytes) && left < resident)
-        .then(|| format!("this machine has {} left", in_words(left)))
+    let meminfo = read("/proc/meminfo".as_ref())?;
+    let left = bytes_in(&meminfo, "MemAvailable:")? + bytes_in(&meminfo, "SwapFree:").unwrap_or(0);
+    is_short(left, limits.machine?.bytes).then(|| format!("this machine has {} left", in_words(left)))
 }
 
 #[cfg(test)]
 mod tests {
+    use std::path::Path;
+
     use super::*;
+
+    /// For a run that has taken so many MiB.
+    fn lack_given(resident: u64, files: &[(&str, &str)]) -> Option<String> {
+        let read = |path: &Path| files.iter().find(|file| Path::new(file.0) == path).map(|file| file.1.to_owned());
+        lack_of_room(resident << 20, &MemoryLimits::in_files(&read), &read)
+    }
 
     #[test]
     fn only_a_run_that_is_large_on_a_nearly_full_machine_is_short_of_memory() {
-        let limits = MemoryLimits::in_files(&|_| Some("MemTotal: 16777216 kB".into()));
         let lack = |used: u64, left: u64, swap: u64| {
-            lack_of_room(used << 20, &limits, &format!("MemAvailable: {} kB\nSwapFree: {} kB", left << 10, swap << 10))
+            let text = format!("MemTotal: 16777216 kB\nMemAvailable: {} kB\nSwapFree: {} kB", left << 10, swap << 10);
+            lack_given(used, &[("/proc/meminfo", &text)])
         };
         assert_eq!(lack(15_000, 500, 0).unwrap(), "this machine has 500 MiB left");
         assert_eq!([lack(15_000, 1_000, 0), lack(100, 500, 0), lack(15_000, 500, 500)], [None, None, None]);
+    }
+
+    #[test]
+    fn the_processes_of_a_job_share_its_limit() {
+        let versions = [
+            ("cgroup2 cgroup2 rw", "0::/job", "/cg/job/memory.max", "file 900000000\nanon"),
+            ("cgroup cgroup rw,memory", "4:memory:/job", "/cg/job/memory.limit_in_bytes", "rss 0\ntotal_rss"),
+        ];
+        for (system, membership, limit, line) in versions {
+            let lack = |own: u64, all: u64| {
+                let (mount, used) = (format!("30 24 0:26 / /cg rw - {system}"), format!("{line} {}\n", all << 20));
+                let files = [
+                    ("/proc/self/mountinfo", &*mount),
+                    ("/proc/self/cgroup", membership),
+                    (limit, "1073741824"),
+                    ("/cg/job/memory.stat", &used),
+                ];
+                lack_given(own, &files)
+            };
+            assert!(lack(500, 1_000).unwrap().ends_with("allows 1.0 GiB, of which 1000 MiB are in use"));
+            assert_eq!([lack(500, 520), lack(10, 1_000)], [None, None]);
+        }
     }
 }
