@@ -89,6 +89,25 @@ impl<P: Protocol> Invariant<P> {
         Self::always("no-key-without-holder", |view| view.truth().has_holders_for_all(view.now()))
     }
 
+    /// Makes it one of a protocol `W` that has this one as a part.
+    #[doc(hidden)]
+    pub fn of_part<W: Protocol>(
+        self,
+        part: fn(&W) -> Option<&P>,
+        settings_of: fn(&W::Settings) -> &P::Settings,
+    ) -> Invariant<W> {
+        let check: Check<W> = match self.check {
+            Check::OnSnapshots(check) => Check::OnSnapshots(Box::new(move |view| check(&view.part(settings_of, part)))),
+            Check::AfterEvents(check) => Check::AfterEvents(Box::new(move |peer, settings| {
+                part(peer).map_or(Ok(()), |state| check(state, settings_of(settings)))
+            })),
+            Check::Agreement(states) => Check::Agreement(Box::new(move |peer, told, hear| {
+                part(peer).into_iter().for_each(|state| states(state, told, hear));
+            })),
+        };
+        Invariant { name: self.name, promise: self.promise, check }
+    }
+
     /// `connected`: eventually, the links of all live peers form one component.
     pub fn connected() -> Self {
         Self::eventually("connected", |view| match view.outside_largest_component() {

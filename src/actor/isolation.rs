@@ -5,7 +5,7 @@ use std::process::Command;
 use super::Time;
 
 /// Such a protocol's runs each get a process of their own, in which all handlers run on one fresh
-/// thread, in strict order of time. It is for `peerlab-libp2p`, and promises nothing to others.
+/// thread, in strict order of time. It is for `peerlab-tokio`, and promises nothing to others.
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub struct Isolation {
@@ -17,6 +17,8 @@ pub struct Isolation {
     pub with_clocks_at: fn(Time, &mut dyn FnMut()),
     /// The least that a peer is going to allocate.
     pub bytes_a_peer: usize,
+    /// Whether a message can be traced to the operation that caused it. It cannot through a program's tasks.
+    pub traces_causes: bool,
 }
 
 impl Isolation {

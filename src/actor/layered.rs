@@ -5,8 +5,8 @@ use std::any::Any;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Check, Connection, ConnectionEvent, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId, Place,
-    Protocol, Request, SettingError, Setup, Spares, Start, View,
+    Connection, ConnectionEvent, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId, Place, Protocol,
+    Request, SettingError, Setup, Spares, Start, View,
 };
 
 /// A peer that runs the overlay `O`, and the application `A` on its links.
@@ -98,24 +98,6 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
         }
         links.clear();
         cx.resources.layers.links = links;
-    }
-
-    /// Makes one layer's invariant into one of the whole peer.
-    fn lift<Q: Protocol>(
-        invariant: Invariant<Q>,
-        part: fn(&Self) -> Option<&Q>,
-        settings_of: fn(&<Self as Protocol>::Settings) -> &Q::Settings,
-    ) -> Invariant<Self> {
-        let check: Check<Self> = match invariant.check {
-            Check::OnSnapshots(check) => Check::OnSnapshots(Box::new(move |view| check(&view.part(settings_of, part)))),
-            Check::AfterEvents(check) => Check::AfterEvents(Box::new(move |peer, settings| {
-                part(peer).map_or(Ok(()), |state| check(state, settings_of(settings)))
-            })),
-            Check::Agreement(states) => Check::Agreement(Box::new(move |peer, told, hear| {
-                part(peer).into_iter().for_each(|state| states(state, told, hear));
-            })),
-        };
-        Invariant { name: invariant.name, promise: invariant.promise, check }
     }
 
     fn overlay(&self) -> Option<&O> {
@@ -228,7 +210,10 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
             return Err(SettingError::new("overlay.kind", cause));
         }
         if O::isolation(&settings.overlay).or(A::isolation(&settings.protocol)).is_some() {
-            return Err(SettingError::new("overlay", "a libp2p swarm cannot be one of a pair; remove this table"));
+            return Err(SettingError::new(
+                "overlay",
+                "hosted code, such as a libp2p swarm, cannot be one of a pair; remove this table",
+            ));
         }
         O::prepare(&mut settings.overlay, setup).map_err(|error| error.within("overlay"))?;
         let above = Setup { has_detector: false, ..*setup };
@@ -262,8 +247,8 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
     fn invariants(settings: &Self::Settings) -> Vec<Invariant<Self>> {
         let below = O::invariants(&settings.overlay).into_iter();
         let above = A::invariants(&settings.protocol).into_iter();
-        let below = below.map(|invariant| Self::lift(invariant, Self::overlay, |both| &both.overlay));
-        below.chain(above.map(|invariant| Self::lift(invariant, Self::application, |both| &both.protocol))).collect()
+        let below = below.map(|invariant| invariant.of_part(Self::overlay, |both| &both.overlay));
+        below.chain(above.map(|invariant| invariant.of_part(Self::application, |both| &both.protocol))).collect()
     }
 
     fn sometimes(settings: &Self::Settings) -> Vec<&'static str> {

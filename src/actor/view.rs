@@ -138,7 +138,8 @@ impl<'a, P: Protocol> View<'a, P> {
     }
 
     /// The same instant, showing one part of each peer.
-    pub(crate) fn part<Q: Protocol>(
+    #[doc(hidden)]
+    pub fn part<Q: Protocol>(
         &self,
         settings_of: fn(&P::Settings) -> &Q::Settings,
         part: fn(&P) -> Option<&Q>,

@@ -25,6 +25,8 @@ pub(crate) struct RunFacts {
     pub hosts: Arc<Hosts>,
     pub sites: Option<Sites>,
     pub uses_connections: bool,
+    /// Whether each operation's messages are known.
+    pub traces_causes: bool,
     pub kinds: Vec<String>,
     /// Whether any of them is bytes.
     pub has_bytes: bool,

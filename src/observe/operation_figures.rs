@@ -35,8 +35,8 @@ pub(super) fn sum_up(rows: &mut [OperationRow], tally: &Tally, facts: &RunFacts,
             never_wrong: facts.workload(index).never_wrong == Some(true),
             hops: hops.distribution(),
             latency_ms: latency.in_units_of(1e6),
-            messages: messages.distribution(),
-            messages_by_kind: kinds.iter().enumerate().map(mean).collect(),
+            messages: if facts.traces_causes { messages } else { Histogram::default() }.distribution(),
+            messages_by_kind: kinds.iter().enumerate().filter(|_| facts.traces_causes).map(mean).collect(),
             ..report
         }
     };

@@ -465,7 +465,7 @@ impl Summary {
             let spread = (workload.target == Target::Everyone).then(SpreadReport::default);
             let of_class = spread.clone().map_or(ClassReport::Asked(AskedReport::default()), ClassReport::Reached);
             let by_hosts = classes().map(|name| (name, of_class.clone())).collect();
-            let messages_by_kind = kinds().map(|kind| (kind, 0.0)).collect();
+            let messages_by_kind = kinds().filter(|_| facts.traces_causes).map(|kind| (kind, 0.0)).collect();
             (workload.name.clone(), OperationsReport { messages_by_kind, spread, by_hosts, ..Default::default() })
         };
         let invariant =

@@ -30,7 +30,7 @@ pub(crate) struct OperationLine<'a> {
     pub outcome: Ending,
     pub hops: Option<u32>,
     pub latency_ms: Option<f64>,
-    pub messages: u64,
+    pub messages: Option<u64>,
     pub result: Option<String>,
     #[serde(default)]
     pub reason: Option<Reason>,

@@ -91,7 +91,7 @@ fn write_operations(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             outcome: row.ending,
             hops: row.known_hops(),
             latency_ms: row.hops.map(|_| row.took.as_millis_f64()),
-            messages: row.messages,
+            messages: results.facts.traces_causes.then_some(row.messages),
             result: row.result.map(name),
             reason: row.reason,
             coverage: row.coverage,

@@ -149,6 +149,7 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         hosts: Arc::clone(&network.hosts),
         sites: network.latency.sites().cloned(),
         uses_connections: network.transport.is_some(),
+        traces_causes: program.isolation().is_none_or(|isolation| isolation.traces_causes),
         kinds,
         invariants,
         marks,

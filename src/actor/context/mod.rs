@@ -129,3 +129,29 @@ impl<P: Protocol> Context<'_, P> {
         self.effects.push(Effect::FinishLeaving);
     }
 }
+
+impl<P: Protocol> Context<'_, P> {
+    /// Runs a handler of the protocol `Q`, which this one only wraps.
+    #[doc(hidden)]
+    pub fn as_wrapped<Q, T>(&mut self, handler: impl FnOnce(&mut Context<'_, Q>) -> T) -> T
+    where
+        Q: Protocol<Settings = P::Settings, Message = P::Message, Timer = P::Timer>,
+    {
+        let Self { me, life, now, op, settings, neighbours, .. } = *self;
+        let (rng, effects, payloads) = (&mut *self.rng, &mut *self.effects, &mut *self.payloads);
+        let (resources, connections) = (&mut *self.resources, self.connections.as_deref_mut());
+        handler(&mut Context {
+            me,
+            life,
+            now,
+            op,
+            settings,
+            neighbours,
+            rng,
+            effects,
+            payloads,
+            resources,
+            connections,
+        })
+    }
+}

@@ -10,8 +10,7 @@ use crate::experiment::compare;
 use crate::scenario::{Plan, Registry, Scenario, ScenarioError};
 
 const FIX: &str = "it reads a clock or a generator that peerlab cannot stand in for, such as a processor \
-                   instruction, /dev/urandom, a raw system call, an address or another thread; use `std::time` and \
-                   `rand` there instead";
+                   instruction or an address; use `std::time` and `rand` there instead";
 
 /// Refuses a protocol whose runs differ within their first half minute.
 pub(in crate::experiment) fn rehearse(plan: &Plan, registry: &Registry) -> Result<(), ScenarioError> {

@@ -71,11 +71,13 @@ pub(super) fn diagram(title: &str, operation: &OperationLine<'_>, story: &Story)
         _ => "was given up".into(),
     };
     let words = format!(
-        "Operation {} ({}, from peer {}) {ending}, and caused {}.{note}",
+        "Operation {} ({}, from peer {}) {ending}{}.{note}",
         operation.id,
         operation.workload,
         operation.origin.as_deref().unwrap_or("none"),
-        counted(operation.messages as usize, "message"),
+        operation
+            .messages
+            .map_or(String::new(), |count| format!(", and caused {}", counted(count as usize, "message"))),
     );
     html!(
         "<figure class=\"card sequence\"><figcaption>{}</figcaption>{}<div class=\"scroll\">\
