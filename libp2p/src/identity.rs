@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::net::SocketAddr;
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use libp2p_core::multiaddr::{Multiaddr, Protocol};
 use libp2p_identity::{Keypair, PeerId};
@@ -16,13 +16,23 @@ thread_local! {
     /// Of the run whose handlers this thread has.
     static SEED: Cell<u64> = const { Cell::new(0) };
     static IDS: RefCell<FxHashMap<Address, PeerId>> = RefCell::default();
+    static OF_THIS_RUN: Addresses = Addresses::default();
 }
 
-static ADDRESSES: LazyLock<Mutex<FxHashMap<PeerId, Address>>> = LazyLock::new(Mutex::default);
+type Addresses = Arc<Mutex<FxHashMap<PeerId, Address>>>;
+
+/// The observer's has those of all runs. A peer has statics of its own, and is given its run's.
+static ADDRESSES: OnceLock<Addresses> = OnceLock::new();
 
 /// The peer of the run that has this identity: to name it in an answer, or to find it in a view.
 pub fn address_of(id: &PeerId) -> Option<Address> {
-    lock(&ADDRESSES).get(id).copied()
+    lock(ADDRESSES.get()?).get(id).copied()
+}
+
+/// Gives what a peer must call before it can use [`address_of`].
+pub(crate) fn introduction() -> impl FnOnce() {
+    let addresses = OF_THIS_RUN.with(Arc::clone);
+    || _ = ADDRESSES.set(addresses)
 }
 
 pub(crate) fn set_seed(seed: u64) {
@@ -31,7 +41,8 @@ pub(crate) fn set_seed(seed: u64) {
 
 /// Notes an identity that a swarm has, whoever made it.
 pub(crate) fn register(id: PeerId, address: Address) {
-    lock(&ADDRESSES).insert(id, address);
+    lock(ADDRESSES.get_or_init(Addresses::default)).insert(id, address);
+    OF_THIS_RUN.with(|addresses| lock(addresses).insert(id, address));
     IDS.with_borrow_mut(|ids| ids.insert(address, id));
 }
 

@@ -7,7 +7,6 @@
 //! peerlab::Lab::new().register::<peerlab_libp2p::Node<MyApp>>().main()
 //! ```
 //!
-//! The manifest of the program's workspace must put this package's stand-in in the place of `futures-timer`.
 //! The repository's `docs/guide/libp2p.md` goes through a whole program.
 
 mod app;
@@ -17,11 +16,9 @@ mod identity;
 mod links;
 mod muxer;
 mod node;
-mod preflight;
-mod system;
 mod transport;
 
 pub use app::{App, Cx, Event};
 pub use host::{Contact, Host};
 pub use identity::address_of;
-pub use node::{Node, Timer};
+pub use node::{Node, Running, Timer};

@@ -1,22 +1,23 @@
 //! An [`App`] as a protocol of peerlab: it turns each event into polls of the swarm.
 
 use std::fmt::{self, Debug};
+use std::ops::Deref;
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{self, Poll, Wake, Waker};
-use std::time::Instant;
 
 use futures::StreamExt;
 use libp2p_swarm::Swarm;
 use peerlab::{
-    Connection, ConnectionEvent, Duration, Figures, Invariant, Isolation, Operation, PeerId, Protocol, Request, Rng,
-    SettingError, Setup, Start, TimerId, View,
+    Connection, ConnectionEvent, Figures, Invariant, Isolation, Operation, PeerId, Protocol, Request, SettingError,
+    Setup, Start, Time, View,
 };
-use stand_in::Timers;
+use peerlab_tokio::system::{self, System};
 
 use crate::frame::Frame;
 use crate::links::{SharedLinks, lock};
-use crate::{App, Cx, Host, identity, preflight, system};
+use crate::{App, Cx, Host, identity};
 
 /// A swarm that is still not idle after so many polls at one instant never will be.
 const MOST_POLLS: usize = 1_000_000;
@@ -24,21 +25,37 @@ const MOST_POLLS: usize = 1_000_000;
 const BYTES_A_SWARM: usize = 20_000;
 const BYTES_A_CONNECTION: usize = 25_000;
 
-/// A peer that runs the app `A`. This is the type to register, and what invariants see.
+/// A peer that runs the app `A`. This is the type to register, and what invariants see. It has the fields of [`Running`].
 pub struct Node<A: App> {
+    /// Absent only as it is dropped.
+    running: Option<Running<A>>,
+    system: System,
+}
+
+/// What a [`Node`] dereferences to.
+pub struct Running<A: App> {
     /// The app's own state.
     pub app: A,
     /// Its swarm, and so its `behaviour()`.
     pub swarm: Swarm<A::Behaviour>,
     links: SharedLinks,
-    timers: Arc<Timers>,
-    /// The one timer that stands for the earliest of those, and when that is.
-    alarm: Option<(TimerId, Instant)>,
     is_woken: Arc<WakeFlag>,
-    /// Stands in for the system's generator.
-    rng: Rng,
     /// What the app said at the end of its last turn, when it had the peer's clock.
     has_joined: bool,
+}
+
+impl<A: App> Deref for Node<A> {
+    type Target = Running<A>;
+
+    fn deref(&self) -> &Running<A> {
+        self.running.as_ref().expect("it has not been dropped")
+    }
+}
+
+impl<A: App> Drop for Node<A> {
+    fn drop(&mut self) {
+        self.system.drop_within(self.running.take());
+    }
 }
 
 /// The timer of a [`Node`]. An app's own converts to it with `into()`.
@@ -68,47 +85,46 @@ impl Wake for WakeFlag {
     }
 }
 
-/// Runs `work` with the peer's clock, generator and timers in the place of the system's.
-fn as_peer<A: App, T>(
-    cx: &mut Cx<'_, A>,
-    rng: &mut Rng,
-    timers: &Arc<Timers>,
-    work: impl FnOnce(&mut Cx<'_, A>) -> T,
-) -> T {
-    let tasks = || tokio::runtime::Handle::try_current().map_or(0, |runtime| runtime.metrics().num_alive_tasks());
-    let before = tasks();
-    let result = system::stand_in(cx.now(), rng.bits(), || timers.scope(|| work(cx)));
-    assert!(
-        !system::has_waited(),
-        "the thread waited with a timeout, but a peer's clock stands still within a handler; use a timer instead"
-    );
-    assert!(
-        tasks() <= before,
-        "a tokio task was spawned, which would run outside the peer's time; build the swarm with `Host::swarm` or \
-         `Config::without_executor()`, and do the rest in the app's handlers"
-    );
-    result
+/// Runs `work` as the peer, and says what to do if that wants tokio.
+fn as_peer<T>(system: &mut System, now: Time, work: impl FnOnce() -> T) -> T {
+    panic::catch_unwind(AssertUnwindSafe(|| system.call(now, work))).unwrap_or_else(|panic| {
+        let wants_tokio = panic.downcast_ref::<String>().is_some_and(|words| words.contains("Tokio 1.x runtime"));
+        assert!(
+            !wants_tokio,
+            "it used tokio, but an app has no runtime; build the swarm with `Host::swarm` or \
+             `Config::without_executor()`, or run the whole program with peerlab-tokio"
+        );
+        panic::resume_unwind(panic)
+    })
 }
 
 impl<A: App> Node<A> {
     /// Lets `handler` act, and then the swarm.
-    fn turn(&mut self, cx: &mut Cx<'_, A>, handler: impl FnOnce(&mut Self, &mut Cx<'_, A>)) {
-        let (mut rng, timers) = (self.rng.fork(), Arc::clone(&self.timers));
-        as_peer(cx, &mut rng, &timers, |cx| {
-            handler(self, cx);
-            self.poll_until_idle(cx);
-            system::set_time(cx.now());
-            self.has_joined = self.app.has_joined();
-            self.set_alarm(cx);
-        });
+    fn turn(&mut self, cx: &mut Cx<'_, A>, handler: impl FnOnce(&mut Running<A>, &mut Cx<'_, A>)) {
+        let (running, mut handler, mut polls) =
+            (self.running.as_mut().expect("it has not been dropped"), Some(handler), 0);
+        // The thread of libp2p's timers may wake the swarm after that has fallen idle.
+        while handler.is_some() || running.is_woken.0.load(Ordering::Relaxed) {
+            as_peer(&mut self.system, cx.now(), || {
+                handler.take().into_iter().for_each(|handler| handler(running, cx));
+                running.poll_until_idle(cx, &mut polls);
+                running.has_joined = running.app.has_joined();
+            });
+        }
+        if let Some(after) = self.system.new_alarm() {
+            cx.charge_to(None);
+            cx.set_timer(after, Timer(None));
+        }
     }
+}
 
-    fn poll_until_idle(&mut self, cx: &mut Cx<'_, A>) {
+impl<A: App> Running<A> {
+    fn poll_until_idle(&mut self, cx: &mut Cx<'_, A>, polls: &mut usize) {
         let waker = Waker::from(Arc::clone(&self.is_woken));
-        for _ in 0..MOST_POLLS {
+        while *polls < MOST_POLLS {
+            *polls += 1;
             // A handler may have spent time.
             system::set_time(cx.now());
-            self.timers.fire();
             self.is_woken.0.store(false, Ordering::Relaxed);
             let polled = self.swarm.poll_next_unpin(&mut task::Context::from_waker(&waker));
             lock(&self.links).flush(cx);
@@ -118,7 +134,7 @@ impl<A: App> Node<A> {
                 _ => {
                     self.app.on_idle(cx);
                     if !self.is_woken.0.load(Ordering::Relaxed) {
-                        return;
+                        return system::set_time(cx.now());
                     }
                 }
             }
@@ -126,15 +142,6 @@ impl<A: App> Node<A> {
         panic!(
             "the swarm is still busy after {MOST_POLLS} polls at one instant; something in it wakes itself for ever"
         );
-    }
-
-    /// An alarm that comes too soon is set again, which is cheaper than moving it for each timer that is dropped.
-    fn set_alarm(&mut self, cx: &mut Cx<'_, A>) {
-        let Some(next) = self.timers.next().filter(|&next| self.alarm.is_none_or(|(_, at)| next < at)) else { return };
-        self.alarm.into_iter().for_each(|(id, _)| _ = cx.cancel_timer(id));
-        cx.charge_to(None);
-        let after = Duration::from(next.saturating_duration_since(Instant::now())).max(Duration::from_nanos(1));
-        self.alarm = Some((cx.start_timer(after, Timer(None)), next));
     }
 }
 
@@ -146,17 +153,21 @@ impl<A: App> Protocol for Node<A> {
     type Timer = Timer<A::Timer>;
 
     fn start(cx: &mut Cx<'_, A>, start: Start) -> Self {
-        let (links, timers, mut rng) = (SharedLinks::default(), Arc::default(), cx.rng().fork());
-        let host = Host::new(cx.me(), &start.contacts, links.clone());
-        let (app, swarm) = as_peer(cx, &mut rng, &timers, |cx| A::start(cx, &host));
-        identity::register(*swarm.local_peer_id(), cx.me());
-        {
-            let mut links = lock(&links);
-            assert!(links.has_transport, "the swarm is not on peerlab's network; build it with `Host::swarm`");
-            (links.protocols, links.identity) = (A::PROTOCOLS, swarm.local_peer_id().to_bytes());
-        }
+        let (links, mut system) = (SharedLinks::default(), System::new(cx.me(), cx.rng().fork()));
+        let (host, introduce) = (Host::new(cx.me(), &start.contacts, links.clone()), identity::introduction());
+        let (app, swarm) = as_peer(&mut system, cx.now(), || {
+            introduce();
+            A::start(cx, &host)
+        });
+        let id = *swarm.local_peer_id();
         let mut node =
-            Self { app, swarm, links, timers, alarm: None, is_woken: Arc::default(), rng, has_joined: false };
+            Self { running: Some(Running { app, swarm, links, is_woken: Arc::default(), has_joined: false }), system };
+        identity::register(id, cx.me());
+        {
+            let mut links = lock(&node.links);
+            assert!(links.has_transport, "the swarm is not on peerlab's network; build it with `Host::swarm`");
+            (links.protocols, links.identity) = (A::PROTOCOLS, id.to_bytes());
+        }
         node.turn(cx, |_, _| {});
         node
     }
@@ -168,10 +179,10 @@ impl<A: App> Protocol for Node<A> {
     }
 
     fn on_timer(&mut self, cx: &mut Cx<'_, A>, Timer(timer): Self::Timer) {
-        self.turn(cx, |node, cx| match timer {
-            Some(timer) => node.app.on_timer(&mut node.swarm, cx, timer),
-            None => node.alarm = None,
-        });
+        if timer.is_none() {
+            self.system.on_alarm();
+        }
+        self.turn(cx, |node, cx| timer.into_iter().for_each(|timer| node.app.on_timer(&mut node.swarm, cx, timer)));
     }
 
     fn on_request(&mut self, cx: &mut Cx<'_, A>, request: Request) {
@@ -207,7 +218,7 @@ impl<A: App> Protocol for Node<A> {
     }
 
     fn has_joined(&self) -> bool {
-        self.has_joined
+        self.deref().has_joined
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {
@@ -222,7 +233,7 @@ impl<A: App> Protocol for Node<A> {
 
     fn prepare(settings: &mut A::Settings, setup: &Setup<'_>) -> Result<(), SettingError> {
         const { assert!(A::PROTOCOLS.len() <= 256, "an app has at most 256 protocols") };
-        preflight::check().map_err(|cause| SettingError::new("kind", cause))?;
+        system::check()?;
         if setup.has_detector() {
             let cause =
                 "a swarm learns of failures from its connections, and would ignore [detector]; remove that table";
@@ -236,14 +247,7 @@ impl<A: App> Protocol for Node<A> {
     }
 
     fn isolation(settings: &A::Settings) -> Option<Isolation> {
-        Some(Isolation {
-            command: || system::command_that_calls(|| peerlab::Lab::new().register::<Self>().serve_run()),
-            prepare_thread: |seed| {
-                identity::set_seed(seed);
-                system::seed_hash_keys(seed);
-            },
-            with_clocks_at: |now, look| system::stand_in(now, 0, look),
-            bytes_a_peer: BYTES_A_SWARM + BYTES_A_CONNECTION * A::contacts(settings).unwrap_or(1),
-        })
+        let bytes_a_peer = BYTES_A_SWARM + BYTES_A_CONNECTION * A::contacts(settings).unwrap_or(1);
+        Some(Isolation { prepare_thread: identity::set_seed, ..system::isolation::<Self>(bytes_a_peer) })
     }
 }

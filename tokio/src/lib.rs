@@ -12,6 +12,7 @@
 #[cfg(not(all(target_os = "linux", target_env = "gnu", target_arch = "x86_64")))]
 compile_error!("peerlab-tokio needs Linux with glibc, on x86-64; build and run it there, or in such a container");
 
+mod hosted;
 mod kernel;
 mod log;
 mod machine;
@@ -23,6 +24,7 @@ mod program;
 pub mod system;
 mod traffic;
 
+pub use hosted::Hosted;
 pub use node::Node;
 pub use peer::{Peer, Request, Requests, peer_of};
 pub use program::{Error, Program};

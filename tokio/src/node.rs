@@ -26,8 +26,6 @@ pub struct Node<P: Program> {
     pub state: P::State,
     /// Absent once `main` has returned.
     process: Option<Box<Process>>,
-    /// When its timers are due, the latest first. One that is no longer needed is cheaper to leave than to cancel.
-    alarms: Vec<Duration>,
     is_leaving: bool,
 }
 
@@ -139,6 +137,8 @@ impl<P: Program> Node<P> {
     /// Lets `event` act on the process, and then runs its threads.
     fn turn<T: Default>(&mut self, cx: &mut Cx<'_, P>, event: impl FnOnce(&mut Kernel<'_>) -> T) -> T {
         let Some(process) = &mut self.process else { return T::default() };
+        // Any of its tasks may run now, for any reason.
+        cx.charge_to(None);
         let mut outside = Outside { cx, state: &mut self.state, has_ended: false };
         let result = event(&mut process.kernel(&mut outside));
         process.run(&mut outside);
@@ -151,11 +151,8 @@ impl<P: Program> Node<P> {
         } else if outside.has_ended {
             self.process = None;
             cx.finish_leaving();
-        } else if let Some(due) = process.next_deadline().filter(|due| self.alarms.last().is_none_or(|next| due < next))
-        {
-            self.alarms.push(due);
-            cx.charge_to(None);
-            cx.set_timer(due.saturating_sub(now).max(Duration::from_nanos(1)).into(), Alarm);
+        } else if let Some(after) = process.new_alarm(now) {
+            cx.set_timer(after, Alarm);
         }
         result
     }
@@ -173,8 +170,7 @@ impl<P: Program> Protocol for Node<P> {
         let birth = Birth { me: cx.me(), life: start.life, contacts: start.contacts, settings };
         let mut process = Box::new(Process::new(cx.me(), cx.rng().fork(), true, log::prologue));
         process.begin(Job::of(process.image(), peer::main::<P>));
-        let mut node =
-            Self { state: P::State::default(), process: Some(process), alarms: Vec::new(), is_leaving: false };
+        let mut node = Self { state: P::State::default(), process: Some(process), is_leaving: false };
         node.turn(cx, |kernel| {
             kernel.open_control();
             kernel.tell(Some(&frame(&birth)));
@@ -195,7 +191,7 @@ impl<P: Program> Protocol for Node<P> {
     }
 
     fn on_timer(&mut self, cx: &mut Cx<'_, P>, _: Alarm) {
-        self.alarms.pop();
+        self.process.iter_mut().for_each(|process| process.on_alarm());
         self.turn(cx, |_| {});
     }
 
@@ -275,6 +271,6 @@ impl<P: Program> Protocol for Node<P> {
     }
 
     fn isolation(_: &P::Settings) -> Option<Isolation> {
-        Some(system::isolation::<Self>(BYTES_A_PEER))
+        Some(Isolation { traces_causes: false, ..system::isolation::<Self>(BYTES_A_PEER) })
     }
 }

@@ -1,30 +1,24 @@
 //! The system layer, for protocols whose handlers run other people's code. `peerlab-libp2p` and [`Hosted`](crate::Hosted)
 //! stand on it, and it promises nothing to others.
 
-use std::sync::OnceLock;
 use std::time::Duration;
 
 use peerlab::{Isolation, Lab, PeerId, Protocol, Rng, SettingError, Time};
 
 use crate::kernel::{self, Devices, Process, World, stop};
 use crate::log;
-use crate::machine::{Job, command_that_calls, with_clocks_at};
+use crate::machine::{Job, command_that_calls, observed_time, with_clocks_at};
 use crate::notice::Notice;
 
 /// What keeps this program from running peers, if anything does.
 pub fn check() -> Result<(), SettingError> {
-    static VERDICT: OnceLock<Result<(), String>> = OnceLock::new();
-    let examine = || {
-        kernel::image()?;
-        Ok(())
-    };
-    VERDICT.get_or_init(examine).clone().map_err(|cause| SettingError::new("kind", cause))
+    kernel::image().map(drop).map_err(|cause| SettingError::new("kind", cause))
 }
 
 /// Gives each run of `P` a process of its own.
 pub fn isolation<P: Protocol>(bytes_a_peer: usize) -> Isolation {
     let command = || command_that_calls(|| Lab::new().register::<P>().serve_run());
-    Isolation { command, prepare_thread: |_| {}, with_clocks_at, bytes_a_peer }
+    Isolation { command, prepare_thread: |_| {}, with_clocks_at, bytes_a_peer, traces_causes: true }
 }
 
 /// One peer's clocks, generator, statics and threads. Its heap is the host's, so its data can go anywhere.
@@ -70,7 +64,7 @@ impl System {
 
     /// Runs `work` as the peer, and its other threads until they wait.
     pub fn call<T>(&mut self, now: Time, work: impl FnOnce() -> T) -> T {
-        assert!(self.is_sound(), "no event follows a panic");
+        assert!(!self.is_in_call, "no event follows a panic");
         let (mut work, mut result) = (Some(work), None);
         let mut job = || result = work.take().map(|work| work());
         (self.clock.0, self.is_in_call) = (now, true);
@@ -81,19 +75,23 @@ impl System {
         result.unwrap_or_else(|| stop(words.into()))
     }
 
-    /// Whether every call has returned. If not, it takes no more.
-    pub fn is_sound(&self) -> bool {
-        !self.is_in_call
+    /// How long a timer is to be that wakes one of its other threads, unless none is needed or one is set.
+    pub fn new_alarm(&mut self) -> Option<peerlab::Duration> {
+        self.process.new_alarm(self.clock.now())
     }
 
-    /// The peer's clock at the end of the last call.
-    pub fn now(&self) -> Time {
-        self.clock.0
+    /// Such a timer has fired. The next call wakes the thread.
+    pub fn on_alarm(&mut self) {
+        self.process.on_alarm();
     }
 
-    /// When one of its other threads is next to be woken, by a call.
-    pub fn next_deadline(&self) -> Option<Time> {
-        self.process.next_deadline().map(|due| Time::ZERO + due.into())
+    /// Drops `data` as the peer, at the time that the observer has or else at that of the last call.
+    pub fn drop_within<T>(&mut self, data: T) {
+        // After a panic it may be in any state, and a second one would end the process.
+        if self.is_in_call || std::thread::panicking() {
+            return std::mem::forget(data);
+        }
+        self.call(observed_time().unwrap_or(self.clock.0), || drop(data));
     }
 }
 

@@ -1,18 +1,18 @@
-//! The command line, with the example `ping`, which `cargo test` builds.
+//! The command line, with the example `pinger`, which `cargo test` builds.
 
 use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
 
-const SCENARIO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/ping.toml");
+const SCENARIO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/pinger.toml");
 
 /// Gives the exit status, and all that was printed.
 fn ping(folder: &Path, command: &str, arguments: &str) -> (Option<i32>, String) {
-    let program = std::env::current_exe().unwrap().parent().unwrap().with_file_name("examples").join("ping");
+    let program = std::env::current_exe().unwrap().parent().unwrap().with_file_name("examples").join("pinger");
     let output =
         Command::new(program).current_dir(folder).args([command, SCENARIO]).args(arguments.split_whitespace()).output();
-    let output = output.expect("the example is built by `cargo test`, or `cargo build --example ping`");
+    let output = output.expect("the example is built by `cargo test`, or `cargo build --example pinger`");
     (output.status.code(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
 }
 

@@ -22,7 +22,7 @@ fn scenario(kind: &str, overrides: &[(&str, &str)]) -> Scenario {
 
 #[test]
 fn the_code_on_the_page_is_that_of_the_example() {
-    let examples = [include_str!("../../examples/ping.rs"), include_str!("../../examples/ping.toml")];
+    let examples = [include_str!("../../examples/pinger.rs"), include_str!("../../examples/pinger.toml")];
     let page = include_str!("../../../docs/guide/libp2p.md");
     let code = examples[0].split_once("\n\n").unwrap().1;
     assert!(page.contains(code) && page.contains(examples[1]));

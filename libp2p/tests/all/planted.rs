@@ -5,6 +5,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures::FutureExt;
+use futures_timer::Delay;
 use libp2p::core::Endpoint;
 use libp2p::core::transport::PortUse;
 use libp2p::swarm::dial_opts::DialOpts;
@@ -12,7 +13,6 @@ use libp2p::swarm::{ConnectionDenied, ConnectionId, FromSwarm, NetworkBehaviour,
 use libp2p::{Multiaddr, PeerId, Swarm};
 use peerlab::{ExploreOptions, Invariant, Lab, Scenario, Testbed, Violation};
 use peerlab_libp2p::{App, Contact, Cx, Host, Node};
-use stand_in::Delay;
 
 use crate::scenario;
 use crate::scripted::without_streams;

@@ -1,6 +1,5 @@
 //! A swarm is polled when a real one would be, and learns of a broken connection as a real one does.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use futures::StreamExt;
@@ -14,9 +13,6 @@ use serde_json::Value;
 use crate::scenario;
 use crate::scripted::{NoSettings, Task};
 
-/// The age in seconds of the last app that was dropped. Each run has a process of its own.
-static AGE_AT_DROP: AtomicU64 = AtomicU64::new(0);
-
 /// Peer 1 pings every five seconds, and peer 0 only once.
 struct Pinger {
     born: Instant,
@@ -26,7 +22,7 @@ struct Pinger {
 
 impl Drop for Pinger {
     fn drop(&mut self) {
-        AGE_AT_DROP.store(self.born.elapsed().as_secs(), Ordering::Relaxed);
+        assert!(self.born.elapsed().as_secs() != 17, "it is dropped at 17 s");
     }
 }
 
@@ -60,7 +56,6 @@ impl App for Pinger {
     fn figures(view: &View<'_, Node<Self>>, figures: &mut Figures) {
         figures.set("pongs", view.get(1.into()).map(|node| node.app.pongs));
         figures.set("refusals", view.get(1.into()).map(|node| node.app.refusals));
-        figures.set("age_at_drop", AGE_AT_DROP.load(Ordering::Relaxed));
     }
 }
 
@@ -83,7 +78,9 @@ fn a_dead_connection_is_not_taken_for_a_refusal_of_the_protocol() {
 
 #[test]
 fn an_app_is_dropped_by_the_clock_of_the_run() {
-    assert_eq!(run::<Pinger>(&CRASH).metric("protocol.age_at_drop"), Some(20.0));
+    let crash = scenario("app", &[("fault", "[{ kind = 'crash', at = '17s', peers = [0] }]")]);
+    let error = Lab::new().register::<Node<Pinger>>().run(&crash).unwrap_err();
+    assert!(error.to_string().contains("it is dropped at 17 s"), "{error}");
 }
 
 /// Hands its swarm something when that has fallen idle.

@@ -6,13 +6,13 @@ use std::pin::Pin;
 use std::time::{Duration, Instant};
 
 use futures::{AsyncReadExt, AsyncWriteExt};
+use futures_timer::Delay;
 use libp2p::core::muxing::{StreamMuxerBox, StreamMuxerExt};
 use libp2p::core::transport::{DialOpts, ListenerId, PortUse, TransportEvent};
 use libp2p::core::{Endpoint, Transport};
 use peerlab_libp2p::Host;
 use rand::RngExt;
 use serde_json::{Value, json};
-use stand_in::Delay;
 
 use crate::scripted::{results, run, script};
 

@@ -1,13 +1,12 @@
 //! Clocks, generators and timers, inside a peer and outside.
 
 use std::collections::HashSet;
-use std::io::Read;
 use std::time::{Duration, Instant, SystemTime};
 
+use futures_timer::Delay;
 use peerlab::{Error, Lab, RunOptions, Runtime};
 use peerlab_libp2p::Node;
 use serde_json::{Value, json};
-use stand_in::Delay;
 
 use crate::scenario;
 use crate::scripted::{Scripted, results, run, script};
@@ -97,11 +96,16 @@ impl std::task::Wake for Unpark {
 }
 
 script!(Leaks, |_| async {
-    let mut bytes = [0; 4];
-    std::fs::File::open("/dev/urandom").unwrap().read_exact(&mut bytes).unwrap();
-    Delay::new(Duration::from_nanos(u32::from_le_bytes(bytes).into())).await;
+    let mut bits = 0;
+    #[allow(unsafe_code, reason = "some generators use the processor's")]
+    // SAFETY: Processors have had it since 2015.
+    unsafe {
+        std::arch::x86_64::_rdrand64_step(&mut bits)
+    };
+    Delay::new(Duration::from_nanos(bits % 1_000_000_007)).await;
     Value::Null
 });
+script!(Opens, |_| async { json!(std::fs::File::create("escaped").is_ok()) });
 script!(Spawns, |_| async { json!(tokio::spawn(async {}).is_finished()) });
 script!(SpawnsBlocking, |_| async { json!(tokio::task::spawn_blocking(|| ()).is_finished()) });
 script!(Waits, |_| async {
@@ -117,12 +121,13 @@ script!(Spins, |_| std::future::poll_fn(|cx| {
 #[test]
 fn what_cannot_be_emulated_stops_the_run_and_says_why() {
     let error = run::<Leaks>(&[]).unwrap_err();
-    assert!(matches!(error, Error::Scenario(_)) && error.to_string().contains("/dev/urandom"), "{error}");
+    assert!(matches!(error, Error::Scenario(_)) && error.to_string().contains("processor instruction"), "{error}");
     for (error, words) in [
         (run::<Spawns>(&[]), "Config::without_executor()"),
-        (run::<SpawnsBlocking>(&[]), "`spawn_blocking` would run outside"),
-        (run::<Waits>(&[]), "waited with a timeout"),
-        (run::<Aborts>(&[]), "the process of a run ended early"),
+        (run::<SpawnsBlocking>(&[]), "an app has no runtime"),
+        (run::<Opens>(&[]), "a socket or a file"),
+        (run::<Waits>(&[]), "the thread waited"),
+        (run::<Aborts>(&[]), "it has aborted"),
         (run::<Spins>(&[]), "wakes itself for ever"),
     ] {
         assert!(error.as_ref().is_err_and(|error| error.to_string().contains(words)), "{error:?}");

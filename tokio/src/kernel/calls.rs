@@ -5,7 +5,7 @@ use libc::AT_FDCWD;
 use super::descriptors::{Buffers, Kind};
 use super::threads::span_at;
 use super::{Kernel, Outcome, fail, library, not_emulated};
-use crate::machine::{Args, Call, Image, OWN_CALL, Segment};
+use crate::machine::{Args, Call, Image, OWN_CALL, REAL_PATH, Segment};
 
 /// How many processors a peer is told that it has.
 pub(super) const PROCESSORS: usize = 2;
@@ -73,6 +73,7 @@ impl Kernel<'_> {
             libc::SYS_fstat => self.status(first, args.at(1)),
             libc::SYS_access | libc::SYS_chmod => self.status_at(AT_FDCWD, args.at(0), crate::machine::Address::NULL),
             libc::SYS_readlink => self.call_system(libc::SYS_access, args).and_then(|_| fail(libc::EINVAL)),
+            REAL_PATH => self.whole_path(args),
             libc::SYS_lseek => self.seek(args),
             libc::SYS_pread64 => self.read_file(first, &whole(), Some(args.size(3))),
             libc::SYS_pwrite64 => self.write_file(first, &whole(), Some(args.size(3))),
@@ -127,10 +128,14 @@ impl Kernel<'_> {
                     .for_each(|(place, it)| args.at(0).nth::<[u8; 65]>(place).fill(format!("{it}\0").as_bytes()));
                 Ok(0)
             }
+            libc::SYS_getrlimit => {
+                (0..2).for_each(|bound| args.at(1).nth::<u64>(bound).write(libc::RLIM_INFINITY));
+                Ok(0)
+            }
             libc::SYS_prctl if first == libc::PR_SET_NAME => Ok(0),
             libc::SYS_prctl | libc::SYS_madvise => fail(libc::EINVAL),
 
-            libc::SYS_mmap if args.int(3) & (libc::MAP_ANONYMOUS | libc::MAP_FIXED) != libc::MAP_ANONYMOUS => {
+            libc::SYS_mmap if args.int(3) & libc::MAP_FIXED != 0 || !self.maps_zeros(args) => {
                 not_emulated("`mmap` on a file or at a fixed address")
             }
             libc::SYS_mmap => {
@@ -150,6 +155,11 @@ impl Kernel<'_> {
                 None => not_emulated(format_args!("the system call {number} of x86-64")),
             },
         }
+    }
+
+    fn maps_zeros(&mut self, args: Args) -> bool {
+        args.int(3) & libc::MAP_ANONYMOUS != 0
+            || self.own.descriptors.file(args.int(4)).is_ok_and(|file| matches!(file.kind, Kind::Null))
     }
 
     pub(super) fn fill_randomly(&mut self, buffers: &Buffers) -> i64 {

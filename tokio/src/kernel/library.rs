@@ -13,6 +13,8 @@ enum Function {
 
 use Function::{Library, System};
 
+/// It tells AWS-LC, BoringSSL and OpenSSL that the processor has no generator, so they ask the system's.
+const WITHOUT_RDRAND: (&str, &std::ffi::CStr) = ("OPENSSL_ia32cap", c"~0x4000000000000000");
 const DOES_NOTHING: Function = Library(|_, _| Ok(0));
 
 /// Each with all of its names.
@@ -147,10 +149,12 @@ const FUNCTIONS: &[(&str, Function)] = &[
     ("sigaction", Library(|it, args| it.set_signal_action(args))),
     ("getpid", System(libc::SYS_getpid)),
     ("getuid geteuid getgid getegid", System(libc::SYS_getuid)),
+    ("getrlimit getrlimit64", System(libc::SYS_getrlimit)),
     ("uname", System(libc::SYS_uname)),
     ("prctl", System(libc::SYS_prctl)),
     ("getauxval", Library(|_, args| Ok(if args.size(0) as u64 == libc::AT_PAGESZ { 4_096 } else { 0 }))),
     ("sysconf", Library(|_, args| configuration(args.int(0)))),
+    ("sscanf __isoc99_sscanf __isoc23_sscanf", Library(|_, args| scan_hexadecimal(args))),
     ("getenv secure_getenv", Library(|it, args| Ok(it.variable(&args.at(0).text()).number() as i64))),
     ("setenv", Library(|it, args| it.set_variable(args.at(0), Some(args.at(1))))),
     ("unsetenv", Library(|it, args| it.set_variable(args.at(0), None))),
@@ -188,6 +192,12 @@ fn error_text(errno: i32) -> String {
     words.split(" (os error").next().unwrap_or_default().into()
 }
 
+/// The one use of `sscanf` that is needed, to read [`WITHOUT_RDRAND`].
+fn scan_hexadecimal(args: Args) -> Outcome {
+    let number = u64::from_str_radix(&args.at(0).text(), 16).ok().filter(|_| args.at(1).text() == "%lx");
+    number.map_or_else(|| not_emulated("`sscanf`"), |number| Ok(args.at(2).write(number)).map(|()| 1))
+}
+
 fn configuration(name: i32) -> Outcome {
     match name {
         libc::_SC_PAGESIZE => Ok(4_096),
@@ -221,7 +231,9 @@ impl Kernel<'_> {
     }
 
     fn variable(&self, name: &str) -> Address {
-        self.own.environment.get(name).map_or(Address::NULL, Loan::address)
+        let preset =
+            if name == WITHOUT_RDRAND.0 { Address::of(WITHOUT_RDRAND.1.as_ptr().cast_mut()) } else { Address::NULL };
+        self.own.environment.get(name).map_or(preset, Loan::address)
     }
 
     fn set_variable(&mut self, name: Address, value: Option<Address>) -> Outcome {

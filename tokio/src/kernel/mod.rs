@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use peerlab::{Connection, Disk, PeerId, Rng};
 
-use crate::machine::{Args, Call, Heap, Image, Job, Loan, Segment, Statics};
+use crate::machine::{Args, Call, Heap, Image, Job, Loan, MONOTONIC_AT_START, Segment, Statics, set_counter};
 use descriptors::Descriptors;
 pub(crate) use net::{Piece, Ports, peer_at};
 use threads::{Threads, Wait};
@@ -84,6 +84,8 @@ pub(crate) fn image() -> Result<&'static Image, &'static str> {
 /// One life of one peer. Dropping it frees all that it has, and runs none of its code.
 pub(crate) struct Process {
     statics: Statics,
+    /// When its timers are due, the latest first. One that is no longer needed is cheaper to leave than to cancel.
+    alarms: Vec<Duration>,
     own: State,
 }
 
@@ -124,7 +126,7 @@ impl Process {
         let (descriptors, net) = (Descriptors::new(), net::Net::new(&mut rng));
         let own =
             State { image, me, rng, threads, heap, segments, loans, environment, on_terminate, descriptors, net, fs };
-        Self { statics: Statics::default(), own }
+        Self { statics: Statics::default(), alarms: Vec::new(), own }
     }
 
     pub fn image(&self) -> &'static Image {
@@ -140,9 +142,16 @@ impl Process {
         Kernel { own: &mut self.own, world }
     }
 
-    /// When a thread is next to be woken.
-    pub fn next_deadline(&self) -> Option<Duration> {
-        self.own.threads.next_deadline()
+    /// How long a new timer is to be, if a thread's wait ends before all that are set.
+    pub fn new_alarm(&mut self, now: Duration) -> Option<peerlab::Duration> {
+        let due = self.own.threads.next_deadline().filter(|due| self.alarms.last().is_none_or(|next| due < next))?;
+        self.alarms.push(due);
+        Some(due.saturating_sub(now).max(Duration::from_nanos(1)).into())
+    }
+
+    /// One of those has fired.
+    pub fn on_alarm(&mut self) {
+        self.alarms.pop();
     }
 
     /// Runs its threads until all of them wait.
@@ -153,6 +162,7 @@ impl Process {
         }
         let (_turn, mut calls) = (self.statics.take_turn(self.own.image), 0);
         let mut kernel = Kernel { own: &mut self.own, world };
+        set_counter(MONOTONIC_AT_START + kernel.world.now());
         while let Some(call) = kernel.own.threads.next_call() {
             // Neither the log nor the allocator may have a say in which thread runs, or when.
             let is_unseen = calls::is_unseen(call, kernel.own.image);
@@ -163,7 +173,9 @@ impl Process {
             } else {
                 kernel.perform(call);
             }
-            if !is_unseen {
+            if is_unseen {
+                set_counter(MONOTONIC_AT_START + kernel.world.now());
+            } else {
                 kernel.own.threads.preempt();
             }
         }
@@ -177,7 +189,11 @@ impl Kernel<'_> {
             Call::System(args) => self.call_system(args.long(0), args.rest()),
             Call::Finished(result) => return self.own.threads.on_finished(result),
             Call::Fault { is_stack_overflow: true, .. } => stop("a thread has overflowed its stack".into()),
-            Call::Fault { signal, .. } => stop(format!("it has crashed with signal {signal}")),
+            Call::Fault { signal, instruction, .. } => {
+                let place =
+                    self.own.image.offset_of(instruction).map(|offset| format!("at {offset:#x} in the executable"));
+                stop(format!("it has crashed with signal {signal}, {}", place.unwrap_or("in the C library".into())))
+            }
         };
         let threads = &mut self.own.threads;
         match outcome {

@@ -61,12 +61,14 @@ pub(super) struct Threads {
     /// The destructor of each of `pthread_key_create`'s keys.
     keys: Vec<Address>,
     rng: Rng,
+    /// How many calls a thread makes in a row, on average. Some races need fine interleaving, and others a long lead.
+    burst: usize,
 }
 
 impl Threads {
-    pub fn new(image: &Image, heap: Option<&Heap>, prologue: Job, rng: Rng) -> Self {
-        let mut threads =
-            Self { all: Slab::with_capacity(1), runnable: Vec::new(), current: MAIN, prologue, keys: Vec::new(), rng };
+    pub fn new(image: &Image, heap: Option<&Heap>, prologue: Job, mut rng: Rng) -> Self {
+        let (all, burst) = (Slab::with_capacity(1), [1, 4, 16][rng.index(3)]);
+        let mut threads = Self { all, runnable: Vec::new(), current: MAIN, prologue, keys: Vec::new(), rng, burst };
         let fiber = Fiber::new(image, MAIN_STACK, heap).unwrap_or_else(|| stop(NO_ROOM.into()));
         threads.spawn(fiber, image.constructors.iter().copied().chain([prologue]).collect());
         threads
@@ -135,6 +137,7 @@ impl Threads {
         match self.runnable[..] {
             [] => {}
             [only] => self.current = only,
+            _ if self.runnable.contains(&self.current) && self.rng.index(self.burst) > 0 => {}
             _ => self.current = self.runnable[self.rng.index(self.runnable.len())],
         }
     }

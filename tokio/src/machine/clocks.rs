@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 use std::time::Duration;
 
 use libc::{clockid_t, timespec};
+use peerlab::Time;
 
 /// What the clocks read at the start of a run: the first second of 2026, and a machine that has been up for a year.
 pub(crate) const WALL_AT_START: Duration = Duration::from_secs(1_767_225_600);
@@ -15,17 +16,21 @@ pub(crate) const MONOTONIC_AT_START: Duration = Duration::from_secs(365 * 86_400
 
 thread_local! {
     // It needs neither allocation nor a destructor, so it can be read at any point of a thread's life.
-    static NOW: Cell<Option<Duration>> = const { Cell::new(None) };
+    static NOW: Cell<Option<Time>> = const { Cell::new(None) };
 }
 
-pub(crate) fn with_clocks_at(now: peerlab::Time, look: &mut dyn FnMut()) {
-    struct Restore(Option<Duration>);
+pub(crate) fn observed_time() -> Option<Time> {
+    NOW.get()
+}
+
+pub(crate) fn with_clocks_at(now: Time, look: &mut dyn FnMut()) {
+    struct Restore(Option<Time>);
     impl Drop for Restore {
         fn drop(&mut self) {
             NOW.set(self.0);
         }
     }
-    let _outer = Restore(NOW.replace(Some(now.since_start().into())));
+    let _outer = Restore(NOW.replace(Some(now)));
     look();
 }
 
@@ -39,7 +44,7 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, reading: *mut timespec) -> 
     // SAFETY: The caller promises that it is writable. The symbol is glibc's function or, in the guest, the kernel's.
     unsafe {
         if let Some((now, (_, at_start))) = NOW.get().zip(at_start.into_iter().find(|it| it.0 == clock)) {
-            let time = at_start + now;
+            let time = at_start + now.since_start().into();
             reading.write(timespec { tv_sec: time.as_secs() as _, tv_nsec: time.subsec_nanos().into() });
             return 0;
         }
@@ -48,8 +53,9 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, reading: *mut timespec) -> 
         }
         type Next = Option<unsafe extern "C" fn(clockid_t, *mut timespec) -> c_int>;
         match std::mem::transmute::<*mut c_void, Next>(NEXT.load(Ordering::Relaxed)) {
-            Some(next) => next(clock, reading),
-            None => libc::syscall(libc::SYS_clock_gettime, clock, reading) as c_int,
+            // glibc's would read the counter, and be trapped.
+            Some(next) if !super::traps::are_set() => next(clock, reading),
+            _ => libc::syscall(libc::SYS_clock_gettime, clock, reading) as c_int,
         }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The thread pointer, `fs`, points at its [`Control`] while it runs, and the storage lies below that, as the ELF ABI has it.
 //!
-//! Contract: host code that runs on a fiber touches no thread-local. A fiber that is dropped is not unwound, so nothing may
+//! Contract: host code that runs on a fiber uses glibc's thread-locals only within [`as_host`]. A fiber that is dropped is not unwound, so nothing may
 //! depend on the destructors of what its stack holds.
 
 use std::arch::{asm, naked_asm};
@@ -82,7 +82,7 @@ pub(crate) enum Call {
     /// Its job has returned this.
     Finished(usize),
     /// A signal that would have ended the process.
-    Fault { signal: i32, is_stack_overflow: bool },
+    Fault { signal: i32, instruction: usize, is_stack_overflow: bool },
 }
 
 /// A function of the guest's, with its argument.
@@ -166,7 +166,7 @@ impl Fiber {
             SYSTEM => Call::System(args),
             FAULT => {
                 let is_stack_overflow = (self.memory.start..self.top).contains(&args.size(1));
-                Call::Fault { signal: args.int(0), is_stack_overflow }
+                Call::Fault { signal: args.int(0), instruction: args.size(2), is_stack_overflow }
             }
             index => Call::Import(index as usize, args),
         }

@@ -61,7 +61,9 @@ impl Image {
             );
         }
         let tried = std::thread::spawn(traps::try_to_set).join().expect("it does not panic");
-        tried.map_err(|error| format!("a seccomp filter must keep peers from the system, but is refused: {error}"))?;
+        tried.map_err(|error| {
+            format!("peers must be kept from the system by seccomp and `PR_SET_TSC`, which it refuses: {error}")
+        })?;
 
         let file = File::open("/proc/self/exe")?;
         let length = file.metadata()?.len() as usize;
@@ -147,10 +149,19 @@ impl Image {
         native(name).or_else(|| self.imports[..self.known].iter().position(|known| known == name).map(thunk))
     }
 
+    /// Where an instruction of either copy is in the file's addresses, as `addr2line` takes them.
+    pub fn offset_of(&self, instruction: usize) -> Option<usize> {
+        [BASE, self.host].into_iter().map(|base| instruction.wrapping_sub(base)).find(|&it| it < self.statics - BASE)
+    }
+
     /// The guest's copy of something in the executable.
     pub(super) fn copy_of(&self, address: usize) -> usize {
         address - self.host + BASE
     }
+}
+
+pub(super) fn is_guests(address: usize) -> bool {
+    address >> 32 == BASE >> 32
 }
 
 fn span(header: &ProgramHeader64<Le>) -> std::ops::Range<usize> {

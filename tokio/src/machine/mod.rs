@@ -6,6 +6,7 @@
 #![allow(unsafe_code, reason = "it takes the place of the system's loader, threads and memory")]
 
 mod address;
+mod allocator;
 mod clocks;
 mod fiber;
 mod image;
@@ -16,10 +17,11 @@ mod statics;
 mod traps;
 
 pub(crate) use address::{Address, Loan, zeroed};
-pub(crate) use clocks::{MONOTONIC_AT_START, WALL_AT_START, with_clocks_at};
+pub(crate) use clocks::{MONOTONIC_AT_START, WALL_AT_START, observed_time, with_clocks_at};
 pub(crate) use fiber::{Args, Call, Fiber, Job};
 pub(crate) use image::Image;
 pub(crate) use launch::command_that_calls;
-pub(crate) use natives::{Heap, OWN_CALL, call_kernel, stream_at};
+pub(crate) use natives::{Heap, OWN_CALL, REAL_PATH, call_kernel, stream_at};
 pub(crate) use space::Segment;
 pub(crate) use statics::Statics;
+pub(crate) use traps::set_counter;

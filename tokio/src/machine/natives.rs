@@ -13,6 +13,9 @@ use super::fiber::{self, SYSTEM, as_host};
 /// The number of a system call that Linux lacks, by which the guest's side of this package speaks to the host's.
 pub(crate) const OWN_CALL: i64 = 0x7065_6572;
 
+/// Another, which does the work of `realpath`.
+pub(crate) const REAL_PATH: i64 = OWN_CALL + 1;
+
 const PAGE: usize = 4_096;
 
 /// They depend on nothing but their arguments, and at most set `errno`.
@@ -34,6 +37,7 @@ pub(super) fn native(name: &str) -> Option<usize> {
         "free" => free as _,
         "aligned_alloc" | "memalign" => aligned_alloc as _,
         "posix_memalign" => posix_memalign as _,
+        "realpath" => realpath as _,
         "pthread_once" => pthread_once as _,
         _ if PURE.split(' ').any(|known| known == name) || MATHS.split(' ').any(is_maths) => real(name)? as _,
         _ => return None,
@@ -158,6 +162,21 @@ unsafe extern "C" fn posix_memalign(block: &mut *mut c_void, align: usize, size:
     // SAFETY: See the contract.
     *block = unsafe { aligned_alloc(align, size) };
     if block.is_null() { libc::ENOMEM } else { 0 }
+}
+
+/// Its caller frees what it allocates.
+unsafe extern "C" fn realpath(path: *const c_void, buffer: *mut c_void) -> *mut c_void {
+    let Some(control) = fiber::current() else { return std::ptr::null_mut() };
+    // SAFETY: See the contract.
+    unsafe {
+        let place = if buffer.is_null() { malloc(libc::PATH_MAX as usize) } else { buffer };
+        let error = -fiber::call(control, SYSTEM, [REAL_PATH as u64, path as u64, place as u64, 0, 0, 0, 0]);
+        if error > 0 {
+            free(if buffer.is_null() { place } else { std::ptr::null_mut() });
+            libc::__errno_location().write(error as i32);
+        }
+        if error > 0 { std::ptr::null_mut() } else { place }
+    }
 }
 
 extern "C" fn pthread_once(state: &AtomicI32, first: extern "C" fn()) -> i32 {

@@ -1,12 +1,17 @@
-//! Catches what the guest does without the C library: system calls of its own, as rustix makes them, and faults.
+//! Catches what the guest does without the C library: system calls of its own, as rustix makes them, readings
+//! of the processor's counter, and faults.
 //!
 //! A seccomp filter turns each system call from the guest's addresses into a signal. So none can reach the real kernel.
+//!
+//! Contract: a thread that has them set starts no process, which would inherit them.
 
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
-use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RDI, REG_RDX, REG_RSI, siginfo_t};
+use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RCX, REG_RDI, REG_RDX, REG_RIP, REG_RSI, siginfo_t};
 
 use super::fiber::{self, FAULT, SYSTEM};
 use super::image::BASE;
@@ -18,8 +23,20 @@ const INSTRUCTION_HIGH: u32 = 12;
 
 static EARLIER_HANDLERS: OnceLock<[libc::sigaction; 4]> = OnceLock::new();
 
+/// What `rdtsc` gives the peer that has the turn.
+static COUNTER: AtomicU64 = AtomicU64::new(0);
+
 thread_local! {
     static IS_SET: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The counter of a peer's processor is its monotonic clock, in nanoseconds.
+pub(crate) fn set_counter(time: Duration) {
+    COUNTER.store(time.as_nanos() as u64, Ordering::Relaxed);
+}
+
+pub(super) fn are_set() -> bool {
+    IS_SET.get()
 }
 
 pub(super) fn set_for_this_thread() {
@@ -51,6 +68,7 @@ pub(super) fn try_to_set() -> std::io::Result<()> {
         let (mode, flags) = (libc::SECCOMP_SET_MODE_FILTER, libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW);
         if libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0
             || libc::syscall(libc::SYS_seccomp, mode, flags, &raw const filter) != 0
+            || libc::prctl(libc::PR_SET_TSC, libc::PR_TSC_SIGSEGV) != 0
         {
             return Err(std::io::Error::last_os_error());
         }
@@ -79,10 +97,44 @@ unsafe extern "C" fn on_system_call(_: i32, _: *mut siginfo_t, context: *mut c_v
     registers[REG_RAX as usize] = fiber::current().map_or(-i64::from(libc::ENOSYS), |it| fiber::call(it, SYSTEM, args));
 }
 
-unsafe extern "C" fn on_fault(signal: i32, info: *mut siginfo_t, _: *mut c_void) {
-    if let Some(control) = fiber::current() {
+/// The length of the instruction at `place`, if it is `rdtsc` or `rdtscp`.
+unsafe fn length_of_counter_reading(place: *const u8) -> Option<usize> {
+    let is_at = |code: &&[u8]| {
+        // SAFETY: The caller has an instruction there, and no byte is read after one that differs.
+        code.iter().enumerate().all(|(index, &byte)| unsafe { place.add(index).read() } == byte)
+    };
+    [&[0x0f, 0x31][..], &[0x0f, 0x01, 0xf9]].into_iter().find(is_at).map(<[u8]>::len)
+}
+
+/// For the host.
+fn real_counter() -> u64 {
+    // SAFETY: The instruction is allowed for just so long.
+    unsafe {
+        libc::prctl(libc::PR_SET_TSC, libc::PR_TSC_ENABLE);
+        let ticks = std::arch::x86_64::_rdtsc();
+        libc::prctl(libc::PR_SET_TSC, libc::PR_TSC_SIGSEGV);
+        ticks
+    }
+}
+
+unsafe extern "C" fn on_fault(signal: i32, info: *mut siginfo_t, context: *mut c_void) {
+    // SAFETY: As for a system call. The kernel takes the blame only for an instruction that it has fetched.
+    let (registers, length) = unsafe {
+        let registers = &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs;
+        let place = ((*info).si_code == libc::SI_KERNEL).then_some(registers[REG_RIP as usize] as *const u8);
+        (registers, place.and_then(|place| length_of_counter_reading(place)))
+    };
+    if let Some(length) = length {
+        let ticks = if fiber::current().is_some() { COUNTER.load(Ordering::Relaxed) } else { real_counter() };
+        (registers[REG_RAX as usize], registers[REG_RDX as usize]) = ((ticks as u32).into(), (ticks >> 32) as i64);
+        // The longer one also gives the processor's number.
+        registers[REG_RCX as usize] *= i64::from(length == 2);
+        registers[REG_RIP as usize] += length as i64;
+        return;
+    } else if let Some(control) = fiber::current() {
         // SAFETY: The system passes it, and each of these signals has an address. The fiber is never resumed.
-        fiber::call(control, FAULT, [signal as u64, unsafe { (*info).si_addr() } as u64, 0, 0, 0, 0, 0]);
+        let (address, instruction) = (unsafe { (*info).si_addr() } as u64, registers[REG_RIP as usize] as u64);
+        fiber::call(control, FAULT, [signal as u64, address, instruction, 0, 0, 0, 0]);
     }
     // It is the host's own fault, which comes again on the return.
     for (signal, earlier) in FAULTS.into_iter().zip(EARLIER_HANDLERS.get().into_iter().flatten()) {

@@ -100,8 +100,7 @@ impl Kernel<'_> {
     pub(super) fn open(&mut self, folder: i32, path: Address, flags: i32) -> Outcome {
         let (path, has) = (self.path_at(folder, path)?, |flag| flags & flag == flag);
         match &path[..] {
-            "/dev/null" => return Ok(self.own.descriptors.open(Kind::Null, flags)),
-            "/dev/random" | "/dev/urandom" => return Ok(self.own.descriptors.open(Kind::Random, flags)),
+            _ if let Some(device) = device_at(&path) => return Ok(self.own.descriptors.open(device, flags)),
             // Libraries look there to learn of the machine, and do without.
             _ if path.starts_with("/proc/") || path.starts_with("/sys/") => return fail(libc::ENOENT),
             _ if has(libc::O_TMPFILE) => return fail(libc::EOPNOTSUPP),
@@ -164,7 +163,7 @@ impl Kernel<'_> {
     }
 
     pub(super) fn truncate(&mut self, descriptor: i32, size: usize) -> Outcome {
-        let (file, ..) = self.own.descriptors.opened_file(descriptor, libc::O_RDONLY)?;
+        let (file, ..) = self.own.descriptors.opened_file(descriptor, libc::O_RDONLY).or(fail(libc::EINVAL))?;
         let (system, mut disk) = self.mounted()?;
         (size <= LARGEST_FILE).then(|| system.change(&mut disk, file, size, None)).map_or(fail(libc::EFBIG), |()| Ok(0))
     }
@@ -196,11 +195,8 @@ impl Kernel<'_> {
     pub(super) fn status(&mut self, descriptor: i32, place: Address) -> Outcome {
         match &self.own.descriptors.file(descriptor)?.kind {
             Kind::OnDisk(opened) => self.own.fs.as_ref().expect("a file is open").write_status(opened.node, place),
-            kind => {
-                let mut status: libc::stat = zeroed();
-                status.st_mode = if matches!(kind, Kind::Socket(_)) { libc::S_IFSOCK } else { libc::S_IFCHR };
-                place.write(status);
-            }
+            Kind::Socket(_) => write_special_status(libc::S_IFSOCK, place),
+            _ => write_special_status(libc::S_IFCHR, place),
         }
         Ok(0)
     }
@@ -210,8 +206,23 @@ impl Kernel<'_> {
             return self.status(folder, place);
         }
         let path = self.path_at(folder, path)?;
+        if device_at(&path).is_some() {
+            write_special_status(libc::S_IFCHR, place);
+            return Ok(0);
+        }
         let (system, _) = self.mounted()?;
         system.find(&path).map(|node| system.write_status(node, place)).map(|()| 0)
+    }
+
+    /// What `realpath` gives, into a buffer of `PATH_MAX` bytes.
+    pub(super) fn whole_path(&mut self, args: Args) -> Outcome {
+        self.status_at(libc::AT_FDCWD, args.at(0), Address::NULL)?;
+        let path = self.path_at(libc::AT_FDCWD, args.at(0))?;
+        if path.len() >= libc::PATH_MAX as usize {
+            return fail(libc::ENAMETOOLONG);
+        }
+        args.at(1).fill(format!("/{}\0", path.trim_start_matches('/')).as_bytes());
+        Ok(args.long(1))
     }
 
     pub(super) fn make_folder(&mut self, folder: i32, path: Address) -> Outcome {
@@ -237,10 +248,12 @@ impl Kernel<'_> {
     pub(super) fn rename(&mut self, from: (i32, Address), to: (i32, Address)) -> Outcome {
         let (from, to) = (self.path_at(from.0, from.1)?, self.path_at(to.0, to.1)?);
         let (system, mut disk) = self.mounted()?;
+        system.check_parent(&from).and(system.check_parent(&to))?;
         let is_folder = system.find(&from)? == Node::Folder;
-        system.check_parent(&to)?;
         if to.starts_with(&format!("{from}/")) {
             return fail(libc::EINVAL);
+        } else if from.starts_with(&format!("{to}/")) {
+            return fail(libc::ENOTEMPTY);
         } else if from != to {
             system.find(&to).map_or(Ok(()), |_| check_removal(system, &to, is_folder))?;
             system.change_names(&mut disk, &Naming::Move(from, to));
@@ -271,6 +284,21 @@ impl Kernel<'_> {
         address.write(entry);
         Ok(address.number() as i64)
     }
+}
+
+fn device_at(path: &str) -> Option<Kind> {
+    match path {
+        // Where the second exists, AWS-LC is seeded by the system, and not by the jitter of the processor.
+        "/dev/null" | "/dev/sysgenid" => Some(Kind::Null),
+        "/dev/random" | "/dev/urandom" => Some(Kind::Random),
+        _ => None,
+    }
+}
+
+fn write_special_status(mode: u32, place: Address) {
+    let mut status: libc::stat = zeroed();
+    status.st_mode = mode;
+    place.write(status);
 }
 
 /// Whether what is at `path` can go, where a folder or else a file is expected.

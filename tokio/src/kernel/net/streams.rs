@@ -164,10 +164,13 @@ impl Kernel<'_> {
     }
 
     pub(super) fn write_stream(&mut self, id: FileId, buffers: &Buffers, flags: i32) -> Outcome {
+        let is_tcp = self.own.descriptors.socket(id)?.remote.is_some();
         let (stream, length, mut done) = (self.own.descriptors.stream(id)?, buffers.len(), 0);
         match stream.other {
             _ if let Some(error) = stream.error.take() => return fail(error),
             _ if stream.is_shut => return fail(libc::EPIPE),
+            // TCP learns that the other end has closed only from the answer to a write, which is lost.
+            Other::Gone if is_tcp => (done, stream.is_shut) = (length, length > 0),
             Other::Gone | Other::Host => return fail(libc::EPIPE),
             _ if stream.is_dialling || stream.is_held => {}
             Other::Local(other) => {
