@@ -115,14 +115,14 @@ mod stats;
 mod text;
 mod topology;
 
-#[doc(hidden)]
-pub use actor::Isolation;
 pub use actor::{
     Answer, CloseReason, Codec, Column, Connection, ConnectionEvent, Context, Disk, Duration, Encoded, Figures,
     Footing, Invariant, Key, OpId, Operation, Padding, PeerId, Place, Probability, Protocol, Request, Rng, RoundTrip,
     SendError, SettingError, Setup, Start, Target, Time, TimerId, Truth, Value, Verdict, View, Violation, prefetch,
     prefetch_start,
 };
+#[doc(hidden)]
+pub use actor::{Isolation, Timeouts};
 pub use experiment::{CaseSize, Exploration, ExploreOptions, Finding, FindingKind};
 pub use experiment::{Determinism, Divergence, Testbed, TestbedBuilder};
 pub use experiment::{Error, Lab, Outcome, RunOptions, Runtime};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{OpId, PayloadId, PeerId};
+use super::{Duration, OpId, PayloadId, PeerId};
 
 /// This peer's end of a connection. No two connections of one life of a peer are equal.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -95,6 +95,18 @@ pub(crate) enum Order {
     ShutDown,
     Close,
     Reset,
+    SetTimeouts(Box<Timeouts>),
+}
+
+/// What a socket has in the place of the scenario's `timeout` and `keep_alive`. It is for `peerlab-tokio`.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Timeouts {
+    /// For what it has sent.
+    pub data: Duration,
+    /// For a dial or a probe.
+    pub question: Duration,
+    pub keep_alive: Duration,
 }
 
 /// What a handler must know of its peer's connections at once. All else waits for its [`Order`]s.

@@ -17,8 +17,9 @@ pub struct Isolation {
     pub with_clocks_at: fn(Time, &mut dyn FnMut()),
     /// The least that a peer is going to allocate.
     pub bytes_a_peer: usize,
-    /// Whether a message can be traced to the operation that caused it. It cannot through a program's tasks.
-    pub traces_causes: bool,
+    /// Whether a peer is a whole program. Its sockets then have their own timeouts, and its messages cannot be traced
+    /// to the operations that caused them.
+    pub is_program: bool,
 }
 
 impl Isolation {

@@ -36,7 +36,7 @@ mod view;
 mod violation;
 
 pub use column::Column;
-pub use connection::{CloseReason, Connection, ConnectionEvent, SendError};
+pub use connection::{CloseReason, Connection, ConnectionEvent, SendError, Timeouts};
 pub use context::{Context, Disk};
 pub use encoded::{Codec, Encoded};
 pub use figures::Figures;

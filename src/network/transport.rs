@@ -117,6 +117,14 @@ impl TransportSpec {
 }
 
 impl Transport {
+    /// Refuses what a program's sockets would ignore.
+    pub fn check_for_programs(&self) -> Result<(), SettingError> {
+        let usual = TransportSpec::default();
+        let changed = [("timeout", self.timeout != usual.timeout), ("keep_alive", self.keep_alive != usual.keep_alive)];
+        let cause = "a program's sockets have Linux's timeouts, and would ignore it; remove it, and set their options";
+        changed.into_iter().find(|it| it.1).map_or(Ok(()), |(key, _)| Err(SettingError::new(key, cause)))
+    }
+
     /// The size of a segment that carries nothing.
     #[inline]
     pub fn header(&self) -> u32 {

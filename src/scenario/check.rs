@@ -134,6 +134,10 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     read_back.iter_mut().for_each(|reads| reads.is_linearizable |= file.observe.linearizable);
     memory.add_workloads(&workloads);
     purpose.check_memory(&memory)?;
+    let is_program = program.isolation().is_some_and(|isolation| isolation.is_program);
+    if let Some(transport) = network.transport.filter(|_| is_program) {
+        transport.check_for_programs().map_err(|error| error.within("connections").within("network"))?;
+    }
     let facts = RunFacts {
         scenario: file.name.get_or_insert_with(|| scenario.default_name()).clone(),
         seed,
@@ -149,7 +153,7 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         hosts: Arc::clone(&network.hosts),
         sites: network.latency.sites().cloned(),
         uses_connections: network.transport.is_some(),
-        traces_causes: program.isolation().is_none_or(|isolation| isolation.traces_causes),
+        traces_causes: !is_program,
         kinds,
         invariants,
         marks,

@@ -34,6 +34,9 @@ impl Protocol for Scribe {
             disk.append("log", "bc");
             disk.append("log", "d");
             disk.write("state", "new");
+            if mode == "one-file" {
+                disk.sync_files(&["log"]);
+            }
             assert_eq!(
                 (disk.read("log").unwrap(), disk.read("temporary"), disk.names().len()),
                 (b"abcd".into(), None, 2)
@@ -63,6 +66,15 @@ fn findings(after: Duration, end: fn(&mut Testbed<Scribe>, u64)) -> BTreeSet<Str
     (0..300).for_each(|peer| net.restart(peer));
     let contents = |peer: &Scribe| peer.found.iter().map(|(_, contents)| &**contents).collect::<Vec<_>>().join(" ");
     net.view(|view| view.peers().map(|(_, peer)| contents(peer)).collect())
+}
+
+#[test]
+fn a_sync_of_one_file_leaves_the_others_at_risk() {
+    let mut net = Testbed::<Scribe>::builder(100).set("protocol.mode", "one-file").build();
+    net.run_for(Duration::from_secs(1));
+    (0..100).for_each(|peer| net.restart(peer));
+    let found: BTreeSet<_> = net.view(|view| view.peers().flat_map(|(_, peer)| peer.found.clone()).collect());
+    assert!(found.iter().map(|(_, contents)| contents).eq(["abcd", "new", "old"]), "{found:?}");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use peerlab::{
     Answer, Connection, ConnectionEvent, Context, Disk, Figures, Invariant, Isolation, Operation, PeerId, Protocol,
-    SettingError, Setup, Start, View,
+    SettingError, Setup, Start, Timeouts, View,
 };
 
 use crate::kernel::{Devices, Kernel, Piece, Ports, Process, World, stop};
@@ -17,6 +17,8 @@ use crate::{Program, Request, Requests, log, peer, system};
 
 /// The least that a peer has been seen to take.
 const BYTES_A_PEER: usize = 40_000;
+/// What a packet of TCP carries.
+const SEGMENT: usize = 1_448;
 
 type Cx<'a, P> = Context<'a, Node<P>>;
 
@@ -104,6 +106,10 @@ impl<P: Program> Devices for Outside<'_, '_, P> {
         self.cx.dial_tagged(to, u32::from(ports.from) << 16 | u32::from(ports.to))
     }
 
+    fn set_timeouts(&mut self, connection: Connection, timeouts: Timeouts) {
+        self.cx.set_timeouts(connection, timeouts);
+    }
+
     fn is_writable(&mut self, connection: Connection) -> bool {
         self.cx.is_writable(connection)
     }
@@ -111,7 +117,7 @@ impl<P: Program> Devices for Outside<'_, '_, P> {
     fn send_on(&mut self, connection: Connection, piece: Piece) -> bool {
         let message = match piece {
             Piece::Bytes(bytes) => Traffic::new(None, bytes),
-            Piece::Window(is_open) => Traffic::Window(is_open),
+            Piece::Window(is_open) => Traffic::TcpWindow(is_open),
         };
         self.cx.send_on(connection, message).is_ok()
     }
@@ -179,15 +185,23 @@ impl<P: Program> Protocol for Node<P> {
     }
 
     fn on_message(&mut self, cx: &mut Cx<'_, P>, from: PeerId, message: Self::Message) {
-        let connection = cx.connection();
-        self.turn(cx, |kernel| match (connection, message) {
-            (Some(connection), Traffic::Window(is_open)) => kernel.on_piece(connection, Piece::Window(is_open)),
-            (Some(connection), message) => kernel.on_piece(connection, Piece::Bytes(message.into_parts().1)),
+        match (cx.connection(), message) {
+            (Some(connection), Traffic::TcpWindow(is_open)) => {
+                self.turn(cx, |kernel| kernel.on_piece(connection, Piece::Window(is_open)));
+            }
+            (Some(connection), message) => {
+                // A reader must not find that one write is always one read.
+                let (_, mut first) = message.into_parts();
+                let rest = first.split_off(first.len().min(SEGMENT));
+                for bytes in [first, rest].into_iter().filter(|bytes| !bytes.is_empty()) {
+                    self.turn(cx, |kernel| kernel.on_piece(connection, Piece::Bytes(bytes)));
+                }
+            }
             (None, message) => {
                 let (ports, bytes) = message.into_parts();
-                kernel.on_datagram(from, ports, bytes);
+                self.turn(cx, |kernel| kernel.on_datagram(from, ports, bytes));
             }
-        });
+        }
     }
 
     fn on_timer(&mut self, cx: &mut Cx<'_, P>, _: Alarm) {
@@ -271,6 +285,6 @@ impl<P: Program> Protocol for Node<P> {
     }
 
     fn isolation(_: &P::Settings) -> Option<Isolation> {
-        Some(Isolation { traces_causes: false, ..system::isolation::<Self>(BYTES_A_PEER) })
+        Some(Isolation { is_program: true, ..system::isolation::<Self>(BYTES_A_PEER) })
     }
 }

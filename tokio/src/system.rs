@@ -18,7 +18,7 @@ pub fn check() -> Result<(), SettingError> {
 /// Gives each run of `P` a process of its own.
 pub fn isolation<P: Protocol>(bytes_a_peer: usize) -> Isolation {
     let command = || command_that_calls(|| Lab::new().register::<P>().serve_run());
-    Isolation { command, prepare_thread: |_| {}, with_clocks_at, bytes_a_peer, traces_causes: true }
+    Isolation { command, prepare_thread: |_| {}, with_clocks_at, bytes_a_peer, is_program: false }
 }
 
 /// One peer's clocks, generator, statics and threads. Its heap is the host's, so its data can go anywhere.

@@ -13,11 +13,11 @@ use crate::kernel::Ports;
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "")]
 pub enum Traffic<C: Codec> {
-    Named(Payload<C>),
+    Decoded(Payload<C>),
     Udp(Payload<Unnamed<false>>),
     Tcp(Payload<Unnamed<true>>),
     /// Whether the window of a reader that has fallen behind is now open.
-    Window(bool),
+    TcpWindow(bool),
 }
 
 /// Its ports are among the headers, which peerlab counts by itself and no fault corrupts.
@@ -44,7 +44,7 @@ impl<C: Codec> Traffic<C> {
     /// What is written to a stream has no `ports`.
     pub(crate) fn new(ports: Option<Ports>, bytes: Vec<u8>) -> Self {
         match (ports.unwrap_or_default(), ports) {
-            (ports, _) if C::decode(&bytes).is_some() => Self::Named(Payload { ports, bytes: Encoded::new(bytes) }),
+            (ports, _) if C::decode(&bytes).is_some() => Self::Decoded(Payload { ports, bytes: Encoded::new(bytes) }),
             (ports, Some(_)) => Self::Udp(Payload { ports, bytes: Encoded::new(bytes) }),
             (ports, None) => Self::Tcp(Payload { ports, bytes: Encoded::new(bytes) }),
         }
@@ -52,10 +52,10 @@ impl<C: Codec> Traffic<C> {
 
     pub(crate) fn into_parts(self) -> (Ports, Vec<u8>) {
         match self {
-            Self::Named(it) => (it.ports, it.bytes.into()),
+            Self::Decoded(it) => (it.ports, it.bytes.into()),
             Self::Udp(it) => (it.ports, it.bytes.into()),
             Self::Tcp(it) => (it.ports, it.bytes.into()),
-            Self::Window(_) => Default::default(),
+            Self::TcpWindow(_) => Default::default(),
         }
     }
 }
@@ -69,10 +69,10 @@ impl<C: Codec> Clone for Payload<C> {
 impl<C: Codec> Clone for Traffic<C> {
     fn clone(&self) -> Self {
         match self {
-            Self::Named(it) => Self::Named(it.clone()),
+            Self::Decoded(it) => Self::Decoded(it.clone()),
             Self::Udp(it) => Self::Udp(it.clone()),
             Self::Tcp(it) => Self::Tcp(it.clone()),
-            Self::Window(is_open) => Self::Window(*is_open),
+            Self::TcpWindow(is_open) => Self::TcpWindow(*is_open),
         }
     }
 }
@@ -82,8 +82,8 @@ impl<C: Codec> Debug for Traffic<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const LONGEST_TEXT: usize = 120;
         let bytes: &[u8] = match self {
-            Self::Named(it) => return it.bytes.fmt(f),
-            Self::Window(is_open) => return write!(f, "tcp window {}", if *is_open { "opens" } else { "closes" }),
+            Self::Decoded(it) => return it.bytes.fmt(f),
+            Self::TcpWindow(is_open) => return write!(f, "tcp window {}", if *is_open { "opens" } else { "closes" }),
             Self::Udp(it) => write!(f, "udp {} > {}: ", it.ports.from, it.ports.to).map(|()| &it.bytes[..])?,
             Self::Tcp(it) => write!(f, "tcp: ").map(|()| &it.bytes[..])?,
         };

@@ -1,7 +1,7 @@
 //! A handler's connections.
 
 use super::Context;
-use crate::actor::{Connection, ConnectionTable, Effect, Kinds, Order, PeerId, Protocol, SendError};
+use crate::actor::{Connection, ConnectionTable, Effect, Kinds, Order, PeerId, Protocol, SendError, Timeouts};
 
 /// # Connections
 ///
@@ -20,6 +20,12 @@ impl<P: Protocol> Context<'_, P> {
         let connection = self.table().add_outbound(peer);
         self.order(connection, Order::Dial(tag));
         connection
+    }
+
+    /// Gives one end timeouts of its own.
+    #[doc(hidden)]
+    pub fn set_timeouts(&mut self, connection: Connection, timeouts: Timeouts) {
+        self.order(connection, Order::SetTimeouts(Box::new(timeouts)));
     }
 
     /// That number, of a connection that this peer is offered.

@@ -4,7 +4,7 @@ use super::backoff::{FIRST_TIMEOUT, backed_off};
 use super::inbox::Inbox;
 use super::outbox::Outbox;
 use super::turn::{Output, Turn};
-use crate::actor::{CloseReason, ConnectionEvent, Duration, SendError, Time};
+use crate::actor::{CloseReason, ConnectionEvent, Duration, SendError, Time, Timeouts};
 use crate::network::Transport;
 use crate::runtime::packet::{Attempt, Cargo, Content, Flight, Leg, Packet, size_on_connection};
 
@@ -35,6 +35,8 @@ pub(super) struct End {
     /// When anything last passed, either way.
     passed: Time,
     question: Option<Box<Question>>,
+    /// Absent where they are the scenario's.
+    timeouts: Option<Box<Timeouts>>,
     outbox: Outbox,
     inbox: Inbox,
     /// The bytes that the protocol has been told of and has yet to handle. While they overfill the buffer,
@@ -66,6 +68,7 @@ impl End {
             heard: Time::ZERO,
             passed: Time::ZERO,
             question: None,
+            timeouts: None,
             outbox: Outbox::new(transport),
             inbox: Inbox::default(),
             unread: 0,
@@ -192,8 +195,13 @@ impl End {
         }
     }
 
+    pub fn set_timeouts(&mut self, timeouts: Timeouts) {
+        (self.outbox.patience, self.timeouts) = (timeouts.data, Some(Box::new(timeouts)));
+    }
+
     pub fn probe_if_silent(&mut self, turn: &mut Turn<'_>) {
-        if self.is_open() && self.question.is_none() && turn.now - self.heard >= turn.transport.keep_alive {
+        let keep_alive = self.timeouts.as_ref().map_or(turn.transport.keep_alive, |own| own.keep_alive);
+        if self.is_open() && self.question.is_none() && turn.now - self.heard >= keep_alive {
             self.ask(Content::Probe, turn);
         }
     }
@@ -294,7 +302,7 @@ impl End {
     /// A dial, a probe, or the answer to one is `lost`.
     fn on_no_answer(&mut self, lost: Content, turn: &mut Turn<'_>) {
         let Some(question) = &mut self.question else { return };
-        let last_try = question.first_asked + turn.transport.timeout;
+        let last_try = question.first_asked + self.timeouts.as_ref().map_or(turn.transport.timeout, |own| own.question);
         if question.last_asked >= last_try {
             return self.end(CloseReason::TimedOut, turn);
         }

@@ -34,6 +34,7 @@ impl Stack<'_> {
             Order::Send { message, op, reserved } => self.send_on(connection, message, op, reserved),
             Order::PushedBack => self.mail.accounts.tally.traffic.connections.pushed_back += 1,
             Order::ShutDown => drop(self.with_end(connection, End::shut_down)),
+            Order::SetTimeouts(timeouts) => drop(self.with_end(connection, |end, _| end.set_timeouts(*timeouts))),
             Order::Close => drop(self.with_end(connection, End::close)),
             Order::Reset => {
                 let is_dialling = self.with_end(connection, |end, _| end.is_dialling());

@@ -19,6 +19,8 @@ pub(super) struct Outbox {
     pub round_trip: RoundTrip,
     /// The bytes that the protocol has sent and that have not been acknowledged.
     pub backlog: u64,
+    /// For how long all that it sends may be lost.
+    pub patience: Duration,
     next_number: u32,
     /// In the order of their numbers.
     waiting: VecDeque<Flight>,
@@ -52,6 +54,7 @@ impl Outbox {
             window: Window::new(transport),
             round_trip: RoundTrip::default(),
             backlog: 0,
+            patience: transport.timeout,
             next_number: 0,
             waiting: VecDeque::new(),
             last_sent: Time::ZERO,
@@ -165,7 +168,7 @@ impl Outbox {
             self.settle_overtaken(&mut silence.flights, &mut news, turn.transport);
             self.window.adjust(&news, None, turn.now, turn.transport);
         }
-        let goes_on = sent < silence.began + turn.transport.timeout;
+        let goes_on = sent < silence.began + self.patience;
         self.silence = Some(silence).filter(|it| it.has_probed || !it.flights.is_empty());
         self.set_alarm(turn);
         goes_on
@@ -208,7 +211,7 @@ impl Outbox {
         let margin = if self.window.in_flight() <= transport.segment { RoundTrip::LEAST_MARGIN } else { PROBE_MARGIN };
         let probe = silence.restarted.max(self.last_sent) + self.round_trip.smoothed() * 2 + margin;
         let due = if is_probe { timeout.min(probe) } else { timeout };
-        Some((due.min(silence.began + transport.timeout), is_probe))
+        Some((due.min(silence.began + self.patience), is_probe))
     }
 
     fn set_alarm(&mut self, turn: &mut Turn<'_>) {

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use peerlab::{Connection, Disk, PeerId, Rng};
+use peerlab::{Connection, Disk, PeerId, Rng, Timeouts};
 
 use crate::machine::{Args, Call, Heap, Image, Job, Loan, MONOTONIC_AT_START, Segment, Statics, set_counter};
 use descriptors::Descriptors;
@@ -41,6 +41,7 @@ pub(crate) trait World {
 pub(crate) trait Devices {
     fn send(&mut self, to: PeerId, ports: Ports, bytes: Vec<u8>);
     fn dial(&mut self, to: PeerId, ports: Ports) -> Connection;
+    fn set_timeouts(&mut self, connection: Connection, timeouts: Timeouts);
     fn is_writable(&mut self, connection: Connection) -> bool;
     /// Says whether the connection took it.
     fn send_on(&mut self, connection: Connection, piece: Piece) -> bool;

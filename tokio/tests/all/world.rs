@@ -32,6 +32,32 @@ scripts! {
         assert_eq!(bytes, vec![7; 1_000_000]);
         began.elapsed().as_secs_f64()
     };
+    // The seconds until peer 1 learns that peer 0 has crashed at 10 s.
+    outlives: |peer| {
+        if peer.id.number() == 0 {
+            let _accepted = TcpListener::bind("0.0.0.0:80").await?.accept().await?;
+            std::future::pending::<()>().await;
+        }
+        let mut stream = TcpStream::connect("peer-0:80").await?;
+        sleep(Duration::from_secs(10)).await;
+        let (began, socket, span) = (Instant::now(), socket2::SockRef::from(&stream), Duration::from_secs(20));
+        match &*peer.settings.argument {
+            "dials" => return Ok(json!(TcpStream::connect("peer-0:80").await.err().map(|_| began.elapsed().as_secs()))),
+            "probes" => socket.set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(span).with_interval(span).with_retries(3))?,
+            "writes" => stream.write_all(b"1").await?,
+            "hurries" => socket.set_tcp_user_timeout(Some(span)).and(stream.write_all(b"1").await)?,
+            _ => {}
+        }
+        assert_eq!(stream.read_u8().await.unwrap_err().kind(), std::io::ErrorKind::TimedOut);
+        began.elapsed().as_secs()
+    };
+    reads_once: |peer| {
+        if peer.id.number() == 0 {
+            TcpListener::bind("0.0.0.0:80").await?.accept().await?.0.write_all(&[7; 4_000]).await?;
+            return Ok(json!("sent"));
+        }
+        TcpStream::connect("peer-0:80").await?.read(&mut [0; 4_000]).await?
+    };
     looks_up: |peer| {
         sleep(Duration::from_secs(5)).await;
         let mut found = Vec::new();
@@ -65,6 +91,22 @@ fn nat_lets_in_only_what_follows_a_datagram_out() {
 fn a_stream_takes_the_time_that_its_link_needs() {
     let seconds = results("downloads", &[("network.bandwidth", "1Mbit/s")])[1].as_f64().unwrap();
     assert!((8.3..9.5).contains(&seconds), "{seconds}");
+}
+
+#[test]
+fn a_write_of_several_segments_is_not_one_read() {
+    assert_eq!(results("reads_once", &[])[1], 1_448);
+}
+
+/// The figures are those of Linux's `ip-sysctl.rst` and `tcp(7)`.
+#[test]
+fn a_socket_has_linuxs_timeouts_and_no_keep_alive_unless_it_asks() {
+    let crash = ("fault", "[{ kind = 'crash', at = '10s', peers = [0] }]");
+    let seconds = |what| results("outlives", &[("protocol.argument", what), ("duration", "3h"), crash])[0].as_u64();
+    assert_eq!(["idles", "dials", "writes", "hurries"].map(seconds), [None, Some(127), Some(924), Some(20)]);
+    assert!((70..=85).contains(&seconds("probes").unwrap()));
+    let error = run("old", &[("network.connections.keep_alive", "5s")]).unwrap_err().to_string();
+    assert!(error.contains("would ignore it"), "{error}");
 }
 
 #[test]

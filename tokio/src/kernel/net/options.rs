@@ -1,8 +1,9 @@
-//! Sockets' options. Most are only remembered, since the scenario's `[network]` decides what they would.
+//! Sockets' options. Those of TCP's timeouts and of buffers have their effect, and the rest are only remembered.
 
 use std::time::Duration;
 
 use libc::{IPPROTO_IP, IPPROTO_TCP, SOL_NETLINK, SOL_SOCKET, SOL_UDP};
+use peerlab::Timeouts;
 
 use super::{Role, write_sized};
 use crate::kernel::{Kernel, Outcome, fail, not_emulated};
@@ -12,7 +13,7 @@ use crate::machine::Args;
 const BUFFER: i32 = 212_992;
 
 /// Each with its level and name.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Options(Vec<((i32, i32), Vec<u8>)>);
 
 fn check(option: (i32, i32)) -> Outcome<()> {
@@ -76,6 +77,20 @@ impl Options {
         Some(Duration::from_secs(time as u64).saturating_add(Duration::from_micros((time >> 64) as u64)))
     }
 
+    /// The defaults are those of Linux's `tcp_syn_retries`, `tcp_retries2` and `tcp_keepalive_*`.
+    pub fn tcp_timeouts(&self, is_dialling: bool) -> Timeouts {
+        let given = |name| Some(u128::from_le_bytes(self.get((IPPROTO_TCP, name))) as u64).filter(|&it| it != 0);
+        let probing = given(libc::TCP_KEEPINTVL).unwrap_or(75) * given(libc::TCP_KEEPCNT).unwrap_or(9);
+        let unless_set =
+            |seconds| peerlab::Duration::from_millis(given(libc::TCP_USER_TIMEOUT).unwrap_or(seconds * 1_000));
+        let idle = (self.number(libc::SO_KEEPALIVE) != 0).then(|| given(libc::TCP_KEEPIDLE).unwrap_or(7_200));
+        Timeouts {
+            data: unless_set(924),
+            question: unless_set(if is_dialling { 127 } else { probing }),
+            keep_alive: peerlab::Duration::from_secs(idle.unwrap_or(u32::MAX.into())),
+        }
+    }
+
     /// Linux doubles what it is asked for.
     fn buffer(&self, name: i32) -> i32 {
         Some((self.number(name) as i32).saturating_mul(2)).filter(|&bytes| bytes > 0).unwrap_or(BUFFER)
@@ -88,9 +103,10 @@ impl Options {
 
 impl Kernel<'_> {
     pub(in crate::kernel) fn set_option(&mut self, args: Args) -> Outcome {
-        let ((_, socket), option) = (self.own.descriptors.socket_at(args.int(0))?, (args.int(1), args.int(2)));
+        let ((id, socket), option) = (self.own.descriptors.socket_at(args.int(0))?, (args.int(1), args.int(2)));
         check(option)?;
         socket.options.set(option, args.at(3).bytes(args.int(4) as usize));
+        self.apply_timeouts(id);
         Ok(0)
     }
 

@@ -137,6 +137,7 @@ impl Kernel<'_> {
             }
             let socket = self.own.descriptors.socket(id)?;
             (socket.local, socket.remote, socket.role) = (from, Some(to), Role::Stream(stream));
+            self.apply_timeouts(id);
         }
         let is_blocking = self.own.descriptors.files[id].flags & libc::O_NONBLOCK == 0;
         let stream = self.own.descriptors.stream(id)?;
@@ -151,11 +152,21 @@ impl Kernel<'_> {
         }
     }
 
+    /// Hands a socket's options to its connection, if it has one.
+    pub(super) fn apply_timeouts(&mut self, id: FileId) {
+        if let Ok(Socket { role: Role::Stream(stream), options, .. }) = self.own.descriptors.socket(id)
+            && let (Other::Remote(connection), Some(devices)) = (stream.other, self.world.devices())
+        {
+            devices.set_timeouts(connection, options.tcp_timeouts(stream.is_dialling));
+        }
+    }
+
     /// Gives a new stream to the listener at `to`, if there is one.
     fn offer(&mut self, from: SocketAddrV4, to: SocketAddrV4, other: Other) -> Option<FileId> {
         let (descriptors, &listener) = (&mut self.own.descriptors, self.own.net.listeners.get(&to.port())?);
-        descriptors.socket(listener).ok().filter(|socket| socket.is_at(*to.ip()))?;
+        let options = descriptors.socket(listener).ok().filter(|socket| socket.is_at(*to.ip()))?.options.clone();
         let id = descriptors.add(Socket::kind(to, Some(from), Stream::to(other)), libc::O_RDWR);
+        descriptors.socket(id).ok()?.options = options;
         if let Role::Listening(waiting) = &mut descriptors.socket(listener).ok()?.role {
             waiting.push_back(id);
         }
@@ -304,6 +315,7 @@ impl Kernel<'_> {
             ConnectionEvent::Closed(CloseReason::TimedOut) => stream.end(Some(libc::ETIMEDOUT)),
             _ => stream.end(Some(libc::ECONNRESET)),
         });
+        id.filter(|_| event == ConnectionEvent::Opened).into_iter().for_each(|id| self.apply_timeouts(id));
     }
 
     /// It must be the first descriptor that the process opens.
