@@ -107,6 +107,10 @@ impl RingPeer {
         joining.gateway = None;
         joining.knocks = joining.knocks.saturating_add(1);
         if joining.knocks >= KNOCKS {
+            // They may be on a ring of which nobody on this one will ever hear. Their keys are not known.
+            for peer in self.memory.acquaintances.clone() {
+                self.memory.lose(Contact { key: self.positions[0].key, peer }, cx.now(), true);
+            }
             return self.found_ring(cx);
         }
         if joining.knocks % KNOCKS_A_REQUEST == 0 {
