@@ -101,8 +101,15 @@ fn as_peer<T>(system: &mut System, now: Time, work: impl FnOnce() -> T) -> T {
 impl<A: App> Node<A> {
     /// Lets `handler` act, and then the swarm.
     fn turn(&mut self, cx: &mut Cx<'_, A>, handler: impl FnOnce(&mut Running<A>, &mut Cx<'_, A>)) {
-        let (running, mut handler, mut polls) =
-            (self.running.as_mut().expect("it has not been dropped"), Some(handler), 0);
+        self.poll_while_woken(cx, Some(handler));
+    }
+
+    fn poll_while_woken(
+        &mut self,
+        cx: &mut Cx<'_, A>,
+        mut handler: Option<impl FnOnce(&mut Running<A>, &mut Cx<'_, A>)>,
+    ) {
+        let (running, mut polls) = (self.running.as_mut().expect("it has not been dropped"), 0);
         // The thread of libp2p's timers may wake the swarm after that has fallen idle.
         while handler.is_some() || running.is_woken.0.load(Ordering::Relaxed) {
             as_peer(&mut self.system, cx.now(), || {
@@ -179,10 +186,13 @@ impl<A: App> Protocol for Node<A> {
     }
 
     fn on_timer(&mut self, cx: &mut Cx<'_, A>, Timer(timer): Self::Timer) {
+        // A timer of libp2p's that wakes nobody must not have the swarm polled, or it would hide a lost wake-up.
         if timer.is_none() {
             self.system.on_alarm();
+            self.system.call(cx.now(), || ());
         }
-        self.turn(cx, |node, cx| timer.into_iter().for_each(|timer| node.app.on_timer(&mut node.swarm, cx, timer)));
+        let handler = |timer| |node: &mut Running<A>, cx: &mut Cx<'_, A>| node.app.on_timer(&mut node.swarm, cx, timer);
+        self.poll_while_woken(cx, timer.map(handler));
     }
 
     fn on_request(&mut self, cx: &mut Cx<'_, A>, request: Request) {

@@ -29,6 +29,22 @@ fn delays_and_clocks_go_by_the_peers_own_time() {
     assert_eq!(results::<Sleeps>(&[slow]), json!([null, [35.0, 35.0]]));
 }
 
+script!(LosesItsWakeUp, |_| {
+    let (mut delay, mut beats) = (Delay::new(Duration::from_secs(1)), 0);
+    std::future::poll_fn(move |cx| {
+        if futures::FutureExt::poll_unpin(&mut delay, cx).is_ready() {
+            beats += 1;
+            delay.reset(Duration::from_secs(1));
+        }
+        if beats < 20 { std::task::Poll::Pending } else { std::task::Poll::Ready(json!(beats)) }
+    })
+});
+
+#[test]
+fn a_delay_that_is_reset_and_not_polled_wakes_nobody() {
+    assert_eq!(results::<LosesItsWakeUp>(&[]), json!([null, null]));
+}
+
 #[allow(unsafe_code, reason = "C libraries read the time so")]
 fn seconds_by_c() -> [i64; 2] {
     let mut reading = libc::timeval { tv_sec: 0, tv_usec: 0 };
