@@ -201,7 +201,10 @@ impl Kernel<'_> {
         let (mut from, own, ip) = (self.bind_to(id, ANYWHERE)?, ip_of(self.own.me), *to.ip());
         let destination = match peer_at(ip) {
             _ if ip.is_loopback() || ip.is_unspecified() || ip == own => Destination::Here,
-            _ if ip.is_multicast() || ip.is_broadcast() => return not_emulated("multicast or broadcast"),
+            _ if ip.is_broadcast() && !self.own.descriptors.socket(id)?.options.may_broadcast() => {
+                return fail(libc::EACCES);
+            }
+            _ if ip.is_broadcast() => return not_emulated("multicast or broadcast"),
             Some(_) if from.ip().is_loopback() => return fail(libc::EINVAL),
             Some(peer) => Destination::Peer(peer),
             None => return fail(libc::ENETUNREACH),

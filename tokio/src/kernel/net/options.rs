@@ -59,6 +59,10 @@ impl Options {
         u128::from_le_bytes(self.get((SOL_SOCKET, name)))
     }
 
+    pub fn may_broadcast(&self) -> bool {
+        self.number(libc::SO_BROADCAST) != 0
+    }
+
     pub fn shares_port(&self) -> bool {
         self.number(libc::SO_REUSEPORT) != 0
     }
