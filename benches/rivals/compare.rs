@@ -1,4 +1,4 @@
-//! The `relay` workload on peerlab and on its rivals, side by side.
+//! The `relay` and `ping` workloads on peerlab and on its rivals, side by side.
 //!
 //! Each rival runs in a process of its own, and is timed only in its steady state.
 //! peerlab is timed over its whole run, start and results included.
@@ -10,6 +10,7 @@ compile_error!("without `--cfg madsim`, madsim opens real sockets; use benches/r
 mod bare;
 #[path = "../support/measure.rs"]
 mod measure;
+mod pings;
 mod relays;
 
 use std::path::Path;
@@ -17,7 +18,7 @@ use std::process::Command;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use measure::{Run, medians};
+use measure::{Run, header, medians};
 
 /// Everyone gets the allocator that peerlab uses.
 #[global_allocator]
@@ -25,10 +26,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const DELIVERIES: u64 = 20_000_000;
 
-/// Runs the relay on so many peers, for ever.
-type Relay = fn(u32);
+/// Runs on so many peers, for ever.
+type Workload = fn(u32);
 
-const RIVALS: [(&str, Relay); 5] = [
+const PINGERS: [(&str, Workload); 2] = [("madsim-ping", pings::on_madsim), ("turmoil-ping", pings::on_turmoil)];
+const RIVALS: [(&str, Workload); 5] = [
     ("simcore", relays::on_simcore),
     ("NeXosim", relays::on_nexosim),
     ("tokio", relays::on_tokio),
@@ -45,7 +47,8 @@ const MOST_TURMOIL_HOSTS: u32 = 1_000;
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["compare", peerlab] => compare(Path::new(peerlab)),
+        ["compare", "relay", peerlab] => compare(Path::new(peerlab)),
+        ["compare", "ping", program] => compare_pings(Path::new(program)),
         [rival, peers] => serve(rival, peers.parse().expect("a number of peers")),
         _ => panic!("use benches/rivals/run"),
     }
@@ -63,13 +66,44 @@ fn compare(peerlab: &Path) {
             let mut figures = [own].into_iter().chain(rates.clone()).chain(rates.iter().map(|rate| own / rate));
             std::array::from_fn(|_| figures.next().expect("each has a rate and a multiple"))
         });
-        let cell = |(&rate, &multiple): (&f64, &f64)| match rate {
-            _ if rate.is_nan() => "not run".to_owned(),
-            0.0 => "not steady in time".to_owned(),
-            _ => format!("{} ({})", digits(rate / 1e6), digits(multiple)),
-        };
         let cells: Vec<String> = figures[..OTHERS].iter().zip(&figures[OTHERS..]).map(cell).collect();
         println!("| {peers} | {} | {} |", digits(own / 1e6), cells.join(" | "));
+    }
+}
+
+fn compare_pings(program: &Path) {
+    let run = |overrides: &[&str]| {
+        let usual = ["network.latency={kind='uniform',min='10ms',max='100ms'}", "workload=[]"];
+        Run::of(program, "../../tokio/examples/ping/ping.toml", &[&usual, overrides].concat(), 1)
+    };
+    println!("Million datagrams a second, at ten pings a second a host, and in brackets peerlab's multiple of that:");
+    header(&["Hosts", "peerlab", "madsim", "turmoil"]);
+    for hosts in [10, 100, 1_000] {
+        let [own, madsim, turmoil, over_madsim, over_turmoil] = medians(|| {
+            let own = run(&[&format!("population.peers={hosts}"), &format!("duration={}s", 30_000 / hosts)]).rate();
+            let [madsim, turmoil] = PINGERS.map(|(name, _)| rate_of(name, hosts));
+            [own, madsim, turmoil, own / madsim, own / turmoil]
+        });
+        let cells = [(&madsim, &over_madsim), (&turmoil, &over_turmoil)].map(cell);
+        println!("| {hosts} | {} | {} |", digits(own / 1e6), cells.join(" | "));
+    }
+
+    let idle = run(&["population.peers=10000", "protocol={kind='ping'}"]).bytes_a_peer();
+    println!("\n10,000 idle peers take {:.1} kB each.", idle / 1e3);
+    header(&["Crashes among 100 peers", "Peak MiB"]);
+    for seconds in [100, 1_000] {
+        let churn =
+            "churn={session={kind='exponential',mean='9s'},offline={kind='exponential',mean='500ms'},graceful=0}";
+        let run = run(&[churn, &format!("duration={seconds}s")]);
+        println!("| {} | {:.1} |", run.count("/peers/crashed"), run.timed("peak_rss_bytes") / f64::from(1 << 20));
+    }
+}
+
+fn cell((&rate, &multiple): (&f64, &f64)) -> String {
+    match rate {
+        _ if rate.is_nan() => "not run".to_owned(),
+        0.0 => "not steady in time".to_owned(),
+        _ => format!("{} ({})", digits(rate / 1e6), digits(multiple)),
     }
 }
 
@@ -101,6 +135,6 @@ fn serve(rival: &str, peers: u32) {
         println!("{}", if is_steady { (delivered() - before) as f64 / began.elapsed().as_secs_f64() } else { 0.0 });
         std::process::exit(0);
     });
-    let (_, run) = RIVALS.iter().find(|(name, _)| *name == rival).expect("there is such a rival");
+    let (_, run) = RIVALS.iter().chain(&PINGERS).find(|(name, _)| *name == rival).expect("there is such a rival");
     run(peers);
 }

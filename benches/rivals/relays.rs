@@ -17,13 +17,13 @@ use crate::bare::below;
 
 pub static DELIVERED: AtomicU64 = AtomicU64::new(0);
 
-const MIN: Duration = Duration::from_millis(10);
-const MAX: Duration = Duration::from_millis(100);
-const FOR_EVER: Duration = Duration::from_secs(1 << 24);
-const PORT: u16 = 9000;
+pub const MIN: Duration = Duration::from_millis(10);
+pub const MAX: Duration = Duration::from_millis(100);
+pub const FOR_EVER: Duration = Duration::from_secs(1 << 24);
+pub const PORT: u16 = 9000;
 
 /// One peer's choice of whom to pass a token to.
-fn chooser(me: u32, peers: u32) -> impl FnMut() -> u32 {
+pub fn chooser(me: u32, peers: u32) -> impl FnMut() -> u32 {
     let mut random = u64::from(me) << 32;
     move || below(&mut random, peers.into()) as u32
 }
@@ -33,7 +33,7 @@ fn latency(random: &mut u64) -> Duration {
 }
 
 /// Only one thread delivers, so this needs no locked instruction.
-fn count_delivery() {
+pub fn count_delivery() {
     DELIVERED.store(DELIVERED.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
 }
 
