@@ -54,7 +54,7 @@ pub fn on_turmoil(hosts: u32) {
             let (mut ticks, mut buffer) = (tokio::time::interval(EVERY), [0; 4]);
             loop {
                 tokio::select! {
-                    _ = ticks.tick() => _ = socket.send_to(b"ping", (addresses[next() as usize], PORT)).await?,
+                    _ = ticks.tick() => socket.send_to(b"ping", (addresses[next() as usize], PORT)).await.map(drop)?,
                     Ok((_, from)) = socket.recv_from(&mut buffer) => {
                         count_delivery();
                         if &buffer == b"ping" {
