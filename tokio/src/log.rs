@@ -13,6 +13,7 @@ use tracing::subscriber::Interest;
 use tracing::{Dispatch, Event, Level, Metadata, Subscriber, dispatcher};
 
 use crate::kernel::stop;
+use crate::machine::aside;
 use crate::notice::Notice;
 
 /// In the guest: the first thing that each thread does.
@@ -32,22 +33,23 @@ pub(crate) fn prologue() {
 struct Forwarder;
 
 impl Subscriber for Forwarder {
-    fn register_callsite(&self, metadata: &'static Metadata<'static>) -> Interest {
-        if self.enabled(metadata) { Interest::always() } else { Interest::never() }
-    }
-
+    /// An event's arguments are worked out whatever the log wants, since that may draw a number or read a clock.
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
-        metadata.is_event() && Notice::Logs { level: metadata.level().as_str(), target: metadata.target() }.send()
+        metadata.is_event()
     }
 
     fn event(&self, event: &Event<'_>) {
-        let mut text = String::new();
-        event.record(&mut |field: &Field, value: &dyn Debug| {
-            let name = if field.name() == "message" { String::new() } else { format!("{field}=") };
-            let _never_fails = write!(text, " {name}{value:?}");
+        let (level, target) = (event.metadata().level().as_str(), event.metadata().target());
+        aside(|| {
+            if (Notice::Logs { level, target }).send() {
+                let mut text = String::new();
+                event.record(&mut |field: &Field, value: &dyn Debug| {
+                    let name = if field.name() == "message" { String::new() } else { format!("{field}=") };
+                    let _never_fails = write!(text, " {name}{value:?}");
+                });
+                Notice::Log { level, target, text: text.trim() }.send();
+            }
         });
-        Notice::Log { level: event.metadata().level().as_str(), target: event.metadata().target(), text: text.trim() }
-            .send();
     }
 
     fn new_span(&self, _: &Attributes<'_>) -> Id {

@@ -31,6 +31,8 @@ pub(super) struct Control {
     unused: [usize; 4],
     canary: u64,
     pub heap: *mut Heap,
+    /// Whether it is within [`aside`].
+    pub is_aside: bool,
     host_thread: usize,
     host_stack: usize,
     stack: usize,
@@ -172,6 +174,11 @@ impl Fiber {
         }
     }
 
+    pub fn is_aside(&self) -> bool {
+        // SAFETY: It is within its segment.
+        unsafe { (*(self.control as *mut Control)).is_aside }
+    }
+
     pub fn set_errno(&mut self, errno: i32) {
         Address::new(self.errno).write(errno);
     }
@@ -205,6 +212,19 @@ pub(super) fn as_host<T>(work: impl FnOnce() -> T) -> T {
         asm!("wrfsbase {}", in(reg) control, options(nostack));
         result
     }
+}
+
+/// In the guest: runs `work` so that the peer goes on as if it had not. It allocates from the host's heap, and its calls
+/// take no time and let no other thread run.
+pub(crate) fn aside(work: impl FnOnce()) {
+    let Some(control) = current() else { return work() };
+    // SAFETY: It is that of the running fiber. The compiler must not move the flag past an allocation.
+    let set = |is_aside| unsafe { (&raw mut (*control).is_aside).write_volatile(is_aside) };
+    // SAFETY: Likewise.
+    let was_aside = unsafe { (*control).is_aside };
+    set(true);
+    work();
+    set(was_aside);
 }
 
 /// Makes a call from host code that runs on a fiber.

@@ -18,7 +18,7 @@ mod traps;
 
 pub(crate) use address::{Address, Loan, zeroed};
 pub(crate) use clocks::{MONOTONIC_AT_START, WALL_AT_START, observed_time, with_clocks_at};
-pub(crate) use fiber::{Args, Call, Fiber, Job};
+pub(crate) use fiber::{Args, Call, Fiber, Job, aside};
 pub(crate) use image::Image;
 pub(crate) use launch::command_that_calls;
 pub(crate) use natives::{Heap, OWN_CALL, REAL_PATH, call_kernel, stream_at};

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicI32, Ordering};
 use dlmalloc::{Allocator, Dlmalloc};
 
 use super::fiber::{self, SYSTEM, as_host};
+use super::space::is_in_segment;
 
 /// The number of a system call that Linux lacks, by which the guest's side of this package speaks to the host's.
 pub(crate) const OWN_CALL: i64 = 0x7065_6572;
@@ -115,13 +116,21 @@ impl Heap {
     }
 }
 
-/// Does `own` if the running fiber has a heap, and otherwise `shared`.
-fn allocate<T>(own: impl FnOnce(&mut Dlmalloc<Pages>) -> T, shared: impl FnOnce() -> T) -> T {
-    // SAFETY: One fiber runs at a time, and the kernel changes fibers at no call that the allocator makes.
-    match fiber::current().and_then(|control| unsafe { (*control).heap.as_ref() }) {
-        Some(heap) => own(unsafe { &mut *heap.0.get() }),
-        None => as_host(shared),
+/// Does `own` if `block` is of the running fiber's heap, and otherwise `shared`. A null one stands for a new block.
+fn in_heap_of<T>(block: *mut c_void, own: impl FnOnce(&mut Dlmalloc<Pages>) -> T, shared: impl FnOnce() -> T) -> T {
+    // SAFETY: It is that of the running fiber.
+    let control = fiber::current().map(|control| unsafe { ((*control).heap.as_ref(), (*control).is_aside) });
+    match control {
+        Some((Some(heap), is_aside)) if is_in_segment(block.addr()) || block.is_null() && !is_aside => {
+            // SAFETY: One fiber runs at a time, and the kernel changes fibers at no call that the allocator makes.
+            own(unsafe { &mut *heap.0.get() })
+        }
+        _ => as_host(shared),
     }
+}
+
+fn allocate<T>(own: impl FnOnce(&mut Dlmalloc<Pages>) -> T, shared: impl FnOnce() -> T) -> T {
+    in_heap_of(std::ptr::null_mut(), own, shared)
 }
 
 unsafe extern "C" fn malloc(size: usize) -> *mut c_void {
@@ -145,12 +154,16 @@ unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
 
 unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
     // SAFETY: See the contract.
-    allocate(|heap| unsafe { heap.c_realloc(block.cast(), size) }.cast(), || unsafe { libc::realloc(block, size) })
+    in_heap_of(
+        block,
+        |heap| unsafe { heap.c_realloc(block.cast(), size) }.cast(),
+        || unsafe { libc::realloc(block, size) },
+    )
 }
 
 unsafe extern "C" fn free(block: *mut c_void) {
     // SAFETY: See the contract.
-    allocate(|heap| unsafe { heap.c_free(block.cast()) }, || unsafe { libc::free(block) });
+    in_heap_of(block, |heap| unsafe { heap.c_free(block.cast()) }, || unsafe { libc::free(block) });
 }
 
 unsafe extern "C" fn aligned_alloc(align: usize, size: usize) -> *mut c_void {

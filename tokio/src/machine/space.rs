@@ -22,6 +22,11 @@ thread_local! {
     static OF_THIS_RUN: Arc<Mutex<Area>> = Arc::new(Mutex::new(Area::take()));
 }
 
+/// Whether some [`Segment`] could have this address.
+pub(super) fn is_in_segment(address: usize) -> bool {
+    (FIRST_AREA..FIRST_AREA + AREAS * AREA).contains(&address)
+}
+
 struct Area {
     start: usize,
     used: usize,

@@ -6,9 +6,11 @@ use std::sync::mpsc::channel;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
+use peerlab::Testbed;
+use peerlab_tokio::Node;
 use serde_json::json;
 
-use crate::scripted::{results, scripts};
+use crate::scripted::{Scripted, result_of, results, scripts};
 
 const SECOND: Duration = Duration::from_secs(1);
 static STARTS: AtomicU64 = AtomicU64::new(0);
@@ -35,6 +37,13 @@ scripts! {
         let all = [1, 2, 3].map(send).map(|(number, sender)| thread::spawn(move || (thread::yield_now(), sender.send(number))));
         all.into_iter().for_each(|thread| thread.join().unwrap().1.unwrap());
         receiver.try_iter().collect::<Vec<u8>>()
+    };
+    logs: |_| {
+        let block = || std::ptr::from_ref(Box::leak(Box::new([0u8; 100]))).addr();
+        let untidy = std::fmt::from_fn(|f| write!(f, "{} {:?}", block(), (0..20_000).map(|_| Instant::now()).max()));
+        let (began, first) = (Instant::now(), block());
+        tracing::debug!(drawn = rand::random::<u8>(), %untidy);
+        (rand::random::<u64>(), block().wrapping_sub(first), began.elapsed())
     };
     counts_starts: |_| {
         let starts = STARTS.fetch_add(1, Ordering::Relaxed);
@@ -81,4 +90,19 @@ fn each_life_of_each_peer_has_its_own_statics() {
     let restart = ("fault", "[{ kind = 'crash', restart_after = '1s', at = '10s', peers = [0] }]");
     assert_eq!(results("counts_starts", &[restart]), json!([[0, 1], [0, 1]]));
     assert_eq!(STARTS.load(Ordering::Relaxed), 0);
+}
+
+#[test]
+fn what_is_logged_changes_no_draw_address_or_time() {
+    let run = |level: tracing::Level| {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let subscriber = tracing_subscriber::fmt().with_max_level(level).with_writer(log.reopen().unwrap()).finish();
+        let _listening = tracing::subscriber::set_default(subscriber);
+        let mut net = Testbed::<Node<Scripted>>::builder(1).set("protocol.script", "logs").build();
+        net.run_for(SECOND.into());
+        (net.read(0, result_of), std::fs::read_to_string(log).unwrap().contains("untidy"))
+    };
+    let (quiet, is_logged) = run(tracing::Level::INFO);
+    assert!(quiet.is_array() && !is_logged);
+    assert_eq!(run(tracing::Level::DEBUG), (quiet, true));
 }
