@@ -14,14 +14,18 @@ use journal::{Naming, Node};
 /// A peer's files are in memory, so no one of them may be larger.
 const LARGEST_FILE: usize = 1 << 30;
 
+const LONGEST_NAME: usize = 255;
+
 /// An open file or folder.
 pub(super) struct Opened {
     node: Node,
     /// Of a folder: as it was when it was opened.
     path: String,
     position: usize,
-    /// Of a folder that is being listed: the path of the last entry, and that entry as C has it.
-    listed: Option<(String, Loan)>,
+    /// Of a folder that is being listed: the names that are still to come, and the last entry as C has it.
+    listing: Option<(Vec<(String, Node)>, Loan)>,
+    /// `LOCK_SH`, `LOCK_EX` or `LOCK_UN`.
+    lock: i32,
 }
 
 impl Descriptors {
@@ -53,12 +57,10 @@ impl FileSystem {
         }
     }
 
-    /// What is directly in `folder`, after the path `after`.
-    fn next_in(&self, folder: &str, after: &str) -> Option<(&String, Node)> {
-        let inside = self.names.range(after.max(&format!("{folder}/")).to_owned()..format!("{folder}0"));
-        inside
-            .map(|(path, &node)| (path, node))
-            .find(|(path, _)| *path != after && !path[folder.len() + 1..].contains('/'))
+    /// The names of what is directly in `folder`.
+    fn entries(&self, folder: &str) -> impl Iterator<Item = (String, Node)> {
+        let inside = self.names.range(format!("{folder}/")..format!("{folder}0"));
+        inside.map(|(path, &node)| (path[folder.len() + 1..].to_owned(), node)).filter(|(name, _)| !name.contains('/'))
     }
 
     fn write_status(&self, node: Node, place: Address) {
@@ -90,9 +92,16 @@ impl Kernel<'_> {
         for part in path.split('/') {
             match part {
                 "" | "." => {}
-                ".." => whole.truncate(whole.rfind('/').unwrap_or(0)),
+                ".." => {
+                    self.mounted()?.0.check_parent(&format!("{whole}/"))?;
+                    whole.truncate(whole.rfind('/').unwrap_or(0));
+                }
+                name if name.len() > LONGEST_NAME => return fail(libc::ENAMETOOLONG),
                 name => whole.extend(["/", name]),
             }
+        }
+        if path.ends_with('/') && matches!(self.mounted()?.0.find(&whole), Ok(Node::File(_))) {
+            return fail(libc::ENOTDIR);
         }
         Ok(whole)
     }
@@ -125,14 +134,46 @@ impl Kernel<'_> {
                 system.files.entry(file).and_modify(|contents| contents.users += 1);
             }
         }
-        Ok(self.own.descriptors.open(Kind::OnDisk(Box::new(Opened { node, path, position: 0, listed: None })), flags))
+        let opened = Opened { node, path, position: 0, listing: None, lock: libc::LOCK_UN };
+        Ok(self.own.descriptors.open(Kind::OnDisk(Box::new(opened)), flags))
     }
 
     pub(super) fn close_file(&mut self, opened: &Opened) -> Outcome<()> {
         if let Node::File(file) = opened.node {
             self.mounted()?.0.files.entry(file).and_modify(|contents| contents.users -= 1);
         }
+        self.own.threads.wake(Wait::Threads);
         Ok(())
+    }
+
+    /// `flock`, under which two openings of one file contend, even within a process.
+    pub(super) fn lock_file(&mut self, descriptor: i32, operation: i32) -> Outcome {
+        let (own, wanted) = (self.own.descriptors.opened(descriptor)?.0, operation & !libc::LOCK_NB);
+        if std::mem::replace(&mut own.lock, libc::LOCK_UN) != libc::LOCK_UN {
+            self.own.threads.wake(Wait::Threads);
+        }
+        let (node, path) = (own.node, own.path.clone());
+        let is_in_the_way = |it: &Opened| {
+            let locks = [it.lock, wanted];
+            it.node == node
+                && (node != Node::Folder || it.path == path)
+                && locks.contains(&libc::LOCK_EX)
+                && !locks.contains(&libc::LOCK_UN)
+        };
+        if !self
+            .own
+            .descriptors
+            .files
+            .iter()
+            .any(|(_, file)| matches!(&file.kind, Kind::OnDisk(it) if is_in_the_way(it)))
+        {
+            self.own.descriptors.opened(descriptor)?.0.lock = wanted;
+        } else if operation == wanted {
+            self.wait(Wait::Threads, None)?;
+        } else {
+            return fail(libc::EWOULDBLOCK);
+        }
+        Ok(0)
     }
 
     pub(super) fn read_file(&mut self, descriptor: i32, buffers: &Buffers, offset: Option<usize>) -> Outcome {
@@ -266,23 +307,21 @@ impl Kernel<'_> {
         self.open(libc::AT_FDCWD, args.at(0), libc::O_RDONLY | libc::O_DIRECTORY)
     }
 
-    /// `readdir`, which leaves out `.` and `..`.
+    /// `readdir`, which leaves out `.` and `..`. A program must not count on an order, so the seed picks one.
     pub(super) fn next_in_listing(&mut self, descriptor: i32) -> Outcome {
-        let (Opened { path: folder, listed, .. }, _) = self.own.descriptors.opened(descriptor)?;
-        let after = listed.as_ref().map_or("", |(last, _)| last);
-        let Some((path, node)) = self.own.fs.as_ref().expect("a folder is open").next_in(folder, after) else {
-            return Ok(0);
-        };
+        let (Opened { path, listing, .. }, _) = self.own.descriptors.opened(descriptor)?;
         let mut entry: libc::dirent64 = zeroed();
+        let (names, place) = listing.get_or_insert_with(|| {
+            let mut names: Vec<_> = self.own.fs.as_ref().expect("a folder is open").entries(path).collect();
+            self.own.rng.shuffle(&mut names);
+            (names, Loan::zeroed(size_of_val(&entry)))
+        });
+        let Some((name, node)) = names.pop() else { return Ok(0) };
         (entry.d_ino, entry.d_type) =
             if let Node::File(file) = node { (file + 2, libc::DT_REG) } else { (1, libc::DT_DIR) };
-        entry.d_name[..255]
-            .iter_mut()
-            .zip(path[folder.len() + 1..].bytes())
-            .for_each(|(place, byte)| *place = byte as i8);
-        let address = listed.insert((path.clone(), Loan::zeroed(size_of_val(&entry)))).1.address();
-        address.write(entry);
-        Ok(address.number() as i64)
+        entry.d_name.iter_mut().zip(name.bytes()).for_each(|(place, byte)| *place = byte as i8);
+        place.address().write(entry);
+        Ok(place.address().number() as i64)
     }
 }
 
@@ -307,7 +346,7 @@ fn check_removal(system: &FileSystem, path: &str, is_folder: bool) -> Outcome<()
         _ if path.is_empty() => fail(libc::EBUSY),
         (Node::Folder, false) => fail(libc::EISDIR),
         (Node::File(_), true) => fail(libc::ENOTDIR),
-        (Node::Folder, true) if system.next_in(path, "").is_some() => fail(libc::ENOTEMPTY),
+        (Node::Folder, true) if system.entries(path).next().is_some() => fail(libc::ENOTEMPTY),
         _ => Ok(()),
     }
 }
