@@ -19,6 +19,8 @@ use crate::{Program, Request, Requests, log, peer, system};
 const BYTES_A_PEER: usize = 40_000;
 /// What a packet of TCP carries.
 const SEGMENT: usize = 1_448;
+/// The figure for the leavers that have taken too long.
+const KILLED: &str = "killed_while_leaving";
 
 type Cx<'a, P> = Context<'a, Node<P>>;
 
@@ -31,9 +33,14 @@ pub struct Node<P: Program> {
     is_leaving: bool,
 }
 
-/// The timer of a [`Node`]: a thread's wait may have ended.
+/// The timer of a [`Node`].
 #[derive(Debug)]
-pub struct Alarm;
+pub enum Timer {
+    /// A thread's wait may have ended.
+    Alarm,
+    /// Its time to leave is up.
+    Kill,
+}
 
 struct Outside<'a, 'b, P: Program> {
     cx: &'a mut Cx<'b, P>,
@@ -90,6 +97,10 @@ impl<P: Program> World for Outside<'_, '_, P> {
 
     fn print(&mut self, line: &str, is_output: bool) {
         log::print(line, is_output);
+    }
+
+    fn exit(&mut self) {
+        self.has_ended = true;
     }
 
     fn devices(&mut self) -> Option<&mut dyn Devices> {
@@ -151,14 +162,14 @@ impl<P: Program> Node<P> {
         let now = outside.now();
         if outside.has_ended && !self.is_leaving {
             stop(
-                "its `main` has returned, which would end all its tasks; wait until `requests.next()` gives none"
+                "it has exited or its `main` has returned, which would end all its tasks; wait until `requests.next()` gives none"
                     .into(),
             );
         } else if outside.has_ended {
             self.process = None;
             cx.finish_leaving();
         } else if let Some(after) = process.new_alarm(now) {
-            cx.set_timer(after, Alarm);
+            cx.set_timer(after, Timer::Alarm);
         }
         result
     }
@@ -169,7 +180,7 @@ impl<P: Program> Protocol for Node<P> {
     const USES_CONNECTIONS: bool = true;
     type Settings = P::Settings;
     type Message = Traffic<P::Codec>;
-    type Timer = Alarm;
+    type Timer = Timer;
 
     fn start(cx: &mut Cx<'_, P>, start: Start) -> Self {
         let settings = serde_json::to_string(cx.settings()).expect("what TOML can hold, JSON can");
@@ -190,9 +201,12 @@ impl<P: Program> Protocol for Node<P> {
                 self.turn(cx, |kernel| kernel.on_piece(connection, Piece::Window(is_open)));
             }
             (Some(connection), message) => {
-                // A reader must not find that one write is always one read.
+                // A reader must not find that one write is always one read: a long one is split, and short ones may merge.
                 let (_, mut first) = message.into_parts();
                 let rest = first.split_off(first.len().min(SEGMENT));
+                if rest.is_empty() && cx.rng().chance(0.5) {
+                    self.process.iter_mut().for_each(|process| process.doze(cx.now().since_start().into()));
+                }
                 for bytes in [first, rest].into_iter().filter(|bytes| !bytes.is_empty()) {
                     self.turn(cx, |kernel| kernel.on_piece(connection, Piece::Bytes(bytes)));
                 }
@@ -204,9 +218,18 @@ impl<P: Program> Protocol for Node<P> {
         }
     }
 
-    fn on_timer(&mut self, cx: &mut Cx<'_, P>, _: Alarm) {
-        self.process.iter_mut().for_each(|process| process.on_alarm());
-        self.turn(cx, |_| {});
+    fn on_timer(&mut self, cx: &mut Cx<'_, P>, timer: Timer) {
+        match timer {
+            Timer::Alarm => {
+                self.process.iter_mut().for_each(|process| process.on_alarm());
+                self.turn(cx, |_| {});
+            }
+            Timer::Kill => {
+                tracing::warn!("it is killed, since its `main` has not returned within {}", Requests::TIME_TO_LEAVE);
+                cx.count(KILLED, 1);
+                cx.finish_leaving();
+            }
+        }
     }
 
     fn on_request(&mut self, cx: &mut Cx<'_, P>, request: peerlab::Request) {
@@ -223,7 +246,8 @@ impl<P: Program> Protocol for Node<P> {
 
     fn on_leave(&mut self, cx: &mut Cx<'_, P>) {
         self.is_leaving = true;
-        cx.linger(Requests::TIME_TO_LEAVE);
+        cx.linger(Requests::TIME_TO_LEAVE * 2);
+        cx.set_timer(Requests::TIME_TO_LEAVE, Timer::Kill);
         self.turn(cx, |kernel| {
             kernel.tell(None);
             kernel.terminate();
@@ -268,6 +292,7 @@ impl<P: Program> Protocol for Node<P> {
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
+        figures.set(KILLED, view.counter(KILLED));
         P::figures(view, figures);
     }
 

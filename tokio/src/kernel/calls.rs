@@ -3,7 +3,7 @@
 use libc::AT_FDCWD;
 
 use super::descriptors::{Buffers, Kind};
-use super::threads::span_at;
+use super::threads::{Wait, span_at};
 use super::{Kernel, Outcome, fail, library, not_emulated};
 use crate::machine::{Args, Call, Image, OWN_CALL, REAL_PATH, Segment};
 
@@ -85,8 +85,8 @@ impl Kernel<'_> {
             libc::SYS_unlinkat => self.remove(first, args.at(1), args.int(2) & libc::AT_REMOVEDIR != 0),
             libc::SYS_rename => self.rename((AT_FDCWD, args.at(0)), (AT_FDCWD, args.at(1))),
             libc::SYS_renameat => self.rename((first, args.at(1)), (args.int(2), args.at(3))),
-            // No other process has the peer's files.
-            libc::SYS_flock | libc::SYS_fchmod => Ok(0),
+            libc::SYS_flock => self.lock_file(first, args.int(1)),
+            libc::SYS_fchmod => Ok(0),
             // Their callers have another way, for older systems.
             libc::SYS_statx
             | libc::SYS_copy_file_range
@@ -149,6 +149,11 @@ impl Kernel<'_> {
             }
             libc::SYS_mprotect | libc::SYS_mlock | libc::SYS_munlock if args.int(2) & libc::PROT_EXEC == 0 => Ok(0),
 
+            libc::SYS_exit_group if first == 0 => {
+                self.world.exit();
+                self.own.threads.halt_all();
+                self.wait(Wait::Nothing, None).map(|()| 0)
+            }
             libc::SYS_exit | libc::SYS_exit_group => super::stop(format!("it has exited, with status {first}")),
             _ => match library::name_of_system_call(number) {
                 Some(name) => not_emulated(format_args!("this form of `{name}`")),

@@ -88,7 +88,8 @@ const FUNCTIONS: &[(&str, Function)] = &[
     ("rmdir", System(libc::SYS_rmdir)),
     ("rename", System(libc::SYS_rename)),
     ("renameat", System(libc::SYS_renameat)),
-    ("flock fchmod", System(libc::SYS_flock)),
+    ("flock", System(libc::SYS_flock)),
+    ("fchmod", System(libc::SYS_fchmod)),
     ("sendfile sendfile64", System(libc::SYS_sendfile)),
     ("getcwd", Library(|_, args| Ok(write_text("/", args.at(0), args.size(1)) + args.long(0)))),
     ("opendir", Library(|it, args| it.or_null(|it| it.open_listing(args)))),
@@ -195,7 +196,9 @@ fn error_text(errno: i32) -> String {
 /// The one use of `sscanf` that is needed, to read [`WITHOUT_RDRAND`].
 fn scan_hexadecimal(args: Args) -> Outcome {
     let number = u64::from_str_radix(&args.at(0).text(), 16).ok().filter(|_| args.at(1).text() == "%lx");
-    number.map_or_else(|| not_emulated("`sscanf`"), |number| Ok(args.at(2).write(number)).map(|()| 1))
+    let Some(number) = number else { return not_emulated("`sscanf`") };
+    args.at(2).write(number);
+    Ok(1)
 }
 
 fn configuration(name: i32) -> Outcome {
@@ -231,8 +234,8 @@ impl Kernel<'_> {
     }
 
     fn variable(&self, name: &str) -> Address {
-        let preset =
-            if name == WITHOUT_RDRAND.0 { Address::of(WITHOUT_RDRAND.1.as_ptr().cast_mut()) } else { Address::NULL };
+        let preset = [WITHOUT_RDRAND, ("HOME", c"/")].into_iter().find(|it| it.0 == name);
+        let preset = preset.map_or(Address::NULL, |(_, value)| Address::of(value.as_ptr().cast_mut()));
         self.own.environment.get(name).map_or(preset, Loan::address)
     }
 

@@ -1,6 +1,6 @@
 //! What a peer's code takes for Linux and its C library. It answers the guest's calls from peerlab's world.
 //!
-//! A call that has to wait is made again whenever its thread is woken, so none keeps any state of its own.
+//! A call that has to wait is made again whenever its thread is woken, so it keeps no state but its deadline and what it has written.
 
 mod calls;
 mod descriptors;
@@ -23,6 +23,10 @@ use threads::{Threads, Wait};
 
 /// So many calls at one instant take a millisecond, so that a loop which waits for the clock ends.
 const CALLS_A_MILLISECOND: u32 = 10_000;
+/// A process that has made such calls for so many milliseconds on end is in a busy loop.
+const LONGEST_SPIN: u32 = 3_000;
+/// How long a process that [dozes](Process::doze) takes to wake.
+const DOZE: Duration = Duration::from_micros(100);
 /// The descriptor of the stream on which the host speaks to the guest's side of this package.
 pub(crate) const CONTROL: i32 = 3;
 
@@ -34,6 +38,10 @@ pub(crate) trait World {
     fn hear(&mut self, bytes: &[u8]) -> i64;
     /// It has written a line to its standard output, or else to its standard error.
     fn print(&mut self, line: &str, is_output: bool);
+    /// It has exited with status 0. None of its threads runs again.
+    fn exit(&mut self) {
+        stop("it has exited, with status 0".into())
+    }
     /// Absent where a protocol's handlers have the network and the disk to themselves.
     fn devices(&mut self) -> Option<&mut dyn Devices>;
 }
@@ -87,6 +95,9 @@ pub(crate) struct Process {
     statics: Statics,
     /// When its timers are due, the latest first. One that is no longer needed is cheaper to leave than to cancel.
     alarms: Vec<Duration>,
+    dozes_until: Duration,
+    /// How many milliseconds its calls have taken since it last waited for something else.
+    spun: u32,
     own: State,
 }
 
@@ -127,7 +138,7 @@ impl Process {
         let (descriptors, net) = (Descriptors::new(), net::Net::new(&mut rng));
         let own =
             State { image, me, rng, threads, heap, segments, loans, environment, on_terminate, descriptors, net, fs };
-        Self { statics: Statics::default(), alarms: Vec::new(), own }
+        Self { statics: Statics::default(), alarms: Vec::new(), dozes_until: Duration::ZERO, spun: 0, own }
     }
 
     pub fn image(&self) -> &'static Image {
@@ -145,7 +156,8 @@ impl Process {
 
     /// How long a new timer is to be, if a thread's wait ends before all that are set.
     pub fn new_alarm(&mut self, now: Duration) -> Option<peerlab::Duration> {
-        let due = self.own.threads.next_deadline().filter(|due| self.alarms.last().is_none_or(|next| due < next))?;
+        let due = if now < self.dozes_until { Some(self.dozes_until) } else { self.own.threads.next_deadline() };
+        let due = due.filter(|due| self.alarms.last().is_none_or(|next| due < next))?;
         self.alarms.push(due);
         Some(due.saturating_sub(now).max(Duration::from_nanos(1)).into())
     }
@@ -155,10 +167,17 @@ impl Process {
         self.alarms.pop();
     }
 
+    /// Keeps its threads from running for a moment, unless they are so kept already.
+    pub fn doze(&mut self, now: Duration) {
+        if self.dozes_until < now {
+            self.dozes_until = now + DOZE;
+        }
+    }
+
     /// Runs its threads until all of them wait.
     pub fn run(&mut self, world: &mut dyn World) {
         self.own.threads.wake_due(world.now());
-        if self.own.threads.are_all_waiting() {
+        if self.own.threads.are_all_waiting() || world.now() < self.dozes_until {
             return;
         }
         let (_turn, mut calls) = (self.statics.take_turn(self.own.image), 0);
@@ -166,10 +185,10 @@ impl Process {
         set_counter(MONOTONIC_AT_START + kernel.world.now());
         while let Some(call) = kernel.own.threads.next_call() {
             // Neither the log nor the allocator may have a say in which thread runs, or when.
-            let is_unseen = calls::is_unseen(call, kernel.own.image);
+            let is_unseen = calls::is_unseen(call, kernel.own.image) || kernel.own.threads.is_aside();
             calls += u32::from(!is_unseen);
             if calls > CALLS_A_MILLISECOND && kernel.world.devices().is_some() {
-                calls = 0;
+                (calls, self.spun) = (0, self.spun + 1);
                 kernel.own.threads.postpone(call, kernel.world.now() + Duration::from_millis(1));
             } else {
                 kernel.perform(call);
@@ -179,6 +198,11 @@ impl Process {
             } else {
                 kernel.own.threads.preempt();
             }
+        }
+        if !kernel.own.threads.is_any_postponed() {
+            self.spun = 0;
+        } else if self.spun > LONGEST_SPIN {
+            stop(format!("it is in a busy loop: a thread has made calls for {LONGEST_SPIN} ms without waiting"));
         }
     }
 }

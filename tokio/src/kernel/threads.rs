@@ -24,7 +24,7 @@ pub(super) enum Wait {
     /// Any descriptor to become ready.
     Descriptors,
     Futex(Address),
-    /// Any thread to end, or any of C's locks to be released.
+    /// Any thread to end, or any lock of C's or on a file to be released.
     Threads,
     Contacts,
 }
@@ -43,6 +43,7 @@ struct Thread {
     /// Of its present call, and of a pause before that.
     deadline: Option<Duration>,
     pause: Option<Duration>,
+    written: usize,
     jobs: VecDeque<Job>,
     /// What the last of those has returned.
     result: Option<usize>,
@@ -76,9 +77,10 @@ impl Threads {
 
     fn spawn(&mut self, mut fiber: Fiber, mut jobs: VecDeque<Job>) -> usize {
         fiber.begin(jobs.pop_front().expect("it has a job"));
-        let (wait, deadline, pause, result, destructors, specifics, is_detached) = Default::default();
+        let (wait, deadline, pause, written, result, destructors, specifics, is_detached) = Default::default();
         let next = Next::Resume(0);
-        let thread = Thread { fiber, next, wait, deadline, pause, jobs, result, destructors, specifics, is_detached };
+        let thread =
+            Thread { fiber, next, wait, deadline, pause, written, jobs, result, destructors, specifics, is_detached };
         let number = self.all.insert(thread);
         self.runnable.push(number);
         number
@@ -148,7 +150,7 @@ impl Threads {
 
     pub fn answer(&mut self, result: i64, errno: Option<i32>) {
         let thread = self.running();
-        (thread.next, thread.deadline) = (Next::Resume(result), None);
+        (thread.next, thread.deadline, thread.written) = (Next::Resume(result), None, 0);
         errno.into_iter().for_each(|errno| thread.fiber.set_errno(errno));
     }
 
@@ -161,6 +163,23 @@ impl Threads {
     pub fn postpone(&mut self, call: Call, until: Duration) {
         self.running().pause = Some(until);
         self.block(call, Wait::Nothing);
+    }
+
+    pub fn is_any_postponed(&self) -> bool {
+        self.all.iter().any(|(_, thread)| thread.pause.is_some())
+    }
+
+    pub fn is_aside(&self) -> bool {
+        self.all[self.current].fiber.is_aside()
+    }
+
+    /// How many bytes the running thread's call has written before it had to wait.
+    pub fn written(&mut self) -> &mut usize {
+        &mut self.running().written
+    }
+
+    pub fn halt_all(&mut self) {
+        self.runnable.clear();
     }
 
     pub fn has_timed_out(&mut self, now: Duration, timeout: Option<Duration>) -> bool {

@@ -7,7 +7,7 @@ use std::io::Write;
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::scripted::{results, scripts};
+use crate::scripted::{results, run, scripts};
 
 scripts! {
     writes: |peer| {
@@ -24,6 +24,15 @@ scripts! {
             signal(SignalKind::terminate())?.recv().await;
         }
         fs::exists("farewell")?
+    };
+    takes_leave: |peer| {
+        signal(SignalKind::terminate())?.recv().await;
+        tokio::time::sleep(std::time::Duration::from_secs(peer.settings.argument.parse()?)).await;
+        std::process::exit(0) as u8
+    };
+    lists: |_| {
+        ["a", "b", "c"].into_iter().try_for_each(|name| fs::write(format!("/tmp/{name}"), ""))?;
+        fs::read_dir("/tmp")?.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect::<String>()
     };
 }
 
@@ -55,4 +64,19 @@ fn a_leaver_gets_sigterm_and_a_crash_runs_no_destructor() {
     net.restart(0);
     net.restart(1);
     assert_eq!([0, 1].map(|peer| net.read(peer, crate::scripted::result_of)), [json!(true), json!(false)]);
+}
+
+#[test]
+fn a_leaver_may_exit_and_is_killed_if_it_takes_too_long() {
+    let killed = |seconds| {
+        let leave = ("fault", "[{ kind = 'leave', at = '10s', peers = [0] }]");
+        run("takes_leave", &[("protocol.argument", seconds), leave]).unwrap().metric("protocol.killed_while_leaving")
+    };
+    assert_eq!(["'29'", "'31'"].map(killed), [0.0, 1.0].map(Some));
+}
+
+#[test]
+fn a_folder_is_listed_in_any_order() {
+    let orders = results("lists", &[("population.peers", "60")]);
+    assert_eq!(orders.as_array().unwrap().iter().map(ToString::to_string).collect::<BTreeSet<_>>().len(), 6);
 }

@@ -33,6 +33,9 @@ scripts! {
     makes_a_timer: |_| rustix::time::timerfd_create(rustix::time::TimerfdClockId::Monotonic, rustix::time::TimerfdFlags::empty()).is_ok();
     links: |_| std::fs::hard_link("a", "b")?;
     exits: |_| std::process::exit(7) as u8;
+    spins: |_| while std::hint::black_box(true) {
+        std::thread::yield_now();
+    };
     overflows: |_| depth(0);
     panics_in_a_task: |_| tokio::spawn(async { panic!("in a task") }).await.is_ok();
     fails: |_| Err::<(), _>("it cannot go on")?;
@@ -75,6 +78,7 @@ fn what_is_not_emulated_stops_the_run_and_is_named() {
         ("makes_a_timer", "the system call 283 of x86-64, which is not emulated"),
         ("links", "`linkat`, which is not emulated"),
         ("exits", "it has exited, with status 7"),
+        ("spins", "it is in a busy loop"),
         ("overflows", "overflowed its stack"),
         ("panics_in_a_task", "in a task (tests/all/escapes.rs:"),
         ("fails", "it cannot go on"),

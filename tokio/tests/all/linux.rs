@@ -65,7 +65,27 @@ fn use_files(root: &Path, seed: u64) -> Vec<String> {
             }
         }
     };
-    (0..200).map(call).collect()
+    let mut log: Vec<_> = (0..200).map(call).collect();
+
+    let file = root.join("file");
+    let [first, second] = [(); 2].map(|()| File::create(&file).unwrap());
+    for name in ["file/", "file/..", "none/../file", &"n".repeat(256)] {
+        log.push(told(name, fs::read(root.join(name))));
+    }
+    log.extend((0..20).map(|_| {
+        let (file, kind) = ([&first, &second][rng.index(2)], rng.index(3));
+        told(
+            kind,
+            match kind {
+                0 => file.try_lock().map_err(Into::into),
+                1 => file.try_lock_shared().map_err(Into::into),
+                _ => file.unlock(),
+            },
+        )
+    }));
+    drop(first);
+    log.push(told("after a close", second.lock()));
+    log
 }
 
 /// Gives the addresses of a server of TCP, which does as its first byte says, and of an echo of UDP.
@@ -77,8 +97,11 @@ fn serve(ip: IpAddr, port: u16) -> io::Result<[SocketAddr; 2]> {
         stream.read_exact(&mut command)?;
         match &command {
             b"e" => io::copy(&mut &stream, &mut &stream).map(drop),
-            b"w" => Ok(sleep(PAUSE)),
-            b"s" => Ok(sleep(100 * PAUSE)),
+            b"r" => io::copy(&mut stream, &mut io::sink()).map(drop),
+            b"w" | b"s" => {
+                sleep(if &command == b"w" { PAUSE } else { 100 * PAUSE });
+                Ok(())
+            }
             _ => stream.write_all(b"last"),
         }
     };
@@ -101,6 +124,11 @@ fn use_sockets([tcp, udp]: [SocketAddr; 2]) -> io::Result<Vec<String>> {
         told("a port in use", TcpListener::bind(own.local_addr()?).map(drop)),
         told("nobody dials", own.set_nonblocking(true).and_then(|()| own.accept().map(drop))),
     ];
+    log.push(told(
+        "a listener's shutdown",
+        socket2::SockRef::from(&own).shutdown(Shutdown::Both).and_then(|()| own.accept().map(drop)),
+    ));
+    log.push(told("a long write", dial(b"r")?.write(&vec![0; 1 << 23])));
 
     let mut echoed = dial(b"e12345")?;
     sleep(PAUSE);
@@ -125,6 +153,7 @@ fn use_sockets([tcp, udp]: [SocketAddr; 2]) -> io::Result<Vec<String>> {
     let socket = UdpSocket::bind("0.0.0.0:0")?;
     socket.set_read_timeout(Some(5 * PAUSE))?;
     log.extend([told("no address", socket.send(b"1")), told("too long", socket.send_to(&[0; 65_508], udp))]);
+    log.extend([told("no port", socket.send_to(b"1", (udp.ip(), 0))), told("hops", socket.ttl())]);
     socket.connect(udp)?;
     for (datagram, room) in [(&b"12345"[..], 3), (b"", 3), (b"12", 3)] {
         log.push(told("an echo", socket.send(datagram).and_then(|_| socket.recv(&mut vec![0; room]))));

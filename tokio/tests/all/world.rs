@@ -39,6 +39,11 @@ scripts! {
             std::future::pending::<()>().await;
         }
         let mut stream = TcpStream::connect("peer-0:80").await?;
+        if peer.settings.argument == "floods" {
+            let (began, error) = (Instant::now(), stream.write_all(&vec![0; 1 << 23]).await.unwrap_err());
+            assert_eq!(error.kind(), std::io::ErrorKind::TimedOut);
+            return Ok(json!(began.elapsed().as_secs()));
+        }
         sleep(Duration::from_secs(10)).await;
         let (began, socket, span) = (Instant::now(), socket2::SockRef::from(&stream), Duration::from_secs(20));
         match &*peer.settings.argument {
@@ -57,6 +62,17 @@ scripts! {
             return Ok(json!("sent"));
         }
         TcpStream::connect("peer-0:80").await?.read(&mut [0; 4_000]).await?
+    };
+    reads_two_writes: |peer| {
+        if peer.id.number() == 0 {
+            let listener = TcpListener::bind("0.0.0.0:80").await?;
+            loop {
+                let (mut stream, _) = listener.accept().await?;
+                sleep(Duration::from_secs(1)).await;
+                stream.write_all(b"one").await.and(stream.write_all(b"two").await)?;
+            }
+        }
+        TcpStream::connect("peer-0:80").await?.read(&mut [0; 10]).await?
     };
     looks_up: |peer| {
         sleep(Duration::from_secs(5)).await;
@@ -98,6 +114,12 @@ fn a_write_of_several_segments_is_not_one_read() {
     assert_eq!(results("reads_once", &[])[1], 1_448);
 }
 
+#[test]
+fn two_short_writes_are_sometimes_one_read() {
+    let lengths = results("reads_two_writes", &[("population.peers", "20")]);
+    assert!([3, 6].iter().all(|&length| lengths.as_array().unwrap().contains(&json!(length))), "{lengths}");
+}
+
 /// The figures are those of Linux's `ip-sysctl.rst` and `tcp(7)`.
 #[test]
 fn a_socket_has_linuxs_timeouts_and_no_keep_alive_unless_it_asks() {
@@ -105,6 +127,7 @@ fn a_socket_has_linuxs_timeouts_and_no_keep_alive_unless_it_asks() {
     let seconds = |what| results("outlives", &[("protocol.argument", what), ("duration", "3h"), crash])[0].as_u64();
     assert_eq!(["idles", "dials", "writes", "hurries"].map(seconds), [None, Some(127), Some(924), Some(20)]);
     assert!((70..=85).contains(&seconds("probes").unwrap()));
+    assert!((924..=960).contains(&seconds("floods").unwrap()), "a closed window is probed");
     let error = run("old", &[("network.connections.keep_alive", "5s")]).unwrap_err().to_string();
     assert!(error.contains("would ignore it"), "{error}");
 }

@@ -43,6 +43,8 @@ impl Kernel<'_> {
         let length = bytes.len();
         if length > LARGEST {
             return fail(libc::EMSGSIZE);
+        } else if to.port() == 0 {
+            return fail(libc::EINVAL);
         }
         match self.route(id, to)? {
             (Destination::Here, from) => self.deliver(from, *to.ip(), to.port(), bytes),

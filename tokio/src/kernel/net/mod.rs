@@ -144,6 +144,10 @@ fn write_sized(bytes: &[u8], place: Address, length: Address) {
     }
 }
 
+fn port_in_use<T>(options: &Options) -> Outcome<T> {
+    if options.shares_port() { not_emulated("`SO_REUSEPORT` for several receivers") } else { fail(libc::EADDRINUSE) }
+}
+
 /// Where a packet goes.
 enum Destination {
     Here,
@@ -186,7 +190,7 @@ impl Kernel<'_> {
         }
         match socket.role {
             Role::Udp(_) if *net.datagram_sockets.entry(address.port()).or_insert(id) != id => {
-                return fail(libc::EADDRINUSE);
+                return port_in_use(&socket.options);
             }
             Role::Fresh if net.listeners.contains_key(&address.port()) && !socket.options.shares_port() => {
                 return fail(libc::EADDRINUSE);

@@ -12,6 +12,9 @@ use crate::machine::Args;
 /// Linux's default, for both ways.
 const BUFFER: i32 = 212_992;
 
+/// The seconds between probes of a closed window. Linux's grow from 0.2 to 120.
+const WINDOW_PROBES: u64 = 10;
+
 /// Each with its level and name.
 #[derive(Clone, Default)]
 pub(super) struct Options(Vec<((i32, i32), Vec<u8>)>);
@@ -82,12 +85,13 @@ impl Options {
     }
 
     /// The defaults are those of Linux's `tcp_syn_retries`, `tcp_retries2` and `tcp_keepalive_*`.
-    pub fn tcp_timeouts(&self, is_dialling: bool) -> Timeouts {
+    pub fn tcp_timeouts(&self, is_dialling: bool, is_probing_window: bool) -> Timeouts {
         let given = |name| Some(u128::from_le_bytes(self.get((IPPROTO_TCP, name))) as u64).filter(|&it| it != 0);
         let probing = given(libc::TCP_KEEPINTVL).unwrap_or(75) * given(libc::TCP_KEEPCNT).unwrap_or(9);
         let unless_set =
             |seconds| peerlab::Duration::from_millis(given(libc::TCP_USER_TIMEOUT).unwrap_or(seconds * 1_000));
         let idle = (self.number(libc::SO_KEEPALIVE) != 0).then(|| given(libc::TCP_KEEPIDLE).unwrap_or(7_200));
+        let (idle, probing) = if is_probing_window { (Some(WINDOW_PROBES), 924) } else { (idle, probing) };
         Timeouts {
             data: unless_set(924),
             question: unless_set(if is_dialling { 127 } else { probing }),
@@ -123,6 +127,7 @@ impl Kernel<'_> {
             ((SOL_SOCKET, libc::SO_TYPE), _) => libc::SOCK_STREAM,
             ((SOL_SOCKET, libc::SO_DOMAIN), _) => libc::AF_INET,
             ((SOL_SOCKET, name @ (libc::SO_RCVBUF | libc::SO_SNDBUF)), _) => socket.options.buffer(name),
+            ((IPPROTO_IP, libc::IP_TTL), _) if socket.options.get(option) == [0; 16] => 64,
             _ => {
                 check(option)?;
                 let length = (args.at(4).read::<u32>() as usize).min(16);

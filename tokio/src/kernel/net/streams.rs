@@ -5,10 +5,10 @@ use std::net::SocketAddrV4;
 
 use peerlab::{CloseReason, Connection, ConnectionEvent};
 
-use super::{ANYWHERE, Destination, Ports, Role, Socket, bytes_of, ip_of, write_sized};
+use super::{ANYWHERE, Destination, Options, Ports, Role, Socket, bytes_of, ip_of, port_in_use, write_sized};
 use crate::kernel::descriptors::{Buffers, Descriptors, FileId};
 use crate::kernel::threads::Wait;
-use crate::kernel::{CONTROL, Kernel, Outcome, fail};
+use crate::kernel::{CONTROL, Halt, Kernel, Outcome, fail};
 use crate::machine::{Address, Args};
 
 /// A piece is delivered once all of it has come, so a long write is several.
@@ -47,6 +47,8 @@ pub(super) struct Stream {
     /// Whether a write must wait: for room on the connection, or for the other end's window.
     is_full: bool,
     is_held: bool,
+    /// Whether the last write left bytes over. A closed window is then probed.
+    has_more: bool,
     /// Whether the other end has been told that this one's window is closed.
     is_holding: bool,
 }
@@ -101,8 +103,9 @@ impl Kernel<'_> {
     pub(in crate::kernel) fn listen(&mut self, descriptor: i32) -> Outcome {
         let id = self.own.descriptors.id(descriptor)?;
         let port = self.bind_to(id, ANYWHERE)?.port();
-        match &mut self.own.descriptors.socket(id)?.role {
-            Role::Fresh if *self.own.net.listeners.entry(port).or_insert(id) != id => return fail(libc::EADDRINUSE),
+        let Socket { role, options, .. } = self.own.descriptors.socket(id)?;
+        match role {
+            Role::Fresh if *self.own.net.listeners.entry(port).or_insert(id) != id => return port_in_use(options),
             role @ Role::Fresh => *role = Role::Listening(VecDeque::new()),
             Role::Listening(_) => {}
             _ => return fail(libc::EINVAL),
@@ -157,7 +160,8 @@ impl Kernel<'_> {
         if let Ok(Socket { role: Role::Stream(stream), options, .. }) = self.own.descriptors.socket(id)
             && let (Other::Remote(connection), Some(devices)) = (stream.other, self.world.devices())
         {
-            devices.set_timeouts(connection, options.tcp_timeouts(stream.is_dialling));
+            devices
+                .set_timeouts(connection, options.tcp_timeouts(stream.is_dialling, stream.is_held && stream.has_more));
         }
     }
 
@@ -176,8 +180,9 @@ impl Kernel<'_> {
 
     pub(super) fn write_stream(&mut self, id: FileId, buffers: &Buffers, flags: i32) -> Outcome {
         let is_tcp = self.own.descriptors.socket(id)?.remote.is_some();
-        let (stream, length, mut done) = (self.own.descriptors.stream(id)?, buffers.len(), 0);
+        let (stream, length, mut done) = (self.own.descriptors.stream(id)?, buffers.len(), *self.own.threads.written());
         match stream.other {
+            _ if done > 0 && (stream.is_shut || stream.other == Other::Gone) => return Ok(done as i64),
             _ if let Some(error) = stream.error.take() => return fail(error),
             _ if stream.is_shut => return fail(libc::EPIPE),
             // TCP learns that the other end has closed only from the answer to a write, which is lost.
@@ -186,8 +191,9 @@ impl Kernel<'_> {
             _ if stream.is_dialling || stream.is_held => {}
             Other::Local(other) => {
                 let unread = &mut self.own.descriptors.stream(other)?.unread;
-                done = length.min(WINDOW.saturating_sub(unread.len()));
-                unread.extend(buffers.part(0, done));
+                let taken = buffers.part(done, WINDOW.saturating_sub(unread.len()));
+                done += taken.len();
+                unread.extend(taken);
                 self.own.descriptors.stream(id)?.is_held = done < length;
                 self.notify(other);
             }
@@ -202,7 +208,15 @@ impl Kernel<'_> {
                 self.own.descriptors.stream(id)?.is_full = done < length;
             }
         }
-        if done == 0 && length > 0 { self.would_block(id, flags, libc::SO_SNDTIMEO) } else { Ok(done as i64) }
+        let stream = self.own.descriptors.stream(id)?;
+        (stream.has_more, *self.own.threads.written()) = (done < length, done);
+        if stream.is_held {
+            self.apply_timeouts(id);
+        }
+        match if done < length { self.would_block(id, flags, libc::SO_SNDTIMEO) } else { Ok(()) } {
+            Err(Halt::Errno(_)) if done > 0 => Ok(done as i64),
+            outcome => outcome.map(|()| done as i64),
+        }
     }
 
     pub(super) fn read_stream(&mut self, id: FileId, buffers: &Buffers, flags: i32) -> Outcome<usize> {
@@ -226,7 +240,19 @@ impl Kernel<'_> {
     }
 
     pub(in crate::kernel) fn shut_down(&mut self, args: Args) -> Outcome {
-        let id = self.own.descriptors.id(args.int(0))?;
+        let (id, socket) = self.own.descriptors.socket_at(args.int(0))?;
+        if let Role::Listening(_) = socket.role {
+            if args.int(1) != libc::SHUT_WR {
+                let closed = Socket {
+                    role: std::mem::replace(&mut socket.role, Role::Fresh),
+                    options: Options::default(),
+                    ..*socket
+                };
+                self.close_socket(id, closed)?;
+                self.notify(id);
+            }
+            return Ok(0);
+        }
         let stream = self.own.descriptors.stream(id)?;
         if !stream.is_connected() {
             return fail(libc::ENOTCONN);
@@ -294,11 +320,13 @@ impl Kernel<'_> {
     }
 
     pub fn on_piece(&mut self, connection: Connection, piece: Piece) {
-        self.change_stream(self.own.net.streams.get(&connection).copied(), |stream| match piece {
+        let (id, is_window) = (self.own.net.streams.get(&connection).copied(), matches!(piece, Piece::Window(_)));
+        self.change_stream(id, |stream| match piece {
             Piece::Bytes(bytes) if stream.unread.is_empty() => stream.unread = VecDeque::from(bytes),
             Piece::Bytes(bytes) => stream.unread.extend(bytes),
             Piece::Window(is_open) => stream.is_held = !is_open,
         });
+        id.filter(|_| is_window).into_iter().for_each(|id| self.apply_timeouts(id));
     }
 
     pub fn on_connection(&mut self, connection: Connection, event: ConnectionEvent) {
