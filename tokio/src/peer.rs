@@ -168,8 +168,9 @@ pub(crate) fn main<P: Program>() {
         let (settings, contacts) = (serde_json::from_str(&settings)?, contacts.into_iter().map(Into::into).collect());
         Box::pin(P::main(Peer { settings, id, address: id.into(), contacts, life }, requests)).await
     };
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().max_io_events_per_tick(EVENTS_A_POLL).build();
-    let ended: Result<(), Error> = runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(live));
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    let runtime = builder.enable_all().max_io_events_per_tick(EVENTS_A_POLL).build_local(Default::default());
+    // It is a task because each waking of what `block_on` runs costs a further round of the poller.
+    let ended: Result<(), Error> = runtime.map_err(Into::into).and_then(|it| it.block_on(it.spawn_local(live))?);
     Notice::Ended(ended.err().map(|error| error.to_string()).as_deref()).send();
 }

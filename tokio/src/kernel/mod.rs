@@ -182,19 +182,21 @@ impl Process {
         }
         let (_turn, mut calls) = (self.statics.take_turn(self.own.image), 0);
         let mut kernel = Kernel { own: &mut self.own, world };
-        set_counter(MONOTONIC_AT_START + kernel.world.now());
-        while let Some(call) = kernel.own.threads.next_call() {
+        let mut now = kernel.world.now();
+        set_counter(MONOTONIC_AT_START + now);
+        while let Some(call) = kernel.own.threads.next_call(now) {
             // Neither the log nor the allocator may have a say in which thread runs, or when.
             let is_unseen = calls::is_unseen(call, kernel.own.image) || kernel.own.threads.is_aside();
             calls += u32::from(!is_unseen);
             if calls > CALLS_A_MILLISECOND && kernel.world.devices().is_some() {
                 (calls, self.spun) = (0, self.spun + 1);
-                kernel.own.threads.postpone(call, kernel.world.now() + Duration::from_millis(1));
+                kernel.own.threads.postpone(call, now + Duration::from_millis(1));
             } else {
                 kernel.perform(call);
             }
             if is_unseen {
-                set_counter(MONOTONIC_AT_START + kernel.world.now());
+                now = kernel.world.now();
+                set_counter(MONOTONIC_AT_START + now);
             } else {
                 kernel.own.threads.preempt();
             }

@@ -123,13 +123,14 @@ impl Threads {
     }
 
     /// Runs a thread until it makes a call, unless all wait.
-    pub fn next_call(&mut self) -> Option<Call> {
+    pub fn next_call(&mut self, now: Duration) -> Option<Call> {
         if !self.runnable.contains(&self.current) {
             self.preempt();
         }
         let thread = self.all.get_mut(self.current).filter(|_| !self.runnable.is_empty())?;
         match thread.next {
-            Next::Resume(result) => Some(thread.fiber.resume(result)),
+            // With others to switch to, reading the clock must give them their chance.
+            Next::Resume(result) => Some(thread.fiber.resume(result, (self.runnable.len() == 1).then_some(now))),
             Next::Repeat(call) => Some(call),
             Next::Idle => unreachable!("it is runnable"),
         }

@@ -1,6 +1,7 @@
 //! Gives the observer the run's time while it looks at peers, whose data may hold an `Instant`.
 //!
-//! It is the one function of the C library that is replaced for the host too. At all other times it passes its call on.
+//! It is the one function of the C library that is replaced for the host too. A guest mostly finds the time
+//! in its fiber, since tokio asks for it more often than for all else. At all other times it passes its call on.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
@@ -43,8 +44,10 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, reading: *mut timespec) -> 
     let at_start = [(libc::CLOCK_REALTIME, WALL_AT_START), (libc::CLOCK_MONOTONIC, MONOTONIC_AT_START)];
     // SAFETY: The caller promises that it is writable. The symbol is glibc's function or, in the guest, the kernel's.
     unsafe {
-        if let Some((now, (_, at_start))) = NOW.get().zip(at_start.into_iter().find(|it| it.0 == clock)) {
-            let time = at_start + now.since_start().into();
+        if let Some((_, at_start)) = at_start.into_iter().find(|it| it.0 == clock)
+            && let Some(now) = NOW.get().map(|now| now.since_start().into()).or_else(super::fiber::time_without_a_call)
+        {
+            let time = at_start + now;
             reading.write(timespec { tv_sec: time.as_secs() as _, tv_nsec: time.subsec_nanos().into() });
             return 0;
         }

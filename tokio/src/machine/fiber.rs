@@ -8,6 +8,7 @@
 use std::arch::{asm, naked_asm};
 use std::mem::offset_of;
 use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
 
 use super::natives::Heap;
 use super::{Address, Image, Segment};
@@ -33,6 +34,9 @@ pub(super) struct Control {
     pub heap: *mut Heap,
     /// Whether it is within [`aside`].
     pub is_aside: bool,
+    /// The time since the start of the run, if it may read that without a call, and how often it has.
+    now: Option<Duration>,
+    readings: u8,
     host_thread: usize,
     host_stack: usize,
     stack: usize,
@@ -138,7 +142,7 @@ impl Fiber {
         unsafe {
             (start as *mut u8).copy_from(storage.initial.as_ptr(), storage.initial.len());
             let it = &mut *(control as *mut Control);
-            (it.itself, it.canary, it.heap) = (control, CANARY, heap);
+            (it.itself, it.canary, it.heap, it.now) = (control, CANARY, heap, None);
         }
         Some(Self { memory, control, errno, top })
     }
@@ -155,11 +159,13 @@ impl Fiber {
         }
     }
 
-    /// Gives its last call this result, and runs it until its next. Its peer must have the turn.
-    pub fn resume(&mut self, result: i64) -> Call {
+    /// Gives its last call this result, and runs it until its next. Its peer must have the turn. Given `now`, it
+    /// reads most of its clocks by itself.
+    pub fn resume(&mut self, result: i64, now: Option<Duration>) -> Call {
         let control = self.control as *mut Control;
         // SAFETY: Its stack is as `begin` or `trap` left it.
         let (call, args) = unsafe {
+            (*control).now = now;
             switch(control, result);
             ((*control).call, Args((*control).args))
         };
@@ -225,6 +231,16 @@ pub(crate) fn aside(work: impl FnOnce()) {
     set(true);
     work();
     set(was_aside);
+}
+
+/// In the guest: the time since the start of the run, unless reading it takes a call. Some readings always do, so that
+/// a loop which waits for the clock is noticed.
+pub(super) fn time_without_a_call() -> Option<Duration> {
+    const READINGS_A_CALL: u8 = 8;
+    // SAFETY: It is that of the running fiber, and the host is waiting for that.
+    let control = unsafe { &mut *current()? };
+    control.readings = (control.readings + u8::from(!control.is_aside)) % READINGS_A_CALL;
+    control.now.filter(|_| control.readings != 0)
 }
 
 /// Makes a call from host code that runs on a fiber.
