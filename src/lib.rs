@@ -116,10 +116,10 @@ mod text;
 mod topology;
 
 pub use actor::{
-    Answer, CloseReason, Codec, Column, Connection, ConnectionEvent, Context, Disk, Duration, Encoded, Figures,
-    Footing, Invariant, Key, OpId, Operation, Padding, PeerId, Place, Probability, Protocol, Request, Rng, RoundTrip,
-    SendError, SettingError, Setup, Start, Target, Time, TimerId, Truth, Value, Verdict, View, Violation, prefetch,
-    prefetch_start,
+    Answer, Behaviour, BehaviourKind, CloseReason, Codec, Column, Connection, ConnectionEvent, Context, Disk, Duration,
+    Encoded, Figures, Footing, Invariant, Key, OpId, Operation, Padding, PeerId, Place, Plot, Probability, Protocol,
+    Request, Rng, RoundTrip, SendError, SettingError, Setup, Start, Target, Time, TimerId, Truth, Value, Verdict, View,
+    Violation, prefetch, prefetch_start,
 };
 #[doc(hidden)]
 pub use actor::{Isolation, Timeouts};

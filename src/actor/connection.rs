@@ -23,6 +23,13 @@ impl Connection {
         Self { peer: me, dial: self.dial ^ 1, ..self }
     }
 
+    /// Set in the count of dials of the second of two twins.
+    pub(crate) const SECOND_TWIN: u32 = 1 << 30;
+
+    pub(crate) fn is_dialled_by_second_twin(self) -> bool {
+        self.dial >> 1 & Self::SECOND_TWIN != 0
+    }
+
     /// The peer at the other end.
     pub fn peer(self) -> PeerId {
         self.peer
@@ -36,7 +43,13 @@ impl Connection {
 
 impl fmt::Debug for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "connection {} {} {}", self.dial >> 1, if self.is_outbound() { "to" } else { "from" }, self.peer)
+        write!(
+            f,
+            "connection {} {} {}",
+            self.dial >> 1 & !Self::SECOND_TWIN,
+            if self.is_outbound() { "to" } else { "from" },
+            self.peer
+        )
     }
 }
 
@@ -90,6 +103,8 @@ pub(crate) enum Order {
         op: Option<OpId>,
         reserved: u32,
     },
+    /// So many bytes were set aside for a message that is not sent after all.
+    Forgo(u32),
     /// A send was refused, which is only to be counted.
     PushedBack,
     ShutDown,

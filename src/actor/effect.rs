@@ -41,6 +41,8 @@ pub(crate) enum Effect {
     /// Of the named files, or else of all.
     Sync(Option<Box<[String]>>),
     Mark(Mark),
+    /// The next datagram's running number tells a fellow twin whether it is from the second copy.
+    SignAsTwin(bool),
 }
 
 impl Effect {
@@ -51,6 +53,24 @@ impl Effect {
             Self::Arm(arming) => arming.timer.as_mut(),
             _ => None,
         }
+    }
+
+    /// Whom it sends a message to, and on which connection if on any.
+    pub fn route(&self) -> Option<(PeerId, Option<Connection>)> {
+        match *self {
+            Self::Send { to, .. } => Some((to, None)),
+            Self::OnConnection(ref order) if matches!(order.1, Order::Send { .. }) => {
+                Some((order.0.peer(), Some(order.0)))
+            }
+            _ => None,
+        }
+    }
+
+    /// What is left to do of a send whose message has been taken back.
+    pub fn unsent(self) -> Option<Self> {
+        let Self::OnConnection(order) = self else { return None };
+        let Order::Send { reserved, .. } = order.1 else { return None };
+        Some(Self::OnConnection(Box::new((order.0, Order::Forgo(reserved)))))
     }
 
     /// The message that it sends, as a datagram or on a connection.

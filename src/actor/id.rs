@@ -40,6 +40,10 @@ impl PeerId {
         self.0
     }
 
+    pub(crate) fn without_port(self) -> u64 {
+        if self.0 & Self::SOCKET == 0 { self.0 } else { self.0 & !0xffff }
+    }
+
     /// The address of an emulated server; see [`Protocol::servers`](crate::Protocol::servers).
     pub const fn server(index: u16) -> Self {
         Self(Self::FIRST_SERVER + index as u64)
@@ -151,6 +155,13 @@ impl fmt::Debug for OpId {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Key(pub u64);
+
+impl Key {
+    /// One of the keys that all workloads of a run share.
+    pub(crate) fn of_rank(salt: u64, rank: usize) -> Self {
+        Self(super::mix(salt, rank as u64))
+    }
+}
 
 /// A stored text. Clones share one allocation.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -71,7 +71,7 @@ impl<P: Protocol> Invariant<P> {
         Self { promise: Promise::AfterWorkload, ..Self::always(name, check) }
     }
 
-    /// Must hold of each peer and server after every event that it handles, so keep it cheap.
+    /// Must hold of each honest peer and server after every event that it handles, so keep it cheap.
     pub fn each_peer(
         name: &'static str,
         check: impl Fn(&P, &P::Settings) -> Result<(), String> + Send + Sync + 'static,
@@ -108,7 +108,7 @@ impl<P: Protocol> Invariant<P> {
         Invariant { name: self.name, promise: self.promise, check }
     }
 
-    /// `connected`: eventually, the links of all live peers form one component.
+    /// `connected`: eventually, the links of all live peers join the honest ones in one component.
     pub fn connected() -> Self {
         Self::eventually("connected", |view| match view.outside_largest_component() {
             [] => Ok(()),

@@ -1,6 +1,7 @@
 //! What a protocol is written against: its handlers, its context, and the observer's hooks.
 
 mod agreement;
+mod behaviour;
 mod clock;
 mod column;
 mod connection;
@@ -19,6 +20,7 @@ mod marks;
 mod naming;
 mod operation;
 mod padding;
+mod plot;
 mod pool;
 mod prefetch;
 mod probability;
@@ -35,6 +37,7 @@ mod truth;
 mod view;
 mod violation;
 
+pub use behaviour::{Behaviour, BehaviourKind};
 pub use column::Column;
 pub use connection::{CloseReason, Connection, ConnectionEvent, SendError, Timeouts};
 pub use context::{Context, Disk};
@@ -46,6 +49,7 @@ pub use invariant::Invariant;
 pub use isolation::Isolation;
 pub use operation::{Answer, Operation, Target, Verdict};
 pub use padding::Padding;
+pub use plot::Plot;
 pub use prefetch::{prefetch, prefetch_start};
 pub use probability::Probability;
 pub use protocol::{Footing, Place, Protocol, Start};

@@ -127,6 +127,7 @@ pub struct Operation {
     pub(crate) joint_judge: Option<(&'static str, Arc<JointJudge>)>,
     pub(crate) audience: Option<Arc<Audience>>,
     pub(crate) is_at_most_once: bool,
+    pub(crate) topics: Vec<Arc<str>>,
 }
 
 impl Operation {
@@ -163,6 +164,7 @@ impl Operation {
             joint_judge: None,
             audience: None,
             is_at_most_once: false,
+            topics: Vec::new(),
         }
     }
 
@@ -220,6 +222,12 @@ impl Operation {
     pub fn audience(self, is_for: impl Fn(&Truth, &Request, PeerId) -> bool + Send + Sync + 'static) -> Self {
         assert!(self.target == Target::Everyone, "only a broadcast has an audience, and {} is none", self.name);
         Self { audience: Some(Arc::new(is_for)), ..self }
+    }
+
+    /// Lets a workload name one of these as its `topic`, or one that the settings of a class of hosts give here.
+    /// Requests then have it in [`Request::topic`].
+    pub fn topics(self, names: impl IntoIterator<Item = impl Into<Arc<str>>>) -> Self {
+        Self { topics: names.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Promises that no peer [accepts](super::Context::accept) a [broadcast](Self::broadcast) twice in one life,

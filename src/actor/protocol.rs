@@ -6,7 +6,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Connection, ConnectionEvent, Context, Figures, Invariant, Operation, PeerId, Request, SettingError, Setup, View,
+    BehaviourKind, Connection, ConnectionEvent, Context, Figures, Invariant, Operation, PeerId, Request, SettingError,
+    Setup, View,
 };
 
 /// One peer's part in a protocol: a state machine without I/O.
@@ -21,6 +22,7 @@ use super::{
 /// | Use connections | [`USES_CONNECTIONS`](Self::USES_CONNECTIONS), [`accept`](Self::accept), [`on_connection`](Self::on_connection) |
 /// | Be judged | [`operations`](Self::operations), [`invariants`](Self::invariants) |
 /// | Guide the search for faults | [`sometimes`](Self::sometimes), [`rare_paths`](Self::rare_paths) |
+/// | Be attacked in ways of its own | [`behaviours`](Self::behaviours) |
 /// | Be measured and drawn | [`has_joined`](Self::has_joined), [`links`](Self::links), [`figures`](Self::figures), [`totals`](Self::totals), [`place`](Self::place) |
 /// | Fit the scenario | [`prepare`](Self::prepare), [`settings_schema`](Self::settings_schema), [`servers`](Self::servers), [`contacts`](Self::contacts), [`spared`](Self::spared), [`SHARED_SETTINGS`](Self::SHARED_SETTINGS) |
 /// | Run faster among very many peers | [`anticipate`](Self::anticipate) |
@@ -155,6 +157,13 @@ pub trait Protocol: Sized + Send + 'static {
 
     /// The points at which a fault may make a peer do what is allowed but [rare](Context::rarely).
     fn rare_paths(settings: &Self::Settings) -> Vec<&'static str> {
+        Vec::new()
+    }
+
+    // For adversaries.
+
+    /// The ways to lie that a scenario can give a class of hosts, besides `withhold`, `replay` and `twins`.
+    fn behaviours() -> Vec<BehaviourKind<Self>> {
         Vec::new()
     }
 

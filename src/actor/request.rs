@@ -1,5 +1,7 @@
 //! What a workload asks of a peer.
 
+use std::sync::Arc;
+
 use super::{Duration, Key, OpId, PeerId, Time, Value};
 
 /// An operation for a peer to carry out.
@@ -21,6 +23,9 @@ pub struct Request {
     pub expected: Option<Value>,
     /// The workload's `value_size`: for a [broadcast](super::Operation::broadcast), the bytes to spread.
     pub size: usize,
+    /// For an operation with [topics](super::Operation::topics): the one that the workload names, or else the first.
+    /// A `node` gives none.
+    pub topic: Option<Arc<str>>,
     /// How long the caller waits for an answer.
     pub timeout: Duration,
     pub(crate) issued: Time,

@@ -1,13 +1,14 @@
 //! What only some protocols use, kept for all peers of a shard so that the others pay nothing a peer.
 
 use std::any::Any;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::PeerId;
 use super::disk::Files;
 use super::marks::{Marks, OpenPath};
 use super::timers::Timers;
+use super::{HostClasses, PeerId};
 
 #[derive(Default)]
 pub(crate) struct Resources {
@@ -16,6 +17,7 @@ pub(crate) struct Resources {
     pub timers: FxHashMap<PeerId, Timers>,
     pub marks: Marks,
     pub open_paths: Vec<OpenPath>,
+    pub hosts: Option<Arc<dyn HostClasses>>,
     pub layers: Spares,
 }
 

@@ -27,6 +27,8 @@ pub(crate) enum Stream {
     Hosts = 11,
     Disk = 12,
     Variations = 13,
+    Plots = 14,
+    Adversary = 15,
 }
 
 const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;

@@ -2,12 +2,13 @@
 //! what was written.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::holders::Holders;
-use super::{Clock, Key, OpId, PeerId, Request, Rng, Time, Value, Violation};
+use super::{Clock, HostClasses, Key, OpId, PeerId, Request, Rng, Time, Value, Violation};
 
 /// The global facts that an answer is judged by, as they are when the answer is given.
 #[derive(Default)]
@@ -24,6 +25,9 @@ pub struct Truth {
     clocks: FxHashMap<PeerId, Clock>,
     /// Only if a workload ranks peers' keys by age.
     by_age: Option<ByAge>,
+    /// Only if any class is adversarial.
+    hosts: Option<Arc<dyn HostClasses>>,
+    pub(crate) live_adversaries: usize,
 }
 
 /// The joined peers, oldest first.
@@ -53,7 +57,7 @@ const LOWEST: PeerId = PeerId::new(0);
 const HIGHEST: PeerId = PeerId::new(u64::MAX);
 
 impl Truth {
-    /// How many peers are live.
+    /// How many peers are live, adversaries included.
     pub fn live(&self) -> usize {
         self.members.len()
     }
@@ -61,6 +65,16 @@ impl Truth {
     /// Whether `peer` is live.
     pub fn is_live(&self, peer: PeerId) -> bool {
         self.members.contains_key(&peer)
+    }
+
+    /// Whether `peer` is in no class of hosts that has a behaviour. One that has yet to turn is not honest.
+    #[inline]
+    pub fn is_honest(&self, peer: PeerId) -> bool {
+        self.hosts.as_ref().is_none_or(|hosts| hosts.is_honest(peer))
+    }
+
+    pub(crate) fn has_adversaries(&self) -> bool {
+        self.hosts.is_some()
     }
 
     /// The peers that have been live ever since `request` was issued, in ascending order.
@@ -166,9 +180,15 @@ impl Truth {
         self.clocks.remove(&peer);
     }
 
-    pub(crate) fn new(peers: usize, keeps_ages: bool) -> Self {
+    pub(crate) fn new(peers: usize, keeps_ages: bool, hosts: Option<Arc<dyn HostClasses>>) -> Self {
         let members = FxHashMap::with_capacity_and_hasher(peers, Default::default());
-        Self { members, joined: Vec::with_capacity(peers), by_age: keeps_ages.then(ByAge::default), ..Self::default() }
+        Self {
+            members,
+            joined: Vec::with_capacity(peers),
+            by_age: keeps_ages.then(ByAge::default),
+            hosts,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn joined(&self) -> &[PeerId] {
@@ -197,6 +217,7 @@ impl Truth {
     }
 
     pub(crate) fn add(&mut self, peer: PeerId, since: Time) {
+        self.live_adversaries += usize::from(!self.is_honest(peer));
         self.members.insert(peer, Member { since, place_in_joined: None, keys: SmallVec::new() });
     }
 
@@ -210,6 +231,7 @@ impl Truth {
 
     pub(crate) fn remove(&mut self, peer: PeerId) {
         let Some(member) = self.members.remove(&peer) else { return };
+        self.live_adversaries -= usize::from(!self.is_honest(peer));
         for key in member.keys {
             self.claims.remove(&(key, peer));
         }

@@ -31,7 +31,10 @@ pub(crate) trait GivenGraph {
 }
 
 /// The scenario's classes of hosts. Those in none are in the class with index 0.
-pub(crate) trait HostClasses {
+pub(crate) trait HostClasses: Send + Sync {
+    fn is_honest(&self, peer: PeerId) -> bool;
+    /// Names its IP address, if its class shares some.
+    fn shared_host(&self, peer: PeerId) -> Option<u64>;
     fn index_and_name(&self, peer: PeerId) -> (usize, &str);
 }
 
@@ -72,18 +75,23 @@ impl<'a, P: Protocol> View<'a, P> {
         self.around.truth
     }
 
-    /// How many peers are live.
+    /// How many honest peers are live.
     pub fn len(&self) -> usize {
-        self.peers.len()
+        self.peers.len().saturating_sub(self.around.truth.live_adversaries)
     }
 
-    /// Whether no peer is live.
+    /// Whether no honest peer is live.
     pub fn is_empty(&self) -> bool {
-        self.peers.is_empty()
+        self.len() == 0
     }
 
-    /// Every live peer, joined or not, in ascending order. Servers are not peers.
+    /// Every live honest peer, joined or not, in ascending order. Servers are not peers.
     pub fn peers(&self) -> impl Iterator<Item = (PeerId, &'a P)> + '_ {
+        self.everyone().filter(|&(peer, _)| self.around.truth.is_honest(peer))
+    }
+
+    /// The [`peers`](Self::peers) and the live adversaries, for a structure that both are part of.
+    pub fn everyone(&self) -> impl Iterator<Item = (PeerId, &'a P)> + '_ {
         self.peers.iter().map(|&(peer, state, _)| (peer, state))
     }
 
@@ -92,7 +100,12 @@ impl<'a, P: Protocol> View<'a, P> {
         self.servers.iter().map(|&(server, state, _)| (server, state))
     }
 
-    /// The state of `peer`, if it is live.
+    /// Whether `peer` is live and not [honest](Truth::is_honest). Its state then proves nothing.
+    pub fn is_adversary(&self, peer: PeerId) -> bool {
+        !self.around.truth.is_honest(peer) && self.find(peer).is_some()
+    }
+
+    /// The state of `peer`, if it is live, be it honest or not.
     pub fn get(&self, peer: PeerId) -> Option<&'a P> {
         self.find(peer).map(|&(_, state, _)| state)
     }
@@ -122,7 +135,7 @@ impl<'a, P: Protocol> View<'a, P> {
         self.around.counters.get(name).copied().unwrap_or(0)
     }
 
-    /// The live peers that the overlay's links do not join to its largest component.
+    /// The live honest peers that the overlay's links do not join to its largest component.
     pub fn outside_largest_component(&self) -> &'a [PeerId] {
         self.around.cut_off
     }

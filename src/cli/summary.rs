@@ -136,6 +136,16 @@ fn network(summary: &Summary) -> String {
         let diameter = format!("{}{diameter}", if overlay.sampled { "at least " } else { "" });
         lines.push(("overlay", format!("{edges} links, {components}, mean degree {degree}, diameter {diameter}")));
     }
+    lines.extend(summary.adversary.as_ref().map(|it| {
+        let hold = it.capture.link_share.map_or(String::new(), |share| {
+            format!(
+                "; {} of honest links lead to one, {} of honest peers eclipsed",
+                text::percent(share),
+                percent(it.capture.eclipsed)
+            )
+        });
+        ("adversary", format!("{} live{hold}", grouped(it.live)))
+    }));
     lines.extend(summary.connections.map(|it| {
         let ends = [
             (it.refused, "refused"),

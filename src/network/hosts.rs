@@ -1,5 +1,7 @@
 //! Classes of hosts, and which peer is in which.
 
+use std::num::NonZeroU32;
+
 use super::link::Link;
 use crate::actor::{Duration, HostClasses, PeerId, Rng, mix};
 
@@ -15,13 +17,16 @@ pub(crate) struct HostClass {
     pub nat_timeout: Option<Duration>,
     /// Sites of the latency matrix, each with the running total of their shares.
     pub sites: Vec<(u32, f64)>,
+    /// Without it, each has an IP address of its own.
+    pub addresses: Option<NonZeroU32>,
+    pub is_honest: bool,
 }
 
 /// The class with index 0 has the defaults, and all who are in no other. Servers are among those.
 #[derive(Clone)]
 pub(crate) struct Hosts {
     pub classes: Vec<HostClass>,
-    /// For each of the first peers, unless there is only one class: its class, and where it falls
+    /// For each of the first peers and of those that a class `joins` with, unless there is only one class: its class, and where it falls
     /// among that class's sites.
     pub founders: Vec<(u16, f32)>,
     pub salt: u64,
@@ -34,7 +39,16 @@ impl HostClass {
 impl Hosts {
     pub fn all_alike(uplink: Option<Link>, downlink: Option<Link>) -> Self {
         let name = HostClass::DEFAULT_NAME.to_owned();
-        let class = HostClass { name, share: 0.0, uplink, downlink, nat_timeout: None, sites: Vec::new() };
+        let class = HostClass {
+            name,
+            share: 0.0,
+            uplink,
+            downlink,
+            nat_timeout: None,
+            sites: Vec::new(),
+            addresses: None,
+            is_honest: true,
+        };
         Self { classes: vec![class], founders: Vec::new(), salt: 0 }
     }
 
@@ -45,6 +59,16 @@ impl Hosts {
 
     pub fn has_nat(&self) -> bool {
         self.classes.iter().any(|class| class.nat_timeout.is_some())
+    }
+
+    pub fn has_adversaries(&self) -> bool {
+        self.classes.iter().any(|class| !class.is_honest)
+    }
+
+    /// The peers of a class that are known before the run, in ascending order.
+    pub fn members(&self, class: usize) -> impl Iterator<Item = PeerId> {
+        let numbered = self.founders.iter().zip(0..);
+        numbered.filter(move |((index, _), _)| usize::from(*index) == class).map(|(_, number)| PeerId::new(number))
     }
 
     #[inline]
@@ -91,6 +115,15 @@ impl Hosts {
 }
 
 impl HostClasses for Hosts {
+    fn is_honest(&self, peer: PeerId) -> bool {
+        self.class_of(peer).is_honest
+    }
+
+    fn shared_host(&self, peer: PeerId) -> Option<u64> {
+        let class = self.index_of(peer);
+        Some(mix(mix(self.salt, class as u64), peer.number() % u64::from(self.classes[class].addresses?.get())))
+    }
+
     fn index_and_name(&self, peer: PeerId) -> (usize, &str) {
         let index = self.index_of(peer);
         (index, &self.classes[index].name)

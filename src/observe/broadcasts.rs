@@ -111,9 +111,11 @@ impl Broadcasts {
     pub fn new(hosts: Arc<Hosts>, workloads: &[Workload], operations: &[Operation]) -> Self {
         let audience = |workload: &Workload| -> Option<Box<Audience>> {
             match (workload.audience.clone(), operations[workload.operation].audience.clone()) {
-                (PeerSet::All, None) => None,
+                (PeerSet::All, None) if !hosts.has_adversaries() => None,
                 (named, own) => Some(Box::new(move |truth, request, peer| {
-                    named.contains(peer) && own.as_ref().is_none_or(|is_for| is_for(truth, request, peer))
+                    truth.is_honest(peer)
+                        && named.contains(peer)
+                        && own.as_ref().is_none_or(|is_for| is_for(truth, request, peer))
                 })),
             }
         };

@@ -37,6 +37,16 @@ impl Summary {
         let unencodable = |flaw| format!("{flaw}; its sizes and kinds may be off, and it cannot cross a real socket");
         self.caveats.extend(facts.encoding_flaw.as_ref().map(|flaw| Caveat::noted("unencodable", unencodable(flaw))));
         self.caveats.extend(facts.lull.clone().map(|words| Caveat::noted("little-churn", words)));
+        // A class without peers is the control of a sweep.
+        let has_peers =
+            |name: &str| facts.hosts.find(name).is_ok_and(|class| facts.hosts.members(class).next().is_some());
+        for (name, _) in
+            self.adversary.iter().flat_map(|it| &it.acts).filter(|&(name, &acts)| acts == 0 && has_peers(name))
+        {
+            let words =
+                format!("the adversaries of the class {name:?} never had the chance to do what their behaviour is for");
+            self.caveats.push(Caveat::noted("struck-nothing", words).inconclusive_if(true));
+        }
     }
 
     /// So many of the `live` peers are outside the given graph's largest component, and no promise covers them.

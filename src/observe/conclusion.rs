@@ -1,5 +1,6 @@
 //! The figures of a run, which are taken at its `duration`, and its checks as they stand.
 
+use super::capture::AdversaryReport;
 use super::operation_figures::sum_up;
 use super::overlay::Overlay;
 use super::summary::{Extremes, Messages, OverlayReport, PeerCounts, PromiseKind, Summary};
@@ -64,6 +65,7 @@ impl Observer {
                 by_kind: self.facts.kinds.iter().cloned().zip(traffic.by_kind.iter().copied()).collect(),
             },
             connections: self.facts.uses_connections.then_some(traffic.connections),
+            adversary: AdversaryReport::of(&self.facts, &self.truth, traffic, &rows, overlay.capture),
             disk: traffic.disk,
             sometimes: self.marks.by_name(&self.facts.marks.sometimes, Mark::State),
             rare_paths: self.marks.by_name(&self.facts.marks.rare_paths, Mark::RarePath),

@@ -35,6 +35,8 @@ pub(crate) struct RunFacts {
     /// That a churn trace does next to nothing in the run, in words.
     pub lull: Option<String>,
     pub marks: Marks,
+    /// Those of the protocol's own that need no keys, and that a search can therefore draw.
+    pub behaviours: Vec<&'static str>,
     pub invariants: Vec<(&'static str, Promise)>,
     /// Whether the last of them is `linearizable`.
     pub is_linearizable: bool,

@@ -14,7 +14,7 @@ use super::agreements::Agreement;
 use super::linearizability::History;
 use super::settling::Settling;
 use super::summary::{CheckVerdict, ConflictingOperation, InvariantReport};
-use crate::actor::{Duration, PeerId, Promise, Statement, Time, Violation};
+use crate::actor::{Duration, PeerId, Promise, Statement, Time, Truth, Violation};
 use crate::population::Names;
 
 const LONGEST_LAPSE: Duration = Duration::from_mins(1);
@@ -166,9 +166,13 @@ impl Invariants {
     }
 
     /// Compares all that the live peers hold, in case one has changed what it had told.
-    pub fn hear_all(&mut self, snapshot: &dyn Snapshot, now: Time, names: &Names) {
-        for index in snapshot.statements(&mut |index, peer, statement| self.hear(index, (peer, now), statement, names))
-        {
+    pub fn hear_all(&mut self, snapshot: &dyn Snapshot, now: Time, truth: &Truth, names: &Names) {
+        let compared = snapshot.statements(&mut |index, peer, statement| {
+            if truth.is_honest(peer) {
+                self.hear(index, (peer, now), statement, names);
+            }
+        });
+        for index in compared {
             let record = &mut self.records[index];
             let is_idle = record.agreement.as_ref().is_none_or(Agreement::is_idle);
             record.open_because = is_idle.then(|| "the peers never held anything that could be compared".into());

@@ -3,6 +3,7 @@
 mod acceptances;
 mod agreements;
 mod broadcasts;
+mod capture;
 mod caveats;
 mod conclusion;
 mod decision;

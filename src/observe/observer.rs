@@ -60,7 +60,11 @@ impl Observer {
     pub fn new(facts: RunFacts, operations: Vec<Operation>) -> Self {
         let facts = Arc::new(facts);
         Self {
-            truth: Truth::new(facts.names.peers, facts.workloads.iter().any(Workload::ranks_peers)),
+            truth: Truth::new(
+                facts.names.peers,
+                facts.workloads.iter().any(Workload::ranks_peers),
+                facts.hosts.has_adversaries().then(|| Arc::clone(&facts.hosts) as _),
+            ),
             marks: MarkLog::default(),
             broadcasts: Broadcasts::new(facts.hosts.clone(), &facts.workloads, &operations),
             acceptances: Acceptances::default(),
@@ -150,7 +154,7 @@ impl Observer {
     }
 
     pub(super) fn links(&self, snapshot: &dyn Snapshot) -> Links {
-        Links::of(snapshot, self.facts.topology.as_ref(), &self.conditions)
+        Links::of(snapshot, self.facts.topology.as_ref(), &self.conditions, &self.truth)
     }
 
     pub fn issue(&mut self, request: &Request, workload: usize) {
@@ -200,7 +204,9 @@ impl Observer {
                 }
                 NoteKind::Accepted(key, hops) => {
                     self.broadcasts.accepted(peer, key, hops, at, &self.truth);
-                    if let Some(op) = hops.and_then(|_| self.acceptances.accept(peer, key)) {
+                    if let Some(op) =
+                        hops.filter(|_| self.truth.is_honest(peer)).and_then(|_| self.acceptances.accept(peer, key))
+                    {
                         self.promises.accepted_again(op, peer, at);
                     }
                 }
@@ -372,7 +378,7 @@ impl Observer {
         let (overlay, mut shape) = self.overlay(snapshot);
         let states = snapshot.check(self.surroundings(now, traffic, &overlay.cut_off), &self.facts.names);
         self.invariants.judge(now, states, &self.settling);
-        self.invariants.hear_all(snapshot, now, &self.facts.names);
+        self.invariants.hear_all(snapshot, now, &self.truth, &self.facts.names);
         let health = Health {
             connected: overlay.joined_connected,
             has_links: overlay.graph.edge_count() > 0,

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::Snapshot;
+use super::capture::Capture;
 use super::summary::OverlayReport;
-use crate::actor::{GivenGraph, PeerId, Rng, Stream};
+use crate::actor::{GivenGraph, PeerId, Rng, Stream, Truth};
 use crate::network::Conditions;
 use crate::stats::Histogram;
 use crate::stats::share;
@@ -20,10 +21,13 @@ pub(crate) struct Overlay {
     pub peers: Vec<PeerId>,
     pub graph: Graph,
     pub components: Components,
-    /// The peers outside the largest component.
+    /// By node.
+    pub is_honest: Vec<bool>,
+    pub capture: Capture,
+    /// The honest peers outside the largest component, which is the one with the most of them.
     pub cut_off: Vec<PeerId>,
     pub joined: usize,
-    /// The share of the joined peers that are in the largest component.
+    /// The share of the joined honest peers that are in the largest component.
     pub joined_connected: Option<f64>,
     /// What it was made from, if that is small.
     source: Option<Links>,
@@ -34,6 +38,9 @@ pub(crate) struct Overlay {
 pub(super) struct Links {
     peers: Vec<PeerId>,
     has_joined: Vec<bool>,
+    is_honest: Vec<bool>,
+    /// Whether each link is listed at only one of the two ends that have it.
+    is_given: bool,
     /// From a node to the number of a peer, who may have gone.
     links: Vec<(u32, u32)>,
 }
@@ -41,7 +48,7 @@ pub(super) struct Links {
 impl Links {
     /// The links are those of `given`, if the protocol runs on a topology. One that a partition cuts,
     /// either way, is no link.
-    pub fn of(snapshot: &dyn Snapshot, given: Option<&Arc<Topology>>, conditions: &Conditions) -> Self {
+    pub fn of(snapshot: &dyn Snapshot, given: Option<&Arc<Topology>>, conditions: &Conditions, truth: &Truth) -> Self {
         let (mut peers, mut has_joined, mut links) = (Vec::with_capacity(snapshot.len()), Vec::new(), Vec::new());
         snapshot.each_peer(&mut |seen| {
             let node = peers.len() as u32;
@@ -64,7 +71,8 @@ impl Links {
                 !conditions.is_cut(peer, other) && !conditions.is_cut(other, peer)
             });
         }
-        Self { peers, has_joined, links }
+        let is_honest = peers.iter().map(|&peer| truth.is_honest(peer)).collect();
+        Self { peers, has_joined, is_honest, is_given: given.is_some(), links }
     }
 }
 
@@ -75,21 +83,28 @@ impl Overlay {
 
     pub(super) fn of(source: Links) -> Self {
         let kept = (source.peers.len() + source.links.len() <= MOST_KEPT).then(|| source.clone());
-        let Links { peers, has_joined, mut links } = source;
+        let Links { peers, has_joined, is_honest, is_given, mut links } = source;
         if peers.last().is_none_or(|last| last.number() + 1 == peers.len() as u64) {
             links.retain(|&(_, other)| (other as usize) < peers.len());
         } else {
             let node_of: FxHashMap<u32, u32> = peers.iter().map(|peer| peer.number() as u32).zip(0..).collect();
             links.retain_mut(|(_, other)| node_of.get(other).map(|&node| *other = node).is_some());
         }
+        let reversed = links.iter().filter(|_| is_given).map(|&(node, other)| (other, node));
+        let capture = match is_honest.contains(&false) {
+            true => Capture::of(links.iter().copied().chain(reversed).collect(), &is_honest),
+            false => Capture::none(!links.is_empty()),
+        };
         let graph = Graph::from_edges(peers.len(), links);
-        let components = topology::components(&graph);
-        let inside = || components.in_largest.iter().copied();
+        let honest_among = |nodes: &[u32]| nodes.iter().filter(|&&node| is_honest[node as usize]).count();
+        let components = topology::components_by(&graph, &honest_among);
+        let honest = || (0..peers.len()).filter(|&node| is_honest[node]);
+        let judged = || honest().filter(|&node| has_joined[node]);
+        let joined_connected =
+            share(judged().filter(|&node| components.in_largest[node]).count() as u64, judged().count() as u64);
+        let cut_off = honest().filter(|&node| !components.in_largest[node]).map(|node| peers[node]).collect();
         let joined = has_joined.iter().filter(|&&joined| joined).count();
-        let joined_inside = inside().zip(&has_joined).filter(|&(inside, &joined)| inside && joined).count();
-        let cut_off = inside().zip(&peers).filter(|(inside, _)| !inside).map(|(_, &peer)| peer).collect();
-        let joined_connected = share(joined_inside as u64, joined as u64);
-        Self { peers, graph, components, cut_off, joined, joined_connected, source: kept }
+        Self { peers, graph, components, is_honest, capture, cut_off, joined, joined_connected, source: kept }
     }
 
     pub fn distances(&self, effort: Effort, seed: u64) -> Distances {

@@ -33,6 +33,10 @@ pub(crate) struct SeriesRow {
     pub succeeded: u64,
     pub success_rate: Option<f64>,
     pub false_suspicions: u64,
+    #[serde(default)]
+    pub link_share: Option<f64>,
+    #[serde(default)]
+    pub eclipsed: Option<f64>,
 }
 
 #[derive(Default)]
@@ -56,6 +60,8 @@ impl SeriesRow {
             degree_mean: share(2 * edges as u64, peers as u64),
             degree_max: overlay.graph.degrees().into_iter().max().unwrap_or(0),
             diameter: overlay.distances(Effort::Quick, seed).diameter,
+            link_share: overlay.capture.link_share,
+            eclipsed: overlay.capture.eclipsed,
             ..Self::default()
         }
     }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::RunVerdict;
+use super::capture::AdversaryReport;
 use super::facts::RunFacts;
 use super::tally::{ConnectionCounts, DiskCounts, Dropped, KindCount};
 use crate::actor::{Duration, Promise, Target};
@@ -32,6 +33,8 @@ pub(crate) struct Summary {
     pub connections: Option<ConnectionCounts>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub hosts: BTreeMap<String, HostsReport>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub adversary: Option<AdversaryReport>,
     #[serde(default)]
     pub disk: DiskCounts,
     pub operations: BTreeMap<String, OperationsReport>,
@@ -478,6 +481,7 @@ impl Summary {
                 ..Messages::default()
             },
             connections: facts.uses_connections.then(ConnectionCounts::default),
+            adversary: AdversaryReport::of(facts, &Default::default(), &Default::default(), &[], Default::default()),
             hosts: classes().map(|name| (name, HostsReport::default())).collect(),
             operations: facts.workloads.iter().map(operations).collect(),
             sometimes: facts.marks.sometimes.iter().map(|&name| (name.to_owned(), 0)).collect(),

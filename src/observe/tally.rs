@@ -82,6 +82,8 @@ pub(crate) struct Traffic {
     /// The faults on kinds of message that have met one.
     pub faults_met: BTreeSet<usize>,
     pub counters: BTreeMap<&'static str, u64>,
+    /// What the adversaries of each class of hosts have done.
+    pub acts: BTreeMap<usize, u64>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -130,6 +132,7 @@ impl Traffic {
         self.contact_requests += other.contact_requests;
         self.connections.add(&other.connections);
         self.faults_met.extend(&other.faults_met);
+        other.acts.iter().for_each(|(&class, count)| *self.acts.entry(class).or_default() += count);
         for (&name, amount) in &other.counters {
             *self.counters.entry(name).or_default() += amount;
         }

@@ -63,6 +63,7 @@ pub(crate) enum EventKind {
     Reach,
     RarePath,
     Contacts,
+    Turn,
 }
 
 impl EventKind {
@@ -90,6 +91,7 @@ impl EventKind {
             Self::Reach => "reaches the state",
             Self::Contacts => "gets the contacts",
             Self::RarePath => "takes the rare path",
+            Self::Turn => "begins to misbehave",
             Self::Crash => "crashes",
             Self::Pause => "is paused",
             Self::Resume => "resumes",

@@ -1,19 +1,22 @@
 //! The `[[hosts]]` tables: classes of peers with links, sites and settings of their own.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::names::{Names, PeerName};
-use crate::actor::{Duration, Probability, Rng, SettingError, Stream};
+use super::{BehaviourSpec, Joins};
+use crate::actor::{Duration, Probability, Rng, SettingError, Stream, Time};
 use crate::network::{Bandwidth, HostClass, Hosts, Network, NetworkSpec};
 
 const MOST_CLASSES: usize = 1_000;
+const MOST_JOINING: usize = 10_000_000;
 
-/// A class of peers. One of `share`, `count` and `peers` says who is in it. Servers, and peers that
+/// A class of peers. One of `share`, `count`, `peers` and `joins` says who is in it. Servers, and peers that
 /// are in no class, have the defaults.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct HostsSpec {
@@ -25,6 +28,12 @@ pub(crate) struct HostsSpec {
     pub count: Option<usize>,
     /// Who: these peers.
     pub peers: Option<Vec<PeerName>>,
+    /// Who: further peers, on top of `population.peers`.
+    pub joins: Option<JoinsSpec>,
+    /// With true, `share` or `count` picks the peers with the most links in the `[topology]`.
+    pub hubs: Option<bool>,
+    /// Makes them adversaries.
+    pub behaviour: Option<BehaviourSpec>,
     /// The rate of their uplinks. Default: `network.bandwidth`.
     pub uplink: Option<Bandwidth>,
     /// The rate of their downlinks. Default: `network.downlink`.
@@ -35,6 +44,8 @@ pub(crate) struct HostsSpec {
     pub reachable: Option<bool>,
     /// Behind NAT: how long that remembers a contact or a connection while nothing passes. Default: "2m".
     pub nat_timeout: Option<Duration>,
+    /// They share so many IP addresses, dealt out in turn. That changes nothing but what `Context::host_of` tells.
+    pub addresses: Option<NonZeroU32>,
     /// Keys of `[protocol]` that they have other values for.
     #[cfg_attr(feature = "schema", schemars(with = "Option<serde_json::Map<String, serde_json::Value>>"))]
     pub protocol: Option<toml::Table>,
@@ -43,7 +54,55 @@ pub(crate) struct HostsSpec {
     pub overlay: Option<toml::Table>,
 }
 
+/// Peers that join together. They are numbered after the first peers.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub(crate) struct JoinsSpec {
+    /// When the first of them starts.
+    pub at: Duration,
+    /// How many there are.
+    pub count: usize,
+    /// They start evenly spread over this long.
+    #[serde(default)]
+    pub over: Duration,
+}
+
+/// The first peers, who are to be dealt to classes.
+pub(crate) struct Founders<'a> {
+    pub names: &'a Names,
+    /// In the topology, if there is one.
+    pub degrees: Option<Vec<u32>>,
+    pub has_fixed_places: bool,
+}
+
+impl JoinsSpec {
+    fn check(self, founders: &Founders<'_>, duration: Duration) -> Result<(), SettingError> {
+        let (key, cause) = if founders.has_fixed_places {
+            ("", "this protocol's peers are all there from the start; give the class a share, count or peers".into())
+        } else if self.count > MOST_JOINING {
+            ("count", format!("{} are too many; use at most {MOST_JOINING}", self.count))
+        } else if self.at >= duration {
+            ("at", format!("{} is not before the end of the run at {duration}; make it earlier", self.at))
+        } else if self.at + self.over > duration {
+            ("over", format!("the last would start after the end of the run at {duration}; shorten it"))
+        } else {
+            return Ok(());
+        };
+        Err(SettingError::new(key, cause))
+    }
+}
+
 impl HostsSpec {
+    /// Those that the classes add to the `first` peers.
+    pub fn all_joins(specs: &[Self], mut first: usize) -> Vec<Joins> {
+        let numbered = |JoinsSpec { at, count, over }| {
+            first += count;
+            Joins { first: (first - count) as u64, count, from: Time::ZERO + at, until: Time::ZERO + at + over }
+        };
+        specs.iter().filter_map(|spec| spec.joins).map(numbered).collect()
+    }
+
     pub fn has_links(&self) -> bool {
         self.uplink.or(self.downlink).is_some()
     }
@@ -52,8 +111,8 @@ impl HostsSpec {
     pub fn check_all(
         specs: &mut [Self],
         (spec, network): (&NetworkSpec, &Network),
-        names: &Names,
-        seed: u64,
+        first: &Founders<'_>,
+        (seed, duration): (u64, Duration),
         warnings: &mut Vec<String>,
     ) -> Result<Hosts, SettingError> {
         if specs.len() > MOST_CLASSES {
@@ -61,13 +120,25 @@ impl HostsSpec {
         }
         let mut classes = network.hosts.classes.clone();
         for (index, class) in specs.iter_mut().enumerate() {
-            classes.push(class.check(&classes, spec, network).map_err(|error| error.within(&index.to_string()))?);
+            let within = |error: SettingError| error.within(&index.to_string());
+            class
+                .joins
+                .map_or(Ok(()), |joins| joins.check(first, duration))
+                .map_err(|it| within(it.within("joins")))?;
+            classes.push(class.check(&classes, spec, network).map_err(within)?);
         }
         let mut rng = Rng::stream(seed, Stream::Hosts, 0);
-        let members = deal(specs, &classes, names, &mut rng)?;
+        let (members, names) = (deal(specs, &classes, first, &mut rng)?, first.names);
         let mut founders = vec![(0, 0.0); names.peers];
-        for ((class, members), index) in classes[1..].iter().zip(members).zip(1..) {
-            if members.is_empty() {
+        for ((class, mut members), index) in specs.iter().zip(members).zip(1..) {
+            if let Some(JoinsSpec { count, .. }) = class.joins {
+                members.extend(founders.len()..founders.len() + count);
+                founders.resize(founders.len() + count, (0, 0.0));
+                rng.shuffle(&mut members);
+            }
+            if members.is_empty() && class.joins.is_some() {
+                warnings.push(format!("nobody joins the class {:?}", class.name));
+            } else if members.is_empty() {
                 warnings.push(format!("none of the first {} peers is in the class {:?}", names.peers, class.name));
             }
             // Spread evenly, they fill the class's sites as exactly as whole peers allow.
@@ -85,7 +156,12 @@ impl HostsSpec {
         network: &Network,
     ) -> Result<HostClass, SettingError> {
         let refuse = |key, cause: &str| Err(SettingError::new(key, cause));
-        let given = [("share", self.share.is_some()), ("count", self.count.is_some()), ("peers", self.peers.is_some())];
+        let given = [
+            ("share", self.share.is_some()),
+            ("count", self.count.is_some()),
+            ("peers", self.peers.is_some()),
+            ("joins", self.joins.is_some()),
+        ];
         match given.iter().filter(|(_, is_given)| *is_given).collect::<Vec<_>>()[..] {
             [] => return refuse("", "nobody is in this class; add share = 0.2, count = 10 or peers = [0, 1]"),
             [(first, _), (second, _), ..] => {
@@ -116,6 +192,8 @@ impl HostsSpec {
             downlink: spec.link(self.downlink.or(spec.downlink)),
             nat_timeout,
             sites: sites.map_err(|error| error.within("sites"))?,
+            addresses: self.addresses,
+            is_honest: self.behaviour.is_none(),
         })
     }
 }
@@ -144,7 +222,7 @@ fn find_sites(weights: &BTreeMap<String, f64>, network: &Network) -> Result<Vec<
 fn deal(
     specs: &[HostsSpec],
     classes: &[HostClass],
-    names: &Names,
+    &Founders { names, ref degrees, has_fixed_places }: &Founders<'_>,
     rng: &mut Rng,
 ) -> Result<Vec<Vec<usize>>, SettingError> {
     let refuse = |index: usize, key: &str, cause: String| Err(SettingError::new(format!("{index}.{key}"), cause));
@@ -166,10 +244,29 @@ fn deal(
     }
     let mut free: Vec<usize> = (0..names.peers).filter(|number| !listed.contains(number)).collect();
     rng.shuffle(&mut free);
+    let size = |spec: &HostsSpec| {
+        spec.share.map_or(0.0, Probability::get) * names.peers as f64 + spec.count.unwrap_or(0) as f64
+    };
+    for (index, spec) in specs.iter().enumerate().filter(|(_, spec)| spec.hubs == Some(true)) {
+        let Some(degrees) = degrees.as_ref().filter(|_| spec.peers.is_none()) else {
+            return refuse(index, "hubs", "it needs a [topology], and a `share` or a `count`; remove it".into());
+        };
+        free.sort_by_key(|&number| degrees[number]);
+        let Some(rest) = free.len().checked_sub(size(spec).round() as usize) else {
+            return refuse(
+                index,
+                "hubs",
+                format!("only {} peers are left for this class; make it smaller", free.len()),
+            );
+        };
+        members[index] = free.split_off(rest);
+        listed.extend(&members[index]);
+        [&mut free, &mut members[index]].into_iter().for_each(|peers| rng.shuffle(peers));
+    }
     let (mut shares, mut wanted, mut ends) = (0.0, 0.0, Vec::new());
     for (index, spec) in specs.iter().enumerate() {
-        let share = spec.share.map_or(0.0, Probability::get);
-        (shares, wanted) = (shares + share, wanted + share * names.peers as f64 + spec.count.unwrap_or(0) as f64);
+        shares += spec.share.map_or(0.0, Probability::get);
+        wanted += if spec.hubs == Some(true) { 0.0 } else { size(spec) };
         if shares > 1.0 + 1e-9 {
             return refuse(
                 index,
@@ -188,10 +285,12 @@ fn deal(
         ends.push(wanted.round() as usize);
     }
     // The first peer founds the network, and is everyone's first contact.
-    let is_reachable =
-        |place: &usize| classes[(ends.partition_point(|end| end <= place) + 1) % classes.len()].nat_timeout.is_none();
-    if let Some(first) = free.iter().position(|&number| number == 0).filter(|place| !is_reachable(place))
-        && let Some(other) = (0..free.len()).find(is_reachable)
+    let can_found = |place: &usize| {
+        let class = &classes[(ends.partition_point(|end| end <= place) + 1) % classes.len()];
+        class.nat_timeout.is_none() && (class.is_honest || has_fixed_places)
+    };
+    if let Some(first) = free.iter().position(|&number| number == 0).filter(|place| !can_found(place))
+        && let Some(other) = (0..free.len()).find(can_found)
     {
         free.swap(first, other);
     }

@@ -1,6 +1,7 @@
 //! What the scenario does to peers: joins, churn, faults and workloads.
 
 mod churn;
+mod conduct;
 mod directory;
 mod fault;
 mod hosts;
@@ -16,15 +17,16 @@ use serde::{Deserialize, Serialize};
 use crate::actor::Duration;
 
 pub(crate) use churn::ChurnSpec;
+pub(crate) use conduct::{BehaviourSpec, Conduct, MessageKinds, Misdeed};
 pub(crate) use directory::{Directory, draw_contacts};
 pub(crate) use fault::{
     Action, Draw, DrawBounds, Fault, FaultKind, FaultSpec, GRAIN, Groups, GroupsSpec, Scope, Targets, Traits, Whom,
-    read_faults, time_up_to, up_to,
+    find, read_faults, time_up_to, up_to,
 };
-pub(crate) use hosts::HostsSpec;
+pub(crate) use hosts::{Founders, HostsSpec};
 pub(crate) use names::{Names, PeerName};
 pub(crate) use peer_set::{PeerSet, PeersSpec, pick_where};
-pub(crate) use roster::{Change, Exit, Outage, Population, Roster, Turnover};
+pub(crate) use roster::{Change, Exit, Joins, Outage, Population, Roster, Turnover};
 pub(crate) use workload::{LARGEST_BROADCAST, LARGEST_VALUE, Workload, WorkloadSpec, Workloads};
 
 /// The peers that the run starts with.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Roster;
 use super::names::{Names, PeerName};
-use crate::actor::{PeerId, Rng};
+use crate::actor::{PeerId, Rng, Truth};
 use crate::network::Hosts;
 
 /// A list of peers, or the name of a class of hosts.
@@ -29,7 +29,12 @@ pub(crate) enum PeerSet {
 impl PeersSpec {
     pub(super) fn check(&self, names: &Names, hosts: &Arc<Hosts>) -> Result<PeerSet, String> {
         match self {
-            Self::Class(name) => Ok(PeerSet::Class(Arc::clone(hosts), hosts.find(name)?)),
+            Self::Class(name) => match hosts.find(name)? {
+                class if hosts.classes[class].is_honest => Ok(PeerSet::Class(Arc::clone(hosts), class)),
+                _ => {
+                    Err(format!("the class {name:?} has a behaviour, and workloads are for honest peers; name others"))
+                }
+            },
             Self::Peers(list) => match names.find_all(list, &mut FxHashSet::default())? {
                 peers if peers.iter().any(|peer| peer.is_server()) => {
                     Err("servers take no part in workloads; name peers".into())
@@ -49,12 +54,12 @@ impl PeerSet {
         }
     }
 
-    /// A random one of those that are live.
-    pub(super) fn pick(&self, roster: &Roster, rng: &mut Rng) -> Option<PeerId> {
+    /// A random one of those that are live and honest.
+    pub(super) fn pick(&self, roster: &Roster, truth: &Truth, rng: &mut Rng) -> Option<PeerId> {
         match self {
-            Self::All => rng.pick(&roster.live()).copied(),
-            Self::Peers(peers) => pick_where(peers, &|peer| roster.is_live(peer), rng),
-            Self::Class(..) => pick_where(&roster.live(), &|peer| self.contains(peer), rng),
+            Self::All if !truth.has_adversaries() => rng.pick(&roster.live()).copied(),
+            Self::Peers(peers) => pick_where(peers, &|peer| roster.is_live(peer) && truth.is_honest(peer), rng),
+            _ => pick_where(&roster.live(), &|peer| self.contains(peer) && truth.is_honest(peer), rng),
         }
     }
 }

@@ -28,9 +28,26 @@ pub(crate) struct Population {
     /// The addresses are those of a given graph, so a newcomer takes one that is vacant.
     pub fixed_places: bool,
     pub churn: Option<Churn>,
+    pub joins: Vec<Joins>,
+    /// The adversaries whom no newcomer would replace. Churn spares them, or an attack would fade away.
+    pub lasting: Arc<FxHashSet<PeerId>>,
+}
+
+/// Peers with the numbers from `first` on, who start evenly spread over a span.
+#[derive(Clone, Copy)]
+pub(crate) struct Joins {
+    pub first: u64,
+    pub count: usize,
+    pub from: Time,
+    pub until: Time,
 }
 
 impl Population {
+    /// The first peers and those that classes add.
+    pub fn with_joins(&self) -> usize {
+        self.peers + self.joins.iter().map(|joins| joins.count).sum::<usize>()
+    }
+
     /// How many contacts a peer of this class of hosts is given.
     pub fn contacts_of(&self, class: usize) -> usize {
         self.contacts_by_class.get(class).copied().flatten().unwrap_or(self.contacts)
@@ -54,6 +71,8 @@ pub(crate) enum Change {
 enum Step {
     /// The next of the first peers, or the next session of a trace.
     Founder(usize),
+    /// The next of the [`Joins`] with this index.
+    Joiner(u16, usize),
     BeginChurn,
     PoissonArrival,
     Newcomer,
@@ -118,7 +137,7 @@ impl Roster {
     pub fn new(population: Population, live: Arc<Directory>, seed: u64) -> Self {
         live.write().reserve_exact(population.peers);
         let mut roster = Self {
-            next_number: population.peers as u64,
+            next_number: population.with_joins() as u64,
             live,
             places: FxHashMap::with_capacity_and_hasher(population.peers, Default::default()),
             population,
@@ -140,6 +159,7 @@ impl Roster {
             roster.schedule(from, Step::BeginChurn);
         }
         roster.schedule_founder(0);
+        (0..roster.population.joins.len()).for_each(|group| roster.schedule_joiner(group as u16, 0));
         roster
     }
 
@@ -204,6 +224,10 @@ impl Roster {
     fn carry_out(&mut self, step: Step, now: Time) -> Option<Change> {
         match step {
             Step::Founder(index) => self.start_founder(index, now),
+            Step::Joiner(group, index) => {
+                self.schedule_joiner(group, index + 1);
+                self.start(PeerId::new(self.population.joins[usize::from(group)].first + index as u64), now, false)
+            }
             Step::BeginChurn => {
                 let live = self.live().clone();
                 for peer in live {
@@ -320,6 +344,14 @@ impl Roster {
         }
     }
 
+    /// It comes after the first peers that start at the same instant.
+    fn schedule_joiner(&mut self, group: u16, index: usize) {
+        let Joins { count, from, until, .. } = self.population.joins[usize::from(group)];
+        if index < count {
+            self.due.push(Reverse((spread(from, until, index, count), u64::MAX, Step::Joiner(group, index))));
+        }
+    }
+
     fn start_founder(&mut self, index: usize, now: Time) -> Option<Change> {
         let mut peer = PeerId::new(index as u64);
         if let Some(trace) = self.population.churn.as_ref().and_then(Churn::trace) {
@@ -369,6 +401,7 @@ impl Roster {
     fn schedule_departure(&mut self, peer: PeerId, now: Time, mid_session: bool) {
         if let Some(Churn { from, source: Source::Model { session, .. }, .. }) = self.population.churn
             && now >= from
+            && !self.population.lasting.contains(&peer)
         {
             let rng = &mut self.sessions_rng;
             let length = if mid_session { session.draw_remainder(rng) } else { session.draw(rng) };

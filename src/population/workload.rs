@@ -6,10 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::peer_set::{PeerSet, PeersSpec};
 use super::times::spread;
-use super::{Names, Roster};
+use super::{Names, Roster, find};
 use crate::actor::{
-    Duration, Key, OpId, Operation, PeerId, Probability, Request, Rng, SettingError, Stream, Target, Time, Truth,
-    Value, mix,
+    Duration, Key, OpId, Operation, PeerId, Probability, Request, Rng, SettingError, Stream, Target, Time, Truth, Value,
 };
 use crate::network::Hosts;
 
@@ -35,7 +34,7 @@ pub(crate) struct WorkloadSpec {
     pub count: Option<usize>,
     /// How often to issue one, such as "5/s" or "100/m". The first is issued at `from`.
     pub rate: Option<Rate>,
-    /// Who may be asked: a list of peers, or the name of a class of hosts. Default: every peer.
+    /// Who may be asked: a list of peers, or the name of a class of hosts. Default: every honest peer.
     pub origins: Option<PeersSpec>,
     /// How long each may take.
     #[serde(default = "half_a_minute")]
@@ -55,6 +54,8 @@ pub(crate) struct WorkloadSpec {
     /// For a broadcast: whom it must reach, as a list of peers or the name of a class of hosts. Default: every
     /// peer that the protocol means it for.
     pub audience: Option<PeersSpec>,
+    /// For an operation that has topics, such as gossipsub's publish: which one. Default: the first.
+    pub topic: Option<String>,
 }
 
 fn half_a_minute() -> Duration {
@@ -148,6 +149,7 @@ pub(crate) struct Workload {
     pub rate: Option<Rate>,
     pub origins: PeerSet,
     pub audience: PeerSet,
+    pub topic: Option<Arc<str>>,
     pub timeout: Duration,
     pub keys: Popularity,
     pub value_size: usize,
@@ -176,6 +178,7 @@ impl Workload {
             rate: None,
             origins: PeerSet::All,
             audience: PeerSet::All,
+            topic: operations[operation].topics.first().cloned(),
             timeout: half_a_minute(),
             keys: Popularity::default(),
             value_size: 0,
@@ -306,8 +309,16 @@ impl WorkloadSpec {
             let checked = spec.as_ref().map_or(Ok(PeerSet::All), |spec| spec.check(names, hosts));
             checked.map_err(|cause| SettingError::new(key, cause))
         };
-        let plain = Workload::unscheduled(operations, operation);
+        let (plain, topics) = (Workload::unscheduled(operations, operation), &operations[operation].topics);
+        let topic = match &self.topic {
+            Some(_) if topics.is_empty() => {
+                return Err(SettingError::new("topic", format!("{op} has no topics; remove the setting")));
+            }
+            Some(name) => Some(Arc::clone(&topics[usize::from(find("topic", "topic", name, topics)?)])),
+            None => plain.topic.clone(),
+        };
         Ok(Workload {
+            topic,
             name,
             from,
             until,
@@ -386,8 +397,12 @@ impl Workloads {
             keys: Rng::stream(seed, Stream::Workload, 2 * index + 1),
             weights: Vec::new(),
         };
-        let key_salt = Rng::stream(seed, Stream::Workload, u64::MAX).bits();
+        let key_salt = Self::key_salt(seed);
         Self { sources: (0..).zip(workloads.iter().chain(unscheduled)).map(source).collect(), issued: 0, key_salt }
+    }
+
+    pub fn key_salt(seed: u64) -> u64 {
+        Rng::stream(seed, Stream::Workload, u64::MAX).bits()
     }
 
     pub fn next_due(&self) -> Time {
@@ -406,7 +421,10 @@ impl Workloads {
     /// Whom to ask next, unless no origin is live or there is nothing to read.
     pub fn pick_origin(&mut self, index: usize, roster: &Roster, truth: &Truth) -> Option<PeerId> {
         let Source { workload, origins, .. } = &mut self.sources[index];
-        workload.origins.pick(roster, origins).filter(|_| !(workload.picks_stored_keys() && truth.stored().is_empty()))
+        workload
+            .origins
+            .pick(roster, truth, origins)
+            .filter(|_| !(workload.picks_stored_keys() && truth.stored().is_empty()))
     }
 
     /// One more request of the workload with this index.
@@ -421,7 +439,18 @@ impl Workloads {
             Value::from((".".repeat(value_size.saturating_sub(name.len())) + &name).as_str())
         });
         let expected = if target == Target::Swap { truth.guess_value(key, &mut source.keys) } else { None };
-        Request { id, op, origin, key, value, expected, size: value_size, timeout, issued }
+        Request {
+            id,
+            op,
+            origin,
+            key,
+            value,
+            expected,
+            size: value_size,
+            topic: source.workload.topic.clone(),
+            timeout,
+            issued,
+        }
     }
 }
 
@@ -440,13 +469,24 @@ impl Source {
         const TRIES: usize = 64;
         match (self.workload.target, self.workload.keys) {
             _ if self.workload.picks_stored_keys() => truth.stored().get(self.rank(truth.stored().len())).copied(),
-            (Target::Claimed, _) => (1..=TRIES).find_map(|attempt| {
-                let peers = if self.workload.ranks_peers() { truth.joined_by_age() } else { truth.joined() };
-                let holder = *peers.get(self.rank(peers.len()))?;
-                self.keys.pick(truth.keys_of(holder)).copied().filter(|_| holder != origin || attempt == TRIES)
-            }),
+            (Target::Claimed, _) => (1..=TRIES)
+                .find_map(|attempt| {
+                    let peers = if self.workload.ranks_peers() { truth.joined_by_age() } else { truth.joined() };
+                    let holder = *peers.get(self.rank(peers.len())).filter(|&&holder| truth.is_honest(holder))?;
+                    self.keys.pick(truth.keys_of(holder)).copied().filter(|_| holder != origin || attempt == TRIES)
+                })
+                .or_else(|| {
+                    // Few of the joined peers may be honest and have a key.
+                    let keys = truth
+                        .joined()
+                        .iter()
+                        .filter(|&&peer| truth.is_honest(peer))
+                        .flat_map(|&peer| truth.keys_of(peer));
+                    let keys: Vec<Key> = keys.copied().collect();
+                    keys.first().and_then(|_| self.keys.pick(&keys).copied())
+                }),
             (_, Popularity::Uniform { count: None }) => None,
-            (_, keys) => Some(Key(mix(salt, self.rank(keys.limit().unwrap_or(self.workload.count)) as u64))),
+            (_, keys) => Some(Key::of_rank(salt, self.rank(keys.limit().unwrap_or(self.workload.count)))),
         }
     }
 

@@ -9,7 +9,7 @@ use super::event::{Body, Event};
 use super::{EPOCH, World};
 use crate::actor::{Duration, Kinds, Marks, Measurement, PeerId, Stream, mix};
 use crate::network::Network;
-use crate::population::{Directory, Names};
+use crate::population::{Conduct, Directory, Names};
 use crate::topology::Topology;
 
 const BEAT_KINDS: [&str; 2] = ["heartbeat", "heartbeat-ack"];
@@ -26,6 +26,8 @@ pub(crate) struct RunConfig {
     /// Those of a peer that is in no topology: none, unless it is a node.
     pub neighbours: Vec<PeerId>,
     pub names: Names,
+    /// By class of hosts.
+    pub conducts: Arc<[Option<Conduct>]>,
     /// What the bootstrap service draws from, and how many it draws for each class of hosts.
     pub directory: Arc<Directory>,
     pub contacts: Vec<usize>,
@@ -80,6 +82,7 @@ impl RunConfig {
             topology: world.facts.topology.clone(),
             neighbours: Vec::new(),
             names: world.facts.names.clone(),
+            conducts: Arc::clone(&world.conducts),
             directory: Arc::default(),
             contacts: (0..hosts.classes.len()).map(|class| world.population.contacts_of(class)).collect(),
             lookahead: world.network.latency.least().min(soonest_signal).min(EPOCH),
@@ -87,6 +90,11 @@ impl RunConfig {
             describes_events,
             network_salt: mix(world.facts.seed, Stream::Network as u64),
         }
+    }
+
+    /// What `peer` does, if it is an adversary.
+    pub fn conduct_of(&self, peer: PeerId) -> Option<&Conduct> {
+        self.conducts.get(self.network.hosts.index_of(peer))?.as_ref()
     }
 
     #[inline]

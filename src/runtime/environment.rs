@@ -3,7 +3,10 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::accounts::Accounts;
+use super::adversary::Adversary;
 use super::config::RunConfig;
 use super::connections::{ConnectionLayer, Stack, half_open_links};
 use super::detector::{DetectorSpec, Signal, WatchersBySlot};
@@ -13,7 +16,7 @@ use super::links::Links;
 use super::mail::Mail;
 use super::sender::Sender;
 use super::states::{Aftermath, Resident, Residents, States};
-use crate::actor::{Change, PeerId, Resources, Time};
+use crate::actor::{Change, Effect, PeerId, Resources, Time};
 use crate::network::{Conditions, DropCause};
 use crate::observe::Snapshot;
 
@@ -24,6 +27,8 @@ pub(crate) struct Environment {
     pub(super) connections: ConnectionLayer,
     pub(super) watchers: WatchersBySlot,
     pub(super) resources: Resources,
+    /// By slot.
+    pub(super) adversaries: FxHashMap<u32, Box<Adversary>>,
     /// Of the handler that has just run.
     pub(super) aftermath: Aftermath,
     /// Of a node: what is to be made to last in its folder, before anything in the outbox is sent.
@@ -37,7 +42,12 @@ impl Environment {
             links: Links::new(Arc::clone(&config)),
             connections: ConnectionLayer::new(config.network.transport),
             watchers: WatchersBySlot::default(),
-            resources: Resources { marks: config.marks.clone(), ..Resources::default() },
+            resources: Resources {
+                marks: config.marks.clone(),
+                hosts: Some(Arc::clone(&config.network.hosts) as _),
+                ..Resources::default()
+            },
+            adversaries: FxHashMap::default(),
             aftermath: Aftermath::default(),
             lasting_changes: Vec::new(),
             config,
@@ -63,6 +73,12 @@ impl Environment {
             Body::Packet { id, .. } => self.links.lose_packet(event, self.mail.packets.take(id), &mut self.mail),
             _ => {}
         }
+    }
+
+    /// Takes back a send of the handler that has just run. It is as if that had never asked for it.
+    pub(super) fn withhold(&mut self, mut send: Effect) {
+        send.message().into_iter().for_each(|&mut message| self.mail.states.drop_message(message));
+        self.aftermath.effects.extend(send.unsent());
     }
 
     /// Deals with an event that fell due at an address where nobody is.

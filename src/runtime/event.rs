@@ -58,6 +58,10 @@ pub(crate) enum Body {
     Contacts {
         life: u32,
     },
+    /// An adversary turns, or acts again.
+    Act {
+        life: u32,
+    },
     /// The first message in the peer's uplink has left.
     Uploaded,
     /// A peer that lingers has used up its time.

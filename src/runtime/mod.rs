@@ -2,6 +2,7 @@
 //! the mailboxes; and in every engine an [`Actor`](peer::Actor) handles each peer's events.
 
 mod accounts;
+mod adversary;
 mod config;
 mod connections;
 mod detector;

@@ -4,6 +4,8 @@ use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
+use serde_json::Value;
+
 use super::config::all_kinds;
 use super::failure::{guard, install_panic_hook, without_backtraces};
 use super::lock;
@@ -34,6 +36,11 @@ pub(crate) trait Program: Send + Sync {
     fn own_kinds(&self) -> Kinds;
     fn invariants(&self) -> Vec<(&'static str, Promise)>;
     fn marks(&self) -> Marks;
+    /// The names of its own.
+    fn behaviours(&self) -> Vec<&'static str>;
+    /// The keys of the one with this index, with their defaults, or serde's complaint.
+    fn read_behaviour(&self, index: usize, keys: &Value) -> Result<Value, String>;
+    fn check_behaviour(&self, index: usize, keys: &Value, class: usize) -> Result<(), SettingError>;
     /// What keeps its messages from crossing a real socket, in words.
     fn encoding_flaw(&self) -> Option<String>;
     /// The states of a new run, in which no peer has started.
@@ -128,7 +135,14 @@ impl<P: Protocol> Program for Configured<P> {
     }
 
     fn operations(&self) -> Vec<Operation> {
-        P::operations(&self.settings[0])
+        let mut operations = P::operations(&self.settings[0]);
+        for of_class in self.settings[1..].iter().map(P::operations) {
+            for (all, mut own) in operations.iter_mut().zip(of_class) {
+                own.topics.retain(|topic| !all.topics.contains(topic));
+                all.topics.append(&mut own.topics);
+            }
+        }
+        operations
     }
 
     fn own_kinds(&self) -> Kinds {
@@ -142,6 +156,20 @@ impl<P: Protocol> Program for Configured<P> {
     fn marks(&self) -> Marks {
         let settings = &self.settings[0];
         Marks { sometimes: P::sometimes(settings), rare_paths: P::rare_paths(settings) }
+    }
+
+    fn behaviours(&self) -> Vec<&'static str> {
+        P::behaviours().iter().map(|kind| kind.name).collect()
+    }
+
+    fn read_behaviour(&self, index: usize, keys: &Value) -> Result<Value, String> {
+        (P::behaviours()[index].read)(keys).map(|(_, filled_in)| filled_in).map_err(|error| error.to_string())
+    }
+
+    fn check_behaviour(&self, index: usize, keys: &Value, class: usize) -> Result<(), SettingError> {
+        let unreadable =
+            |error| SettingError::new("", format!("its keys do not read back as they are written: {error}"));
+        (P::behaviours()[index].read)(keys).map_err(unreadable)?.0.check(&self.settings[class])
     }
 
     fn encoding_flaw(&self) -> Option<String> {

@@ -60,6 +60,11 @@ impl Sender {
         Event { at, to, from: self.me, seq: self.next_seq(), op, body }
     }
 
+    /// Or else even.
+    pub fn make_next_seq_odd(&mut self, is_odd: bool) {
+        self.seq = self.seq.wrapping_add(u32::from((self.seq & 1 == 1) == is_odd));
+    }
+
     #[inline]
     pub fn next_seq(&mut self) -> u32 {
         self.seq = self.seq.wrapping_add(1);

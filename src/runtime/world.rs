@@ -1,12 +1,14 @@
 //! The emulated world that a scenario describes.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::DetectorSpec;
 use crate::actor::Duration;
 use crate::network::Network;
 use crate::observe::RunFacts;
-use crate::population::{Fault, Population};
+use crate::population::{Conduct, Fault, Population};
 
 /// The driver plans in stretches of this length, on a fixed grid, knowing what happened before
 /// the stretch began. That is what lets threads run ahead of it without changing the result.
@@ -38,5 +40,7 @@ pub(crate) struct World {
     pub detector: DetectorSpec,
     pub population: Population,
     pub faults: Vec<Fault>,
+    /// By class of hosts.
+    pub conducts: Arc<[Option<Conduct>]>,
     pub limits: Limits,
 }

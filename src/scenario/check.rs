@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use toml::Value;
 
+use super::behaviours::Stage;
 use super::expect::{metric, outline};
 use super::file::ScenarioFile;
 use super::promises::replace_promises;
@@ -14,7 +15,7 @@ use crate::actor::{Duration, Footing, OpId, Operation, SettingError, Setup, Time
 use crate::formats::{self, Sessions};
 use crate::network::Hosts;
 use crate::observe::{RunFacts, Summary};
-use crate::population::{HostsSpec, Names, Population, Scope, Targets, Workload};
+use crate::population::{Founders, HostsSpec, Names, Population, Scope, Targets, Workload};
 use crate::runtime::memory::Estimate;
 use crate::runtime::{Program, World};
 use crate::topology::Topology;
@@ -106,14 +107,26 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     }
     let names = Names { from_file, peers, servers: program.servers() };
     if !file.hosts.is_empty() {
-        let hosts = HostsSpec::check_all(&mut file.hosts, (&file.network, &network), &names, seed, &mut warnings);
+        let degrees = topology.as_ref().map(|topology| topology.graph.degrees());
+        let first = Founders { names: &names, degrees, has_fixed_places: population.fixed_places };
+        let hosts =
+            HostsSpec::check_all(&mut file.hosts, (&file.network, &network), &first, (seed, duration), &mut warnings);
         network.set_hosts(hosts.map_err(|error| error.within("hosts"))?);
+        population.joins = HostsSpec::all_joins(&file.hosts, peers);
+        let lasting = file.hosts.iter().zip(1..).filter(|(it, _)| it.behaviour.is_some() && it.share.is_none());
+        population.lasting = Arc::new(lasting.flat_map(|(_, class)| network.hosts.members(class)).collect());
         if file.population.contacts.is_none() && population.contacts > 0 {
             population.contacts_by_class = (0..=file.hosts.len()).map(|class| program.contacts(class)).collect();
         }
     }
-    let most_peers = file.fault.iter().filter_map(|fault| fault.crowd()).fold(peers, usize::saturating_add);
-    let most_key = if most_peers > peers { "fault" } else { "population.peers" };
+    let conducts = Stage { program: &*program, hosts: &network.hosts, seed, duration }.check_all(&mut file.hosts)?;
+    let most_peers =
+        file.fault.iter().filter_map(|fault| fault.crowd()).fold(population.with_joins(), usize::saturating_add);
+    let most_key = match most_peers {
+        most if most > population.with_joins() => "fault",
+        most if most > peers => "hosts",
+        _ => "population.peers",
+    };
     let mut memory = Estimate::of_peers(most_key, most_peers, program.state_bytes())?;
     memory.add_edges(topology.as_ref().map_or(0, |topology| topology.graph.edge_count()));
     let kinds = program.kinds();
@@ -155,6 +168,9 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
         uses_connections: network.transport.is_some(),
         traces_causes: !is_program,
         kinds,
+        behaviours: (program.behaviours().into_iter().enumerate())
+            .filter_map(|(index, name)| program.read_behaviour(index, &serde_json::json!({})).ok().map(|_| name))
+            .collect(),
         invariants,
         marks,
         has_bytes,
@@ -169,8 +185,9 @@ fn check(scenario: &Scenario, registry: &Registry, purpose: Purpose) -> Result<P
     }
     warnings.extend(facts.encoding_flaw.iter().chain(&facts.lull).cloned());
     warnings.extend(faults.iter().filter_map(|fault| fault.warning(peers, facts.end)));
-    let world = World { facts, network, detector, population, faults, limits: file.limits };
-    if file.explore.as_ref().is_some_and(|it| it.min_peers.is_some()) && file.hosts.iter().any(|it| it.share.is_none())
+    let world = World { facts, network, detector, population, faults, conducts, limits: file.limits };
+    if file.explore.as_ref().is_some_and(|it| it.min_peers.is_some())
+        && file.hosts.iter().any(|it| it.count.is_some() || it.peers.is_some())
     {
         let cause =
             "a class of hosts with `count` or `peers` needs a fixed number of peers; give it a `share`, or remove this";
@@ -297,6 +314,8 @@ fn check_population(
         founders_know_each_other,
         fixed_places: footing != Footing::Contacts,
         churn,
+        joins: Vec::new(),
+        lasting: Arc::default(),
     })
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Duration, Probability, SettingError};
-use crate::population::{Draw, DrawBounds, GRAIN, Targets};
+use crate::population::{BehaviourSpec, Draw, DrawBounds, GRAIN, Targets, find};
 use crate::runtime::World;
 use crate::text::suggest;
 
@@ -40,6 +40,11 @@ pub(crate) struct ExploreSpec {
     pub max_delay: Duration,
     /// The most that a clock runs fast or slow: 0.1 is 10%.
     pub max_drift: Probability,
+    /// The largest share of the peers that is drawn as adversaries, besides the scenario's own. Those that go for good
+    /// count towards it.
+    pub max_adversaries: Probability,
+    /// The behaviours to draw for them. Default: "withhold", "replay", "twins", and those of the protocol's own that need no keys.
+    pub behaviours: Option<Vec<String>>,
     /// Each run draws its number of peers, from this to `population.peers`. Default: all have that many.
     pub min_peers: Option<usize>,
     /// Whether a missed `[[expect]]` is a finding. Turn it off where the figures are only promised
@@ -63,6 +68,8 @@ impl Default for ExploreSpec {
             max_loss: Probability::new(0.5),
             max_delay: Duration::from_secs(5),
             max_drift: Probability::new(0.1),
+            max_adversaries: Probability::default(),
+            behaviours: None,
             min_peers: None,
             expectations: true,
             deeper: true,
@@ -93,6 +100,7 @@ impl ExploreSpec {
         } else if self.min_peers.is_some_and(|least| !(1..=peers).contains(&least)) {
             return refuse("min_peers", format!("it is out of range; use 1 to population.peers, which is {peers}"));
         }
+        self.check_adversaries(world).map_err(|error| error.within("explore"))?;
         let bounds = self.draw_bounds(world, peers, self.max_length);
         let Some(listed) = &self.faults else {
             return Ok(Draw::ALL
@@ -108,6 +116,47 @@ impl ExploreSpec {
             },
         };
         listed.iter().map(find).collect::<Result<_, _>>().or_else(|cause| refuse("faults", cause))
+    }
+
+    fn check_adversaries(&self, world: &World) -> Result<(), SettingError> {
+        let (peers, hosts) = (world.population.peers, &world.network.hosts);
+        let (most, in_no_class) =
+            (self.most_adversaries(peers), if hosts.has_classes() { hosts.members(0).count() } else { peers });
+        let (key, cause) = match &self.behaviours {
+            Some(_) if self.max_adversaries.get() == 0.0 => {
+                ("behaviours", "no adversary is drawn; add max_adversaries = 0.25".into())
+            }
+            Some(listed) if listed.is_empty() => {
+                ("behaviours", "the list is empty; name one, or remove max_adversaries".into())
+            }
+            _ if most == 0 && self.max_adversaries.get() > 0.0 => {
+                ("max_adversaries", format!("that is less than one of the {peers} peers; raise it"))
+            }
+            _ if most > in_no_class || most == peers => (
+                "max_adversaries",
+                format!("{most} adversaries are too many, with {in_no_class} peers in no class; lower it"),
+            ),
+            listed => {
+                let known = Self::default().drawn_behaviours(world);
+                return listed
+                    .iter()
+                    .flatten()
+                    .try_for_each(|name| find("behaviours", "behaviour to draw", name, &known).map(drop));
+            }
+        };
+        Err(SettingError::new(key, cause))
+    }
+
+    pub fn most_adversaries(&self, peers: usize) -> usize {
+        (self.max_adversaries.get() * peers as f64 + 1e-9) as usize
+    }
+
+    /// The behaviours that its adversaries can have, if it draws any.
+    pub fn drawn_behaviours(&self, world: &World) -> Vec<String> {
+        let own = world.facts.behaviours.iter().filter(|name| !BehaviourSpec::GENERAL.contains(name));
+        self.behaviours
+            .clone()
+            .unwrap_or_else(|| BehaviourSpec::GENERAL.iter().chain(own).map(|&name| name.into()).collect())
     }
 
     /// For a fault of this `length`, among so many `peers`.

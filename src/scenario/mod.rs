@@ -1,5 +1,6 @@
 //! From a scenario file to a checked plan.
 
+mod behaviours;
 mod builtin;
 mod check;
 mod error;

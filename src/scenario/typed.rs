@@ -28,6 +28,16 @@ pub(super) fn typed_strictly<T: DeserializeOwned + Serialize>(value: &toml::Valu
     refuse_ignored(&given, &kept, &mut Vec::new(), &complaint::<T>).map(|()| read)
 }
 
+/// The same for a type that only `read` knows. That gives the keys with their defaults, or serde's complaint.
+pub(super) fn read_strictly(
+    value: &toml::Value,
+    read: &dyn Fn(&Value) -> Result<Value, String>,
+) -> Result<Value, SettingError> {
+    let (given, retry) = (as_json(value)?, |value: &Value| read(value).err());
+    let kept = read(&given).map_err(|words| explain(given.clone(), &words, &retry))?;
+    refuse_ignored(&given, &kept, &mut Vec::new(), &retry).map(|()| kept)
+}
+
 fn complaint<T: DeserializeOwned>(value: &Value) -> Option<String> {
     T::deserialize(value).err().map(|error| error.to_string())
 }
@@ -146,6 +156,7 @@ fn describe_type(expected: &str) -> &str {
         "u8" => "a whole number from 0 to 255, without quotes",
         "u16" => "a whole number from 0 to 65535, without quotes",
         "u32" => "a whole number from 0 to 4294967295, without quotes",
+        "a nonzero u32" => "a whole number from 1 to 4294967295, without quotes",
         "u64" | "usize" => "a whole number, 0 or more, without quotes",
         "f32" | "f64" => "a number, without quotes",
         "a boolean" => "true or false, without quotes",

@@ -33,17 +33,23 @@ pub(crate) enum Effort {
 }
 
 pub(crate) fn components(graph: &Graph) -> Components {
+    components_by(graph, &<[u32]>::len)
+}
+
+/// The largest is the one whose nodes have the greatest `weight`.
+pub(crate) fn components_by(graph: &Graph, weight: &dyn Fn(&[u32]) -> usize) -> Components {
     let mut seen = vec![false; graph.len()];
     // The nodes in the order found, so that each component is one stretch of it.
     let mut order = Vec::with_capacity(graph.len());
-    let (mut count, mut largest) = (0, 0..0);
+    let (mut count, mut largest, mut most) = (0, 0..0, None);
     for root in 0..graph.len() {
         if !seen[root] {
             let start = order.len();
             search(graph, root, &mut seen, &mut order);
             count += 1;
-            if order.len() - start > largest.len() {
-                largest = start..order.len();
+            let weight = Some(weight(&order[start..]));
+            if weight > most {
+                (largest, most) = (start..order.len(), weight);
             }
         }
     }

@@ -12,7 +12,7 @@ mod tests;
 use serde::Serialize;
 
 pub(crate) use graph::Graph;
-pub(crate) use measures::{Components, Distances, Effort, components, distances};
+pub(crate) use measures::{Components, Distances, Effort, components, components_by, distances};
 pub(crate) use spec::TopologySpec;
 
 use crate::formats::{GraphFile, GraphFormat};

@@ -212,18 +212,22 @@ impl States for BuggyStates {
         self.sound.remove(slot, peer, now);
     }
 
-    fn twin(&self, slots: usize) -> Box<dyn States> {
-        Self::boxed(self.sound.twin(slots), self.bug)
+    fn sibling(&self, slots: usize) -> Box<dyn States> {
+        Self::boxed(self.sound.sibling(slots), self.bug)
     }
 
     fn show(&self, shards: &[&dyn States], residents: Residents, visit: &mut dyn FnMut(&dyn Snapshot)) {
-        let twins = shards.iter().filter_map(|&shard| (shard as &dyn Any).downcast_ref::<Self>());
-        self.sound.show(&twins.map(|twin| &*twin.sound).collect::<Vec<_>>(), residents, visit);
+        let siblings = shards.iter().filter_map(|&shard| (shard as &dyn Any).downcast_ref::<Self>());
+        self.sound.show(&siblings.map(|it| &*it.sound).collect::<Vec<_>>(), residents, visit);
     }
 
     as_if_sound! {
         &mut start(call: &mut Call<'_>, start: Start);
         &mut accept(call: &mut Call<'_>, connection: Connection) -> bool;
+        &mut enlist(slot: u32, index: usize, keys: &serde_json::Value, plot: Arc<crate::Plot>);
+        &mut act(call: &mut Call<'_>) -> Option<crate::Duration>;
+        &mut alter_sends(call: &mut Call<'_>) -> bool;
+        &mut swap_twins(slot: u32);
         &mut copy_message(id: PayloadId) -> PayloadId;
         &mut corrupt_message(id: PayloadId, seed: u64) -> Option<Damage>;
         &mut drop_message(id: PayloadId);
@@ -273,6 +277,9 @@ impl Program for BuggyProgram {
         own_kinds() -> Kinds;
         isolation() -> Option<Isolation>;
         marks() -> Marks;
+        behaviours() -> Vec<&'static str>;
+        read_behaviour(index: usize, keys: &serde_json::Value) -> Result<serde_json::Value, String>;
+        check_behaviour(index: usize, keys: &serde_json::Value, class: usize) -> Result<(), SettingError>;
         encoding_flaw() -> Option<String>;
         invariants() -> Vec<(&'static str, Promise)>;
     }

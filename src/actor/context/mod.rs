@@ -93,6 +93,12 @@ impl<'a, P: Protocol> Context<'a, P> {
         self.neighbours
     }
 
+    /// Stands for the IP address of `peer`. It is equal for two peers only if they share one: on a real network,
+    /// or in a class of hosts with `addresses`.
+    pub fn host_of(&self, peer: PeerId) -> u64 {
+        self.resources.hosts.as_ref().and_then(|hosts| hosts.shared_host(peer)).unwrap_or_else(|| peer.without_port())
+    }
+
     /// Asks the failure detector to call [`Protocol::on_neighbour_down`] if `peer` leaves, crashes
     /// or restarts. Watching a peer twice is the same as watching it once.
     pub fn watch(&mut self, peer: PeerId) {

@@ -6,7 +6,7 @@ use super::CaseSize;
 use super::breach::Breach;
 use crate::actor::Duration;
 use crate::experiment::Lab;
-use crate::population::{FaultKind, FaultSpec, GroupsSpec, PeerName, PeersSpec, WorkloadSpec};
+use crate::population::{FaultKind, FaultSpec, GroupsSpec, HostsSpec, PeerName, PeersSpec, WorkloadSpec};
 use crate::scenario::{Plan, Scenario, ScenarioError, ScenarioFile};
 use crate::text::for_terminal;
 
@@ -20,6 +20,8 @@ pub(super) struct Case {
     pub peers: usize,
     /// The first so many faults are the scenario's own. The rest were drawn.
     pub given: usize,
+    /// Likewise the classes of hosts. One more has the adversaries that were drawn.
+    given_hosts: usize,
 }
 
 impl Case {
@@ -45,7 +47,7 @@ impl Case {
         for fault in file.fault.iter_mut().filter(|fault| fault.scope().lasts()) {
             fault.until.get_or_insert(file.duration);
         }
-        Self { given: file.fault.len(), peers: plan.world.population.peers, file }
+        Self { given: file.fault.len(), given_hosts: file.hosts.len(), peers: plan.world.population.peers, file }
     }
 
     pub fn plan(&self, lab: &Lab) -> Result<Plan, ScenarioError> {
@@ -60,7 +62,7 @@ impl Case {
     pub fn size(&self) -> CaseSize {
         CaseSize {
             peers: self.peers,
-            faults: self.file.fault.len(),
+            faults: self.faults_by_name().len(),
             operations: self.file.workload.iter().map(WorkloadSpec::size).sum(),
             duration_ms: self.file.duration.as_millis_f64(),
         }
@@ -68,6 +70,20 @@ impl Case {
 
     pub fn drawn(&self) -> &[FaultSpec] {
         &self.file.fault[self.given..]
+    }
+
+    pub fn drawn_adversaries(&self) -> Option<&HostsSpec> {
+        self.file.hosts.get(self.given_hosts)
+    }
+
+    pub fn drop_drawn_adversaries(&mut self) {
+        self.file.hosts.truncate(self.given_hosts);
+    }
+
+    /// Adversaries that were drawn count as one.
+    pub fn faults_by_name(&self) -> Vec<String> {
+        let behaviour = self.drawn_adversaries().and_then(|class| Some(class.behaviour.as_ref()?.kind.clone()));
+        self.file.fault.iter().map(|fault| fault.kind.draw_name().to_owned()).chain(behaviour).collect()
     }
 
     pub fn join_over(&self) -> Duration {
@@ -93,6 +109,9 @@ impl Case {
             self.file.fault.iter().map(FaultSpec::end).chain(self.file.churn.as_ref().and_then(|churn| churn.until));
         let workloads = self.file.workload.iter().filter(|_| after_workload);
         let ends = ends.chain(workloads.filter_map(|it| Some(it.until? + it.timeout)));
+        let joins = self.file.hosts.iter().filter_map(|class| class.joins).map(|joins| joins.at + joins.over);
+        let ends =
+            ends.chain(joins).chain(self.file.hosts.iter().filter_map(|class| Some(class.behaviour.as_ref()?.from)));
         let last_disturbance = ends.fold(self.join_over(), Duration::max);
         self.file.duration = self.file.duration.max(last_disturbance + self.file.observe.settle);
     }
@@ -123,6 +142,7 @@ impl Case {
         let mut named = FxHashSet::default();
         for class in &mut self.file.hosts {
             class.count = class.count.map(scaled);
+            class.joins.iter_mut().for_each(|joins| joins.count = scaled(joins.count).min(joins.count));
             class.peers.iter_mut().for_each(|list| shrink_list(list, &mut named));
         }
         for workload in &mut self.file.workload {
@@ -144,6 +164,14 @@ impl Case {
             .flat_map(|it| [&mut it.from, &mut it.until].into_iter().skip(it.trace.iter().count()));
         let workloads = file.workload.iter_mut().flat_map(|workload| [&mut workload.from, &mut workload.until]);
         churn.chain(workloads).chain([&mut file.population.join_over]).flatten().for_each(&mut visit);
+        for class in &mut file.hosts {
+            class.behaviour.iter_mut().for_each(|behaviour| visit(&mut behaviour.from));
+            if let Some(joins) = &mut class.joins {
+                let mut end = joins.at + joins.over;
+                [&mut joins.at, &mut end].into_iter().for_each(&mut visit);
+                joins.over = end - joins.at;
+            }
+        }
         for fault in &mut file.fault {
             let mut end = fault.end();
             visit(&mut fault.at);

@@ -17,6 +17,7 @@ impl Exploration {
         let is_of_use =
             |kind: &FaultKind| !matches!(kind, FaultKind::Wipe { .. }) && kind.lack(&bounds.targets).is_none();
         let draws = Draw::ALL.into_iter().filter(|draw| is_of_use(&draw.sample(&bounds)));
+        let behaviours = if spec.most_adversaries(base.peers) > 0 { spec.drawn_behaviours(world) } else { Vec::new() };
         Self {
             format: Self::FORMAT,
             scenario: facts.scenario.clone(),
@@ -25,7 +26,7 @@ impl Exploration {
             partial: false,
             findings: Vec::new(),
             messages: zeros(facts.kinds.iter().map(String::as_str).filter(|kind| !story::is_heartbeat(kind)).collect()),
-            faults: zeros(draws.map(|draw| draw.name).collect()),
+            faults: zeros(draws.map(|draw| draw.name).chain(behaviours.iter().map(String::as_str)).collect()),
             invariants: zeros(facts.invariants.iter().map(|&(name, _)| name).collect()),
             settled_answers: zeros(workloads()),
             allowed_wrong_answers: zeros(workloads()),
@@ -64,6 +65,11 @@ impl Exploration {
         };
         for fault in case.file.fault.iter().filter(had_effect) {
             *self.faults.entry(fault.kind.draw_name().to_owned()).or_default() += 1;
+        }
+        if let (Some(class), Some(report)) = (case.drawn_adversaries(), &summary.adversary)
+            && let Some(behaviour) = class.behaviour.as_ref().filter(|_| report.acts.get(&class.name) > Some(&0))
+        {
+            *self.faults.entry(behaviour.kind.clone()).or_default() += 1;
         }
         for invariant in summary.invariants.iter().filter(|invariant| invariant.verdict != CheckVerdict::NotJudged) {
             *self.invariants.entry(invariant.name.clone()).or_default() += 1;

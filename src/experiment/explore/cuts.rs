@@ -19,6 +19,7 @@ pub(super) fn fewer_faults(case: &Case) -> Vec<Case> {
     let count = case.file.fault.len();
     let keeping = |keep: &dyn Fn(usize) -> bool| case.edited(|case| case.retain_faults(|index, _| keep(index)));
     let mut cuts: Vec<Case> = (count > 1).then(|| keeping(&|_| false)).into_iter().collect();
+    cuts.extend(case.drawn_adversaries().map(|_| case.edited(Case::drop_drawn_adversaries)));
     if count > 2 {
         cuts.extend((0..count).map(|only| keeping(&|index| index == only)));
     }
@@ -83,6 +84,15 @@ pub(super) fn fewer_peers(case: &Case, first_peers: usize) -> Vec<Case> {
 /// Each fault with fewer victims.
 pub(super) fn narrower_faults(case: &Case) -> Vec<Case> {
     let mut cuts = Vec::new();
+    if let Some(class) = case.drawn_adversaries() {
+        for count in smaller_counts(class.peers.as_ref().map(Vec::len).or(class.count).unwrap_or(0)) {
+            cuts.push(case.edited(|case| {
+                let Some(class) = case.file.hosts.last_mut() else { return };
+                class.peers.iter_mut().for_each(|peers| peers.truncate(count));
+                class.count = class.count.map(|_| count);
+            }));
+        }
+    }
     for (index, fault) in case.file.fault.iter().enumerate() {
         for count in smaller_counts(fault.count.or(fault.highest_degree).unwrap_or(0)) {
             cuts.push(case.edited(|case| {

@@ -25,7 +25,7 @@ pub struct Exploration {
     pub findings: Vec<Finding>,
     /// For each kind of message, how many were delivered in all runs.
     pub messages: BTreeMap<String, u64>,
-    /// For each kind of fault, how many began in all runs.
+    /// For each kind of fault, and each behaviour of drawn adversaries, how many began in all runs.
     pub faults: BTreeMap<String, u64>,
     /// For each invariant, the number of runs in which it was judged after the last disturbance.
     pub invariants: BTreeMap<String, u64>,
@@ -69,7 +69,7 @@ pub struct Finding {
     pub original: CaseSize,
     /// The size of the shrunk case.
     pub shrunk: CaseSize,
-    /// The kinds of the faults that are left in it.
+    /// The kinds of the faults that are left in it, and the behaviour of its drawn adversaries.
     pub faults: Vec<String>,
     /// Whether a second run of it broke in the same way. If not, the protocol is not deterministic.
     pub replays: bool,

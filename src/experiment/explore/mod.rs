@@ -2,6 +2,7 @@
 //!
 //! Every case is a scenario file, and is run from its text. That is why a finding replays.
 
+mod adversaries;
 mod breach;
 mod case;
 mod coverage;
@@ -216,7 +217,7 @@ impl<'a> Search<'a> {
         Ok(Finding {
             scenario: case.text_about(&breach, "Found and shrunk"),
             original_scenario,
-            faults: case.file.fault.iter().map(|fault| fault.kind.draw_name().to_owned()).collect(),
+            faults: case.faults_by_name(),
             kind: breach.kind,
             name: breach.name,
             words: breach.words,

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::case::Case;
 use crate::actor::{Duration, PeerId, Promise, Rng, SettingError, Stream};
-use crate::population::{Draw, FaultKind, FaultSpec, GRAIN, GroupsSpec, PeerName, Scope, time_up_to, up_to};
+use crate::population::{Draw, FaultKind, FaultSpec, GRAIN, GroupsSpec, HostsSpec, PeerName, Scope, time_up_to, up_to};
 use crate::runtime::World;
 use crate::scenario::{ExploreSpec, Plan};
 
@@ -42,6 +42,8 @@ impl<'a> Bounds<'a> {
         if let Some(least) = self.spec.min_peers.filter(|_| may_resize) {
             case.resize(least - 1 + up_to(case.peers + 1 - least, rng));
         }
+        let adversaries = self.adversaries(&case, rng);
+        case.file.hosts.extend(adversaries);
         let wanted =
             if self.draws.is_empty() { 0 } else { self.spec.max_faults.min(1 + rng.index(self.spec.max_faults)) };
         let mut draws = self.draws.clone();
@@ -88,8 +90,20 @@ impl<'a> Bounds<'a> {
             _ => case.join_over() + GRACE.min((self.until - self.base.join_over()) / 2),
         };
         let most_down = self.most_targeted(case).max(gone).min(case.peers - 1);
-        gone <= self.spec.most_gone(self.world, case.peers)
+        let (most_gone, most_adversaries) =
+            (self.spec.most_gone(self.world, case.peers), self.spec.most_adversaries(case.peers));
+        let adversaries_are_few = |class: &HostsSpec| {
+            let count = class.peers.as_ref().map(Vec::len).or(class.count).unwrap_or(0);
+            gone + count <= most_adversaries && !class.peers.as_ref().is_some_and(|peers| self.includes_founder(peers))
+        };
+        gone <= most_gone
+            && case.drawn_adversaries().is_none_or(adversaries_are_few)
             && case.drawn().iter().all(|fault| down_at(fault.at) <= most_down && (gone == 0 || fault.at >= settled))
+    }
+
+    /// The peer that founds a network is the only one that the next know of, and so cannot be done without.
+    pub fn includes_founder(&self, peers: &[PeerName]) -> bool {
+        self.world.population.contacts > 0 && peers.contains(&self.name(PeerId::new(0)))
     }
 
     fn most_targeted(&self, case: &Case) -> usize {
@@ -153,7 +167,11 @@ impl<'a> Bounds<'a> {
 
     /// So many different peers. Under churn there is no telling beforehand who will be live.
     fn named(&self, count: usize, case: &Case, rng: &mut Rng) -> Option<Vec<PeerName>> {
-        if count > MOST_NAMED || case.file.churn.is_some() {
+        case.file.churn.is_none().then(|| self.names(count, case, rng))?
+    }
+
+    pub fn names(&self, count: usize, case: &Case, rng: &mut Rng) -> Option<Vec<PeerName>> {
+        if count > MOST_NAMED {
             return None;
         }
         let mut numbers = BTreeSet::new();

@@ -106,5 +106,8 @@ fn breach_of(search: &Search<'_>, case: &Case, is_over: &AtomicBool) -> Option<O
 }
 
 fn without_drawn_faults(case: &Case) -> Case {
-    case.edited(|case| case.file.fault.truncate(case.given))
+    case.edited(|case| {
+        case.file.fault.truncate(case.given);
+        case.drop_drawn_adversaries();
+    })
 }

@@ -366,7 +366,8 @@ impl Draw {
 }
 
 /// The place of `name`, which `key` gives, among `names`, which are each a `noun`.
-fn find(key: &str, noun: &str, name: &str, names: &[impl AsRef<str>]) -> Result<u16, SettingError> {
+/// The place of `name` among `names`, for the setting `key`.
+pub(crate) fn find(key: &str, noun: &str, name: &str, names: &[impl AsRef<str>]) -> Result<u16, SettingError> {
     let unknown = || format!("there is no {noun} {name:?}; {}", suggest(name, names.iter().map(AsRef::as_ref)));
     let place = names.iter().position(|known| known.as_ref() == name);
     place.map(|place| place as u16).ok_or_else(|| SettingError::new(key, unknown()))

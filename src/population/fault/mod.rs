@@ -16,7 +16,7 @@ use crate::network::Selection;
 pub(crate) use amounts::{GRAIN, time_up_to, up_to};
 use groups::SideSpec;
 pub(crate) use groups::{Groups, GroupsSpec};
-pub(crate) use kind::{Action, Draw, DrawBounds, FaultKind, Scope, Targets, Traits};
+pub(crate) use kind::{Action, Draw, DrawBounds, FaultKind, Scope, Targets, Traits, find};
 
 /// One fault on the timeline. At most one of `share`, `count`, `peers` and `highest_degree` says
 /// whom it targets, among all peers or those of `hosts` and `sites`.

@@ -80,6 +80,7 @@ impl Bench {
     fn ask(&mut self, op: &'static str) {
         self.requests += 1;
         let request = Request {
+            topic: None,
             expected: None,
             id: OpId::new(self.requests, 0),
             op,

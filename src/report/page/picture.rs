@@ -30,7 +30,10 @@ pub(super) fn picture(picture: &Picture, peers: usize) -> Markup {
         } else {
             libm::pow(f64::from(node.degree) / f64::from(largest), 0.7)
         };
-        let class = node.apart.then(|| html!(" class=\"apart\""));
+        let class = match node {
+            Node { is_adversary: true, .. } => Some(html!(" class=\"adversary\"")),
+            _ => node.apart.then(|| html!(" class=\"apart\"")),
+        };
         html!(
             "<circle{} cx=\"{}\" cy=\"{}\" r=\"{}\"/>",
             class,
@@ -58,10 +61,12 @@ pub(super) fn picture(picture: &Picture, peers: usize) -> Markup {
         }
     };
     let apart = match picture.layout {
-        _ if !picture.nodes.iter().any(|node| node.apart) => "",
+        _ if !picture.nodes.iter().any(|node| node.apart && !node.is_adversary) => "",
         Layout::Tree => " Red ones have no path to a top.",
         Layout::Ring | Layout::Graph => " Red ones are outside the largest component.",
     };
+    let adversaries =
+        if picture.nodes.iter().any(|node| node.is_adversary) { " Hollow orange ones are adversaries." } else { "" };
     html!(
         "<figure class=\"card picture\"><figcaption>{}</figcaption><svg role=\"img\" aria-label=\"{}\" viewBox=\"-255 -255 510 510\">\
          {}<g class=\"links\" stroke-opacity=\"{}\">{}</g><g class=\"peers\">{}</g></svg>{}</figure>\n",
@@ -71,7 +76,7 @@ pub(super) fn picture(picture: &Picture, peers: usize) -> Markup {
         (9.0 / libm::sqrt(picture.links.len() as f64)).clamp(0.2, 0.6),
         join(picture.links.iter().filter_map(link)),
         join(picture.nodes.iter().map(dot)),
-        remark(&format!("{legend}{apart}{sample}")),
+        remark(&format!("{legend}{adversaries}{apart}{sample}")),
     )
 }
 

@@ -50,6 +50,11 @@ pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
         has_links.then(|| level("mean degree", |row| row.degree_mean)),
         has_links.then(|| level("diameter, from samples", |row| Some(row.diameter.into()))),
     ];
+    let has_adversaries = has_links && summary.adversary.is_some();
+    let capture = vec![
+        has_adversaries.then(|| level("honest peers' links that lead to one", |row| Some(100.0 * row.link_share?))),
+        has_adversaries.then(|| level("honest peers with no other link", |row| Some(100.0 * row.eclipsed?))),
+    ];
     let charts = [
         chart("Peers", "peers", peers),
         chart(
@@ -59,6 +64,7 @@ pub(super) fn over_time(summary: &Summary, rows: &[SeriesRow]) -> Markup {
         ),
         chart("Traffic", "messages a second", messages),
         chart("Shape of the overlay", "links", shape),
+        chart("Captured by adversaries", "%", capture),
     ];
     section("Over time", [grid(charts), faults(summary)])
 }

@@ -27,9 +27,7 @@ pub(super) fn draw(overlay: &Overlay, rng: &mut Rng) -> Picture {
     let points = settle(numbers.len(), &links, rng);
     let mut peers: Vec<(usize, usize)> = numbers.iter().map(|(&peer, &number)| (number, peer)).collect();
     peers.sort();
-    let node = |(&(_, peer), [x, y]): (&(usize, usize), [f64; 2])| {
-        Node::at(x, y, overlay.graph.neighbours(peer).len(), !overlay.components.in_largest[peer])
-    };
+    let node = |(&(_, peer), [x, y]): (&(usize, usize), [f64; 2])| Node::at(x, y, overlay, peer);
     let nodes = peers.iter().zip(points).map(node).collect();
     Picture { layout: Layout::Graph, sampled: (!is_whole).then_some(numbers.len()), nodes, links }
 }

@@ -8,7 +8,7 @@ mod tree;
 use serde::{Deserialize, Serialize};
 
 use crate::actor::{Place, Rng};
-use crate::observe::Observations;
+use crate::observe::{Observations, Overlay};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Sketch {
@@ -45,6 +45,8 @@ pub(super) struct Node {
     pub degree: u32,
     /// It is cut off from the rest.
     pub apart: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_adversary: bool,
 }
 
 impl Sketch {
@@ -69,15 +71,17 @@ impl Sketch {
 }
 
 impl Node {
-    fn at(x: f64, y: f64, degree: usize, apart: bool) -> Self {
+    /// `peer` is its node in the `overlay`.
+    fn at(x: f64, y: f64, overlay: &Overlay, peer: usize) -> Self {
         let rounded = |coordinate: f64| (coordinate * 1e4).round() / 1e4;
-        Self { x: rounded(x), y: rounded(y), degree: degree as u32, apart }
+        let (degree, apart) = (overlay.graph.neighbours(peer).len() as u32, !overlay.components.in_largest[peer]);
+        Self { x: rounded(x), y: rounded(y), degree, apart, is_adversary: !overlay.is_honest[peer] }
     }
 
     /// A node this share of the way round from the top, clockwise.
-    fn around(turn: f64, radius: f64, degree: usize, apart: bool) -> Self {
+    fn around(turn: f64, radius: f64, overlay: &Overlay, peer: usize) -> Self {
         let angle = turn * std::f64::consts::TAU;
-        Self::at(radius * libm::sin(angle), -radius * libm::cos(angle), degree, apart)
+        Self::at(radius * libm::sin(angle), -radius * libm::cos(angle), overlay, peer)
     }
 }
 

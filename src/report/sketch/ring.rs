@@ -20,8 +20,7 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
     let (mut nodes, mut links, mut numbers, mut taken) = (Vec::new(), BTreeSet::new(), FxHashMap::default(), 0);
     let mut number = |peer: usize| {
         *numbers.entry(peer).or_insert_with(|| {
-            let (degree, apart) = (overlay.graph.neighbours(peer).len(), !overlay.components.in_largest[peer]);
-            nodes.push(Node::around(turn(peer).unwrap_or(0.0), 1.0, degree, apart));
+            nodes.push(Node::around(turn(peer).unwrap_or(0.0), 1.0, overlay, peer));
             nodes.len() - 1
         })
     };

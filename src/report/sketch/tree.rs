@@ -38,8 +38,8 @@ pub(super) fn draw(observations: &Observations, rng: &mut Rng) -> Picture {
     }
     let deepest = sectors.iter().map(|sector| sector.1).fold(1.0, f64::max);
     let node = |(index, &(start, depth, apart)): (usize, &(f64, f64, bool))| {
-        let degree = observations.overlay.graph.neighbours(members[index].peer).len();
-        Node::around((start + leaves[index] / 2.0) / all_leaves, libm::pow(depth / deepest, 0.7), degree, apart)
+        let (turn, radius) = ((start + leaves[index] / 2.0) / all_leaves, libm::pow(depth / deepest, 0.7));
+        Node { apart, ..Node::around(turn, radius, &observations.overlay, members[index].peer) }
     };
     Picture {
         layout: Layout::Tree,

@@ -32,6 +32,7 @@ impl Stack<'_> {
                 self.keep_alive();
             }
             Order::Send { message, op, reserved } => self.send_on(connection, message, op, reserved),
+            Order::Forgo(reserved) => drop(self.with_end(connection, |end, turn| end.send(None, reserved, turn))),
             Order::PushedBack => self.mail.accounts.tally.traffic.connections.pushed_back += 1,
             Order::ShutDown => drop(self.with_end(connection, End::shut_down)),
             Order::SetTimeouts(timeouts) => drop(self.with_end(connection, |end, _| end.set_timeouts(*timeouts))),

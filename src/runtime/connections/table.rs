@@ -60,6 +60,18 @@ impl Connections {
     pub fn is_empty(&self) -> bool {
         self.ends.is_empty()
     }
+
+    /// In order.
+    pub fn all(&self) -> Vec<Connection> {
+        let mut all: Vec<Connection> = self.ends.keys().copied().collect();
+        all.sort_unstable();
+        all
+    }
+
+    /// From now on the other twin dials.
+    pub fn swap_twins(&mut self) {
+        self.dials ^= Connection::SECOND_TWIN;
+    }
 }
 
 impl ConnectionTable for Connections {

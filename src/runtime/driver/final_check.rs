@@ -105,17 +105,24 @@ impl FinalCheck<'_> {
     }
 
     /// Asks rounds of a workload's operation, until one keeps its promises or is the last chance. That one
-    /// is not hurried, so that no protocol fails for a load that the scenario never put on it.
+    /// is not hurried, so that no protocol fails for a load that the scenario never put on it. Nor is any where there
+    /// is NAT, since a burst would open the mappings that the workload finds closed.
     fn ask_again(&mut self, index: usize, summary: &Summary) -> Result<(), Halt> {
+        let may_hurry = !self.driver.world.facts.hosts.has_nat();
         for round in 0.. {
             let is_last = round > 0 && self.await_round(self.driver.observer.last_chance(false))?;
             let (mut sample, mut grade, began) = (Sample::default(), Grade::Open, self.driver.now);
             for size in self.driver.observer.sample_sizes(index, summary, round, is_last) {
                 if grade == Grade::Open {
-                    self.ask(index, &mut (sample.asked..size).map(|_| None), !is_last, &mut |observer, judged| {
-                        observer.add_to(&mut sample, index, judged);
-                        matches!(observer.grade(index, &sample, false), Grade::Kept | Grade::Open)
-                    })?;
+                    self.ask(
+                        index,
+                        &mut (sample.asked..size).map(|_| None),
+                        may_hurry && !is_last,
+                        &mut |observer, judged| {
+                            observer.add_to(&mut sample, index, judged);
+                            matches!(observer.grade(index, &sample, false), Grade::Kept | Grade::Open)
+                        },
+                    )?;
                     grade = self.driver.observer.grade(index, &sample, true);
                 }
             }
@@ -185,7 +192,12 @@ impl FinalCheck<'_> {
         if own.is_some() || index < world.facts.workloads.len() {
             return own;
         }
-        let within: Vec<PeerId> = roster.live().iter().copied().filter(|&peer| !observer.is_cut_off(peer)).collect();
+        let within: Vec<PeerId> = roster
+            .live()
+            .iter()
+            .copied()
+            .filter(|&peer| !observer.is_cut_off(peer) && observer.truth().is_honest(peer))
+            .collect();
         contacts_rng.pick(&within).copied()
     }
 

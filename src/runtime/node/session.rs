@@ -116,6 +116,7 @@ impl Session {
                 value: value.clone(),
                 expected: expected.clone(),
                 size: *size,
+                topic: None,
                 timeout,
                 issued: now,
             };

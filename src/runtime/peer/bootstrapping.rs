@@ -4,6 +4,7 @@ use super::Actor;
 use crate::actor::{Duration, Rng, Stream, Time, mix};
 use crate::observe::EventKind;
 use crate::population::draw_contacts;
+use crate::runtime::adversary::Cue;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::Body;
 
@@ -28,6 +29,7 @@ impl Actor {
         let contacts = draw_contacts(&config.directory.read(), wanted, &is_usable, hosts.has_nat(), &mut rng);
         env.mail.accounts.digest(now, me, EventKind::Contacts as u64);
         env.mail.accounts.describe(EventKind::Contacts, now, me, None, Some(&contacts));
+        self.cue(env, || Cue::Contacts);
         self.call(now, None, env, |states, call| states.on_contacts(call, contacts));
     }
 }

@@ -4,6 +4,7 @@ use super::{Actor, Presence};
 use crate::actor::{Connection, ConnectionEvent, Duration, PayloadId, Time};
 use crate::network::DropCause;
 use crate::observe::EventKind;
+use crate::runtime::adversary::Cue;
 use crate::runtime::connections::Parting;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
@@ -62,6 +63,7 @@ impl Actor {
                         Some(&format_args!("{way} {name} as {event:?}")),
                     );
                 }
+                self.cue(env, || Cue::Connection(connection, matches!(event, ConnectionEvent::Closed(_))));
                 self.call(now, None, env, |states, call| states.on_connection(call, connection, event));
             }
             _ => {}
@@ -74,6 +76,7 @@ impl Actor {
         }
         env.stack(&mut self.sender, now).add_inbound(connection, round_trip, tag);
         let (had_joined, mut is_accepted) = (self.has_joined, false);
+        self.cue(env, || Cue::Offer(connection));
         self.run_handler(now, None, env, |states, call| is_accepted = states.accept(call, connection));
         env.stack(&mut self.sender, now).answer_dial(connection, is_accepted);
         if is_accepted {
@@ -92,6 +95,7 @@ impl Actor {
         } else if let Body::Message { id, .. } = message.body {
             self.count_delivery(&message, env);
             env.stack(&mut self.sender, now).table().current = Some(connection);
+            self.cue(env, || Cue::Message(id, message.from, message.seq, Some(connection)));
             self.call(now, message.op, env, |states, call| states.on_message(call, message.from, id));
             env.stack(&mut self.sender, now).table().current = None;
         }

@@ -122,6 +122,7 @@ impl Actor {
 
     fn vacate(&mut self, now: Time, parting: Parting, env: &mut Environment) {
         env.mail.states.remove(self.sender.slot, self.sender.me, now);
+        env.adversaries.remove(&self.sender.slot);
         self.cancel_all(env);
         self.unmount(now, matches!(parting, Parting::Vanish), env);
         env.mail.accounts.close(now, &mut self.sender, self.received);

@@ -3,20 +3,23 @@
 mod bootstrapping;
 mod connecting;
 mod departing;
+mod misbehaving;
 mod pairing;
 mod storing;
 mod timing;
+mod twins;
 mod waiting;
 mod watch_list;
 mod watching;
 
+use super::adversary::Cue;
 use super::connections::Parting;
 use super::environment::Environment;
 use super::event::{Body, Event, Instruction};
 use super::failure::set_position;
 use super::lock;
 use super::sender::Sender;
-use super::states::{Call, Checked, Resident, States};
+use super::states::{Call, Checked, Resident, Role, States};
 use crate::actor::{Duration, Effect, OpId, PayloadId, PeerId, Rng, Start, Stream, Time, mix, prefetch};
 use crate::observe::{Account, EventKind, NoteKind};
 use crate::population::Exit;
@@ -38,6 +41,7 @@ pub(crate) struct Actor {
     is_ticking: bool,
     /// Whether its disk outlasts the departure that has begun.
     keeps_disk: bool,
+    is_adversary: bool,
     watched: WatchList,
     delays: Option<Box<Delays>>,
 }
@@ -76,6 +80,7 @@ impl Actor {
             has_broken: 0,
             is_ticking: false,
             keeps_disk: true,
+            is_adversary: false,
             watched: WatchList::default(),
             delays: None,
         }
@@ -222,7 +227,9 @@ impl Actor {
                 env.stack(&mut self.sender, now).probe_silent_ends()
             }
             Body::Contacts { life } if life == self.sender.life => self.give_contacts(now, event.seq, env),
+            Body::Act { life } if life == self.sender.life => self.act(now, env),
             Body::Timer { .. }
+            | Body::Act { .. }
             | Body::Armed { .. }
             | Body::Tick { .. }
             | Body::KeepAlive { .. }
@@ -242,6 +249,7 @@ impl Actor {
     }
 
     fn deliver(&mut self, event: &Event, message: PayloadId, env: &mut Environment) {
+        self.cue(env, || Cue::Message(message, event.from, event.seq, None));
         self.call(event.at, event.op, env, |states, call| states.on_message(call, event.from, message));
     }
 
@@ -317,10 +325,14 @@ impl Actor {
     }
 
     fn start(&mut self, now: Time, start: Start, env: &mut Environment) {
+        self.enlist(now, &start, env);
         self.run_handler(now, None, env, |states, call| states.start(call, start));
         self.presence = Presence::Live;
         env.mail.accounts.note(now, self.sender.me, NoteKind::Started { has_joined: self.has_joined });
         self.carry_out(now, self.has_joined, env);
+        if self.is_adversary {
+            self.await_turn(now, env);
+        }
     }
 
     /// When `span` will have passed on this peer's clock.
@@ -368,7 +380,26 @@ impl Actor {
         env: &mut Environment,
         handler: impl FnOnce(&mut dyn States, &mut Call<'_>),
     ) {
+        if self.is_adversary {
+            let mut handler = Some(handler);
+            let once =
+                &mut |states: &mut dyn States, call: &mut Call<'_>| _ = handler.take().map(|it| it(states, call));
+            return self.run_as_adversary(now, op, env, once);
+        }
+        self.run_protocol(now, op, Role::Honest, env, handler);
+    }
+
+    #[inline(always)]
+    fn run_protocol(
+        &mut self,
+        now: Time,
+        op: Option<OpId>,
+        role: Role,
+        env: &mut Environment,
+        handler: impl FnOnce(&mut dyn States, &mut Call<'_>),
+    ) {
         let mut call = Call {
+            role,
             slot: self.sender.slot,
             classes: &env.config.network.hosts,
             names: &env.config.names,
@@ -447,6 +478,7 @@ impl Actor {
                 Effect::Cancel(id) => self.cancel(id, env),
                 Effect::Write => self.write(env),
                 Effect::Sync(names) => self.sync(names.as_deref(), env),
+                Effect::SignAsTwin(is_second) => self.sender.make_next_seq_odd(is_second),
                 Effect::Mark(mark) => env.mail.accounts.note_mark(now, me, mark),
             }
         }

@@ -2,6 +2,7 @@
 
 use super::Actor;
 use crate::actor::{Arming, Time, TimerId};
+use crate::runtime::adversary::Cue;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
 
@@ -24,8 +25,9 @@ impl Actor {
     }
 
     pub(super) fn fire_if_armed(&mut self, event: Event, id: TimerId, env: &mut Environment) {
-        if let Some(id) = env.resources.timers.get_mut(&event.to).and_then(|timers| timers.fire(id, event.seq)) {
-            self.fire(&Event { body: Body::Timer { id, life: self.sender.life }, ..event }, id, env);
+        if let Some(timer) = env.resources.timers.get_mut(&event.to).and_then(|timers| timers.fire(id, event.seq)) {
+            self.cue(env, || Cue::Timer(id));
+            self.fire(&Event { body: Body::Timer { id: timer, life: self.sender.life }, ..event }, timer, env);
         }
     }
 

@@ -4,6 +4,7 @@ use super::watch_list::Watch;
 use super::{Actor, Presence};
 use crate::actor::{Duration, PeerId, Rng, Time, mix};
 use crate::observe::{EventKind, NoteKind};
+use crate::runtime::adversary::Cue;
 use crate::runtime::detector::{Beat, DetectorSpec, Signal};
 use crate::runtime::environment::Environment;
 use crate::runtime::event::Body;
@@ -179,6 +180,7 @@ impl Actor {
             env.mail.accounts.digest(now, me, peer.number());
             env.mail.accounts.describe(EventKind::Suspect, now, me, None, Some(&peer));
             env.mail.accounts.note(now, me, NoteKind::Suspected { peer, heard });
+            self.cue(env, || Cue::Suspicion(peer));
             self.call(now, None, env, |states, call| states.on_neighbour_down(call, peer));
         }
     }

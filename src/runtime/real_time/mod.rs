@@ -63,7 +63,7 @@ impl RealTimeEngine {
         let executor =
             Builder::new_multi_thread().worker_threads(threads).thread_name("peerlab").enable_io().build()?;
         let (config, states) = (Arc::new(RunConfig::new(program.own_kinds(), world, trace)), program.states());
-        let group = || ActorGroup::new(Arc::clone(&config), states.twin(0));
+        let group = || ActorGroup::new(Arc::clone(&config), states.sibling(0));
         let router = Router::new(&group, (16 * threads).min(256), mailbox, loopback);
         let most_pending = world.limits.pending_events;
         Ok(Self {

@@ -2,6 +2,7 @@
 //!
 //! [`StatesOf`] is all of the runtimes that is compiled once for each protocol, so keep it small.
 
+mod misbehaving;
 mod typed;
 
 use std::any::Any;
@@ -14,8 +15,8 @@ use super::event::Event;
 #[cfg(feature = "real-time")]
 use super::wire::WireMessage;
 use crate::actor::{
-    Connection, ConnectionEvent, ConnectionTable, Damage, Effect, Kinds, Measurement, OpId, PayloadId, PeerId, Request,
-    Resources, Rng, Start, Statement, Time,
+    Connection, ConnectionEvent, ConnectionTable, Damage, Duration, Effect, Kinds, Measurement, OpId, PayloadId,
+    PeerId, Plot, Request, Resources, Rng, Start, Statement, Time,
 };
 use crate::network::Hosts;
 use crate::observe::Snapshot;
@@ -42,6 +43,17 @@ pub(crate) struct Call<'a> {
     pub has_joined: &'a mut bool,
     pub resources: &'a mut Resources,
     pub aftermath: &'a mut Aftermath,
+    pub role: Role,
+}
+
+/// Whose handlers run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Honest,
+    /// The protocol's, at an adversary, of which no invariant need hold.
+    Unchecked,
+    /// Those of the behaviour that the slot was [enlisted](States::enlist) in.
+    Misbehaving,
 }
 
 /// What a handler leaves to be done.
@@ -89,7 +101,7 @@ pub(crate) type MessageBatch = Option<Box<dyn Any + Send>>;
 /// The states of some peers, each in a numbered slot, and the pools that they share.
 pub(crate) trait States: Any + Send {
     /// An empty one with the same settings, and room for so many slots.
-    fn twin(&self, slots: usize) -> Box<dyn States>;
+    fn sibling(&self, slots: usize) -> Box<dyn States>;
 
     fn start(&mut self, call: &mut Call<'_>, start: Start);
     fn on_message(&mut self, call: &mut Call<'_>, from: PeerId, message: PayloadId);
@@ -102,6 +114,14 @@ pub(crate) trait States: Any + Send {
     fn on_leave(&mut self, call: &mut Call<'_>);
     fn remove(&mut self, slot: u32, peer: PeerId, now: Time);
     fn add_links(&self, slot: u32, links: &mut Vec<PeerId>);
+
+    /// Gives the life that is about to start in `slot` the protocol's behaviour with this index.
+    fn enlist(&mut self, slot: u32, index: usize, keys: &serde_json::Value, plot: Arc<Plot>);
+    fn act(&mut self, call: &mut Call<'_>) -> Option<Duration>;
+    /// Puts all that the last handler has sent through the slot's behaviour, and says whether that has struck yet.
+    fn alter_sends(&mut self, call: &mut Call<'_>) -> bool;
+    /// Exchanges the state in `slot` for that of its twin, who has none before it starts.
+    fn swap_twins(&mut self, slot: u32);
 
     fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement;
     fn message(&self, id: PayloadId) -> (&dyn Any, &dyn Debug);
@@ -124,7 +144,7 @@ pub(crate) trait States: Any + Send {
     fn anticipate(&self, slot: u32, message: PayloadId);
     fn anticipate_timer(&self, slot: u32, timer: PayloadId);
 
-    /// `shards` are twins of this one.
+    /// `shards` are siblings of this one.
     fn show(&self, shards: &[&dyn States], residents: Residents, visit: &mut dyn FnMut(&dyn Snapshot));
 
     fn take_message(&mut self, id: PayloadId) -> Box<dyn AnyMessage>;

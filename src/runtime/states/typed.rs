@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{AnyMessage, Call, Checked, MessageBatch, Resident, Residents, States};
+use super::misbehaving::{Enlisted, alter_sends};
+use super::{AnyMessage, Call, Checked, MessageBatch, Resident, Residents, Role, States};
 use crate::actor::{
-    Check, Connection, ConnectionEvent, Context, Damage, Invariant, Isolation, Kinds, Measurement, PayloadId, Payloads,
-    PeerId, Protocol, Request, Start, Time, Told, Totals, prefetch,
+    Check, Connection, ConnectionEvent, Context, Damage, Duration, Invariant, Isolation, Kinds, Measurement, PayloadId,
+    Payloads, PeerId, Plot, Protocol, Request, Start, Time, Told, Totals, prefetch,
 };
 use crate::observe::{Snapshot, SnapshotOf};
 use crate::runtime::event::{Body, Event};
@@ -34,6 +35,9 @@ pub(crate) struct StatesOf<P: Protocol> {
     departed: Vec<(PeerId, Totals)>,
     payloads: Payloads<P::Message, P::Timer>,
     progress: Progress,
+    /// By slot, for the adversaries that have either.
+    pub(super) enlisted: FxHashMap<u32, Enlisted<P>>,
+    twins: FxHashMap<u32, Option<P>>,
 }
 
 /// By slot and invariant: how much of what a peer holds the observer has been told.
@@ -50,8 +54,8 @@ impl<P: Protocol> StatesOf<P> {
     }
 
     fn empty(common: Arc<Common<P>>, slots: usize) -> Self {
-        let (departed, payloads, progress) = Default::default();
-        Self { common, slots: Vec::with_capacity(slots), departed, payloads, progress }
+        let (departed, payloads, progress, enlisted, twins) = Default::default();
+        Self { common, slots: Vec::with_capacity(slots), departed, payloads, progress, enlisted, twins }
     }
 
     pub fn of(states: &dyn States) -> &Self {
@@ -80,7 +84,7 @@ impl<P: Protocol> StatesOf<P> {
 
     /// Runs `handler` on the slot that `call` names, and then looks at the peer.
     #[inline(always)]
-    fn call(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut Option<P>, &mut Context<'_, P>)) {
+    pub(super) fn call(&mut self, call: &mut Call<'_>, handler: impl FnOnce(&mut Option<P>, &mut Context<'_, P>)) {
         let Call { slot, me, life, now, op, neighbours, .. } = *call;
         let settings = match self.common.settings.as_slice() {
             [only] => only,
@@ -107,7 +111,7 @@ impl<P: Protocol> StatesOf<P> {
         );
         if let Some(state) = state {
             *call.has_joined = *call.has_joined || state.has_joined();
-            if !self.common.checked_after_events.is_empty() {
+            if !self.common.checked_after_events.is_empty() && call.role == Role::Honest {
                 self.common.check(state, settings, &mut self.progress, call);
             }
         }
@@ -144,7 +148,7 @@ impl<P: Protocol> Common<P> {
 }
 
 impl<P: Protocol> States for StatesOf<P> {
-    fn twin(&self, slots: usize) -> Box<dyn States> {
+    fn sibling(&self, slots: usize) -> Box<dyn States> {
         Box::new(Self::empty(Arc::clone(&self.common), slots))
     }
 
@@ -152,10 +156,20 @@ impl<P: Protocol> States for StatesOf<P> {
         while self.slots.len() <= call.slot as usize {
             self.slots.push(None);
         }
+        if call.role != Role::Honest && self.enlisted.contains_key(&call.slot) {
+            return self
+                .with_behaviour(call, &mut |it, state, cx, plot| *state = Some(it.start(cx, plot, start.clone())));
+        }
         self.call(call, |state, cx| *state = Some(P::start(cx, start)));
     }
 
     fn on_message(&mut self, call: &mut Call<'_>, from: PeerId, message: PayloadId) {
+        if call.role == Role::Misbehaving {
+            return self.misbehave(call, &mut move |it, state, cx, plot| {
+                let message = cx.payloads.messages.take(message);
+                it.on_message(state, cx, plot, from, message);
+            });
+        }
         self.call_live(call, |state, cx| {
             let message = cx.payloads.messages.take(message);
             state.on_message(cx, from, message);
@@ -163,6 +177,12 @@ impl<P: Protocol> States for StatesOf<P> {
     }
 
     fn on_timer(&mut self, call: &mut Call<'_>, timer: PayloadId) {
+        if call.role == Role::Misbehaving {
+            return self.misbehave(call, &mut move |it, state, cx, plot| {
+                let timer = cx.payloads.timers.take(timer);
+                it.on_timer(state, cx, plot, timer);
+            });
+        }
         let timer = self.payloads.timers.take(timer);
         self.call_live(call, |state, cx| state.on_timer(cx, timer));
     }
@@ -181,14 +201,18 @@ impl<P: Protocol> States for StatesOf<P> {
 
     fn accept(&mut self, call: &mut Call<'_>, connection: Connection) -> bool {
         let mut is_accepted = false;
-        if P::USES_CONNECTIONS {
+        if P::USES_CONNECTIONS && call.role == Role::Misbehaving {
+            self.misbehave(call, &mut |it, state, cx, plot| is_accepted = it.accept(state, cx, plot, connection));
+        } else if P::USES_CONNECTIONS {
             self.call_live(call, |state, cx| is_accepted = state.accept(cx, connection));
         }
         is_accepted
     }
 
     fn on_connection(&mut self, call: &mut Call<'_>, connection: Connection, event: ConnectionEvent) {
-        if P::USES_CONNECTIONS {
+        if P::USES_CONNECTIONS && call.role == Role::Misbehaving {
+            self.misbehave(call, &mut |it, state, cx, plot| it.on_connection(state, cx, plot, connection, event));
+        } else if P::USES_CONNECTIONS {
             self.call_live(call, |state, cx| state.on_connection(cx, connection, event));
         }
     }
@@ -200,7 +224,11 @@ impl<P: Protocol> States for StatesOf<P> {
     fn remove(&mut self, slot: u32, peer: PeerId, now: Time) {
         let state = &mut self.slots[slot as usize];
         self.departed.extend(state.as_ref().and_then(P::totals).map(|totals| (peer, totals)));
-        Isolation::at_time(self.common.isolation, now, &mut || *state = None);
+        Isolation::at_time(self.common.isolation, now, &mut || {
+            *state = None;
+            self.twins.remove(&slot);
+        });
+        self.enlisted.remove(&slot);
         if !self.progress.is_empty() {
             (0..self.common.invariants.len()).for_each(|index| _ = self.progress.remove(&(slot, index)));
         }
@@ -210,6 +238,26 @@ impl<P: Protocol> States for StatesOf<P> {
         let mut own = Vec::new();
         self.slots[slot as usize].iter().for_each(|state| state.links(&mut own));
         links.append(&mut own);
+    }
+
+    fn enlist(&mut self, slot: u32, index: usize, keys: &serde_json::Value, plot: Arc<Plot>) {
+        let (behaviour, _) = (P::behaviours()[index].read)(keys).expect("they were checked with the scenario");
+        self.enlisted.insert(slot, Enlisted { behaviour, plot });
+    }
+
+    fn act(&mut self, call: &mut Call<'_>) -> Option<Duration> {
+        let mut wait = None;
+        self.misbehave(call, &mut |it, state, cx, plot| wait = it.act(state, cx, plot));
+        wait
+    }
+
+    fn alter_sends(&mut self, call: &mut Call<'_>) -> bool {
+        self.misbehave(call, &mut |it, _, cx, plot| alter_sends(it, cx, plot));
+        self.enlisted[&call.slot].behaviour.has_struck()
+    }
+
+    fn swap_twins(&mut self, slot: u32) {
+        std::mem::swap(&mut self.slots[slot as usize], self.twins.entry(slot).or_default());
     }
 
     fn measure(&self, message: PayloadId, kinds: &Kinds) -> Measurement {

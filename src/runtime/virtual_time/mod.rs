@@ -58,7 +58,7 @@ impl VirtualEngine {
         let (layout, most_pending) =
             (Layout::new(lookahead, world.population.peers, threads), world.limits.pending_events);
         let shard = |index| {
-            let env = Environment::new(Arc::clone(&config), states.twin(layout.fixed_slots()));
+            let env = Environment::new(Arc::clone(&config), states.sibling(layout.fixed_slots()));
             Shard::new(Core::new(env, layout, index, most_pending), isolation.is_some())
         };
         let shards: Arc<[Shard]> = (0..layout.shards()).map(shard).collect();

@@ -1,12 +1,14 @@
 //! Runs any protocol that wants a graph on the links that any overlay keeps.
 
+mod behaviours;
+
 use std::any::Any;
 
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Connection, ConnectionEvent, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId, Place, Protocol,
-    Request, SettingError, Setup, Spares, Start, View,
+    BehaviourKind, Connection, ConnectionEvent, Context, Effect, Figures, Invariant, Operation, Payloads, PeerId,
+    Place, Protocol, Request, SettingError, Setup, Spares, Start, View,
 };
 
 /// A peer that runs the overlay `O`, and the application `A` on its links.
@@ -100,6 +102,22 @@ impl<O: Protocol, A: Protocol> Layered<O, A> {
         cx.resources.layers.links = links;
     }
 
+    /// Starts each layer with the function for it.
+    fn start_with(
+        cx: &mut Context<'_, Self>,
+        start: Start,
+        below: &mut dyn FnMut(&mut Context<'_, O>, Start) -> O,
+        above: &mut dyn FnMut(&mut Context<'_, A>, Start) -> A,
+    ) -> Self {
+        let (is_peer, life) = (!start.is_server, start.life);
+        let overlay = Self::below(cx, |cx| below(cx, start));
+        let mut links = Vec::new();
+        overlay.links(&mut links);
+        in_order(&mut links);
+        let application = is_peer.then(|| Self::above(cx, &links, |cx| above(cx, Start { life, ..Start::default() })));
+        Self { overlay, application, links }
+    }
+
     fn overlay(&self) -> Option<&O> {
         Some(&self.overlay)
     }
@@ -128,14 +146,7 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
     type Timer = Layer<O::Timer, A::Timer>;
 
     fn start(cx: &mut Context<'_, Self>, start: Start) -> Self {
-        let (is_peer, life) = (!start.is_server, start.life);
-        let overlay = Self::below(cx, |cx| O::start(cx, start));
-        let mut links = Vec::new();
-        overlay.links(&mut links);
-        in_order(&mut links);
-        let application =
-            is_peer.then(|| Self::above(cx, &links, |cx| A::start(cx, Start { life, ..Start::default() })));
-        Self { overlay, application, links }
+        Self::start_with(cx, start, &mut O::start, &mut A::start)
     }
 
     fn on_message(&mut self, cx: &mut Context<'_, Self>, from: PeerId, message: Self::Message) {
@@ -257,6 +268,13 @@ impl<O: Protocol, A: Protocol> Protocol for Layered<O, A> {
 
     fn rare_paths(settings: &Self::Settings) -> Vec<&'static str> {
         [O::rare_paths(&settings.overlay), A::rare_paths(&settings.protocol)].concat()
+    }
+
+    fn behaviours() -> Vec<BehaviourKind<Self>> {
+        let below =
+            O::behaviours().into_iter().map(|kind| kind.of_part(|it| Box::new(behaviours::InLayer::Overlay(it))));
+        let above = A::behaviours().into_iter();
+        above.map(|kind| kind.of_part(|it| Box::new(behaviours::InLayer::Application(it)))).chain(below).collect()
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
