@@ -96,6 +96,10 @@ impl App for Pubsub {
         let (signed, copies) = (MessageAuthenticity::Signed(host.keypair.clone()), CountCopies::default());
         let config = cx.settings().config(cx.rng()).expect("the settings have been checked");
         let mut behaviour = Behaviour::new_with_transform(signed, config, copies.clone()).expect("it may sign");
+        if let Some(score) = &cx.settings().score {
+            let (parameters, thresholds) = score.parameters(IdentTopic::new(TOPIC).hash());
+            behaviour.with_peer_score(parameters, thresholds).expect("the settings have been checked");
+        }
         behaviour.subscribe(&IdentTopic::new(TOPIC)).expect("any topic is allowed");
         // gossipsub keeps only the connections of its mesh alive, and gossips over the others.
         let mut swarm =
@@ -138,7 +142,8 @@ impl App for Pubsub {
             }
             Timer::Validated => {
                 let Some((_, id, source)) = self.unvalidated.pop_front() else { return };
-                swarm.behaviour_mut().report_message_validation_result(&id, &source, MessageAcceptance::Accept);
+                let result = if cx.settings().forwards { MessageAcceptance::Accept } else { MessageAcceptance::Ignore };
+                swarm.behaviour_mut().report_message_validation_result(&id, &source, result);
                 if !self.unvalidated.is_empty() {
                     cx.set_timer(Duration::ZERO, Timer::Validate.into());
                 }
@@ -176,6 +181,18 @@ impl App for Pubsub {
         figures.distribution("connections", view.peers().map(|(_, node)| node.swarm.connected_peers().count() as u64));
         figures
             .distribution("mesh", view.peers().map(|(_, node)| node.swarm.behaviour().all_mesh_peers().count() as u64));
+        for (whom, forwards) in [("honest", true), ("adversaries", false)] {
+            let is_meant =
+                |id: &&PeerId| address_of(id).is_some_and(|peer| view.settings_of(peer).forwards == forwards);
+            let scores: Vec<f64> = (view.peers())
+                .flat_map(|(_, node)| {
+                    node.swarm.connected_peers().filter(is_meant).filter_map(|id| node.swarm.behaviour().peer_score(id))
+                })
+                .collect();
+            figures.set(&format!("score_of_{whom}"), scores.iter().sum::<f64>() / scores.len() as f64);
+            let negative = scores.iter().filter(|&&score| score < 0.0).count();
+            figures.set(&format!("negative_share_of_{whom}"), negative as f64 / scores.len() as f64);
+        }
     }
 
     fn prepare(settings: &mut Settings, _: &Setup<'_>) -> Result<(), SettingError> {

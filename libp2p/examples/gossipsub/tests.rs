@@ -42,6 +42,33 @@ fn it_agrees_with_the_built_in_gossipsub_on_a_burst_too() {
     assert!((real / model - 1.0).abs() < 0.1, "{real}, {model}");
 }
 
+/// Half of the peers take messages and pass none on. Only the others keep scores.
+#[test]
+fn its_scores_agree_with_the_built_in_ones() {
+    let workload =
+        "[{ op = 'publish', origins = 'honest', from = '15s', until = '100s', rate = '4/s', timeout = '5s' }]";
+    let honest = "protocol.score = { mesh_message_deliveries_weight = -0.25, mesh_failure_penalty_weight = -0.25 }";
+    let sybils = [
+        ("libp2p-gossipsub", "protocol.forwards = false"),
+        ("gossipsub", "behaviour = { kind = 'withhold', messages = ['relay', 'ihave'] }"),
+    ];
+    let [real, model] = sybils.map(|(kind, sybils)| {
+        let hosts =
+            format!("[{{ name = 'honest', count = 30, {honest} }}, {{ name = 'sybils', count = 30, {sybils} }}]");
+        let others = [
+            ("duration", "105s"),
+            ("population.peers", "60"),
+            ("observe.final_check", "false"),
+            ("protocol.validate", "0s"),
+        ];
+        let outcome = run(kind, &[&others[..], &[("hosts", &hosts), ("workload", workload)]].concat());
+        ["score_of_honest", "score_of_adversaries", "negative_share_of_adversaries"]
+            .map(|name| outcome.metric(&format!("protocol.{name}")).unwrap())
+    });
+    println!("{real:?}, {model:?}");
+    assert!(real.iter().zip(model).all(|(real, model)| (real / model - 1.0).abs() < 0.2), "{real:?}, {model:?}");
+}
+
 #[test]
 fn gossip_makes_up_for_free_riders_and_only_gossip_does() {
     // All that is left of the meshes is chains, so some peers hear only through IHAVE, which idle heartbeats send.

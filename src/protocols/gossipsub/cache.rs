@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::message::Publication;
+use super::topic::Topic;
 use crate::actor::{Duration, Key, OpId, PeerId, Time};
 
 /// The specification's `mcache_len` and `mcache_gossip`, in heartbeats.
@@ -11,8 +12,10 @@ const KEPT_FOR: u64 = 5;
 const GOSSIPED_FOR: u64 = 3;
 /// For how many heartbeats an IDONTWANT holds.
 const UNWANTED_FOR: u64 = 3;
-/// How long rust-libp2p waits for a message that it has asked for, before it asks another peer.
-const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
+/// How long a message that has been asked for may take. rust-libp2p then asks another peer, and a score counts it as an offence.
+pub(super) const ANSWER_PATIENCE: Duration = Duration::from_secs(3);
+/// How often one peer can ask for the same message.
+const MOST_RETRANSMISSIONS: usize = 3;
 
 /// What is known of one message lately.
 #[derive(Default)]
@@ -23,13 +26,16 @@ struct Recent {
     whole: Option<(Publication, Option<OpId>)>,
     /// Who needs no copy, and before which heartbeat.
     has_it: Vec<(PeerId, u64)>,
+    validated: Option<Time>,
+    /// Each time that it has been asked for, by whom.
+    askers: Vec<PeerId>,
     asked: Option<PeerId>,
     asked_until: Time,
 }
 
 #[derive(Default)]
 pub(super) struct Cache {
-    heartbeats: u64,
+    pub heartbeats: u64,
     seen: BTreeSet<Key>,
     seen_at: VecDeque<(Time, Key)>,
     recent: BTreeMap<Key, Recent>,
@@ -52,12 +58,28 @@ impl Cache {
         (recent.heartbeat, recent.whole) = (heartbeat, Some((publication, op)));
     }
 
-    pub fn get(&self, key: Key) -> Option<(Publication, Option<OpId>)> {
-        self.recent.get(&key)?.whole
+    /// For an IWANT of `peer`.
+    pub fn hand_out(&mut self, key: Key, peer: PeerId) -> Option<(Publication, Option<OpId>)> {
+        let recent = self
+            .recent
+            .get_mut(&key)
+            .filter(|it| it.askers.iter().filter(|&&asker| asker == peer).count() < MOST_RETRANSMISSIONS)?;
+        recent.askers.push(peer);
+        recent.whole
     }
 
-    pub fn note_sender(&mut self, key: Key, peer: PeerId) {
-        self.recent(key).has_it.push((peer, u64::MAX));
+    pub fn note_validation(&mut self, key: Key, now: Time) {
+        self.recent(key).validated = Some(now);
+    }
+
+    /// Gives when the message was validated, if that was lately and this is the first copy from `peer`.
+    pub fn note_sender(&mut self, key: Key, peer: PeerId) -> Option<Time> {
+        let recent = self.recent(key);
+        if recent.has_it.contains(&(peer, u64::MAX)) {
+            return None;
+        }
+        recent.has_it.push((peer, u64::MAX));
+        recent.validated
     }
 
     pub fn note_unwanted(&mut self, key: Key, peer: PeerId) {
@@ -89,8 +111,10 @@ impl Cache {
         self.recent.get(&key)?.asked
     }
 
-    pub fn to_gossip(&self) -> Vec<Key> {
-        let is_fresh = |recent: &Recent| recent.whole.is_some() && self.heartbeats - recent.heartbeat < GOSSIPED_FOR;
+    pub fn to_gossip(&self, topic: Topic) -> Vec<Key> {
+        let is_fresh = |recent: &Recent| {
+            recent.whole.is_some_and(|(it, _)| it.topic == topic) && self.heartbeats - recent.heartbeat < GOSSIPED_FOR
+        };
         self.recent.iter().filter(|(_, recent)| is_fresh(recent)).map(|(&key, _)| key).collect()
     }
 

@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::actor::{Key, Padding, PeerId};
+use super::topic::Topic;
+use crate::actor::{Duration, Key, Padding, PeerId};
 
 /// A published message. Its key is its id.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Publication {
     pub key: Key,
+    pub topic: Topic,
     pub origin: PeerId,
     pub hops: u32,
     pub body: Padding,
@@ -19,11 +21,16 @@ pub(crate) enum Message {
     Publish(Publication),
     /// From any other peer.
     Relay(Publication),
-    Ihave(Vec<Key>),
+    /// Stands for one that fails validation. Only an adversary sends it.
+    Invalid(Topic),
+    Ihave(Topic, Vec<Key>),
     Iwant(Vec<Key>),
     Idontwant(Key),
-    Graft,
-    Prune,
+    /// All of the sender's topics.
+    Subscribe(Vec<Topic>),
+    Graft(Topic),
+    /// With its backoff, and the peers that it offers instead.
+    Prune(Topic, Duration, Box<[PeerId]>),
     /// These two stand in for a discovery service.
     FindPeers,
     Peers(Vec<PeerId>),

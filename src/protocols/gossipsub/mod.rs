@@ -4,34 +4,47 @@
 //! neighbours, who ask for what the mesh has not brought.
 
 mod cache;
+mod fanout;
+mod gossip;
 mod mesh;
 mod message;
 mod neighbours;
 mod observe;
 mod queues;
+mod score;
+mod score_settings;
 mod settings;
+mod sybil;
+mod topic;
+
+use smallvec::SmallVec;
 
 use crate::actor::{
-    Connection, ConnectionEvent, Context, Duration, Figures, Invariant, Key, OpId, Operation, Padding, PeerId,
-    Protocol, Request, SettingError, Setup, Start, View,
+    BehaviourKind, Connection, ConnectionEvent, Context, Duration, Figures, Invariant, OpId, Operation, Padding,
+    PeerId, Protocol, Request, SettingError, Setup, Start, View,
 };
 use cache::Cache;
+use fanout::Fanouts;
+use gossip::Wants;
 use mesh::Mesh;
 use message::{Message, Publication};
-use neighbours::Neighbours;
+use neighbours::{ADDRESSES_AT_ONCE, Neighbours};
 use queues::Queues;
-use settings::{Implementation, Settings};
+use score::Deed;
+use settings::Settings;
+use topic::Topic;
 
 type Cx<'a> = Context<'a, Gossipsub>;
 
 /// Below this size, a copy costs little more than asking not to get one.
 const LEAST_FOR_IDONTWANT: usize = 1_000;
-/// The most ids that a peer heeds in one IHAVE or IWANT.
-const MOST_IDS: usize = 5_000;
 
 pub(crate) struct Gossipsub {
     neighbours: Neighbours,
-    mesh: Mesh,
+    /// One for each topic that it subscribes to.
+    meshes: SmallVec<[Mesh; 1]>,
+    fanouts: Fanouts,
+    wants: Wants,
     cache: Cache,
     queues: Queues,
     /// A message that has been validated, and its operation, while the copies that came meanwhile are read.
@@ -42,24 +55,38 @@ pub(crate) struct Gossipsub {
 pub(crate) enum Timer {
     Heartbeat,
     Forward,
+    Decay,
 }
 
 impl Gossipsub {
+    fn mesh(&self, topic: Topic) -> Option<&Mesh> {
+        self.meshes.iter().find(|mesh| mesh.topic == topic)
+    }
+
     fn on_publication(&mut self, cx: &mut Cx<'_>, from: PeerId, publication: Publication) {
-        let Publication { key, body, .. } = publication;
-        self.cache.note_sender(key, from);
+        let Publication { key, topic, body, .. } = publication;
+        let Some(Mesh { members, .. }) = self.meshes.iter().find(|mesh| mesh.topic == topic) else { return };
+        let validated = self.cache.note_sender(key, from);
         if !self.cache.see(key, cx.now()) {
+            let window = cx.settings().score.as_ref().map(|rules| rules.mesh_message_deliveries_window);
+            if validated.zip(window).is_some_and(|(validated, window)| cx.now() <= validated + window) {
+                self.neighbours.note(cx, from, topic, Deed::NearFirstDelivery);
+            }
             return cx.count_duplicate(key);
         }
+        self.neighbours.note(cx, from, topic, Deed::FirstDelivery);
         if cx.settings().idontwant && body.bytes() >= LEAST_FOR_IDONTWANT {
-            let asked = self.cache.asked_alone(key).filter(|peer| !self.mesh.members.contains(peer));
-            for &peer in self.mesh.members.iter().chain(&asked).filter(|&&peer| peer != from) {
+            let asked = self.cache.asked_alone(key).filter(|peer| !members.contains(peer));
+            for &peer in members.iter().chain(&asked).filter(|&&peer| peer != from) {
                 self.neighbours.offer(cx, peer, Message::Idontwant(key));
             }
         }
         self.forward(cx);
         cx.spend(cx.settings().validate);
         cx.accept(key, publication.hops);
+        if cx.settings().score.is_some() {
+            self.cache.note_validation(key, cx.now());
+        }
         // What has come during the validation is read first, since its senders need no copy.
         self.unforwarded = Some((publication, cx.operation()));
         cx.set_timer(Duration::ZERO, Timer::Forward);
@@ -71,8 +98,14 @@ impl Gossipsub {
         let outer = cx.operation();
         cx.charge_to(op);
         self.cache.keep(publication, op);
-        (0..self.mesh.members.len()).for_each(|place| self.send_whole(cx, self.mesh.members[place], publication));
+        self.relay(cx, publication);
         cx.charge_to(outer);
+    }
+
+    fn relay(&mut self, cx: &mut Cx<'_>, publication: Publication) {
+        let Some(mesh) = self.meshes.iter().position(|mesh| mesh.topic == publication.topic) else { return };
+        (0..self.meshes[mesh].members.len())
+            .for_each(|place| self.send_whole(cx, self.meshes[mesh].members[place], publication));
     }
 
     fn send_whole(&mut self, cx: &mut Cx<'_>, peer: PeerId, publication: Publication) {
@@ -89,41 +122,32 @@ impl Gossipsub {
         }
     }
 
-    fn on_ihave(&mut self, cx: &mut Cx<'_>, from: PeerId, mut keys: Vec<Key>) {
-        keys.truncate(MOST_IDS);
-        let asks_all = cx.settings().ask_like == Implementation::Go;
-        keys.retain(|&key| !self.cache.has_seen(key) && (asks_all || self.cache.ask_alone(key, from, cx.now())));
-        if !keys.is_empty() {
-            self.queue(cx, from, Message::Iwant(keys));
-        }
-    }
-
-    fn on_iwant(&mut self, cx: &mut Cx<'_>, from: PeerId, keys: Vec<Key>) {
-        for key in keys.into_iter().take(MOST_IDS) {
-            let Some((publication, op)) = self.cache.get(key) else { continue };
-            cx.charge_to(op);
-            self.send_whole(cx, from, publication);
-        }
-    }
-
     fn heartbeat(&mut self, cx: &mut Cx<'_>) {
-        self.neighbours.keep_up(cx, &self.mesh.members);
-        self.mesh.keep_up(cx, &self.neighbours);
+        self.follow_up_wants(cx);
+        self.neighbours.keep_up(cx, &|peer| self.meshes.iter().any(|mesh| mesh.members.contains(&peer)));
+        self.meshes.iter_mut().for_each(|mesh| mesh.keep_up(cx, &mut self.neighbours, self.cache.heartbeats + 1));
+        self.fanouts.keep_up(cx, &self.neighbours);
         self.queues.keep_up(cx);
-        self.gossip(cx);
+        let (meshes, fanouts) = (std::mem::take(&mut self.meshes), std::mem::take(&mut self.fanouts));
+        meshes.iter().for_each(|mesh| self.gossip(cx, mesh.topic, &mesh.members));
+        fanouts.0.iter().for_each(|fanout| self.gossip(cx, fanout.topic, &fanout.members));
+        (self.meshes, self.fanouts) = (meshes, fanouts);
         self.cache.on_heartbeat(cx.now(), cx.settings().seen_for);
         cx.set_timer(cx.settings().heartbeat, Timer::Heartbeat);
     }
 
-    fn gossip(&mut self, cx: &mut Cx<'_>) {
-        let (keys, settings) = (self.cache.to_gossip(), cx.settings());
-        if keys.is_empty() || settings.d_lazy() == 0 {
-            return;
+    fn on_prune(&mut self, cx: &mut Cx<'_>, from: PeerId, topic: Topic, backoff: Duration, offered: &[PeerId]) {
+        let Some(mesh) = self.meshes.iter_mut().find(|mesh| mesh.topic == topic) else { return };
+        mesh.on_prune(cx, &mut self.neighbours, from, backoff);
+        if !offered.is_empty() && self.neighbours.reaches(cx, from, |rules| rules.accept_px_threshold) {
+            offered.iter().take(ADDRESSES_AT_ONCE).for_each(|&peer| self.neighbours.dial(cx, peer, false));
         }
-        let mut others: Vec<PeerId> = self.neighbours.open().filter(|peer| !self.mesh.members.contains(peer)).collect();
-        let count = settings.d_lazy().max((settings.gossip_factor * others.len() as f64) as usize);
-        cx.rng().shuffle(&mut others);
-        others.into_iter().take(count).for_each(|peer| self.queue(cx, peer, Message::Ihave(keys.clone())));
+    }
+
+    /// Takes `peer` out of the meshes of all topics but those `kept`.
+    fn forget(&mut self, cx: &Cx<'_>, peer: PeerId, kept: &[Topic]) {
+        let others = self.meshes.iter_mut().filter(|mesh| !kept.contains(&mesh.topic));
+        others.for_each(|mesh| mesh.forget(cx, &mut self.neighbours, peer));
     }
 }
 
@@ -138,9 +162,13 @@ impl Protocol for Gossipsub {
         let heartbeat = cx.settings().heartbeat;
         let first = cx.rng().between(heartbeat, heartbeat * 2);
         cx.set_timer(first, Timer::Heartbeat);
+        cx.settings().score.iter().for_each(|rules| cx.set_timer(rules.decay_interval, Timer::Decay));
+        cx.settings().topics().for_each(|topic| cx.claim(topic.key()));
         Self {
             neighbours: Neighbours::new(cx, start.contacts),
-            mesh: Mesh::default(),
+            meshes: cx.settings().topics().map(Mesh::new).collect(),
+            fanouts: Fanouts::default(),
+            wants: Wants::default(),
             cache: Cache::default(),
             queues: Queues::default(),
             unforwarded: None,
@@ -151,15 +179,29 @@ impl Protocol for Gossipsub {
         // Only a stranger on a real network would send a datagram.
         let Some(connection) = cx.connection() else { return };
         match message {
+            Message::Subscribe(topics) => {
+                self.forget(cx, from, &topics);
+                self.neighbours.on_subscribe(from, topics);
+            }
+            _ if !self.neighbours.reaches(cx, from, |rules| rules.graylist_threshold) => {}
+            Message::Invalid(topic) => {
+                if self.mesh(topic).is_some() {
+                    cx.spend(cx.settings().validate);
+                    self.neighbours.note(cx, from, topic, Deed::Invalid);
+                }
+            }
             Message::Publish(publication) | Message::Relay(publication) => self.on_publication(cx, from, publication),
-            Message::Ihave(keys) => self.on_ihave(cx, from, keys),
+            Message::Ihave(topic, keys) => self.on_ihave(cx, from, topic, keys),
             Message::Iwant(keys) => self.on_iwant(cx, from, keys),
             Message::Idontwant(key) => {
                 self.cache.note_unwanted(key, from);
                 self.queues.on_idontwant(cx, connection, key);
             }
-            Message::Graft => self.mesh.on_graft(cx, &self.neighbours, from),
-            Message::Prune => self.mesh.on_prune(cx, from),
+            Message::Graft(topic) => {
+                let mesh = self.meshes.iter_mut().find(|mesh| mesh.topic == topic);
+                mesh.into_iter().for_each(|mesh| mesh.on_graft(cx, &mut self.neighbours, from));
+            }
+            Message::Prune(topic, backoff, offered) => self.on_prune(cx, from, topic, backoff, &offered),
             Message::FindPeers => self.neighbours.name_peers(cx, from),
             Message::Peers(peers) => self.neighbours.on_peers(cx, peers),
         }
@@ -169,6 +211,10 @@ impl Protocol for Gossipsub {
         match timer {
             Timer::Heartbeat => self.heartbeat(cx),
             Timer::Forward => self.forward(cx),
+            Timer::Decay => cx.settings().score.iter().for_each(|rules| {
+                self.neighbours.scores.decay(cx.now(), rules);
+                cx.set_timer(rules.decay_interval, Timer::Decay);
+            }),
         }
     }
 
@@ -176,13 +222,22 @@ impl Protocol for Gossipsub {
         if !self.cache.see(request.key, cx.now()) {
             return cx.fail(request.id);
         }
-        let publication = Publication { key: request.key, origin: cx.me(), hops: 0, body: Padding::new(request.size) };
+        let topic =
+            request.topic.as_deref().map(Topic::named).or(cx.settings().topics().next()).unwrap_or(Topic::USUAL);
+        let publication =
+            Publication { key: request.key, topic, origin: cx.me(), hops: 0, body: Padding::new(request.size) };
         self.forward(cx);
         cx.spend(cx.settings().sign);
         cx.accept(request.key, 0);
         self.cache.keep(publication, cx.operation());
-        let mut peers =
-            if cx.settings().flood_publish { self.neighbours.open().collect() } else { self.mesh.members.clone() };
+        let mut peers = match self.mesh(topic) {
+            Some(mesh) => mesh.members.clone(),
+            None => self.fanouts.renew(cx, &self.neighbours, topic),
+        };
+        if cx.settings().flood_publish {
+            let is_fit = |&peer: &PeerId| self.neighbours.reaches(cx, peer, |rules| rules.publish_threshold);
+            peers = self.neighbours.subscribers(topic).filter(is_fit).collect();
+        }
         cx.rng().shuffle(&mut peers);
         peers.into_iter().for_each(|peer| self.send_whole(cx, peer, publication));
     }
@@ -192,34 +247,41 @@ impl Protocol for Gossipsub {
     }
 
     fn on_leave(&mut self, cx: &mut Cx<'_>) {
-        self.mesh.members.iter().for_each(|&peer| self.neighbours.name_peers(cx, peer));
+        self.meshes.iter().flat_map(|mesh| &mesh.members).for_each(|&peer| self.neighbours.name_peers(cx, peer));
     }
 
     fn accept(&mut self, cx: &mut Cx<'_>, connection: Connection) -> bool {
         let is_accepted = self.neighbours.accept(cx, connection);
         if is_accepted {
-            self.mesh.forget(connection.peer());
+            self.forget(cx, connection.peer(), &[]);
         }
         is_accepted
     }
 
     fn on_connection(&mut self, cx: &mut Cx<'_>, connection: Connection, event: ConnectionEvent) {
         match event {
-            ConnectionEvent::Opened => self.neighbours.on_opened(connection),
+            ConnectionEvent::Opened => self.neighbours.on_opened(cx, connection),
             ConnectionEvent::Writable => {
-                self.mesh.on_writable(cx, &self.neighbours, connection.peer());
+                self.meshes.iter_mut().for_each(|mesh| mesh.on_writable(cx, &self.neighbours, connection.peer()));
                 self.queues.on_writable(cx, connection);
             }
             ConnectionEvent::Closed(reason) => {
+                self.forget(cx, connection.peer(), &[]);
                 self.neighbours.on_closed(cx, connection, reason);
-                self.mesh.forget(connection.peer());
             }
             _ => {}
         }
     }
 
-    fn operations(_: &Settings) -> Vec<Operation> {
-        vec![Operation::broadcast("publish").at_most_once()]
+    fn operations(settings: &Settings) -> Vec<Operation> {
+        let publish = Operation::broadcast("publish").at_most_once().topics(settings.topics.iter().map(String::as_str));
+        vec![publish.audience(|truth, request, peer| {
+            truth.holds(peer, request.topic.as_deref().map_or(Topic::USUAL, Topic::named).key())
+        })]
+    }
+
+    fn behaviours() -> Vec<BehaviourKind<Self>> {
+        vec![BehaviourKind::new::<sybil::Sybil>("sybil")]
     }
 
     fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
@@ -227,13 +289,11 @@ impl Protocol for Gossipsub {
     }
 
     fn links(&self, links: &mut Vec<PeerId>) {
-        links.extend(&self.mesh.members);
+        links.extend(self.meshes.iter().flat_map(|mesh| &mesh.members));
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
-        figures.distribution("connections", view.peers().map(|(_, peer)| peer.neighbours.open().count() as u64));
-        figures.distribution("mesh", view.peers().map(|(_, peer)| peer.mesh.members.len() as u64));
-        figures.set(queues::DROPPED, view.counter(queues::DROPPED));
+        observe::figures(view, figures);
     }
 
     fn prepare(settings: &mut Settings, setup: &Setup<'_>) -> Result<(), SettingError> {

@@ -4,11 +4,14 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::Cx;
 use super::message::Message;
+use super::score::{Deed, Scores};
+use super::score_settings::ScoreSettings;
+use super::topic::Topic;
 use crate::actor::{CloseReason, Connection, Duration, PeerId, SendError, Time};
 
 /// How often a peer asks for addresses that it lacks, and tries one that it has lost.
 const SEARCH_EVERY: Duration = Duration::from_secs(10);
-const ADDRESSES_AT_ONCE: usize = 16;
+pub(super) const ADDRESSES_AT_ONCE: usize = 16;
 
 #[derive(Clone, Copy)]
 struct Neighbour {
@@ -27,6 +30,10 @@ impl Neighbour {
 #[derive(Default)]
 pub(super) struct Neighbours {
     by_peer: BTreeMap<PeerId, Neighbour>,
+    /// Of those that have said that they do not have just the usual one.
+    topics: BTreeMap<PeerId, Vec<Topic>>,
+    /// It stays empty without a `score` table.
+    pub scores: Scores,
     dialled: usize,
     untried: Vec<PeerId>,
     /// Addresses that have failed. Trying them again is what joins the sides of a healed partition.
@@ -46,6 +53,32 @@ impl Neighbours {
 
     pub fn open(&self) -> impl Iterator<Item = PeerId> {
         self.by_peer.iter().filter(|(_, it)| it.is_open).map(|(&peer, _)| peer)
+    }
+
+    pub fn subscribers(&self, topic: Topic) -> impl Iterator<Item = PeerId> {
+        self.open()
+            .filter(move |peer| self.topics.get(peer).map_or(topic == Topic::USUAL, |topics| topics.contains(&topic)))
+    }
+
+    pub fn on_subscribe(&mut self, peer: PeerId, topics: Vec<Topic>) {
+        self.topics.insert(peer, topics);
+    }
+
+    pub fn is_dialled(&self, peer: PeerId) -> bool {
+        self.connection_to(peer).is_some_and(Connection::is_outbound)
+    }
+
+    pub fn score(&self, cx: &Cx<'_>, peer: PeerId) -> f64 {
+        cx.settings().score.as_ref().map_or(0.0, |rules| self.scores.of(peer, cx.now(), rules))
+    }
+
+    /// Without scoring, all do.
+    pub fn reaches(&self, cx: &Cx<'_>, peer: PeerId, threshold: fn(&ScoreSettings) -> f64) -> bool {
+        cx.settings().score.as_ref().is_none_or(|rules| self.scores.of(peer, cx.now(), rules) >= threshold(rules))
+    }
+
+    pub fn note(&mut self, cx: &Cx<'_>, peer: PeerId, topic: Topic, deed: Deed) {
+        cx.settings().score.iter().for_each(|rules| self.scores.note(peer, topic, deed, cx.now(), rules));
     }
 
     pub fn connection_to(&self, peer: PeerId) -> Option<Connection> {
@@ -74,7 +107,7 @@ impl Neighbours {
         self.by_peer.remove(&peer).inspect(|it| self.dialled -= usize::from(it.counts_as_dialled()))
     }
 
-    fn dial(&mut self, cx: &mut Cx<'_>, peer: PeerId, is_doubtful: bool) {
+    pub fn dial(&mut self, cx: &mut Cx<'_>, peer: PeerId, is_doubtful: bool) {
         if peer != cx.me() && !self.by_peer.contains_key(&peer) {
             self.insert(Neighbour { connection: cx.dial(peer), is_open: false, is_doubtful });
         }
@@ -96,18 +129,33 @@ impl Neighbours {
             return false;
         }
         self.remove(peer).into_iter().for_each(|old| cx.reset(old.connection));
+        self.topics.remove(&peer);
         self.insert(Neighbour { connection, is_open: false, is_doubtful: false });
         true
     }
 
-    pub fn on_opened(&mut self, connection: Connection) {
-        self.remove(connection.peer());
+    pub fn on_opened(&mut self, cx: &mut Cx<'_>, connection: Connection) {
+        let (peer, settings) = (connection.peer(), cx.settings());
+        self.remove(peer);
         self.insert(Neighbour { connection, is_open: true, is_doubtful: false });
+        if settings.score.is_some() {
+            self.scores.connect(peer, cx.host_of(peer));
+        }
+        if settings.topics != [Topic::USUAL_NAME] {
+            self.offer(cx, peer, Message::Subscribe(settings.topics().collect()));
+        }
+    }
+
+    /// The connection to `peer` has ended.
+    fn part_with(&mut self, cx: &Cx<'_>, peer: PeerId) -> Option<Neighbour> {
+        self.topics.remove(&peer);
+        cx.settings().score.iter().for_each(|rules| self.scores.disconnect(peer, cx.now(), rules));
+        self.remove(peer)
     }
 
     pub fn on_closed(&mut self, cx: &Cx<'_>, connection: Connection, reason: CloseReason) {
         let peer = connection.peer();
-        let was_doubtful = self.remove(peer).is_some_and(|it| it.is_doubtful);
+        let was_doubtful = self.part_with(cx, peer).is_some_and(|it| it.is_doubtful);
         // Only a dialler closes a spare connection, so a dialled peer that closes has left, and may come back.
         let is_lost = reason != CloseReason::ByPeer || connection.is_outbound();
         self.has_new_loss |= is_lost && !was_doubtful;
@@ -117,8 +165,8 @@ impl Neighbours {
         }
     }
 
-    /// At each heartbeat. No connection to the `mesh` is closed.
-    pub fn keep_up(&mut self, cx: &mut Cx<'_>, mesh: &[PeerId]) {
+    /// At each heartbeat. No connection that `is_in_use` is closed.
+    pub fn keep_up(&mut self, cx: &mut Cx<'_>, is_in_use: &dyn Fn(PeerId) -> bool) {
         self.dial_untried(cx);
         if cx.now() < self.next_search {
             return;
@@ -136,8 +184,8 @@ impl Neighbours {
             let asked = cx.rng().pick(&self.open().collect::<Vec<_>>()).copied();
             asked.into_iter().for_each(|peer| self.offer(cx, peer, Message::FindPeers));
         } else if self.dialled > Self::wanted(cx) + 1 {
-            let spare: Vec<PeerId> = self.reachable().filter(|peer| !mesh.contains(peer)).collect();
-            let closed = cx.rng().pick(&spare).and_then(|&peer| self.remove(peer));
+            let spare: Vec<PeerId> = self.reachable().filter(|&peer| !is_in_use(peer)).collect();
+            let closed = cx.rng().pick(&spare).and_then(|&peer| self.part_with(cx, peer));
             closed.into_iter().for_each(|it| cx.close(it.connection));
         }
     }

@@ -3,6 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::score_settings::ScoreSettings;
+use super::topic::Topic;
 use crate::actor::{Duration, SettingError};
 
 /// Whose way to follow, where the specification leaves a choice.
@@ -14,18 +16,28 @@ pub(crate) enum Implementation {
     Rust,
 }
 
-/// libp2p's gossipsub on one topic that all peers subscribe to, without peer scoring.
+/// libp2p's gossipsub.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
     /// How many peers each is connected to, on average. It dials half as many, and accepts all who dial it.
     pub connections: usize,
+    /// The topics that a peer subscribes to. A class of hosts can have others, or none.
+    pub topics: Vec<String>,
     /// The number of peers that each wants in its mesh.
     pub d: usize,
     /// With fewer it grafts more. Default: two thirds of `d`.
     pub d_low: Option<usize>,
     /// With more it prunes some. Default: twice `d`.
     pub d_high: Option<usize>,
+    /// So many of its mesh must be peers that it has dialled. Default: 2, but below `d_low` and at most half of `d`.
+    pub d_out: Option<usize>,
+    /// When it prunes to `d`, it keeps so many for their scores, and the rest at random. Default: two thirds of `d`.
+    pub d_score: Option<usize>,
+    /// Whether a mesh of `d_high` refuses the grafts of peers that it has not dialled.
+    pub refuse_when_full: bool,
+    /// Whether a peer that prunes a neighbour for lack of room offers it others to dial.
+    pub peer_exchange: bool,
     /// The least number of other peers that it tells of its recent messages at each heartbeat.
     /// With 0 there is no gossip. Default: `d`.
     pub d_lazy: Option<usize>,
@@ -53,15 +65,22 @@ pub(crate) struct Settings {
     pub sign: Duration,
     /// The processor time that it takes to accept a new message.
     pub validate: Duration,
+    /// Without this table, peers keep no scores.
+    pub score: Option<ScoreSettings>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
             connections: 50,
+            topics: vec![Topic::USUAL_NAME.into()],
             d: 6,
             d_low: None,
             d_high: None,
+            d_out: None,
+            d_score: None,
+            refuse_when_full: true,
+            peer_exchange: false,
             d_lazy: None,
             gossip_factor: 0.25,
             heartbeat: Duration::from_secs(1),
@@ -74,6 +93,7 @@ impl Default for Settings {
             queue: None,
             sign: Duration::ZERO,
             validate: Duration::ZERO,
+            score: None,
         }
     }
 }
@@ -85,6 +105,22 @@ impl Settings {
 
     pub fn d_high(&self) -> usize {
         self.d_high.unwrap_or(2 * self.d)
+    }
+
+    pub fn d_out(&self) -> usize {
+        self.d_out.unwrap_or(self.most_d_out().min(2))
+    }
+
+    fn most_d_out(&self) -> usize {
+        (self.d / 2).min(self.d_low().saturating_sub(1))
+    }
+
+    pub fn d_score(&self) -> usize {
+        self.d_score.unwrap_or(2 * self.d / 3)
+    }
+
+    pub fn topics(&self) -> impl Iterator<Item = Topic> {
+        self.topics.iter().map(|name| Topic::named(name))
     }
 
     pub fn d_lazy(&self) -> usize {
@@ -107,6 +143,14 @@ impl Settings {
             ("d_low", format!("{} is out of range; use 1 to `d`, which is {d}", self.d_low()))
         } else if self.d_high() < d {
             ("d_high", format!("{} is below `d`; use at least {d}", self.d_high()))
+        } else if self.d_out() > self.most_d_out() {
+            ("d_out", format!("it must be below `d_low` and at most half of `d`; use at most {}", self.most_d_out()))
+        } else if self.d_score() > d {
+            ("d_score", format!("{} is above `d`; use at most {d}", self.d_score()))
+        } else if let Some((_, name)) =
+            self.topics.iter().enumerate().find(|&(place, name)| self.topics[..place].contains(name))
+        {
+            ("topics", format!("{name:?} is listed twice; remove one"))
         } else if !(0.0..=1.0).contains(&gossip_factor) {
             ("gossip_factor", format!("{gossip_factor} is no share; use 0 to 1"))
         } else if self.d_lazy() == 0 && ![0.0, Self::default().gossip_factor].contains(&gossip_factor) {
@@ -114,7 +158,7 @@ impl Settings {
         } else if heartbeat < SHORTEST {
             ("heartbeat", format!("{heartbeat} is too short; use at least {SHORTEST}"))
         } else {
-            return Ok(());
+            return self.score.as_ref().map_or(Ok(()), ScoreSettings::check);
         };
         Err(SettingError::new(key, cause))
     }
