@@ -4,7 +4,7 @@ use peerlab::{Outcome, RunVerdict};
 
 use crate::support::{load, number, run};
 
-pub const STORES: [&str; 4] = ["chord", "shortcut-ring", "small-world", "soft-hierarchy"];
+pub const STORES: [&str; 5] = ["chord", "shortcut-ring", "small-world", "soft-hierarchy", "kademlia"];
 
 pub fn case(name: &str, overrides: &[&str]) -> Outcome {
     run(&load(&format!("{}/tests/cases/protocols/{name}.toml", env!("CARGO_MANIFEST_DIR")), overrides))

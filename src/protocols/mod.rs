@@ -2,6 +2,7 @@
 
 mod gossipsub;
 mod host_cache;
+mod kademlia;
 mod power_law_dht;
 mod relay;
 mod ring;
@@ -12,6 +13,7 @@ mod tree_store;
 
 pub(crate) use gossipsub::Gossipsub;
 pub(crate) use host_cache::HostCache;
+pub(crate) use kademlia::Kademlia;
 pub(crate) use power_law_dht::PowerLawDht;
 pub(crate) use relay::Relay;
 pub(crate) use ring::{Chord, RingPeer, ShortcutRing, SmallWorld};

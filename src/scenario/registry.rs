@@ -57,6 +57,7 @@ impl Registry {
         registry.add_as::<protocols::RingPeer, protocols::Chord>("chord");
         registry.add::<protocols::SoftHierarchy>();
         registry.add::<protocols::PowerLawDht>();
+        registry.add::<protocols::Kademlia>();
         registry.add::<protocols::Gossipsub>();
         registry.add::<protocols::Relay>();
         registry

@@ -5,7 +5,7 @@ use peerlab::{Lab, Outcome, Rng, RunOptions, Scenario};
 use crate::support::{column, load, number, result_file, run, scenario, with};
 
 /// Each protocol's tables and operations.
-const PROTOCOLS: [(&str, &[&str]); 13] = [
+const PROTOCOLS: [(&str, &[&str]); 14] = [
     ("protocol.kind = 'relay'", &[]),
     ("protocol.kind = 'percolation'\ntopology.kind = 'power-law'", &["search"]),
     ("protocol.kind = 'flood'\ntopology = { kind = 'erdos-renyi', mean_degree = 4 }", &["search"]),
@@ -17,6 +17,7 @@ const PROTOCOLS: [(&str, &[&str]); 13] = [
     ("protocol.kind = 'shortcut-ring'", &["lookup", "put", "get"]),
     ("protocol.kind = 'small-world'", &["lookup", "put", "get"]),
     ("protocol.kind = 'chord'", &["lookup", "put", "get"]),
+    ("protocol = { kind = 'kademlia', k = 5 }", &["lookup", "put", "get"]),
     ("protocol.kind = 'soft-hierarchy'", &["find-up", "put", "get"]),
     ("protocol.kind = 'power-law-dht'\ntopology = { kind = 'poissonian', alpha = 1.3 }", &["put", "get"]),
 ];
@@ -27,7 +28,8 @@ fn random_scenario(seed: u64) -> Scenario {
     let peers = 30 + rng.below(40);
     let mut any = |choices: &[&'static str]| *rng.pick(choices).unwrap();
     let mut lines = vec![format!("seed = {seed}\nduration = '100s'\npopulation.peers = {peers}\n{protocol}")];
-    let uses_no_detector = ["relay", "power-law-dht", "gossipsub"].iter().any(|kind| protocol.contains(kind));
+    let uses_no_detector =
+        ["relay", "power-law-dht", "gossipsub", "kademlia"].iter().any(|kind| protocol.contains(kind));
     lines.extend(
         [
             any(&[

@@ -9,12 +9,13 @@ use crate::support::{run, scenario};
 
 const RING: &[&str] = &["put", "get", "lookup"];
 const GRAPH: &str = "topology = { kind = 'power-law', min_degree = 3 }\ndetector.kind = 'heartbeat'";
-const PROTOCOLS: [(&str, &[&str], &str); 11] = [
+const PROTOCOLS: [(&str, &[&str], &str); 12] = [
     ("chord", RING, ""),
     ("shortcut-ring", RING, ""),
     ("small-world", RING, ""),
     ("soft-hierarchy", &["put", "get", "find-up"], ""),
     ("power-law-dht", &["put", "get"], "topology.kind = 'poissonian'\nprotocol.replicas = 3\nprotocol.durable = true"),
+    ("kademlia", RING, ""),
     ("host-cache", &[], ""),
     ("gossipsub", &["publish"], "protocol.connections = 12"),
     ("flood", &["search"], GRAPH),

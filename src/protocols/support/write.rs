@@ -21,6 +21,10 @@ impl Receipt {
     pub fn new(held: Option<&Entry>, clock: Time) -> Self {
         Self { held: held.map(|entry| entry.version), clock }
     }
+
+    pub fn held(self) -> Option<Version> {
+        self.held
+    }
 }
 
 pub(crate) struct Write {
