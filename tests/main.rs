@@ -1,14 +1,17 @@
 //! The tests that use peerlab as its users do.
 
+mod adversaries;
 mod cli;
 mod connections;
 mod digests;
 mod engine;
 mod geography;
 mod gossipsub;
+mod gossipsub_scores;
 mod host_cache;
 mod hosts;
 mod inputs;
+mod kademlia;
 mod large_values;
 mod manual;
 mod memory;

@@ -10,7 +10,7 @@ pub(crate) struct Paper {
     pub authors: &'static str,
 }
 
-pub(super) const PAPERS: [Paper; 6] = [
+pub(super) const PAPERS: [Paper; 9] = [
     Paper {
         name: "percolation",
         title: "Scalable Percolation Search in Power Law Networks",
@@ -36,5 +36,16 @@ pub(super) const PAPERS: [Paper; 6] = [
         title: "A power-law graph as a distributed hash table with quick search and small tables",
         authors: "Reittu and Norros",
     },
+    Paper {
+        name: "kademlia",
+        title: "Kademlia, S/Kademlia's disjoint paths, and censorship in IPFS",
+        authors: "Maymounkov and Mazières; Baumgart and Mies; Sridhar and others",
+    },
+    Paper {
+        name: "gossipsub",
+        title: "Gossipsub v1.1 Evaluation Report",
+        authors: "Vyzovitis, Napora, McCormick, Dias and Psaras",
+    },
+    Paper { name: "under-attack", title: "The five papers under attack", authors: "In none of the papers" },
     Paper { name: "side-by-side", title: "The protocols side by side", authors: "In none of the papers" },
 ];

@@ -52,7 +52,7 @@ fn links_two_sided(view: &Overlay<'_>) -> Result<(), Violation> {
     for (id, peer) in peers(view) {
         for neighbour in peer.neighbours() {
             let fault = match view.get(neighbour).and_then(HostCache::peer) {
-                Some(other) if other.is_linked(id) => continue,
+                Some(other) if other.is_linked(id) || view.is_adversary(neighbour) => continue,
                 Some(_) => "holds none back",
                 None => "is gone",
             };
@@ -83,8 +83,8 @@ fn preferred_path(view: &Overlay<'_>) -> Result<(), Violation> {
                 |how: &str| Violation::new([start, at], format!("the preferred links from {start} {how} {at}"));
             let linked = |peer: &Peer| peer.preferred.filter(|&next| peer.is_linked(next));
             match view.get(at).and_then(HostCache::peer).map(linked) {
-                Some(_) if is_listed(at) => break,
-                Some(Some(_)) if path.len() > view.len() => return Err(broken("go round in a cycle through")),
+                Some(_) if is_listed(at) || view.is_adversary(at) => break,
+                Some(Some(_)) if path.len() > view.truth().live() => return Err(broken("go round in a cycle through")),
                 Some(Some(next)) => at = next,
                 Some(None) | None => return Err(broken("end outside the cache, at")),
             }

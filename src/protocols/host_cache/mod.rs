@@ -12,12 +12,13 @@ mod reach;
 mod seat;
 mod server;
 mod settings;
+mod squat;
 
 use self::message::{Message, Timer};
 use self::peer::Peer;
 use self::server::Server;
 use self::settings::Settings;
-use crate::actor::{Context, Figures, Invariant, PeerId, Protocol, SettingError, Setup, Start, View};
+use crate::actor::{BehaviourKind, Context, Figures, Invariant, PeerId, Protocol, SettingError, Setup, Start, View};
 
 type Cx<'a> = Context<'a, HostCache>;
 
@@ -106,6 +107,10 @@ impl Protocol for HostCache {
 
     fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {
         checks::invariants(settings)
+    }
+
+    fn behaviours() -> Vec<BehaviourKind<Self>> {
+        vec![BehaviourKind::new::<squat::Squat>("squat")]
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {

@@ -59,15 +59,19 @@ fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
 
 fn tree_links_agree(view: &Peers<'_>) -> Result<(), Violation> {
     for (id, peer) in view.peers() {
-        let lists_it = |parent| view.get(parent).is_some_and(|above| above.children.binary_search(&id).is_ok());
+        let lists_it = |parent| {
+            view.is_adversary(parent) || view.get(parent).is_some_and(|above| above.children.binary_search(&id).is_ok())
+        };
         if let Some(parent) = peer.parent.filter(|&parent| !lists_it(parent)) {
             return Err(Violation::new(
                 [id, parent],
                 format!("{id} hangs under {parent}, which is down or does not list it"),
             ));
         }
-        if let Some(&child) =
-            peer.children.iter().find(|&&child| view.get(child).is_none_or(|below| below.parent != Some(id)))
+        if let Some(&child) = peer
+            .children
+            .iter()
+            .find(|&&child| !view.is_adversary(child) && view.get(child).is_none_or(|below| below.parent != Some(id)))
         {
             return Err(Violation::new([id, child], format!("{id} lists {child}, which is down or hangs elsewhere")));
         }
@@ -100,7 +104,7 @@ pub(super) fn figures(view: &Peers<'_>, figures: &mut Figures) {
     let median = below.find(|(sum, share)| sum + share >= model.peers / 2.0);
     figures.set("median_key_share", median.map(|(_, share)| share));
 
-    let reached = giant.iter().filter(|(_, peer)| summit(view, peer).is_top()).count();
+    let reached = giant.iter().filter(|&&peer| summit(view, peer).is_top()).count();
     figures.set("largest_neighbour_reach", reached as f64 / giant.len() as f64);
     let received: u64 = view.peers().map(|(id, _)| view.received(id)).sum();
     figures.set("top_traffic_share", top.map(|(id, _)| view.received(id) as f64 / received as f64));
@@ -127,10 +131,12 @@ fn leaves(view: &Peers<'_>, top: &PowerLawDht) -> Vec<Leaf> {
     leaves
 }
 
-/// Where "next hop to the largest neighbour" stops.
-fn summit<'a>(view: &View<'a, PowerLawDht>, mut peer: &'a PowerLawDht) -> &'a PowerLawDht {
-    while let Some(next) = peer.uphill.filter(|_| !peer.is_top()).and_then(|uphill| view.get(uphill)) {
-        peer = next;
+/// Where "next hop to the largest neighbour" stops. By the true capacities, since a lie could lead round in a circle.
+fn summit<'a>(view: &View<'a, PowerLawDht>, (mut id, mut peer): (PeerId, &'a PowerLawDht)) -> &'a PowerLawDht {
+    while let Some(next) = peer.uphill.filter(|_| !peer.is_top()).and_then(|uphill| Some((uphill, view.get(uphill)?)))
+        && (next.1.capacity, next.0) > (peer.capacity, id)
+    {
+        (id, peer) = next;
     }
     peer
 }

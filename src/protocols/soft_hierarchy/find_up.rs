@@ -12,7 +12,7 @@ pub(super) fn operation(rule: FindUpRule) -> Operation {
     let find_up = Operation::gathering("find-up", Target::Keyless, |truth, _, answer, _| {
         match answer.peer.is_some_and(|found| truth.is_live(found)) {
             // With several tops, a live peer is no wrong answer, but neither was it drawn among all.
-            true if truth.claims().nth(1).is_some() => Verdict::Pending,
+            true if truth.claims().filter(|&(_, top)| truth.is_honest(top)).nth(1).is_some() => Verdict::Pending,
             is_live => is_live.into(),
         }
     });

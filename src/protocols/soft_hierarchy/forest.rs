@@ -39,7 +39,7 @@ impl<'a> Forest<'a> {
     pub fn of(view: &View<'a, SoftHierarchy>) -> Self {
         let node =
             |(id, peer): (_, &'a SoftHierarchy)| Some(Node { id, peer, own: peer.supernode.as_ref()?, above: None });
-        let mut nodes: Vec<Node<'a>> = view.peers().filter_map(node).collect();
+        let mut nodes: Vec<Node<'a>> = view.everyone().filter_map(node).collect();
         let mut below = vec![0_u32; nodes.len()];
         for place in 0..nodes.len() {
             let peer = nodes[place].peer;
@@ -72,6 +72,16 @@ impl<'a> Forest<'a> {
 
     pub fn tops(&self) -> impl Iterator<Item = PeerId> + '_ {
         self.nodes.iter().filter(|node| node.peer.uplink.is_none()).map(|node| node.id)
+    }
+
+    /// The tops whose trees have a supernode that `counts`.
+    pub fn tops_above(&self, counts: &dyn Fn(&Node<'_>) -> bool) -> Vec<PeerId> {
+        let mut has_one: Vec<bool> = self.nodes.iter().map(counts).collect();
+        for &place in &self.upwards {
+            self.nodes[place].above.into_iter().for_each(|above| has_one[above] |= has_one[place]);
+        }
+        let tops = self.nodes.iter().zip(has_one).filter(|(node, has_one)| *has_one && node.peer.uplink.is_none());
+        tops.map(|(node, _)| node.id).collect()
     }
 
     /// The shape of the tree with the most supernodes.

@@ -12,6 +12,7 @@ mod history;
 mod laws;
 mod messages;
 mod observe;
+mod overstate;
 mod repair;
 mod roster;
 mod routing;
@@ -24,8 +25,8 @@ use std::sync::Arc;
 use super::support::Pending;
 use super::tree_store::{self, Policy, Query, Step, Storage, Tree};
 use crate::actor::{
-    Context, Figures, Invariant, OpId, Operation, PeerId, Place, Protocol, Request, Rng, SettingError, Setup, Start,
-    Time, View,
+    BehaviourKind, Context, Figures, Invariant, OpId, Operation, PeerId, Place, Protocol, Request, Rng, SettingError,
+    Setup, Start, Time, View,
 };
 use messages::{Errand, Journey, Message, Timer};
 use repair::Memory;
@@ -257,6 +258,10 @@ impl Protocol for SoftHierarchy {
 
     fn invariants(settings: &Settings) -> Vec<Invariant<Self>> {
         observe::invariants(settings)
+    }
+
+    fn behaviours() -> Vec<BehaviourKind<Self>> {
+        vec![BehaviourKind::new::<overstate::Overstate>("overstate")]
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {

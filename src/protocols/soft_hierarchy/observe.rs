@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::SoftHierarchy;
-use super::forest::{Forest, live_uplink};
+use super::forest::{Forest, Node, live_uplink};
 use super::laws;
 use super::settings::Settings;
 use crate::actor::{Figures, Invariant, PeerId, View, Violation};
@@ -22,8 +22,16 @@ pub(super) fn invariants(settings: &Settings) -> Vec<Invariant<SoftHierarchy>> {
     invariants
 }
 
+/// An adversary that tops only its own kind does no harm.
+fn tops(view: &Peers<'_>) -> Vec<PeerId> {
+    let forest = Forest::of(view);
+    let has_honest =
+        |node: &Node<'_>| [node.id].into_iter().chain(node.own.dependants()).any(|it| view.truth().is_honest(it));
+    forest.tops_above(&has_honest)
+}
+
 fn only_top(view: &Peers<'_>) -> Option<PeerId> {
-    let tops: Vec<PeerId> = Forest::of(view).tops().collect();
+    let tops = tops(view);
     tops.first().copied().filter(|_| tops.len() == 1)
 }
 
@@ -34,7 +42,7 @@ fn no_uplink_cycle(view: &Peers<'_>) -> Result<(), Violation> {
 }
 
 fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
-    let tops: Vec<PeerId> = Forest::of(view).tops().collect();
+    let tops = tops(view);
     if tops.len() == 1 || view.is_empty() {
         return Ok(());
     }
@@ -45,7 +53,9 @@ fn one_top(view: &Peers<'_>) -> Result<(), Violation> {
 fn under_live_supernode(view: &Peers<'_>) -> Result<(), Violation> {
     none_of(view, "are not under a live supernode that lists them", |id, peer| {
         let is_top = peer.supernode.is_some() && peer.uplink.is_none();
-        !is_top && live_uplink(view, peer).is_none_or(|above| !above.has_dependant(id))
+        !is_top
+            && !peer.uplink_peer().is_some_and(|above| view.is_adversary(above))
+            && live_uplink(view, peer).is_none_or(|above| !above.has_dependant(id))
     })
 }
 
@@ -53,7 +63,7 @@ fn under_live_supernode(view: &Peers<'_>) -> Result<(), Violation> {
 fn subtree_counts(view: &Peers<'_>) -> Result<(), Violation> {
     none_of(view, "are supernodes with a wrong count of the peers under them", |id, peer| {
         peer.supernode.as_ref().is_some_and(|own| {
-            own.dependants().any(|dependant| {
+            own.dependants().filter(|&dependant| !view.is_adversary(dependant)).any(|dependant| {
                 let below = view.get(dependant).filter(|below| below.uplink_peer() == Some(id));
                 let counted = own.children.subtree(dependant).map(|subtree| subtree.peers);
                 below.is_none_or(|below| below.supernode.as_ref().map(|below| below.peers()) != counted)

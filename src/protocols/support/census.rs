@@ -24,7 +24,7 @@ impl Census {
         self.0.contains_key(&key)
     }
 
-    /// The newest surviving version of each key is on all of its `holders`. A write disturbs its own
+    /// The newest surviving version of each key is on all of its honest `holders`. A write disturbs its own
     /// key, so those last written after `at_rest` are excused.
     pub fn check(&self, truth: &Truth, at_rest: Time, holders: &dyn Fn(Key) -> Peers) -> Result<(), Violation> {
         let mut excused = Ok(());
@@ -33,7 +33,7 @@ impl Census {
             else {
                 continue;
             };
-            for peer in holders(key) {
+            for peer in holders(key).into_iter().filter(|&peer| truth.is_honest(peer)) {
                 let has = match copies.iter().find(|&&(_, holder)| holder == peer) {
                     Some(&(version, _)) if version == newest => continue,
                     Some(_) => "an older value",

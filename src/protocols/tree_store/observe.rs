@@ -29,7 +29,7 @@ fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: F
     outside.sort_unstable();
     let holders =
         |key| -> Peers { (0..policy.replicas).filter_map(|replica| place_of(view, top, key, replica)).collect() };
-    let stores = view.peers().filter_map(|(id, peer)| Some((id, peer.stored()?)));
+    let stores = view.everyone().filter_map(|(id, peer)| Some((id, peer.stored()?)));
     let copies = stores.flat_map(|(id, it)| it.table.rows.iter().map(move |entry| (id, entry)));
     let counts = |id, key| outside.binary_search(&id).is_err() || holders(key).contains(&id);
     let census = Census::of(view.truth(), copies.filter(|&(id, entry)| counts(id, entry.key)));
@@ -38,7 +38,7 @@ fn keys_are_on_their_holders<P: Tree>(view: &View<'_, P>, policy: Policy, top: F
 
 fn place_of<P: Tree>(view: &View<'_, P>, top: PeerId, key: Key, replica: u8) -> Option<PeerId> {
     let (mut query, mut at) = (Query::new(replica, Task::Get(Ticket::default(), key, Stamp::default())), top);
-    for _ in 0..view.len() {
+    for _ in 0..view.truth().live() {
         match view.get(at)?.step_down(&mut query) {
             None => return Some(at),
             Some(Step::To(place)) => return Some(place),

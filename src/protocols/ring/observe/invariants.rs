@@ -33,7 +33,7 @@ fn ring_is_ordered_and_whole(view: &RingView<'_>) -> Result<(), Violation> {
         return Err(Violation::new([peer], format!("peer {peer} has not found its place on the ring")));
     }
     let ring = true_ring(view);
-    for (place, &Contact { key, peer }) in ring.iter().enumerate() {
+    for (place, &Contact { key, peer }) in ring.iter().enumerate().filter(|(_, it)| view.truth().is_honest(it.peer)) {
         let position = view.get(peer).and_then(|state| state.positions().iter().find(|position| position.key == key));
         for (side, name, offset) in [(Side::Left, "left", ring.len() - 1), (Side::Right, "right", 1)] {
             let due = Some(ring[(place + offset) % ring.len()]).filter(|_| ring.len() > 1);
@@ -60,7 +60,7 @@ fn ring_is_ordered_and_whole(view: &RingView<'_>) -> Result<(), Violation> {
 }
 
 pub(super) fn census(view: &RingView<'_>) -> Census {
-    Census::of(view.truth(), view.peers().flat_map(|(peer, state)| state.stored().map(move |entry| (peer, entry))))
+    Census::of(view.truth(), view.everyone().flat_map(|(peer, state)| state.stored().map(move |entry| (peer, entry))))
 }
 
 /// The peers at the positions with the best claim to `key`, the owner first.

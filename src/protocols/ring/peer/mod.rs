@@ -7,6 +7,7 @@ mod links;
 mod memory;
 mod neighbours;
 mod pace;
+mod pester;
 mod prefetch;
 mod puts;
 mod replication;
@@ -34,8 +35,8 @@ use super::position::Position;
 use super::settings::Parameters;
 use super::space::Contact;
 use crate::actor::{
-    Context, Duration, Figures, Invariant, Key, OpId, Operation, PeerId, Place, Protocol, Request, SettingError, Setup,
-    Start, Time, View,
+    BehaviourKind, Context, Duration, Figures, Invariant, Key, OpId, Operation, PeerId, Place, Protocol, Request,
+    SettingError, Setup, Start, Time, View,
 };
 use crate::protocols::support::{Entry, Pending, Ticket};
 
@@ -308,6 +309,10 @@ impl Protocol for RingPeer {
 
     fn invariants(_: &Settings) -> Vec<Invariant<Self>> {
         observe::invariants()
+    }
+
+    fn behaviours() -> Vec<BehaviourKind<Self>> {
+        vec![BehaviourKind::new::<pester::Pester>("pester")]
     }
 
     fn figures(view: &View<'_, Self>, figures: &mut Figures) {
