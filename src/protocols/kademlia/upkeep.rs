@@ -89,7 +89,7 @@ impl Kademlia {
     pub(super) fn on_dialled(&mut self, cx: &mut Cx<'_>) {
         if self.may_become_server(cx) {
             self.is_server = true;
-            if !self.table.contacts().is_empty() {
+            if self.has_joined || !self.table.contacts().is_empty() {
                 self.refresh(cx);
             }
         }
@@ -191,6 +191,7 @@ impl Kademlia {
     /// The peers nearest to this one now know it, if it `was_answered`.
     pub(super) fn on_announced(&mut self, cx: &mut Cx<'_>, was_answered: bool) {
         if !was_answered {
+            self.upkeep.next_refresh = Some(Time::ZERO);
             return;
         } else if self.is_server {
             cx.claim(self.table.own);
