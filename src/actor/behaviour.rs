@@ -102,6 +102,8 @@ pub trait Behaviour<P: Protocol>: Send + 'static {
 /// Makes a behaviour from its keys, and gives those back with their defaults.
 type Read<P> = dyn Fn(&Value) -> serde_json::Result<(Box<dyn Behaviour<P>>, Value)> + Send + Sync;
 
+type Wrap<P, W> = fn(Box<dyn Behaviour<P>>) -> Box<dyn Behaviour<W>>;
+
 /// A [`Behaviour`] with the name that scenarios know it by.
 pub struct BehaviourKind<P> {
     pub(crate) name: &'static str,
@@ -120,10 +122,7 @@ impl<P: Protocol> BehaviourKind<P> {
     }
 
     /// Makes it one of a protocol `W` that has this one as a part.
-    pub(super) fn of_part<W: Protocol>(
-        self,
-        wrap: fn(Box<dyn Behaviour<P>>) -> Box<dyn Behaviour<W>>,
-    ) -> BehaviourKind<W> {
+    pub(super) fn of_part<W: Protocol>(self, wrap: Wrap<P, W>) -> BehaviourKind<W> {
         let read = move |keys: &Value| (self.read)(keys).map(|(behaviour, filled_in)| (wrap(behaviour), filled_in));
         BehaviourKind { name: self.name, read: Box::new(read) }
     }

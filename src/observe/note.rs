@@ -38,6 +38,8 @@ pub(crate) enum NoteKind {
     Lingers(bool),
     /// The protocol has upset the network by itself.
     Disturbed,
+    /// An adversary has begun to misbehave.
+    Turned,
     /// Without an answer, the operation has failed.
     Finished(OpId, Option<Box<Answer>>),
     /// The operation has failed, and has certainly had no effect.

@@ -225,6 +225,7 @@ impl Observer {
                     self.leavers.is_gone(peer, silent_from, was_cut_short, &mut self.truth, &self.settling)
                 }
                 NoteKind::Disturbed => self.settling.disturb(at, Disturbance::ByProtocol),
+                NoteKind::Turned => self.settling.disturb(at, Disturbance::Turn),
                 NoteKind::Finished(op, answer) => self.operations.answer(op, answer.map(|it| *it), at, &mut self.truth),
                 NoteKind::Rejected(op) => self.operations.reject(op, at, &mut self.truth),
                 NoteKind::Suspected { peer: suspect, heard } => {

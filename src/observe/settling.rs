@@ -13,6 +13,7 @@ pub(super) enum Disturbance {
     Departure,
     EndOf(Traits),
     ByProtocol,
+    Turn,
 }
 
 pub(super) struct Settling {
@@ -115,6 +116,7 @@ impl Settling {
             (_, (at, Disturbance::Start)) => (at, "a peer started".into()),
             (_, (at, Disturbance::Departure)) => (at, "a peer departed".into()),
             (_, (at, Disturbance::EndOf(kind))) => (at, format!("the {} ended", kind.name)),
+            (_, (at, Disturbance::Turn)) => (at, "an adversary turned".into()),
             (_, (at, Disturbance::ByProtocol)) => (at, "the protocol reported a disturbance".into()),
         };
         format!("{what} at {}, less than observe.settle ({}) before the end", span(at.millis()), self.settle)

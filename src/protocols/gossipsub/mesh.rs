@@ -101,7 +101,7 @@ impl Mesh {
             self.graft(cx, neighbours, settings.d - self.members.len(), &|_, _, _| true);
         } else if self.members.len() > settings.d_high() {
             self.rank_members(cx, neighbours);
-            for peer in self.members[settings.d..].to_vec() {
+            while let Some(&peer) = self.members.get(settings.d) {
                 self.prune(cx, neighbours, peer, true);
             }
         }

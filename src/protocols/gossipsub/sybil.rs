@@ -108,11 +108,11 @@ impl Behaviour<Gossipsub> for Sybil {
         let drop = if is_dropping { self.drop.get() } else { 0.0 };
         self.has_had_its_chance |= is_dropping && matches!(message, Message::Publish(_) | Message::Relay(_));
         match message {
-            Message::Publish(it) | Message::Relay(it) if drop < 1.0 => {
-                if sybil.cache.see(it.key, cx.now()) && !cx.rng().chance(drop) {
-                    sybil.cache.note_sender(it.key, from);
-                    sybil.relay(cx, it);
-                }
+            Message::Publish(it) | Message::Relay(it)
+                if drop < 1.0 && sybil.cache.see(it.key, cx.now()) && !cx.rng().chance(drop) =>
+            {
+                sybil.cache.note_sender(it.key, from);
+                sybil.relay(cx, it);
             }
             Message::Graft(topic) => add_member(sybil, from, topic),
             Message::Prune(topic, ..) => {

@@ -66,7 +66,7 @@ impl Actor {
             if !std::mem::replace(&mut it.has_turned, true) {
                 env.mail.accounts.digest(now, me, EventKind::Turn as u64);
                 env.mail.accounts.describe(EventKind::Turn, now, me, None, None);
-                env.mail.accounts.note(now, me, NoteKind::Disturbed);
+                env.mail.accounts.note(now, me, NoteKind::Turned);
             }
             match (misdeed, &mut it.twin) {
                 (&Misdeed::Replay { every, .. }, _) => {
