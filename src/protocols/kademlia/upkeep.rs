@@ -104,9 +104,7 @@ impl Kademlia {
             (Contact { key, peer: from }, self.upkeep.lost.contains(&from), self.table.contacts().len());
         let is_new = self.meet(cx, contact);
         if self.upkeep.next_refresh.is_none() {
-            if known == 0 {
-                cx.set_timer(if self.may_become_server(cx) { self.wait() * 2 } else { Duration::ZERO }, Timer::Join);
-            }
+            cx.set_timer(if self.may_become_server(cx) { self.wait() * 2 } else { Duration::ZERO }, Timer::Join);
         } else if is_new || was_lost || (matches!(call.question, Question::Greeting) && known >= cx.settings().k) {
             if (is_new || was_lost) && (known == 0 || self.has_lost_much()) {
                 self.upkeep.losses = 0;
