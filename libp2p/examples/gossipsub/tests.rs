@@ -65,7 +65,6 @@ fn its_scores_agree_with_the_built_in_ones() {
         ["score_of_honest", "score_of_adversaries", "negative_share_of_adversaries"]
             .map(|name| outcome.metric(&format!("protocol.{name}")).unwrap())
     });
-    println!("{real:?}, {model:?}");
     assert!(real.iter().zip(model).all(|(real, model)| (real / model - 1.0).abs() < 0.2), "{real:?}, {model:?}");
 }
 

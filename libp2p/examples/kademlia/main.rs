@@ -74,8 +74,10 @@ impl Dht {
                 old_peer.inspect(|old| _ = self.table.remove(old));
             }
             kad::Event::OutboundQueryProgressed { result: QueryResult::Bootstrap(_), .. } => self.has_joined = true,
-            kad::Event::OutboundQueryProgressed { id, result: QueryResult::GetClosestPeers(result), .. } => {
+            kad::Event::OutboundQueryProgressed { id, result: QueryResult::GetClosestPeers(result), stats, .. } => {
                 let Some((op, key)) = self.lookups.remove(&id) else { return };
+                cx.count("lookups", 1);
+                cx.count("requests", stats.num_requests().into());
                 let found = result.map_or_else(|kad::GetClosestPeersError::Timeout { peers, .. }| peers, |ok| ok.peers);
                 let (target, others) = (place_of(bytes_of(key)), found.iter().map(|info| info.peer_id));
                 let nearest = others.chain([me]).min_by_key(|peer| place_of(peer.to_bytes()) ^ target);
@@ -145,6 +147,7 @@ impl App for Dht {
 
     fn figures(view: &View<'_, Node<Self>>, figures: &mut Figures) {
         figures.distribution("table", view.peers().map(|(_, node)| node.app.table.len() as u64));
+        figures.set("requests_per_lookup", view.counter("requests") as f64 / view.counter("lookups") as f64);
     }
 
     fn prepare(settings: &mut Settings, _: &Setup<'_>) -> Result<(), SettingError> {
