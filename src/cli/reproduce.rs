@@ -16,8 +16,8 @@ use crate::text::for_terminal;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// percolation, host-cache, shortcut-ring, small-world, soft-hierarchy or side-by-side, or one
-    /// experiment as PAPER/NAME [default: all]
+    /// percolation, host-cache, shortcut-ring, small-world, soft-hierarchy, side-by-side,
+    /// kademlia, gossipsub or under-attack, or one experiment as PAPER/NAME [default: all]
     paper: Option<String>,
     /// Write the experiments and their results into this folder. Experiments that are already
     /// there run as you have edited them, and finished runs are kept
