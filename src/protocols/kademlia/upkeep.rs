@@ -107,13 +107,18 @@ impl Kademlia {
             cx.set_timer(if self.may_become_server(cx) { self.wait() * 2 } else { Duration::ZERO }, Timer::Join);
         } else if is_new || was_lost || (matches!(call.question, Question::Greeting) && known >= cx.settings().k) {
             if (is_new || was_lost) && (known == 0 || self.has_lost_much()) {
-                self.upkeep.losses = 0;
-                self.upkeep.next_refresh = Some(Time::ZERO);
-                self.republish_all_soon();
+                self.catch_up();
             }
             // It may be of a part of the network that knows nothing of this one.
             self.begin_upkeep(cx, self.table.own, Task::KeepInTouch, Some(contact));
         }
+    }
+
+    /// After it was cut off, others may lack it and what it has stored meanwhile.
+    fn catch_up(&mut self) {
+        self.upkeep.losses = 0;
+        self.upkeep.next_refresh = Some(Time::ZERO);
+        self.republish_all_soon();
     }
 
     fn lacks_peers(&self, cx: &Cx<'_>) -> bool {
@@ -135,6 +140,9 @@ impl Kademlia {
         if let Some(place) = self.upkeep.lost.iter().position(|&lost| lost == contact.peer) {
             self.upkeep.lost.remove(place);
             self.upkeep.probes_due = PROBES_AFTER_A_RETURN;
+            if self.upkeep.next_refresh.is_some() && self.has_lost_much() {
+                self.catch_up();
+            }
         }
         let is_new = contact.peer != cx.me() && self.table.meet(contact, cx.settings().k);
         if is_new {
