@@ -242,7 +242,8 @@ fn peers_behind_nat_dial_again_those_that_left_and_came_back() {
 #[test]
 fn a_total_outage_is_not_told_as_one_stray_peer() {
     let outcome = small(&["network.loss=1.0", "duration=4m"]);
-    assert!(format!("{outcome:?}").contains("199 of 200 peers to the largest of 200 parts"), "{outcome:?}");
+    let told = format!("{outcome:?}");
+    assert!(told.contains("199 of the 200 subscribers") && told.contains("the largest of 200 parts"), "{told}");
 }
 
 #[test]
