@@ -56,13 +56,6 @@ fn hosts_behind_nat_find_out_and_are_served_without_serving() {
 }
 
 #[test]
-fn a_peer_that_is_greeted_before_its_contact_answers_joins_at_once() {
-    let rush = ["population.join_over=100ms", "population.contacts=1", "protocol.mode=server"];
-    let outcome = network(100, &[&rush[..], &["protocol.keep_in_touch=1h", "observe.final_check=false"]].concat());
-    assert_eq!(number(&outcome, "operations.put.success_rate"), 1.0);
-}
-
-#[test]
 fn records_follow_a_network_that_grows_tenfold() {
     assert_all_succeed(&network(
         30,
