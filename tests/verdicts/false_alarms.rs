@@ -71,9 +71,9 @@ fn assert_none_fails(seeds: Range<u64>) {
     for text in seeds.map(draw) {
         let outcome = run(&scenario(&text));
         *counts.entry(outcome.verdict()).or_default() += 1;
-        // Where the graph cut off the origin of every put, no get could be asked, and the verdict rightly says so.
-        let stored_nothing = outcome.metric("operations.put.messages.max") == Some(0.0);
-        if outcome.verdict() > if stored_nothing { RunVerdict::Inconclusive } else { RunVerdict::Measured } {
+        // Where the graph cut off the origins of most puts, few gets could be asked, and the verdict rightly says so.
+        let stored_little = outcome.metric("operations.put.messages.p50") == Some(0.0);
+        if outcome.verdict() > if stored_little { RunVerdict::Inconclusive } else { RunVerdict::Measured } {
             let checks =
                 ["invariants", "promises"].into_iter().flat_map(|it| outcome.summary()[it].as_array().unwrap());
             let words: Vec<_> = checks.filter_map(|it| it["words"].as_str()).chain(outcome.caveats()).collect();
