@@ -1,26 +1,46 @@
 //! Connections, as a handler sees them.
 
+use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use super::{Duration, OpId, PayloadId, PeerId};
 
 /// This peer's end of a connection. No two connections of one life of a peer are equal.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy)]
 pub struct Connection {
     peer: PeerId,
     /// The dialler's life, and its count of dials above a bit that is set at the dialler's end.
     life: u32,
     dial: u32,
+    /// Where this end and the other are kept, as far as that is known. It saves a search, and is no part of the name.
+    places: [u32; 2],
 }
 
 impl Connection {
     pub(crate) fn outbound(peer: PeerId, life: u32, dials: u32) -> Self {
-        Self { peer, life, dial: dials << 1 | 1 }
+        Self { peer, life, dial: dials << 1 | 1, places: [u32::MAX; 2] }
+    }
+
+    #[inline]
+    fn name(&self) -> (PeerId, u32, u32) {
+        (self.peer, self.life, self.dial)
+    }
+
+    #[inline]
+    pub(crate) fn place(self) -> usize {
+        self.places[0] as usize
+    }
+
+    #[inline]
+    pub(crate) fn kept_at(self, place: usize) -> Self {
+        Self { places: [place as u32, self.places[1]], ..self }
     }
 
     /// The other end, given that this one is at `me`.
+    #[inline]
     pub(crate) fn other_end(self, me: PeerId) -> Self {
-        Self { peer: me, dial: self.dial ^ 1, ..self }
+        Self { peer: me, dial: self.dial ^ 1, places: [self.places[1], self.places[0]], ..self }
     }
 
     /// Set in the count of dials of the second of two twins.
@@ -38,6 +58,35 @@ impl Connection {
     /// Whether this peer dialled it.
     pub fn is_outbound(self) -> bool {
         self.dial & 1 == 1
+    }
+}
+
+impl PartialEq for Connection {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.name() == other.name()
+    }
+}
+
+impl Eq for Connection {}
+
+impl Ord for Connection {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.name().cmp(&other.name())
+    }
+}
+
+impl PartialOrd for Connection {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Connection {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name().hash(state);
     }
 }
 

@@ -205,8 +205,12 @@ impl Conditions {
     }
 
     /// The bursts on this link, taken together: chances are independent, and delays add up.
-    #[inline]
+    #[inline(always)]
     pub(super) fn burst(&self, from: PeerId, to: PeerId, among: Among) -> Burst {
+        if self.is_calm() { Burst::default() } else { self.sum_of_bursts(from, to, among) }
+    }
+
+    fn sum_of_bursts(&self, from: PeerId, to: PeerId, among: Among) -> Burst {
         let mut total = Burst::default();
         for (_, disruption) in &self.0 {
             if let Disruption::Burst(burst, victims, filter) = &**disruption

@@ -260,9 +260,10 @@ impl Conditions {
     }
 
     /// Whether a fault on this kind of message keeps its sender from putting it on a connection.
-    pub fn withholds(&self, (from, to, kind): (PeerId, PeerId, u16), rng: &mut Rng) -> bool {
+    #[inline]
+    pub fn withholds(&self, (from, to, kind): (PeerId, PeerId, u16), rng: impl FnOnce() -> Rng) -> bool {
         let loss = self.burst(from, to, Among::Kind(kind)).loss;
-        loss > 0.0 && rng.chance(loss)
+        loss > 0.0 && rng().chance(loss)
     }
 }
 

@@ -27,9 +27,17 @@ impl Mail {
     }
 
     /// Puts a packet in the pool.
+    #[inline(always)]
     pub(super) fn packet(&mut self, packet: Packet) -> Body {
-        let (has_message, is_for_protocol) = (packet.content.has_message(), packet.content.is_for_protocol());
-        Body::Packet { id: self.packets.insert(packet), has_message, is_for_protocol }
+        let id = self.packets.insert(packet);
+        self.body_of(id)
+    }
+
+    /// For a packet that is in the pool.
+    #[inline(always)]
+    pub(super) fn body_of(&self, id: PayloadId) -> Body {
+        let content = &self.packets.get(id).content;
+        Body::Packet { id, has_message: content.has_message(), is_for_protocol: content.is_for_protocol() }
     }
 
     /// The event that delivers or drops a parcel, which is between `me` and `other`.

@@ -121,6 +121,7 @@ impl Packet {
 
 impl Flight {
     /// All of one message.
+    #[inline(always)]
     pub fn whole(number: u32, cargo: Cargo) -> Self {
         let (bytes, kind) = match &cargo {
             Cargo::Message(parcel) => (parcel.bytes as usize, Some(parcel.kind)),
@@ -132,6 +133,7 @@ impl Flight {
     }
 
     /// So many bytes that have arrived before.
+    #[inline(always)]
     pub fn needless(bytes: u32) -> Self {
         Self {
             number: 0,
@@ -162,9 +164,14 @@ impl Flight {
     }
 
     /// The segments that are still on their way. A last one that the next message shares counts in part.
+    #[inline]
     pub fn segments(&self, transport: &Transport) -> f64 {
-        let segments = f64::from(self.arrived()) / f64::from(transport.segment);
-        if self.is_last { segments.ceil() } else { segments }
+        self.in_units_of(transport.segment)
+    }
+
+    #[inline]
+    fn in_units_of(&self, bytes: u32) -> f64 {
+        if self.is_last { self.arrived().div_ceil(bytes).into() } else { f64::from(self.arrived()) / f64::from(bytes) }
     }
 
     /// Loses so many segments: its last, unless one arrives after them.
@@ -186,6 +193,12 @@ impl Flight {
 }
 
 impl Cargo {
+    /// What it takes on a connection.
+    #[inline]
+    pub fn size(&self) -> u32 {
+        size_on_connection(if let Self::Message(parcel) = self { parcel.bytes as usize } else { 0 })
+    }
+
     pub fn into_parcel(self) -> Option<Parcel> {
         if let Self::Message(parcel) = self { Some(parcel) } else { None }
     }
@@ -203,16 +216,17 @@ impl Content {
     }
 
     /// The IP packets that it stands for. Every second segment is acknowledged.
+    #[inline]
     pub fn packets(&self, transport: &Transport) -> f64 {
         match self {
             Self::Data(flight) => flight.segments(transport),
-            Self::Ack(flight) if flight.is_last => (flight.segments(transport) / 2.0).ceil(),
-            Self::Ack(flight) => flight.segments(transport) / 2.0,
+            Self::Ack(flight) => flight.in_units_of(2 * transport.segment),
             _ => 1.0,
         }
     }
 
     /// The bytes that it takes on a link.
+    #[inline]
     pub fn on_wire(&self, transport: &Transport) -> u64 {
         let payload = if let Self::Data(it) = self { it.arrived().saturating_sub(it.padding.into()) } else { 0 };
         u64::from(payload) + (self.packets(transport) * f64::from(transport.header()) + 0.5) as u64

@@ -3,8 +3,8 @@
 use super::backoff::{FIRST_TIMEOUT, backed_off};
 use super::inbox::Inbox;
 use super::outbox::Outbox;
-use super::turn::{Output, Turn};
-use crate::actor::{CloseReason, ConnectionEvent, Duration, SendError, Time, Timeouts};
+use super::turn::Turn;
+use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, SendError, Time, Timeouts};
 use crate::network::Transport;
 use crate::runtime::packet::{Attempt, Cargo, Content, Flight, Leg, Packet, size_on_connection};
 
@@ -17,6 +17,7 @@ enum Stage {
 }
 
 pub(super) struct End {
+    pub connection: Connection,
     stage: Stage,
     /// What the dialler has said of it.
     pub tag: u32,
@@ -35,8 +36,6 @@ pub(super) struct End {
     /// When anything last passed, either way.
     passed: Time,
     question: Option<Box<Question>>,
-    /// Absent where they are the scenario's.
-    timeouts: Option<Box<Timeouts>>,
     outbox: Outbox,
     inbox: Inbox,
     /// The bytes that the protocol has been told of and has yet to handle. While they overfill the buffer,
@@ -44,7 +43,8 @@ pub(super) struct End {
     unread: u64,
     /// The bytes that have come since it was last told of any.
     untold: u32,
-    withheld: Vec<Flight>,
+    #[allow(clippy::box_collection, reason = "it keeps every end two words smaller")]
+    withheld: Option<Box<Vec<Flight>>>,
 }
 
 /// A dial or a probe, until anything is heard.
@@ -55,8 +55,9 @@ struct Question {
 }
 
 impl End {
-    pub fn dialling(transport: &Transport) -> Self {
+    pub fn dialling(connection: Connection, transport: &Transport) -> Self {
         Self {
+            connection,
             stage: Stage::Dialling,
             tag: 0,
             is_given_up: false,
@@ -68,17 +69,17 @@ impl End {
             heard: Time::ZERO,
             passed: Time::ZERO,
             question: None,
-            timeouts: None,
             outbox: Outbox::new(transport),
             inbox: Inbox::default(),
             unread: 0,
             untold: 0,
-            withheld: Vec::new(),
+            withheld: None,
         }
     }
 
-    pub fn accepted(now: Time, round_trip: Duration, tag: u32, transport: &Transport) -> Self {
-        let mut end = Self { stage: Stage::Open, tag, heard: now, passed: now, ..Self::dialling(transport) };
+    pub fn accepted(connection: Connection, now: Time, round_trip: Duration, tag: u32, transport: &Transport) -> Self {
+        let mut end =
+            Self { stage: Stage::Open, tag, heard: now, passed: now, ..Self::dialling(connection, transport) };
         end.outbox.round_trip.add(round_trip);
         end
     }
@@ -110,11 +111,12 @@ impl End {
     }
 
     /// Does `act`, and keeps track of what a NAT sees of it.
+    #[inline(always)]
     pub fn take_turn<T>(&mut self, turn: &mut Turn<'_>, act: impl FnOnce(&mut Self, &mut Turn<'_>) -> T) -> T {
-        let Some(timeout) = turn.nat_timeout() else { return act(self, turn) };
-        self.is_forgotten = self.is_forgotten(turn.now, timeout);
+        turn.connection = self.connection;
+        self.is_forgotten = turn.nat_timeout().is_some_and(|timeout| self.is_forgotten(turn.now, timeout));
         let result = act(self, turn);
-        if turn.outputs.iter().any(|output| matches!(output, Output::Send(_))) {
+        if turn.has_sent {
             self.passed = turn.now;
         }
         result
@@ -145,9 +147,14 @@ impl End {
     }
 
     /// Sends what `reserved` bytes were set aside for or, without it, only frees those.
+    #[inline]
     pub fn send(&mut self, cargo: Option<Cargo>, reserved: u32, turn: &mut Turn<'_>) {
         self.outbox.backlog -= u64::from(reserved);
-        cargo.into_iter().for_each(|cargo| self.outbox.push(cargo));
+        match cargo {
+            Some(cargo) if self.is_open() && !self.is_forgotten => self.outbox.send_fresh(cargo, turn),
+            Some(cargo) => self.outbox.push(cargo),
+            None => {}
+        }
         self.go_on(turn);
     }
 
@@ -174,17 +181,24 @@ impl End {
 
     pub fn reset(&mut self, turn: &mut Turn<'_>) {
         if !self.has_ended() {
-            turn.outputs.extend((!self.is_forgotten).then_some(Output::Send(Content::Broken(CloseReason::Reset))));
+            if !self.is_forgotten {
+                turn.send(Content::Broken(CloseReason::Reset));
+            }
             self.end(CloseReason::Reset, turn);
         }
     }
 
     /// Drops all that it holds, and tells the protocol.
-    pub fn end(&mut self, reason: CloseReason, turn: &mut Turn<'_>) {
+    fn end(&mut self, reason: CloseReason, turn: &mut Turn<'_>) {
         self.stage = Stage::Ended;
+        self.drop_cargo(turn);
+        turn.recall_flights();
+        turn.tell(Content::Event(ConnectionEvent::Closed(reason)));
+    }
+
+    pub fn drop_cargo(&mut self, turn: &mut Turn<'_>) {
         let cargo = self.outbox.take_cargo().chain(std::mem::take(&mut self.inbox).into_cargo());
-        turn.outputs.extend(cargo.filter_map(Cargo::into_parcel).map(Output::Drop));
-        turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Closed(reason))));
+        cargo.filter_map(Cargo::into_parcel).for_each(|parcel| turn.drop_parcel(parcel));
     }
 
     /// The protocol has got to a message of so many bytes.
@@ -196,24 +210,32 @@ impl End {
     }
 
     pub fn set_timeouts(&mut self, timeouts: Timeouts) {
-        (self.outbox.patience, self.timeouts) = (timeouts.data, Some(Box::new(timeouts)));
+        self.outbox.timeouts = Some(Box::new(timeouts));
     }
 
-    pub fn probe_if_silent(&mut self, turn: &mut Turn<'_>) {
-        let keep_alive = self.timeouts.as_ref().map_or(turn.transport.keep_alive, |own| own.keep_alive);
-        if self.is_open() && self.question.is_none() && turn.now - self.heard >= keep_alive {
-            self.ask(Content::Probe, turn);
-        }
+    /// Whether it is time for a probe.
+    pub fn is_silent(&self, now: Time, transport: &Transport) -> bool {
+        self.is_open() && self.question.is_none() && now - self.heard >= self.outbox.timeouts(transport).keep_alive
+    }
+
+    pub fn probe(&mut self, turn: &mut Turn<'_>) {
+        self.ask(Content::Probe, turn);
     }
 
     fn ask(&mut self, content: Content, turn: &mut Turn<'_>) {
         let fresh = || Box::new(Question { first_asked: turn.now, last_asked: turn.now, timeouts: 0 });
         self.question.get_or_insert_with(fresh).last_asked = turn.now;
-        turn.outputs.push(Output::Send(if self.is_forgotten { Content::Stray } else { content }));
+        turn.send(if self.is_forgotten { Content::Stray } else { content });
     }
 
     /// It must not have ended.
-    pub fn receive(&mut self, Packet { sent, leg, content, .. }: Packet, turn: &mut Turn<'_>) {
+    #[inline]
+    pub fn receive(&mut self, Packet { connection, sent, leg, content }: Packet, turn: &mut Turn<'_>) {
+        if self.is_dialling() {
+            // The answer says where the other end is.
+            self.connection = connection.kept_at(self.connection.place());
+            turn.connection = self.connection;
+        }
         match (leg, content) {
             (Leg::Out | Leg::PastDownlink, content) => self.on_arrival(content, turn),
             (Leg::Lost, Content::Data(flight)) => self.on_silence(Flight { lost: flight.bytes, ..flight }, turn),
@@ -226,6 +248,7 @@ impl End {
         self.go_on(turn);
     }
 
+    #[inline]
     fn on_arrival(&mut self, content: Content, turn: &mut Turn<'_>) {
         (self.heard, self.passed) = (turn.now, turn.now);
         if let (Some(question), Stage::Dialling) = (self.question.take(), self.stage) {
@@ -236,13 +259,13 @@ impl End {
             && matches!(content, Content::Dialled(0) | Content::Data(_) | Content::Probe | Content::Alive)
         {
             self.stage = Stage::Open;
-            turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Opened)));
+            turn.tell(Content::Event(ConnectionEvent::Opened));
         }
         match content {
             Content::Dialled(rounds @ 1..) => self.ask(Content::Dial(rounds, self.tag), turn),
             Content::Data(flight) => self.on_data(flight, turn),
             Content::Ack(flight) => self.outbox.on_ack(flight, turn),
-            Content::Probe => turn.outputs.push(Output::Send(Content::Alive)),
+            Content::Probe => turn.send(Content::Alive),
             // After both shutdowns nothing is left to lose, and the other end may be gone before its last answer.
             Content::NoSuchEnd if self.shutdowns == [true; 2] => self.end(CloseReason::ByPeer, turn),
             Content::NoSuchEnd => self.end(CloseReason::Reset, turn),
@@ -255,29 +278,29 @@ impl End {
         let (unread, untold, shutdowns) = (&mut self.unread, &mut self.untold, &mut self.shutdowns);
         let mut is_closed = false;
         *untold = untold.saturating_add(flight.arrived());
-        let mut deliver = |cargo| match cargo {
+        let deliver = |cargo| match cargo {
             Cargo::Message(parcel) => {
                 (*unread, *untold) = (*unread + u64::from(size_on_connection(parcel.bytes as usize)), 0);
-                turn.outputs.push(Output::Tell(Content::Message(parcel)));
+                turn.tell(Content::Message(parcel));
             }
             Cargo::Shutdown => {
                 shutdowns[1] = true;
-                turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::HalfClosed)));
+                turn.tell(Content::Event(ConnectionEvent::HalfClosed));
             }
             Cargo::Close => is_closed = true,
         };
         if flight.attempt != Attempt::Needless {
-            self.inbox.add(&mut flight, &mut deliver);
+            self.inbox.add(&mut flight, deliver);
         }
         if self.unread > turn.transport.buffer.into() && !self.is_closing && !is_closed {
             // The wait says nothing of the path.
-            self.withheld.push(Flight { sent: None, ..flight });
+            self.withheld.get_or_insert_default().push(Flight { sent: None, ..flight });
         } else {
-            turn.outputs.push(Output::Send(Content::Ack(flight)));
+            turn.send(Content::Ack(flight));
         }
         if self.untold > turn.transport.buffer / 2 {
             self.unread += u64::from(size_on_connection(self.untold as usize));
-            turn.outputs.push(Output::Tell(Content::Part(std::mem::take(&mut self.untold))));
+            turn.tell(Content::Part(std::mem::take(&mut self.untold)));
         }
         if is_closed {
             self.release_acks(turn);
@@ -287,9 +310,10 @@ impl End {
         }
     }
 
+    #[inline]
     fn release_acks(&mut self, turn: &mut Turn<'_>) {
-        if !self.withheld.is_empty() {
-            turn.outputs.extend(std::mem::take(&mut self.withheld).into_iter().map(Content::Ack).map(Output::Send));
+        if let Some(withheld) = self.withheld.take() {
+            withheld.into_iter().for_each(|flight| turn.send(Content::Ack(flight)));
         }
     }
 
@@ -302,7 +326,7 @@ impl End {
     /// A dial, a probe, or the answer to one is `lost`.
     fn on_no_answer(&mut self, lost: Content, turn: &mut Turn<'_>) {
         let Some(question) = &mut self.question else { return };
-        let last_try = question.first_asked + self.timeouts.as_ref().map_or(turn.transport.timeout, |own| own.question);
+        let last_try = question.first_asked + self.outbox.timeouts(turn.transport).question;
         if question.last_asked >= last_try {
             return self.end(CloseReason::TimedOut, turn);
         }
@@ -315,10 +339,11 @@ impl End {
         };
         let at = question.last_asked + backed_off(FIRST_TIMEOUT, question.timeouts);
         question.timeouts = question.timeouts.saturating_add(1);
-        turn.outputs.push(Output::Retry(at.min(last_try).max(turn.now), again));
+        turn.retry(at.min(last_try).max(turn.now), again);
     }
 
     /// Sends what the window allows, and tells the protocol what has changed for it.
+    #[inline]
     fn go_on(&mut self, turn: &mut Turn<'_>) {
         match self.stage {
             Stage::Open if !self.is_forgotten => self.outbox.send(turn),
@@ -329,7 +354,7 @@ impl End {
         if self.is_closing && self.outbox.is_done() {
             self.end(CloseReason::ByPeer, turn);
         } else if self.writable_at.take_if(|at| self.outbox.backlog <= u64::from(*at)).is_some() {
-            turn.outputs.push(Output::Tell(Content::Event(ConnectionEvent::Writable)));
+            turn.tell(Content::Event(ConnectionEvent::Writable));
         }
     }
 }

@@ -11,10 +11,10 @@ pub(in crate::runtime) fn half_open_links(live: &[(PeerId, &Connections)]) -> Ve
     let restarted: BTreeMap<PeerId, &Connections> = live.iter().copied().filter(|(_, table)| table.life > 0).collect();
     let mut is_whole = BTreeMap::new();
     for &(peer, table) in if restarted.is_empty() { &[] } else { live } {
-        for (connection, _) in table.ends.iter().filter(|(_, end)| end.is_open()) {
+        for connection in table.ends.iter().filter(|end| end.is_open()).map(|end| end.connection) {
             if let Some(other) = restarted.get(&connection.peer()) {
                 *is_whole.entry((peer, connection.peer())).or_default() |=
-                    other.ends.contains_key(&connection.other_end(peer));
+                    other.ends.get(connection.other_end(peer)).is_some();
             }
         }
     }

@@ -16,36 +16,41 @@ struct Partial {
 pub(super) struct Inbox {
     /// The number of the next message, which the first of `partials` is.
     next: u32,
-    partials: VecDeque<Partial>,
+    #[allow(clippy::box_collection, reason = "it keeps every end three words smaller")]
+    partials: Option<Box<VecDeque<Partial>>>,
 }
 
 impl Inbox {
     /// Takes in what was not lost of a flight, and gives the messages that are now due.
-    pub fn add(&mut self, flight: &mut Flight, due: &mut dyn FnMut(Cargo)) {
+    #[inline]
+    pub fn add(&mut self, flight: &mut Flight, mut due: impl FnMut(Cargo)) {
         let (place, received) = (flight.number.wrapping_sub(self.next) as usize, flight.arrived());
-        if self.partials.is_empty() && place == 0 && received == flight.size {
+        if self.partials.is_none() && place == 0 && received == flight.size {
             self.next = self.next.wrapping_add(1);
             return flight.cargo.take().into_iter().for_each(due);
         }
-        self.partials.resize_with(self.partials.len().max(place + 1), Partial::default);
-        let partial = &mut self.partials[place];
+        let partials = self.partials.get_or_insert_default();
+        partials.resize_with(partials.len().max(place + 1), Partial::default);
+        let partial = &mut partials[place];
         (partial.received, partial.size) = (partial.received + received, Some(flight.size));
         partial.cargo = partial.cargo.take().or(flight.cargo.take());
-        while let Some(whole) = self.partials.pop_front_if(|first| first.size == Some(first.received)) {
+        while let Some(whole) = partials.pop_front_if(|first| first.size == Some(first.received)) {
             self.next = self.next.wrapping_add(1);
-            whole.cargo.into_iter().for_each(&mut *due);
+            whole.cargo.into_iter().for_each(&mut due);
         }
-        if self.partials.is_empty() {
-            self.partials = VecDeque::new();
-        }
+        self.partials.take_if(|partials| partials.is_empty());
     }
 
     pub fn messages(&self) -> usize {
-        self.partials.iter().filter(|partial| matches!(partial.cargo, Some(Cargo::Message(_)))).count()
+        self.partials
+            .iter()
+            .flat_map(|partials| partials.iter())
+            .filter(|partial| matches!(partial.cargo, Some(Cargo::Message(_))))
+            .count()
     }
 
     /// What will now never be delivered.
     pub fn into_cargo(self) -> impl Iterator<Item = Cargo> {
-        self.partials.into_iter().filter_map(|partial| partial.cargo)
+        self.partials.into_iter().flat_map(|partials| *partials).filter_map(|partial| partial.cargo)
     }
 }

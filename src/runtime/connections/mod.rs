@@ -1,11 +1,13 @@
 //! Connections: ordered, reliable messages, modelled by the flight and not by the packet.
 //!
 //! Each `End` is a state machine, with an `outbox` under a congestion `window`, and an `inbox`. A peer's `table` has its
-//! ends. Its [`Stack`] passes them the packets that arrive and the `orders` of its protocol, and does what they then ask for.
+//! ends. Its [`Stack`] passes them the packets that arrive and the `orders` of its protocol. In each such `turn`,
+//! an end can send packets and tell the protocol.
 
 mod backoff;
 mod cubic;
 mod end;
+mod ends;
 mod half_open;
 mod inbox;
 mod orders;

@@ -1,8 +1,9 @@
 //! What a peer and its protocol do with their connections.
 
 use super::end::End;
+use super::ends::Ends;
 use super::stack::Stack;
-use super::turn::{Output, Turn};
+use super::turn::Turn;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Order, PayloadId, mix};
 use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
@@ -44,7 +45,9 @@ impl Stack<'_> {
             }
         }
         // No handler runs in the middle of another's effects.
-        self.mail.outbox.extend(self.layer.upcalls.drain(told_before..));
+        if self.layer.upcalls.len() > told_before {
+            self.mail.outbox.extend(self.layer.upcalls.drain(told_before..));
+        }
     }
 
     fn send_on(&mut self, connection: Connection, id: PayloadId, op: Option<OpId>, reserved: u32) {
@@ -53,9 +56,9 @@ impl Stack<'_> {
         self.links.count_sent(self.sender, &event, measurement, self.mail);
         self.mail.accounts.digest(self.now, me, mix(measurement.hash, event.to.number()));
         let link = (event.from, event.to, measurement.kind as u16);
+        let is_withheld = self.links.conditions.withholds(link, || self.links.rng_for(&event, self.sender.life));
         self.links.note_faults_met((link.0, link.1, Some(link.2)), self.mail);
-        let is_withheld = self.links.conditions.withholds(link, &mut self.links.rng_for(&event, self.sender.life));
-        let is_open = self.table().ends.get(&connection).is_some_and(|end| !end.has_ended());
+        let is_open = self.table().ends.get(connection).is_some_and(|end| !end.has_ended());
         let cargo = if is_open && !is_withheld {
             let (message, bytes) =
                 (self.mail.states.take_message(id), measurement.bytes.try_into().unwrap_or(u32::MAX));
@@ -68,17 +71,17 @@ impl Stack<'_> {
     }
 
     /// Makes the end of a connection that the protocol is about to be offered.
-    pub fn add_inbound(&mut self, connection: Connection, round_trip: Duration, tag: u32) {
-        let end = Box::new(End::accepted(self.now, round_trip, tag, &self.table().transport));
-        self.table().ends.insert(connection, end);
+    pub fn add_inbound(&mut self, connection: Connection, round_trip: Duration, tag: u32) -> Connection {
         self.keep_alive();
+        let end = End::accepted(connection, self.now, round_trip, tag, &self.table().transport);
+        self.table().ends.insert(end)
     }
 
     pub fn answer_dial(&mut self, connection: Connection, is_accepted: bool) {
         if is_accepted {
             return self.send(connection, Content::Dialled(0));
         }
-        self.table().ends.remove(&connection);
+        self.table().ends.remove(connection);
         self.send(connection, Content::Broken(CloseReason::Refused));
     }
 
@@ -94,9 +97,9 @@ impl Stack<'_> {
     /// The protocol has got to an event. Says whether it still wants it.
     pub fn on_told(&mut self, connection: Connection, event: ConnectionEvent) -> bool {
         let ends = &mut self.table().ends;
-        let is_wanted = ends.get(&connection).is_some_and(|end| !end.is_given_up);
+        let is_wanted = ends.get(connection).is_some_and(|end| !end.is_given_up);
         if matches!(event, ConnectionEvent::Closed(_)) {
-            ends.remove(&connection);
+            ends.remove(connection);
         }
         let counts = &mut self.mail.accounts.tally.traffic.connections;
         match event {
@@ -121,7 +124,8 @@ impl Stack<'_> {
     }
 
     pub fn probe_silent_ends(&mut self) {
-        self.with_each_end(&|end, turn| end.probe_if_silent(turn));
+        let (now, transport) = (self.now, self.table().transport);
+        self.with_ends(&|end| end.is_silent(now, &transport), End::probe);
         self.table().is_keeping_alive = !self.table().is_empty();
         if self.table().is_keeping_alive {
             let (at, me, life) = (self.now + self.table().transport.keep_alive / 2, self.sender.me, self.sender.life);
@@ -132,17 +136,15 @@ impl Stack<'_> {
     pub fn part(&mut self, parting: Parting) {
         match parting {
             Parting::Close => {
-                self.table().ends.retain(|_, end| !end.has_ended());
-                self.with_each_end(&|end, turn| end.close(turn));
+                let ends = &mut self.table().ends;
+                ends.select(End::has_ended).into_iter().for_each(|connection| ends.remove(connection));
+                self.with_ends(&|_| true, End::close);
             }
             Parting::Vanish => {
-                self.with_each_end(&|end, turn| {
-                    end.end(CloseReason::Reset, turn);
-                    turn.outputs.retain(|output| matches!(output, Output::Drop(_)));
-                });
-                self.table().ends.clear();
+                self.with_ends(&|_| true, End::drop_cargo);
+                self.table().ends = Ends::default();
             }
-            Parting::Reset => self.with_each_end(&|end, turn| end.reset(turn)),
+            Parting::Reset => self.with_ends(&|_| true, End::reset),
         }
     }
 }

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 
 use super::backoff::backed_off;
 use super::cubic::{Sample, is_before};
-use super::turn::{Output, Turn};
+use super::turn::Turn;
 use super::window::{News, Window};
-use crate::actor::{Duration, RoundTrip, Time};
+use crate::actor::{Duration, RoundTrip, Time, Timeouts};
 use crate::network::{Congestion, Transport};
 use crate::runtime::packet::{Attempt, Cargo, Content, Flight};
 
@@ -19,8 +19,8 @@ pub(super) struct Outbox {
     pub round_trip: RoundTrip,
     /// The bytes that the protocol has sent and that have not been acknowledged.
     pub backlog: u64,
-    /// For how long all that it sends may be lost.
-    pub patience: Duration,
+    /// Absent where they are the scenario's.
+    pub timeouts: Option<Box<Timeouts>>,
     next_number: u32,
     /// In the order of their numbers.
     waiting: VecDeque<Flight>,
@@ -54,13 +54,17 @@ impl Outbox {
             window: Window::new(transport),
             round_trip: RoundTrip::default(),
             backlog: 0,
-            patience: transport.timeout,
+            timeouts: None,
             next_number: 0,
             waiting: VecDeque::new(),
             last_sent: Time::ZERO,
             last_acked: Time::ZERO,
             silence: None,
         }
+    }
+
+    pub fn timeouts(&self, &Transport { timeout, keep_alive, .. }: &Transport) -> Timeouts {
+        self.timeouts.as_deref().copied().unwrap_or(Timeouts { data: timeout, question: timeout, keep_alive })
     }
 
     pub fn has_waiting(&self) -> bool {
@@ -83,28 +87,56 @@ impl Outbox {
         std::mem::take(&mut self.waiting).into_iter().chain(unanswered).filter_map(|flight| flight.cargo)
     }
 
-    pub fn push(&mut self, cargo: Cargo) {
+    #[inline(always)]
+    fn take_on(&mut self, cargo: Cargo) -> Flight {
         let flight = Flight::whole(self.next_number, cargo);
         (self.next_number, self.backlog) = (self.next_number.wrapping_add(1), self.backlog + u64::from(flight.size));
+        flight
+    }
+
+    pub fn push(&mut self, cargo: Cargo) {
+        let flight = self.take_on(cargo);
         self.waiting.push_back(flight);
     }
 
+    /// Sends it at once, if nothing waits and it can go as one flight. Otherwise it waits for [`send`](Self::send).
+    #[inline(always)]
+    pub fn send_fresh(&mut self, cargo: Cargo, turn: &mut Turn<'_>) {
+        let (size, largest) = (cargo.size(), turn.largest_flight(self.round_trip.smoothed()));
+        if self.has_waiting() || size > largest || !self.window.is_sure_to_take(size, turn.transport) {
+            return self.push(cargo);
+        }
+        let flight = Flight { is_last: true, ..self.take_on(cargo) };
+        self.use_window(turn, |outbox, turn| outbox.launch(flight, turn));
+    }
+
     /// Sends what the window allows.
+    #[inline]
     pub fn send(&mut self, turn: &mut Turn<'_>) {
-        let Some(first) = self.waiting.front() else { return };
+        if self.has_waiting() {
+            self.use_window(turn, Self::send_waiting);
+        }
+    }
+
+    #[inline(always)]
+    fn use_window(&mut self, turn: &mut Turn<'_>, send: impl FnOnce(&mut Self, &mut Turn<'_>)) {
         let (now, transport, timeout) = (turn.now, turn.transport, self.round_trip.timeout());
         if self.window.in_flight() == 0 {
             self.window.wake([now - self.last_sent, now - self.last_acked], timeout, now, transport);
         }
+        send(self, turn);
+        self.window.note_use(self.has_waiting(), timeout, now, transport);
+    }
+
+    fn send_waiting(&mut self, turn: &mut Turn<'_>) {
         let largest = turn.largest_flight(self.round_trip.smoothed());
-        if self.window.has_room_for(first.bytes.min(largest)) {
+        if self.window.has_room_for(self.waiting[0].bytes.min(largest)) {
             while let Some(first) = self.waiting.front()
-                && let bytes @ 1.. = self.window.allows(first.bytes, largest, transport)
+                && let bytes @ 1.. = self.window.allows(first.bytes, largest, turn.transport)
             {
                 self.send_next(bytes, turn);
             }
         }
-        self.window.note_use(self.has_waiting(), timeout, now, transport);
         if self.waiting.is_empty() {
             // Most connections are idle most of the time.
             self.waiting = VecDeque::new();
@@ -119,11 +151,14 @@ impl Outbox {
         self.launch(Flight { is_last: self.waiting.is_empty(), ..flight }, turn);
     }
 
+    #[inline(always)]
     fn launch(&mut self, mut flight: Flight, turn: &mut Turn<'_>) {
         (flight.sent, self.last_sent) = (Some(turn.now), turn.now);
         self.window.on_sent(&mut flight);
-        turn.outputs.extend((flight.attempt != Attempt::First).then_some(Output::Resend(flight.bytes)));
-        turn.outputs.push(Output::Send(Content::Data(flight)));
+        if flight.attempt != Attempt::First {
+            turn.count_resent(flight.bytes);
+        }
+        turn.send(Content::Data(flight));
     }
 
     pub fn on_ack(&mut self, mut flight: Flight, turn: &mut Turn<'_>) {
@@ -168,7 +203,7 @@ impl Outbox {
             self.settle_overtaken(&mut silence.flights, &mut news, turn.transport);
             self.window.adjust(&news, None, turn.now, turn.transport);
         }
-        let goes_on = sent < silence.began + self.patience;
+        let goes_on = sent < silence.began + self.timeouts(turn.transport).data;
         self.silence = Some(silence).filter(|it| it.has_probed || !it.flights.is_empty());
         self.set_alarm(turn);
         goes_on
@@ -211,7 +246,7 @@ impl Outbox {
         let margin = if self.window.in_flight() <= transport.segment { RoundTrip::LEAST_MARGIN } else { PROBE_MARGIN };
         let probe = silence.restarted.max(self.last_sent) + self.round_trip.smoothed() * 2 + margin;
         let due = if is_probe { timeout.min(probe) } else { timeout };
-        Some((due.min(silence.began + self.patience), is_probe))
+        Some((due.min(silence.began + self.timeouts(transport).data), is_probe))
     }
 
     fn set_alarm(&mut self, turn: &mut Turn<'_>) {
@@ -219,7 +254,7 @@ impl Outbox {
             && due.max(turn.now) < silence.alarm
         {
             silence.alarm = due.max(turn.now);
-            turn.outputs.push(Output::Retry(silence.alarm, Content::Alarm));
+            turn.retry(silence.alarm, Content::Alarm);
         }
     }
 

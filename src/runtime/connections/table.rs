@@ -2,10 +2,8 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashMap;
-
 use super::end::End;
-use super::turn::Output;
+use super::ends::Ends;
 use crate::actor::{Connection, ConnectionTable, PeerId, SendError, prefetch};
 use crate::network::Transport;
 use crate::runtime::event::Event;
@@ -16,15 +14,13 @@ pub(in crate::runtime) struct ConnectionLayer {
     transport: Option<Transport>,
     /// By slot.
     pub tables: Vec<Connections>,
-    /// What an end has just asked for.
-    pub(super) outputs: Vec<Output>,
     /// What the running peer's protocol is yet to be told.
     pub upcalls: VecDeque<Event>,
 }
 
 impl ConnectionLayer {
     pub fn new(transport: Option<Transport>) -> Self {
-        Self { transport, tables: Vec::new(), outputs: Vec::new(), upcalls: VecDeque::new() }
+        Self { transport, tables: Vec::new(), upcalls: VecDeque::new() }
     }
 
     /// Gives a new life an empty table.
@@ -40,14 +36,14 @@ impl ConnectionLayer {
         if let Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) = &packet.content {
             prefetch(&*parcel.message);
         }
-        if let Some(end) = self.tables.get(slot as usize).and_then(|table| table.ends.get(&packet.connection)) {
-            prefetch::<End>(end);
+        if let Some(end) = self.tables.get(slot as usize).and_then(|table| table.ends.address_of(packet.connection)) {
+            prefetch(end);
         }
     }
 
     /// How many messages wait at the ends.
     pub fn messages(&self) -> usize {
-        self.tables.iter().flat_map(|table| table.ends.values()).map(|end| end.messages()).sum()
+        self.tables.iter().flat_map(|table| table.ends.iter()).map(|end| end.messages()).sum()
     }
 }
 
@@ -56,7 +52,7 @@ pub(in crate::runtime) struct Connections {
     pub(super) transport: Transport,
     pub(super) life: u32,
     dials: u32,
-    pub(super) ends: FxHashMap<Connection, Box<End>>,
+    pub(super) ends: Ends,
     /// Whether the timer is set that looks for silent ends.
     pub(super) is_keeping_alive: bool,
     /// The one whose message is being handled.
@@ -65,7 +61,7 @@ pub(in crate::runtime) struct Connections {
 
 impl Connections {
     fn new(transport: Transport, life: u32) -> Self {
-        Self { transport, life, dials: 0, ends: FxHashMap::default(), is_keeping_alive: false, current: None }
+        Self { transport, life, dials: 0, ends: Ends::default(), is_keeping_alive: false, current: None }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -74,9 +70,7 @@ impl Connections {
 
     /// In order.
     pub fn all(&self) -> Vec<Connection> {
-        let mut all: Vec<Connection> = self.ends.keys().copied().collect();
-        all.sort_unstable();
-        all
+        self.ends.select(|_| true)
     }
 
     /// From now on the other twin dials.
@@ -88,34 +82,32 @@ impl Connections {
 impl ConnectionTable for Connections {
     fn add_outbound(&mut self, peer: PeerId) -> Connection {
         self.dials = self.dials.wrapping_add(1);
-        let connection = Connection::outbound(peer, self.life, self.dials);
-        self.ends.insert(connection, Box::new(End::dialling(&self.transport)));
-        connection
+        self.ends.insert(End::dialling(Connection::outbound(peer, self.life, self.dials), &self.transport))
     }
 
     fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError> {
-        self.ends.get_mut(&connection).ok_or(SendError::Closed)?.reserve(bytes, &self.transport)
+        self.ends.get_mut(connection).ok_or(SendError::Closed)?.reserve(bytes, &self.transport)
     }
 
     fn backlog(&self, connection: Connection) -> Option<usize> {
-        self.ends.get(&connection)?.backlog()
+        self.ends.get(connection)?.backlog()
     }
 
     fn is_writable(&mut self, connection: Connection) -> bool {
-        self.ends.get_mut(&connection).is_some_and(|end| end.is_writable(&self.transport))
+        self.ends.get_mut(connection).is_some_and(|end| end.is_writable(&self.transport))
     }
 
     fn shut_down(&mut self, connection: Connection) -> bool {
-        let end = self.ends.get_mut(&connection).filter(|end| !end.is_given_up);
+        let end = self.ends.get_mut(connection).filter(|end| !end.is_given_up);
         end.is_some_and(|end| !std::mem::replace(&mut end.is_shut_down, true))
     }
 
     fn give_up(&mut self, connection: Connection) -> bool {
-        self.ends.get_mut(&connection).is_some_and(|end| !std::mem::replace(&mut end.is_given_up, true))
+        self.ends.get_mut(connection).is_some_and(|end| !std::mem::replace(&mut end.is_given_up, true))
     }
 
     fn tag(&self, connection: Connection) -> u32 {
-        self.ends.get(&connection).map_or(0, |end| end.tag)
+        self.ends.get(connection).map_or(0, |end| end.tag)
     }
 
     fn current(&self) -> Option<Connection> {

@@ -1,43 +1,86 @@
-//! What an end is given for one turn, and what it asks for in it.
+//! What an end is given for one turn, and what it can do in it.
 
-use crate::actor::{Duration, PeerId, Time};
-use crate::network::{Hosts, Link, Transport};
-use crate::runtime::packet::{Content, Parcel};
+use std::collections::VecDeque;
+
+use crate::actor::{Connection, Duration, Time};
+use crate::network::{Link, Transport};
+use crate::runtime::event::{Body, Event};
+use crate::runtime::links::Links;
+use crate::runtime::mail::Mail;
+use crate::runtime::packet::{Content, Leg, Packet, Parcel};
+use crate::runtime::sender::Sender;
 
 /// A flight is at most this part of a queue, and takes at most this part of a round trip on a link.
 const PARTS: f64 = 16.0;
 
-pub(super) enum Output {
-    Send(Content),
-    /// To be given back at this time, as [`Leg::Retry`](crate::runtime::packet::Leg::Retry).
-    Retry(Time, Content),
-    /// For the protocol.
-    Tell(Content),
-    Drop(Parcel),
-    /// So many bytes are sent again.
-    Resend(u32),
-}
-
 pub(super) struct Turn<'a> {
     pub now: Time,
+    pub connection: Connection,
     pub transport: &'a Transport,
-    pub hosts: &'a Hosts,
-    /// Whose end it is, and who has the other.
-    pub between: (PeerId, PeerId),
-    pub outputs: &'a mut Vec<Output>,
+    pub sender: &'a mut Sender,
+    pub links: &'a mut Links,
+    pub mail: &'a mut Mail,
+    pub upcalls: &'a mut VecDeque<Event>,
+    pub has_sent: bool,
 }
 
 impl Turn<'_> {
     /// A flight crosses a link as one burst, so it is kept small beside the queues and the round trip.
     /// Where no link has a rate, nothing would tell its segments apart.
+    #[inline]
     pub fn largest_flight(&self, round_trip: Duration) -> u32 {
-        let links = [self.hosts.class_of(self.between.0).uplink, self.hosts.class_of(self.between.1).downlink];
+        let hosts = &self.links.config.network.hosts;
+        let links = [hosts.class_of(self.sender.me).uplink, hosts.class_of(self.connection.peer()).downlink];
         let Some(slower) = Link::slower(links[0], links[1]) else { return u32::MAX };
         let bytes = links.iter().flatten().fold(slower.bytes_in(round_trip), |bytes, link| bytes.min(link.room));
         ((bytes / PARTS) as u32).max(2 * self.transport.segment)
     }
 
+    #[inline]
     pub fn nat_timeout(&self) -> Option<Duration> {
-        self.hosts.class_of(self.between.0).nat_timeout
+        self.links.config.network.hosts.class_of(self.sender.me).nat_timeout
+    }
+
+    #[inline(always)]
+    pub fn send(&mut self, content: Content) {
+        let connection = self.connection.other_end(self.sender.me);
+        let id = self.mail.packets.insert(Packet { connection, sent: self.now, leg: Leg::Out, content });
+        self.links.send_packet(self.sender, self.connection.peer(), id, self.mail);
+        self.has_sent = true;
+    }
+
+    /// Has `content` given back at this time, as [`Leg::Retry`].
+    pub fn retry(&mut self, at: Time, content: Content) {
+        let body = self.mail.packet(Packet { connection: self.connection, sent: at, leg: Leg::Retry, content });
+        self.mail.outbox.push(self.sender.event(at, self.sender.me, None, body));
+    }
+
+    /// Queues something for the protocol.
+    #[inline(always)]
+    pub fn tell(&mut self, content: Content) {
+        self.pass_up(Packet { connection: self.connection, sent: self.now, leg: Leg::Out, content });
+    }
+
+    #[inline(always)]
+    pub fn pass_up(&mut self, packet: Packet) {
+        let body = self.mail.packet(packet);
+        self.upcalls.push_back(self.sender.event(self.now, self.sender.me, None, body));
+    }
+
+    pub fn drop_parcel(&mut self, parcel: Parcel) {
+        self.mail.drop_parcel(self.sender.me, self.now, self.connection.peer(), parcel);
+    }
+
+    pub fn count_resent(&mut self, bytes: u32) {
+        self.mail.accounts.tally.traffic.connections.resent_bytes += u64::from(bytes);
+    }
+
+    /// What a connection that has ended had not yet sent makes room for others.
+    pub fn recall_flights(&mut self) {
+        let (peer, other_end) = (self.connection.peer(), self.connection.other_end(self.sender.me));
+        let is_its_data = |it: &Packet| it.connection == other_end && matches!(it.content, Content::Data(_));
+        self.links.withdraw(self.sender, self.now, self.mail, &|mail, event| {
+            event.to == peer && matches!(event.body, Body::Packet { id, .. } if is_its_data(mail.packets.get(id)))
+        });
     }
 }

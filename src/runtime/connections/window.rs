@@ -96,6 +96,12 @@ impl Window {
         self.size.saturating_sub(self.in_flight)
     }
 
+    /// Whether it has room for so many bytes, even if it is about to shrink for having been idle.
+    #[inline]
+    pub fn is_sure_to_take(&self, bytes: u32, transport: &Transport) -> bool {
+        bytes <= self.room() && (self.in_flight > 0 || bytes <= transport.initial_window)
+    }
+
     /// Whether to begin sending. While it grows slowly, small gaps are left to add up, lest flights crumble
     /// into single segments.
     pub fn has_room_for(&self, wanted: u32) -> bool {

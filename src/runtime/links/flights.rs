@@ -2,7 +2,7 @@
 
 use super::host::{Port, drops_at_tail, time_on};
 use super::{Links, uplink};
-use crate::actor::{CloseReason, Duration, PayloadId, mix};
+use crate::actor::{CloseReason, Duration, PayloadId, PeerId, mix};
 use crate::network::{Link, MTU, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::lock;
@@ -18,10 +18,10 @@ impl Links {
         self.config.network.transport.as_ref().expect("only connections have packets")
     }
 
-    /// `packet` names the connection as its sender does.
-    pub fn send_packet(&mut self, sender: &mut Sender, packet: Packet, mail: &mut Mail) {
-        let (me, peer, now) = (sender.me, packet.connection.peer(), packet.sent);
-        let mut packet = Packet { connection: packet.connection.other_end(me), ..packet };
+    /// Sends a packet that has just been put in the pool.
+    pub fn send_packet(&mut self, sender: &mut Sender, peer: PeerId, id: PayloadId, mail: &mut Mail) {
+        let (body, packet) = (mail.body_of(id), mail.packets.get_mut(id));
+        let (me, now) = (sender.me, packet.sent);
         if matches!(packet.content, Content::Dial(..)) {
             self.hosts.note_contact(sender, peer, Port::Dials, now);
         }
@@ -36,7 +36,7 @@ impl Links {
                 && let drops @ (1.., _) = drops_at_tail(link, bytes, free - now)
             {
                 if !packet.content.survives(drops, self.transport()) {
-                    let event = sender.event(now, peer, None, mail.packet(packet));
+                    let event = sender.event(now, peer, None, body);
                     return self.launch_packet(Transmission::of(event, sender.life, 0), true, mail);
                 }
                 bytes = packet.content.on_wire(self.transport());
@@ -46,7 +46,7 @@ impl Links {
             is_in_line = is_data || !link.is_shadows;
             at = if is_in_line { free } else { self.hosts.jump_queue(sender, now, time) };
         }
-        let event = sender.event(at, peer, None, mail.packet(packet));
+        let event = sender.event(at, peer, None, body);
         let transmission = Transmission { time, ..Transmission::of(event, sender.life, 0) };
         if is_in_line && (sender.uplink.is_some() || !uplink::is_due(&event, now)) {
             uplink::enqueue(sender, transmission, mail);

@@ -112,8 +112,11 @@ impl Links {
         }
     }
 
+    #[inline]
     pub fn note_faults_met(&self, route: (PeerId, PeerId, Option<u16>), mail: &mut Mail) {
-        mail.accounts.tally.traffic.faults_met.extend(self.conditions.filtered_faults(route));
+        if !self.conditions.is_calm() {
+            mail.accounts.tally.traffic.faults_met.extend(self.conditions.filtered_faults(route));
+        }
     }
 
     /// Each message has a stream of its own, so the fate of one cannot shift that of the next.

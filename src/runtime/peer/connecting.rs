@@ -74,7 +74,7 @@ impl Actor {
         if !matches!(self.presence, Presence::Live | Presence::Lingering) {
             return env.stack(&mut self.sender, now).answer_dial(connection, false);
         }
-        env.stack(&mut self.sender, now).add_inbound(connection, round_trip, tag);
+        let connection = env.stack(&mut self.sender, now).add_inbound(connection, round_trip, tag);
         let (had_joined, mut is_accepted) = (self.has_joined, false);
         self.cue(env, || Cue::Offer(connection));
         self.run_handler(now, None, env, |states, call| is_accepted = states.accept(call, connection));
