@@ -3,11 +3,12 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use super::message::Publication;
 use super::topic::Topic;
-use crate::actor::{Duration, Key, OpId, PeerId, Time};
+use crate::actor::{Duration, Key, OpId, PeerId, Time, prefetch};
+use crate::protocols::support::NewestFirst;
 
 /// The specification's `mcache_len` and `mcache_gossip`, in heartbeats.
 const KEPT_FOR: u64 = 5;
@@ -27,7 +28,7 @@ struct Recent {
     /// Once it has been validated, with the operation that its copies are charged to.
     whole: Option<(Publication, Option<OpId>)>,
     /// Who needs no copy, and before which heartbeat.
-    has_it: Vec<(PeerId, u64)>,
+    has_it: SmallVec<[(PeerId, u64); 12]>,
     validated: Option<Time>,
     /// Each time that it has been asked for, by whom.
     askers: Vec<PeerId>,
@@ -38,20 +39,41 @@ struct Recent {
 #[derive(Debug, Default)]
 pub(super) struct Cache {
     pub heartbeats: u64,
-    seen: FxHashSet<Key>,
+    seen: NewestFirst<()>,
     seen_at: VecDeque<(Time, Key)>,
-    recent: FxHashMap<Key, Recent>,
+    recent: NewestFirst<Box<Recent>>,
+}
+
+impl Recent {
+    /// Says whether that is news.
+    fn note_holder(&mut self, peer: PeerId, until: u64) -> bool {
+        match self.has_it.iter_mut().find(|it| it.0 == peer) {
+            Some((_, known)) => std::mem::replace(known, until.max(*known)) < until,
+            None => {
+                self.has_it.push((peer, until));
+                true
+            }
+        }
+    }
 }
 
 impl Cache {
     fn recent(&mut self, key: Key) -> &mut Recent {
-        self.recent.entry(key).or_insert_with(|| Recent { heartbeat: self.heartbeats, ..Recent::default() })
+        self.recent.get_or_insert_with(key, || Box::new(Recent { heartbeat: self.heartbeats, ..Recent::default() }))
+    }
+
+    /// Asks the processor for what it knows of a message, and says whether that has been seen just now.
+    pub fn prefetch(&self, key: Key) -> bool {
+        self.recent.peek(key).into_iter().for_each(|recent| prefetch::<Recent>(recent));
+        self.seen.peek(key).is_some()
     }
 
     /// Whether this is the first sight of it.
     pub fn see(&mut self, key: Key, now: Time) -> bool {
-        let is_new = self.seen.insert(key);
-        self.seen_at.extend(is_new.then_some((now, key)));
+        let is_new = !self.has_seen(key);
+        if is_new {
+            self.seen.get_or_insert_with(key, || self.seen_at.push_back((now, key)));
+        }
         is_new
     }
 
@@ -64,7 +86,7 @@ impl Cache {
     pub fn hand_out(&mut self, key: Key, peer: PeerId) -> Option<(Publication, Option<OpId>)> {
         let recent = self
             .recent
-            .get_mut(&key)
+            .get_mut(key)
             .filter(|it| it.askers.iter().filter(|&&asker| asker == peer).count() < MOST_RETRANSMISSIONS)?;
         recent.askers.push(peer);
         recent.whole
@@ -77,26 +99,23 @@ impl Cache {
     /// Gives when the message was validated, if that was lately and this is the first copy from `peer`.
     pub fn note_sender(&mut self, key: Key, peer: PeerId) -> Option<Time> {
         let recent = self.recent(key);
-        if recent.has_it.contains(&(peer, u64::MAX)) {
-            return None;
-        }
-        recent.has_it.push((peer, u64::MAX));
-        recent.validated
+        let is_first = recent.note_holder(peer, u64::MAX);
+        recent.validated.filter(|_| is_first)
     }
 
     pub fn note_unwanted(&mut self, key: Key, peer: PeerId) {
         let (heartbeat, recent) = (self.heartbeats, self.recent(key));
-        recent.has_it.push((peer, heartbeat + UNWANTED_FOR));
+        recent.note_holder(peer, heartbeat + UNWANTED_FOR);
         recent.heartbeat = if recent.whole.is_none() { heartbeat } else { recent.heartbeat };
     }
 
     pub fn is_holder(&self, key: Key, peer: PeerId) -> bool {
         let holds = |&(other, until): &(PeerId, u64)| other == peer && self.heartbeats < until;
-        self.recent.get(&key).is_some_and(|recent| recent.has_it.iter().any(holds))
+        self.recent.get(key).is_some_and(|recent| recent.has_it.iter().any(holds))
     }
 
     pub fn has_seen(&self, key: Key) -> bool {
-        self.seen.contains(&key)
+        self.seen.get(key).is_some()
     }
 
     /// Whether no other peer may yet answer for it. If so, notes that `peer` is asked.
@@ -110,23 +129,23 @@ impl Cache {
     }
 
     pub fn asked_alone(&self, key: Key) -> Option<PeerId> {
-        self.recent.get(&key)?.asked
+        self.recent.get(key)?.asked
     }
 
     pub fn to_gossip(&self, topic: Topic) -> Vec<Key> {
         let is_fresh = |recent: &Recent| {
             recent.whole.is_some_and(|(it, _)| it.topic == topic) && self.heartbeats - recent.heartbeat < GOSSIPED_FOR
         };
-        let mut keys: Vec<Key> = self.recent.iter().filter(|(_, it)| is_fresh(it)).map(|(&key, _)| key).collect();
+        let mut keys: Vec<Key> = self.recent.iter().filter(|(_, it)| is_fresh(it)).map(|(key, _)| key).collect();
         keys.sort_unstable();
         keys
     }
 
     pub fn on_heartbeat(&mut self, now: Time, seen_for: Duration) {
         self.heartbeats += 1;
-        self.recent.retain(|_, recent| self.heartbeats - recent.heartbeat < KEPT_FOR || now < recent.asked_until);
+        self.recent.retain(|recent| self.heartbeats - recent.heartbeat < KEPT_FOR || now < recent.asked_until);
         while let Some((_, key)) = self.seen_at.pop_front_if(|(at, _)| *at + seen_for <= now) {
-            self.seen.remove(&key);
+            self.seen.remove(key);
         }
     }
 }

@@ -23,7 +23,7 @@ use smallvec::SmallVec;
 
 use crate::actor::{
     BehaviourKind, Connection, ConnectionEvent, Context, Duration, Figures, Invariant, OpId, Operation, Padding,
-    PeerId, Protocol, Request, SettingError, Setup, Start, View,
+    PeerId, Protocol, Request, SettingError, Setup, Start, View, prefetch,
 };
 use cache::Cache;
 use fanout::Fanouts;
@@ -207,6 +207,27 @@ impl Protocol for Gossipsub {
             Message::Prune(topic, backoff, offered) => self.on_prune(cx, from, topic, backoff, &offered),
             Message::FindPeers => self.neighbours.name_peers(cx, from),
             Message::Peers(peers) => self.neighbours.on_peers(cx, peers),
+        }
+    }
+
+    fn anticipate(&self, message: &Message) {
+        match message {
+            Message::Publish(Publication { key, .. }) | Message::Relay(Publication { key, .. }) => {
+                if !self.cache.prefetch(*key) {
+                    self.neighbours.prefetch();
+                    self.meshes.iter().for_each(|mesh| prefetch(&mesh.members[..]));
+                }
+            }
+            Message::Idontwant(key) => _ = self.cache.prefetch(*key),
+            Message::Ihave(_, keys) => prefetch(&keys[..]),
+            _ => {}
+        }
+    }
+
+    fn anticipate_timer(&self, timer: &Timer) {
+        if matches!(timer, Timer::Heartbeat) {
+            self.neighbours.prefetch();
+            self.meshes.iter().for_each(|mesh| prefetch(&mesh.members[..]));
         }
     }
 

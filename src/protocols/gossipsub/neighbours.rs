@@ -8,6 +8,7 @@ use super::score::{Deed, Scores};
 use super::score_settings::ScoreSettings;
 use super::topic::Topic;
 use crate::actor::{CloseReason, Connection, Duration, PeerId, SendError, Time};
+use crate::protocols::support::PeerMap;
 
 /// How often a peer asks for addresses that it lacks, and tries one that it has lost.
 const SEARCH_EVERY: Duration = Duration::from_secs(10);
@@ -29,7 +30,7 @@ impl Neighbour {
 
 #[derive(Debug, Default)]
 pub(super) struct Neighbours {
-    by_peer: BTreeMap<PeerId, Neighbour>,
+    by_peer: PeerMap<Neighbour>,
     /// Of those that have said that they do not have just the usual one.
     topics: BTreeMap<PeerId, Vec<Topic>>,
     /// It stays empty without a `score` table.
@@ -51,8 +52,12 @@ impl Neighbours {
         neighbours
     }
 
+    pub fn prefetch(&self) {
+        self.by_peer.prefetch();
+    }
+
     pub fn open(&self) -> impl Iterator<Item = PeerId> {
-        self.by_peer.iter().filter(|(_, it)| it.is_open).map(|(&peer, _)| peer)
+        self.by_peer.iter().filter(|(_, it)| it.is_open).map(|(peer, _)| peer)
     }
 
     pub fn subscribers(&self, topic: Topic) -> impl Iterator<Item = PeerId> {
@@ -82,7 +87,7 @@ impl Neighbours {
     }
 
     pub fn connection_to(&self, peer: PeerId) -> Option<Connection> {
-        self.by_peer.get(&peer).filter(|it| it.is_open).map(|it| it.connection)
+        self.by_peer.get(peer).filter(|it| it.is_open).map(|it| it.connection)
     }
 
     pub fn send(&self, cx: &mut Cx<'_>, peer: PeerId, message: Message) -> Result<(), SendError> {
@@ -104,11 +109,11 @@ impl Neighbours {
     }
 
     fn remove(&mut self, peer: PeerId) -> Option<Neighbour> {
-        self.by_peer.remove(&peer).inspect(|it| self.dialled -= usize::from(it.counts_as_dialled()))
+        self.by_peer.remove(peer).inspect(|it| self.dialled -= usize::from(it.counts_as_dialled()))
     }
 
     pub fn dial(&mut self, cx: &mut Cx<'_>, peer: PeerId, is_doubtful: bool) {
-        if peer != cx.me() && !self.by_peer.contains_key(&peer) {
+        if peer != cx.me() && !self.by_peer.contains(peer) {
             self.insert(Neighbour { connection: cx.dial(peer), is_open: false, is_doubtful });
         }
     }
@@ -125,7 +130,7 @@ impl Neighbours {
     /// other peer has lost the old one.
     pub fn accept(&mut self, cx: &mut Cx<'_>, connection: Connection) -> bool {
         let peer = connection.peer();
-        if self.by_peer.get(&peer).is_some_and(|old| !old.is_open && old.connection.is_outbound() && cx.me() < peer) {
+        if self.by_peer.get(peer).is_some_and(|old| !old.is_open && old.connection.is_outbound() && cx.me() < peer) {
             return false;
         }
         self.remove(peer).into_iter().for_each(|old| cx.reset(old.connection));
@@ -192,7 +197,7 @@ impl Neighbours {
 
     /// Those that this peer has dialled with success.
     fn reachable(&self) -> impl Iterator<Item = PeerId> {
-        self.by_peer.iter().filter(|(_, it)| it.is_open && it.connection.is_outbound()).map(|(&peer, _)| peer)
+        self.by_peer.iter().filter(|(_, it)| it.is_open && it.connection.is_outbound()).map(|(peer, _)| peer)
     }
 
     /// Tells `asker` of others. It names those that it has dialled first, since the rest may be behind NAT.
@@ -207,7 +212,7 @@ impl Neighbours {
     }
 
     pub fn on_peers(&mut self, cx: &mut Cx<'_>, peers: Vec<PeerId>) {
-        self.untried.extend(peers.into_iter().take(ADDRESSES_AT_ONCE).filter(|peer| !self.by_peer.contains_key(peer)));
+        self.untried.extend(peers.into_iter().take(ADDRESSES_AT_ONCE).filter(|&peer| !self.by_peer.contains(peer)));
         self.untried.drain(..self.untried.len().saturating_sub(cx.settings().connections + ADDRESSES_AT_ONCE));
         self.dial_untried(cx);
     }
