@@ -32,8 +32,7 @@ pub(crate) enum Effect {
     Spend(Duration),
     /// A broadcast has been accepted after so many hops or, without them, has come once more.
     Accept(Key, Option<u32>),
-    /// Boxed, so that the effects of protocols without connections stay small.
-    OnConnection(Box<(Connection, Order)>),
+    OnConnection(Connection, Order),
     Arm(Box<Arming>),
     Cancel(TimerId),
     /// The next change to the peer's disk happens.
@@ -59,28 +58,21 @@ impl Effect {
     pub fn route(&self) -> Option<(PeerId, Option<Connection>)> {
         match *self {
             Self::Send { to, .. } => Some((to, None)),
-            Self::OnConnection(ref order) if matches!(order.1, Order::Send { .. }) => {
-                Some((order.0.peer(), Some(order.0)))
-            }
+            Self::OnConnection(connection, Order::Send { .. }) => Some((connection.peer(), Some(connection))),
             _ => None,
         }
     }
 
     /// What is left to do of a send whose message has been taken back.
     pub fn unsent(self) -> Option<Self> {
-        let Self::OnConnection(order) = self else { return None };
-        let Order::Send { reserved, .. } = order.1 else { return None };
-        Some(Self::OnConnection(Box::new((order.0, Order::Forgo(reserved)))))
+        let Self::OnConnection(connection, Order::Send { reserved, .. }) = self else { return None };
+        Some(Self::OnConnection(connection, Order::Forgo(reserved)))
     }
 
     /// The message that it sends, as a datagram or on a connection.
     pub fn message(&mut self) -> Option<&mut PayloadId> {
         match self {
-            Self::Send { message, .. } => Some(message),
-            Self::OnConnection(order) => match &mut order.1 {
-                Order::Send { message, .. } => Some(message),
-                _ => None,
-            },
+            Self::Send { message, .. } | Self::OnConnection(_, Order::Send { message, .. }) => Some(message),
             _ => None,
         }
     }

@@ -83,6 +83,13 @@ impl<T> Pool<T> {
         item.expect(TAKEN_ONCE)
     }
 
+    /// Drops an item where it lies. It must have a size.
+    #[inline]
+    pub fn remove(&mut self, id: PayloadId) {
+        self.vacant.push(id.0);
+        self.items[id.0 as usize] = None;
+    }
+
     pub fn len(&self) -> usize {
         self.items.len() - self.vacant.len() + self.units.len()
     }

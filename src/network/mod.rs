@@ -180,6 +180,12 @@ impl Network {
         Ok(Passage { due, copy_due: doubled.then(|| leaves + self.draw_delay(leaves, (from, to), &burst, rng)) })
     }
 
+    /// Whether a packet meets nothing but latency, between faults.
+    pub fn only_delays(&self) -> bool {
+        let is_open = |it: &HostClass| it.uplink.or(it.downlink).is_none() && it.nat_timeout.is_none();
+        self.loss == 0.0 && self.hosts.classes.iter().all(is_open)
+    }
+
     #[inline]
     pub fn duplicates(&self) -> bool {
         self.duplicate > 0.0
@@ -198,10 +204,7 @@ impl Network {
             return certain;
         }
         let mut rng = rng();
-        let mut delay = certain.unwrap_or_else(|| self.latency.draw_at_random(&mut rng));
-        if self.jitter > Duration::ZERO {
-            delay += rng.between(Duration::ZERO, self.jitter);
-        }
+        let delay = certain.unwrap_or_else(|| self.latency.draw_at_random(&mut rng)) + self.draw_jitter(&mut rng);
         (self.loss == 0.0 || !rng.chance(chance_for_datagram(self.loss, payload))).then_some(delay)
     }
 
@@ -215,6 +218,17 @@ impl Network {
             delay += burst.tail.mul_f64(libm::exp10(-3.0 * rng.unit()));
         }
         delay
+    }
+
+    /// How long a flight takes while no fault is in force.
+    #[inline]
+    pub fn calm_delay(&self, from: PeerId, to: PeerId, rng: &mut Rng) -> Duration {
+        self.latency.draw(from, to, rng) + self.draw_jitter(rng)
+    }
+
+    #[inline(always)]
+    fn draw_jitter(&self, rng: &mut Rng) -> Duration {
+        if self.jitter > Duration::ZERO { rng.between(Duration::ZERO, self.jitter) } else { Duration::ZERO }
     }
 
     /// How long a flight takes, given the kind of the message that it is part of, if any.

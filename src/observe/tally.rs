@@ -101,6 +101,7 @@ pub(crate) struct Tally {
     pub ignores_operations: bool,
 }
 
+#[inline]
 fn add_at(counts: &mut Vec<u64>, index: usize, amount: u64) {
     if index >= counts.len() {
         counts.resize(index + 1, 0);
@@ -155,7 +156,7 @@ impl Tally {
         Self { traffic, ..Self::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn count_sent(&mut self, kind: usize, messages: u64, bytes_each: usize, op: Option<OpId>) {
         let count = &mut self.traffic.by_kind[kind];
         count.sent += messages;

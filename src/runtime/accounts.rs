@@ -74,7 +74,7 @@ impl Accounts {
     }
 
     /// Counts so many `messages`, all alike.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_sent(&mut self, sender: &mut Sender, op: Option<OpId>, messages: usize, each: Measurement) {
         self.tally.count_sent(each.kind, messages as u64, each.bytes, op);
         self.count(sender, Column::Sent, messages);
@@ -94,7 +94,7 @@ impl Accounts {
         self.tally.traffic.by_kind[usize::from(kind)].delivered += messages;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_delivery(&mut self, receiver: &mut Sender, datagram: &Event) {
         let bytes = match datagram.body {
             Body::Message { bytes, .. } => bytes as usize,

@@ -61,6 +61,8 @@ pub(crate) struct RunConfig {
     pub has_plain_sends: bool,
     /// Whether heartbeats meet no queue, and follow each other no sooner than the lookahead.
     pub has_plain_beats: bool,
+    /// Whether a sender can tell when the acknowledgement of a flight will come, between faults.
+    pub has_plain_acks: bool,
     /// The processor and the connections are real.
     pub is_node: bool,
     /// The addresses whose peers have left, and whose hosts are still up. In virtual time only
@@ -89,6 +91,7 @@ impl RunConfig {
             has_uplinks_or_nat,
             has_plain_sends: !(has_uplinks_or_nat || describes_events || world.network.duplicates()),
             has_plain_beats: beats_slowly && !has_uplinks_or_nat,
+            has_plain_acks: false,
             is_node: false,
             vacant_hosts: Mutex::default(),
             kinds,
@@ -108,6 +111,14 @@ impl RunConfig {
             tracing,
             describes_events,
             network_salt: mix(world.facts.seed, Stream::Network as u64),
+        }
+    }
+
+    /// For how long peers can run without hearing of each other, or of their own next heartbeats.
+    pub fn longest_window(&self) -> Duration {
+        match self.detector {
+            DetectorSpec::Ideal { .. } => self.lookahead,
+            DetectorSpec::Heartbeat { interval, .. } => self.network.latency.least().min(interval.max(EPOCH)),
         }
     }
 

@@ -160,6 +160,11 @@ impl Event {
         Self { at, to, from: DRIVER, seq, op, body }
     }
 
+    /// One that comes before all others of its instant.
+    pub fn foremost(at: Time, to: PeerId, body: Body) -> Self {
+        Self { at, to, from: DRIVER, seq: 0, op: None, body }
+    }
+
     /// A peer handles its events in this order. Senders draw lots afresh for each receiver and
     /// instant, so that no address tends to come first.
     #[inline]

@@ -4,7 +4,7 @@ use super::accounts::Accounts;
 use super::event::{Body, Event, Instruction};
 use super::packet::{Packet, Parcel};
 use super::states::States;
-use crate::actor::{Effect, PayloadId, PeerId, Pool, Time};
+use crate::actor::{Connection, Effect, PayloadId, PeerId, Pool, Time};
 use crate::network::DropCause;
 
 pub(crate) struct Mail {
@@ -40,11 +40,14 @@ impl Mail {
         Body::Packet { id, has_message: content.has_message(), is_for_protocol: content.is_for_protocol() }
     }
 
-    /// The event that delivers or drops a parcel, which is between `me` and `other`.
-    pub(super) fn unwrap(&mut self, me: PeerId, at: Time, other: PeerId, parcel: Parcel) -> Event {
-        let Parcel { message, from, op, seq, bytes, kind } = parcel;
+    /// The event that delivers or drops a parcel, given the connection as `me` names it.
+    #[inline]
+    pub(super) fn unwrap(&mut self, me: PeerId, at: Time, connection: Connection, parcel: Parcel) -> Event {
+        let Parcel { message, is_from_dialler, op, seq, bytes, kind } = parcel;
         let body = Body::Message { id: self.states.put_message(message), kind, bytes, downloaded_by: None };
-        Event { at, to: if from == me { other } else { me }, from, seq, op, body }
+        let other = connection.peer();
+        let (from, to) = if is_from_dialler == connection.is_outbound() { (me, other) } else { (other, me) };
+        Event { at, to, from, seq, op, body }
     }
 
     /// Accounts for a datagram, or a message of a connection, that goes no further than `place`.
@@ -55,15 +58,16 @@ impl Mail {
         }
     }
 
-    pub(super) fn drop_parcel(&mut self, me: PeerId, at: Time, other: PeerId, parcel: Parcel) {
-        let event = self.unwrap(me, at, other, parcel);
+    pub(super) fn drop_parcel(&mut self, me: PeerId, at: Time, connection: Connection, parcel: Parcel) {
+        let event = self.unwrap(me, at, connection, parcel);
         self.drop_datagram(me, event, DropCause::Dead);
     }
 
     /// Drops a packet that has not left its sender.
     pub(super) fn drop_unsent_packet(&mut self, event: Event, id: PayloadId) {
-        if let Some(parcel) = self.packets.take(id).content.into_parcel() {
-            self.drop_parcel(event.from, event.at, event.to, parcel);
+        let Packet { connection, content, .. } = self.packets.take(id);
+        if let Some(parcel) = content.into_parcel() {
+            self.drop_parcel(event.from, event.at, connection.other_end(event.to), parcel);
         }
     }
 

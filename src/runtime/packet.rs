@@ -1,12 +1,14 @@
 //! What passes between the two ends of a connection, and from an end to its protocol.
 
 use super::states::AnyMessage;
-use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, PeerId, Time};
+use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Time};
 use crate::network::Transport;
 
 /// The least that a message takes of a buffer and a window. It bounds the number of messages in them.
 const SMALLEST_SIZE: u32 = 64;
 
+/// It fills two lines of the cache.
+#[repr(align(64))]
 pub(crate) struct Packet {
     /// As the peer that gets the packet names it.
     pub connection: Connection,
@@ -15,6 +17,8 @@ pub(crate) struct Packet {
     pub leg: Leg,
     pub content: Content,
 }
+
+const _: () = assert!(size_of::<Option<Packet>>() <= 128);
 
 /// Where a packet is on its way.
 ///
@@ -47,6 +51,10 @@ pub(crate) enum Content {
 
     /// The retransmission timer.
     Alarm,
+    /// The time of a presumed acknowledgement that an end waits for.
+    AckDue,
+    /// The acknowledgement of the flight with this serial number will not come as was presumed.
+    Revoked(u32),
 
     // For the protocol. These wait while the peer is paused or busy.
     /// With the round trip of the handshake, and the tag.
@@ -65,9 +73,10 @@ pub(crate) struct Flight {
     pub bytes: u32,
     /// Those of its bytes that the network has lost.
     pub lost: u32,
-    /// Its place among the flights of its end, and its time of sending if that measures the round trip.
+    /// Its place among the flights of its end, and its time of sending. That is `NEVER` unless it measures the
+    /// round trip.
     pub serial: u32,
-    pub sent: Option<Time>,
+    pub sent: Time,
     /// How often its sender's window had been cut when its bytes were first sent.
     pub cuts: u16,
     pub attempt: Attempt,
@@ -78,6 +87,8 @@ pub(crate) struct Flight {
     pub is_last: bool,
     /// Whether a segment has arrived after one that is lost, which shows its sender the loss at once.
     pub shows_gap: bool,
+    /// Whether its sender has worked out the acknowledgement by itself.
+    pub is_presumed: bool,
     /// One of a message's flights has it.
     pub cargo: Option<Cargo>,
 }
@@ -100,7 +111,7 @@ pub(crate) enum Cargo {
 /// A message, with what the accounts and the trace need of it.
 pub(crate) struct Parcel {
     pub message: Box<dyn AnyMessage>,
-    pub from: PeerId,
+    pub is_from_dialler: bool,
     pub op: Option<OpId>,
     pub seq: u32,
     pub bytes: u32,
@@ -141,13 +152,14 @@ impl Flight {
             bytes,
             lost: 0,
             serial: 0,
-            sent: None,
+            sent: Time::NEVER,
             cuts: 0,
             attempt: Attempt::Needless,
             padding: 0,
             kind: None,
             is_last: false,
             shows_gap: false,
+            is_presumed: false,
             cargo: None,
         }
     }
@@ -157,6 +169,22 @@ impl Flight {
         let lost = if are_lost { bytes } else { 0 };
         (self.bytes, self.lost) = (self.bytes - bytes, self.lost - lost);
         Self { bytes, lost, cargo: self.cargo.take_if(|_| self.bytes == 0), ..*self }
+    }
+
+    /// Its time of sending, if that measures the round trip.
+    pub fn timed_from(&self) -> Option<Time> {
+        (self.sent != Time::NEVER).then_some(self.sent)
+    }
+
+    /// Its serial number, if its acknowledgement was presumed. It is so no longer.
+    pub fn take_presumption(&mut self) -> Option<u32> {
+        std::mem::take(&mut self.is_presumed).then_some(self.serial)
+    }
+
+    /// The bytes that its acknowledgements take on a link, if nothing follows it.
+    #[inline]
+    pub fn acks_on_wire(&self, transport: &Transport) -> u64 {
+        u64::from(self.arrived().div_ceil(2 * transport.segment) * transport.header())
     }
 
     pub fn arrived(&self) -> u32 {

@@ -1,6 +1,7 @@
 //! A handler's connections.
 
 use super::Context;
+use crate::actor::effect::push_in_place;
 use crate::actor::{Connection, ConnectionTable, Effect, Kinds, Order, PeerId, Protocol, SendError, Timeouts};
 
 /// # Connections
@@ -92,7 +93,8 @@ impl<P: Protocol> Context<'_, P> {
         table.expect("a protocol that uses connections must say so, with `const USES_CONNECTIONS: bool = true;`")
     }
 
+    #[inline(always)]
     fn order(&mut self, connection: Connection, order: Order) {
-        self.effects.push(Effect::OnConnection(Box::new((connection, order))));
+        push_in_place(self.effects, || Effect::OnConnection(connection, order));
     }
 }

@@ -3,6 +3,7 @@
 use super::backoff::{FIRST_TIMEOUT, backed_off};
 use super::inbox::Inbox;
 use super::outbox::Outbox;
+use super::presumed::PresumedAcks;
 use super::turn::Turn;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, SendError, Time, Timeouts};
 use crate::network::Transport;
@@ -16,11 +17,11 @@ enum Stage {
     Ended,
 }
 
+/// A message that is [expected](Self::takes_expected) needs only what comes before the `outbox`.
+#[repr(C, align(64))]
 pub(super) struct End {
     pub connection: Connection,
     stage: Stage,
-    /// What the dialler has said of it.
-    pub tag: u32,
     /// The protocol has closed or reset it, and hears no more of it.
     pub is_given_up: bool,
     /// The protocol has said that it will send no more.
@@ -30,22 +31,27 @@ pub(super) struct End {
     is_closing: bool,
     /// Its NAT has dropped the mapping.
     is_forgotten: bool,
-    /// The protocol waits for the backlog to fall to this.
-    writable_at: Option<u32>,
     heard: Time,
-    /// When anything last passed, either way.
-    passed: Time,
     question: Option<Box<Question>>,
-    outbox: Outbox,
     inbox: Inbox,
     /// The bytes that the protocol has been told of and has yet to handle. While they overfill the buffer,
     /// acknowledgements are withheld, which stops the other end.
     unread: u64,
     /// The bytes that have come since it was last told of any.
     untold: u32,
+    /// What the dialler has said of it.
+    pub tag: u32,
+    /// The protocol waits for the backlog to fall to this.
+    writable_at: Option<u32>,
+    /// When anything last passed, either way.
+    passed: Time,
     #[allow(clippy::box_collection, reason = "it keeps every end two words smaller")]
     withheld: Option<Box<Vec<Flight>>>,
+    outbox: Outbox,
+    pub presumed: PresumedAcks,
 }
+
+const _: () = assert!(size_of::<Option<End>>() <= 6 * 64);
 
 /// A dial or a probe, until anything is heard.
 struct Question {
@@ -55,6 +61,9 @@ struct Question {
 }
 
 impl End {
+    /// The bytes at its start that an expected message needs.
+    pub const FOR_EXPECTED: usize = std::mem::offset_of!(Self, outbox);
+
     pub fn dialling(connection: Connection, transport: &Transport) -> Self {
         Self {
             connection,
@@ -74,6 +83,7 @@ impl End {
             unread: 0,
             untold: 0,
             withheld: None,
+            presumed: PresumedAcks::default(),
         }
     }
 
@@ -114,12 +124,45 @@ impl End {
     #[inline(always)]
     pub fn take_turn<T>(&mut self, turn: &mut Turn<'_>, act: impl FnOnce(&mut Self, &mut Turn<'_>) -> T) -> T {
         turn.connection = self.connection;
+        self.catch_up(turn.now, turn.transport);
         self.is_forgotten = turn.nat_timeout().is_some_and(|timeout| self.is_forgotten(turn.now, timeout));
         let result = act(self, turn);
         if turn.has_sent {
             self.passed = turn.now;
         }
         result
+    }
+
+    /// Takes in the presumed acknowledgements that have come by `now`.
+    #[inline(always)]
+    pub fn catch_up(&mut self, now: Time, transport: &Transport) {
+        if self.presumed.is_any_due(now) {
+            self.take_in_presumed(now, transport);
+        }
+    }
+
+    fn take_in_presumed(&mut self, now: Time, transport: &Transport) {
+        while let Some((due, flight)) = self.presumed.take_due(now) {
+            self.question.take_if(|question| question.first_asked <= due);
+            self.heard = self.heard.max(due);
+            self.outbox.on_ack(flight, due, transport);
+        }
+    }
+
+    #[inline]
+    fn needs_acks(&self, transport: &Transport) -> bool {
+        self.is_closing || self.writable_at.is_some() || self.outbox.needs_acks(transport)
+    }
+
+    /// Takes in a flight whose acknowledgement is presumed, and says so, if all there is to do is to give its
+    /// message to a protocol that is ready for it. This is TCP's header prediction.
+    #[inline]
+    pub fn takes_expected(&mut self, flight: &Flight, now: Time) -> bool {
+        let is_expected = self.is_open() && !self.is_given_up && self.unread == 0 && self.inbox.passes(flight);
+        if is_expected {
+            (self.heard, self.question, self.untold) = (now, None, 0);
+        }
+        is_expected
     }
 
     pub fn reserve(&mut self, bytes: usize, transport: &Transport) -> Result<u32, SendError> {
@@ -151,7 +194,13 @@ impl End {
     pub fn send(&mut self, cargo: Option<Cargo>, reserved: u32, turn: &mut Turn<'_>) {
         self.outbox.backlog -= u64::from(reserved);
         match cargo {
-            Some(cargo) if self.is_open() && !self.is_forgotten => self.outbox.send_fresh(cargo, turn),
+            Some(cargo) if self.is_open() && !self.is_forgotten => {
+                let presumes = matches!(cargo, Cargo::Message(_))
+                    && turn.links.can_presume()
+                    && self.presumed.has_room()
+                    && !self.needs_acks(turn.transport);
+                self.outbox.send_fresh(cargo, presumes.then_some(&mut self.presumed), turn);
+            }
             Some(cargo) => self.outbox.push(cargo),
             None => {}
         }
@@ -190,7 +239,7 @@ impl End {
 
     /// Drops all that it holds, and tells the protocol.
     fn end(&mut self, reason: CloseReason, turn: &mut Turn<'_>) {
-        self.stage = Stage::Ended;
+        (self.stage, self.presumed) = (Stage::Ended, PresumedAcks::default());
         self.drop_cargo(turn);
         turn.recall_flights();
         turn.tell(Content::Event(ConnectionEvent::Closed(reason)));
@@ -213,13 +262,15 @@ impl End {
         self.outbox.timeouts = Some(Box::new(timeouts));
     }
 
-    /// Whether it is time for a probe.
+    /// Whether it is time for a probe, unless it has yet to catch up.
     pub fn is_silent(&self, now: Time, transport: &Transport) -> bool {
         self.is_open() && self.question.is_none() && now - self.heard >= self.outbox.timeouts(transport).keep_alive
     }
 
-    pub fn probe(&mut self, turn: &mut Turn<'_>) {
-        self.ask(Content::Probe, turn);
+    pub fn probe_if_silent(&mut self, turn: &mut Turn<'_>) {
+        if self.is_silent(turn.now, turn.transport) {
+            self.ask(Content::Probe, turn);
+        }
     }
 
     fn ask(&mut self, content: Content, turn: &mut Turn<'_>) {
@@ -242,6 +293,7 @@ impl End {
             (Leg::Lost, Content::Ack(flight)) => self.on_silence(flight, turn),
             (Leg::Lost, content) => self.on_no_answer(content, turn),
             (Leg::Retry, Content::Alarm) => self.outbox.on_alarm(sent, turn),
+            (Leg::Retry, Content::AckDue) => self.outbox.set_alarm(turn),
             (Leg::Retry, content) if self.question.is_some() => self.ask(content, turn),
             (Leg::Retry, _) => {}
         }
@@ -264,7 +316,10 @@ impl End {
         match content {
             Content::Dialled(rounds @ 1..) => self.ask(Content::Dial(rounds, self.tag), turn),
             Content::Data(flight) => self.on_data(flight, turn),
-            Content::Ack(flight) => self.outbox.on_ack(flight, turn),
+            Content::Ack(flight) => {
+                self.outbox.on_ack(flight, turn.now, turn.transport);
+                self.outbox.set_alarm(turn);
+            }
             Content::Probe => turn.send(Content::Alive),
             // After both shutdowns nothing is left to lose, and the other end may be gone before its last answer.
             Content::NoSuchEnd if self.shutdowns == [true; 2] => self.end(CloseReason::ByPeer, turn),
@@ -294,9 +349,10 @@ impl End {
         }
         if self.unread > turn.transport.buffer.into() && !self.is_closing && !is_closed {
             // The wait says nothing of the path.
-            self.withheld.get_or_insert_default().push(Flight { sent: None, ..flight });
+            turn.revoke(&mut flight);
+            self.withheld.get_or_insert_default().push(Flight { sent: Time::NEVER, ..flight });
         } else {
-            turn.send(Content::Ack(flight));
+            turn.acknowledge(flight);
         }
         if self.untold > turn.transport.buffer / 2 {
             self.unread += u64::from(size_on_connection(self.untold as usize));
@@ -355,6 +411,9 @@ impl End {
             self.end(CloseReason::ByPeer, turn);
         } else if self.writable_at.take_if(|at| self.outbox.backlog <= u64::from(*at)).is_some() {
             turn.tell(Content::Event(ConnectionEvent::Writable));
+        }
+        if self.presumed.lack_alarms() && self.needs_acks(turn.transport) {
+            self.presumed.await_all().for_each(|due| turn.retry(due, Content::AckDue));
         }
     }
 }

@@ -21,12 +21,19 @@ pub(super) struct Inbox {
 }
 
 impl Inbox {
+    /// Says whether a flight is all of the next message, and nothing waits. If so, that counts as given.
+    #[inline]
+    pub fn passes(&mut self, flight: &Flight) -> bool {
+        let passes = self.partials.is_none() && flight.number == self.next && flight.arrived() == flight.size;
+        self.next = self.next.wrapping_add(passes.into());
+        passes
+    }
+
     /// Takes in what was not lost of a flight, and gives the messages that are now due.
     #[inline]
     pub fn add(&mut self, flight: &mut Flight, mut due: impl FnMut(Cargo)) {
         let (place, received) = (flight.number.wrapping_sub(self.next) as usize, flight.arrived());
-        if self.partials.is_none() && place == 0 && received == flight.size {
-            self.next = self.next.wrapping_add(1);
+        if self.passes(flight) {
             return flight.cargo.take().into_iter().for_each(due);
         }
         let partials = self.partials.get_or_insert_default();

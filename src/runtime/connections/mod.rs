@@ -12,6 +12,7 @@ mod half_open;
 mod inbox;
 mod orders;
 mod outbox;
+mod presumed;
 mod stack;
 mod table;
 mod turn;

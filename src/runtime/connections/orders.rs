@@ -62,7 +62,14 @@ impl Stack<'_> {
         let cargo = if is_open && !is_withheld {
             let (message, bytes) =
                 (self.mail.states.take_message(id), measurement.bytes.try_into().unwrap_or(u32::MAX));
-            Some(Cargo::Message(Parcel { message, from: me, op, seq: event.seq, bytes, kind: measurement.kind as u16 }))
+            Some(Cargo::Message(Parcel {
+                message,
+                is_from_dialler: connection.is_outbound(),
+                op,
+                seq: event.seq,
+                bytes,
+                kind: measurement.kind as u16,
+            }))
         } else {
             self.mail.drop_datagram(me, event, if is_open { DropCause::Loss } else { DropCause::Dead });
             None
@@ -125,7 +132,7 @@ impl Stack<'_> {
 
     pub fn probe_silent_ends(&mut self) {
         let (now, transport) = (self.now, self.table().transport);
-        self.with_ends(&|end| end.is_silent(now, &transport), End::probe);
+        self.with_ends(&|end| end.is_silent(now, &transport), End::probe_if_silent);
         self.table().is_keeping_alive = !self.table().is_empty();
         if self.table().is_keeping_alive {
             let (at, me, life) = (self.now + self.table().transport.keep_alive / 2, self.sender.me, self.sender.life);

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 
 use super::backoff::backed_off;
 use super::cubic::{Sample, is_before};
+use super::presumed::PresumedAcks;
 use super::turn::Turn;
 use super::window::{News, Window};
 use crate::actor::{Duration, RoundTrip, Time, Timeouts};
@@ -67,6 +68,13 @@ impl Outbox {
         self.timeouts.as_deref().copied().unwrap_or(Timeouts { data: timeout, question: timeout, keep_alive })
     }
 
+    /// Whether acknowledgements could change what it does or tells, as they come. A handler is not refused, and so
+    /// does not wait for room, before the backlog is a first window.
+    #[inline]
+    pub fn needs_acks(&self, transport: &Transport) -> bool {
+        self.has_waiting() || self.silence.is_some() || self.backlog >= transport.initial_window.into()
+    }
+
     pub fn has_waiting(&self) -> bool {
         !self.waiting.is_empty()
     }
@@ -100,14 +108,22 @@ impl Outbox {
     }
 
     /// Sends it at once, if nothing waits and it can go as one flight. Otherwise it waits for [`send`](Self::send).
+    /// Its acknowledgement is `presumed`, if that is given.
     #[inline(always)]
-    pub fn send_fresh(&mut self, cargo: Cargo, turn: &mut Turn<'_>) {
+    pub fn send_fresh(&mut self, cargo: Cargo, presumed: Option<&mut PresumedAcks>, turn: &mut Turn<'_>) {
         let (size, largest) = (cargo.size(), turn.largest_flight(self.round_trip.smoothed()));
         if self.has_waiting() || size > largest || !self.window.is_sure_to_take(size, turn.transport) {
             return self.push(cargo);
         }
         let flight = Flight { is_last: true, ..self.take_on(cargo) };
-        self.use_window(turn, |outbox, turn| outbox.launch(flight, turn));
+        self.use_window(turn, |outbox, turn| match presumed {
+            Some(presumed) => {
+                let flight = outbox.stamp(flight, turn.now);
+                let (serial, due) = (flight.serial, turn.send_presuming(flight, &mut presumed.last_arrival));
+                presumed.add(serial, size, turn.now, due);
+            }
+            None => outbox.launch(flight, turn),
+        });
     }
 
     /// Sends what the window allows.
@@ -152,21 +168,29 @@ impl Outbox {
     }
 
     #[inline(always)]
-    fn launch(&mut self, mut flight: Flight, turn: &mut Turn<'_>) {
-        (flight.sent, self.last_sent) = (Some(turn.now), turn.now);
+    fn stamp(&mut self, mut flight: Flight, now: Time) -> Flight {
+        (flight.sent, self.last_sent) = (now, now);
         self.window.on_sent(&mut flight);
+        flight
+    }
+
+    #[inline(always)]
+    fn launch(&mut self, flight: Flight, turn: &mut Turn<'_>) {
+        let flight = self.stamp(flight, turn.now);
         if flight.attempt != Attempt::First {
             turn.count_resent(flight.bytes);
         }
         turn.send(Content::Data(flight));
     }
 
-    pub fn on_ack(&mut self, mut flight: Flight, turn: &mut Turn<'_>) {
-        let (now, serial, mut news) = (turn.now, flight.serial, News::default());
-        let sample = flight.sent.map(|sent| Sample {
+    /// [`set_alarm`](Self::set_alarm) must follow, at the same instant, if anything is unanswered.
+    #[inline(always)]
+    pub fn on_ack(&mut self, mut flight: Flight, now: Time, transport: &Transport) {
+        let (serial, mut news) = (flight.serial, News::default());
+        let sample = flight.timed_from().map(|sent| Sample {
             now,
             delay: now - sent,
-            segments: flight.segments(turn.transport),
+            segments: flight.segments(transport),
             serial,
             next_serial: self.window.next_serial,
         });
@@ -178,20 +202,19 @@ impl Outbox {
         let mut unanswered = self.silence.take().map_or(Vec::new(), |silence| silence.flights);
         if flight.lost > 0 && flight.attempt != Attempt::Needless {
             let lost = flight.split_off(flight.lost, true);
-            if lost.shows_gap { self.settle(lost, &mut news, turn.transport) } else { unanswered.push(lost) }
+            if lost.shows_gap { self.settle(lost, &mut news, transport) } else { unanswered.push(lost) }
         }
-        self.settle(flight, &mut news, turn.transport);
-        self.settle_overtaken(&mut unanswered, &mut news, turn.transport);
-        self.window.adjust(&news, sample, now, turn.transport);
+        self.settle(flight, &mut news, transport);
+        self.settle_overtaken(&mut unanswered, &mut news, transport);
+        self.window.adjust(&news, sample, now, transport);
         if !unanswered.is_empty() {
             self.silence = Some(Box::new(Silence::since(now, unanswered)));
-            self.set_alarm(turn);
         }
     }
 
     /// The acknowledgement of `flight` is due, and will not come. Says whether to go on trying.
     pub fn on_silence(&mut self, mut flight: Flight, turn: &mut Turn<'_>) -> bool {
-        let sent = flight.sent.unwrap_or(turn.now);
+        let sent = flight.timed_from().unwrap_or(turn.now);
         let fresh = || Box::new(Silence::since(sent.max(self.last_acked), Vec::new()));
         let mut silence = self.silence.take().unwrap_or_else(fresh);
         if flight.attempt != Attempt::Needless {
@@ -214,6 +237,7 @@ impl Outbox {
     }
 
     /// The acknowledgement of a later flight shows what became of each earlier one.
+    #[inline(always)]
     fn settle_overtaken(&mut self, flights: &mut Vec<Flight>, news: &mut News, transport: &Transport) {
         if !flights.is_empty() {
             let overtaken: Vec<Flight> = flights.extract_if(.., |flight| self.is_overtaken(flight)).collect();
@@ -222,6 +246,7 @@ impl Outbox {
     }
 
     /// All of `flight` has arrived, or all of it is lost.
+    #[inline(always)]
     fn settle(&mut self, flight: Flight, news: &mut News, transport: &Transport) {
         if flight.attempt == Attempt::Needless {
             return;
@@ -249,7 +274,8 @@ impl Outbox {
         Some((due.min(silence.began + self.timeouts(transport).data), is_probe))
     }
 
-    fn set_alarm(&mut self, turn: &mut Turn<'_>) {
+    #[inline]
+    pub fn set_alarm(&mut self, turn: &mut Turn<'_>) {
         if let (Some((due, _)), Some(silence)) = (self.deadline(turn.transport), &mut self.silence)
             && due.max(turn.now) < silence.alarm
         {

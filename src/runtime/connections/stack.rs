@@ -8,7 +8,7 @@ use crate::actor::{CloseReason, Connection, PayloadId, Time};
 use crate::runtime::event::Event;
 use crate::runtime::links::Links;
 use crate::runtime::mail::Mail;
-use crate::runtime::packet::{Content, Packet};
+use crate::runtime::packet::{Cargo, Content, Packet, Parcel};
 use crate::runtime::sender::Sender;
 
 pub(in crate::runtime) struct Stack<'a> {
@@ -67,7 +67,25 @@ impl Stack<'_> {
         self.turn(connection).tell(content);
     }
 
+    /// Takes in a packet, if its end [expects](End::takes_expected) it, and gives its message.
+    #[inline]
+    pub fn receive_expected(&mut self, id: PayloadId) -> Option<(Connection, Parcel)> {
+        let Packet { connection, content: Content::Data(flight), .. } = self.mail.packets.get_mut(id) else {
+            return None;
+        };
+        let Connections { ends, transport, .. } = &mut self.layer.tables[self.sender.slot as usize];
+        let end = ends.get_mut(*connection).filter(|_| flight.is_presumed && self.links.can_presume())?;
+        if !end.takes_expected(flight, self.now) {
+            return None;
+        }
+        self.mail.accounts.tally.traffic.wire_bytes += flight.acks_on_wire(transport);
+        let parcel = flight.cargo.take().and_then(Cargo::into_parcel).expect("only a message's flight is presumed");
+        self.mail.packets.remove(id);
+        Some((end.connection, parcel))
+    }
+
     /// Takes in a packet that has come to the peer.
+    #[inline(never)]
     pub fn receive(&mut self, event: Event, id: PayloadId) {
         let is_forgotten = self.links.config.network.hosts.class_of(event.to).nat_timeout.is_some_and(|timeout| {
             let end = self.layer.tables[self.sender.slot as usize].ends.get(self.mail.packets.get(id).connection);
@@ -85,6 +103,10 @@ impl Stack<'_> {
                 self.turn(connection).pass_up(Packet { content, ..packet });
             }
             Content::Stray if is_arrival => self.refuse_stray(event, packet),
+            // The end must not catch up first.
+            Content::Revoked(serial) => {
+                self.table().ends.get_mut(connection).into_iter().for_each(|end| end.presumed.revoke(serial));
+            }
             _ => {
                 let (ends, mut turn) = self.split(connection);
                 match ends.get_mut(connection).filter(|end| !end.has_ended()) {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::end::End;
 use super::ends::Ends;
-use crate::actor::{Connection, ConnectionTable, PeerId, SendError, prefetch};
+use crate::actor::{Connection, ConnectionTable, PeerId, SendError, Time, prefetch, prefetch_start};
 use crate::network::Transport;
 use crate::runtime::event::Event;
 use crate::runtime::packet::{Cargo, Content, Flight, Packet};
@@ -33,12 +33,22 @@ impl ConnectionLayer {
 
     /// Asks for the end that a packet is for, and for its message.
     pub fn prefetch_for(&self, slot: u32, packet: &Packet) {
-        if let Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) = &packet.content {
+        let mut needed = size_of::<End>();
+        if let Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), is_presumed, .. }) = &packet.content {
             prefetch(&*parcel.message);
+            needed = if *is_presumed { End::FOR_EXPECTED } else { needed };
         }
         if let Some(end) = self.tables.get(slot as usize).and_then(|table| table.ends.address_of(packet.connection)) {
-            prefetch(end);
+            prefetch_start(end, needed);
         }
+    }
+
+    /// What a handler that runs at this true time sees of the connections of its `slot`, if the protocol uses any.
+    #[inline(always)]
+    pub fn for_handler(&mut self, slot: u32, now: Time) -> Option<&mut (dyn ConnectionTable + 'static)> {
+        let table = self.tables.get_mut(slot as usize)?;
+        table.now = now;
+        Some(table)
     }
 
     /// How many messages wait at the ends.
@@ -52,6 +62,8 @@ pub(in crate::runtime) struct Connections {
     pub(super) transport: Transport,
     pub(super) life: u32,
     dials: u32,
+    /// That of the handler that is running.
+    now: Time,
     pub(super) ends: Ends,
     /// Whether the timer is set that looks for silent ends.
     pub(super) is_keeping_alive: bool,
@@ -61,11 +73,28 @@ pub(in crate::runtime) struct Connections {
 
 impl Connections {
     fn new(transport: Transport, life: u32) -> Self {
-        Self { transport, life, dials: 0, ends: Ends::default(), is_keeping_alive: false, current: None }
+        Self {
+            transport,
+            life,
+            dials: 0,
+            now: Time::ZERO,
+            ends: Ends::default(),
+            is_keeping_alive: false,
+            current: None,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
         self.ends.is_empty()
+    }
+
+    /// An end as it is now, for a handler that may be about to send on it.
+    #[inline]
+    fn caught_up(&mut self, connection: Connection) -> Option<(&mut End, &Transport)> {
+        self.ends.address_of(connection).into_iter().for_each(prefetch);
+        let end = self.ends.get_mut(connection)?;
+        end.catch_up(self.now, &self.transport);
+        Some((end, &self.transport))
     }
 
     /// In order.
@@ -86,15 +115,15 @@ impl ConnectionTable for Connections {
     }
 
     fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError> {
-        self.ends.get_mut(connection).ok_or(SendError::Closed)?.reserve(bytes, &self.transport)
+        self.caught_up(connection).map_or(Err(SendError::Closed), |(end, transport)| end.reserve(bytes, transport))
     }
 
-    fn backlog(&self, connection: Connection) -> Option<usize> {
-        self.ends.get(connection)?.backlog()
+    fn backlog(&mut self, connection: Connection) -> Option<usize> {
+        self.caught_up(connection)?.0.backlog()
     }
 
     fn is_writable(&mut self, connection: Connection) -> bool {
-        self.ends.get_mut(connection).is_some_and(|end| end.is_writable(&self.transport))
+        self.caught_up(connection).is_some_and(|(end, transport)| end.is_writable(transport))
     }
 
     fn shut_down(&mut self, connection: Connection) -> bool {

@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use crate::actor::{Connection, Duration, Time};
+use crate::actor::{Connection, Duration, PayloadId, Time};
 use crate::network::{Link, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::links::Links;
 use crate::runtime::mail::Mail;
-use crate::runtime::packet::{Content, Leg, Packet, Parcel};
+use crate::runtime::packet::{Content, Flight, Leg, Packet, Parcel};
 use crate::runtime::sender::Sender;
 
 /// A flight is at most this part of a queue, and takes at most this part of a round trip on a link.
@@ -43,10 +43,35 @@ impl Turn<'_> {
 
     #[inline(always)]
     pub fn send(&mut self, content: Content) {
-        let connection = self.connection.other_end(self.sender.me);
-        let id = self.mail.packets.insert(Packet { connection, sent: self.now, leg: Leg::Out, content });
+        let id = self.pack(content);
         self.links.send_packet(self.sender, self.connection.peer(), id, self.mail);
+    }
+
+    /// See [`Links::send_presuming`].
+    #[inline(always)]
+    pub fn send_presuming(&mut self, flight: Flight, arrival: &mut Time) -> Time {
+        let id = self.pack(Content::Data(Flight { is_presumed: true, ..flight }));
+        self.links.send_presuming(self.sender, self.connection.peer(), id, arrival, self.mail)
+    }
+
+    #[inline(always)]
+    fn pack(&mut self, content: Content) -> PayloadId {
+        let connection = self.connection.other_end(self.sender.me);
         self.has_sent = true;
+        self.mail.packets.insert(Packet { connection, sent: self.now, leg: Leg::Out, content })
+    }
+
+    pub fn acknowledge(&mut self, flight: Flight) {
+        if flight.is_presumed {
+            self.mail.accounts.tally.traffic.wire_bytes += flight.acks_on_wire(self.transport);
+        } else {
+            self.send(Content::Ack(flight));
+        }
+    }
+
+    /// Call it before putting off the acknowledgement of a flight.
+    pub fn revoke(&mut self, flight: &mut Flight) {
+        self.links.revoke(self.sender.me, self.now, self.connection, flight.take_presumption(), self.mail);
     }
 
     /// Has `content` given back at this time, as [`Leg::Retry`].
@@ -68,7 +93,7 @@ impl Turn<'_> {
     }
 
     pub fn drop_parcel(&mut self, parcel: Parcel) {
-        self.mail.drop_parcel(self.sender.me, self.now, self.connection.peer(), parcel);
+        self.mail.drop_parcel(self.sender.me, self.now, self.connection, parcel);
     }
 
     pub fn count_resent(&mut self, bytes: u32) {

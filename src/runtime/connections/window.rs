@@ -87,6 +87,7 @@ impl Window {
     }
 
     /// What a socket would take before it blocks.
+    #[inline]
     pub fn send_buffer(&self, transport: &Transport) -> u64 {
         let segments = self.size.max(transport.initial_window) / transport.segment;
         (u64::from(segments) * BUFFER_A_SEGMENT).min(transport.buffer.into())
@@ -115,6 +116,7 @@ impl Window {
         if wanted <= most { wanted } else { most - most % transport.segment }
     }
 
+    #[inline]
     pub fn on_sent(&mut self, flight: &mut Flight) {
         (flight.serial, self.next_serial) = (self.next_serial, self.next_serial.wrapping_add(1));
         match flight.attempt {
@@ -129,6 +131,7 @@ impl Window {
     }
 
     /// All of `flight` has arrived, or all of it is lost. [`adjust`](Self::adjust) must follow.
+    #[inline]
     pub fn settle(&mut self, flight: &Flight, news: &mut News, transport: &Transport) {
         let (is_lost, is_first) = (flight.lost > 0, flight.attempt == Attempt::First);
         self.in_flight -= flight.bytes;
@@ -171,6 +174,7 @@ impl Window {
     }
 
     /// Sets its size after an acknowledgement, which may have measured a delay.
+    #[inline]
     pub fn adjust(&mut self, news: &News, sample: Option<Sample>, now: Time, transport: &Transport) {
         if let Some(recovery) = &self.recovery
             && recovery.owed[0] == 0
@@ -190,8 +194,8 @@ impl Window {
             // Shadow counts packets, so the shortest message earns as much as a full segment.
             let in_packets = sample.map_or(0, |it| (it.segments * f64::from(transport.segment)) as u32);
             self.grow(news.delivered.max(in_packets), now, transport);
-        } else {
-            self.grow_if_used(news.delivered, sample, now, transport);
+        } else if self.is_used() {
+            self.grow_by_cubic(news.delivered, sample, now, transport);
         }
     }
 
@@ -200,10 +204,7 @@ impl Window {
         self.usage.was_full || (self.size < self.threshold && self.size / 2 < self.usage.most)
     }
 
-    fn grow_if_used(&mut self, acked: u32, sample: Option<Sample>, now: Time, transport: &Transport) {
-        if !self.is_used() {
-            return;
-        }
+    fn grow_by_cubic(&mut self, acked: u32, sample: Option<Sample>, now: Time, transport: &Transport) {
         let (cubic, segments) = (self.cubic.get_or_insert_default(), f64::from(self.size / transport.segment));
         sample.iter().for_each(|sample| cubic.note_delay(sample.delay));
         if self.size < self.threshold && sample.is_some_and(|sample| cubic.ends_slow_start(segments, &sample)) {
@@ -225,6 +226,7 @@ impl Window {
     }
 
     /// Call it before sending with nothing in flight, given for how long nothing was sent, and nothing heard.
+    #[inline]
     pub fn wake(&mut self, [unsent, unheard]: [Duration; 2], timeout: Duration, now: Time, transport: &Transport) {
         self.cubic.iter_mut().for_each(|cubic| cubic.skip(unheard, now));
         if transport.idle_restart && unsent > timeout {
@@ -234,6 +236,7 @@ impl Window {
     }
 
     /// Call it after sending. `has_more` says whether the window held anything back.
+    #[inline]
     pub fn note_use(&mut self, has_more: bool, timeout: Duration, now: Time, transport: &Transport) {
         let (is_full, usage) = (has_more || self.room() < transport.segment, &mut self.usage);
         if is_full || !is_before(self.acked_until, usage.until) || (!usage.was_full && self.in_flight > usage.most) {

@@ -2,7 +2,7 @@
 
 use super::host::{Port, drops_at_tail, time_on};
 use super::{Links, uplink};
-use crate::actor::{CloseReason, Duration, PayloadId, PeerId, mix};
+use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time, mix};
 use crate::network::{Link, MTU, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::lock;
@@ -55,6 +55,44 @@ impl Links {
         }
     }
 
+    /// Whether nothing will keep a flight that is sent now from its acknowledgement, as far as can be told.
+    #[inline]
+    pub fn can_presume(&self) -> bool {
+        self.config.has_plain_acks && self.conditions.is_calm() && self.control.is_none()
+    }
+
+    /// Sends a flight that has just been put in the pool, where it [can presume](Self::can_presume). It comes no sooner
+    /// than `arrival`, and sets that. Gives the time of its acknowledgement.
+    #[inline]
+    pub fn send_presuming(
+        &self,
+        sender: &mut Sender,
+        peer: PeerId,
+        id: PayloadId,
+        arrival: &mut Time,
+        mail: &mut Mail,
+    ) -> Time {
+        let (me, packet) = (sender.me, mail.packets.get(id));
+        let (now, body) = (packet.sent, Body::Packet { id, has_message: true, is_for_protocol: false });
+        mail.accounts.tally.traffic.wire_bytes += packet.content.on_wire(self.transport());
+        let event = sender.event(now, peer, None, body);
+        let (network, mut rng) = (&self.config.network, self.rng_for(&event, sender.life));
+        let at = (now + network.calm_delay(me, peer, &mut rng)).max(*arrival);
+        *arrival = at;
+        mail.accounts.digest(now, me, mix(peer.number().rotate_left(32), at.nanos()));
+        mail.outbox.push(Event { at, ..event });
+        at + network.calm_delay(peer, me, &mut rng)
+    }
+
+    /// Tells the sender of a flight that has come to `me` that its acknowledgement will not come as it has `presumed`.
+    pub fn revoke(&self, me: PeerId, now: Time, connection: Connection, presumed: Option<u32>, mail: &mut Mail) {
+        if let Some(serial) = presumed {
+            let (at, content) = (now + self.config.network.latency.least(), Content::Revoked(serial));
+            let body = mail.packet(Packet { connection: connection.other_end(me), sent: at, leg: Leg::Retry, content });
+            mail.outbox.push(Event::foremost(at, connection.peer(), body));
+        }
+    }
+
     /// Decides the fate of a packet whose turn on the uplink begins, unless it `is_lost` already.
     pub(super) fn launch_packet(&self, Transmission { event, life, .. }: Transmission, is_lost: bool, mail: &mut Mail) {
         let Event { at: now, from, to, body: Body::Packet { id, .. }, .. } = event else { return };
@@ -92,6 +130,9 @@ impl Links {
         if matches!(packet.content, Content::Offer(..)) {
             packet.content = Content::Dial(1, 0);
         }
+        if let Content::Data(flight) = &mut packet.content {
+            self.revoke(to, at, packet.connection, flight.take_presumption(), mail);
+        }
         let other = packet.connection.peer();
         if packet.content.needs_answer() && packet.is_under_way() {
             let back = Event { to: other, from: to, ..arrival };
@@ -104,7 +145,7 @@ impl Links {
             let body = mail.packet(Packet { connection: packet.connection.other_end(to), leg: Leg::Lost, ..packet });
             mail.outbox.push(Event { at: at + delay + MOMENT, body, ..back });
         } else if let Some(parcel) = packet.content.into_parcel() {
-            mail.drop_parcel(to, at, other, parcel);
+            mail.drop_parcel(to, at, packet.connection, parcel);
         }
     }
 
@@ -112,10 +153,10 @@ impl Links {
     pub fn refuse_packet(&self, arrival: Event, packet: Packet, mail: &mut Mail) {
         let (Event { at, from, to, .. }, is_dial) = (arrival, matches!(packet.content, Content::Dial(..)));
         let reaches_host =
-            !self.conditions.is_cut(from, to) && (!is_dial || self.config.network.hosts.is_reachable(to));
+            || !self.conditions.is_cut(from, to) && (!is_dial || self.config.network.hosts.is_reachable(to));
         if packet.is_under_way()
             && packet.content.needs_answer()
-            && reaches_host
+            && reaches_host()
             && lock(&self.config.vacant_hosts).contains(&to)
         {
             let content = if is_dial { Content::Broken(CloseReason::Refused) } else { Content::NoSuchEnd };
@@ -140,6 +181,11 @@ impl Links {
         is_forgotten: bool,
         mail: &mut Mail,
     ) -> Option<Packet> {
+        if !self.can_presume()
+            && let Packet { connection, content: Content::Data(flight), .. } = mail.packets.get_mut(id)
+        {
+            self.revoke(event.to, event.at, *connection, flight.take_presumption(), mail);
+        }
         if self.control.as_mut().is_some_and(|control| control.holds_back(&event)) {
             return None;
         }

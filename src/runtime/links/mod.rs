@@ -141,7 +141,10 @@ impl Links {
         }
         let life = sender.life;
         let event = sender.event(now, to, None, Body::Beat(Beat::Heartbeat { life, insists: false }));
-        let latency = self.pairs.latency_to(end).or_else(|| self.config.network.latency.certain(event.from, to));
+        let latency = match self.pairs.latency_to(end) {
+            None => self.config.network.latency.certain(event.from, to),
+            known => known,
+        };
         if let Some(due) = self.due_when_calm(|| event, life, size, latency, mail) {
             self.pairs.put(end, due, event.seq);
         }

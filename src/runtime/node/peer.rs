@@ -148,7 +148,7 @@ impl WiredPeer {
                 Ok(Some((message, it))) => {
                     let parcel = Parcel {
                         message,
-                        from: connection.peer(),
+                        is_from_dialler: !connection.is_outbound(),
                         op: None,
                         seq: number,
                         bytes: it.bytes as u32,

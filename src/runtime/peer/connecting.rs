@@ -11,11 +11,16 @@ use crate::runtime::event::{Body, Event};
 use crate::runtime::packet::{Content, Packet, Parcel};
 
 impl Actor {
-    pub(super) fn on_packet(&mut self, event: Event, id: PayloadId, is_for_protocol: bool, env: &mut Environment) {
+    #[inline(never)]
+    pub(super) fn on_packet(&mut self, event: &Event, id: PayloadId, is_for_protocol: bool, env: &mut Environment) {
         if is_for_protocol {
             self.tell_protocol(event.at, id, env);
+        } else if !self.delays.as_ref().is_some_and(|delays| delays.holds_any())
+            && let Some((connection, parcel)) = env.stack(&mut self.sender, event.at).receive_expected(id)
+        {
+            self.on_parcel(event.at, connection, parcel, true, env);
         } else {
-            env.stack(&mut self.sender, event.at).receive(event, id);
+            env.stack(&mut self.sender, event.at).receive(*event, id);
         }
         self.pass_upcalls(env);
     }
@@ -48,7 +53,10 @@ impl Actor {
         let Packet { connection, content, .. } = env.mail.packets.take(id);
         match content {
             Content::Offer(round_trip, tag) => self.on_offer(now, connection, round_trip, tag, env),
-            Content::Message(parcel) => self.on_parcel(now, connection, parcel, env),
+            Content::Message(parcel) => {
+                let is_wanted = env.stack(&mut self.sender, now).on_read(connection, parcel.bytes);
+                self.on_parcel(now, connection, parcel, is_wanted, env);
+            }
             Content::Part(bytes) => _ = env.stack(&mut self.sender, now).on_read(connection, bytes),
             Content::Event(event) if env.stack(&mut self.sender, now).on_told(connection, event) => {
                 let (me, peer) = (self.sender.me, connection.peer());
@@ -85,9 +93,9 @@ impl Actor {
         self.carry_out(now, had_joined, env);
     }
 
-    fn on_parcel(&mut self, now: Time, connection: Connection, parcel: Parcel, env: &mut Environment) {
-        let is_wanted = env.stack(&mut self.sender, now).on_read(connection, parcel.bytes);
-        let message = env.mail.unwrap(self.sender.me, now, connection.peer(), parcel);
+    #[inline(always)]
+    fn on_parcel(&mut self, now: Time, connection: Connection, parcel: Parcel, is_wanted: bool, env: &mut Environment) {
+        let message = env.mail.unwrap(self.sender.me, now, connection, parcel);
         if !is_wanted {
             env.mail.drop_datagram(message.to, message, DropCause::Dead);
         } else if env.links.control.as_mut().is_some_and(|control| control.drops(&message, &*env.mail.states)) {

@@ -70,7 +70,7 @@ impl Actor {
             }
             match (misdeed, &mut it.twin) {
                 (&Misdeed::Replay { every, .. }, _) => {
-                    let table = env.connections.tables.get_mut(actor.sender.slot as usize).map(|table| table as _);
+                    let table = env.connections.for_handler(actor.sender.slot, now).map(|table| table as _);
                     let send = it.recording.replay(&mut *env.mail.states, &env.config.kinds, table, &mut it.rng);
                     actor.count_acts(send.iter().count(), env);
                     env.aftermath.effects.extend(send);

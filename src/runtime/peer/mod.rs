@@ -19,6 +19,7 @@ use super::environment::Environment;
 use super::event::{Body, Event, Instruction};
 use super::failure::set_position;
 use super::lock;
+use super::packet::{Cargo, Content, Flight};
 use super::sender::Sender;
 use super::states::{Call, Checked, Resident, Role, States};
 use crate::actor::{Duration, Effect, OpId, PayloadId, PeerId, Rng, Start, Stream, Time, mix, prefetch};
@@ -127,7 +128,7 @@ impl Actor {
     }
 
     /// Asks the processor for what the protocol's handler will need besides the actor itself.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_for(&self, event: &Event, env: &Environment) {
         if event.is_the_detectors() {
             return self.watched.prefetch();
@@ -145,13 +146,23 @@ impl Actor {
     }
 
     /// Lets the protocol ask for what that memory points to.
-    #[inline]
+    #[inline(always)]
     pub fn anticipate(&self, event: &Event, env: &Environment) {
         match event.body {
             Body::Message { id, .. } => env.mail.states.anticipate(self.sender.slot, id),
             Body::Timer { id, .. } => env.mail.states.anticipate_timer(self.sender.slot, id),
             Body::Packet { id, .. } => env.connections.prefetch_for(self.sender.slot, env.mail.packets.get(id)),
             _ => {}
+        }
+    }
+
+    /// A message on a connection is one step further from its event, and so takes one more stage.
+    #[inline]
+    pub fn anticipate_parcel(&self, event: &Event, env: &Environment) {
+        if let Body::Packet { id, has_message: true, .. } = event.body
+            && let Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) = &env.mail.packets.get(id).content
+        {
+            env.mail.states.anticipate_parcel(self.sender.slot, &*parcel.message);
         }
     }
 
@@ -167,6 +178,7 @@ impl Actor {
                 self.deliver(event, id, env);
             }
             Body::Timer { id, life } if is_plain && life == self.sender.life => self.fire(event, id, env),
+            Body::Packet { id, is_for_protocol, .. } if is_plain => self.on_packet(event, id, is_for_protocol, env),
             _ => self.handle_in_general(*event, env),
         }
     }
@@ -212,7 +224,7 @@ impl Actor {
         Offered::Handled
     }
 
-    #[inline]
+    #[inline(always)]
     fn count_delivery(&mut self, message: &Event, env: &mut Environment) {
         self.received += 1;
         env.announce(|| following::stimulus_of(message));
@@ -241,7 +253,7 @@ impl Actor {
             | Body::Tick { .. }
             | Body::KeepAlive { .. }
             | Body::Contacts { .. } => env.discard(event),
-            Body::Packet { id, is_for_protocol, .. } => self.on_packet(event, id, is_for_protocol, env),
+            Body::Packet { id, is_for_protocol, .. } => self.on_packet(&event, id, is_for_protocol, env),
             Body::WorkDone => self.catch_up(now, false, env),
             Body::Uploaded => env.links.upload(&mut self.sender, now, &mut env.mail),
             Body::LingerOver { life } => self.end_linger_of(life, now, env),
@@ -419,7 +431,7 @@ impl Actor {
             slot: self.sender.slot,
             classes: &env.config.network.hosts,
             names: &env.config.names,
-            connections: env.connections.tables.get_mut(self.sender.slot as usize).map(|table| table as _),
+            connections: env.connections.for_handler(self.sender.slot, now),
             me: self.sender.me,
             now: self.delays.as_ref().map_or(now, |delays| delays.clock.read(now)),
             op,
@@ -489,7 +501,7 @@ impl Actor {
                     }
                 }
                 Effect::Accept(key, hops) => env.mail.accounts.note_acceptance(now, me, key, hops),
-                Effect::OnConnection(order) => env.stack(&mut self.sender, now).obey(order.0, order.1),
+                Effect::OnConnection(connection, order) => env.stack(&mut self.sender, now).obey(connection, order),
                 Effect::Arm(arming) => self.arm(now, &arming, env),
                 Effect::Cancel(id) => self.cancel(id, env),
                 Effect::Write => self.write(env),

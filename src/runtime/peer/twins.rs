@@ -22,7 +22,7 @@ impl Actor {
 
     /// Starts the second copy or, after that, ends a dial that went nowhere.
     pub(super) fn act_as_twins(&mut self, now: Time, twin: &mut Twin, parts: &Partition, env: &mut Environment) {
-        let reset = |connection| Effect::OnConnection(Box::new((connection, Order::Reset)));
+        let reset = |connection| Effect::OnConnection(connection, Order::Reset);
         let Some((start, mut rng)) = twin.birth.take() else {
             return env.aftermath.effects.extend(twin.misdialled.pop_front().map(reset));
         };
@@ -53,7 +53,7 @@ impl Actor {
         for effect in std::mem::take(&mut env.aftermath.effects) {
             let is_theirs = |peer| self.meets_second(peer, parts, env).map(|meets_second| meets_second != is_second);
             let dialled = match &effect {
-                Effect::OnConnection(order) if matches!(order.1, Order::Dial(_)) => Some(order.0),
+                Effect::OnConnection(connection, Order::Dial(_)) => Some(*connection),
                 _ => None,
             };
             if let Some(connection) = dialled.filter(|it| is_theirs(it.peer()) == Some(true)) {

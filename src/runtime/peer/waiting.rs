@@ -35,7 +35,12 @@ impl Delays {
 
     #[inline]
     pub fn holds(&self, event: &Event) -> bool {
-        (self.pauses > 0 || self.busy_until.is_some()) && event.waits_for_peer()
+        self.holds_any() && event.waits_for_peer()
+    }
+
+    #[inline]
+    pub fn holds_any(&self) -> bool {
+        self.pauses > 0 || self.busy_until.is_some()
     }
 
     pub fn hold(&mut self, event: Event, env: &mut Environment) {

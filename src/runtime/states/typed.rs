@@ -334,6 +334,14 @@ impl<P: Protocol> States for StatesOf<P> {
         }
     }
 
+    fn anticipate_parcel(&self, slot: u32, message: &dyn AnyMessage) {
+        if P::USES_CONNECTIONS
+            && let Some(Some(state)) = self.slots.get(slot as usize)
+        {
+            state.anticipate((message as &dyn Any).downcast_ref().expect(ONE_PROTOCOL));
+        }
+    }
+
     fn anticipate_timer(&self, slot: u32, timer: PayloadId) {
         if let Some(Some(state)) = self.slots.get(slot as usize) {
             state.anticipate_timer(self.payloads.timers.get(timer));
