@@ -157,17 +157,12 @@ impl Calendar {
         })
     }
 
-    /// Replaces `chunks` with the events of `window`, which must be the first. All chunks but the last
-    /// are full. `window_of` files the events that come nearer.
+    /// Replaces `chunks` with the events of `window`, which must be the first.
+    /// `window_of` files the events that come nearer.
     #[inline]
     pub fn take(&mut self, window: u64, chunks: &mut Vec<Chunk>, window_of: impl Fn(&Event) -> u64) {
-        let turns_page = window / PAGE != self.cursor / PAGE;
-        self.cursor = window;
-        if turns_page {
-            self.bring_nearer(window_of);
-        }
+        self.move_cursor(window, window_of);
         let bucket = self.windows.vacate(window);
-        self.len -= bucket.full.len() * CHUNK + bucket.last.len();
         if let ([chunk], []) = (&mut chunks[..], &bucket.full[..]) {
             // One small window follows another, and the bucket gets the chunk that has been read.
             chunk.clear();
@@ -177,10 +172,31 @@ impl Calendar {
         }
     }
 
+    /// Likewise, but adds them to `chunks`.
+    pub fn take_more(&mut self, window: u64, chunks: &mut Vec<Chunk>, window_of: impl Fn(&Event) -> u64) {
+        self.move_cursor(window, window_of);
+        self.add_chunks(window, chunks);
+    }
+
+    #[inline(always)]
+    fn move_cursor(&mut self, window: u64, window_of: impl Fn(&Event) -> u64) {
+        let turns_page = window / PAGE != self.cursor / PAGE;
+        self.cursor = window;
+        if turns_page {
+            self.bring_nearer(window_of);
+        }
+        let bucket = self.windows.vacate(window);
+        self.len -= bucket.full.len() * CHUNK + bucket.last.len();
+    }
+
     fn take_chunks(&mut self, window: u64, chunks: &mut Vec<Chunk>) {
         while let Some(chunk) = chunks.pop() {
             self.recycle(chunk);
         }
+        self.add_chunks(window, chunks);
+    }
+
+    fn add_chunks(&mut self, window: u64, chunks: &mut Vec<Chunk>) {
         let bucket = self.windows.vacate(window);
         chunks.append(&mut bucket.full);
         bucket.full.shrink_to(CHUNK);

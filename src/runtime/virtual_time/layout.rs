@@ -15,31 +15,38 @@ pub(crate) enum Threads {
 /// With fewer peers to a thread, or a shorter lookahead, windows hold too little to share.
 const PEERS_A_THREAD: usize = 10_000;
 const LOOKAHEAD_FOR_THREADS: Duration = Duration::from_micros(500);
-/// A window is shared out if the one before held this many events. Handing over costs about as
-/// much as a hundred.
-const EVENTS_FOR_THREADS: usize = 200;
+/// A peer with connections causes many more events, which are worth sharing if the windows are long too.
+const CONNECTED_PEERS_A_THREAD: usize = 500;
+/// Steps are shared out while they have this many events.
+const EVENTS_FOR_THREADS: usize = 16;
+const MOST_JOINED: u64 = 10;
 const MOST_THREADS: usize = 256;
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
     window_nanos: u64,
+    /// So many windows in a row can be run as one.
+    pub joined: u64,
     shards: u32,
     first_peers: u32,
     pub events_for_threads: usize,
 }
 
 impl Layout {
-    pub fn new(lookahead: Duration, peers: usize, threads: Threads) -> Self {
+    pub fn new(lookahead: Duration, peers: usize, has_connections: bool, threads: Threads) -> Self {
+        let peers_a_thread =
+            if has_connections && lookahead >= EPOCH { CONNECTED_PEERS_A_THREAD } else { PEERS_A_THREAD };
         let (shards, events_for_threads) = match threads {
             Threads::Exactly(threads) => (threads, 0),
             Threads::AtMost(_) if lookahead < LOOKAHEAD_FOR_THREADS => (1, 0),
-            Threads::AtMost(threads) => (threads.min(peers / PEERS_A_THREAD), EVENTS_FOR_THREADS),
+            Threads::AtMost(threads) => (threads.min(peers / peers_a_thread), EVENTS_FOR_THREADS),
         };
         // A length that divides the epoch, so that the driver seldom has to stop in mid-window.
         let epoch = EPOCH.as_nanos();
         let windows = (epoch.div_ceil(lookahead.as_nanos())..).find(|&windows| epoch.is_multiple_of(windows));
         Self {
             window_nanos: epoch / windows.unwrap_or(epoch),
+            joined: (lookahead.as_nanos() / epoch).clamp(1, MOST_JOINED),
             shards: shards.clamp(1, MOST_THREADS) as u32,
             first_peers: peers as u32,
             events_for_threads,
@@ -54,6 +61,16 @@ impl Layout {
     #[inline]
     pub fn start_of(self, window: u64) -> Time {
         Time::from_nanos(window.saturating_mul(self.window_nanos))
+    }
+
+    /// A step has all the windows that can be joined, from that of its `start` on.
+    #[inline]
+    pub fn end_of_steps(self, start: Time, steps: usize) -> Time {
+        self.start_of(self.window_of(start) + self.joined * steps as u64)
+    }
+
+    pub fn steps_in(self, span: Duration) -> usize {
+        span.as_nanos().div_ceil(self.window_nanos * self.joined).max(1) as usize
     }
 
     pub fn shards(self) -> usize {
@@ -76,9 +93,9 @@ impl Layout {
         self.first_peers.div_ceil(self.shards) as usize
     }
 
-    /// The slot of a peer, if it is one of the first.
-    #[inline]
-    pub fn fixed_slot(self, number: u32) -> Option<u32> {
-        (number < self.first_peers).then(|| if self.shards == 1 { number } else { number / self.shards })
+    /// The slot of a peer that is one of the first.
+    #[inline(always)]
+    pub fn fixed_slot(self, number: u32) -> u32 {
+        if self.shards == 1 { number } else { number / self.shards }
     }
 }

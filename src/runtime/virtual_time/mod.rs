@@ -8,6 +8,7 @@ mod by_hand;
 mod calendar;
 mod core;
 mod layout;
+mod lockstep;
 mod own_thread;
 mod shard;
 mod window;
@@ -27,12 +28,15 @@ use crate::observe::{Account, Note, Sightings, Snapshot, Tally, Timing, Traffic}
 use crate::population::Directory;
 use layout::Layout;
 pub(crate) use layout::Threads;
+use lockstep::Lockstep;
 use own_thread::OwnThread;
 use shard::{CoreGuard, Shard};
 use workers::Workers;
 
 /// Control goes back to the driver after about this many events.
 const EVENTS_A_TURN: usize = 50_000;
+/// Within a stretch of so many steps, idle time is not skipped.
+const MOST_STEPS: usize = 64;
 
 pub(crate) struct VirtualEngine {
     layout: Layout,
@@ -42,28 +46,32 @@ pub(crate) struct VirtualEngine {
     most_pending: usize,
     directory: Arc<Directory>,
     instructions: u32,
-    events_in_last_window: usize,
+    /// A running mean.
+    events_a_step: usize,
     /// All that was due before this has happened.
     reached: Time,
 }
 
 impl VirtualEngine {
     pub fn new(program: &dyn Program, world: &World, threads: Threads, tracing: Tracing) -> Self {
-        let (config, states) = (Arc::new(RunConfig::new(program.own_kinds(), world, tracing)), program.states());
+        let mut config = RunConfig::new(program.own_kinds(), world, tracing);
+        config.has_plain_acks = world.network.only_delays();
+        let (config, states) = (Arc::new(config), program.states());
         // Peers that share a thread's state affect each other at once. In windows of one instant, their order
         // does not depend on where the observer's observations cut the time.
         let isolation = program.isolation();
         let (lookahead, threads) =
-            isolation.map_or((config.lookahead, threads), |_| (Duration::from_nanos(1), Threads::AtMost(1)));
-        let (layout, most_pending) =
-            (Layout::new(lookahead, world.population.peers, threads), world.limits.pending_events);
+            isolation.map_or((config.longest_window(), threads), |_| (Duration::from_nanos(1), Threads::AtMost(1)));
+        let (layout, most_pending) = (
+            Layout::new(lookahead, world.population.peers, world.network.transport.is_some(), threads),
+            world.limits.pending_events,
+        );
         let shard = |index| {
             let env = Environment::new(Arc::clone(&config), states.sibling(layout.fixed_slots()));
             Shard::new(Core::new(env, layout, index, most_pending), isolation.is_some())
         };
         let shards: Arc<[Shard]> = (0..layout.shards()).map(shard).collect();
-        let shared = Arc::clone(&shards);
-        let workers = Workers::new(shards.len() - 1, Arc::new(move |index, run_limit| shared[index].run(run_limit)));
+        let workers = Workers::new(Lockstep::new(layout, Arc::clone(&shards)));
         let own_thread = isolation.map(|isolation| OwnThread::new(&shards, isolation, world.facts.seed));
         Self {
             layout,
@@ -73,27 +81,24 @@ impl VirtualEngine {
             most_pending,
             directory: Arc::clone(&config.directory),
             instructions: 0,
-            events_in_last_window: usize::MAX,
+            events_a_step: world.population.peers,
             reached: Time::ZERO,
         }
     }
 
-    /// Runs the next window on every shard that has a part in it. Returns the time reached.
-    fn run_window(&mut self, limit: Time) -> Time {
+    /// Runs all shards for about a turn's events, or for one step while those are sparse. Returns the time reached,
+    /// and the number of events.
+    fn run_stretch(&mut self, limit: Time) -> (Time, usize) {
         let first = self.shards.iter().filter_map(|shard| shard.core().first_window()).min();
-        let Some(window) = first.filter(|&window| self.layout.start_of(window) < limit) else {
-            self.events_in_last_window = 0;
-            return limit;
+        let Some(start) = first.map(|window| self.layout.start_of(window).max(self.reached)).filter(|&at| at < limit)
+        else {
+            return (limit, 0);
         };
-        let run_limit = RunLimit { time: limit.min(self.layout.start_of(window + 1)), events: usize::MAX };
-        self.events_in_last_window = if self.events_in_last_window >= self.layout.events_for_threads {
-            self.workers.run(self.shards.len(), run_limit)
-        } else {
-            let busy = self.shards.iter().filter(|shard| shard.core().first_window() == Some(window));
-            busy.map(|shard| shard.run(run_limit).events).sum()
-        };
-        self.exchange_transfers();
-        run_limit.time
+        let is_dense = self.events_a_step >= self.layout.events_for_threads;
+        let steps = if is_dense { (EVENTS_A_TURN / self.events_a_step.max(1)).clamp(1, MOST_STEPS) } else { 1 };
+        let (reached, events) = self.workers.run(start, self.layout.end_of_steps(start, steps).min(limit), is_dense);
+        self.events_a_step = self.events_a_step.midpoint(events / self.layout.steps_in(reached - start));
+        (reached, events)
     }
 
     /// Hosted code keeps readings of the system's clocks, so whatever looks at it must get the same clocks.
@@ -101,17 +106,6 @@ impl VirtualEngine {
         match &self.own_thread {
             Some(thread) => thread.with_its_clocks(work),
             None => work(),
-        }
-    }
-
-    fn exchange_transfers(&self) {
-        for (from, sender) in self.shards.iter().enumerate() {
-            for (to, sent) in sender.core().outgoing.iter_mut().enumerate().filter(|(_, it)| !it.events.is_empty()) {
-                let mut receiver = self.shards[to].core();
-                // The receiver files its transfers itself, unless it had no part in this window.
-                receiver.receive(from);
-                std::mem::swap(&mut receiver.incoming[from], sent);
-            }
         }
     }
 
@@ -130,7 +124,7 @@ impl VirtualEngine {
             pending += core.pending();
             failures.extend(core.failure.clone());
         }
-        match failures.into_iter().min_by_key(|failure| failure.peer) {
+        match failures.into_iter().min_by_key(|failure| (failure.at, failure.peer)) {
             Some(failure) => Err(failure),
             None if pending > self.most_pending => {
                 Err(Failure { at: now, peer: None, cause: Cause::Storm(self.most_pending) })
@@ -162,14 +156,14 @@ impl Engine for VirtualEngine {
             let reached = thread.advance(limit);
             return self.check(reached);
         } else if let [alone] = &self.shards[..] {
-            let reached = alone.run(RunLimit { time: limit, events: EVENTS_A_TURN }).reached;
+            let reached = alone.run(&mut alone.core(), RunLimit { time: limit, events: EVENTS_A_TURN }).reached;
             return self.check(reached);
         }
         let mut events = 0;
         loop {
-            let reached = self.run_window(limit);
+            let (reached, more) = self.run_stretch(limit);
             self.check(reached)?;
-            events += self.events_in_last_window;
+            events += more;
             if reached >= limit || events >= EVENTS_A_TURN {
                 return Ok(reached);
             }

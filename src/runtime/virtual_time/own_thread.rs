@@ -33,8 +33,11 @@ impl OwnThread {
             (isolation.prepare_thread)(seed);
             let _log = tracing::dispatcher::set_default(&log);
             for time in asked {
-                let run =
-                    || shards.upgrade().map_or(time, |it| it[0].run(RunLimit { time, events: EVENTS_A_TURN }).reached);
+                let run = || {
+                    shards.upgrade().map_or(time, |it| {
+                        it[0].run(&mut it[0].core(), RunLimit { time, events: EVENTS_A_TURN }).reached
+                    })
+                };
                 let _unless_dropped = answers.send(panic::catch_unwind(AssertUnwindSafe(run)));
             }
         };

@@ -28,7 +28,7 @@ pub(super) struct Shard {
 pub(super) struct CoreGuard<'a>(MutexGuard<'a, Option<Box<Core>>>);
 
 /// Keeps a core in [`RUNNING`] for as long as it lasts.
-struct Running<'a>(CoreGuard<'a>);
+struct Running<'a, 'b>(&'a mut CoreGuard<'b>);
 
 impl Shard {
     pub fn new(core: Core, is_isolated: bool) -> Self {
@@ -54,9 +54,9 @@ impl Shard {
         CoreGuard(lock(&self.core))
     }
 
-    pub fn run(&self, run_limit: RunLimit) -> Progress {
+    /// `core` is its own.
+    pub fn run(&self, core: &mut CoreGuard<'_>, run_limit: RunLimit) -> Progress {
         let executor = self.executor.as_ref().expect("the executor lasts as long as the shard");
-        let mut core = self.core();
         core.begin_turn(run_limit);
         core.swap_with_running();
         let _running = Running(core);
@@ -94,7 +94,7 @@ impl DerefMut for CoreGuard<'_> {
     }
 }
 
-impl Drop for Running<'_> {
+impl Drop for Running<'_, '_> {
     fn drop(&mut self) {
         self.0.swap_with_running();
     }

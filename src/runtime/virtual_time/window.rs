@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use super::calendar::{CHUNK, Chunk};
-use crate::runtime::event::{Event, Rank};
+use crate::runtime::event::Event;
 
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
 pub(super) type Mailbox = Range<u32>;
+
+const DIGIT_BITS: u32 = 8;
 
 pub(super) struct Window {
     /// For [`Event::rank`].
@@ -14,14 +16,15 @@ pub(super) struct Window {
     pub chunks: Vec<Chunk>,
     /// For each event, its addressee in the high half and its place among the chunks in the low.
     entries: Vec<u64>,
-    ranked: Vec<(Rank, u64)>,
+    /// Room for sorting.
+    scratch: Vec<u64>,
     /// The entries before this have been handed out.
     handed: usize,
 }
 
 impl Window {
     pub fn new(salt: u64) -> Self {
-        Self { salt, chunks: Vec::new(), entries: Vec::new(), ranked: Vec::new(), handed: 0 }
+        Self { salt, chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), handed: 0 }
     }
 
     /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
@@ -32,7 +35,46 @@ impl Window {
         for (index, chunk) in self.chunks.iter().enumerate() {
             self.entries.extend(chunk.iter().enumerate().map(|(place, event)| entry(event, index * CHUNK + place)));
         }
-        self.entries.sort_unstable();
+        match self.entries.len() {
+            0..=2 => self.entries.sort_unstable(),
+            3..=16 => self.sort_by_counting::<16>(),
+            17..=32 => self.sort_by_counting::<32>(),
+            33..=64 => self.sort_by_counting::<64>(),
+            _ => self.sort_by_radix(),
+        }
+    }
+
+    /// Counts the lower addressees for each of at most `MOST` entries. Unlike a usual sort, that has no branches to mispredict.
+    fn sort_by_counting<const MOST: usize>(&mut self) {
+        // Processors compare signed numbers the fastest.
+        let key = |entry: u64| ((entry >> 32) as u32).cast_signed() ^ i32::MIN;
+        let (mut keys, mut unsorted, mut taken) = ([i32::MAX; MOST], [0; MOST], [0u8; MOST]);
+        for (index, &entry) in self.entries.iter().enumerate().take(MOST) {
+            (keys[index], unsorted[index]) = (key(entry), entry);
+        }
+        for &entry in &unsorted[..self.entries.len()] {
+            let lower = keys.iter().map(|&other| u32::from(other < key(entry))).sum::<u32>() as usize % MOST;
+            self.entries[lower + usize::from(taken[lower])] = entry;
+            taken[lower] += 1;
+        }
+    }
+
+    fn sort_by_radix(&mut self) {
+        let bits = u32::BITS - self.entries.iter().fold(0, |all, entry| all | (entry >> 32) as u32).leading_zeros();
+        let passes = bits.div_ceil(DIGIT_BITS);
+        self.scratch.resize(self.entries.len(), 0);
+        for pass in 0..passes {
+            let (width, mut starts) = (bits.div_ceil(passes), [0u32; 1 << DIGIT_BITS]);
+            let digit = |entry: u64| (entry >> 32 >> (pass * width)) as usize % (1 << width) % (1 << DIGIT_BITS);
+            self.entries.iter().for_each(|&entry| starts[digit(entry)] += 1);
+            starts[..1 << width].iter_mut().fold(0, |sum, start| sum + std::mem::replace(start, sum));
+            for &entry in &self.entries {
+                let start = &mut starts[digit(entry)];
+                self.scratch[*start as usize] = entry;
+                *start += 1;
+            }
+            std::mem::swap(&mut self.entries, &mut self.scratch);
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -55,6 +97,14 @@ impl Window {
         let (start, addressee) = (self.handed, self.entries.get(self.handed)? >> 32);
         self.handed += self.entries[start..].iter().take_while(|&entry| entry >> 32 == addressee).count();
         Some((addressee as u32, start as u32..self.handed as u32))
+    }
+
+    /// The next addressee's mail, if all of it is `wanted`.
+    pub fn next_mailbox_if(&mut self, wanted: impl Fn(&Event) -> bool) -> Option<Mailbox> {
+        let (_, mailbox) = self.next_mailbox()?;
+        let is_wanted = mailbox.clone().all(|index| wanted(self.event(index)));
+        self.handed = if is_wanted { self.handed } else { mailbox.start as usize };
+        is_wanted.then_some(mailbox)
     }
 
     #[inline]
@@ -80,11 +130,16 @@ impl Window {
 
     fn arrange_several(&mut self, mailbox: &Mailbox) {
         let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
-        let rank = |&entry: &u64| (self.chunks[place(entry).0][place(entry).1].rank(self.salt), entry);
-        self.ranked.clear();
-        self.ranked.extend(entries.iter().map(rank));
-        self.ranked.sort_unstable();
-        entries.iter_mut().zip(&self.ranked).for_each(|(entry, (_, ranked))| *entry = *ranked);
+        let event = |entry: u64| &self.chunks[place(entry).0][place(entry).1];
+        // For a moment the high halves hold times, which are all within a second of the first.
+        let (addressee, first) = (entries[0] >> 32 << 32, event(entries[0]).at.nanos());
+        let offset = |entry: u64| event(entry).at.nanos().wrapping_sub(first).wrapping_add(1 << 31);
+        entries.iter_mut().for_each(|entry| *entry = offset(*entry) << 32 | *entry ^ addressee);
+        entries.sort_unstable();
+        for instant in entries.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|instant| instant.len() > 1) {
+            instant.sort_by_key(|&entry| event(entry).rank(self.salt));
+        }
+        entries.iter_mut().for_each(|entry| *entry = addressee | u64::from(*entry as u32));
     }
 
     #[inline]

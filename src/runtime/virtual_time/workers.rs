@@ -1,78 +1,86 @@
-//! Threads that help to run the shards of one window side by side.
+//! Threads that help to take the shards' steps. Each has a shard of its own, whose memory is in its cache.
 
-use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use async_channel::{Receiver, Sender};
+use super::lockstep::Lockstep;
+use crate::actor::Time;
 
-use super::core::{Progress, RunLimit};
-
-/// The next window usually follows within microseconds, and waking a sleeping thread takes longer.
+/// The next step usually follows within microseconds, and waking a sleeping thread takes longer.
 const SPIN: Duration = Duration::from_micros(300);
 
-type Job = (usize, RunLimit);
-type RunShard = dyn Fn(usize, RunLimit) -> Progress + Send + Sync;
+struct Shared {
+    lockstep: Lockstep,
+    wants_help: AtomicBool,
+    is_closed: AtomicBool,
+}
 
 pub(super) struct Workers {
-    run_shard: Arc<RunShard>,
-    jobs: Sender<Job>,
-    unclaimed: Receiver<Job>,
-    results: Receiver<thread::Result<Progress>>,
+    shared: Arc<Shared>,
     threads: Vec<JoinHandle<()>>,
 }
 
-fn receive<T>(channel: &Receiver<T>) -> Option<T> {
-    let began = Instant::now();
-    while channel.is_empty() && began.elapsed() < SPIN {
-        (0..16).for_each(|_| std::hint::spin_loop());
+/// Tries `step` until `is_over`, and calls `rest` whenever that has long been in vain.
+fn work(step: impl Fn(bool) -> bool, is_over: impl Fn() -> bool, rest: fn()) {
+    /// So many tries take a few microseconds.
+    const TRIES: u32 = 128;
+    let (mut tries, mut idle_since) = (0u32, None);
+    while !is_over() {
+        if step(tries.is_multiple_of(TRIES)) {
+            (tries, idle_since) = (0, None);
+            continue;
+        }
+        tries = tries.wrapping_add(1);
+        if tries.is_multiple_of(TRIES) && idle_since.get_or_insert_with(Instant::now).elapsed() > SPIN {
+            rest();
+        }
+        std::hint::spin_loop();
     }
-    channel.recv_blocking().ok()
 }
 
 impl Workers {
-    /// If the system refuses a thread, the others take on its share.
-    pub fn new(count: usize, run_shard: Arc<RunShard>) -> Self {
-        let (jobs, unclaimed) = async_channel::bounded::<Job>(count + 1);
-        let (finished, results) = async_channel::bounded(count + 1);
+    /// If the system refuses a thread, the caller takes on its share.
+    pub fn new(lockstep: Lockstep) -> Self {
+        let shared = Arc::new(Shared { lockstep, wants_help: false.into(), is_closed: false.into() });
         let log = tracing::dispatcher::get_default(Clone::clone);
-        let spawn = |index: usize| {
-            let (run_shard, unclaimed, finished, log) =
-                (run_shard.clone(), unclaimed.clone(), finished.clone(), log.clone());
-            let work = move || {
+        let spawn = |shard: usize| {
+            let (shared, log) = (Arc::clone(&shared), log.clone());
+            let help = move || {
                 let _log = tracing::dispatcher::set_default(&log);
-                while let Some((shard, run_limit)) = receive(&unclaimed) {
-                    let _unless_closed =
-                        finished.try_send(panic::catch_unwind(AssertUnwindSafe(|| run_shard(shard, run_limit))));
-                }
+                let step = |_| shared.wants_help.load(Relaxed) && shared.lockstep.try_step(shard);
+                work(step, || shared.is_closed.load(Relaxed), thread::park);
             };
-            thread::Builder::new().name(format!("peerlab-{index}")).spawn(work).ok()
+            thread::Builder::new().name(format!("peerlab-{shard}")).spawn(help).ok()
         };
-        let threads = (1..=count).filter_map(spawn).collect();
-        Self { run_shard, jobs, unclaimed, results, threads }
+        let threads = (1..shared.lockstep.shards()).filter_map(spawn).collect();
+        Self { shared, threads }
     }
 
-    /// Runs every shard, and returns the number of their events. The caller works too, and takes
-    /// any shard that no worker has got to, so a busy machine does not hold it up.
-    pub fn run(&self, shards: usize, run_limit: RunLimit) -> usize {
-        (1..shards).for_each(|shard| self.jobs.try_send((shard, run_limit)).expect("there is room for a job a shard"));
-        let (mut events, mut away) = ((self.run_shard)(0, run_limit).events, shards - 1);
-        while let Ok((shard, run_limit)) = self.unclaimed.try_recv() {
-            events += (self.run_shard)(shard, run_limit).events;
-            away -= 1;
-        }
-        for result in (0..away).filter_map(|_| receive(&self.results)) {
-            events += result.unwrap_or_else(|panic| panic::resume_unwind(panic)).events;
-        }
-        events
+    /// Runs all shards from `start` towards `end`, and gives the time reached and the number of events. The caller
+    /// has the first shard. It also takes any step that no worker has got to, so a busy machine does not hold it up.
+    pub fn run(&self, start: Time, end: Time, with_help: bool) -> (Time, usize) {
+        let Shared { lockstep, wants_help, .. } = &*self.shared;
+        let wake = || self.threads.iter().filter(|_| with_help).for_each(|it| it.thread().unpark());
+        wants_help.store(with_help, Relaxed);
+        lockstep.begin(start, end);
+        wake();
+        let step = |looks_at_others: bool| {
+            let shards = if looks_at_others { lockstep.shards() } else { 1 };
+            (0..shards).any(|shard| lockstep.try_step(shard)).then(wake).is_some()
+        };
+        work(step, || lockstep.is_over(), thread::yield_now);
+        lockstep.finish()
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.jobs.close();
+        self.shared.is_closed.store(true, Relaxed);
         for thread in self.threads.drain(..) {
+            thread.thread().unpark();
             let _reported_already = thread.join();
         }
     }

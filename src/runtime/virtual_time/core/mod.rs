@@ -2,12 +2,11 @@
 
 mod pairing;
 mod prefetch;
+mod slot_index;
 mod turn;
 
 use std::collections::BinaryHeap;
 use std::task::Waker;
-
-use rustc_hash::FxHashMap;
 
 use super::calendar::Calendar;
 use super::layout::Layout;
@@ -21,6 +20,7 @@ use crate::runtime::packet::Packet;
 use crate::runtime::peer::Actor;
 use crate::runtime::states::{MessageBatch, Resident};
 use prefetch::Prefetching;
+use slot_index::SlotIndex;
 pub(super) use turn::{Progress, RunLimit};
 use turn::{Soon, Turn};
 
@@ -74,10 +74,8 @@ pub(super) struct Core {
     soon: BinaryHeap<Soon>,
     /// What a failure kept a peer from reading.
     unread: Vec<Event>,
-    /// The first peers have fixed slots. Later ones borrow a slot while they live, so that memory
-    /// follows the live peers and not all who ever joined.
     slots: Vec<Slot>,
-    borrowed: FxHashMap<u32, u32>,
+    index: SlotIndex,
     returned: Vec<u32>,
     /// How many tasks have mail that they have not yet read.
     awake: usize,
@@ -108,7 +106,7 @@ impl Core {
             soon: BinaryHeap::new(),
             unread: Vec::new(),
             slots: (0..layout.fixed_slots()).map(Slot::new).collect(),
-            borrowed: FxHashMap::default(),
+            index: SlotIndex::new(layout),
             returned: Vec::new(),
             awake: 0,
             taken_in_until: Time::ZERO,
@@ -140,11 +138,11 @@ impl Core {
 
     /// The numbers of the peers that have borrowed a slot.
     pub fn later_peers(&self) -> impl Iterator<Item = u32> {
-        self.borrowed.keys().copied()
+        self.index.borrowers()
     }
 
     pub fn account(&self, number: u32) -> Option<(PeerId, Account)> {
-        self.slots[self.slot_of(number)? as usize].actor.account(&self.env)
+        self.slots[self.index.get(number)? as usize].actor.account(&self.env)
     }
 
     pub fn tally(&self) -> Tally {
@@ -184,11 +182,6 @@ impl Core {
         if transfer.events.capacity() > 4 * count.max(1024) {
             *transfer = Transfer { events: Vec::with_capacity(2 * count), ..Transfer::default() };
         }
-    }
-
-    #[inline]
-    fn slot_of(&self, number: u32) -> Option<u32> {
-        self.layout.fixed_slot(number).or_else(|| self.borrowed.get(&number).copied())
     }
 
     /// Schedules what the last batch caused. Doing that in one go lets its waits for memory overlap.

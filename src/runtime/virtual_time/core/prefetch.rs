@@ -18,6 +18,7 @@ const CACHED_BYTES: usize = 1 << 20;
 const FAR: usize = NEAR + 16;
 const NEAR: usize = BATCH + 12;
 const NEAREST: usize = 12;
+const LAST: usize = 5;
 
 pub(super) struct Prefetching {
     fewest_slots: usize,
@@ -75,29 +76,39 @@ impl Core {
         self.prefetch_far(next + FAR - NEAR);
         self.prefetch_near(next);
         self.prefetch_nearest(next + NEAREST - NEAR, &unread);
+        if !self.env.connections.tables.is_empty()
+            && let Some((slot, event)) = self.unhandled(next + LAST - NEAR, &unread)
+        {
+            slot.actor.anticipate_parcel(event, &self.env);
+        }
         self.prefetching.next = Some(next + 1);
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch_nearest(&self, index: usize, unread: &Mailbox) {
-        // Tasks need not run in the order of their mail, and an event that has been handled has no payload.
-        let is_in = |mailbox: &Mailbox| mailbox.contains(&(index as u32));
         if self.prefetching.has_states
-            && let Some((_, event)) = self.window.upcoming(index)
-            && let Some(slot) = self.slot_at(event)
-            && !self.window.is_handed_out(index) | is_in(&slot.mailbox) | is_in(unread)
+            && let Some((slot, event)) = self.unhandled(index, unread)
         {
             slot.actor.anticipate(event, &self.env);
         }
     }
 
-    #[inline]
+    /// Tasks need not run in the order of their mail, and an event that has been handled has no payload.
+    #[inline(always)]
+    fn unhandled(&self, index: usize, unread: &Mailbox) -> Option<(&Slot, &Event)> {
+        let is_in = |mailbox: &Mailbox| mailbox.contains(&(index as u32));
+        let event = self.window.upcoming(index)?.1;
+        let slot = self.slot_at(event)?;
+        (!self.window.is_handed_out(index) | is_in(&slot.mailbox) | is_in(unread)).then_some((slot, event))
+    }
+
+    #[inline(always)]
     fn slot(&self, number: u32) -> Option<&Slot> {
-        self.slots.get(self.slot_of(number)? as usize)
+        self.slots.get(self.index.get(number)? as usize)
     }
 
     /// The addressee's slot, if it has one.
-    #[inline]
+    #[inline(always)]
     fn slot_at(&self, event: &Event) -> Option<&Slot> {
         self.slot(event.to.number() as u32).filter(|slot| slot.actor.is_at(event.to))
     }
@@ -110,7 +121,7 @@ impl Core {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch_slot(&self, number: u32) {
         if let Some(slot) = self.slot(number) {
             prefetch(slot);
@@ -127,7 +138,7 @@ impl Core {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch_from_slot(&self, event: &Event) {
         if let Some(Slot { waker: Some(waker), actor, .. }) = self.slot_at(event) {
             if !event.is_the_detectors() {

@@ -84,10 +84,23 @@ impl Core {
             if !self.env.mail.outbox.is_empty() {
                 self.schedule_outbox();
             }
-            if self.failure.is_some() || (self.window.is_over() && !self.open_next()) {
+            if self.failure.is_some() {
+                self.skip_later_mail();
+            }
+            if self.window.is_over() && (self.failure.is_some() || !self.open_next()) {
                 return;
             }
             self.hand_out(spawn);
+        }
+    }
+
+    /// After a failure, only those peers need run that could fail sooner. The earliest failure is the same
+    /// however time is cut into windows.
+    #[cold]
+    fn skip_later_mail(&mut self) {
+        let failed = self.failure.as_ref().map_or(Time::NEVER, |failure| failure.at);
+        while let Some(mailbox) = self.window.next_mailbox_if(|mail| mail.at >= failed) {
+            self.unread.extend(mailbox.map(|index| *self.window.event(index)));
         }
     }
 
@@ -102,11 +115,14 @@ impl Core {
         if layout.shards() > 1 {
             (0..self.incoming.len()).for_each(|from| self.receive(from));
         }
-        let Some(window) = self.calendar.first_window().filter(|&window| layout.start_of(window) < limit) else {
+        let Some(mut window) = self.calendar.first_window().filter(|&window| layout.start_of(window) < limit) else {
             self.turn.progress.reached = limit;
             return false;
         };
         self.calendar.take(window, &mut self.window.chunks, |event| layout.window_of(event.at));
+        if layout.joined > 1 && self.window.chunks.len() > 2 {
+            window = self.join_windows(window, limit);
+        }
         self.window_end = layout.start_of(window + 1);
         if limit < self.window_end {
             self.window_end = limit;
@@ -121,6 +137,18 @@ impl Core {
         true
     }
 
+    /// Adds to the window that has been taken those that the lookahead allows, and gives the last. Each peer's memory is
+    /// then fetched once for more of its events.
+    fn join_windows(&mut self, first: u64, limit: Time) -> u64 {
+        let (layout, mut last) = (self.layout, first);
+        let is_within = |&next: &u64| next < first + layout.joined && layout.start_of(next) < limit;
+        while let Some(next) = self.calendar.first_window().filter(is_within) {
+            self.calendar.take_more(next, &mut self.window.chunks, |event| layout.window_of(event.at));
+            last = next;
+        }
+        last
+    }
+
     /// Fills the next batch of mailboxes and wakes their peers.
     #[inline]
     fn hand_out(&mut self, spawn: Spawn) {
@@ -129,7 +157,7 @@ impl Core {
             && self.env.mail.outbox.len() < MOST_UNSCHEDULED
             && let Some((number, mut mailbox)) = self.window.next_mailbox()
         {
-            let found = self.slot_of(number);
+            let found = self.index.get(number);
             if let Some(index) = found.filter(|&index| self.slots[index as usize].waker.is_some()) {
                 self.read_without_task(index as usize, &mut mailbox);
                 if !mailbox.is_empty() {
@@ -173,7 +201,7 @@ impl Core {
             self.slots.push(Slot::new(self.slots.len()));
             self.slots.len() as u32 - 1
         });
-        self.borrowed.insert(number, index);
+        self.index.lend(number, index);
         index
     }
 
@@ -204,7 +232,7 @@ impl Core {
             slot.waker.get_or_insert_with(|| waker.clone());
         } else {
             slot.waker = None;
-            self.returned.extend(self.borrowed.remove(&self.window.addressee(first)));
+            self.returned.extend(self.index.take_back(self.window.addressee(first)));
         }
         self.proceed(spawn);
         if is_occupied { Poll::Pending } else { Poll::Ready(()) }
@@ -217,7 +245,7 @@ impl Core {
         self.soon.clear();
         self.env.aftermath.effects.clear();
         self.env.aftermath.checked.clear();
-        self.failure.get_or_insert(failure);
+        self.failure = self.failure.take().into_iter().chain([failure]).min_by_key(|it| (it.at, it.peer));
     }
 
     /// Leaves in `mailbox` what it has not begun to handle.
@@ -227,7 +255,7 @@ impl Core {
         if mailbox.start == mailbox.end && self.soon.is_empty() { Ok(()) } else { self.read_rest(slot, mailbox) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_one(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
         let index = mailbox.start;
         if self.is_storm() {
@@ -282,9 +310,9 @@ impl Core {
 
     /// Takes out of the outbox, after its `earlier` events, those that fall inside the window. They are for the peer
     /// itself: that is what the lookahead means.
-    #[inline]
+    #[inline(always)]
     fn keep_soon(&mut self, earlier: usize) {
-        if self.env.mail.outbox.iter().skip(earlier).any(|event| event.at < self.window_end) {
+        if self.env.mail.outbox[earlier..].iter().any(|event| event.at < self.window_end) {
             self.move_to_soon(earlier);
         }
     }
