@@ -2,6 +2,7 @@
 
 mod ends;
 mod linux;
+mod presumed;
 mod properties;
 mod timing;
 

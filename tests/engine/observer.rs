@@ -156,6 +156,18 @@ fn a_panic_on_any_thread_ends_the_run_and_names_the_peer_and_time() {
 }
 
 #[test]
+fn the_earliest_panic_of_a_window_is_the_one_that_is_named() {
+    // The first peer has enough to do to be woken by itself.
+    let script = "[0, '1501ms', 'watch', 1], ".repeat(70) + "[0, '1508ms', 'panic', 0], [2, '1504ms', 'panic', 0]";
+    for threads in [1, 2, 3] {
+        let mut options = RunOptions::default();
+        (options.threads, options.force_threads) = (Some(threads), true);
+        let error = lab().run_with(&scripted(&script, ""), &options).unwrap_err();
+        assert!(error.to_string().starts_with("peer 2 panicked at virtual time 1.504s"), "{error}");
+    }
+}
+
+#[test]
 fn a_timer_loop_stops_at_its_limit() {
     for nanos in [0, 1] {
         let error = lab().run(&scripted(&format!("[2, '1s', 'spin', {nanos}]"), "")).unwrap_err();

@@ -112,6 +112,28 @@ fn threads_that_come_and_go_with_the_load_change_nothing() {
     assert_eq!(Lab::new().run(&scenario).unwrap().summary(), run(&scenario).summary());
 }
 
+/// Each peer's events of up to 100 ms are handled together, unless the observer stops the run in between.
+#[test]
+fn long_windows_change_nothing() {
+    for protocol in ["gossipsub', connections = 8, validate = '5ms", "host-cache"] {
+        let work = if protocol == "host-cache" {
+            "detector = { interval = '60ms', timeout = '1s' }"
+        } else {
+            "workload = [{ op = 'publish', count = 60, from = '5s' }]"
+        };
+        let scenario = scenario(&format!(
+            "duration = '10s'\npopulation.peers = 150\nprotocol = {{ kind = '{protocol}' }}\n{work}\n\
+             network.latency = {{ kind = 'uniform', min = '100ms', max = '110ms' }}\nobserve.final_check = false\n\
+             churn.session = {{ kind = 'exponential', mean = '3m' }}"
+        ));
+        let stopped = run(&with(scenario.clone(), &["observe.every=10ms"]));
+        for threads in [1, 3] {
+            let outcome = on_threads(&scenario, threads);
+            ["digest", "messages"].iter().for_each(|&it| assert_eq!(outcome.summary()[it], stopped.summary()[it]));
+        }
+    }
+}
+
 #[test]
 fn looking_more_often_changes_nothing_that_happens() {
     for seed in 300..324 {

@@ -11,7 +11,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use libp2p::kad::store::MemoryStore;
 use libp2p::kad::{self, KBucketKey, QueryId, QueryResult};
-use libp2p::swarm::{NetworkBehaviour, SwarmEvent};
+use libp2p::swarm::{ConnectionError, NetworkBehaviour, SwarmEvent};
 use libp2p::{PeerId, Swarm, identify};
 use peerlab::{
     Answer, Duration, Figures, Invariant, Key, OpId, Operation, Request, SettingError, Setup, Target, Truth, View,
@@ -73,7 +73,12 @@ impl Dht {
                 self.table.insert(peer);
                 old_peer.inspect(|old| _ = self.table.remove(old));
             }
-            kad::Event::OutboundQueryProgressed { result: QueryResult::Bootstrap(_), .. } => self.has_joined = true,
+            kad::Event::OutboundQueryProgressed { result: QueryResult::Bootstrap(_), stats, step, .. } => {
+                self.has_joined = true;
+                cx.count("bootstraps", step.last.into());
+                cx.count("bootstrap_lookups", 1);
+                cx.count("bootstrap_requests", stats.num_requests().into());
+            }
             kad::Event::OutboundQueryProgressed { id, result: QueryResult::GetClosestPeers(result), stats, .. } => {
                 let Some((op, key)) = self.lookups.remove(&id) else { return };
                 cx.count("lookups", 1);
@@ -114,6 +119,10 @@ impl App for Dht {
     fn on_event(&mut self, swarm: &mut Swarm<Behaviour>, cx: &mut Cx<'_, Self>, event: Event<Self>) {
         match event {
             SwarmEvent::Behaviour(BehaviourEvent::Kad(event)) => self.on_kad(*swarm.local_peer_id(), cx, event),
+            SwarmEvent::Dialing { .. } => cx.count("dials", 1),
+            SwarmEvent::ConnectionClosed { cause: Some(ConnectionError::KeepAliveTimeout), .. } => {
+                cx.count("closed_as_idle", 1)
+            }
             // Kademlia cannot tell by itself where a peer that has dialled it listens.
             SwarmEvent::Behaviour(BehaviourEvent::Identify(identify::Event::Received { peer_id, info, .. })) => {
                 info.listen_addrs
@@ -147,6 +156,9 @@ impl App for Dht {
 
     fn figures(view: &View<'_, Node<Self>>, figures: &mut Figures) {
         figures.distribution("table", view.peers().map(|(_, node)| node.app.table.len() as u64));
+        for name in ["bootstraps", "bootstrap_lookups", "bootstrap_requests", "dials", "closed_as_idle"] {
+            figures.set(name, view.counter(name) as f64);
+        }
         figures.set("requests_per_lookup", view.counter("requests") as f64 / view.counter("lookups") as f64);
     }
 

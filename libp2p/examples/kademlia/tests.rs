@@ -20,6 +20,8 @@ fn lookups_find_the_nearest_peer_and_traffic_goes_by_protocol() {
     // Each end of a connection identifies itself once.
     let identified = outcome.metric("messages.by_kind./ipfs/id/1.0.0.sent").unwrap();
     assert_eq!(Some(identified / 2.0), outcome.metric("connections.opened"));
+    // Every dial is one that a swarm has asked for.
+    assert_eq!(outcome.metric("protocol.dials").unwrap(), outcome.metric("connections.dialled").unwrap());
 }
 
 #[test]

@@ -70,3 +70,23 @@ impl<T: Debug> Debug for NewestFirst<T> {
         self.iter().collect::<BTreeMap<_, _>>().fmt(f)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::Rng;
+
+    #[test]
+    fn it_holds_what_a_plain_map_does() {
+        let (mut map, mut plain, rng) = (NewestFirst::default(), BTreeMap::new(), &mut Rng::new(1));
+        for step in 0..5_000u64 {
+            let key = Key(rng.below(20));
+            match rng.below(20) {
+                0 => _ = (map.retain(|value| value % 3 > 0), plain.retain(|_, value| *value % 3 > 0)),
+                1..6 => _ = (map.remove(key), plain.remove(&key)),
+                _ => assert_eq!(map.get_or_insert_with(key, || step), plain.entry(key).or_insert(step)),
+            }
+            assert_eq!((map.iter().count(), format!("{map:?}")), (plain.len(), format!("{plain:?}")));
+        }
+    }
+}

@@ -136,7 +136,7 @@ impl End {
     /// Takes in the presumed acknowledgements that have come by `now`.
     #[inline(always)]
     pub fn catch_up(&mut self, now: Time, transport: &Transport) {
-        if self.presumed.is_any_due(now) {
+        if self.presumed.has_news(now) {
             self.take_in_presumed(now, transport);
         }
     }
@@ -197,7 +197,7 @@ impl End {
             Some(cargo) if self.is_open() && !self.is_forgotten => {
                 let presumes = matches!(cargo, Cargo::Message(_))
                     && turn.links.can_presume()
-                    && self.presumed.has_room()
+                    && self.presumed.has_room_for(cargo.size())
                     && !self.needs_acks(turn.transport);
                 self.outbox.send_fresh(cargo, presumes.then_some(&mut self.presumed), turn);
             }
@@ -293,7 +293,11 @@ impl End {
             (Leg::Lost, Content::Ack(flight)) => self.on_silence(flight, turn),
             (Leg::Lost, content) => self.on_no_answer(content, turn),
             (Leg::Retry, Content::Alarm) => self.outbox.on_alarm(sent, turn),
-            (Leg::Retry, Content::AckDue) => self.outbox.set_alarm(turn),
+            (Leg::Retry, Content::AckDue) => match self.presumed.take_due(turn.now) {
+                Some((_, flight)) if turn.may_be_stopped() => turn.let_arrive(Content::Ack(flight)),
+                Some((_, flight)) => self.on_arrival(Content::Ack(flight), turn),
+                None => {}
+            },
             (Leg::Retry, content) if self.question.is_some() => self.ask(content, turn),
             (Leg::Retry, _) => {}
         }
@@ -413,7 +417,11 @@ impl End {
             turn.tell(Content::Event(ConnectionEvent::Writable));
         }
         if self.presumed.lack_alarms() && self.needs_acks(turn.transport) {
-            self.presumed.await_all().for_each(|due| turn.retry(due, Content::AckDue));
+            self.await_presumed(turn);
         }
+    }
+
+    pub fn await_presumed(&mut self, turn: &mut Turn<'_>) {
+        self.presumed.await_all().for_each(|due| turn.await_ack(due));
     }
 }

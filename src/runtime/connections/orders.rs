@@ -140,6 +140,10 @@ impl Stack<'_> {
         }
     }
 
+    pub fn await_presumed_acks(&mut self) {
+        self.with_ends(&|end| end.presumed.lack_alarms(), End::await_presumed);
+    }
+
     pub fn part(&mut self, parting: Parting) {
         match parting {
             Parting::Close => {

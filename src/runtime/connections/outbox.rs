@@ -183,7 +183,7 @@ impl Outbox {
         turn.send(Content::Data(flight));
     }
 
-    /// [`set_alarm`](Self::set_alarm) must follow, at the same instant, if anything is unanswered.
+    /// [`set_alarm`](Self::set_alarm) must follow, unless the acknowledgement was not [needed](Self::needs_acks).
     #[inline(always)]
     pub fn on_ack(&mut self, mut flight: Flight, now: Time, transport: &Transport) {
         let (serial, mut news) = (flight.serial, News::default());

@@ -3,20 +3,22 @@
 //! Where links have no rate and lose nothing, a sender can work out when the acknowledgement of a flight will
 //! come. It notes that time, and takes the acknowledgement in when it next looks at the connection. If the other
 //! end does anything but acknowledge at once, it revokes the presumption, and that news is never the later one.
+//!
+//! An acknowledgement gets an alarm, and then arrives like any other, if its end comes to wait for it, or a fault begins.
 
-use crate::actor::{Duration, Time};
+use crate::actor::Time;
 use crate::runtime::packet::{Attempt, Flight};
 
 /// Further flights get events.
 const MOST: usize = 5;
 
 #[derive(Clone, Copy, Default)]
-#[repr(C, packed(4))]
+#[repr(C, packed(2))]
 struct Ack {
     due: Time,
-    round_trip_micros: u32,
-    bytes: u32,
+    sent: Time,
     serial: u32,
+    bytes: u16,
 }
 
 #[derive(Default)]
@@ -37,18 +39,17 @@ impl PresumedAcks {
     }
 
     #[inline]
-    pub fn has_room(&self) -> bool {
-        self.count == 0 || (usize::from(self.count) < MOST && !self.are_awaited)
+    pub fn has_room_for(&self, bytes: u32) -> bool {
+        bytes <= u16::MAX.into() && (self.count == 0 || (usize::from(self.count) < MOST && !self.are_awaited))
     }
 
     #[inline]
     pub fn add(&mut self, serial: u32, bytes: u32, sent: Time, due: Time) {
-        let round_trip_micros = ((due - sent).as_nanos() / 1_000).try_into().unwrap_or(u32::MAX);
         let mut place = usize::from(self.count);
         while place > 0 && { self.acks[place - 1].due } <= due {
             (self.acks[place], place) = (self.acks[place - 1], place - 1);
         }
-        self.acks[place] = Ack { due, round_trip_micros, bytes, serial };
+        self.acks[place] = Ack { due, sent, serial, bytes: bytes as u16 };
         (self.count, self.are_awaited) = (self.count + 1, false);
     }
 
@@ -60,17 +61,22 @@ impl PresumedAcks {
     }
 
     #[inline]
-    pub fn is_any_due(&self, now: Time) -> bool {
+    fn is_any_due(&self, now: Time) -> bool {
         self.all().last().is_some_and(|ack| { ack.due } <= now)
+    }
+
+    /// Whether one that has no alarm has come by `now`.
+    #[inline]
+    pub fn has_news(&self, now: Time) -> bool {
+        self.is_any_due(now) && !self.are_awaited
     }
 
     /// The earliest, with its time, if it has come by `now`.
     #[inline]
     pub fn take_due(&mut self, now: Time) -> Option<(Time, Flight)> {
-        let Ack { due, round_trip_micros, bytes, serial } = *self.all().last().filter(|_| self.is_any_due(now))?;
+        let Ack { due, sent, serial, bytes } = *self.all().last().filter(|_| self.is_any_due(now))?;
         self.count -= 1;
-        let sent = due - Duration::from_micros(round_trip_micros.into());
-        Some((due, Flight { serial, sent, attempt: Attempt::First, is_last: true, ..Flight::needless(bytes) }))
+        Some((due, Flight { serial, sent, attempt: Attempt::First, is_last: true, ..Flight::needless(bytes.into()) }))
     }
 
     #[inline]

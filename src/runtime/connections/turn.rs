@@ -80,6 +80,30 @@ impl Turn<'_> {
         self.mail.outbox.push(self.sender.event(at, self.sender.me, None, body));
     }
 
+    /// The alarm comes after any revocation, and before the acknowledgements of later flights.
+    pub fn await_ack(&mut self, at: Time) {
+        let body = self.mail.packet(Packet {
+            connection: self.connection,
+            sent: at,
+            leg: Leg::Retry,
+            content: Content::AckDue,
+        });
+        let seq = self.sender.next_seq() | 1 << 31;
+        self.mail.outbox.push(Event { seq, ..Event::foremost(at, self.sender.me, body) });
+    }
+
+    /// Whether what comes from the other end now might not get through.
+    pub fn may_be_stopped(&self) -> bool {
+        self.links.control.is_some() || self.links.conditions.is_cut(self.connection.peer(), self.sender.me)
+    }
+
+    /// Has `content` come from the other end at once, past whatever now stands in its way.
+    pub fn let_arrive(&mut self, content: Content) {
+        let body = self.mail.packet(Packet { connection: self.connection, sent: self.now, leg: Leg::Out, content });
+        let event = self.sender.event(self.now, self.sender.me, None, body);
+        self.mail.outbox.push(Event { from: self.connection.peer(), ..event });
+    }
+
     /// Queues something for the protocol.
     #[inline(always)]
     pub fn tell(&mut self, content: Content) {

@@ -36,6 +36,13 @@ impl Actor {
         }
     }
 
+    /// From here on, the acknowledgements that it has presumed come as events. Their alarms are left in the outbox.
+    pub fn await_presumed_acks(&mut self, now: Time, env: &mut Environment) {
+        if self.presence != Presence::Gone {
+            env.stack(&mut self.sender, now).await_presumed_acks();
+        }
+    }
+
     fn pass_upcalls(&mut self, env: &mut Environment) {
         while let Some(upcall) = env.connections.upcalls.pop_front() {
             match (&mut self.delays, upcall.body) {

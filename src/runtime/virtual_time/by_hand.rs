@@ -25,6 +25,7 @@ impl VirtualEngine {
     pub fn control_links<T>(&mut self, now: Time, change: impl FnOnce(&mut LinkControl) -> T) -> T {
         let mut core = self.shards[0].core();
         core.dissolve_pairs(self.reached);
+        core.await_presumed_acks(self.reached);
         let links = core.env.links.control.get_or_insert_default();
         let result = change(links);
         for event in links.take_released() {

@@ -147,6 +147,9 @@ impl Engine for VirtualEngine {
             if conditions.has_partition() {
                 core.dissolve_pairs(self.reached);
             }
+            if !conditions.is_calm() {
+                core.await_presumed_acks(self.reached);
+            }
             core.env.set_conditions(conditions);
         }
     }

@@ -163,3 +163,39 @@ fn entry(event: &Event, place: usize) -> u64 {
 fn place(entry: u64) -> (usize, usize) {
     (entry as u32 as usize / CHUNK, entry as u32 as usize % CHUNK)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::{PeerId, Rng, Time};
+    use crate::runtime::event::Body;
+
+    #[test]
+    fn mail_of_any_amount_comes_by_addressee_and_then_by_rank() {
+        for seed in 0..400 {
+            let (rng, mut window) = (&mut Rng::new(seed), Window::new(seed));
+            let (peers, instants) = (1 << rng.below(33), 1 << rng.below(27));
+            let event = |seq| {
+                let (to, from) = (PeerId::new(rng.below(peers)), PeerId::new(rng.below(3)));
+                Event {
+                    at: Time::from_nanos(5_000_000_000 + rng.below(instants)),
+                    to,
+                    from,
+                    seq,
+                    op: None,
+                    body: Body::Uploaded,
+                }
+            };
+            let mut events: Vec<Event> = (0..seed as u32 / 2).map(event).collect();
+            window.chunks = events.chunks(1 + seed as usize % CHUNK).map(Vec::from).collect();
+            window.sort();
+            let mut order = Vec::new();
+            while let Some((_, mailbox)) = window.next_mailbox() {
+                window.arrange(&mailbox);
+                order.extend(mailbox.map(|index| window.event(index).seq));
+            }
+            events.sort_by_key(|event| (event.to, event.rank(seed)));
+            assert_eq!(order, Vec::from_iter(events.iter().map(|event| event.seq)), "seed {seed}");
+        }
+    }
+}

@@ -1,4 +1,5 @@
-//! A shard's part in [pairs](crate::runtime::links::Pairs): making them, and bringing them up to date for others.
+//! A shard's part in what travels without events: the heartbeats of [pairs](crate::runtime::links::Pairs), and presumed
+//! acknowledgements.
 
 use super::Core;
 use crate::actor::{PeerId, Time};
@@ -23,6 +24,14 @@ impl Core {
         if std::mem::replace(&mut self.taken_in_until, now) != now && !self.env.links.pairs.is_empty() {
             self.env.links.pairs.begin(None);
             self.slots.iter_mut().for_each(|slot| _ = slot.actor.take_in_heartbeats(now, &mut self.env));
+        }
+    }
+
+    /// Call it before any fault of the network begins.
+    pub fn await_presumed_acks(&mut self, now: Time) {
+        if self.env.config.network.transport.is_some() && self.env.links.can_presume() {
+            self.slots.iter_mut().for_each(|slot| slot.actor.await_presumed_acks(now, &mut self.env));
+            self.schedule_outbox();
         }
     }
 

@@ -70,3 +70,25 @@ impl SlotIndex {
         self.borrowed.keys().copied()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::{Duration, Rng};
+    use crate::runtime::Threads;
+
+    #[test]
+    fn it_finds_those_who_hold_a_slot_and_nobody_else() {
+        let mut index = SlotIndex::new(Layout::new(Duration::from_millis(1), 10, false, Threads::Exactly(2)));
+        let (mut lent, rng) = (FxHashMap::default(), &mut Rng::new(1));
+        for step in 0..20_000 {
+            let number = 10 + rng.below(u64::from(step) / 10 + 1) as u32 * 3;
+            match lent.remove(&number) {
+                Some(slot) => assert_eq!(index.take_back(number), Some(slot)),
+                None => index.lend(number, *lent.entry(number).or_insert(step)),
+            }
+            let asked = rng.below(u64::from(step) / 3 + 12) as u32;
+            assert_eq!(index.get(asked), if asked < 10 { Some(asked / 2) } else { lent.get(&asked).copied() });
+        }
+    }
+}
