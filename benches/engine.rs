@@ -9,7 +9,7 @@ mod measure;
 
 use std::path::Path;
 
-use measure::{Run, header, medians, print_mean};
+use measure::{Run, header, medians, medians_of_three, print_mean};
 
 /// The bare loop gets the same allocator as the program.
 #[global_allocator]
@@ -82,12 +82,30 @@ fn timing() {
     }
 }
 
-/// Small scenarios stay on one thread whatever is asked, so these are the ones that split.
+fn built_in_names() -> Vec<String> {
+    let files = std::fs::read_dir("scenarios").expect("the built-in scenarios").flatten();
+    let mut names: Vec<String> =
+        files.filter_map(|it| Some(it.file_name().to_str()?.strip_suffix(".toml")?.into())).collect();
+    names.sort();
+    names
+}
+
+/// Times include the final check. Scenarios that stay on one thread, whatever is asked, are left out.
 fn threads() {
-    header(&["Built-in scenario", "Two threads over one"]);
-    for name in ["percolation", "percolation-classes", "percolation-million", "relay"] {
-        let [gain] = medians(|| [Run::of(program(), name, &[], 2).rate() / run(name, &[]).rate()]);
-        println!("| `{name}` | {gain:.2} |");
+    header(&["Scenario", "Seconds on one thread", "Two threads over one"]);
+    let (names, mut cases) = (built_in_names(), vec![("benches/scenarios/gossipsub-steady.toml", None)]);
+    cases.push(("chord-churn", Some("population.peers=20000")));
+    cases.extend(names.iter().map(|name| (name.as_str(), None)));
+    for (name, setting) in cases {
+        let on = |threads| Run::of(program(), name, setting.as_slice(), threads);
+        if on(2).timed("threads") > 1.0 {
+            let [seconds, gain] = medians_of_three(|| {
+                let [one, two] = [1, 2].map(on);
+                assert_eq!(one.summary, two.summary, "threads have changed the result of {name}");
+                [one.timed("wall_seconds"), one.timed("wall_seconds") / two.timed("wall_seconds")]
+            });
+            println!("| `{name}` {} | {seconds:.1} | {gain:.2} |", setting.unwrap_or_default());
+        }
     }
 }
 
@@ -114,6 +132,7 @@ fn scale() {
         "percolation-million",
         "benches/scenarios/ring-million.toml",
         "benches/scenarios/relay-ten-million.toml",
+        "benches/scenarios/hierarchy-ten-million.toml",
     ] {
         let it = Run::of(program(), scenario, &[], 2);
         let (seconds, messages, memory) =
@@ -129,12 +148,8 @@ fn scale() {
 
 fn final_check() {
     header(&["Scenario", "Verdict", "Seconds without the final check", "With it, as a multiple"]);
-    let files = std::fs::read_dir("scenarios").expect("the built-in scenarios").flatten();
-    let mut names: Vec<String> =
-        files.filter_map(|it| Some(it.file_name().to_str()?.strip_suffix(".toml")?.into())).collect();
-    names.sort();
     let mut ratios = Vec::new();
-    for name in names {
+    for name in built_in_names() {
         let it = Run::of(program(), &name, &[], 1);
         let (verdict, ratio) =
             (it.summary["verdict"].as_str().unwrap_or_default(), it.timed("wall_seconds") / it.seconds());

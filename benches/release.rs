@@ -1,7 +1,7 @@
 //! Today's speed beside the last release's, or that of the commit `PEERLAB_BASE`, on one thread, as medians of three rounds.
 //!
 //! `cargo bench --bench release [-- PART...]` runs the named parts, or all of them. Both programs get the
-//! scenario files of that commit.
+//! built-in scenarios of that commit. Rates leave out the final check, and times include it.
 
 #[path = "support/measure.rs"]
 mod measure;
@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-use measure::{Run, header, medians_of_three, print_mean};
+use measure::{Run, geometric_mean, header, medians_of_three, print_mean};
 use serde_json::Value;
 
 const SCENARIOS: [&str; 6] =
@@ -34,29 +34,54 @@ type Case<'a> = &'a dyn Fn(&Path) -> Run;
 /// Prints a row for each case.
 fn compare<Name: std::fmt::Display>(what: &str, cases: Vec<(Name, Case<'_>)>) {
     let rates = format!("Million a second, {}", release::commit());
-    header(&[what, "Million deliveries", &rates, "Now", "Ratio", "Peak MiB, then", "Now"]);
-    let mut ratios = Vec::new();
+    header(&[what, "Million deliveries", &rates, "Now", "Ratio", "Time, then over now", "Peak MiB, then", "Now"]);
+    let (mut ratios, mut speeds) = (Vec::new(), Vec::new());
     for (name, run) in cases {
-        let [delivered, then, now, ratio, memory_then, memory_now] = medians_of_three(|| {
+        let [delivered, then, now, ratio, speed, memory_then, memory_now] = medians_of_three(|| {
             let [old, new] = programs().map(|program| run(&program));
             let [memory_then, memory_now] = [&old, &new].map(|it| it.timed("peak_rss_bytes") / MEBIBYTE);
             let [delivered, then, now] = [new.count("/messages/delivered"), old.rate(), new.rate()].map(|it| it / 1e6);
-            [delivered, then, now, now / then, memory_then, memory_now]
+            [
+                delivered,
+                then,
+                now,
+                now / then,
+                old.timed("wall_seconds") / new.timed("wall_seconds"),
+                memory_then,
+                memory_now,
+            ]
         });
         println!(
-            "| {name} | {delivered:.1} | {then:.2} | {now:.2} | {ratio:.2} | {memory_then:.0} | {memory_now:.0} |"
+            "| {name} | {delivered:.1} | {then:.2} | {now:.2} | {ratio:.2} | {speed:.2} | {memory_then:.0} | {memory_now:.0} |"
         );
         ratios.push(ratio);
+        speeds.push(speed);
     }
-    print_mean(&ratios);
+    println!(
+        "\nGeometric means: {:.2} for the rates, and {:.2} for the times",
+        geometric_mean(&ratios),
+        geometric_mean(&speeds)
+    );
+}
+
+fn built_in(name: &str) -> PathBuf {
+    release::folder().join(format!("scenarios/{name}.toml"))
+}
+
+fn compare_files<const COUNT: usize>(files: [PathBuf; COUNT]) {
+    let runs = files.map(|file| {
+        let name = format!("`{}`", file.file_stem().unwrap_or_default().display());
+        (name, move |program: &Path| Run::of(program, &file.to_string_lossy(), &[], 1))
+    });
+    compare("Scenario", runs.iter().map(|(name, run)| (name, run as _)).collect());
 }
 
 fn scenarios() {
-    let runs = SCENARIOS.map(|name| {
-        let file = release::folder().join(format!("scenarios/{name}.toml"));
-        (format!("`{name}`"), move |program: &Path| Run::of(program, &file.to_string_lossy(), &[], 1))
-    });
-    compare("Scenario", runs.iter().map(|(name, run)| (name, run as _)).collect());
+    compare_files(SCENARIOS.map(built_in));
+}
+
+fn connections() {
+    compare_files(["benches/scenarios/gossipsub-steady.toml".into(), built_in("gossipsub-waku")]);
 }
 
 fn relay() {
@@ -110,5 +135,11 @@ fn explore() {
 }
 
 fn main() {
-    measure::run_parts(&[("scenarios", scenarios), ("explore", explore), ("relay", relay), ("protocols", protocols)]);
+    measure::run_parts(&[
+        ("scenarios", scenarios),
+        ("connections", connections),
+        ("explore", explore),
+        ("relay", relay),
+        ("protocols", protocols),
+    ]);
 }

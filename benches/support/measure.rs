@@ -94,9 +94,12 @@ pub fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
 }
 
+pub fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
+}
+
 pub fn print_mean(ratios: &[f64]) {
-    let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
-    println!("\nGeometric mean of the ratios: {mean:.2}");
+    println!("\nGeometric mean of the ratios: {:.2}", geometric_mean(ratios));
 }
 
 /// Runs the parts that the command line names, or all of them.
