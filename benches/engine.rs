@@ -98,12 +98,14 @@ fn threads() {
     cases.extend(names.iter().map(|name| (name.as_str(), None)));
     for (name, setting) in cases {
         let on = |threads| Run::of(program(), name, setting.as_slice(), threads);
-        if on(2).timed("threads") > 1.0 {
-            let [seconds, gain] = medians_of_three(|| {
+        let is_huge = name.ends_with("million");
+        if is_huge || on(2).timed("threads") > 1.0 {
+            let round = || {
                 let [one, two] = [1, 2].map(on);
                 assert_eq!(one.summary, two.summary, "threads have changed the result of {name}");
                 [one.timed("wall_seconds"), one.timed("wall_seconds") / two.timed("wall_seconds")]
-            });
+            };
+            let [seconds, gain] = if is_huge { round() } else { medians_of_three(round) };
             println!("| `{name}` {} | {seconds:.1} | {gain:.2} |", setting.unwrap_or_default());
         }
     }

@@ -32,6 +32,8 @@ pub(crate) enum Body {
     Packet {
         id: PayloadId,
         has_message: bool,
+        /// The id of that message, if it is in the pool.
+        pooled: Option<PayloadId>,
         is_for_protocol: bool,
     },
     /// It is time to look for connections that have been silent.
@@ -130,6 +132,15 @@ pub(super) type Rank = (Time, u64, u32);
 const DRIVER: PeerId = PeerId::new(u64::MAX);
 
 impl Body {
+    /// The message that it has in the pool, by itself or in a packet.
+    #[inline]
+    pub fn pooled_message(&mut self) -> Option<&mut PayloadId> {
+        match self {
+            Self::Message { id, .. } | Self::Packet { pooled: Some(id), .. } => Some(id),
+            _ => None,
+        }
+    }
+
     #[inline]
     pub fn message(id: PayloadId, Measurement { kind, bytes, .. }: Measurement) -> Self {
         Self::Message { id, kind: kind as u16, bytes: bytes.try_into().unwrap_or(u32::MAX), downloaded_by: None }

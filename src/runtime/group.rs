@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::config::RunConfig;
 use super::environment::{Environment, show_all};
 use super::event::{Body, Event, Instruction};
-use super::packet::Packet;
+use super::packet::{Held, Packet};
 use super::peer::Actor;
 use super::states::{AnyMessage, States};
 use super::wire::WireMessage;
@@ -130,12 +130,18 @@ impl ActorGroup {
         show_all(&shards, residents, visit);
     }
 
-    fn seal(&mut self, event: Event) -> Box<Envelope> {
+    fn seal(&mut self, mut event: Event) -> Box<Envelope> {
         let contents = match event.body {
             Body::Message { id, .. } => Contents::Message(self.env.mail.states.take_message(id)),
             Body::Timer { id, .. } => Contents::Timer(self.env.mail.states.take_timer(id)),
             Body::Instruction { id, .. } => Contents::Instruction(self.env.mail.instructions.take(id)),
-            Body::Packet { id, .. } => Contents::Packet(Box::new(self.env.mail.packets.take(id))),
+            Body::Packet { id, ref mut pooled, .. } => {
+                let mut packet = Box::new(self.env.mail.packets.take(id));
+                if let Some((id, held)) = pooled.take().zip(packet.content.message()) {
+                    *held = Held::Boxed(self.env.mail.states.take_message(id));
+                }
+                Contents::Packet(packet)
+            }
             _ => Contents::Nothing,
         };
         Box::new(Envelope { event, contents })

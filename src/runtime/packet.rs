@@ -1,7 +1,8 @@
 //! What passes between the two ends of a connection, and from an end to its protocol.
 
+#[cfg(feature = "real-time")]
 use super::states::AnyMessage;
-use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Time};
+use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, PayloadId, Time};
 use crate::network::Transport;
 
 /// The least that a message takes of a buffer and a window. It bounds the number of messages in them.
@@ -110,12 +111,29 @@ pub(crate) enum Cargo {
 
 /// A message, with what the accounts and the trace need of it.
 pub(crate) struct Parcel {
-    pub message: Box<dyn AnyMessage>,
+    pub message: Held,
     pub is_from_dialler: bool,
     pub op: Option<OpId>,
     pub seq: u32,
     pub bytes: u32,
     pub kind: u16,
+}
+
+/// Where the message of a parcel is.
+pub(crate) enum Held {
+    /// In the pool of the shard or group that has the packet.
+    Pooled(PayloadId),
+    /// On the wall clock, it leaves the pool with its packet.
+    #[cfg(feature = "real-time")]
+    Boxed(Box<dyn AnyMessage>),
+}
+
+#[cfg(feature = "real-time")]
+impl Held {
+    pub fn encode(&self) -> Vec<u8> {
+        let Self::Boxed(message) = self else { unreachable!("a message leaves its pool before it is encoded") };
+        message.encode()
+    }
 }
 
 /// What a message of so many bytes takes on a connection.
@@ -277,8 +295,14 @@ impl Content {
         matches!(self, Self::Offer(..) | Self::Message(_) | Self::Part(_) | Self::Event(_))
     }
 
-    pub fn has_message(&self) -> bool {
-        matches!(self, Self::Message(_)) || matches!(self, Self::Data(flight) if flight.has_message())
+    #[inline]
+    pub fn message(&mut self) -> Option<&mut Held> {
+        match self {
+            Self::Message(parcel) | Self::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) => {
+                Some(&mut parcel.message)
+            }
+            _ => None,
+        }
     }
 
     pub fn into_parcel(self) -> Option<Parcel> {

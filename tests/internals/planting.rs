@@ -251,7 +251,6 @@ impl States for BuggyStates {
         bytes_a_slot() -> usize;
         prefetch(slot: u32, event: &Event);
         anticipate(slot: u32, message: PayloadId);
-        anticipate_parcel(slot: u32, message: &dyn AnyMessage);
         anticipate_timer(slot: u32, timer: PayloadId);
     }
 }

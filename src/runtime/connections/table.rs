@@ -7,7 +7,7 @@ use super::ends::Ends;
 use crate::actor::{Connection, ConnectionTable, PeerId, SendError, Time, prefetch, prefetch_start};
 use crate::network::Transport;
 use crate::runtime::event::Event;
-use crate::runtime::packet::{Cargo, Content, Flight, Packet};
+use crate::runtime::packet::{Content, Flight, Packet};
 
 /// Those of one shard. It stays empty unless the protocol uses connections.
 pub(in crate::runtime) struct ConnectionLayer {
@@ -31,13 +31,10 @@ impl ConnectionLayer {
         }
     }
 
-    /// Asks for the end that a packet is for, and for its message.
+    /// Asks for the end that a packet is for.
     pub fn prefetch_for(&self, slot: u32, packet: &Packet) {
-        let mut needed = size_of::<End>();
-        if let Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), is_presumed, .. }) = &packet.content {
-            prefetch(&*parcel.message);
-            needed = if *is_presumed { End::FOR_EXPECTED } else { needed };
-        }
+        let is_presumed = matches!(packet.content, Content::Data(Flight { is_presumed: true, .. }));
+        let needed = if is_presumed { End::FOR_EXPECTED } else { size_of::<End>() };
         if let Some(end) = self.tables.get(slot as usize).and_then(|table| table.ends.address_of(packet.connection)) {
             prefetch_start(end, needed);
         }

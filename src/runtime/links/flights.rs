@@ -72,8 +72,8 @@ impl Links {
         arrival: &mut Time,
         mail: &mut Mail,
     ) -> Time {
-        let (me, packet) = (sender.me, mail.packets.get(id));
-        let (now, body) = (packet.sent, Body::Packet { id, has_message: true, is_for_protocol: false });
+        let (body, packet) = (mail.body_of(id), mail.packets.get(id));
+        let (me, now) = (sender.me, packet.sent);
         mail.accounts.tally.traffic.wire_bytes += packet.content.on_wire(self.transport());
         let event = sender.event(now, peer, None, body);
         let (network, mut rng) = (&self.config.network, self.rng_for(&event, sender.life));

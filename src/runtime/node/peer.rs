@@ -15,7 +15,7 @@ use crate::runtime::detector::Beat;
 use crate::runtime::event::{Body, Event, Instruction};
 use crate::runtime::failure::{Cause, guard, install_panic_hook, set_position};
 use crate::runtime::group::{ActorGroup, Envelope};
-use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel};
+use crate::runtime::packet::{Cargo, Content, Flight, Held, Leg, Packet, Parcel};
 use crate::runtime::wire::{BURST, Flaw, Framing, LARGEST_MESSAGE, Reassembly, WireMessage};
 
 /// The most datagrams that wait to be sent: about 20 MB.
@@ -147,7 +147,7 @@ impl WiredPeer {
             News::Frame(number, bytes) => match guard(|| self.group.decode_message(&bytes)) {
                 Ok(Some((message, it))) => {
                     let parcel = Parcel {
-                        message,
+                        message: Held::Boxed(message),
                         is_from_dialler: !connection.is_outbound(),
                         op: None,
                         seq: number,

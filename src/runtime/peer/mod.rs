@@ -19,7 +19,6 @@ use super::environment::Environment;
 use super::event::{Body, Event, Instruction};
 use super::failure::set_position;
 use super::lock;
-use super::packet::{Cargo, Content, Flight};
 use super::sender::Sender;
 use super::states::{Call, Checked, Resident, Role, States};
 use crate::actor::{Duration, Effect, OpId, PayloadId, PeerId, Rng, Start, Stream, Time, mix, prefetch};
@@ -151,18 +150,11 @@ impl Actor {
         match event.body {
             Body::Message { id, .. } => env.mail.states.anticipate(self.sender.slot, id),
             Body::Timer { id, .. } => env.mail.states.anticipate_timer(self.sender.slot, id),
-            Body::Packet { id, .. } => env.connections.prefetch_for(self.sender.slot, env.mail.packets.get(id)),
+            Body::Packet { id, pooled, .. } => {
+                env.connections.prefetch_for(self.sender.slot, env.mail.packets.get(id));
+                pooled.into_iter().for_each(|message| env.mail.states.anticipate(self.sender.slot, message));
+            }
             _ => {}
-        }
-    }
-
-    /// A message on a connection is one step further from its event, and so takes one more stage.
-    #[inline]
-    pub fn anticipate_parcel(&self, event: &Event, env: &Environment) {
-        if let Body::Packet { id, has_message: true, .. } = event.body
-            && let Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) = &env.mail.packets.get(id).content
-        {
-            env.mail.states.anticipate_parcel(self.sender.slot, &*parcel.message);
         }
     }
 

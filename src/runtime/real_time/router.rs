@@ -15,6 +15,7 @@ use crate::observe::Note;
 use crate::runtime::event::Event;
 use crate::runtime::failure::{Cause, guard, set_position};
 use crate::runtime::group::{ActorGroup, Envelope};
+use crate::runtime::packet::Held;
 use crate::runtime::udp::{self, Loopback, Port};
 use crate::runtime::{Failure, lock};
 use crate::stats::Histogram;
@@ -131,7 +132,7 @@ impl Router {
             .map_err(|error| obstacle(format!("could not use a TCP connection: {error}; {MORE_SOCKETS}")))?;
         if let Some((parcel, bytes)) = crossed {
             let decoded = guard(|| lock(&self.undeliverable).group.decode_message(&bytes))?;
-            parcel.message = decoded.ok_or_else(|| obstacle(self.one_way()))?.0;
+            parcel.message = Held::Boxed(decoded.ok_or_else(|| obstacle(self.one_way()))?.0);
         }
         Ok(())
     }

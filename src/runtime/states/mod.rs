@@ -143,7 +143,6 @@ pub(crate) trait States: Any + Send {
     fn prefetch(&self, slot: u32, event: &Event);
     /// Calls [`Protocol::anticipate`](crate::Protocol::anticipate), if the slot has a state.
     fn anticipate(&self, slot: u32, message: PayloadId);
-    fn anticipate_parcel(&self, slot: u32, message: &dyn AnyMessage);
     fn anticipate_timer(&self, slot: u32, timer: PayloadId);
 
     /// `shards` are siblings of this one.

@@ -300,7 +300,7 @@ impl<P: Protocol> States for StatesOf<P> {
     fn pack(&mut self, events: &[Event], batch: &mut MessageBatch) {
         let batch = messages_in::<P::Message>(batch);
         for event in events {
-            if let Body::Message { id, .. } = event.body {
+            if let Some(&mut id) = { event.body }.pooled_message() {
                 batch.push(self.payloads.messages.take(id));
             }
         }
@@ -309,7 +309,7 @@ impl<P: Protocol> States for StatesOf<P> {
     fn unpack(&mut self, events: &mut [Event], batch: &mut MessageBatch) {
         let batch = messages_in::<P::Message>(batch);
         for event in events.iter_mut().rev() {
-            if let Body::Message { id, .. } = &mut event.body {
+            if let Some(id) = event.body.pooled_message() {
                 *id = self.payloads.messages.insert(batch.pop().expect("each message was packed"));
             }
         }
@@ -322,7 +322,7 @@ impl<P: Protocol> States for StatesOf<P> {
     fn prefetch(&self, slot: u32, event: &Event) {
         self.slots.get(slot as usize).into_iter().for_each(prefetch);
         match event.body {
-            Body::Message { id, .. } => self.payloads.messages.prefetch(id),
+            Body::Message { id, .. } | Body::Packet { pooled: Some(id), .. } => self.payloads.messages.prefetch(id),
             Body::Timer { id, .. } => self.payloads.timers.prefetch(id),
             _ => {}
         }
@@ -331,14 +331,6 @@ impl<P: Protocol> States for StatesOf<P> {
     fn anticipate(&self, slot: u32, message: PayloadId) {
         if let Some(Some(state)) = self.slots.get(slot as usize) {
             state.anticipate(self.payloads.messages.get(message));
-        }
-    }
-
-    fn anticipate_parcel(&self, slot: u32, message: &dyn AnyMessage) {
-        if P::USES_CONNECTIONS
-            && let Some(Some(state)) = self.slots.get(slot as usize)
-        {
-            state.anticipate((message as &dyn Any).downcast_ref().expect(ONE_PROTOCOL));
         }
     }
 

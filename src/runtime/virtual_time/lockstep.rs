@@ -100,7 +100,10 @@ impl Lockstep {
         let (mut core, limit) = (self.shards[shard].core(), RunLimit { time: to, events: usize::MAX });
         self.collect(shard, steps_before, &mut core);
         let is_due = core.first_window().is_some_and(|first| self.layout.start_of(first) < to);
+        let earlier_notes = core.env.mail.accounts.notes.len();
         let events = if is_due { self.shards[shard].run(&mut core, limit).events } else { 0 };
+        // The observer works alone, and need then only merge them.
+        core.env.mail.accounts.notes[earlier_notes..].sort_by_key(|note| note.at);
         for (sent, post) in core.outgoing.iter_mut().zip(&self.lanes[shard].posted[steps_before % 2]) {
             if !sent.events.is_empty() {
                 std::mem::swap(sent, &mut lock(&post.0));

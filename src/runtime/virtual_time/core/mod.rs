@@ -16,7 +16,7 @@ use crate::observe::{Account, Tally};
 use crate::runtime::Failure;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
-use crate::runtime::packet::Packet;
+use crate::runtime::packet::{Held, Packet};
 use crate::runtime::peer::Actor;
 use crate::runtime::states::{MessageBatch, Resident};
 use prefetch::Prefetching;
@@ -146,11 +146,11 @@ impl Core {
     }
 
     pub fn tally(&self) -> Tally {
-        let (mut in_flight, mut pooled) =
-            ((self.env.connections.messages() + self.env.links.pairs.in_flight()) as u64, 0);
+        let mut pooled = self.env.connections.messages();
+        let mut in_flight = (pooled + self.env.links.pairs.in_flight()) as u64;
         let mut count = |event: &Event| {
             in_flight += u64::from(event.has_message());
-            pooled += usize::from(matches!(event.body, Body::Message { .. }));
+            pooled += usize::from({ event.body }.pooled_message().is_some());
         };
         self.calendar.events().chain(self.window.remaining()).chain(&self.unread).for_each(&mut count);
         self.slots.iter().flat_map(|slot| slot.actor.waiting()).for_each(&mut count);
@@ -172,8 +172,10 @@ impl Core {
         self.env.mail.states.unpack(&mut transfer.events, &mut transfer.messages);
         if !transfer.packets.is_empty() {
             for event in transfer.events.iter_mut().rev() {
-                if let Body::Packet { id, .. } = &mut event.body {
+                if let Body::Packet { id, pooled, .. } = &mut event.body {
                     *id = self.env.mail.packets.insert(transfer.packets.pop().expect("each packet was taken along"));
+                    let held = self.env.mail.packets.get_mut(*id).content.message();
+                    pooled.zip(held).into_iter().for_each(|(message, held)| *held = Held::Pooled(message));
                 }
             }
         }

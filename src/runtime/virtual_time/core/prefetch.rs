@@ -18,7 +18,6 @@ const CACHED_BYTES: usize = 1 << 20;
 const FAR: usize = NEAR + 16;
 const NEAR: usize = BATCH + 12;
 const NEAREST: usize = 12;
-const LAST: usize = 5;
 
 pub(super) struct Prefetching {
     fewest_slots: usize,
@@ -76,30 +75,20 @@ impl Core {
         self.prefetch_far(next + FAR - NEAR);
         self.prefetch_near(next);
         self.prefetch_nearest(next + NEAREST - NEAR, &unread);
-        if !self.env.connections.tables.is_empty()
-            && let Some((slot, event)) = self.unhandled(next + LAST - NEAR, &unread)
-        {
-            slot.actor.anticipate_parcel(event, &self.env);
-        }
         self.prefetching.next = Some(next + 1);
     }
 
     #[inline(always)]
     fn prefetch_nearest(&self, index: usize, unread: &Mailbox) {
+        // Tasks need not run in the order of their mail, and an event that has been handled has no payload.
+        let is_in = |mailbox: &Mailbox| mailbox.contains(&(index as u32));
         if self.prefetching.has_states
-            && let Some((slot, event)) = self.unhandled(index, unread)
+            && let Some((_, event)) = self.window.upcoming(index)
+            && let Some(slot) = self.slot_at(event)
+            && !self.window.is_handed_out(index) | is_in(&slot.mailbox) | is_in(unread)
         {
             slot.actor.anticipate(event, &self.env);
         }
-    }
-
-    /// Tasks need not run in the order of their mail, and an event that has been handled has no payload.
-    #[inline(always)]
-    fn unhandled(&self, index: usize, unread: &Mailbox) -> Option<(&Slot, &Event)> {
-        let is_in = |mailbox: &Mailbox| mailbox.contains(&(index as u32));
-        let event = self.window.upcoming(index)?.1;
-        let slot = self.slot_at(event)?;
-        (!self.window.is_handed_out(index) | is_in(&slot.mailbox) | is_in(unread)).then_some((slot, event))
     }
 
     #[inline(always)]
