@@ -135,6 +135,27 @@ fn long_windows_change_nothing() {
 }
 
 #[test]
+fn neither_threads_nor_looks_decide_whether_a_burst_is_a_storm() {
+    let burst = scenario(
+        "duration = '8s'\npopulation.peers = 200\nprotocol = { kind = 'gossipsub', connections = 6, d = 4 }\n\
+         network.latency = { kind = 'constant', delay = '100ms' }\nobserve.final_check = false\n\
+         workload = [{ op = 'publish', count = 6, from = '4s', until = '6s', value_size = 30000 }]",
+    );
+    let endings = [1_200, 1_500, 1_800, 2_200, 3_000, 9_000].map(|limit| {
+        let [alone, others @ ..] = [(1, "10s"), (3, "10s"), (1, "37ms"), (2, "50ms")].map(|(threads, every)| {
+            let mut options = RunOptions::default();
+            (options.threads, options.force_threads) = (Some(threads), true);
+            let limited =
+                with(burst.clone(), &[&format!("limits.pending_events={limit}"), &format!("observe.every={every}")]);
+            Lab::new().run_with(&limited, &options).err().map(|error| error.to_string())
+        });
+        assert!(others.iter().all(|other| other.is_some() == alone.is_some()), "{limit}: {alone:?} {others:?}");
+        alone
+    });
+    assert!(endings[0].is_some() && endings[5].is_none(), "{endings:?}");
+}
+
+#[test]
 fn looking_more_often_changes_nothing_that_happens() {
     for seed in 300..324 {
         let scenario = random_scenario(seed);

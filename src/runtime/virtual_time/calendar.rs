@@ -112,6 +112,10 @@ impl Calendar {
         self.len
     }
 
+    pub fn last_taken(&self) -> u64 {
+        self.cursor
+    }
+
     pub fn events(&self) -> impl Iterator<Item = &Event> {
         self.windows.buckets.iter().chain(&*self.pages.buckets).chain(self.volumes.values()).flat_map(Bucket::events)
     }

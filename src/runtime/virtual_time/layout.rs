@@ -63,10 +63,15 @@ impl Layout {
         Time::from_nanos(window.saturating_mul(self.window_nanos))
     }
 
-    /// A step has all the windows that can be joined, from that of its `start` on.
+    /// A step has the windows that can be joined. Like those, steps lie on a fixed grid.
+    #[inline]
+    pub fn step_of(self, window: u64) -> u64 {
+        window / self.joined
+    }
+
     #[inline]
     pub fn end_of_steps(self, start: Time, steps: usize) -> Time {
-        self.start_of(self.window_of(start) + self.joined * steps as u64)
+        self.start_of((self.step_of(self.window_of(start)) + steps as u64) * self.joined)
     }
 
     pub fn steps_in(self, span: Duration) -> usize {

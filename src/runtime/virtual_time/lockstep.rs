@@ -40,7 +40,7 @@ pub(super) struct Lockstep {
     layout: Layout,
     shards: Arc<[Shard]>,
     lanes: Box<[Lane]>,
-    /// Where the stretch ends, in nanoseconds. A failure ends it with the step under way.
+    /// Where the stretch ends, in nanoseconds. A shard can end it with the step under way.
     end: Apart<AtomicU64>,
 }
 
@@ -71,7 +71,7 @@ impl Lockstep {
 
     /// The end of the step that a shard can take now.
     fn next_step(&self, shard: usize) -> Option<Time> {
-        // The end is read first, as `begin` writes it last, and again after the others, which may have failed.
+        // The end is read first, as `begin` writes it last, and again after the others, which may have moved it.
         let (end, from) = (self.end.0.load(Acquire), self.lanes[shard].reached.0.load(Acquire));
         let is_ready = from < end && self.slowest() >= from && from < self.end.0.load(Acquire);
         is_ready.then(|| self.layout.end_of_steps(Time::from_nanos(from), 1).min(Time::from_nanos(end)))
@@ -83,11 +83,11 @@ impl Lockstep {
         let Some(mut record) = self.next_step(shard).and_then(|_| lane.record.try_lock().ok()) else { return false };
         let Some(to) = self.next_step(shard) else { return false };
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| self.step(shard, record.steps, to)));
-        if !matches!(outcome, Ok(Some(_))) {
+        if !matches!(outcome, Ok((_, true))) {
             self.end.0.fetch_min(to.nanos(), Relaxed);
         }
         match outcome {
-            Ok(events) => record.events += events.unwrap_or(0),
+            Ok((events, _)) => record.events += events,
             Err(panic) => record.panic = Some(panic),
         }
         record.steps += 1;
@@ -95,8 +95,8 @@ impl Lockstep {
         true
     }
 
-    /// Gives the number of events, unless a peer has failed.
-    fn step(&self, shard: usize, steps_before: usize, to: Time) -> Option<usize> {
+    /// Gives the number of events, and whether the next step can follow without a look by the engine.
+    fn step(&self, shard: usize, steps_before: usize, to: Time) -> (usize, bool) {
         let (mut core, limit) = (self.shards[shard].core(), RunLimit { time: to, events: usize::MAX });
         self.collect(shard, steps_before, &mut core);
         let is_due = core.first_window().is_some_and(|first| self.layout.start_of(first) < to);
@@ -104,12 +104,13 @@ impl Lockstep {
         let events = if is_due { self.shards[shard].run(&mut core, limit).events } else { 0 };
         // The observer works alone, and need then only merge them.
         core.env.mail.accounts.notes[earlier_notes..].sort_by_key(|note| note.at);
+        let goes_on = core.failure.is_none() && !core.is_crowded();
         for (sent, post) in core.outgoing.iter_mut().zip(&self.lanes[shard].posted[steps_before % 2]) {
             if !sent.events.is_empty() {
                 std::mem::swap(sent, &mut lock(&post.0));
             }
         }
-        core.failure.is_none().then_some(events)
+        (events, goes_on)
     }
 
     /// Gives a shard that has taken so many `steps` what the others posted in their last.

@@ -118,19 +118,23 @@ impl VirtualEngine {
 
     fn check(&mut self, now: Time) -> Result<Time, Failure> {
         self.reached = now;
-        let (mut pending, mut failures) = (0, Vec::new());
-        for shard in self.shards.iter() {
-            let core = shard.core();
-            pending += core.pending();
-            failures.extend(core.failure.clone());
+        let failures = self.shards.iter().filter_map(|shard| shard.core().failure.clone());
+        failures.min_by_key(|failure| (failure.at, failure.peer)).map_or(Ok(now), Err)
+    }
+
+    /// The limit on waiting events applies as a step begins. What waits then does not depend on the threads, nor on
+    /// where the driver has stopped.
+    fn check_load(&self, limit: Time) -> Result<(), Failure> {
+        let cores = || self.shards.iter().map(Shard::core);
+        if cores().map(|core| core.pending()).sum::<usize>() > self.most_pending
+            && let Some(next) = cores().filter_map(|core| core.first_window()).min()
+            && cores().all(|core| self.layout.step_of(core.last_window()) < self.layout.step_of(next))
+            && self.layout.start_of(next) < limit
+        {
+            let at = self.layout.start_of(next).max(self.reached);
+            return Err(Failure { at, peer: None, cause: Cause::Storm(self.most_pending) });
         }
-        match failures.into_iter().min_by_key(|failure| (failure.at, failure.peer)) {
-            Some(failure) => Err(failure),
-            None if pending > self.most_pending => {
-                Err(Failure { at: now, peer: None, cause: Cause::Storm(self.most_pending) })
-            }
-            None => Ok(now),
-        }
+        Ok(())
     }
 }
 
@@ -155,6 +159,7 @@ impl Engine for VirtualEngine {
     }
 
     fn advance(&mut self, limit: Time) -> Result<Time, Failure> {
+        self.check_load(limit)?;
         if let Some(thread) = &mut self.own_thread {
             let reached = thread.advance(limit);
             return self.check(reached);
@@ -170,6 +175,7 @@ impl Engine for VirtualEngine {
             if reached >= limit || events >= EVENTS_A_TURN {
                 return Ok(reached);
             }
+            self.check_load(limit)?;
         }
     }
 

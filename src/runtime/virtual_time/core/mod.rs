@@ -124,6 +124,16 @@ impl Core {
         arriving.map(|at| self.layout.window_of(at)).into_iter().chain(self.calendar.first_window()).min()
     }
 
+    pub fn last_window(&self) -> u64 {
+        self.calendar.last_taken()
+    }
+
+    /// Unless this is so of some shard, all together have no more events than the limit.
+    #[inline]
+    pub fn is_crowded(&self) -> bool {
+        self.pending().saturating_mul(self.layout.shards()) > self.most_pending
+    }
+
     pub fn pending(&self) -> usize {
         self.calendar.len() + self.incoming.iter().chain(&self.outgoing).map(|it| it.events.len()).sum::<usize>()
     }

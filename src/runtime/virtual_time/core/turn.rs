@@ -114,6 +114,8 @@ impl Core {
         let limit = limit.time;
         if layout.shards() > 1 {
             (0..self.incoming.len()).for_each(|from| self.receive(from));
+        } else if self.calendar.len() > self.most_pending && progress.events > 0 {
+            return false;
         }
         let Some(mut window) = self.calendar.first_window().filter(|&window| layout.start_of(window) < limit) else {
             self.turn.progress.reached = limit;
@@ -141,7 +143,7 @@ impl Core {
     /// then fetched once for more of its events.
     fn join_windows(&mut self, first: u64, limit: Time) -> u64 {
         let (layout, mut last) = (self.layout, first);
-        let is_within = |&next: &u64| next < first + layout.joined && layout.start_of(next) < limit;
+        let is_within = |&next: &u64| layout.step_of(next) == layout.step_of(first) && layout.start_of(next) < limit;
         while let Some(next) = self.calendar.first_window().filter(is_within) {
             self.calendar.take_more(next, &mut self.window.chunks, |event| layout.window_of(event.at));
             last = next;
@@ -303,9 +305,10 @@ impl Core {
         Ok(())
     }
 
+    /// The engine applies the limit between steps. This stops what would fill the memory within one.
     #[inline]
     fn is_storm(&self) -> bool {
-        self.calendar.len() + self.env.mail.outbox.len() > self.most_pending
+        (self.calendar.len() + self.env.mail.outbox.len()) / 2 > self.most_pending
     }
 
     /// Takes out of the outbox, after its `earlier` events, those that fall inside the window. They are for the peer
