@@ -62,9 +62,12 @@ impl Cache {
         self.recent.get_or_insert_with(key, || Box::new(Recent { heartbeat: self.heartbeats, ..Recent::default() }))
     }
 
-    /// Asks the processor for what it knows of a message, and says whether that has been seen just now.
-    pub fn prefetch(&self, key: Key) -> bool {
+    /// Asks the processor for what it knows of a message.
+    pub fn prefetch(&self, key: Key) {
         self.recent.peek(key).into_iter().for_each(|recent| prefetch::<Recent>(recent));
+    }
+
+    pub fn has_just_seen(&self, key: Key) -> bool {
         self.seen.peek(key).is_some()
     }
 

@@ -66,6 +66,11 @@ impl Gossipsub {
         self.meshes.iter().find(|mesh| mesh.topic == topic)
     }
 
+    fn prefetch_for_sending(&self) {
+        self.neighbours.prefetch();
+        self.meshes.iter().for_each(|mesh| prefetch(&mesh.members[..]));
+    }
+
     fn on_publication(&mut self, cx: &mut Cx<'_>, from: PeerId, publication: Publication) {
         let Publication { key, topic, body, .. } = publication;
         let Some(Mesh { members, .. }) = self.meshes.iter().find(|mesh| mesh.topic == topic) else { return };
@@ -212,13 +217,13 @@ impl Protocol for Gossipsub {
 
     fn anticipate(&self, message: &Message) {
         match message {
-            Message::Publish(Publication { key, .. }) | Message::Relay(Publication { key, .. }) => {
-                if !self.cache.prefetch(*key) {
-                    self.neighbours.prefetch();
-                    self.meshes.iter().for_each(|mesh| prefetch(&mesh.members[..]));
+            Message::Publish(it) | Message::Relay(it) => {
+                self.cache.prefetch(it.key);
+                if !self.cache.has_just_seen(it.key) {
+                    self.prefetch_for_sending();
                 }
             }
-            Message::Idontwant(key) => _ = self.cache.prefetch(*key),
+            Message::Idontwant(key) => self.cache.prefetch(*key),
             Message::Ihave(_, keys) => prefetch(&keys[..]),
             _ => {}
         }
@@ -226,8 +231,7 @@ impl Protocol for Gossipsub {
 
     fn anticipate_timer(&self, timer: &Timer) {
         if matches!(timer, Timer::Heartbeat) {
-            self.neighbours.prefetch();
-            self.meshes.iter().for_each(|mesh| prefetch(&mesh.members[..]));
+            self.prefetch_for_sending();
         }
     }
 

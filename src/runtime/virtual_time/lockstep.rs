@@ -129,7 +129,9 @@ impl Lockstep {
         let mut events = 0;
         for (shard, lane) in self.lanes.iter().enumerate() {
             let mut record = lock(&lane.record);
-            record.panic.take().into_iter().for_each(|panic| panic::resume_unwind(panic));
+            if let Some(panic) = record.panic.take() {
+                panic::resume_unwind(panic);
+            }
             events += std::mem::take(&mut record.events);
             self.collect(shard, record.steps, &mut self.shards[shard].core());
         }
