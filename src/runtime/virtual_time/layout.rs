@@ -98,9 +98,9 @@ impl Layout {
         self.first_peers.div_ceil(self.shards) as usize
     }
 
-    /// The slot of a peer that is one of the first.
+    /// The slot of a peer, if it is one of the first.
     #[inline(always)]
-    pub fn fixed_slot(self, number: u32) -> u32 {
-        if self.shards == 1 { number } else { number / self.shards }
+    pub fn fixed_slot(self, number: u32) -> Option<u32> {
+        (number < self.first_peers).then(|| if self.shards == 1 { number } else { number / self.shards })
     }
 }

@@ -2,11 +2,12 @@
 
 mod pairing;
 mod prefetch;
-mod slot_index;
 mod turn;
 
 use std::collections::BinaryHeap;
 use std::task::Waker;
+
+use rustc_hash::FxHashMap;
 
 use super::calendar::Calendar;
 use super::layout::Layout;
@@ -20,7 +21,6 @@ use crate::runtime::packet::{Held, Packet};
 use crate::runtime::peer::Actor;
 use crate::runtime::states::{MessageBatch, Resident};
 use prefetch::Prefetching;
-use slot_index::SlotIndex;
 pub(super) use turn::{Progress, RunLimit};
 use turn::{Soon, Turn};
 
@@ -74,8 +74,10 @@ pub(super) struct Core {
     soon: BinaryHeap<Soon>,
     /// What a failure kept a peer from reading.
     unread: Vec<Event>,
+    /// The first peers have fixed slots. Later ones borrow a slot while they live, so that memory
+    /// follows the live peers and not all who ever joined.
     slots: Vec<Slot>,
-    index: SlotIndex,
+    borrowed: FxHashMap<u32, u32>,
     returned: Vec<u32>,
     /// How many tasks have mail that they have not yet read.
     awake: usize,
@@ -106,7 +108,7 @@ impl Core {
             soon: BinaryHeap::new(),
             unread: Vec::new(),
             slots: (0..layout.fixed_slots()).map(Slot::new).collect(),
-            index: SlotIndex::new(layout),
+            borrowed: FxHashMap::default(),
             returned: Vec::new(),
             awake: 0,
             taken_in_until: Time::ZERO,
@@ -148,11 +150,11 @@ impl Core {
 
     /// The numbers of the peers that have borrowed a slot.
     pub fn later_peers(&self) -> impl Iterator<Item = u32> {
-        self.index.borrowers()
+        self.borrowed.keys().copied()
     }
 
     pub fn account(&self, number: u32) -> Option<(PeerId, Account)> {
-        self.slots[self.index.get(number)? as usize].actor.account(&self.env)
+        self.slots[self.slot_of(number)? as usize].actor.account(&self.env)
     }
 
     pub fn tally(&self) -> Tally {
@@ -193,6 +195,14 @@ impl Core {
         (transfer.packed, transfer.earliest) = (0, Time::NEVER);
         if transfer.events.capacity() > 4 * count.max(1024) {
             *transfer = Transfer { events: Vec::with_capacity(2 * count), ..Transfer::default() };
+        }
+    }
+
+    #[inline(always)]
+    fn slot_of(&self, number: u32) -> Option<u32> {
+        match self.layout.fixed_slot(number) {
+            None => self.borrowed.get(&number).copied(),
+            fixed => fixed,
         }
     }
 

@@ -12,7 +12,7 @@ impl Core {
             && !self.env.links.hosts.are_kept
             && self.env.links.control.is_none()
             && self.layout.shard_of(other) == self.shard
-            && let Some(its_slot) = self.index.get(other.number() as u32)
+            && let Some(its_slot) = self.slot_of(other.number() as u32)
             && let Ok([first, second]) = self.slots.get_disjoint_mut([slot, its_slot as usize])
         {
             first.actor.pair_with(&mut second.actor, &mut self.env);

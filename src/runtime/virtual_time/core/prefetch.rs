@@ -93,7 +93,7 @@ impl Core {
 
     #[inline(always)]
     fn slot(&self, number: u32) -> Option<&Slot> {
-        self.slots.get(self.index.get(number)? as usize)
+        self.slots.get(self.slot_of(number)? as usize)
     }
 
     /// The addressee's slot, if it has one.

@@ -159,7 +159,7 @@ impl Core {
             && self.env.mail.outbox.len() < MOST_UNSCHEDULED
             && let Some((number, mut mailbox)) = self.window.next_mailbox()
         {
-            let found = self.index.get(number);
+            let found = self.slot_of(number);
             if let Some(index) = found.filter(|&index| self.slots[index as usize].waker.is_some()) {
                 self.read_without_task(index as usize, &mut mailbox);
                 if !mailbox.is_empty() {
@@ -203,7 +203,7 @@ impl Core {
             self.slots.push(Slot::new(self.slots.len()));
             self.slots.len() as u32 - 1
         });
-        self.index.lend(number, index);
+        self.borrowed.insert(number, index);
         index
     }
 
@@ -234,7 +234,7 @@ impl Core {
             slot.waker.get_or_insert_with(|| waker.clone());
         } else {
             slot.waker = None;
-            self.returned.extend(self.index.take_back(self.window.addressee(first)));
+            self.returned.extend(self.borrowed.remove(&self.window.addressee(first)));
         }
         self.proceed(spawn);
         if is_occupied { Poll::Pending } else { Poll::Ready(()) }
