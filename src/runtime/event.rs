@@ -3,7 +3,8 @@
 use std::num::NonZeroU8;
 
 use super::detector::{Beat, Signal};
-use crate::actor::{Measurement, OpId, PayloadId, PeerId, Pool, Request, Start, Time, TimerId, mix};
+use super::packet::Parcel;
+use crate::actor::{Connection, Measurement, OpId, PayloadId, PeerId, Pool, Request, Start, Time, TimerId, mix};
 use crate::population::Exit;
 
 /// What it carries waits in a pool, and must be taken out of that exactly once.
@@ -31,9 +32,8 @@ pub(crate) enum Body {
     /// Of a connection.
     Packet {
         id: PayloadId,
-        has_message: bool,
-        /// The id of that message, if it is in the pool.
-        pooled: Option<PayloadId>,
+        /// The one that the packet has.
+        message: Option<PayloadId>,
         is_for_protocol: bool,
     },
     /// It is time to look for connections that have been silent.
@@ -136,7 +136,7 @@ impl Body {
     #[inline]
     pub fn pooled_message(&mut self) -> Option<&mut PayloadId> {
         match self {
-            Self::Message { id, .. } | Self::Packet { pooled: Some(id), .. } => Some(id),
+            Self::Message { id, .. } | Self::Packet { message: Some(id), .. } => Some(id),
             _ => None,
         }
     }
@@ -171,6 +171,14 @@ impl Event {
         Self { at, to, from: DRIVER, seq, op, body }
     }
 
+    /// The event that delivers or drops a parcel, given the connection as `me` names it.
+    #[inline]
+    pub fn of_parcel(me: PeerId, at: Time, connection: Connection, parcel: Parcel) -> Self {
+        let (Parcel { message: id, is_from_dialler, op, seq, bytes, kind }, other) = (parcel, connection.peer());
+        let (from, to) = if is_from_dialler == connection.is_outbound() { (me, other) } else { (other, me) };
+        Self { at, to, from, seq, op, body: Body::Message { id, kind, bytes, downloaded_by: None } }
+    }
+
     /// One that comes before all others of its instant.
     pub fn foremost(at: Time, to: PeerId, body: Body) -> Self {
         Self { at, to, from: DRIVER, seq: 0, op: None, body }
@@ -186,7 +194,7 @@ impl Event {
 
     /// Whether it has a message that the accounts must show as in flight.
     pub fn has_message(&self) -> bool {
-        self.is_datagram() || matches!(self.body, Body::Packet { has_message: true, .. })
+        self.is_datagram() || matches!(self.body, Body::Packet { message: Some(_), .. })
     }
 
     #[inline]

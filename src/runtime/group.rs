@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::config::RunConfig;
 use super::environment::{Environment, show_all};
 use super::event::{Body, Event, Instruction};
-use super::packet::{Held, Packet};
+use super::packet::Packet;
 use super::peer::Actor;
 use super::states::{AnyMessage, States};
 use super::wire::WireMessage;
-use crate::actor::{Measurement, PeerId, Time};
+use crate::actor::{Measurement, PayloadId, PeerId, Time};
 use crate::network::DropCause;
 use crate::observe::{Account, Snapshot};
 
@@ -25,15 +25,21 @@ enum Contents {
     Message(Box<dyn AnyMessage>),
     Timer(Box<dyn Any + Send>),
     Instruction(Box<Instruction>),
-    Packet(Box<Packet>),
+    Packet(Box<SealedPacket>),
+}
+
+/// A packet, and the message that it has had in a pool.
+pub(crate) struct SealedPacket {
+    pub packet: Packet,
+    pub message: Option<Box<dyn AnyMessage>>,
 }
 
 impl Envelope {
-    pub fn packet(&mut self) -> Option<&mut Packet> {
+    pub fn packet(&mut self) -> Option<&mut SealedPacket> {
         if let Contents::Packet(packet) = &mut self.contents { Some(packet) } else { None }
     }
 
-    pub fn into_packet(self) -> Option<Packet> {
+    pub fn into_packet(self) -> Option<SealedPacket> {
         if let Contents::Packet(packet) = self.contents { Some(*packet) } else { None }
     }
 
@@ -72,11 +78,10 @@ impl ActorGroup {
         Some(self.seal(Event { body, ..header }))
     }
 
-    /// The message that `bytes` encode, if it is the protocol's.
-    pub fn decode_message(&mut self, bytes: &[u8]) -> Option<(Box<dyn AnyMessage>, Measurement)> {
+    /// The message that `bytes` encode, if it is the protocol's. It is left in the pool.
+    pub fn decode_message(&mut self, bytes: &[u8]) -> Option<(PayloadId, Measurement)> {
         let WireMessage::Message(id) = self.env.mail.states.decode(bytes)? else { return None };
-        let measurement = self.env.mail.states.measure(id, &self.env.config.kinds);
-        Some((self.env.mail.states.take_message(id), measurement))
+        Some((id, self.env.mail.states.measure(id, &self.env.config.kinds)))
     }
 
     /// A packet that comes to `peer` from outside.
@@ -130,18 +135,15 @@ impl ActorGroup {
         show_all(&shards, residents, visit);
     }
 
-    fn seal(&mut self, mut event: Event) -> Box<Envelope> {
+    fn seal(&mut self, event: Event) -> Box<Envelope> {
         let contents = match event.body {
             Body::Message { id, .. } => Contents::Message(self.env.mail.states.take_message(id)),
             Body::Timer { id, .. } => Contents::Timer(self.env.mail.states.take_timer(id)),
             Body::Instruction { id, .. } => Contents::Instruction(self.env.mail.instructions.take(id)),
-            Body::Packet { id, ref mut pooled, .. } => {
-                let mut packet = Box::new(self.env.mail.packets.take(id));
-                if let Some((id, held)) = pooled.take().zip(packet.content.message()) {
-                    *held = Held::Boxed(self.env.mail.states.take_message(id));
-                }
-                Contents::Packet(packet)
-            }
+            Body::Packet { id, message, .. } => Contents::Packet(Box::new(SealedPacket {
+                packet: self.env.mail.packets.take(id),
+                message: message.map(|id| self.env.mail.states.take_message(id)),
+            })),
             _ => Contents::Nothing,
         };
         Box::new(Envelope { event, contents })
@@ -152,7 +154,10 @@ impl ActorGroup {
             (Contents::Message(message), Body::Message { id, .. }) => *id = self.env.mail.states.put_message(message),
             (Contents::Timer(timer), Body::Timer { id, .. }) => *id = self.env.mail.states.put_timer(timer),
             (Contents::Instruction(it), Body::Instruction { id, .. }) => *id = self.env.mail.instructions.insert(it),
-            (Contents::Packet(packet), Body::Packet { id, .. }) => *id = self.env.mail.packets.insert(*packet),
+            (Contents::Packet(sealed), body) => {
+                let message = sealed.message.map(|message| self.env.mail.states.put_message(message));
+                *body = self.env.mail.packet(sealed.packet.carrying(message));
+            }
             _ => {}
         }
         Event { at: now, ..event }

@@ -2,7 +2,7 @@
 
 use super::accounts::Accounts;
 use super::event::{Body, Event, Instruction};
-use super::packet::{Held, Packet, Parcel};
+use super::packet::{Packet, Parcel};
 use super::states::States;
 use crate::actor::{Connection, Effect, PayloadId, PeerId, Pool, Time};
 use crate::network::DropCause;
@@ -37,25 +37,7 @@ impl Mail {
     #[inline(always)]
     pub(super) fn body_of(&mut self, id: PayloadId) -> Body {
         let content = &mut self.packets.get_mut(id).content;
-        let (is_for_protocol, message) = (content.is_for_protocol(), content.message());
-        let pooled = if let Some(&mut Held::Pooled(id)) = message { Some(id) } else { None };
-        Body::Packet { id, has_message: message.is_some(), pooled, is_for_protocol }
-    }
-
-    /// The event that delivers or drops a parcel, given the connection as `me` names it.
-    #[inline]
-    pub(super) fn unwrap(&mut self, me: PeerId, at: Time, connection: Connection, parcel: Parcel) -> Event {
-        let Parcel { message, is_from_dialler, op, seq, bytes, kind } = parcel;
-        #[allow(clippy::infallible_destructuring_match, reason = "a feature adds the other arm")]
-        let id = match message {
-            Held::Pooled(id) => id,
-            #[cfg(feature = "real-time")]
-            Held::Boxed(message) => self.states.put_message(message),
-        };
-        let body = Body::Message { id, kind, bytes, downloaded_by: None };
-        let other = connection.peer();
-        let (from, to) = if is_from_dialler == connection.is_outbound() { (me, other) } else { (other, me) };
-        Event { at, to, from, seq, op, body }
+        Body::Packet { id, message: content.message().copied(), is_for_protocol: content.is_for_protocol() }
     }
 
     /// Accounts for a datagram, or a message of a connection, that goes no further than `place`.
@@ -67,7 +49,7 @@ impl Mail {
     }
 
     pub(super) fn drop_parcel(&mut self, me: PeerId, at: Time, connection: Connection, parcel: Parcel) {
-        let event = self.unwrap(me, at, connection, parcel);
+        let event = Event::of_parcel(me, at, connection, parcel);
         self.drop_datagram(me, event, DropCause::Dead);
     }
 

@@ -1,7 +1,5 @@
 //! What passes between the two ends of a connection, and from an end to its protocol.
 
-#[cfg(feature = "real-time")]
-use super::states::AnyMessage;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, PayloadId, Time};
 use crate::network::Transport;
 
@@ -9,6 +7,7 @@ use crate::network::Transport;
 const SMALLEST_SIZE: u32 = 64;
 
 /// It fills two lines of the cache.
+#[derive(Clone, Copy)]
 #[repr(align(64))]
 pub(crate) struct Packet {
     /// As the peer that gets the packet names it.
@@ -35,6 +34,7 @@ pub(crate) enum Leg {
     Retry,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) enum Content {
     /// The handshake has so many round trips to go, this one included. The second is the dialler's tag.
     Dial(u8, u32),
@@ -67,6 +67,7 @@ pub(crate) enum Content {
 }
 
 /// Some segments of one message that travel together, or wait to.
+#[derive(Clone, Copy)]
 pub(crate) struct Flight {
     /// The message's place on its connection, and its whole size.
     pub number: u32,
@@ -102,6 +103,7 @@ pub(crate) enum Attempt {
     Needless,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) enum Cargo {
     Message(Parcel),
     /// Its sender will send no more, but still listens.
@@ -109,31 +111,15 @@ pub(crate) enum Cargo {
     Close,
 }
 
-/// A message, with what the accounts and the trace need of it.
+/// A message, with what the accounts and the trace need of it. It must be taken out of its pool exactly once.
+#[derive(Clone, Copy)]
 pub(crate) struct Parcel {
-    pub message: Held,
+    pub message: PayloadId,
     pub is_from_dialler: bool,
     pub op: Option<OpId>,
     pub seq: u32,
     pub bytes: u32,
     pub kind: u16,
-}
-
-/// Where the message of a parcel is.
-pub(crate) enum Held {
-    /// In the pool of the shard or group that has the packet.
-    Pooled(PayloadId),
-    /// On the wall clock, it leaves the pool with its packet.
-    #[cfg(feature = "real-time")]
-    Boxed(Box<dyn AnyMessage>),
-}
-
-#[cfg(feature = "real-time")]
-impl Held {
-    pub fn encode(&self) -> Vec<u8> {
-        let Self::Boxed(message) = self else { unreachable!("a message leaves its pool before it is encoded") };
-        message.encode()
-    }
 }
 
 /// What a message of so many bytes takes on a connection.
@@ -142,6 +128,12 @@ pub(super) fn size_on_connection(bytes: usize) -> u32 {
 }
 
 impl Packet {
+    /// The same, once any message that it has is in another pool.
+    pub fn carrying(mut self, message: Option<PayloadId>) -> Self {
+        self.content.message().zip(message).into_iter().for_each(|(old, new)| *old = new);
+        self
+    }
+
     /// Whether it comes from the other end, and has not been lost.
     pub fn is_under_way(&self) -> bool {
         matches!(self.leg, Leg::Out | Leg::PastDownlink)
@@ -296,7 +288,7 @@ impl Content {
     }
 
     #[inline]
-    pub fn message(&mut self) -> Option<&mut Held> {
+    pub fn message(&mut self) -> Option<&mut PayloadId> {
         match self {
             Self::Message(parcel) | Self::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) => {
                 Some(&mut parcel.message)

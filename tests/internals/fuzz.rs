@@ -68,12 +68,14 @@ fn mutate(payload: &mut Vec<u8>, other: &[u8], rng: &mut Rng) {
 /// Carries what the nodes have sent on connections, and alters some of it.
 fn carry_packets(nodes: &mut [Session], now: Time, rng: &mut Rng, counts: &mut [u64; 2]) -> Result<(), Failure> {
     let packets: Vec<_> = nodes.iter_mut().flat_map(|node| node.peer.packets.drain(..)).collect();
-    for (to, packet) in packets {
+    for (to, sealed) in packets {
         let Some(node) = nodes.iter_mut().find(|node| node.peer.me == to) else { continue };
         let (is_altered, refused) = (rng.chance(0.2), node.peer.rejected(now).undecodable);
+        let (packet, message) = (sealed.packet, sealed.message);
         match packet.content {
-            Content::Data(Flight { number, cargo: Some(Cargo::Message(parcel)), .. }) => {
-                let (mut bytes, other) = (parcel.message.encode(), parcel.message.encode());
+            Content::Data(Flight { number, cargo: Some(Cargo::Message(_)), .. }) => {
+                let message = message.expect("a packet is sealed with its message");
+                let (mut bytes, other) = (message.encode(), message.encode());
                 (0..u8::from(is_altered)).for_each(|_| mutate(&mut bytes, &other, rng));
                 node.peer.hear(packet.connection, News::Frame(number, bytes), now)?;
                 counts[usize::from(node.peer.rejected(now).undecodable > refused)] += u64::from(is_altered);

@@ -7,7 +7,7 @@ use super::turn::Turn;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Order, PayloadId, mix};
 use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
-use crate::runtime::packet::{Cargo, Content, Held, Parcel};
+use crate::runtime::packet::{Cargo, Content, Parcel};
 
 /// What becomes of all of a peer's connections.
 #[derive(Clone, Copy)]
@@ -60,7 +60,7 @@ impl Stack<'_> {
         self.links.note_faults_met((link.0, link.1, Some(link.2)), self.mail);
         let is_open = self.table().ends.get(connection).is_some_and(|end| !end.has_ended());
         let cargo = if is_open && !is_withheld {
-            let (message, bytes) = (Held::Pooled(id), measurement.bytes.try_into().unwrap_or(u32::MAX));
+            let (message, bytes) = (id, measurement.bytes.try_into().unwrap_or(u32::MAX));
             Some(Cargo::Message(Parcel {
                 message,
                 is_from_dialler: connection.is_outbound(),

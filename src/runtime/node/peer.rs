@@ -14,8 +14,8 @@ use crate::runtime::Failure;
 use crate::runtime::detector::Beat;
 use crate::runtime::event::{Body, Event, Instruction};
 use crate::runtime::failure::{Cause, guard, install_panic_hook, set_position};
-use crate::runtime::group::{ActorGroup, Envelope};
-use crate::runtime::packet::{Cargo, Content, Flight, Held, Leg, Packet, Parcel};
+use crate::runtime::group::{ActorGroup, Envelope, SealedPacket};
+use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel};
 use crate::runtime::wire::{BURST, Flaw, Framing, LARGEST_MESSAGE, Reassembly, WireMessage};
 
 /// The most datagrams that wait to be sent: about 20 MB.
@@ -64,7 +64,7 @@ pub(crate) struct WiredPeer {
     /// A peer may send its whole store as it leaves. Until a message is encoded, it shares its values with that store.
     postponed: VecDeque<Box<Envelope>>,
     /// What its ends of connections send, and to whom.
-    pub packets: Vec<(PeerId, Packet)>,
+    pub packets: Vec<(PeerId, SealedPacket)>,
     pub unsent: Unsent,
     /// False once the peer has left, lingers no more, and has closed its connections.
     pub is_present: bool,
@@ -147,7 +147,7 @@ impl WiredPeer {
             News::Frame(number, bytes) => match guard(|| self.group.decode_message(&bytes)) {
                 Ok(Some((message, it))) => {
                     let parcel = Parcel {
-                        message: Held::Boxed(message),
+                        message,
                         is_from_dialler: !connection.is_outbound(),
                         op: None,
                         seq: number,
@@ -159,7 +159,7 @@ impl WiredPeer {
                 Ok(None) | Err(_) => {
                     self.rejected.undecodable += 1;
                     let reset = packet(connection.other_end(self.me), Content::Broken(CloseReason::Reset));
-                    self.packets.push((connection.peer(), reset));
+                    self.packets.push((connection.peer(), SealedPacket { packet: reset, message: None }));
                     Content::Broken(CloseReason::Reset)
                 }
             },

@@ -19,7 +19,8 @@ use super::secret::Secret;
 use crate::actor::{CloseReason, Connection, Duration, PeerId};
 use crate::network::Transport;
 use crate::population::LARGEST_BROADCAST;
-use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet};
+use crate::runtime::group::SealedPacket;
+use crate::runtime::packet::{Cargo, Content, Flight, Leg};
 use crate::runtime::wire::Framing;
 
 const LARGEST_FRAME: usize = 2 * LARGEST_BROADCAST;
@@ -41,7 +42,7 @@ pub(crate) enum News {
 
 /// An inbound connection's first news comes with the way to its task.
 type Report = (Connection, News, Option<Orders>);
-type Orders = mpsc::UnboundedSender<Content>;
+type Orders = mpsc::UnboundedSender<SealedPacket>;
 
 /// What all tasks know.
 struct Common {
@@ -75,10 +76,10 @@ impl Streams {
     }
 
     /// Does what a packet of the peer's would.
-    pub fn send(&mut self, to: PeerId, Packet { connection, leg, content, .. }: Packet) {
-        let connection = connection.other_end(to);
-        match content {
-            _ if leg != Leg::Out => drop(self.tasks.remove(&connection)),
+    pub fn send(&mut self, to: PeerId, sealed: SealedPacket) {
+        let connection = sealed.packet.connection.other_end(to);
+        match sealed.packet.content {
+            _ if sealed.packet.leg != Leg::Out => drop(self.tasks.remove(&connection)),
             Content::Dial(..) => {
                 let (orders, received) = mpsc::unbounded_channel();
                 self.tasks.insert(connection, orders);
@@ -86,7 +87,7 @@ impl Streams {
             }
             // A task that is left without orders resets its connection.
             Content::Broken(_) | Content::NoSuchEnd => drop(self.tasks.remove(&connection)),
-            Content::Dialled(_) | Content::Data(_) => drop(self.tasks.get(&connection).map(|task| task.send(content))),
+            Content::Dialled(_) | Content::Data(_) => drop(self.tasks.get(&connection).map(|task| task.send(sealed))),
             _ => {}
         }
     }
@@ -154,7 +155,7 @@ impl Common {
         }
     }
 
-    async fn dial(self: Arc<Self>, connection: Connection, orders: mpsc::UnboundedReceiver<Content>) {
+    async fn dial(self: Arc<Self>, connection: Connection, orders: mpsc::UnboundedReceiver<SealedPacket>) {
         let open = async {
             let address = connection.peer().address().filter(|&to| can_reach(self.address, to));
             let (address, socket) = (address.ok_or(ErrorKind::ConnectionRefused)?, TcpSocket::new_v4()?);
@@ -181,7 +182,7 @@ impl Common {
         &self,
         connection: Connection,
         stream: io::Result<(TcpStream, [Way; 2])>,
-        mut orders: mpsc::UnboundedReceiver<Content>,
+        mut orders: mpsc::UnboundedReceiver<SealedPacket>,
     ) {
         let served = async {
             let (stream, [inward, outward]) = stream?;
@@ -236,15 +237,16 @@ impl Common {
         connection: Connection,
         stream: &TcpStream,
         mut way: Way,
-        flights: &mut mpsc::UnboundedReceiver<Content>,
+        flights: &mut mpsc::UnboundedReceiver<SealedPacket>,
     ) -> io::Result<()> {
-        while let Some(Content::Data(mut flight)) = flights.recv().await {
-            match flight.cargo.take() {
-                Some(Cargo::Message(parcel)) => {
-                    let bytes = parcel.message.encode();
+        while let Some(SealedPacket { packet, message }) = flights.recv().await
+            && let Content::Data(mut flight) = packet.content
+        {
+            match (flight.cargo.take(), message.map(|message| message.encode())) {
+                (_, Some(bytes)) => {
                     way.write(stream, length_of(&bytes)?, Some(&bytes)).await?;
                 }
-                Some(Cargo::Shutdown) => way.write(stream, SHUTDOWN, None).await?,
+                (Some(Cargo::Shutdown), _) => way.write(stream, SHUTDOWN, None).await?,
                 _ => break,
             }
             self.report(connection, News::Packet(Content::Ack(flight))).await?;

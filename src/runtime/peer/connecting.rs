@@ -102,7 +102,7 @@ impl Actor {
 
     #[inline(always)]
     fn on_parcel(&mut self, now: Time, connection: Connection, parcel: Parcel, is_wanted: bool, env: &mut Environment) {
-        let message = env.mail.unwrap(self.sender.me, now, connection, parcel);
+        let message = Event::of_parcel(self.sender.me, now, connection, parcel);
         if !is_wanted {
             env.mail.drop_datagram(message.to, message, DropCause::Dead);
         } else if env.links.control.as_mut().is_some_and(|control| control.drops(&message, &*env.mail.states)) {

@@ -150,9 +150,9 @@ impl Actor {
         match event.body {
             Body::Message { id, .. } => env.mail.states.anticipate(self.sender.slot, id),
             Body::Timer { id, .. } => env.mail.states.anticipate_timer(self.sender.slot, id),
-            Body::Packet { id, pooled, .. } => {
+            Body::Packet { id, message, .. } => {
                 env.connections.prefetch_for(self.sender.slot, env.mail.packets.get(id));
-                pooled.into_iter().for_each(|message| env.mail.states.anticipate(self.sender.slot, message));
+                message.into_iter().for_each(|message| env.mail.states.anticipate(self.sender.slot, message));
             }
             _ => {}
         }

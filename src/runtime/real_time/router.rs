@@ -15,7 +15,6 @@ use crate::observe::Note;
 use crate::runtime::event::Event;
 use crate::runtime::failure::{Cause, guard, set_position};
 use crate::runtime::group::{ActorGroup, Envelope};
-use crate::runtime::packet::Held;
 use crate::runtime::udp::{self, Loopback, Port};
 use crate::runtime::{Failure, lock};
 use crate::stats::Histogram;
@@ -125,14 +124,17 @@ impl Router {
     fn cross_stream(&self, envelope: &mut Envelope) -> Result<(), Failure> {
         let (Event { at, to, .. }, streams) =
             (envelope.event, self.loopback.as_ref().and_then(|it| it.streams.as_ref()));
-        let (Some(streams), Some(packet)) = (streams, envelope.packet()) else { return Ok(()) };
+        let (Some(streams), Some(sealed)) = (streams, envelope.packet()) else { return Ok(()) };
         let obstacle = |words: String| Failure { at, peer: Some(to), cause: Cause::Obstacle(words) };
         set_position(at, Some(to));
-        let crossed = guard(|| streams.pass(to, packet, at))?
+        let crossed = guard(|| streams.pass(to, sealed, at))?
             .map_err(|error| obstacle(format!("could not use a TCP connection: {error}; {MORE_SOCKETS}")))?;
-        if let Some((parcel, bytes)) = crossed {
-            let decoded = guard(|| lock(&self.undeliverable).group.decode_message(&bytes))?;
-            parcel.message = Held::Boxed(decoded.ok_or_else(|| obstacle(self.one_way()))?.0);
+        if let Some(bytes) = crossed {
+            let decoded = guard(|| {
+                let group = &mut lock(&self.undeliverable).group;
+                group.decode_message(&bytes).map(|(id, _)| group.env.mail.states.take_message(id))
+            })?;
+            sealed.message = Some(decoded.ok_or_else(|| obstacle(self.one_way()))?);
         }
         Ok(())
     }

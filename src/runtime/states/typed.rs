@@ -322,7 +322,7 @@ impl<P: Protocol> States for StatesOf<P> {
     fn prefetch(&self, slot: u32, event: &Event) {
         self.slots.get(slot as usize).into_iter().for_each(prefetch);
         match event.body {
-            Body::Message { id, .. } | Body::Packet { pooled: Some(id), .. } => self.payloads.messages.prefetch(id),
+            Body::Message { id, .. } | Body::Packet { message: Some(id), .. } => self.payloads.messages.prefetch(id),
             Body::Timer { id, .. } => self.payloads.timers.prefetch(id),
             _ => {}
         }

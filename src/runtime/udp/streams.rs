@@ -9,8 +9,9 @@ use rustc_hash::FxHashMap;
 
 use crate::actor::{Connection, Duration, PeerId, Time};
 use crate::network::Transport;
+use crate::runtime::group::SealedPacket;
 use crate::runtime::lock;
-use crate::runtime::packet::{Cargo, Content, Flight, Leg, Packet, Parcel};
+use crate::runtime::packet::{Cargo, Content, Flight, Leg};
 
 struct Pair {
     dialler: TcpStream,
@@ -46,21 +47,20 @@ impl Streams {
         (open.opened, open.messages)
     }
 
-    /// Follows a packet that comes to `receiver`. If it has a message, gives that and the bytes that came through.
-    pub fn pass<'a>(
+    /// Follows a packet that comes to `receiver`. If it has a message, gives the bytes that came through.
+    pub fn pass(
         &self,
         receiver: PeerId,
-        packet: &'a mut Packet,
+        SealedPacket { packet, message }: &SealedPacket,
         now: Time,
-    ) -> io::Result<Option<(&'a mut Parcel, Vec<u8>)>> {
+    ) -> io::Result<Option<Vec<u8>>> {
         let (connection, open) = (packet.connection, &mut *lock(&self.open));
         let is_to_dialler = connection.is_outbound();
         let key =
             if is_to_dialler { (receiver, connection) } else { (connection.peer(), connection.other_end(receiver)) };
-        let parcel = match &mut packet.content {
+        match packet.content {
             _ if packet.leg != Leg::Out => return Ok(None),
-            Content::Data(Flight { cargo: Some(Cargo::Message(parcel)), .. }) => Some(parcel),
-            Content::Dialled(0) => None,
+            Content::Data(Flight { cargo: Some(Cargo::Message(_)), .. }) | Content::Dialled(0) => {}
             Content::Data(Flight { cargo: Some(Cargo::Close), .. }) | Content::Broken(_) | Content::NoSuchEnd => {
                 open.pairs.remove(&key);
                 return Ok(None);
@@ -69,11 +69,10 @@ impl Streams {
                 open.pairs.get_mut(&key).into_iter().for_each(|pair| pair.used = now);
                 return Ok(None);
             }
-        };
+        }
         let mut pair = open.pairs.remove(&key).map_or_else(|| self.connect().inspect(|_| open.opened += 1), Ok)?;
         let (from, to) = if is_to_dialler { (&pair.acceptor, &pair.dialler) } else { (&pair.dialler, &pair.acceptor) };
-        let crossed =
-            parcel.map(|parcel| cross(from, to, &parcel.message.encode()).map(|bytes| (parcel, bytes))).transpose()?;
+        let crossed = message.as_ref().map(|message| cross(from, to, &message.encode())).transpose()?;
         (pair.used, open.messages) = (now, open.messages + u64::from(crossed.is_some()));
         open.pairs.insert(key, pair);
         Ok(crossed)

@@ -17,7 +17,7 @@ use crate::observe::{Account, Tally};
 use crate::runtime::Failure;
 use crate::runtime::environment::Environment;
 use crate::runtime::event::{Body, Event};
-use crate::runtime::packet::{Held, Packet};
+use crate::runtime::packet::Packet;
 use crate::runtime::peer::Actor;
 use crate::runtime::states::{MessageBatch, Resident};
 use prefetch::Prefetching;
@@ -184,10 +184,9 @@ impl Core {
         self.env.mail.states.unpack(&mut transfer.events, &mut transfer.messages);
         if !transfer.packets.is_empty() {
             for event in transfer.events.iter_mut().rev() {
-                if let Body::Packet { id, pooled, .. } = &mut event.body {
-                    *id = self.env.mail.packets.insert(transfer.packets.pop().expect("each packet was taken along"));
-                    let held = self.env.mail.packets.get_mut(*id).content.message();
-                    pooled.zip(held).into_iter().for_each(|(message, held)| *held = Held::Pooled(message));
+                if let Body::Packet { id, message, .. } = &mut event.body {
+                    let packet = transfer.packets.pop().expect("each packet was taken along");
+                    *id = self.env.mail.packets.insert(packet.carrying(*message));
                 }
             }
         }
