@@ -179,6 +179,15 @@ fn a_timer_loop_stops_at_its_limit() {
 }
 
 #[test]
+fn other_load_does_not_make_fast_timers_a_loop() {
+    for others in [0, 100] {
+        let script = "[0, '1s', 'watch', 1], ".repeat(others) + "[1, '1045ms', 'watch', 0], [2, '1s', 'spin', 30]";
+        let scenario = with(scripted(&script, ""), &["duration=1050ms", "observe.final_check=false"]);
+        assert_eq!(lab().run(&scenario).err().map(|error| error.to_string()), None);
+    }
+}
+
+#[test]
 fn a_message_storm_stops_at_its_limit() {
     let storm = with(
         crate::support::load("relay", &["population.peers=10"]),

@@ -17,7 +17,8 @@ use crate::runtime::virtual_time::window::Mailbox;
 pub(super) const BATCH: usize = 32;
 /// A batch also ends once events that need no task have caused so many others.
 const MOST_UNSCHEDULED: usize = 128;
-/// The most of its own timers that one peer may fire within one window.
+/// The most timers that one peer may both set and fire within one window. Joined windows count apart, since the load and the
+/// threads decide which are joined.
 const MOST_TIMERS: usize = 1_000_000;
 
 /// Some windows for a shard to run.
@@ -45,7 +46,11 @@ pub(super) struct Turn {
 }
 
 /// A timer or an unpaired heartbeat that falls inside the window under way. The earliest is the greatest.
-pub(super) struct Soon(Rank, Event);
+pub(super) struct Soon {
+    rank: Rank,
+    timer: Event,
+    set_at: Time,
+}
 
 /// Starts the task of the peer in a slot.
 type Spawn = fn(u32);
@@ -268,17 +273,19 @@ impl Core {
         let (event, earlier) = (self.window.event(index), self.env.mail.outbox.len());
         self.env.links.pairs.begin(Some(event));
         self.slots[slot].actor.handle(event, &mut self.env);
-        self.keep_soon(earlier);
+        self.keep_soon(earlier, event.at);
         Ok(())
     }
 
     fn read_rest(&mut self, slot: usize, mailbox: &mut Mailbox) -> Result<(), Failure> {
-        let mut timers = 0;
+        let (mut window, mut timers) = (0, 0);
         loop {
             let mail = mailbox.clone().next().map(|index| self.window.event(index));
             match self.soon.peek() {
-                Some(&Soon(rank, timer)) if mail.is_none_or(|mail| rank < mail.rank(self.window.salt)) => {
-                    timers += 1;
+                Some(&Soon { rank, timer, set_at }) if mail.is_none_or(|mail| rank < mail.rank(self.window.salt)) => {
+                    let own = self.layout.window_of(timer.at);
+                    timers = if std::mem::replace(&mut window, own) == own { timers } else { 0 };
+                    timers += usize::from(self.layout.start_of(own) <= set_at);
                     if timers > MOST_TIMERS {
                         return Err(failure_at(&timer, Cause::TimerLoop(MOST_TIMERS)));
                     }
@@ -301,7 +308,7 @@ impl Core {
         }
         let earlier = self.env.mail.outbox.len();
         self.slots[slot].actor.handle(timer, &mut self.env);
-        self.keep_soon(earlier);
+        self.keep_soon(earlier, timer.at);
         Ok(())
     }
 
@@ -314,16 +321,16 @@ impl Core {
     /// Takes out of the outbox, after its `earlier` events, those that fall inside the window. They are for the peer
     /// itself: that is what the lookahead means.
     #[inline(always)]
-    fn keep_soon(&mut self, earlier: usize) {
+    fn keep_soon(&mut self, earlier: usize, now: Time) {
         if self.env.mail.outbox[earlier..].iter().any(|event| event.at < self.window_end) {
-            self.move_to_soon(earlier);
+            self.move_to_soon(earlier, now);
         }
     }
 
     #[cold]
-    fn move_to_soon(&mut self, earlier: usize) {
+    fn move_to_soon(&mut self, earlier: usize, set_at: Time) {
         for timer in self.env.mail.outbox.extract_if(earlier.., |event| event.at < self.window_end) {
-            self.soon.push(Soon(timer.rank(self.window.salt), timer));
+            self.soon.push(Soon { rank: timer.rank(self.window.salt), timer, set_at });
         }
     }
 }
@@ -335,7 +342,7 @@ fn failure_at(event: &Event, cause: Cause) -> Failure {
 
 impl Ord for Soon {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.cmp(&self.0)
+        other.rank.cmp(&self.rank)
     }
 }
 
