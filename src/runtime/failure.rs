@@ -30,6 +30,11 @@ pub(crate) enum Cause {
 }
 
 impl Failure {
+    /// The one that a run reports, in whichever order they were met.
+    pub fn earliest(failures: impl IntoIterator<Item = Self>) -> Option<Self> {
+        failures.into_iter().min_by_key(|failure| (failure.at, failure.peer))
+    }
+
     pub fn is_panic(&self) -> bool {
         matches!(self.cause, Cause::Panic(_))
     }

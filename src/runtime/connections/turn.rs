@@ -74,22 +74,28 @@ impl Turn<'_> {
         self.links.revoke(self.sender.me, self.now, self.connection, flight.take_presumption(), self.mail);
     }
 
+    /// One that brings `content` to this end at that time.
+    #[inline(always)]
+    fn own_event(&mut self, at: Time, leg: Leg, content: Content) -> Event {
+        self.event_with(at, Packet { connection: self.connection, sent: at, leg, content })
+    }
+
+    #[inline(always)]
+    fn event_with(&mut self, at: Time, packet: Packet) -> Event {
+        let body = self.mail.packet(packet);
+        self.sender.event(at, self.sender.me, None, body)
+    }
+
     /// Has `content` given back at this time, as [`Leg::Retry`].
     pub fn retry(&mut self, at: Time, content: Content) {
-        let body = self.mail.packet(Packet { connection: self.connection, sent: at, leg: Leg::Retry, content });
-        self.mail.outbox.push(self.sender.event(at, self.sender.me, None, body));
+        let event = self.own_event(at, Leg::Retry, content);
+        self.mail.outbox.push(event);
     }
 
     /// The alarm comes after any revocation, and before the acknowledgements of later flights.
     pub fn await_ack(&mut self, at: Time) {
-        let body = self.mail.packet(Packet {
-            connection: self.connection,
-            sent: at,
-            leg: Leg::Retry,
-            content: Content::AckDue,
-        });
-        let seq = self.sender.next_seq() | 1 << 31;
-        self.mail.outbox.push(Event { seq, ..Event::foremost(at, self.sender.me, body) });
+        let Event { to, seq, body, .. } = self.own_event(at, Leg::Retry, Content::AckDue);
+        self.mail.outbox.push(Event { seq: seq | 1 << 31, ..Event::foremost(at, to, body) });
     }
 
     /// Whether what comes from the other end now might not get through.
@@ -99,21 +105,20 @@ impl Turn<'_> {
 
     /// Has `content` come from the other end at once, past whatever now stands in its way.
     pub fn let_arrive(&mut self, content: Content) {
-        let body = self.mail.packet(Packet { connection: self.connection, sent: self.now, leg: Leg::Out, content });
-        let event = self.sender.event(self.now, self.sender.me, None, body);
+        let event = self.own_event(self.now, Leg::Out, content);
         self.mail.outbox.push(Event { from: self.connection.peer(), ..event });
     }
 
     /// Queues something for the protocol.
     #[inline(always)]
     pub fn tell(&mut self, content: Content) {
-        self.pass_up(Packet { connection: self.connection, sent: self.now, leg: Leg::Out, content });
+        let event = self.own_event(self.now, Leg::Out, content);
+        self.upcalls.push_back(event);
     }
 
-    #[inline(always)]
     pub fn pass_up(&mut self, packet: Packet) {
-        let body = self.mail.packet(packet);
-        self.upcalls.push_back(self.sender.event(self.now, self.sender.me, None, body));
+        let event = self.event_with(self.now, packet);
+        self.upcalls.push_back(event);
     }
 
     pub fn drop_parcel(&mut self, parcel: Parcel) {

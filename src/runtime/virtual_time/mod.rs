@@ -86,14 +86,16 @@ impl VirtualEngine {
         }
     }
 
+    /// Where the first window that holds something begins or goes on, if that is before `limit`.
+    fn next_start(&self, limit: Time) -> Option<Time> {
+        let first = self.shards.iter().filter_map(|shard| shard.core().first_window()).min()?;
+        Some(self.layout.start_of(first).max(self.reached)).filter(|&at| at < limit)
+    }
+
     /// Runs all shards for about a turn's events, or for one step while those are sparse. Returns the time reached,
     /// and the number of events.
     fn run_stretch(&mut self, limit: Time) -> (Time, usize) {
-        let first = self.shards.iter().filter_map(|shard| shard.core().first_window()).min();
-        let Some(start) = first.map(|window| self.layout.start_of(window).max(self.reached)).filter(|&at| at < limit)
-        else {
-            return (limit, 0);
-        };
+        let Some(start) = self.next_start(limit) else { return (limit, 0) };
         let is_dense = self.events_a_step >= self.layout.events_for_threads;
         let steps = if is_dense { (EVENTS_A_TURN / self.events_a_step.max(1)).clamp(1, MOST_STEPS) } else { 1 };
         let (reached, events) = self.workers.run(start, self.layout.end_of_steps(start, steps).min(limit), is_dense);
@@ -119,7 +121,7 @@ impl VirtualEngine {
     fn check(&mut self, now: Time) -> Result<Time, Failure> {
         self.reached = now;
         let failures = self.shards.iter().filter_map(|shard| shard.core().failure.clone());
-        failures.min_by_key(|failure| (failure.at, failure.peer)).map_or(Ok(now), Err)
+        Failure::earliest(failures).map_or(Ok(now), Err)
     }
 
     /// The limit on waiting events applies as a step begins. What waits then does not depend on the threads, nor on
@@ -127,11 +129,10 @@ impl VirtualEngine {
     fn check_load(&self, limit: Time) -> Result<(), Failure> {
         let cores = || self.shards.iter().map(Shard::core);
         if cores().map(|core| core.pending()).sum::<usize>() > self.most_pending
-            && let Some(next) = cores().filter_map(|core| core.first_window()).min()
-            && cores().all(|core| self.layout.step_of(core.last_window()) < self.layout.step_of(next))
-            && self.layout.start_of(next) < limit
+            && let Some(at) = self.next_start(limit)
+            && let step = self.layout.step_of(self.layout.window_of(at))
+            && cores().all(|core| self.layout.step_of(core.last_window()) < step)
         {
-            let at = self.layout.start_of(next).max(self.reached);
             return Err(Failure { at, peer: None, cause: Cause::Storm(self.most_pending) });
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The peers of one shard, their mailboxes and their calendar.
 
-mod pairing;
+mod eventless;
 mod prefetch;
 mod turn;
 

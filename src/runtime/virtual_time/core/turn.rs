@@ -252,7 +252,7 @@ impl Core {
         self.soon.clear();
         self.env.aftermath.effects.clear();
         self.env.aftermath.checked.clear();
-        self.failure = self.failure.take().into_iter().chain([failure]).min_by_key(|it| (it.at, it.peer));
+        self.failure = Failure::earliest(self.failure.take().into_iter().chain([failure]));
     }
 
     /// Leaves in `mailbox` what it has not begun to handle.
