@@ -69,8 +69,14 @@ impl Accounts {
     /// Adds an event to the digest. That is a sum, so the order in which threads add to it cannot show.
     #[inline]
     pub(super) fn digest(&mut self, at: Time, peer: PeerId, detail: u64) {
-        let hash = mix(at.nanos() ^ peer.number().rotate_left(40), detail);
+        let hash = fold(at.nanos() ^ peer.number().rotate_left(40), detail);
         self.tally.digest = self.tally.digest.wrapping_add(hash);
+    }
+
+    /// Adds what has left at the time of `event`: a hash of it, and when it is `due` if it will arrive.
+    #[inline(always)]
+    pub(super) fn digest_passage(&mut self, event: &Event, hash: u64, due: Option<Time>) {
+        self.digest(event.at, event.from, fold(hash ^ event.to.number().rotate_left(32), due.map_or(0, Time::nanos)));
     }
 
     /// Counts so many `messages`, all alike.
@@ -198,4 +204,11 @@ impl Accounts {
             self.note(at, peer, NoteKind::Traced(Traced::Event(Box::new(line))));
         }
     }
+}
+
+/// The two halves of a wide product, as in wyhash. It takes a third of the time of [`mix`], and every event pays for it.
+#[inline(always)]
+fn fold(first: u64, second: u64) -> u64 {
+    let product = u128::from(first ^ 0x9e37_79b9_7f4a_7c15) * u128::from(second ^ 0xbf58_476d_1ce4_e5b9);
+    (product >> 64) as u64 ^ product as u64
 }

@@ -4,7 +4,7 @@ use super::end::End;
 use super::ends::Ends;
 use super::stack::Stack;
 use super::turn::Turn;
-use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Order, PayloadId, mix};
+use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Order, PayloadId};
 use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
 use crate::runtime::packet::{Cargo, Content, Parcel};
@@ -54,7 +54,7 @@ impl Stack<'_> {
         let (me, measurement) = (self.sender.me, self.mail.states.measure(id, &self.links.config.kinds));
         let event = self.sender.event(self.now, connection.peer(), op, Body::message(id, measurement));
         self.links.count_sent(self.sender, &event, measurement, self.mail);
-        self.mail.accounts.digest(self.now, me, mix(measurement.hash, event.to.number()));
+        self.mail.accounts.digest_passage(&event, measurement.hash, None);
         let link = (event.from, event.to, measurement.kind as u16);
         let is_withheld = self.links.conditions.withholds(link, || self.links.rng_for(&event, self.sender.life));
         self.links.note_faults_met((link.0, link.1, Some(link.2)), self.mail);

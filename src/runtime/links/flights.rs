@@ -2,7 +2,7 @@
 
 use super::host::{Port, drops_at_tail, time_on};
 use super::{Links, uplink};
-use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time, mix};
+use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time};
 use crate::network::{Link, MTU, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::lock;
@@ -79,7 +79,7 @@ impl Links {
         let (network, mut rng) = (&self.config.network, self.rng_for(&event, sender.life));
         let at = (now + network.calm_delay(me, peer, &mut rng)).max(*arrival);
         *arrival = at;
-        mail.accounts.digest(now, me, mix(peer.number().rotate_left(32), at.nanos()));
+        mail.accounts.digest_passage(&event, 0, Some(at));
         mail.outbox.push(Event { at, ..event });
         at + network.calm_delay(peer, me, &mut rng)
     }
@@ -112,7 +112,7 @@ impl Links {
             || conditions.is_cut(from, to)
             || !content
                 .survives(network.lost_segments(from, to, content.packets(transport), conditions, &mut rng), transport);
-        mail.accounts.digest(now, from, mix(to.number().rotate_left(32) ^ u64::from(is_lost), arrival.at.nanos()));
+        mail.accounts.digest_passage(&event, is_lost.into(), Some(arrival.at));
         match mail.packets.get_mut(id) {
             _ if !is_lost => mail.outbox.push(arrival),
             packet if packet.content.is_answer() => {

@@ -192,7 +192,7 @@ impl Links {
     ) -> Option<Time> {
         let delay = self.config.network.delay_when_calm(latency, size.bytes as u64, || self.rng_for(&datagram(), life));
         let due = delay.map(|delay| datagram().at + delay);
-        digest_fate(&datagram(), size.hash, due, mail);
+        mail.accounts.digest_passage(&datagram(), size.hash, due);
         if due.is_none() {
             mail.drop_datagram(datagram().from, datagram(), DropCause::Loss);
         }
@@ -206,7 +206,7 @@ impl Links {
         self.note_faults_met((from, to, Some(kind)), mail);
         let payload = if let Body::Message { bytes, .. } = event.body { bytes.into() } else { 0 };
         let fate = self.config.network.carry(now, (from, to, kind), payload, &self.conditions, &mut rng);
-        digest_fate(&event, transmission.hash, fate.as_ref().ok().map(|passage| passage.due), mail);
+        mail.accounts.digest_passage(&event, transmission.hash, fate.as_ref().ok().map(|passage| passage.due));
         match fate {
             Err(cause) => mail.drop_datagram(from, event, cause),
             Ok(passage) => {
@@ -257,12 +257,6 @@ impl Links {
         mail.drop_datagram(datagram.to, *datagram, cause);
         false
     }
-}
-
-#[inline(always)]
-fn digest_fate(event: &Event, hash: u64, due: Option<Time>, mail: &mut Mail) {
-    let detail = mix(hash ^ event.to.number().rotate_left(32), due.map_or(0, Time::nanos));
-    mail.accounts.digest(event.at, event.from, detail);
 }
 
 fn duplicate(event: Event, due: Time, mail: &mut Mail) {
