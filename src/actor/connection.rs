@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
-use super::{Duration, OpId, PayloadId, PeerId};
+use super::{Duration, Measurement, OpId, PayloadId, PeerId};
 
 /// This peer's end of a connection. No two connections of one life of a peer are equal.
 #[derive(Clone, Copy)]
@@ -151,6 +151,8 @@ pub(crate) enum Order {
         message: PayloadId,
         op: Option<OpId>,
         reserved: u32,
+        /// Absent if the message may have changed since.
+        measured: Option<Measurement>,
     },
     /// So many bytes were set aside for a message that is not sent after all.
     Forgo(u32),

@@ -69,10 +69,14 @@ impl Effect {
         Some(Self::OnConnection(connection, Order::Forgo(reserved)))
     }
 
-    /// The message that it sends, as a datagram or on a connection.
+    /// The message that it sends, as a datagram or on a connection. The caller may put another in its place.
     pub fn message(&mut self) -> Option<&mut PayloadId> {
         match self {
-            Self::Send { message, .. } | Self::OnConnection(_, Order::Send { message, .. }) => Some(message),
+            Self::Send { message, .. } => Some(message),
+            Self::OnConnection(_, Order::Send { message, measured, .. }) => {
+                *measured = None;
+                Some(message)
+            }
             _ => None,
         }
     }

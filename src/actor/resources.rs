@@ -8,13 +8,14 @@ use rustc_hash::FxHashMap;
 use super::disk::Files;
 use super::marks::{Marks, OpenPath};
 use super::timers::Timers;
-use super::{HostClasses, PeerId};
+use super::{HostClasses, Kinds, PeerId};
 
 #[derive(Default)]
 pub(crate) struct Resources {
     /// Those that have been written to. They outlast their peers' lives.
     pub disks: FxHashMap<PeerId, Files>,
     pub timers: FxHashMap<PeerId, Timers>,
+    pub kinds: Kinds,
     pub marks: Marks,
     pub open_paths: Vec<OpenPath>,
     pub hosts: Option<Arc<dyn HostClasses>>,

@@ -45,6 +45,7 @@ impl Environment {
             connections: ConnectionLayer::new(config.network.transport),
             watchers: WatchersBySlot::default(),
             resources: Resources {
+                kinds: config.kinds.clone(),
                 marks: config.marks.clone(),
                 hosts: Some(Arc::clone(&config.network.hosts) as _),
                 ..Resources::default()

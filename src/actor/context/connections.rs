@@ -2,7 +2,7 @@
 
 use super::Context;
 use crate::actor::effect::push_in_place;
-use crate::actor::{Connection, ConnectionTable, Effect, Kinds, Order, PeerId, Protocol, SendError, Timeouts};
+use crate::actor::{Connection, ConnectionTable, Effect, Order, PeerId, Protocol, SendError, Timeouts};
 
 /// # Connections
 ///
@@ -38,13 +38,17 @@ impl<P: Protocol> Context<'_, P> {
     /// Sends a message that arrives once and in order, unless the connection breaks first. A buffer
     /// that is not yet full takes a message of any size.
     pub fn send_on(&mut self, connection: Connection, message: P::Message) -> Result<(), SendError> {
-        let reserved = self.table().reserve(connection, Kinds::measure_content(&message).bytes);
-        let order = match reserved {
-            Ok(reserved) => Order::Send { message: self.payloads.messages.insert(message), op: self.op, reserved },
-            Err(SendError::Full) => Order::PushedBack,
-            Err(error) => return Err(error),
-        };
-        self.order(connection, order);
+        let size = self.resources.kinds.measure(&message);
+        let reserved = self.table().reserve(connection, size.bytes);
+        match reserved {
+            Ok(reserved) => {
+                let (message, op) = (self.payloads.messages.insert(message), self.op);
+                let send = || Order::Send { message, op, reserved, measured: Some(size) };
+                push_in_place(self.effects, || Effect::OnConnection(connection, send()));
+            }
+            Err(SendError::Full) => self.order(connection, Order::PushedBack),
+            Err(_) => {}
+        }
         reserved.map(drop)
     }
 

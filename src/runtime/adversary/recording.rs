@@ -47,7 +47,7 @@ impl Recording {
         let send = routes.into_iter().find_map(|(to, connection)| {
             let Some(connection) = connection else { return Some(Effect::Send { to, message, op: None }) };
             let reserved = table.as_mut()?.reserve(connection, bytes).ok()?;
-            Some(Effect::OnConnection(connection, Order::Send { message, op: None, reserved }))
+            Some(Effect::OnConnection(connection, Order::Send { message, op: None, reserved, measured: None }))
         });
         if send.is_none() {
             states.drop_message(message);

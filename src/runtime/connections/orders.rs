@@ -4,7 +4,7 @@ use super::end::End;
 use super::ends::Ends;
 use super::stack::Stack;
 use super::turn::Turn;
-use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, OpId, Order, PayloadId};
+use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, Measurement, OpId, Order, PayloadId};
 use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
 use crate::runtime::packet::{Cargo, Content, Parcel};
@@ -32,7 +32,11 @@ impl Stack<'_> {
                 self.with_end(connection, |end, turn| end.dial(tag, turn));
                 self.keep_alive();
             }
-            Order::Send { message, op, reserved } => self.send_on(connection, message, op, reserved),
+            Order::Send { message, op, reserved, measured } => {
+                let measurement =
+                    measured.unwrap_or_else(|| self.mail.states.measure(message, &self.links.config.kinds));
+                self.send_on(connection, (message, measurement), op, reserved);
+            }
             Order::Forgo(reserved) => drop(self.with_end(connection, |end, turn| end.send(None, reserved, turn))),
             Order::PushedBack => self.mail.accounts.tally.traffic.connections.pushed_back += 1,
             Order::ShutDown => drop(self.with_end(connection, End::shut_down)),
@@ -50,8 +54,14 @@ impl Stack<'_> {
         }
     }
 
-    fn send_on(&mut self, connection: Connection, id: PayloadId, op: Option<OpId>, reserved: u32) {
-        let (me, measurement) = (self.sender.me, self.mail.states.measure(id, &self.links.config.kinds));
+    fn send_on(
+        &mut self,
+        connection: Connection,
+        (id, measurement): (PayloadId, Measurement),
+        op: Option<OpId>,
+        reserved: u32,
+    ) {
+        let me = self.sender.me;
         let event = self.sender.event(self.now, connection.peer(), op, Body::message(id, measurement));
         self.links.count_sent(self.sender, &event, measurement, self.mail);
         self.mail.accounts.digest_passage(&event, measurement.hash, None);
