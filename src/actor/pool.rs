@@ -40,7 +40,7 @@ impl<T> Default for Pool<T> {
 impl<T> Pool<T> {
     const HOLDS_UNITS: bool = size_of::<T>() == 0;
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, item: T) -> PayloadId {
         if Self::HOLDS_UNITS {
             self.units.push(item);

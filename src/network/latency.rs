@@ -151,16 +151,24 @@ impl Latency {
     }
 
     #[inline]
+    pub(super) fn constant(&self) -> Option<Duration> {
+        matches!(self.model, Model::Uniform { min, max } if min == max).then_some(self.least)
+    }
+
+    #[inline(always)]
     pub(super) fn draw(&self, from: PeerId, to: PeerId, rng: &mut Rng) -> Duration {
-        self.certain(from, to).unwrap_or_else(|| self.draw_at_random(rng))
+        match self.certain(from, to) {
+            Some(delay) => delay,
+            None => self.draw_at_random(rng),
+        }
     }
 
     /// For the models that have no [`certain`](Self::certain) delay.
-    #[inline]
+    #[inline(always)]
     pub(super) fn draw_at_random(&self, rng: &mut Rng) -> Duration {
         match &self.model {
             Model::Uniform { min, max } => rng.between(*min, *max).max(self.least),
-            Model::LogNormal { median, sigma } => median.mul_f64(libm::exp(sigma * rng.normal())).max(self.least),
+            Model::LogNormal { median, sigma } => draw_log_normal(*median, *sigma, rng).max(self.least),
             Model::Geo { .. } | Model::Matrix(_) => self.least,
         }
     }
@@ -181,6 +189,11 @@ impl Latency {
         };
         Some(delay.max(self.least))
     }
+}
+
+#[inline(never)]
+fn draw_log_normal(median: Duration, sigma: f64, rng: &mut Rng) -> Duration {
+    median.mul_f64(libm::exp(sigma * rng.normal()))
 }
 
 fn point_on_sphere(rng: &mut Rng) -> [f64; 3] {

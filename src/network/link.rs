@@ -153,19 +153,24 @@ impl Link {
 
     #[inline]
     pub fn time_for(self, bytes: u64) -> Duration {
-        Duration::from_nanos((bytes as f64 * self.nanos_a_byte + 0.5) as u64)
+        // Processors convert signed numbers in one step.
+        Duration::from_nanos((bytes as i64 as f64 * self.nanos_a_byte + 0.5) as i64 as u64)
     }
 
     #[inline]
     pub fn bytes_in(self, time: Duration) -> f64 {
-        time.as_nanos() as f64 / self.nanos_a_byte
+        time.as_nanos().min(i64::MAX as u64) as i64 as f64 / self.nanos_a_byte
     }
 
     /// How many of a burst's `bytes` get into a drop-tail queue that needs this long to empty. Packets get in
     /// whole, and an idle link takes one however small its queue is.
     #[inline]
     pub fn takes(self, bytes: u64, backlog: Duration) -> u64 {
-        let room = (self.room - self.bytes_in(backlog)) as u64;
+        let room = self.room - self.bytes_in(backlog);
+        if bytes as i64 as f64 <= room {
+            return bytes;
+        }
+        let room = room as u64;
         let room = if backlog == Duration::ZERO { room.max(MTU.into()) } else { room };
         if bytes <= room { bytes } else { room - room % u64::from(MTU) }
     }

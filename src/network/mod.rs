@@ -204,16 +204,17 @@ impl Network {
             return certain;
         }
         let mut rng = rng();
-        let delay = certain.unwrap_or_else(|| self.latency.draw_at_random(&mut rng)) + self.draw_jitter(&mut rng);
+        let delay = match certain {
+            Some(delay) => delay,
+            None => self.latency.draw_at_random(&mut rng),
+        } + draw_up_to(self.jitter, &mut rng);
         (self.loss == 0.0 || !rng.chance(chance_for_datagram(self.loss, payload))).then_some(delay)
     }
 
-    #[inline]
+    #[inline(always)]
     fn draw_delay(&self, leaves: Time, (from, to): (PeerId, PeerId), burst: &Burst, rng: &mut Rng) -> Duration {
         let mut delay = (burst.held_until - leaves) + burst.delay + self.latency.draw(from, to, rng);
-        if self.jitter + burst.jitter > Duration::ZERO {
-            delay += rng.between(Duration::ZERO, self.jitter + burst.jitter);
-        }
+        delay += draw_up_to(self.jitter + burst.jitter, rng);
         if burst.tail > Duration::ZERO {
             delay += burst.tail.mul_f64(libm::exp10(-3.0 * rng.unit()));
         }
@@ -221,14 +222,19 @@ impl Network {
     }
 
     /// How long a flight takes while no fault is in force.
-    #[inline]
+    #[inline(always)]
     pub fn calm_delay(&self, from: PeerId, to: PeerId, rng: &mut Rng) -> Duration {
-        self.latency.draw(from, to, rng) + self.draw_jitter(rng)
+        self.draw_delay(Time::ZERO, (from, to), &Burst::default(), rng)
     }
 
+    /// The same, if chance has no part in it and nothing is lost.
     #[inline(always)]
-    fn draw_jitter(&self, rng: &mut Rng) -> Duration {
-        if self.jitter > Duration::ZERO { rng.between(Duration::ZERO, self.jitter) } else { Duration::ZERO }
+    pub fn steady_delay(&self, from: PeerId, to: PeerId, conditions: &Conditions) -> Option<Duration> {
+        if self.is_steady && conditions.is_calm() {
+            self.latency.constant().or_else(|| self.latency.certain(from, to))
+        } else {
+            None
+        }
     }
 
     /// How long a flight takes, given the kind of the message that it is part of, if any.
@@ -265,6 +271,11 @@ impl Network {
         }
         (lost, lost > 0 && first + f64::from(lost) < segments)
     }
+}
+
+#[inline(always)]
+fn draw_up_to(most: Duration, rng: &mut Rng) -> Duration {
+    if most > Duration::ZERO { rng.between(Duration::ZERO, most) } else { Duration::ZERO }
 }
 
 impl Conditions {

@@ -72,6 +72,7 @@ impl Environment {
     }
 
     /// The connections of one peer, whose protocol must use them.
+    #[inline(always)]
     pub(super) fn stack<'a>(&'a mut self, sender: &'a mut Sender, now: Time) -> Stack<'a> {
         let Self { config, connections: layer, links, mail, .. } = self;
         Stack { now, sender, layer, links, mail, is_real: config.is_node }

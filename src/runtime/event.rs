@@ -3,7 +3,7 @@
 use std::num::NonZeroU8;
 
 use super::detector::{Beat, Signal};
-use super::packet::Parcel;
+use super::packet::{Content, Parcel};
 use crate::actor::{Connection, Measurement, OpId, PayloadId, PeerId, Pool, Request, Start, Time, TimerId, mix};
 use crate::population::Exit;
 
@@ -141,6 +141,11 @@ impl Body {
         }
     }
 
+    #[inline(always)]
+    pub fn packet(id: PayloadId, mut content: Content) -> Self {
+        Self::Packet { id, message: content.message().copied(), is_for_protocol: content.is_for_protocol() }
+    }
+
     #[inline]
     pub fn message(id: PayloadId, Measurement { kind, bytes, .. }: Measurement) -> Self {
         Self::Message { id, kind: kind as u16, bytes: bytes.try_into().unwrap_or(u32::MAX), downloaded_by: None }
@@ -172,7 +177,7 @@ impl Event {
     }
 
     /// The event that delivers or drops a parcel, given the connection as `me` names it.
-    #[inline]
+    #[inline(always)]
     pub fn of_parcel(me: PeerId, at: Time, connection: Connection, parcel: Parcel) -> Self {
         let (Parcel { message: id, is_from_dialler, op, seq, bytes, kind }, other) = (parcel, connection.peer());
         let (from, to) = if is_from_dialler == connection.is_outbound() { (me, other) } else { (other, me) };

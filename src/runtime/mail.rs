@@ -29,15 +29,7 @@ impl Mail {
     /// Puts a packet in the pool.
     #[inline(always)]
     pub(super) fn packet(&mut self, packet: Packet) -> Body {
-        let id = self.packets.insert(packet);
-        self.body_of(id)
-    }
-
-    /// For a packet that is in the pool.
-    #[inline(always)]
-    pub(super) fn body_of(&mut self, id: PayloadId) -> Body {
-        let content = &mut self.packets.get_mut(id).content;
-        Body::Packet { id, message: content.message().copied(), is_for_protocol: content.is_for_protocol() }
+        Body::packet(self.packets.insert(packet), packet.content)
     }
 
     /// Accounts for a datagram, or a message of a connection, that goes no further than `place`.

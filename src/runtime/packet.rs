@@ -144,12 +144,8 @@ impl Flight {
     /// All of one message.
     #[inline(always)]
     pub fn whole(number: u32, cargo: Cargo) -> Self {
-        let (bytes, kind) = match &cargo {
-            Cargo::Message(parcel) => (parcel.bytes as usize, Some(parcel.kind)),
-            Cargo::Shutdown | Cargo::Close => (0, None),
-        };
-        let size = size_on_connection(bytes);
-        let padding = (SMALLEST_SIZE as usize).saturating_sub(bytes) as u8;
+        let (size, kind) = (cargo.size(), cargo.into_parcel().map(|parcel| parcel.kind));
+        let padding = (size - cargo.bytes()) as u8;
         Self { number, size, padding, kind, attempt: Attempt::First, cargo: Some(cargo), ..Self::needless(size) }
     }
 
@@ -191,12 +187,6 @@ impl Flight {
         std::mem::take(&mut self.is_presumed).then_some(self.serial)
     }
 
-    /// The bytes that its acknowledgements take on a link, if nothing follows it.
-    #[inline]
-    pub fn acks_on_wire(&self, transport: &Transport) -> u64 {
-        u64::from(self.arrived().div_ceil(2 * transport.segment) * transport.header())
-    }
-
     pub fn arrived(&self) -> u32 {
         self.bytes - self.lost
     }
@@ -210,6 +200,13 @@ impl Flight {
     #[inline]
     fn in_units_of(&self, bytes: u32) -> f64 {
         if self.is_last { self.arrived().div_ceil(bytes).into() } else { f64::from(self.arrived()) / f64::from(bytes) }
+    }
+
+    /// What the headers take, if each packet is for so many of its `bytes`.
+    #[inline(always)]
+    fn headers(&self, bytes: u32, transport: &Transport) -> u64 {
+        let (arrived, bytes, header) = (u64::from(self.arrived()), u64::from(bytes), u64::from(transport.header()));
+        if self.is_last { arrived.div_ceil(bytes) * header } else { (arrived * header + bytes / 2) / bytes }
     }
 
     /// Loses so many segments: its last, unless one arrives after them.
@@ -234,7 +231,12 @@ impl Cargo {
     /// What it takes on a connection.
     #[inline]
     pub fn size(&self) -> u32 {
-        size_on_connection(if let Self::Message(parcel) = self { parcel.bytes as usize } else { 0 })
+        size_on_connection(self.bytes() as usize)
+    }
+
+    #[inline]
+    fn bytes(&self) -> u32 {
+        self.into_parcel().map_or(0, |parcel| parcel.bytes)
     }
 
     pub fn into_parcel(self) -> Option<Parcel> {
@@ -264,10 +266,15 @@ impl Content {
     }
 
     /// The bytes that it takes on a link.
-    #[inline]
+    #[inline(always)]
     pub fn on_wire(&self, transport: &Transport) -> u64 {
-        let payload = if let Self::Data(it) = self { it.arrived().saturating_sub(it.padding.into()) } else { 0 };
-        u64::from(payload) + (self.packets(transport) * f64::from(transport.header()) + 0.5) as u64
+        match self {
+            Self::Data(it) => {
+                u64::from(it.arrived().saturating_sub(it.padding.into())) + it.headers(transport.segment, transport)
+            }
+            Self::Ack(flight) => flight.headers(2 * transport.segment, transport),
+            _ => transport.header().into(),
+        }
     }
 
     /// Loses so many of its packets, as [`Flight::lose`] does, and says whether any is left.

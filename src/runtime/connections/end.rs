@@ -7,7 +7,7 @@ use super::presumed::PresumedAcks;
 use super::turn::Turn;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, SendError, Time, Timeouts};
 use crate::network::Transport;
-use crate::runtime::packet::{Attempt, Cargo, Content, Flight, Leg, Packet, size_on_connection};
+use crate::runtime::packet::{Attempt, Cargo, Content, Flight, Leg, Packet, Parcel, size_on_connection};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
@@ -150,7 +150,7 @@ impl End {
     }
 
     #[inline]
-    fn needs_acks(&self, transport: &Transport) -> bool {
+    pub fn needs_acks(&self, transport: &Transport) -> bool {
         self.is_closing || self.writable_at.is_some() || self.outbox.needs_acks(transport)
     }
 
@@ -194,17 +194,39 @@ impl End {
     pub fn send(&mut self, cargo: Option<Cargo>, reserved: u32, turn: &mut Turn<'_>) {
         self.outbox.backlog -= u64::from(reserved);
         match cargo {
-            Some(cargo) if self.is_open() && !self.is_forgotten => {
-                let presumes = matches!(cargo, Cargo::Message(_))
-                    && turn.links.can_presume()
-                    && self.presumed.has_room_for(cargo.size())
-                    && !self.needs_acks(turn.transport);
-                self.outbox.send_fresh(cargo, presumes.then_some(&mut self.presumed), turn);
-            }
+            Some(cargo) if self.is_open() && !self.is_forgotten => self.outbox.send_fresh(cargo, turn),
             Some(cargo) => self.outbox.push(cargo),
             None => {}
         }
         self.go_on(turn);
+    }
+
+    /// Sends a message and says so, if it goes as one flight whose acknowledgement nothing waits for. `carry` is
+    /// [`Links::send_presuming`](crate::runtime::links::Links::send_presuming).
+    #[inline(always)]
+    pub fn send_presuming(
+        &mut self,
+        parcel: Parcel,
+        reserved: u32,
+        now: Time,
+        transport: &Transport,
+        carry: impl FnOnce(Flight, &mut Time) -> Time,
+    ) -> bool {
+        self.catch_up(now, transport);
+        let size = Cargo::Message(parcel).size();
+        self.outbox.backlog -= u64::from(reserved);
+        if !self.is_open()
+            || !self.presumed.has_room_for(size)
+            || self.needs_acks(transport)
+            || !self.outbox.window.is_sure_to_take(size, transport)
+        {
+            self.outbox.backlog += u64::from(reserved);
+            return false;
+        }
+        let flight = Flight { is_presumed: true, ..self.outbox.send_whole(Cargo::Message(parcel), now, transport) };
+        let due = carry(flight, &mut self.presumed.last_arrival);
+        self.presumed.add(flight.serial, size, now, due);
+        true
     }
 
     pub fn shut_down(&mut self, turn: &mut Turn<'_>) {
@@ -403,7 +425,7 @@ impl End {
     }
 
     /// Sends what the window allows, and tells the protocol what has changed for it.
-    #[inline]
+    #[inline(always)]
     fn go_on(&mut self, turn: &mut Turn<'_>) {
         match self.stage {
             Stage::Open if !self.is_forgotten => self.outbox.send(turn),

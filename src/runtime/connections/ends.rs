@@ -29,17 +29,17 @@ impl Ends {
         self.by_place.get(connection.place())
     }
 
-    #[inline]
+    #[inline(always)]
     fn place_of(&self, connection: Connection) -> Option<usize> {
         match self.address_of(connection) {
             Some(Some(end)) if end.connection == connection => Some(connection.place()),
-            _ => self.search(connection),
+            _ => self.search(&connection),
         }
     }
 
     #[cold]
-    fn search(&self, connection: Connection) -> Option<usize> {
-        self.places.get(&connection).copied()
+    fn search(&self, connection: &Connection) -> Option<usize> {
+        self.places.get(connection).copied()
     }
 
     #[inline]
@@ -47,7 +47,7 @@ impl Ends {
         self.by_place[self.place_of(connection)?].as_ref()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_mut(&mut self, connection: Connection) -> Option<&mut End> {
         let place = self.place_of(connection)?;
         self.by_place[place].as_mut()

@@ -3,11 +3,12 @@
 use super::end::End;
 use super::ends::Ends;
 use super::stack::Stack;
+use super::table::Connections;
 use super::turn::Turn;
 use crate::actor::{CloseReason, Connection, ConnectionEvent, Duration, Measurement, OpId, Order, PayloadId};
 use crate::network::DropCause;
 use crate::runtime::event::{Body, Event};
-use crate::runtime::packet::{Cargo, Content, Parcel};
+use crate::runtime::packet::{Cargo, Content, Leg, Packet, Parcel};
 
 /// What becomes of all of a peer's connections.
 #[derive(Clone, Copy)]
@@ -22,20 +23,21 @@ pub(in crate::runtime) enum Parting {
 
 impl Stack<'_> {
     /// Does what a handler has asked of a connection.
+    #[inline(always)]
     pub fn obey(&mut self, connection: Connection, order: Order) {
         let told_before = self.layer.upcalls.len();
         match order {
+            Order::Send { message, op, reserved, measured } => {
+                let measurement =
+                    measured.unwrap_or_else(|| self.mail.states.measure(message, &self.links.config.kinds));
+                self.send_on(connection, (message, measurement), op, reserved);
+            }
             // A fault may have reset it while the handler was spending time.
             Order::Dial(_) if self.with_end(connection, |end, _| end.has_ended()) != Some(false) => {}
             Order::Dial(tag) => {
                 self.mail.accounts.tally.traffic.connections.dialled += 1;
                 self.with_end(connection, |end, turn| end.dial(tag, turn));
                 self.keep_alive();
-            }
-            Order::Send { message, op, reserved, measured } => {
-                let measurement =
-                    measured.unwrap_or_else(|| self.mail.states.measure(message, &self.links.config.kinds));
-                self.send_on(connection, (message, measurement), op, reserved);
             }
             Order::Forgo(reserved) => drop(self.with_end(connection, |end, turn| end.send(None, reserved, turn))),
             Order::PushedBack => self.mail.accounts.tally.traffic.connections.pushed_back += 1,
@@ -54,35 +56,65 @@ impl Stack<'_> {
         }
     }
 
+    #[inline(always)]
     fn send_on(
         &mut self,
         connection: Connection,
-        (id, measurement): (PayloadId, Measurement),
+        (message, size): (PayloadId, Measurement),
         op: Option<OpId>,
         reserved: u32,
     ) {
-        let me = self.sender.me;
-        let event = self.sender.event(self.now, connection.peer(), op, Body::message(id, measurement));
-        self.links.count_sent(self.sender, &event, measurement, self.mail);
-        self.mail.accounts.digest_passage(&event, measurement.hash, None);
-        let link = (event.from, event.to, measurement.kind as u16);
-        let is_withheld = self.links.conditions.withholds(link, || self.links.rng_for(&event, self.sender.life));
-        self.links.note_faults_met((link.0, link.1, Some(link.2)), self.mail);
+        let (me, now, seq) = (self.sender.me, self.now, self.sender.next_seq());
+        let (bytes, kind) = (size.bytes.try_into().unwrap_or(u32::MAX), size.kind as u16);
+        let parcel = Parcel { message, is_from_dialler: connection.is_outbound(), op, seq, bytes, kind };
+        let event = || Event::of_parcel(me, now, connection, parcel);
+        self.links.count_sent(self.sender, event, size, self.mail);
+        self.mail.accounts.digest_passage(&event(), size.hash, None);
+        if !(self.links.can_presume() && self.send_presuming(connection, parcel, reserved)) {
+            self.send_in_general(connection, parcel, reserved);
+        }
+    }
+
+    /// Sends a message and says so, if it can go at once and its acknowledgement can be presumed.
+    #[inline(always)]
+    fn send_presuming(&mut self, connection: Connection, parcel: Parcel, reserved: u32) -> bool {
+        let Connections { ends, transport, .. } = &mut self.layer.tables[self.sender.slot as usize];
+        let Some(end) = ends.get_mut(connection) else { return false };
+        let (peer, connection, sent) = (connection.peer(), end.connection, self.now);
+        let is_sent = end.send_presuming(
+            parcel,
+            reserved,
+            sent,
+            transport,
+            #[inline(always)]
+            |flight, arrival| {
+                let (connection, content) = (connection.other_end(self.sender.me), Content::Data(flight));
+                self.links.send_presuming(
+                    self.sender,
+                    peer,
+                    Packet { connection, sent, leg: Leg::Out, content },
+                    arrival,
+                    self.mail,
+                )
+            },
+        );
+        if is_sent && end.needs_acks(transport) {
+            self.with_end(connection, End::await_presumed);
+        }
+        is_sent
+    }
+
+    #[inline(never)]
+    fn send_in_general(&mut self, connection: Connection, parcel: Parcel, reserved: u32) {
+        let event @ Event { from, to, .. } = Event::of_parcel(self.sender.me, self.now, connection, parcel);
+        let is_withheld =
+            self.links.conditions.withholds((from, to, parcel.kind), || self.links.rng_for(&event, self.sender.life));
+        self.links.note_faults_met((from, to, Some(parcel.kind)), self.mail);
         let is_open = self.table().ends.get(connection).is_some_and(|end| !end.has_ended());
-        let cargo = if is_open && !is_withheld {
-            let (message, bytes) = (id, measurement.bytes.try_into().unwrap_or(u32::MAX));
-            Some(Cargo::Message(Parcel {
-                message,
-                is_from_dialler: connection.is_outbound(),
-                op,
-                seq: event.seq,
-                bytes,
-                kind: measurement.kind as u16,
-            }))
-        } else {
-            self.mail.drop_datagram(me, event, if is_open { DropCause::Loss } else { DropCause::Dead });
-            None
-        };
+        let cargo = (is_open && !is_withheld).then_some(Cargo::Message(parcel));
+        if cargo.is_none() {
+            self.mail.drop_datagram(from, event, if is_open { DropCause::Loss } else { DropCause::Dead });
+        }
         self.with_end(connection, |end, turn| end.send(cargo, reserved, turn));
     }
 

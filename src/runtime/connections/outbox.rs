@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 
 use super::backoff::backed_off;
 use super::cubic::{Sample, is_before};
-use super::presumed::PresumedAcks;
 use super::turn::Turn;
 use super::window::{News, Window};
 use crate::actor::{Duration, RoundTrip, Time, Timeouts};
@@ -108,40 +107,45 @@ impl Outbox {
     }
 
     /// Sends it at once, if nothing waits and it can go as one flight. Otherwise it waits for [`send`](Self::send).
-    /// Its acknowledgement is `presumed`, if that is given.
     #[inline(always)]
-    pub fn send_fresh(&mut self, cargo: Cargo, presumed: Option<&mut PresumedAcks>, turn: &mut Turn<'_>) {
+    pub fn send_fresh(&mut self, cargo: Cargo, turn: &mut Turn<'_>) {
         let (size, largest) = (cargo.size(), turn.largest_flight(self.round_trip.smoothed()));
         if self.has_waiting() || size > largest || !self.window.is_sure_to_take(size, turn.transport) {
             return self.push(cargo);
         }
+        let flight = self.send_whole(cargo, turn.now, turn.transport);
+        turn.send(Content::Data(flight));
+    }
+
+    /// Gives the one flight of what the window is sure to take, which the caller must send.
+    #[inline(always)]
+    pub fn send_whole(&mut self, cargo: Cargo, now: Time, transport: &Transport) -> Flight {
         let flight = Flight { is_last: true, ..self.take_on(cargo) };
-        self.use_window(turn, |outbox, turn| match presumed {
-            Some(presumed) => {
-                let flight = outbox.stamp(flight, turn.now);
-                let (serial, due) = (flight.serial, turn.send_presuming(flight, &mut presumed.last_arrival));
-                presumed.add(serial, size, turn.now, due);
-            }
-            None => outbox.launch(flight, turn),
-        });
+        self.use_window(
+            now,
+            transport,
+            #[inline(always)]
+            |outbox| outbox.stamp(flight, now),
+        )
     }
 
     /// Sends what the window allows.
     #[inline]
     pub fn send(&mut self, turn: &mut Turn<'_>) {
         if self.has_waiting() {
-            self.use_window(turn, Self::send_waiting);
+            self.use_window(turn.now, turn.transport, |outbox| outbox.send_waiting(turn));
         }
     }
 
     #[inline(always)]
-    fn use_window(&mut self, turn: &mut Turn<'_>, send: impl FnOnce(&mut Self, &mut Turn<'_>)) {
-        let (now, transport, timeout) = (turn.now, turn.transport, self.round_trip.timeout());
+    fn use_window<T>(&mut self, now: Time, transport: &Transport, send: impl FnOnce(&mut Self) -> T) -> T {
+        let timeout = self.round_trip.timeout();
         if self.window.in_flight() == 0 {
             self.window.wake([now - self.last_sent, now - self.last_acked], timeout, now, transport);
         }
-        send(self, turn);
+        let sent = send(self);
         self.window.note_use(self.has_waiting(), timeout, now, transport);
+        sent
     }
 
     fn send_waiting(&mut self, turn: &mut Turn<'_>) {
@@ -185,7 +189,7 @@ impl Outbox {
 
     /// [`set_alarm`](Self::set_alarm) must follow, unless the acknowledgement was not [needed](Self::needs_acks).
     #[inline(always)]
-    pub fn on_ack(&mut self, mut flight: Flight, now: Time, transport: &Transport) {
+    pub fn on_ack(&mut self, flight: Flight, now: Time, transport: &Transport) {
         let (serial, mut news) = (flight.serial, News::default());
         let sample = flight.timed_from().map(|sent| Sample {
             now,
@@ -199,17 +203,27 @@ impl Outbox {
             self.window.acked_until = serial.wrapping_add(1);
         }
         self.last_acked = now;
-        let mut unanswered = self.silence.take().map_or(Vec::new(), |silence| silence.flights);
+        if flight.lost == 0 && self.silence.is_none() {
+            self.settle(flight, &mut news, transport);
+        } else {
+            news = self.settle_with_losses(flight, now, transport);
+        }
+        self.window.adjust(news, sample, now, transport);
+    }
+
+    #[inline(never)]
+    fn settle_with_losses(&mut self, mut flight: Flight, now: Time, transport: &Transport) -> News {
+        let (mut unanswered, mut news) = (self.silence.take().map_or(Vec::new(), |it| it.flights), News::default());
         if flight.lost > 0 && flight.attempt != Attempt::Needless {
             let lost = flight.split_off(flight.lost, true);
             if lost.shows_gap { self.settle(lost, &mut news, transport) } else { unanswered.push(lost) }
         }
         self.settle(flight, &mut news, transport);
         self.settle_overtaken(&mut unanswered, &mut news, transport);
-        self.window.adjust(&news, sample, now, transport);
         if !unanswered.is_empty() {
             self.silence = Some(Box::new(Silence::since(now, unanswered)));
         }
+        news
     }
 
     /// The acknowledgement of `flight` is due, and will not come. Says whether to go on trying.
@@ -224,7 +238,7 @@ impl Outbox {
         if silence.flights.last().is_some_and(|last| self.is_overtaken(last)) {
             let mut news = News::default();
             self.settle_overtaken(&mut silence.flights, &mut news, turn.transport);
-            self.window.adjust(&news, None, turn.now, turn.transport);
+            self.window.adjust(news, None, turn.now, turn.transport);
         }
         let goes_on = sent < silence.began + self.timeouts(turn.transport).data;
         self.silence = Some(silence).filter(|it| it.has_probed || !it.flights.is_empty());
@@ -237,12 +251,9 @@ impl Outbox {
     }
 
     /// The acknowledgement of a later flight shows what became of each earlier one.
-    #[inline(always)]
     fn settle_overtaken(&mut self, flights: &mut Vec<Flight>, news: &mut News, transport: &Transport) {
-        if !flights.is_empty() {
-            let overtaken: Vec<Flight> = flights.extract_if(.., |flight| self.is_overtaken(flight)).collect();
-            overtaken.into_iter().for_each(|flight| self.settle(flight, news, transport));
-        }
+        let overtaken: Vec<Flight> = flights.extract_if(.., |flight| self.is_overtaken(flight)).collect();
+        overtaken.into_iter().for_each(|flight| self.settle(flight, news, transport));
     }
 
     /// All of `flight` has arrived, or all of it is lost.
@@ -313,6 +324,6 @@ impl Outbox {
         }
         lost.into_iter().for_each(|flight| self.settle(flight, &mut news, transport));
         self.send_next(transport.segment, turn);
-        self.window.adjust(&news, None, turn.now, transport);
+        self.window.adjust(news, None, turn.now, transport);
     }
 }

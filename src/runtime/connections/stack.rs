@@ -8,7 +8,7 @@ use crate::actor::{CloseReason, Connection, PayloadId, Time};
 use crate::runtime::event::Event;
 use crate::runtime::links::Links;
 use crate::runtime::mail::Mail;
-use crate::runtime::packet::{Cargo, Content, Packet, Parcel};
+use crate::runtime::packet::{Content, Packet, Parcel};
 use crate::runtime::sender::Sender;
 
 pub(in crate::runtime) struct Stack<'a> {
@@ -22,6 +22,7 @@ pub(in crate::runtime) struct Stack<'a> {
 }
 
 impl Stack<'_> {
+    #[inline(always)]
     pub fn table(&mut self) -> &mut Connections {
         &mut self.layer.tables[self.sender.slot as usize]
     }
@@ -68,18 +69,18 @@ impl Stack<'_> {
     }
 
     /// Takes in a packet, if its end [expects](End::takes_expected) it, and gives its message.
-    #[inline]
+    #[inline(always)]
     pub fn receive_expected(&mut self, id: PayloadId) -> Option<(Connection, Parcel)> {
-        let Packet { connection, content: Content::Data(flight), .. } = self.mail.packets.get_mut(id) else {
+        let Packet { connection, content: Content::Data(flight), .. } = self.mail.packets.get(id) else { return None };
+        if !flight.is_presumed || !self.links.can_presume() {
             return None;
-        };
+        }
         let Connections { ends, transport, .. } = &mut self.layer.tables[self.sender.slot as usize];
-        let end = ends.get_mut(*connection).filter(|_| flight.is_presumed && self.links.can_presume())?;
+        let (end, parcel) = (ends.get_mut(*connection)?, flight.cargo?.into_parcel()?);
         if !end.takes_expected(flight, self.now) {
             return None;
         }
-        self.mail.accounts.tally.traffic.wire_bytes += flight.acks_on_wire(transport);
-        let parcel = flight.cargo.take().and_then(Cargo::into_parcel).expect("only a message's flight is presumed");
+        self.mail.accounts.tally.traffic.wire_bytes += Content::Ack(*flight).on_wire(transport);
         self.mail.packets.remove(id);
         Some((end.connection, parcel))
     }

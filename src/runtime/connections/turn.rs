@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::actor::{Connection, Duration, PayloadId, Time};
+use crate::actor::{Connection, Duration, Time};
 use crate::network::{Link, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::links::Links;
@@ -43,27 +43,15 @@ impl Turn<'_> {
 
     #[inline(always)]
     pub fn send(&mut self, content: Content) {
-        let id = self.pack(content);
-        self.links.send_packet(self.sender, self.connection.peer(), id, self.mail);
-    }
-
-    /// See [`Links::send_presuming`].
-    #[inline(always)]
-    pub fn send_presuming(&mut self, flight: Flight, arrival: &mut Time) -> Time {
-        let id = self.pack(Content::Data(Flight { is_presumed: true, ..flight }));
-        self.links.send_presuming(self.sender, self.connection.peer(), id, arrival, self.mail)
-    }
-
-    #[inline(always)]
-    fn pack(&mut self, content: Content) -> PayloadId {
         let connection = self.connection.other_end(self.sender.me);
+        let id = self.mail.packets.insert(Packet { connection, sent: self.now, leg: Leg::Out, content });
         self.has_sent = true;
-        self.mail.packets.insert(Packet { connection, sent: self.now, leg: Leg::Out, content })
+        self.links.send_packet(self.sender, self.connection.peer(), id, self.mail);
     }
 
     pub fn acknowledge(&mut self, flight: Flight) {
         if flight.is_presumed {
-            self.mail.accounts.tally.traffic.wire_bytes += flight.acks_on_wire(self.transport);
+            self.mail.accounts.tally.traffic.wire_bytes += Content::Ack(flight).on_wire(self.transport);
         } else {
             self.send(Content::Ack(flight));
         }

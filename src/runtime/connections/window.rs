@@ -116,7 +116,7 @@ impl Window {
         if wanted <= most { wanted } else { most - most % transport.segment }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn on_sent(&mut self, flight: &mut Flight) {
         (flight.serial, self.next_serial) = (self.next_serial, self.next_serial.wrapping_add(1));
         match flight.attempt {
@@ -131,7 +131,7 @@ impl Window {
     }
 
     /// All of `flight` has arrived, or all of it is lost. [`adjust`](Self::adjust) must follow.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, flight: &Flight, news: &mut News, transport: &Transport) {
         let (is_lost, is_first) = (flight.lost > 0, flight.attempt == Attempt::First);
         self.in_flight -= flight.bytes;
@@ -174,8 +174,15 @@ impl Window {
     }
 
     /// Sets its size after an acknowledgement, which may have measured a delay.
-    #[inline]
-    pub fn adjust(&mut self, news: &News, sample: Option<Sample>, now: Time, transport: &Transport) {
+    #[inline(always)]
+    pub fn adjust(&mut self, news: News, sample: Option<Sample>, now: Time, transport: &Transport) {
+        if self.is_recovering() || transport.congestion == Congestion::Reno || self.is_used() {
+            self.resize(&news, sample, now, transport);
+        }
+    }
+
+    #[inline(never)]
+    fn resize(&mut self, news: &News, sample: Option<Sample>, now: Time, transport: &Transport) {
         if let Some(recovery) = &self.recovery
             && recovery.owed[0] == 0
             && is_before(recovery.until, self.acked_until)
@@ -226,7 +233,7 @@ impl Window {
     }
 
     /// Call it before sending with nothing in flight, given for how long nothing was sent, and nothing heard.
-    #[inline]
+    #[inline(always)]
     pub fn wake(&mut self, [unsent, unheard]: [Duration; 2], timeout: Duration, now: Time, transport: &Transport) {
         self.cubic.iter_mut().for_each(|cubic| cubic.skip(unheard, now));
         if transport.idle_restart && unsent > timeout {
@@ -236,7 +243,7 @@ impl Window {
     }
 
     /// Call it after sending. `has_more` says whether the window held anything back.
-    #[inline]
+    #[inline(always)]
     pub fn note_use(&mut self, has_more: bool, timeout: Duration, now: Time, transport: &Transport) {
         let (is_full, usage) = (has_more || self.room() < transport.segment, &mut self.usage);
         if is_full || !is_before(self.acked_until, usage.until) || (!usage.was_full && self.in_flight > usage.most) {

@@ -2,7 +2,7 @@
 
 use super::host::{Port, drops_at_tail, time_on};
 use super::{Links, uplink};
-use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time};
+use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time, push_in_place};
 use crate::network::{Link, MTU, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::lock;
@@ -14,14 +14,15 @@ use crate::runtime::sender::{Sender, Transmission};
 const MOMENT: Duration = Duration::from_micros(1);
 
 impl Links {
+    #[inline(always)]
     fn transport(&self) -> &Transport {
         self.config.network.transport.as_ref().expect("only connections have packets")
     }
 
     /// Sends a packet that has just been put in the pool.
     pub fn send_packet(&mut self, sender: &mut Sender, peer: PeerId, id: PayloadId, mail: &mut Mail) {
-        let (body, packet) = (mail.body_of(id), mail.packets.get_mut(id));
-        let (me, now) = (sender.me, packet.sent);
+        let packet = mail.packets.get_mut(id);
+        let (me, now, body) = (sender.me, packet.sent, Body::packet(id, packet.content));
         if matches!(packet.content, Content::Dial(..)) {
             self.hosts.note_contact(sender, peer, Port::Dials, now);
         }
@@ -56,31 +57,30 @@ impl Links {
     }
 
     /// Whether nothing will keep a flight that is sent now from its acknowledgement, as far as can be told.
-    #[inline]
+    #[inline(always)]
     pub fn can_presume(&self) -> bool {
         self.config.has_plain_acks && self.conditions.is_calm() && self.control.is_none()
     }
 
-    /// Sends a flight that has just been put in the pool, where it [can presume](Self::can_presume). It comes no sooner
-    /// than `arrival`, and sets that. Gives the time of its acknowledgement.
-    #[inline]
+    /// Sends a flight, where it [can presume](Self::can_presume). It comes no sooner than `arrival`, and sets that.
+    /// Gives the time of its acknowledgement.
+    #[inline(always)]
     pub fn send_presuming(
         &self,
         sender: &mut Sender,
         peer: PeerId,
-        id: PayloadId,
+        packet: Packet,
         arrival: &mut Time,
         mail: &mut Mail,
     ) -> Time {
-        let (body, packet) = (mail.body_of(id), mail.packets.get(id));
-        let (me, now) = (sender.me, packet.sent);
+        let (me, now, network) = (sender.me, packet.sent, &self.config.network);
         mail.accounts.tally.traffic.wire_bytes += packet.content.on_wire(self.transport());
-        let event = sender.event(now, peer, None, body);
-        let (network, mut rng) = (&self.config.network, self.rng_for(&event, sender.life));
+        let event = sender.event(now, peer, None, mail.packet(packet));
+        let mut rng = self.rng_for(&event, sender.life);
         let at = (now + network.calm_delay(me, peer, &mut rng)).max(*arrival);
         *arrival = at;
         mail.accounts.digest_passage(&event, 0, Some(at));
-        mail.outbox.push(Event { at, ..event });
+        push_in_place(&mut mail.outbox, || Event { at, ..event });
         at + network.calm_delay(peer, me, &mut rng)
     }
 
@@ -99,8 +99,13 @@ impl Links {
         let (network, conditions, transport) = (&self.config.network, &self.conditions, self.transport());
         let kind = if let Content::Data(flight) = &mail.packets.get(id).content { flight.kind } else { None };
         self.note_faults_met((from, to, kind), mail);
-        let (content, mut rng) = (&mut mail.packets.get_mut(id).content, self.rng_for(&event, life));
-        let delay = network.delay_of_flight(now, (from, to, kind), conditions, &mut rng);
+        let content = &mut mail.packets.get_mut(id).content;
+        let (delay, lost) =
+            network.steady_delay(from, to, conditions).map(|delay| (delay, (0, false))).unwrap_or_else(|| {
+                let mut rng = self.rng_for(&event, life);
+                let delay = network.delay_of_flight(now, (from, to, kind), conditions, &mut rng);
+                (delay, network.lost_segments(from, to, content.packets(transport), conditions, &mut rng))
+            });
         let (uplink, downlink) = (network.hosts.class_of(from).uplink, network.hosts.class_of(to).downlink);
         // A downlink must hear of a flight as its first segment comes, and works out the rest.
         let crossing = Link::slower(uplink, downlink).map(|slower| match (content.on_wire(transport), &*content) {
@@ -108,10 +113,7 @@ impl Links {
             (bytes, _) => slower.time_for(bytes.min(MTU.into())),
         });
         let arrival = Event { at: now + delay + crossing.unwrap_or_default(), ..event };
-        let is_lost = is_lost
-            || conditions.is_cut(from, to)
-            || !content
-                .survives(network.lost_segments(from, to, content.packets(transport), conditions, &mut rng), transport);
+        let is_lost = is_lost || conditions.is_cut(from, to) || !content.survives(lost, transport);
         mail.accounts.digest_passage(&event, is_lost.into(), Some(arrival.at));
         match mail.packets.get_mut(id) {
             _ if !is_lost => mail.outbox.push(arrival),

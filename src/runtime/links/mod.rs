@@ -56,7 +56,7 @@ impl Links {
 
     #[inline(never)]
     fn transmit_in_general(&mut self, sender: &mut Sender, datagram: Event, measurement: Measurement, mail: &mut Mail) {
-        self.count_sent(sender, &datagram, measurement, mail);
+        self.count_sent(sender, || datagram, measurement, mail);
         mail.accounts.count_datagrams(1, measurement);
         let transmission = Transmission::of(datagram, sender.life, measurement.hash);
         if !self.config.has_uplinks_or_nat {
@@ -81,8 +81,16 @@ impl Links {
     }
 
     /// Accounts for a datagram or a message of a connection, which a fault may damage as it is sent.
-    pub fn count_sent(&mut self, sender: &mut Sender, event: &Event, measurement: Measurement, mail: &mut Mail) {
-        mail.accounts.count_sent(sender, event.op, 1, measurement);
+    #[inline(always)]
+    pub fn count_sent(&self, sender: &mut Sender, event: impl Fn() -> Event, size: Measurement, mail: &mut Mail) {
+        mail.accounts.count_sent(sender, event().op, 1, size);
+        if self.config.describes_events || !self.conditions.is_calm() {
+            self.follow_sent(&event(), sender.life, size, mail);
+        }
+    }
+
+    #[inline(never)]
+    fn follow_sent(&self, event: &Event, life: u32, measurement: Measurement, mail: &mut Mail) {
         if let Some(patterns) = mail.accounts.patterns.as_mut().filter(|_| !self.conditions.is_calm()) {
             patterns.sent(event.from, event.seq, event.at);
         }
@@ -94,7 +102,7 @@ impl Links {
             });
         }
         if self.config.kinds.has_bytes && !self.conditions.is_calm() {
-            self.expose_to_corruption(event, sender.life, mail);
+            self.expose_to_corruption(event, life, mail);
         }
     }
 
@@ -112,7 +120,7 @@ impl Links {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn note_faults_met(&self, route: (PeerId, PeerId, Option<u16>), mail: &mut Mail) {
         if !self.conditions.is_calm() {
             mail.accounts.tally.traffic.faults_met.extend(self.conditions.filtered_faults(route));

@@ -1,7 +1,7 @@
 //! A peer's part in its connections: its system takes the packets, and its protocol what comes of them.
 
 use super::{Actor, Presence};
-use crate::actor::{Connection, ConnectionEvent, Duration, PayloadId, Time};
+use crate::actor::{Connection, ConnectionEvent, Duration, Order, PayloadId, Time};
 use crate::network::DropCause;
 use crate::observe::EventKind;
 use crate::runtime::adversary::Cue;
@@ -22,7 +22,14 @@ impl Actor {
         } else {
             env.stack(&mut self.sender, event.at).receive(*event, id);
         }
-        self.pass_upcalls(env);
+        if !env.connections.upcalls.is_empty() || self.presence == Presence::Closing {
+            self.pass_upcalls(env);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn order(&mut self, now: Time, connection: Connection, order: Order, env: &mut Environment) {
+        env.stack(&mut self.sender, now).obey(connection, order);
     }
 
     /// Closes, resets or drops all of the peer's connections, if its protocol uses any.
@@ -56,6 +63,7 @@ impl Actor {
         }
     }
 
+    #[inline(never)]
     fn tell_protocol(&mut self, now: Time, id: PayloadId, env: &mut Environment) {
         let Packet { connection, content, .. } = env.mail.packets.take(id);
         match content {

@@ -170,7 +170,9 @@ impl Actor {
                 self.deliver(event, id, env);
             }
             Body::Timer { id, life } if is_plain && life == self.sender.life => self.fire(event, id, env),
-            Body::Packet { id, is_for_protocol, .. } if is_plain => self.on_packet(event, id, is_for_protocol, env),
+            Body::Packet { id, is_for_protocol: false, .. } if self.presence == Presence::Live => {
+                self.on_packet(event, id, false, env)
+            }
             _ => self.handle_in_general(*event, env),
         }
     }
@@ -493,7 +495,7 @@ impl Actor {
                     }
                 }
                 Effect::Accept(key, hops) => env.mail.accounts.note_acceptance(now, me, key, hops),
-                Effect::OnConnection(connection, order) => env.stack(&mut self.sender, now).obey(connection, order),
+                Effect::OnConnection(connection, order) => self.order(now, connection, order, env),
                 Effect::Arm(arming) => self.arm(now, &arming, env),
                 Effect::Cancel(id) => self.cancel(id, env),
                 Effect::Write => self.write(env),
