@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::end::End;
 use super::ends::Ends;
-use crate::actor::{Connection, ConnectionTable, PeerId, SendError, Time, prefetch, prefetch_start};
+use crate::actor::{Connection, ConnectionTable, PeerId, SendError, Time, prefetch_start};
 use crate::network::Transport;
 use crate::runtime::event::Event;
 use crate::runtime::packet::{Content, Flight, Packet};
@@ -86,9 +86,9 @@ impl Connections {
     }
 
     /// An end as it is now, for a handler that may be about to send on it.
-    #[inline]
+    #[inline(always)]
     fn caught_up(&mut self, connection: Connection) -> Option<(&mut End, &Transport)> {
-        self.ends.address_of(connection).into_iter().for_each(prefetch);
+        self.ends.anticipate(connection, self.now);
         let end = self.ends.get_mut(connection)?;
         end.catch_up(self.now, &self.transport);
         Some((end, &self.transport))
