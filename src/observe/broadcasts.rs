@@ -222,6 +222,16 @@ impl Broadcasts {
         }
     }
 
+    /// Takes in a further copy ahead of its turn and says so, if its broadcast is sure to be open then.
+    pub fn count_copy_if_open(&mut self, peer: PeerId, key: Key, at: Time, truth: &Truth) -> bool {
+        let is_open = self.open.get(&key).is_some_and(|spread| at <= spread.request.issued + spread.request.timeout)
+            && self.unbegun.iter().all(|request| request.key != key);
+        if is_open {
+            self.accepted(peer, key, None, at, truth);
+        }
+        is_open
+    }
+
     /// Without `hops`, or if the peer has accepted it before, it is a duplicate.
     pub fn accepted(&mut self, peer: PeerId, key: Key, hops: Option<u32>, at: Time, truth: &Truth) {
         self.counts_duplicates |= hops.is_none();

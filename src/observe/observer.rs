@@ -189,6 +189,18 @@ impl Observer {
 
     /// Takes in all that happened before `now`. Each peer's notes must be in their true order.
     pub fn absorb(&mut self, notes: &mut Vec<Note>, now: Time, trace: &mut dyn FnMut(Time, PeerId, Traced)) {
+        // Further copies of broadcasts can be most of the notes. Only a change of audience gives their order a meaning.
+        let changes_audience = |note: &Note| {
+            matches!(note.kind, NoteKind::Started { .. } | NoteKind::Departed { .. } | NoteKind::Released(_))
+        };
+        if !notes.iter().any(changes_audience) {
+            notes.retain(|note| match note.kind {
+                NoteKind::Accepted(key, None) => {
+                    !self.broadcasts.count_copy_if_open(note.peer, key, note.at, &self.truth)
+                }
+                _ => true,
+            });
+        }
         // Peers of one instant come by lot. When a whole network starts, that only matters for its ages.
         let (seed, ranks_peers) = (self.facts.seed, self.facts.workloads.iter().any(Workload::ranks_peers));
         let lot = |note: &Note| match note.at {
