@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::message::Publication;
@@ -36,12 +37,19 @@ struct Recent {
     asked_until: Time,
 }
 
+#[derive(Debug)]
+struct Entry {
+    /// If so, the message is among those seen, and that large set need not be asked.
+    is_seen: bool,
+    recent: Box<Recent>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Cache {
     pub heartbeats: u64,
-    seen: NewestFirst<()>,
+    seen: FxHashSet<Key>,
     seen_at: VecDeque<(Time, Key)>,
-    recent: NewestFirst<Box<Recent>>,
+    recent: NewestFirst<Entry>,
 }
 
 impl Recent {
@@ -58,24 +66,25 @@ impl Recent {
 }
 
 impl Cache {
+    #[inline]
     fn recent(&mut self, key: Key) -> &mut Recent {
-        self.recent.get_or_insert_with(key, || Box::new(Recent { heartbeat: self.heartbeats, ..Recent::default() }))
+        let fresh =
+            || Entry { is_seen: false, recent: Box::new(Recent { heartbeat: self.heartbeats, ..Recent::default() }) };
+        &mut self.recent.get_or_insert_with(key, fresh).recent
     }
 
-    /// Asks the processor for what it knows of a message.
-    pub fn prefetch(&self, key: Key) {
-        self.recent.peek(key).into_iter().for_each(|recent| prefetch::<Recent>(recent));
-    }
-
-    pub fn has_just_seen(&self, key: Key) -> bool {
-        self.seen.peek(key).is_some()
+    /// Asks the processor for what it knows of a message, and says whether it has just seen that.
+    #[inline]
+    pub fn prefetch(&self, key: Key) -> bool {
+        self.recent.peek(key).inspect(|it| prefetch::<Recent>(&it.recent)).is_some_and(|it| it.is_seen)
     }
 
     /// Whether this is the first sight of it.
     pub fn see(&mut self, key: Key, now: Time) -> bool {
-        let is_new = !self.has_seen(key);
+        let is_new = !self.recent.get_mut(key).is_some_and(|it| std::mem::replace(&mut it.is_seen, true))
+            && self.seen.insert(key);
         if is_new {
-            self.seen.get_or_insert_with(key, || self.seen_at.push_back((now, key)));
+            self.seen_at.push_back((now, key));
         }
         is_new
     }
@@ -90,6 +99,7 @@ impl Cache {
         let recent = self
             .recent
             .get_mut(key)
+            .map(|it| &mut it.recent)
             .filter(|it| it.askers.iter().filter(|&&asker| asker == peer).count() < MOST_RETRANSMISSIONS)?;
         recent.askers.push(peer);
         recent.whole
@@ -114,11 +124,11 @@ impl Cache {
 
     pub fn is_holder(&self, key: Key, peer: PeerId) -> bool {
         let holds = |&(other, until): &(PeerId, u64)| other == peer && self.heartbeats < until;
-        self.recent.get(key).is_some_and(|recent| recent.has_it.iter().any(holds))
+        self.recent.get(key).is_some_and(|it| it.recent.has_it.iter().any(holds))
     }
 
     pub fn has_seen(&self, key: Key) -> bool {
-        self.seen.get(key).is_some()
+        self.seen.contains(&key)
     }
 
     /// Whether no other peer may yet answer for it. If so, notes that `peer` is asked.
@@ -132,23 +142,26 @@ impl Cache {
     }
 
     pub fn asked_alone(&self, key: Key) -> Option<PeerId> {
-        self.recent.get(key)?.asked
+        self.recent.get(key)?.recent.asked
     }
 
     pub fn to_gossip(&self, topic: Topic) -> Vec<Key> {
         let is_fresh = |recent: &Recent| {
             recent.whole.is_some_and(|(it, _)| it.topic == topic) && self.heartbeats - recent.heartbeat < GOSSIPED_FOR
         };
-        let mut keys: Vec<Key> = self.recent.iter().filter(|(_, it)| is_fresh(it)).map(|(key, _)| key).collect();
+        let mut keys: Vec<Key> =
+            self.recent.iter().filter(|(_, it)| is_fresh(&it.recent)).map(|(key, _)| key).collect();
         keys.sort_unstable();
         keys
     }
 
     pub fn on_heartbeat(&mut self, now: Time, seen_for: Duration) {
         self.heartbeats += 1;
-        self.recent.retain(|recent| self.heartbeats - recent.heartbeat < KEPT_FOR || now < recent.asked_until);
+        self.recent
+            .retain(|Entry { recent, .. }| self.heartbeats - recent.heartbeat < KEPT_FOR || now < recent.asked_until);
         while let Some((_, key)) = self.seen_at.pop_front_if(|(at, _)| *at + seen_for <= now) {
-            self.seen.remove(key);
+            self.seen.remove(&key);
+            self.recent.get_mut(key).into_iter().for_each(|it| it.is_seen = false);
         }
     }
 }

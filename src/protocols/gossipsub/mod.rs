@@ -218,12 +218,11 @@ impl Protocol for Gossipsub {
     fn anticipate(&self, message: &Message) {
         match message {
             Message::Publish(it) | Message::Relay(it) => {
-                self.cache.prefetch(it.key);
-                if !self.cache.has_just_seen(it.key) {
+                if !self.cache.prefetch(it.key) {
                     self.prefetch_for_sending();
                 }
             }
-            Message::Idontwant(key) => self.cache.prefetch(*key),
+            Message::Idontwant(key) => _ = self.cache.prefetch(*key),
             Message::Ihave(_, keys) => prefetch(&keys[..]),
             _ => {}
         }

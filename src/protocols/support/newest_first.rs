@@ -11,56 +11,68 @@ const NEWEST: usize = 6;
 
 /// It keeps its newest entries within itself, where finding one takes no further wait for memory.
 pub(crate) struct NewestFirst<T> {
-    newest: [Option<(Key, T)>; NEWEST],
+    /// No two are equal. One may be left from an entry that has gone.
+    keys: [Key; NEWEST],
+    values: [Option<T>; NEWEST],
+    /// The place of the oldest of those.
+    next: usize,
     older: FxHashMap<Key, T>,
 }
 
 impl<T> Default for NewestFirst<T> {
     fn default() -> Self {
-        Self { newest: Default::default(), older: FxHashMap::default() }
+        let keys = std::array::from_fn(|place| Key(place as u64));
+        Self { keys, values: Default::default(), next: 0, older: FxHashMap::default() }
     }
 }
 
 impl<T> NewestFirst<T> {
+    /// It has no branches to mispredict.
+    #[inline]
+    fn place_of(&self, key: Key) -> Option<usize> {
+        let found =
+            (1..=NEWEST).zip(self.keys).map(|(number, other)| number * usize::from(other == key)).sum::<usize>();
+        Some(found.wrapping_sub(1)).filter(|&place| place < NEWEST)
+    }
+
     /// It looks among the newest only.
     #[inline]
     pub fn peek(&self, key: Key) -> Option<&T> {
-        self.newest.iter().flatten().find(|it| it.0 == key).map(|it| &it.1)
+        self.values[self.place_of(key)?].as_ref()
     }
 
     #[inline]
     pub fn get(&self, key: Key) -> Option<&T> {
-        self.peek(key).or_else(|| self.older.get(&key))
+        self.place_of(key).map_or_else(|| self.older.get(&key), |place| self.values[place].as_ref())
     }
 
     #[inline]
     pub fn get_mut(&mut self, key: Key) -> Option<&mut T> {
-        let newest = self.newest.iter_mut().flatten().find(|it| it.0 == key);
-        newest.map(|it| &mut it.1).or_else(|| self.older.get_mut(&key))
+        self.place_of(key).map_or_else(|| self.older.get_mut(&key), |place| self.values[place].as_mut())
     }
 
     #[inline]
     pub fn get_or_insert_with(&mut self, key: Key, make: impl FnOnce() -> T) -> &mut T {
-        if self.get(key).is_none() {
-            self.newest.rotate_right(1);
-            self.older.extend(self.newest[0].replace((key, make())));
-        }
-        self.get_mut(key).expect("it is there now")
+        let place = self.place_of(key).unwrap_or_else(|| self.make_newest(key));
+        self.values[place].get_or_insert_with(make)
     }
 
-    pub fn remove(&mut self, key: Key) {
-        self.newest.iter_mut().for_each(|entry| _ = entry.take_if(|it| it.0 == key));
-        self.older.remove(&key);
+    fn make_newest(&mut self, key: Key) -> usize {
+        let (place, value) = (self.next, self.older.remove(&key));
+        let oldest = std::mem::replace(&mut self.keys[place], key);
+        self.older.extend(std::mem::replace(&mut self.values[place], value).map(|value| (oldest, value)));
+        self.next = (place + 1) % NEWEST;
+        place
     }
 
     pub fn retain(&mut self, keeps: impl Fn(&T) -> bool) {
-        self.newest.iter_mut().for_each(|entry| _ = entry.take_if(|it| !keeps(&it.1)));
+        self.values.iter_mut().for_each(|value| _ = value.take_if(|it| !keeps(it)));
         self.older.retain(|_, value| keeps(value));
     }
 
     /// In no order that a run may show.
     pub fn iter(&self) -> impl Iterator<Item = (Key, &T)> {
-        let newest = self.newest.iter().flatten().map(|(key, value)| (*key, value));
+        let newest = self.keys.into_iter().zip(&self.values).filter_map(|(key, value)| Some((key, value.as_ref()?)));
         newest.chain(self.older.iter().map(|(&key, value)| (key, value)))
     }
 }
@@ -83,7 +95,7 @@ mod tests {
             let key = Key(rng.below(20));
             match rng.below(20) {
                 0 => _ = (map.retain(|value| value % 3 > 0), plain.retain(|_, value| *value % 3 > 0)),
-                1..6 => _ = (map.remove(key), plain.remove(&key)),
+                1..6 => assert_eq!(map.get(key), plain.get(&key)),
                 _ => assert_eq!(map.get_or_insert_with(key, || step), plain.entry(key).or_insert(step)),
             }
             assert_eq!((map.iter().count(), format!("{map:?}")), (plain.len(), format!("{plain:?}")));

@@ -181,16 +181,17 @@ impl Engine for VirtualEngine {
     }
 
     fn take_notes(&mut self, notes: &mut Vec<Note>) {
-        /// Room beyond this is left from a burst of starts, and is given back.
+        /// Room beyond this is given back, unless it has just been needed.
         const MOST_SPARE_NOTES: usize = 8_192;
         for shard in self.shards.iter() {
             let taken = &mut shard.core().env.mail.accounts.notes;
+            let needed = 2 * taken.len();
             if notes.is_empty() {
                 std::mem::swap(notes, taken)
             } else {
                 notes.append(taken)
             }
-            taken.shrink_to(MOST_SPARE_NOTES);
+            taken.shrink_to(needed.max(MOST_SPARE_NOTES));
         }
     }
 
