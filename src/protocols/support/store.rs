@@ -95,6 +95,26 @@ impl<Note: Default> Store<Note> {
         self.0.get_mut(&key).map(|(entry, note)| (&*entry, note))
     }
 
+    /// Visits each of `wanted`, with the entry of its key. A run of keys that follow each other in the store takes one search.
+    pub fn visit_each<T>(
+        &mut self,
+        wanted: &[T],
+        key_of: impl Fn(&T) -> Key,
+        mut visit: impl FnMut(&T, Option<(&Entry, &mut Note)>),
+    ) {
+        let mut wanted = wanted.iter().peekable();
+        while let Some(first) = wanted.next() {
+            let mut held = self.iter_mut_from(key_of(first));
+            visit(first, held.next().filter(|(entry, _)| entry.key == key_of(first)));
+            while wanted.peek().is_some()
+                && let Some(found) = held.next()
+                && let Some(next) = wanted.next_if(|next| key_of(next) == found.0.key)
+            {
+                visit(next, Some(found));
+            }
+        }
+    }
+
     /// Whether it would take this version of `key`.
     pub fn wants(&self, key: Key, version: Version, keeping: Keeping) -> bool {
         self.get(key).map_or(self.len() < keeping.capacity, |held| held.version < version)

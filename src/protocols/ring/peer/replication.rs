@@ -93,8 +93,9 @@ pub(super) struct Confirmed {
     /// A hash of the holders that `places` refers to.
     holders: u64,
     places: u16,
-    /// The holders as they were last worked out, and the [`View::hash`] at that time.
+    /// The holders as they were last worked out, their hash, and the [`View::hash`] at that time.
     latest: Holders,
+    latest_hash: u64,
     view: u64,
 }
 
@@ -140,13 +141,14 @@ impl Confirmed {
             if is_large(&entry.value) && view.ends_before(&self.latest) {
                 self.latest.truncate(1);
             }
+            self.latest_hash = hash_of(0, &self.latest);
         }
         &self.latest
     }
 
     /// Those of the latest holders that may lack the key. A change of holders voids all confirmations.
     fn missing(&mut self, me: PeerId) -> impl Iterator<Item = Contact> {
-        let (holders, hash) = (&self.latest, hash_of(0, &self.latest));
+        let (holders, hash) = (&self.latest, self.latest_hash);
         if self.holders != hash {
             (self.holders, self.places) = (hash, 0);
         }
@@ -261,33 +263,46 @@ impl RingPeer {
 
     pub(super) fn on_offer(&mut self, cx: &mut Cx<'_>, from: PeerId, to: Key, keys: &[Key]) {
         if self.addressed_position(cx, from, to).is_some() {
-            let version = |&key| (key, self.stored_at(key).map(|entry| entry.version));
-            cx.send(from, Message::Have(keys.iter().take(KEYS_A_MESSAGE).map(version).collect()));
+            let keys = &keys[..keys.len().min(KEYS_A_MESSAGE)];
+            let mut versions = Vec::with_capacity(keys.len());
+            self.replication.store.visit_each(
+                keys,
+                |&key| key,
+                |&key, held| versions.push((key, held.map(|(entry, _)| entry.version))),
+            );
+            cx.send(from, Message::Have(versions));
         }
     }
 
     pub(super) fn on_have(&mut self, cx: &mut Cx<'_>, from: PeerId, versions: &[(Key, Option<Version>)]) {
         let (view, me) = (View::of(cx, &self.positions), cx.me());
         self.replication.backlog.take_if(|backlog| backlog.view != view.hash);
-        let mut lacking = Vec::new();
-        for &(key, theirs) in versions.iter().take(KEYS_A_MESSAGE) {
-            let Some((entry, confirmed)) = self.replication.store.get_mut(key) else { continue };
-            let holders = confirmed.look_up(entry, &view);
-            let Some(place) = holders.iter().position(|holder| holder.peer == from) else { continue };
-            if theirs < Some(entry.version) {
-                lacking.push(Parcel::for_upkeep(entry));
-            } else if let Some(holder) = { confirmed.missing(me).find(|holder| holder.peer == from) } {
-                confirmed.places |= 1 << place;
-                if let Some(backlog) = &mut self.replication.backlog {
-                    backlog.by_holder.entry((from, holder.key)).or_default().remove(&key);
+        let (mut lacking, mut spare) = (Vec::new(), Vec::new());
+        let Replication { store, backlog, quick_rounds_left, .. } = &mut *self.replication;
+        store.visit_each(
+            &versions[..versions.len().min(KEYS_A_MESSAGE)],
+            |it| it.0,
+            |&(key, theirs), held| {
+                let Some((entry, confirmed)) = held else { return };
+                let holders = confirmed.look_up(entry, &view);
+                let Some(place) = holders.iter().position(|holder| holder.peer == from) else { return };
+                if theirs < Some(entry.version) {
+                    lacking.push(Parcel::for_upkeep(entry));
+                } else if let Some(holder) = { confirmed.missing(me).find(|holder| holder.peer == from) } {
+                    confirmed.places |= 1 << place;
+                    if let Some(backlog) = backlog {
+                        backlog.by_holder.entry((from, holder.key)).or_default().remove(&key);
+                    }
+                    // Progress: a store too large for one round goes on being offered.
+                    *quick_rounds_left = 1.max(*quick_rounds_left);
+                    if confirmed.missing(me).next().is_none() && confirmed.latest.iter().all(|holder| holder.peer != me)
+                    {
+                        spare.push(key);
+                    }
                 }
-                // Progress: a store too large for one round goes on being offered.
-                self.replication.quick_rounds_left = self.replication.quick_rounds_left.max(1);
-                if confirmed.missing(me).next().is_none() && confirmed.latest.iter().all(|holder| holder.peer != me) {
-                    self.replication.store.remove(cx, key);
-                }
-            }
-        }
+            },
+        );
+        spare.into_iter().for_each(|key| store.remove(cx, key));
         send_copies(cx, from, lacking);
     }
 
