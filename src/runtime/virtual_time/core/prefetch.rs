@@ -3,7 +3,8 @@
 //!
 //! It goes in three stages, each of which reads what the one before has fetched: a peer's slot; its task,
 //! state and mail; and what the protocol says that its message or timer will need. In a long window the stages run
-//! some entries ahead of the peer that is served. Short windows go through them whole, before they open.
+//! some entries ahead of the peer that is served. A short window goes through the first two before it opens, and through
+//! the third as it is handed out.
 
 use super::turn::BATCH;
 use super::{Core, Slot};
@@ -14,6 +15,8 @@ use crate::runtime::virtual_time::window::Mailbox;
 
 /// With less than this, the peers' memory is in the processor's caches already.
 const CACHED_BYTES: usize = 1 << 20;
+/// So many slots stay in them, even if all else does not.
+const CACHED_SLOTS: usize = CACHED_BYTES / size_of::<Slot>();
 /// How many entries ahead the stages are.
 const FAR: usize = NEAR + 16;
 const NEAR: usize = BATCH + 12;
@@ -25,12 +28,19 @@ pub(super) struct Prefetching {
     has_states: bool,
     /// In a long window: the next entry for the second stage.
     next: Option<usize>,
+    /// Whether the third stage is left to [`Core::prefetch_mailbox`].
+    is_at_hand_out: bool,
 }
 
 impl Prefetching {
     pub fn new(bytes_a_state: usize) -> Self {
         // A state usually points to several times its own size.
-        Self { fewest_slots: CACHED_BYTES / (256 + 6 * bytes_a_state), has_states: bytes_a_state > 0, next: None }
+        Self {
+            fewest_slots: CACHED_BYTES / (256 + 6 * bytes_a_state),
+            has_states: bytes_a_state > 0,
+            next: None,
+            is_at_hand_out: false,
+        }
     }
 }
 
@@ -50,16 +60,22 @@ impl Core {
             (0..NEAR).for_each(|index| self.prefetch_near(index));
             (0..NEAREST).for_each(|index| self.prefetch_nearest(index, &(0..0)));
         }
-        for events in self.calendar.upcoming(window + 3) {
-            events.iter().for_each(|event| self.prefetch_slot(event.to.number() as u32));
-        }
-        for events in self.calendar.upcoming(window + 2) {
-            events.iter().for_each(|event| self.prefetch_from_slot(event));
+        self.prefetching.is_at_hand_out = self.prefetching.next.is_none() && self.prefetching.has_states;
+        if self.slots.len() > CACHED_SLOTS {
+            for events in self.calendar.upcoming(window + 2) {
+                events.iter().for_each(|event| self.prefetch_slot(event.to.number() as u32));
+            }
         }
         for events in self.calendar.upcoming(window + 1) {
-            for event in events {
-                self.slot_at(event).into_iter().for_each(|slot| slot.actor.anticipate(event, &self.env));
-            }
+            events.iter().for_each(|event| self.prefetch_from_slot(event));
+        }
+    }
+
+    /// Call it with the first event that a peer's task is woken for.
+    #[inline(always)]
+    pub(super) fn prefetch_mailbox(&self, slot: usize, first: &Event) {
+        if self.prefetching.is_at_hand_out {
+            self.slots[slot].actor.anticipate(first, &self.env);
         }
     }
 

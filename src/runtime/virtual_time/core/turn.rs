@@ -194,7 +194,7 @@ impl Core {
         while mailbox.start < mailbox.end {
             let event = self.window.event(mailbox.start);
             match self.slots[slot].actor.handle_unless_for_protocol(event, &mut self.env) {
-                Offered::NeedsTask => return,
+                Offered::NeedsTask => return self.prefetch_mailbox(slot, event),
                 Offered::CouldPair => self.pair(slot, event.from),
                 Offered::Handled => {}
             }
