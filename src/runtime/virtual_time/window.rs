@@ -8,6 +8,7 @@ use crate::runtime::event::Event;
 /// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
 pub(super) type Mailbox = Range<u32>;
 
+const FEW: usize = 32;
 const DIGIT_BITS: u32 = 8;
 
 pub(super) struct Window {
@@ -36,24 +37,22 @@ impl Window {
             self.entries.extend(chunk.iter().enumerate().map(|(place, event)| entry(event, index * CHUNK + place)));
         }
         match self.entries.len() {
-            0..=2 => self.entries.sort_unstable(),
-            3..=16 => self.sort_by_counting::<16>(),
-            17..=32 => self.sort_by_counting::<32>(),
-            33..=64 => self.sort_by_counting::<64>(),
+            0..=4 => self.entries.sort_unstable(),
+            5..=FEW => self.sort_by_counting(),
             _ => self.sort_by_radix(),
         }
     }
 
-    /// Counts the lower addressees for each of at most `MOST` entries. Unlike a usual sort, that has no branches to mispredict.
-    fn sort_by_counting<const MOST: usize>(&mut self) {
+    /// Counts the lower addressees for each of a few entries. Unlike a usual sort, that has no branches to mispredict.
+    fn sort_by_counting(&mut self) {
         // Processors compare signed numbers the fastest.
         let key = |entry: u64| ((entry >> 32) as u32).cast_signed() ^ i32::MIN;
-        let (mut keys, mut unsorted, mut taken) = ([i32::MAX; MOST], [0; MOST], [0u8; MOST]);
-        for (index, &entry) in self.entries.iter().enumerate().take(MOST) {
+        let (mut keys, mut unsorted, mut taken) = ([i32::MAX; FEW], [0; FEW], [0u8; FEW]);
+        for (index, &entry) in self.entries.iter().enumerate().take(FEW) {
             (keys[index], unsorted[index]) = (key(entry), entry);
         }
         for &entry in &unsorted[..self.entries.len()] {
-            let lower = keys.iter().map(|&other| u32::from(other < key(entry))).sum::<u32>() as usize % MOST;
+            let lower = keys.iter().map(|&other| u32::from(other < key(entry))).sum::<u32>() as usize % FEW;
             self.entries[lower + usize::from(taken[lower])] = entry;
             taken[lower] += 1;
         }
