@@ -82,8 +82,8 @@ impl Effect {
     }
 }
 
-/// `push` would make the item on the stack and copy it, and that copy waits for all earlier writes to memory.
+/// `push` would make the effect on the stack and copy it, and that copy waits for all earlier writes to memory.
 #[inline(always)]
-pub(crate) fn push_in_place<T>(items: &mut Vec<T>, item: impl FnOnce() -> T) {
-    items.extend(std::iter::once_with(item));
+pub(crate) fn push_in_place(effects: &mut Vec<Effect>, effect: impl FnOnce() -> Effect) {
+    effects.extend(std::iter::once_with(effect));
 }

@@ -67,7 +67,7 @@ pub(crate) use agreement::{Statement, Told};
 pub(crate) use clock::Clock;
 pub(crate) use connection::{ConnectionTable, Order};
 pub(crate) use disk::{Change, Edit, Files};
-pub(crate) use effect::{Effect, push_in_place};
+pub(crate) use effect::Effect;
 pub(crate) use encoded::Damage;
 pub(crate) use invariant::{Check, Promise};
 pub(crate) use kinds::{Kinds, Measurement};

@@ -84,7 +84,7 @@ impl<T> Pool<T> {
     }
 
     /// Drops an item where it lies. It must have a size.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, id: PayloadId) {
         self.vacant.push(id.0);
         self.items[id.0 as usize] = None;

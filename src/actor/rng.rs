@@ -55,7 +55,7 @@ pub struct Rng(u64, u64);
 
 impl Rng {
     /// The generator that `seed` names. Its first draw also serves as a portable hash of `seed`.
-    #[inline]
+    #[inline(always)]
     pub fn new(seed: u64) -> Self {
         // These are the first two draws of SplitMix64, which are never both zero.
         Self(mix(seed, 0), mix(seed.wrapping_add(GOLDEN_RATIO), 0))
@@ -72,7 +72,7 @@ impl Rng {
     }
 
     /// 64 random bits.
-    #[inline]
+    #[inline(always)]
     pub fn bits(&mut self) -> u64 {
         let (first, both) = (self.0, self.0 ^ self.1);
         let drawn = first.wrapping_add(self.1).rotate_left(17).wrapping_add(first);
@@ -81,7 +81,7 @@ impl Rng {
     }
 
     /// A whole number from 0 to `bound - 1`, or 0 if `bound` is 0.
-    #[inline]
+    #[inline(always)]
     pub fn below(&mut self, bound: u64) -> u64 {
         loop {
             let wide = u128::from(self.bits()) * u128::from(bound);
@@ -111,7 +111,7 @@ impl Rng {
     }
 
     /// A span from `min` to `max`, both included.
-    #[inline]
+    #[inline(always)]
     pub fn between(&mut self, min: Duration, max: Duration) -> Duration {
         min + Duration::from_nanos(self.below((max - min).as_nanos().saturating_add(1)))
     }

@@ -19,22 +19,25 @@ pub(crate) struct Event {
     pub body: Body,
 }
 
+const _: () = assert!(size_of::<Event>() <= 56);
+
 /// Timers and ticks name the life that set them, so that none fires after a restart.
 #[derive(Clone, Copy)]
+#[repr(u8)] // A tag of its own is quicker to read than one that is folded into a field.
 pub(crate) enum Body {
     Message {
-        id: PayloadId,
-        kind: u16,
-        bytes: u32,
         /// Once it is in a downlink: a tag of the life that has begun to receive it.
         downloaded_by: Option<NonZeroU8>,
+        kind: u16,
+        id: PayloadId,
+        bytes: u32,
     },
     /// Of a connection.
     Packet {
+        is_for_protocol: bool,
         id: PayloadId,
         /// The one that the packet has.
         message: Option<PayloadId>,
-        is_for_protocol: bool,
     },
     /// It is time to look for connections that have been silent.
     KeepAlive {

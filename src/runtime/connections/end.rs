@@ -156,7 +156,7 @@ impl End {
 
     /// Takes in a flight whose acknowledgement is presumed, and says so, if all there is to do is to give its
     /// message to a protocol that is ready for it. This is TCP's header prediction.
-    #[inline]
+    #[inline(always)]
     pub fn takes_expected(&mut self, flight: &Flight, now: Time) -> bool {
         let is_expected = self.is_open() && !self.is_given_up && self.unread == 0 && self.inbox.passes(flight);
         if is_expected {

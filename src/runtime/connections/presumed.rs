@@ -43,7 +43,7 @@ impl PresumedAcks {
         bytes <= u16::MAX.into() && (self.count == 0 || (usize::from(self.count) < MOST && !self.are_awaited))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, serial: u32, bytes: u32, sent: Time, due: Time) {
         let mut place = usize::from(self.count);
         while place > 0 && { self.acks[place - 1].due } <= due {

@@ -2,7 +2,7 @@
 
 use super::host::{Port, drops_at_tail, time_on};
 use super::{Links, uplink};
-use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time, push_in_place};
+use crate::actor::{CloseReason, Connection, Duration, PayloadId, PeerId, Time};
 use crate::network::{Link, MTU, Transport};
 use crate::runtime::event::{Body, Event};
 use crate::runtime::lock;
@@ -80,7 +80,7 @@ impl Links {
         let at = (now + network.calm_delay(me, peer, &mut rng)).max(*arrival);
         *arrival = at;
         mail.accounts.digest_passage(&event, 0, Some(at));
-        push_in_place(&mut mail.outbox, || Event { at, ..event });
+        mail.outbox.push(Event { at, ..event });
         at + network.calm_delay(peer, me, &mut rng)
     }
 

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::actor::prefetch;
+use crate::actor::prefetch_start;
 use crate::runtime::event::Event;
 
 /// Windows are stored in chunks of this many events, which are reused. A window's memory thus
@@ -48,15 +48,15 @@ impl Bucket {
     const EMPTY: Self = Self { last: Vec::new(), full: Vec::new(), first_window: u64::MAX };
 
     #[inline(always)]
-    fn push(&mut self, event: Event, spare: &mut Vec<Chunk>) {
+    fn push(&mut self, event: &Event, spare: &mut Vec<Chunk>) {
         if self.last.len() == self.last.capacity() {
             self.begin_chunk(spare);
         }
-        self.last.push(event);
-        self.last.spare_capacity_mut().get(1).into_iter().for_each(prefetch);
+        self.last.push(*event);
+        prefetch_start(&self.last[self.last.len()..], 2 * size_of::<Event>());
     }
 
-    #[inline]
+    #[inline(never)]
     fn begin_chunk(&mut self, spare: &mut Vec<Chunk>) {
         let full = std::mem::replace(&mut self.last, spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK)));
         if !full.is_empty() {
@@ -136,7 +136,7 @@ impl Calendar {
     pub fn push(&mut self, window: u64, event: &Event) {
         self.len += 1;
         if window / PAGE - self.cursor / PAGE < 2 {
-            self.windows.occupy(window).push(*event, &mut self.spare);
+            self.windows.occupy(window).push(event, &mut self.spare);
         } else {
             self.push_later(window, event);
         }
@@ -149,7 +149,7 @@ impl Calendar {
             self.volumes.entry(window / VOLUME).or_insert(Bucket::EMPTY)
         };
         bucket.first_window = bucket.first_window.min(window);
-        bucket.push(*event, &mut self.spare);
+        bucket.push(event, &mut self.spare);
     }
 
     /// The earliest window that holds something.

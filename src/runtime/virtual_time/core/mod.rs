@@ -207,19 +207,20 @@ impl Core {
 
     /// Schedules what the last batch caused. Doing that in one go lets its waits for memory overlap.
     fn schedule_outbox(&mut self) {
-        for event in self.env.mail.outbox.drain(..) {
+        for event in &self.env.mail.outbox {
             let shard = self.layout.shard_of(event.to);
             if shard == self.shard {
-                self.calendar.push(self.layout.window_of(event.at), &event);
+                self.calendar.push(self.layout.window_of(event.at), event);
             } else {
                 let transfer = &mut self.outgoing[shard];
                 transfer.earliest = transfer.earliest.min(event.at);
-                transfer.events.push(event);
+                transfer.events.push(*event);
                 if let Body::Packet { id, .. } = event.body {
                     transfer.packets.push(self.env.mail.packets.take(id));
                 }
             }
         }
+        self.env.mail.outbox.clear();
         for transfer in self.outgoing.iter_mut().filter(|transfer| transfer.packed < transfer.events.len()) {
             self.env.mail.states.pack(&transfer.events[transfer.packed..], &mut transfer.messages);
             transfer.packed = transfer.events.len();
