@@ -8,6 +8,7 @@ mod memory;
 mod neighbours;
 mod pace;
 mod pester;
+mod placement;
 mod prefetch;
 mod puts;
 mod replication;
