@@ -180,6 +180,7 @@ pub(crate) trait ConnectionTable {
     fn add_outbound(&mut self, peer: PeerId) -> Connection;
     /// Sets room aside for a message of this size, and says how much.
     fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError>;
+    fn prefetch(&self, connection: Connection);
     fn backlog(&mut self, connection: Connection) -> Option<usize>;
     fn is_writable(&mut self, connection: Connection) -> bool;
     /// The protocol will send no more on it. False if that was so already.

@@ -52,6 +52,12 @@ impl<P: Protocol> Context<'_, P> {
         reserved.map(drop)
     }
 
+    /// Asks the processor for what a send on `connection` will need, as [`prefetch`](crate::prefetch) does. It changes
+    /// nothing, but a handler that calls it for several connections before it sends on them waits for memory only once.
+    pub fn prefetch_connection(&mut self, connection: Connection) {
+        self.table().prefetch(connection);
+    }
+
     /// The bytes that have been sent on a connection and not yet acknowledged, unless it is closed.
     pub fn backlog(&mut self, connection: Connection) -> Option<usize> {
         self.table().backlog(connection)

@@ -122,13 +122,14 @@ impl Cache {
         recent.heartbeat = if recent.whole.is_none() { heartbeat } else { recent.heartbeat };
     }
 
-    pub fn is_holder(&self, key: Key, peer: PeerId) -> bool {
-        let holds = |&(other, until): &(PeerId, u64)| other == peer && self.heartbeats < until;
-        self.recent.get(key).is_some_and(|it| it.recent.has_it.iter().any(holds))
+    /// Gives a test of whether a peer needs no copy of it.
+    pub fn holders(&self, key: Key) -> impl Fn(PeerId) -> bool {
+        let has_it = self.recent.get(key).map_or(&[][..], |it| &it.recent.has_it);
+        move |peer| has_it.iter().any(|&(other, until)| other == peer && self.heartbeats < until)
     }
 
     pub fn has_seen(&self, key: Key) -> bool {
-        self.seen.contains(&key)
+        self.recent.peek(key).is_some_and(|it| it.is_seen) || self.seen.contains(&key)
     }
 
     /// Whether no other peer may yet answer for it. If so, notes that `peer` is asked.

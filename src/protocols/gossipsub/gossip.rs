@@ -45,7 +45,7 @@ impl Gossipsub {
             if cx.settings().score.is_some() {
                 self.wants.promises.push_back((cx.now() + ANSWER_PATIENCE, from, keys[cx.rng().index(keys.len())]));
             }
-            self.queue(cx, from, Message::Iwant(keys));
+            self.queue(cx, &[from], Message::Iwant(keys));
         }
     }
 
@@ -53,7 +53,7 @@ impl Gossipsub {
         for key in keys.into_iter().take(if self.trusts_gossip_of(cx, from) { MOST_IDS } else { 0 }) {
             let Some((publication, op)) = self.cache.hand_out(key, from) else { continue };
             cx.charge_to(op);
-            self.send_whole(cx, from, publication);
+            self.send_whole(cx, &[from], publication);
         }
     }
 
@@ -77,6 +77,7 @@ impl Gossipsub {
         let mut others: Vec<PeerId> = self.neighbours.subscribers(topic).filter(is_due).collect();
         let count = settings.d_lazy().max((settings.gossip_factor * others.len() as f64) as usize);
         cx.rng().shuffle(&mut others);
-        others.into_iter().take(count).for_each(|peer| self.queue(cx, peer, Message::Ihave(topic, keys.clone())));
+        others.truncate(count);
+        self.queue(cx, &others, Message::Ihave(topic, keys));
     }
 }

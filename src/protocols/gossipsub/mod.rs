@@ -85,8 +85,9 @@ impl Gossipsub {
         self.neighbours.note(cx, from, topic, Deed::FirstDelivery);
         if cx.settings().idontwant && body.bytes() >= LEAST_FOR_IDONTWANT {
             let asked = self.cache.asked_alone(key).filter(|peer| !members.contains(peer));
-            for &peer in members.iter().chain(&asked).filter(|&&peer| peer != from) {
-                self.neighbours.offer(cx, peer, Message::Idontwant(key));
+            let others = members.iter().copied().chain(asked).filter(|&peer| peer != from);
+            for &connection in &self.neighbours.connections_to(cx, others) {
+                let _counted_as_pushed_back = cx.send_on(connection, Message::Idontwant(key));
             }
         }
         self.forward(cx);
@@ -111,23 +112,22 @@ impl Gossipsub {
     }
 
     fn relay(&mut self, cx: &mut Cx<'_>, publication: Publication) {
-        let Some(mesh) = self.meshes.iter().position(|mesh| mesh.topic == publication.topic) else { return };
-        (0..self.meshes[mesh].members.len())
-            .for_each(|place| self.send_whole(cx, self.meshes[mesh].members[place], publication));
+        let Some(mesh) = self.mesh(publication.topic) else { return };
+        self.send_whole(cx, &SmallVec::<[PeerId; 16]>::from_slice(&mesh.members), publication);
     }
 
-    fn send_whole(&mut self, cx: &mut Cx<'_>, peer: PeerId, publication: Publication) {
-        if peer != publication.origin && !self.cache.is_holder(publication.key, peer) {
-            let next = Publication { hops: publication.hops.saturating_add(1), ..publication };
-            let message = if publication.origin == cx.me() { Message::Publish(next) } else { Message::Relay(next) };
-            self.queue(cx, peer, message);
-        }
+    fn send_whole(&mut self, cx: &mut Cx<'_>, peers: &[PeerId], publication: Publication) {
+        let next = Publication { hops: publication.hops.saturating_add(1), ..publication };
+        let message = if publication.origin == cx.me() { Message::Publish(next) } else { Message::Relay(next) };
+        let is_holder = self.cache.holders(publication.key);
+        let needy = peers.iter().copied().filter(|&peer| peer != publication.origin && !is_holder(peer));
+        let connections = self.neighbours.connections_to(cx, needy);
+        self.queues.send_to_each(cx, &connections, message);
     }
 
-    fn queue(&mut self, cx: &mut Cx<'_>, peer: PeerId, message: Message) {
-        if let Some(connection) = self.neighbours.connection_to(peer) {
-            self.queues.send(cx, connection, message);
-        }
+    fn queue(&mut self, cx: &mut Cx<'_>, peers: &[PeerId], message: Message) {
+        let connections = self.neighbours.connections_to(cx, peers.iter().copied());
+        self.queues.send_to_each(cx, &connections, message);
     }
 
     fn heartbeat(&mut self, cx: &mut Cx<'_>) {
@@ -266,7 +266,7 @@ impl Protocol for Gossipsub {
             peers = self.neighbours.subscribers(topic).filter(is_fit).collect();
         }
         cx.rng().shuffle(&mut peers);
-        peers.into_iter().for_each(|peer| self.send_whole(cx, peer, publication));
+        self.send_whole(cx, &peers, publication);
     }
 
     fn on_contacts(&mut self, cx: &mut Cx<'_>, contacts: Vec<PeerId>) {

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use smallvec::SmallVec;
+
 use super::Cx;
 use super::message::Message;
 use super::score::{Deed, Scores};
@@ -88,6 +90,16 @@ impl Neighbours {
 
     pub fn connection_to(&self, peer: PeerId) -> Option<Connection> {
         self.by_peer.get(peer).filter(|it| it.is_open).map(|it| it.connection)
+    }
+
+    /// Those that are open, for sending on all of them.
+    pub fn connections_to(&self, cx: &mut Cx<'_>, peers: impl Iterator<Item = PeerId>) -> SmallVec<[Connection; 16]> {
+        let mut connections = SmallVec::new();
+        for connection in peers.filter_map(|peer| self.connection_to(peer)) {
+            cx.prefetch_connection(connection);
+            connections.push(connection);
+        }
+        connections
     }
 
     pub fn send(&self, cx: &mut Cx<'_>, peer: PeerId, message: Message) -> Result<(), SendError> {

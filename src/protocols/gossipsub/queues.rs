@@ -25,7 +25,13 @@ struct Waiting {
 pub(super) struct Queues(BTreeMap<Connection, VecDeque<Waiting>>);
 
 impl Queues {
-    pub fn send(&mut self, cx: &mut Cx<'_>, connection: Connection, message: Message) {
+    pub fn send_to_each(&mut self, cx: &mut Cx<'_>, connections: &[Connection], message: Message) {
+        for (&connection, copy) in connections.iter().zip(std::iter::repeat_n(message, connections.len())) {
+            self.send(cx, connection, copy);
+        }
+    }
+
+    fn send(&mut self, cx: &mut Cx<'_>, connection: Connection, message: Message) {
         if !self.0.contains_key(&connection) && cx.is_writable(connection) {
             let _as_it_has_room = cx.send_on(connection, message);
             return;

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::end::End;
-use crate::actor::{Connection, Time, prefetch};
+use crate::actor::Connection;
 
 #[derive(Default)]
 pub(super) struct Ends {
@@ -11,8 +11,6 @@ pub(super) struct Ends {
     vacant: Vec<usize>,
     /// For a connection that does not say where its end is.
     places: FxHashMap<Connection, usize>,
-    /// The last instant at which a handler used any, and a bit for each of the first places that it used.
-    last_burst: (Time, u64),
 }
 
 impl Ends {
@@ -29,28 +27,6 @@ impl Ends {
     #[inline]
     pub fn address_of(&self, connection: Connection) -> Option<&Option<End>> {
         self.by_place.get(connection.place())
-    }
-
-    /// Fetches an end that a handler is about to use. Handlers tend to send on the same ends again, as to a mesh, so
-    /// the first of an instant brings those of the last instant along.
-    #[inline(always)]
-    pub fn anticipate(&mut self, connection: Connection, now: Time) {
-        if self.last_burst.0 != now {
-            self.begin_burst(now);
-        }
-        let bit = 1u64.checked_shl(connection.place() as u32).unwrap_or(0);
-        if self.last_burst.1 & bit == 0 {
-            self.last_burst.1 |= bit;
-            self.address_of(connection).into_iter().for_each(prefetch);
-        }
-    }
-
-    fn begin_burst(&mut self, now: Time) {
-        let (_, mut places) = std::mem::replace(&mut self.last_burst, (now, 0));
-        while let Some(end) = self.by_place.get(places.trailing_zeros() as usize).filter(|_| places != 0) {
-            prefetch(end);
-            places &= places - 1;
-        }
     }
 
     #[inline(always)]

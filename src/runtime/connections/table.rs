@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::end::End;
 use super::ends::Ends;
-use crate::actor::{Connection, ConnectionTable, PeerId, SendError, Time, prefetch_start};
+use crate::actor::{Connection, ConnectionTable, PeerId, SendError, Time, prefetch, prefetch_start};
 use crate::network::Transport;
 use crate::runtime::event::Event;
 use crate::runtime::packet::{Content, Flight, Packet};
@@ -85,10 +85,9 @@ impl Connections {
         self.ends.is_empty()
     }
 
-    /// An end as it is now, for a handler that may be about to send on it.
+    /// An end as it is now.
     #[inline(always)]
     fn caught_up(&mut self, connection: Connection) -> Option<(&mut End, &Transport)> {
-        self.ends.anticipate(connection, self.now);
         let end = self.ends.get_mut(connection)?;
         end.catch_up(self.now, &self.transport);
         Some((end, &self.transport))
@@ -113,6 +112,10 @@ impl ConnectionTable for Connections {
 
     fn reserve(&mut self, connection: Connection, bytes: usize) -> Result<u32, SendError> {
         self.caught_up(connection).map_or(Err(SendError::Closed), |(end, transport)| end.reserve(bytes, transport))
+    }
+
+    fn prefetch(&self, connection: Connection) {
+        self.ends.address_of(connection).into_iter().for_each(prefetch);
     }
 
     fn backlog(&mut self, connection: Connection) -> Option<usize> {

@@ -136,6 +136,7 @@ impl Actor {
         if let Body::Packet { id, .. } = event.body {
             env.mail.packets.prefetch(id);
             env.connections.tables.get(self.sender.slot as usize).into_iter().for_each(prefetch);
+            self.delays.as_deref().into_iter().for_each(prefetch);
         }
         event.op.and_then(|op| env.mail.accounts.tally.by_operation.get(op.index())).into_iter().for_each(prefetch);
         if self.presence == Presence::Live && env.config.topology.is_some() {
