@@ -18,7 +18,7 @@ const VOLUME: u64 = PAGE * PAGE;
 /// A ring has the windows of two pages, or the pages of two volumes: the one under way, and the next.
 const RING: usize = 2 * PAGE as usize;
 
-pub(super) type Chunk = Vec<Event>;
+type Chunk = Vec<Event>;
 
 #[repr(align(64))]
 struct Bucket {
@@ -161,50 +161,24 @@ impl Calendar {
         })
     }
 
-    /// Replaces `chunks` with the events of `window`, which must be the first.
-    /// `window_of` files the events that come nearer.
+    /// Adds to `events` those of `window`, which must be the first. `window_of` files the events that come nearer.
     #[inline]
-    pub fn take(&mut self, window: u64, chunks: &mut Vec<Chunk>, window_of: impl Fn(&Event) -> u64) {
-        self.move_cursor(window, window_of);
-        let bucket = self.windows.vacate(window);
-        if let ([chunk], []) = (&mut chunks[..], &bucket.full[..]) {
-            // One small window follows another, and the bucket gets the chunk that has been read.
-            chunk.clear();
-            std::mem::swap(chunk, &mut bucket.last);
-        } else {
-            self.take_chunks(window, chunks);
-        }
-    }
-
-    /// Likewise, but adds them to `chunks`.
-    pub fn take_more(&mut self, window: u64, chunks: &mut Vec<Chunk>, window_of: impl Fn(&Event) -> u64) {
-        self.move_cursor(window, window_of);
-        self.add_chunks(window, chunks);
-    }
-
-    #[inline(always)]
-    fn move_cursor(&mut self, window: u64, window_of: impl Fn(&Event) -> u64) {
+    pub fn take(&mut self, window: u64, events: &mut Vec<Event>, window_of: impl Fn(&Event) -> u64) {
         let turns_page = window / PAGE != self.cursor / PAGE;
         self.cursor = window;
         if turns_page {
             self.bring_nearer(window_of);
         }
-        let bucket = self.windows.vacate(window);
-        self.len -= bucket.full.len() * CHUNK + bucket.last.len();
-    }
-
-    fn take_chunks(&mut self, window: u64, chunks: &mut Vec<Chunk>) {
-        while let Some(chunk) = chunks.pop() {
+        let Bucket { last, full, .. } = std::mem::replace(self.windows.vacate(window), Bucket::EMPTY);
+        let count = full.len() * CHUNK + last.len();
+        self.len -= count;
+        events.reserve(count);
+        let mut empty = |chunk: Chunk| {
+            events.extend_from_slice(&chunk);
             self.recycle(chunk);
-        }
-        self.add_chunks(window, chunks);
-    }
-
-    fn add_chunks(&mut self, window: u64, chunks: &mut Vec<Chunk>) {
-        let bucket = self.windows.vacate(window);
-        chunks.append(&mut bucket.full);
-        bucket.full.shrink_to(CHUNK);
-        chunks.push(std::mem::take(&mut bucket.last));
+        };
+        full.into_iter().for_each(&mut empty);
+        empty(last);
     }
 
     fn bring_nearer(&mut self, window_of: impl Fn(&Event) -> u64) {
@@ -248,7 +222,7 @@ mod tests {
         for seed in 0..60 {
             let (mut calendar, mut expected, mut rng) =
                 (Calendar::new(), BTreeMap::<u64, Vec<u32>>::new(), Rng::new(seed));
-            let (mut now, mut chunks, mut seq) = (0, Vec::new(), 0);
+            let (mut now, mut seq) = (0, 0);
             for _ in 0..2_000 {
                 for _ in 0..rng.below(2 + seed % 3 * 20) {
                     let reach = 1 << rng.below(1 + seed % 20);
@@ -267,8 +241,9 @@ mod tests {
                 }
                 assert_eq!(calendar.first_window(), expected.keys().next().copied());
                 let Some((window, due)) = expected.pop_first() else { continue };
-                calendar.take(window, &mut chunks, |event| event.at.nanos());
-                let mut taken: Vec<u32> = chunks.iter().flatten().map(|event| event.seq).collect();
+                let mut events = Vec::new();
+                calendar.take(window, &mut events, |event| event.at.nanos());
+                let mut taken: Vec<u32> = events.iter().map(|event| event.seq).collect();
                 taken.sort_unstable();
                 assert_eq!(taken, due);
                 now = window;

@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
-use super::calendar::{CHUNK, Chunk};
 use crate::runtime::event::Event;
 
-/// A peer's mail: a stretch of the window's sorted entries. No event is copied to deliver it.
+/// A peer's mail: a stretch of the window's sorted entries.
 pub(super) type Mailbox = Range<u32>;
 
+const MOST_SPARE: usize = 1 << 14;
 const FEW: usize = 32;
 const DIGIT_BITS: u32 = 8;
 
 pub(super) struct Window {
     /// For [`Event::rank`].
     pub salt: u64,
-    pub chunks: Vec<Chunk>,
-    /// For each event, its addressee in the high half and its place among the chunks in the low.
+    pub events: Vec<Event>,
+    /// For each event, its addressee in the high half and its place in `events` in the low.
     entries: Vec<u64>,
     /// Room for sorting.
     scratch: Vec<u64>,
@@ -25,17 +25,22 @@ pub(super) struct Window {
 
 impl Window {
     pub fn new(salt: u64) -> Self {
-        Self { salt, chunks: Vec::new(), entries: Vec::new(), scratch: Vec::new(), handed: 0 }
+        Self { salt, events: Vec::new(), entries: Vec::new(), scratch: Vec::new(), handed: 0 }
     }
 
-    /// Sorts the events in the chunks by addressee, so that handing them out walks memory forward.
+    /// Makes room for the next one's events. What a burst has left over goes back to the allocator.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.events.shrink_to(MOST_SPARE.max(4 * self.events.len()));
+        self.events.clear();
+    }
+
+    /// Sorts the events by addressee, so that handing them out walks memory forward.
     #[inline]
     pub fn sort(&mut self) {
         self.entries.clear();
         self.handed = 0;
-        for (index, chunk) in self.chunks.iter().enumerate() {
-            self.entries.extend(chunk.iter().enumerate().map(|(place, event)| entry(event, index * CHUNK + place)));
-        }
+        self.entries.extend(self.events.iter().enumerate().map(|(place, event)| entry(event, place)));
         match self.entries.len() {
             0..=4 => self.entries.sort_unstable(),
             5..=FEW => self.sort_by_counting(),
@@ -115,8 +120,7 @@ impl Window {
     #[inline]
     pub fn upcoming(&self, index: usize) -> Option<(u32, &Event)> {
         let entry = *self.entries.get(index)?;
-        let (chunk, item) = place(entry);
-        Some(((entry >> 32) as u32, &self.chunks[chunk][item]))
+        Some(((entry >> 32) as u32, &self.events[place(entry)]))
     }
 
     /// Puts a mailbox in the order in which its events must be handled.
@@ -129,7 +133,7 @@ impl Window {
 
     fn arrange_several(&mut self, mailbox: &Mailbox) {
         let entries = &mut self.entries[mailbox.start as usize..mailbox.end as usize];
-        let event = |entry: u64| &self.chunks[place(entry).0][place(entry).1];
+        let event = |entry: u64| &self.events[place(entry)];
         // For a moment the high halves hold times, which are all within a second of the first.
         let (addressee, first) = (entries[0] >> 32 << 32, event(entries[0]).at.nanos());
         let offset = |entry: u64| event(entry).at.nanos().wrapping_sub(first).wrapping_add(1 << 31);
@@ -143,8 +147,7 @@ impl Window {
 
     #[inline]
     pub fn event(&self, index: u32) -> &Event {
-        let (chunk, item) = place(self.entries[index as usize]);
-        &self.chunks[chunk][item]
+        &self.events[place(self.entries[index as usize])]
     }
 
     /// The events that have not been handed out.
@@ -159,8 +162,8 @@ fn entry(event: &Event, place: usize) -> u64 {
 }
 
 #[inline]
-fn place(entry: u64) -> (usize, usize) {
-    (entry as u32 as usize / CHUNK, entry as u32 as usize % CHUNK)
+fn place(entry: u64) -> usize {
+    entry as u32 as usize
 }
 
 #[cfg(test)]
@@ -186,7 +189,7 @@ mod tests {
                 }
             };
             let mut events: Vec<Event> = (0..seed as u32 / 2).map(event).collect();
-            window.chunks = events.chunks(1 + seed as usize % CHUNK).map(Vec::from).collect();
+            window.events = events.clone();
             window.sort();
             let mut order = Vec::new();
             while let Some((_, mailbox)) = window.next_mailbox() {

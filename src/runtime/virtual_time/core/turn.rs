@@ -15,6 +15,8 @@ use crate::runtime::virtual_time::window::Mailbox;
 /// Peers are woken for about so many events at a time: few enough that their tasks and state are still in
 /// the nearest cache when they run.
 pub(super) const BATCH: usize = 32;
+/// A window with no more events runs by itself.
+const FEWEST_TO_JOIN: usize = 64;
 /// A batch also ends once events that need no task have caused so many others.
 const MOST_UNSCHEDULED: usize = 128;
 /// The most timers that one peer may both set and fire within one window. Joined windows count apart, since the load and the
@@ -72,15 +74,20 @@ impl Core {
     }
 
     /// Once all mail has been read, goes on until some peer is awake or the turn is over.
-    #[inline]
+    #[inline(always)]
     fn proceed(&mut self, spawn: Spawn) {
         if self.awake == 0 {
-            if let Err(failure) = guard(|| self.wake_next_batch(spawn)) {
-                self.fail(failure, 0..0);
-            }
-            if self.awake == 0 {
-                self.turn.caller.take().into_iter().for_each(Waker::wake);
-            }
+            self.end_batch(spawn);
+        }
+    }
+
+    #[inline(never)]
+    fn end_batch(&mut self, spawn: Spawn) {
+        if let Err(failure) = guard(|| self.wake_next_batch(spawn)) {
+            self.fail(failure, 0..0);
+        }
+        if self.awake == 0 {
+            self.turn.caller.take().into_iter().for_each(Waker::wake);
         }
     }
 
@@ -126,16 +133,18 @@ impl Core {
             self.turn.progress.reached = limit;
             return false;
         };
-        self.calendar.take(window, &mut self.window.chunks, |event| layout.window_of(event.at));
-        if layout.joined > 1 && self.window.chunks.len() > 2 {
+        self.window.clear();
+        self.calendar.take(window, &mut self.window.events, |event| layout.window_of(event.at));
+        if layout.joined > 1 && self.window.events.len() > FEWEST_TO_JOIN {
             window = self.join_windows(window, limit);
         }
         self.window_end = layout.start_of(window + 1);
         if limit < self.window_end {
             self.window_end = limit;
-            for chunk in &mut self.window.chunks {
-                chunk.extract_if(.., |event| event.at >= limit).for_each(|later| self.calendar.push(window, &later));
-            }
+            self.window
+                .events
+                .extract_if(.., |event| event.at >= limit)
+                .for_each(|later| self.calendar.push(window, &later));
         }
         self.window.sort();
         self.prefetch_openings(window);
@@ -150,7 +159,7 @@ impl Core {
         let (layout, mut last) = (self.layout, first);
         let is_within = |&next: &u64| layout.step_of(next) == layout.step_of(first) && layout.start_of(next) < limit;
         while let Some(next) = self.calendar.first_window().filter(is_within) {
-            self.calendar.take_more(next, &mut self.window.chunks, |event| layout.window_of(event.at));
+            self.calendar.take(next, &mut self.window.events, |event| layout.window_of(event.at));
             last = next;
         }
         last
