@@ -376,7 +376,8 @@ impl Actor {
             [] if is_plain => {}
             // Most handlers pass one message on, and do nothing else.
             [Effect::Send { to, message, op }] if is_plain && self.delays.is_none() => {
-                env.aftermath.effects.clear();
+                // It owns nothing, and dropping it would take a call to find that out.
+                std::mem::forget(env.aftermath.effects.pop());
                 self.send(now, to, message, op, env);
             }
             _ => self.carry_out(now, had_joined, env),
