@@ -33,7 +33,7 @@ impl RingPeer {
         let Some(handover) = &mut replication.handover else { return };
         match message {
             Message::Have(versions) => {
-                replication.backlog = None;
+                replication.backlog = Default::default();
                 let held = versions.into_iter().filter_map(|(key, version)| Some((key, version?)));
                 let next = held.flat_map(|held| handover.confirm(cx, &mut replication.store, from, held)).collect();
                 send_copies(cx, from, next);

@@ -5,6 +5,7 @@
 //! dropped, however much the peers disagree about the ring.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound::{Excluded, Unbounded};
 
 use super::placement::{Confirmed, Holders, Placements, View, best_claims};
 use super::{Cx, RingPeer, parameters};
@@ -30,17 +31,27 @@ pub(super) struct Replication {
     /// When to stop trusting the confirmations, since a holder may have dropped its copy.
     review_at: Time,
     pub handover: Option<Box<Handover>>,
-    /// Absent if it is to be worked out from the whole store.
-    pub backlog: Option<Box<Backlog>>,
+    pub backlog: Backlog,
 }
 
 /// The keys that each holder has yet to confirm, so that a round of offers need not go through the store.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Backlog {
-    /// The [`View::hash`] that it is right for, apart from the keys in `changed`.
-    view: u64,
-    by_holder: BTreeMap<(PeerId, Key), BTreeSet<Key>>,
+    /// The [`View::hash`] that it is right for, apart from the keys in `changed`. Without one, it is to be worked out
+    /// from the whole store.
+    view: Option<u64>,
+    /// A holder's peer and position, and a key.
+    owed: BTreeSet<(PeerId, Key, Key)>,
     changed: Vec<Key>,
+}
+
+impl Backlog {
+    /// For each holder, the first that it is owed.
+    fn firsts(&self) -> impl Iterator<Item = (PeerId, Key, Key)> {
+        std::iter::successors(self.owed.first().copied(), |&(peer, to, _)| {
+            self.owed.range((Excluded((peer, to, Key(u64::MAX))), Unbounded)).next().copied()
+        })
+    }
 }
 
 impl Replication {
@@ -50,31 +61,32 @@ impl Replication {
 
     /// Call it when the entry of `key` may have changed.
     pub fn note_change(&mut self, key: Key) {
-        self.backlog.iter_mut().for_each(|backlog| backlog.changed.push(key));
+        self.backlog.changed.extend(self.backlog.view.map(|_| key));
     }
 
-    fn take_backlog(&mut self, view: &View<'_>, starts_afresh: bool) -> Box<Backlog> {
-        let Some(mut backlog) = self.backlog.take().filter(|it| it.view == view.hash && !starts_afresh) else {
-            let mut lists = BTreeMap::<_, Vec<Key>>::new();
-            for (entry, confirmed) in self.store.iter_mut_from(Key(0)) {
-                let mut placement = self.placements.of(entry, confirmed, view);
+    fn update_backlog(&mut self, view: &View<'_>, starts_afresh: bool) {
+        let Self { store, placements, backlog, .. } = self;
+        if starts_afresh || backlog.view != Some(view.hash) {
+            let mut owed = Vec::with_capacity(store.len() * 2);
+            for (entry, confirmed) in store.iter_mut_from(Key(0)) {
+                let mut placement = placements.of(entry, confirmed, view);
                 if starts_afresh {
                     placement.distrust();
                 }
-                placement.missing(view.me).for_each(|it| lists.entry((it.peer, it.key)).or_default().push(entry.key));
+                placement.missing(view.me).for_each(|holder| owed.push((holder.peer, holder.key, entry.key)));
             }
-            let by_holder = lists.into_iter().map(|(holder, keys)| (holder, BTreeSet::from_iter(keys))).collect();
-            return Box::new(Backlog { view: view.hash, by_holder, changed: Vec::new() });
-        };
-        for key in std::mem::take(&mut backlog.changed) {
-            backlog.by_holder.values_mut().for_each(|keys| _ = keys.remove(&key));
-            let Some((entry, confirmed)) = self.store.get_mut(key) else { continue };
-            for holder in self.placements.of(entry, confirmed, view).missing(view.me) {
-                backlog.by_holder.entry((holder.peer, holder.key)).or_default().insert(key);
+            // The keys ascend already, so this leaves the set little to sort.
+            owed.sort_by_key(|&(peer, to, _)| (peer, to));
+            *backlog = Backlog { view: Some(view.hash), owed: owed.into_iter().collect(), changed: Vec::new() };
+        } else if !backlog.changed.is_empty() {
+            let holders: Vec<_> = backlog.firsts().collect();
+            for key in std::mem::take(&mut backlog.changed) {
+                holders.iter().for_each(|&(peer, to, _)| _ = backlog.owed.remove(&(peer, to, key)));
+                let Some((entry, confirmed)) = store.get_mut(key) else { continue };
+                let mut placement = placements.of(entry, confirmed, view);
+                backlog.owed.extend(placement.missing(view.me).map(|holder| (holder.peer, holder.key, key)));
             }
         }
-        backlog.by_holder.retain(|_, keys| !keys.is_empty());
-        backlog
     }
 }
 
@@ -139,13 +151,16 @@ impl RingPeer {
         if self.replication.store.is_empty() {
             return false;
         }
-        let backlog = self.replication.take_backlog(&View::of(cx, &self.positions), starts_afresh);
-        for (&(peer, to), keys) in &backlog.by_holder {
-            for keys in keys.iter().copied().take(KEYS_A_ROUND).collect::<Vec<_>>().chunks(KEYS_A_MESSAGE) {
-                cx.send(peer, Message::Offer { to, keys: keys.to_vec() });
+        self.replication.update_backlog(&View::of(cx, &self.positions), starts_afresh);
+        let backlog = &self.replication.backlog;
+        for first @ (peer, to, _) in backlog.firsts() {
+            let owed = backlog.owed.range(first..).take_while(|it| (it.0, it.1) == (peer, to));
+            let mut keys = owed.map(|it| it.2).take(KEYS_A_ROUND).peekable();
+            while keys.peek().is_some() {
+                cx.send(peer, Message::Offer { to, keys: keys.by_ref().take(KEYS_A_MESSAGE).collect() });
             }
         }
-        !self.replication.backlog.insert(backlog).by_holder.is_empty()
+        !backlog.owed.is_empty()
     }
 
     pub(super) fn on_offer(&mut self, cx: &mut Cx<'_>, from: PeerId, to: Key, keys: &[Key]) {
@@ -163,7 +178,7 @@ impl RingPeer {
 
     pub(super) fn on_have(&mut self, cx: &mut Cx<'_>, from: PeerId, versions: &[(Key, Option<Version>)]) {
         let (view, me) = (View::of(cx, &self.positions), cx.me());
-        self.replication.backlog.take_if(|backlog| backlog.view != view.hash);
+        self.replication.backlog.view.take_if(|known| *known != view.hash);
         let (mut lacking, mut spare) = (Vec::new(), Vec::new());
         let Replication { store, placements, backlog, quick_rounds_left, .. } = &mut *self.replication;
         store.visit_each(
@@ -177,9 +192,7 @@ impl RingPeer {
                     lacking.push(Parcel::for_upkeep(entry));
                 } else if let Some(holder) = { placement.missing(me).find(|holder| holder.peer == from) } {
                     placement.confirm(place);
-                    if let Some(backlog) = backlog {
-                        backlog.by_holder.entry((from, holder.key)).or_default().remove(&key);
-                    }
+                    backlog.owed.remove(&(from, holder.key, key));
                     // Progress: a store too large for one round goes on being offered.
                     *quick_rounds_left = 1.max(*quick_rounds_left);
                     if placement.missing(me).next().is_none()
