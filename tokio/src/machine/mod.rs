@@ -13,6 +13,7 @@ mod image;
 mod launch;
 mod natives;
 mod space;
+mod spares;
 mod statics;
 mod traps;
 

@@ -10,6 +10,7 @@ use dlmalloc::{Allocator, Dlmalloc};
 
 use super::fiber::{self, SYSTEM, as_host};
 use super::space::is_in_segment;
+use super::spares;
 
 /// The number of a system call that Linux lacks, by which the guest's side of this package speaks to the host's.
 pub(crate) const OWN_CALL: i64 = 0x7065_6572;
@@ -125,7 +126,7 @@ fn in_heap_of<T>(block: *mut c_void, own: impl FnOnce(&mut Dlmalloc<Pages>) -> T
             // SAFETY: One fiber runs at a time, and the kernel changes fibers at no call that the allocator makes.
             own(unsafe { &mut *heap.0.get() })
         }
-        _ => as_host(shared),
+        _ => shared(),
     }
 }
 
@@ -135,7 +136,14 @@ fn allocate<T>(own: impl FnOnce(&mut Dlmalloc<Pages>) -> T, shared: impl FnOnce(
 
 unsafe extern "C" fn malloc(size: usize) -> *mut c_void {
     // SAFETY: See the contract.
-    allocate(|heap| unsafe { heap.c_malloc(size) }.cast(), || unsafe { libc::malloc(size) })
+    allocate(
+        |heap| unsafe { heap.c_malloc(size) }.cast(),
+        || {
+            fiber::current()
+                .and_then(|_| spares::take(size))
+                .unwrap_or_else(|| as_host(|| unsafe { libc::malloc(size) }))
+        },
+    )
 }
 
 unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
@@ -149,7 +157,7 @@ unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
         Some(block.cast())
     };
     // SAFETY: See the contract.
-    allocate(|heap| own(heap).unwrap_or_default(), || unsafe { libc::calloc(count, size) })
+    allocate(|heap| own(heap).unwrap_or_default(), || as_host(|| unsafe { libc::calloc(count, size) }))
 }
 
 unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
@@ -157,18 +165,26 @@ unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
     in_heap_of(
         block,
         |heap| unsafe { heap.c_realloc(block.cast(), size) }.cast(),
-        || unsafe { libc::realloc(block, size) },
+        || as_host(|| unsafe { libc::realloc(block, size) }),
     )
 }
 
 unsafe extern "C" fn free(block: *mut c_void) {
+    // SAFETY: See the contract. The size is read from the block's header, and is 0 for a null one.
+    let shared = || unsafe {
+        let kept = fiber::current().and_then(|_| spares::keep(block, libc::malloc_usable_size(block)));
+        kept.unwrap_or_else(|| as_host(|| libc::free(block)));
+    };
     // SAFETY: See the contract.
-    in_heap_of(block, |heap| unsafe { heap.c_free(block.cast()) }, || unsafe { libc::free(block) });
+    in_heap_of(block, |heap| unsafe { heap.c_free(block.cast()) }, shared);
 }
 
 unsafe extern "C" fn aligned_alloc(align: usize, size: usize) -> *mut c_void {
     // SAFETY: See the contract.
-    allocate(|heap| unsafe { heap.c_memalign(align, size) }.cast(), || unsafe { libc::memalign(align, size) })
+    allocate(
+        |heap| unsafe { heap.c_memalign(align, size) }.cast(),
+        || as_host(|| unsafe { libc::memalign(align, size) }),
+    )
 }
 
 unsafe extern "C" fn posix_memalign(block: &mut *mut c_void, align: usize, size: usize) -> i32 {
