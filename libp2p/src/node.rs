@@ -112,9 +112,10 @@ impl<A: App> Node<A> {
         let (running, mut polls) = (self.running.as_mut().expect("it has not been dropped"), 0);
         // The thread of libp2p's timers may wake the swarm after that has fallen idle.
         while handler.is_some() || running.is_woken.0.load(Ordering::Relaxed) {
-            as_peer(&mut self.system, cx.now(), || {
+            let began = cx.now();
+            as_peer(&mut self.system, began, || {
                 handler.take().into_iter().for_each(|handler| handler(running, cx));
-                running.poll_until_idle(cx, &mut polls);
+                running.poll_until_idle(cx, began, &mut polls);
                 running.has_joined = running.app.has_joined();
             });
         }
@@ -126,12 +127,18 @@ impl<A: App> Node<A> {
 }
 
 impl<A: App> Running<A> {
-    fn poll_until_idle(&mut self, cx: &mut Cx<'_, A>, polls: &mut usize) {
+    /// `clock` is what the peer's clocks read so far.
+    fn poll_until_idle(&mut self, cx: &mut Cx<'_, A>, mut clock: Time, polls: &mut usize) {
         let waker = Waker::from(Arc::clone(&self.is_woken));
+        // A handler may have spent time.
+        let mut keep_time = |now: Time| {
+            if std::mem::replace(&mut clock, now) != now {
+                system::set_time(now);
+            }
+        };
         while *polls < MOST_POLLS {
             *polls += 1;
-            // A handler may have spent time.
-            system::set_time(cx.now());
+            keep_time(cx.now());
             self.is_woken.0.store(false, Ordering::Relaxed);
             let polled = self.swarm.poll_next_unpin(&mut task::Context::from_waker(&waker));
             lock(&self.links).flush(cx);
@@ -141,7 +148,7 @@ impl<A: App> Running<A> {
                 _ => {
                     self.app.on_idle(cx);
                     if !self.is_woken.0.load(Ordering::Relaxed) {
-                        return system::set_time(cx.now());
+                        return keep_time(cx.now());
                     }
                 }
             }
