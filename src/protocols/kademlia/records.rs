@@ -25,6 +25,8 @@ pub(super) struct Records {
     /// The keys by that time, and those whose time has come. Either may have keys that are no longer stored.
     waiting: BTreeSet<(Time, Key)>,
     overdue: BTreeSet<Key>,
+    /// Those that this peer last stored on fewer than `replicas`. It may have been cut off from the nearest.
+    pub scarce: BTreeSet<Key>,
     pub transfers: Transfers,
     pub handover: Option<Handover>,
 }
@@ -171,6 +173,11 @@ impl Kademlia {
         let Some(records) = &mut self.records else { return };
         let keys: Vec<Key> = records.store.iter().map(|entry| entry.key).collect();
         keys.into_iter().for_each(|key| records.schedule(key, Time::ZERO));
+    }
+
+    pub(super) fn republish_scarce_soon(&mut self) {
+        let Some(records) = &mut self.records else { return };
+        std::mem::take(&mut records.scarce).into_iter().for_each(|key| records.schedule(key, Time::ZERO));
     }
 
     pub(super) fn republish_due(&mut self, cx: &mut Cx<'_>) {

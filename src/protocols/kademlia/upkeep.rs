@@ -140,6 +140,7 @@ impl Kademlia {
         if let Some(place) = self.upkeep.lost.iter().position(|&lost| lost == contact.peer) {
             self.upkeep.lost.remove(place);
             self.upkeep.probes_due = PROBES_AFTER_A_RETURN;
+            self.republish_scarce_soon();
             if self.upkeep.next_refresh.is_some() && self.has_lost_much() {
                 self.catch_up();
             }

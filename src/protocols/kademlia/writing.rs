@@ -93,6 +93,9 @@ impl Kademlia {
         self.end(cx, ticket, put.confirmed.first().map(|&holder| Answer::after_hops(put.hops.into()).peer(holder)));
         cx.charge_to(None);
         put.later.iter().for_each(|&peer| cx.send(peer, Message::Copy(put.parcel.iter().cloned().collect())));
+        if put.confirmed.len() + put.later.len() < cx.settings().replicas() && self.record(key).is_some() {
+            self.records().scarce.insert(key);
+        }
         if put.write.is_none() {
             let is_spare = put.confirmed.len() >= cx.settings().replicas() && !put.confirmed.contains(&cx.me());
             if is_spare && self.record(key).is_some_and(|own| own.version <= version) {
