@@ -17,9 +17,16 @@ pub(super) enum Question {
     /// A ping to a contact that the bootstrap service has given.
     Greeting,
     DialBack,
-    /// With the message that asks it.
-    Find(fn(Header, Key) -> Message, Key),
+    Find(Wanted, Key),
     Put(Box<Parcel>),
+}
+
+/// What a lookup asks for besides the nearest peers.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Wanted {
+    Nothing,
+    Record,
+    Receipt,
 }
 
 #[derive(Debug)]
@@ -46,7 +53,9 @@ impl Kademlia {
         let message = match question {
             Question::Ping | Question::Greeting => Message::Ping(header),
             Question::DialBack => Message::DialBack(header),
-            Question::Find(ask, key) => ask(header, *key),
+            Question::Find(Wanted::Nothing, key) => Message::FindNode(header, *key),
+            Question::Find(Wanted::Record, key) => Message::GetValue(header, *key),
+            Question::Find(Wanted::Receipt, key) => Message::Consult(header, *key),
             Question::Put(parcel) => Message::PutValue(ticket, parcel.clone()),
         };
         cx.send(*to, message);

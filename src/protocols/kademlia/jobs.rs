@@ -1,8 +1,8 @@
 //! What a lookup is made for, from its first question to its end.
 
-use super::calls::Question;
+use super::calls::{Question, Wanted};
 use super::lookup::{Candidate, Lookup, Progress, Shape};
-use super::message::{Header, Message, Nodes};
+use super::message::{Header, Nodes};
 use super::reading::Get;
 use super::table::Contact;
 use super::upkeep::Refresh;
@@ -120,12 +120,12 @@ impl Kademlia {
         let outer = cx.operation();
         while let Some(Job { op, key, deadline, task, lookup: Some(lookup) }) = self.jobs.get_mut(ticket) {
             cx.charge_to(*op);
-            let ask = match task {
-                Task::Get(_) => Message::GetValue,
-                Task::Put(_) => Message::Consult,
-                _ => Message::FindNode,
+            let wanted = match task {
+                Task::Get(_) => Wanted::Record,
+                Task::Put(_) => Wanted::Receipt,
+                _ => Wanted::Nothing,
             };
-            let (question, is_late) = (Question::Find(ask, *key), cx.now() > *deadline);
+            let (question, is_late) = (Question::Find(wanted, *key), cx.now() > *deadline);
             if !is_late && let Some(peer) = lookup.next() {
                 self.call(cx, peer, question, Some(ticket));
                 continue;
