@@ -20,6 +20,17 @@ fn sent(outcome: &Outcome, kind: &str) -> f64 {
     number(outcome, &format!("messages.by_kind.{kind}.sent"))
 }
 
+#[test]
+fn a_further_copy_counts_only_within_the_timeout() {
+    // Each of two receivers gets the other's copy after 100 ms, and the observer looks in between.
+    let duplicates = |timeout| {
+        let overrides =
+            ["population.peers=3", "workload.count=1", "workload.from=29980ms", "observe.every=10s", timeout];
+        publish(&small(&overrides), "duplicates")
+    };
+    assert_eq!(["workload.timeout=99ms", "workload.timeout=100ms"].map(duplicates), [0.0, 1.0]);
+}
+
 /// The figures are those of waku-org/research, `rln-delay-simulations`.
 #[test]
 fn wakus_runs_under_shadow_are_met_at_all_three_sizes() {

@@ -47,6 +47,16 @@ fn a_protocols_own_behaviour_begins_on_time_and_breaks_only_what_honest_peers_ho
 }
 
 #[test]
+fn an_altered_message_counts_with_its_new_size() {
+    for kind in ["protocol.kind=ledger", "protocol.kind=streamed-ledger"] {
+        let bytes =
+            |by| number(&with_behaviour(&format!("{{ kind = 'inflate', by = {by} }}"), &[kind]), "messages.bytes");
+        // Each of 60 numbers that two peers send to nine others takes a second byte.
+        assert_eq!(bytes(200) - bytes(0), 60.0 * 2.0 * 9.0, "{kind}");
+    }
+}
+
+#[test]
 fn until_they_turn_adversaries_leave_the_run_as_it_was() {
     let honest = result_file(&run_in(&lab(), &ledgers(&["observe.every=10s"])), "timeseries.csv");
     let sent =

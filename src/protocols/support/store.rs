@@ -156,3 +156,24 @@ impl<Note: Default> Store<Note> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::actor::Rng;
+
+    #[test]
+    fn visiting_keys_in_any_order_finds_what_single_searches_do() {
+        let rng = &mut Rng::new(1);
+        for _ in 0..500 {
+            let entry = |key| (key, (Entry { key, version: Version::LEAST, value: "".into() }, ()));
+            let mut store = Store((0..12).filter(|_| rng.chance(0.7)).map(Key).map(entry).collect());
+            let mut wanted: Vec<Key> = (0..rng.below(20)).map(|_| Key(rng.below(13))).collect();
+            let in_order = rng.index(wanted.len() + 1);
+            wanted[..in_order].sort_unstable();
+            let mut found = Vec::new();
+            store.visit_each(&wanted, |&key| key, |&key, held| found.push((key, held.map(|it| it.0.key))));
+            assert_eq!(found, Vec::from_iter(wanted.iter().map(|&key| (key, store.get(key).map(|it| it.key)))));
+        }
+    }
+}

@@ -40,3 +40,19 @@ pub(super) fn keep(block: *mut c_void, bytes: usize) -> Option<()> {
     class.count.store(count + 1, Relaxed);
     Some(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_is_given_out_once_and_only_if_it_is_large_enough() {
+        // Each block's address is its size.
+        let kept = (0..3_000).filter(|&bytes| keep(std::ptr::without_provenance_mut(bytes), bytes).is_some()).count();
+        let mut given = std::collections::BTreeSet::new();
+        for bytes in (0..3_000).rev().cycle().take(6_000) {
+            take(bytes).inspect(|block| assert!(block.addr() >= bytes && given.insert(block.addr())));
+        }
+        assert!(given.len() > 2_000 && given.len() <= kept);
+    }
+}
