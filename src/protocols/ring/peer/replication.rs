@@ -4,20 +4,20 @@
 //! all of them have confirmed theirs. They are all nearer to the key, so the nearest copy is never
 //! dropped, however much the peers disagree about the ring.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound::{Excluded, Unbounded};
+use std::collections::{BTreeMap, VecDeque};
 
 use super::placement::{Confirmed, Holders, Placements, View, best_claims};
 use super::{Cx, RingPeer, parameters};
 use crate::actor::{Key, PeerId, Time};
 use crate::protocols::ring::message::{Message, Timer};
+use crate::protocols::ring::space::Contact;
 use crate::protocols::support::{Handover, Keeping, Need, Parcel, Store, Transfers, Version, entries_on_disk};
 
 /// These two keep a message within one datagram.
 const KEYS_A_MESSAGE: usize = 32;
 const BYTES_A_MESSAGE: usize = 1000;
-/// The most keys offered to one peer at a time, so that a large store does not flood it.
-const KEYS_A_ROUND: usize = 32 * KEYS_A_MESSAGE;
+/// The most offers to one peer at a time, so that a large store does not flood it.
+const MESSAGES_A_ROUND: usize = 32;
 /// How often offers are repeated in quick succession before they are left to the rounds of upkeep.
 const QUICK_ROUNDS: u8 = 4;
 
@@ -40,17 +40,26 @@ pub(super) struct Backlog {
     /// The [`View::hash`] that it is right for, apart from the keys in `changed`. Without one, it is to be worked out
     /// from the whole store.
     view: Option<u64>,
-    /// A holder's peer and position, and a key.
-    owed: BTreeSet<(PeerId, Key, Key)>,
+    /// The holders, each a peer and its position, and their keys are in ascending order. Confirmations come for the first keys.
+    by_holder: Vec<((PeerId, Key), VecDeque<Key>)>,
     changed: Vec<Key>,
 }
 
 impl Backlog {
-    /// For each holder, the first that it is owed.
-    fn firsts(&self) -> impl Iterator<Item = (PeerId, Key, Key)> {
-        std::iter::successors(self.owed.first().copied(), |&(peer, to, _)| {
-            self.owed.range((Excluded((peer, to, Key(u64::MAX))), Unbounded)).next().copied()
-        })
+    fn keys_for(&mut self, Contact { peer, key }: Contact) -> &mut VecDeque<Key> {
+        let place = self.by_holder.partition_point(|it| it.0 < (peer, key));
+        if self.by_holder.get(place).is_none_or(|it| it.0 != (peer, key)) {
+            self.by_holder.insert(place, ((peer, key), VecDeque::new()));
+        }
+        &mut self.by_holder[place].1
+    }
+}
+
+fn strike_off(keys: &mut VecDeque<Key>, key: Key) {
+    if keys.pop_front_if(|first| *first == key).is_none()
+        && let Ok(place) = keys.binary_search(&key)
+    {
+        keys.remove(place);
     }
 }
 
@@ -67,26 +76,24 @@ impl Replication {
     fn update_backlog(&mut self, view: &View<'_>, starts_afresh: bool) {
         let Self { store, placements, backlog, .. } = self;
         if starts_afresh || backlog.view != Some(view.hash) {
-            let mut owed = Vec::with_capacity(store.len() * 2);
+            *backlog = Backlog { view: Some(view.hash), ..Backlog::default() };
             for (entry, confirmed) in store.iter_mut_from(Key(0)) {
                 let mut placement = placements.of(entry, confirmed, view);
                 if starts_afresh {
                     placement.distrust();
                 }
-                placement.missing(view.me).for_each(|holder| owed.push((holder.peer, holder.key, entry.key)));
-            }
-            // The keys ascend already, so this leaves the set little to sort.
-            owed.sort_by_key(|&(peer, to, _)| (peer, to));
-            *backlog = Backlog { view: Some(view.hash), owed: owed.into_iter().collect(), changed: Vec::new() };
-        } else if !backlog.changed.is_empty() {
-            let holders: Vec<_> = backlog.firsts().collect();
-            for key in std::mem::take(&mut backlog.changed) {
-                holders.iter().for_each(|&(peer, to, _)| _ = backlog.owed.remove(&(peer, to, key)));
-                let Some((entry, confirmed)) = store.get_mut(key) else { continue };
-                let mut placement = placements.of(entry, confirmed, view);
-                backlog.owed.extend(placement.missing(view.me).map(|holder| (holder.peer, holder.key, key)));
+                placement.missing(view.me).for_each(|holder| backlog.keys_for(holder).push_back(entry.key));
             }
         }
+        for key in std::mem::take(&mut backlog.changed) {
+            backlog.by_holder.iter_mut().for_each(|(_, keys)| strike_off(keys, key));
+            let Some((entry, confirmed)) = store.get_mut(key) else { continue };
+            for holder in placements.of(entry, confirmed, view).missing(view.me) {
+                let keys = backlog.keys_for(holder);
+                keys.insert(keys.partition_point(|&other| other < key), key);
+            }
+        }
+        backlog.by_holder.retain(|(_, keys)| !keys.is_empty());
     }
 }
 
@@ -152,15 +159,13 @@ impl RingPeer {
             return false;
         }
         self.replication.update_backlog(&View::of(cx, &self.positions), starts_afresh);
-        let backlog = &self.replication.backlog;
-        for first @ (peer, to, _) in backlog.firsts() {
-            let owed = backlog.owed.range(first..).take_while(|it| (it.0, it.1) == (peer, to));
-            let mut keys = owed.map(|it| it.2).take(KEYS_A_ROUND).peekable();
-            while keys.peek().is_some() {
-                cx.send(peer, Message::Offer { to, keys: keys.by_ref().take(KEYS_A_MESSAGE).collect() });
+        let by_holder = &mut self.replication.backlog.by_holder;
+        for &mut ((peer, to), ref mut keys) in &mut *by_holder {
+            for keys in keys.make_contiguous().chunks(KEYS_A_MESSAGE).take(MESSAGES_A_ROUND) {
+                cx.send(peer, Message::Offer { to, keys: keys.to_vec() });
             }
         }
-        !backlog.owed.is_empty()
+        !by_holder.is_empty()
     }
 
     pub(super) fn on_offer(&mut self, cx: &mut Cx<'_>, from: PeerId, to: Key, keys: &[Key]) {
@@ -192,7 +197,7 @@ impl RingPeer {
                     lacking.push(Parcel::for_upkeep(entry));
                 } else if let Some(holder) = { placement.missing(me).find(|holder| holder.peer == from) } {
                     placement.confirm(place);
-                    backlog.owed.remove(&(from, holder.key, key));
+                    strike_off(backlog.keys_for(holder), key);
                     // Progress: a store too large for one round goes on being offered.
                     *quick_rounds_left = 1.max(*quick_rounds_left);
                     if placement.missing(me).next().is_none()
