@@ -218,7 +218,8 @@ impl Protocol for Gossipsub {
     fn anticipate(&self, message: &Message) {
         match message {
             Message::Publish(it) | Message::Relay(it) => {
-                if !self.cache.prefetch(it.key) {
+                let has_just_seen = self.cache.prefetch(it.key);
+                if !has_just_seen {
                     self.prefetch_for_sending();
                 }
             }

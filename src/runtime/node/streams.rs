@@ -42,7 +42,7 @@ pub(crate) enum News {
 
 /// An inbound connection's first news comes with the way to its task.
 type Report = (Connection, News, Option<Orders>);
-type Orders = mpsc::UnboundedSender<SealedPacket>;
+type Orders = mpsc::UnboundedSender<Box<SealedPacket>>;
 
 /// What all tasks know.
 struct Common {
@@ -87,7 +87,9 @@ impl Streams {
             }
             // A task that is left without orders resets its connection.
             Content::Broken(_) | Content::NoSuchEnd => drop(self.tasks.remove(&connection)),
-            Content::Dialled(_) | Content::Data(_) => drop(self.tasks.get(&connection).map(|task| task.send(sealed))),
+            Content::Dialled(_) | Content::Data(_) => {
+                drop(self.tasks.get(&connection).map(|task| task.send(sealed.into())))
+            }
             _ => {}
         }
     }
@@ -155,7 +157,7 @@ impl Common {
         }
     }
 
-    async fn dial(self: Arc<Self>, connection: Connection, orders: mpsc::UnboundedReceiver<SealedPacket>) {
+    async fn dial(self: Arc<Self>, connection: Connection, orders: mpsc::UnboundedReceiver<Box<SealedPacket>>) {
         let open = async {
             let address = connection.peer().address().filter(|&to| can_reach(self.address, to));
             let (address, socket) = (address.ok_or(ErrorKind::ConnectionRefused)?, TcpSocket::new_v4()?);
@@ -182,7 +184,7 @@ impl Common {
         &self,
         connection: Connection,
         stream: io::Result<(TcpStream, [Way; 2])>,
-        mut orders: mpsc::UnboundedReceiver<SealedPacket>,
+        mut orders: mpsc::UnboundedReceiver<Box<SealedPacket>>,
     ) {
         let served = async {
             let (stream, [inward, outward]) = stream?;
@@ -237,9 +239,9 @@ impl Common {
         connection: Connection,
         stream: &TcpStream,
         mut way: Way,
-        flights: &mut mpsc::UnboundedReceiver<SealedPacket>,
+        flights: &mut mpsc::UnboundedReceiver<Box<SealedPacket>>,
     ) -> io::Result<()> {
-        while let Some(SealedPacket { packet, message }) = flights.recv().await
+        while let Some(SealedPacket { packet, message }) = flights.recv().await.map(|sealed| *sealed)
             && let Content::Data(mut flight) = packet.content
         {
             match (flight.cargo.take(), message.map(|message| message.encode())) {
